@@ -1,0 +1,1 @@
+"""Aftercast: a streaming forecast-combination worker for Redis."""

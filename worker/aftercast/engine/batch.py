@@ -1,0 +1,56 @@
+"""What goes into the engine and what comes out, as columns."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+
+#: The largest magnitude of a value or an outside forecast. Sums of squares stay finite below it.
+MAX_VALUE = 1e100
+
+#: The columns of `Results.numbers`, named as in the output stream. Times are whole epoch milliseconds.
+NUMBERS = ("ts", "value", "n", "target_ts", "forecast", "lower", "upper", "error", "mae", "rmse", "mase")
+
+
+@dataclass(slots=True)
+class Batch:
+    """Well-formed entries, in input order. Each array is contiguous and has one cell per entry."""
+
+    series: list[str]
+    #: NaN in an entry that only brings outside forecasts.
+    value: Floats
+    #: Whole epoch microseconds; NaN in an entry without `ts`.
+    ts: Floats
+    #: The entry ID's time in epoch milliseconds; NaN where there is none, as in a backtest.
+    arrival: Floats
+    #: Row to source name to forecast, for the rows that have `f.<name>` fields.
+    outside: dict[int, dict[str, float]] = field(default_factory=dict)
+
+    def __len__(self) -> int:
+        return len(self.series)
+
+
+class Refusal(NamedTuple):
+    """Why an entry was not learned."""
+
+    reason: str
+    message: str
+
+
+@dataclass(slots=True)
+class Results:
+    """One row per row of the batch. A row listed in `refused` changed nothing, and its cells mean nothing."""
+
+    #: Shape (rows, len(NUMBERS)). NaN stands for an unknown number; nothing is infinite.
+    numbers: Floats
+    leader: list[str]
+    refused: dict[int, Refusal]
+    #: The `models` field as JSON, when some profile sets `detail`.
+    models: list[bytes] | None = None
+    #: The `path` field as JSON, when some profile's horizon is above 1.
+    path: list[bytes] | None = None
+    #: Series that took up a batch fit. Replaying them is slow, so they are worth a snapshot now.
+    refitted: set[str] = field(default_factory=set)
