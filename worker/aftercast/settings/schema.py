@@ -1,8 +1,9 @@
 """The whole of the settings."""
 
+import re
 from typing import Literal
 
-from pydantic import Field, SecretStr
+from pydantic import Field, SecretStr, field_validator
 
 from aftercast.engine.entries import EntrySettings
 from aftercast.engine.profile import EngineSettings
@@ -15,16 +16,37 @@ class Metrics(Section):
 
     max_series: int = Field(100, ge=0, le=10_000)
     """How many series get metrics of their own."""
+    match: str = Field("*", min_length=1)
+    """A glob: only the series that match it get metrics of their own."""
+
+
+def split_address(address: str) -> tuple[str, int]:
+    """The host and port of `HOST:PORT`. An IPv6 host is written in brackets."""
+    match = re.fullmatch(r"(?:\[([^\]]+)\]|([^:/@\s]+)):([0-9]{1,5})", address)
+    if not match or int(match[3]) > 65_535:
+        raise ValueError("should be HOST:PORT, such as 127.0.0.1:9464 or 0.0.0.0:9464")
+    return match[1] or match[2], int(match[3])
 
 
 class Settings(EngineSettings):
     """Every setting. The engine's own keys are inherited."""
 
     redis: SecretStr | None = None
+    """The server's URL. Without one, `run` starts an embedded server and the other commands look for it."""
     http: str = "127.0.0.1:9464"
+    """Where metrics and health checks are served. Port 0 takes any free port."""
     log_format: Literal["plain", "json"] = "plain"
+    """How the log on standard error is written."""
+    log_level: Literal["debug", "info", "warning", "error"] = "info"
+    """The least severe level that is logged."""
     streams: Streams = Streams()
     worker: Worker = Worker()
     embedded: Embedded = Embedded()
     entries: EntrySettings = EntrySettings()
     metrics: Metrics = Metrics()
+
+    @field_validator("http")
+    @classmethod
+    def _is_an_address(cls, address: str) -> str:
+        split_address(address)
+        return address

@@ -1,0 +1,47 @@
+"""The command line: one command a file. Each imports what is heavy inside its function, so help is quick."""
+
+import importlib
+import importlib.util
+import io
+import sys
+from typing import Annotated
+
+import typer
+
+_COMMANDS = ("run", "demo", "backtest", "publish", "watch", "show")
+
+app = typer.Typer(
+    name="aftercast",
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(f"aftercast {version('aftercast')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Combined forecasts for every series in a Redis stream. Start with: aftercast demo"""
+
+
+def main() -> None:
+    """Run the command that the process's arguments name."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # A series may have a name that the terminal's encoding lacks.
+        sys.stdout.reconfigure(errors="backslashreplace")
+    for name in _COMMANDS:
+        if importlib.util.find_spec(f"{__name__}.{name}"):
+            app.command(name)(getattr(importlib.import_module(f"{__name__}.{name}"), name))
+    app(prog_name="aftercast")

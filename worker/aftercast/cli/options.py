@@ -1,0 +1,75 @@
+"""What the commands share: options, settings, the way out on an error, and loading the kernels."""
+
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, NoReturn
+
+import typer
+
+from aftercast.cli.logs import hide_passwords
+from aftercast.cli.text import printable
+
+if TYPE_CHECKING:
+    from aftercast.engine.profile import EngineSettings
+    from aftercast.settings import Settings
+
+#: Exit statuses: the work failed; the command line or the settings are wrong.
+FAILED = 1
+MISUSED = 2
+
+ConfigOption = Annotated[
+    Path | None, typer.Option("--config", metavar="FILE", help="A TOML settings file.", show_default=False)
+]
+RedisOption = Annotated[
+    str | None,
+    typer.Option(
+        "--redis",
+        metavar="URL",
+        help="The server, such as redis://localhost:6379. Without it, the embedded server of aftercast run.",
+        show_default=False,
+    ),
+]
+FileArgument = Annotated[
+    Path,
+    typer.Argument(
+        metavar="FILE",
+        help="A CSV file with the column value, and optionally series, ts and f.NAME; - for standard input.",
+        show_default=False,
+    ),
+]
+
+
+def note(message: str) -> None:
+    """Tell the user something on standard error, apart from the command's result."""
+    print("\n".join(map(printable, hide_passwords(message).split("\n"))), file=sys.stderr, flush=True)
+
+
+def fail(message: object, status: int = FAILED) -> NoReturn:
+    """End the command with a message and no traceback."""
+    note(f"error: {message}")
+    raise typer.Exit(status)
+
+
+def read_settings(config: Path | None, **flags: Any) -> "Settings":
+    """Load the settings, or end the command saying what is wrong with them."""
+    from aftercast.settings import SettingsError, load_settings
+
+    try:
+        return load_settings(config, **flags)
+    except SettingsError as error:
+        fail(error, MISUSED)
+
+
+def prepare(settings: "EngineSettings", say: Callable[[str], None] = note) -> None:
+    """Load the engine's kernels, explaining the wait if they have to be compiled."""
+    from aftercast.engine import core
+
+    compiled: list[str] = []
+
+    def announce(kernel: str) -> None:
+        if not compiled:
+            say("Compiling the forecasting kernels. This takes up to half a minute, on the first start only.")
+        compiled.append(kernel)
+
+    core.prepare(settings, announce)

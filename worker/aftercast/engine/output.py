@@ -1,0 +1,105 @@
+"""The output contract: results as the text of `forecasts`, `latest` and `rejected`."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import compress
+
+import numpy as np
+import orjson
+
+from aftercast.engine.batch import NUMBERS, Batch, Floats, Refusal, Results
+
+#: The fields of every output entry. `models` and `path` follow them when a profile asks.
+FIELDS = ("series", *NUMBERS, "leader")
+
+#: A rejection keeps this many of the entry's fields, and this many bytes of each name and value.
+REJECTED_FIELDS = 32
+REJECTED_BYTES = 512
+
+_WHOLE = frozenset({"ts", "n", "target_ts"})
+_TEXT = frozenset({"series", "leader"})
+_REJECTION = (b"reason", b"message", b"id")
+_NAN = b"NaN"
+
+
+@dataclass(slots=True)
+class Output:
+    """Output entries as columns of text: one list per field, one cell per accepted entry."""
+
+    fields: tuple[str, ...]
+    columns: list[list[bytes]]
+
+    def __len__(self) -> int:
+        return len(self.columns[0])
+
+    def latest(self) -> dict[bytes, bytes]:
+        """Each series' newest entry as a JSON object. An unknown number is the string "NaN"."""
+        newest = {series: row for row, series in enumerate(self.columns[0])}
+        columns = self.columns
+        if len(newest) < len(self):
+            columns = [[column[row] for row in newest.values()] for column in columns]
+        template = b"{%b}" % b",".join(b'"%b":%%b' % field.encode() for field in self.fields)
+        rows = zip(*map(_as_json, self.fields, columns), strict=True)
+        return dict(zip(newest, map(template.__mod__, rows), strict=True))
+
+
+def format_results(batch: Batch, results: Results) -> Output:
+    """The output entries of the accepted rows, in order."""
+    fields: tuple[str, ...] = FIELDS
+    numbers = results.numbers
+    texts = [list(map(str.encode, batch.series)), list(map(str.encode, results.leader))]
+    for field, column in (("models", results.models), ("path", results.path)):
+        if column is not None:
+            fields += (field,)
+            texts.append(column)
+    if results.refused:
+        keep = np.ones(len(batch), dtype=bool)
+        keep[list(results.refused)] = False
+        numbers = numbers[keep]
+        texts = [list(compress(column, keep.tolist())) for column in texts]
+    return Output(fields, [texts[0], *map(_format, NUMBERS, np.ascontiguousarray(numbers.T)), *texts[1:]])
+
+
+def rejection_fields(entry_id: bytes, entry: Sequence[bytes], refusal: Refusal) -> list[bytes]:
+    """The flat entry for the `rejected` stream. An original field named like one of ours gains `input.`."""
+    flat = [b"reason", refusal.reason.encode()]
+    flat += [b"message", refusal.message.encode(errors="backslashreplace"), b"id", entry_id]
+    kept = entry[: 2 * REJECTED_FIELDS]
+    for name, value in zip(kept[0::2], kept[1::2], strict=False):
+        flat += [b"input." + name if name in _REJECTION else _cut(name), _cut(value)]
+    return flat
+
+
+def _format(field: str, column: Floats) -> list[bytes]:
+    """The shortest text that reads back as the same number."""
+    if not len(column):
+        return []
+    if field not in _WHOLE:
+        return _dump(column).replace(b"null", _NAN).split(b",")
+    unknown = np.isnan(column)
+    cells = _dump(np.where(unknown, 0, column).astype(np.int64)).split(b",")
+    for row in np.flatnonzero(unknown).tolist():
+        cells[row] = _NAN
+    return cells
+
+
+def _dump(array: object) -> bytes:
+    return orjson.dumps(array, option=orjson.OPT_SERIALIZE_NUMPY)[1:-1]
+
+
+def _as_json(field: str, column: list[bytes]) -> list[bytes]:
+    if field in _TEXT:
+        return list(map(orjson.dumps, map(bytes.decode, column)))
+    if _NAN in column:
+        return [b'"NaN"' if cell == _NAN else cell for cell in column]
+    return column
+
+
+def _cut(raw: bytes) -> bytes:
+    """Cut between characters, so that UTF-8 stays UTF-8."""
+    if len(raw) <= REJECTED_BYTES:
+        return raw
+    end = REJECTED_BYTES
+    while end > REJECTED_BYTES - 3 and raw[end] & 0xC0 == 0x80:
+        end -= 1
+    return raw[:end]

@@ -1,0 +1,136 @@
+"""Prometheus metrics, read from the worker's state at scrape time so that the hot path pays nothing."""
+
+import fnmatch
+import re
+from collections.abc import Iterator
+from itertools import accumulate, islice
+from typing import TYPE_CHECKING
+
+import numpy as np
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, HistogramMetricFamily, Metric
+from prometheus_client.utils import floatToGoString
+
+from aftercast.engine import entries
+from aftercast.engine.views import SeriesView
+from aftercast.settings.schema import Metrics
+from aftercast.stream.status import BUCKETS, Status, Timings
+
+if TYPE_CHECKING:
+    from aftercast.engine.core import Engine
+
+# Exported from zero, because `rate` cannot see the step by which a counter first appears.
+_REASONS = (*entries.REASONS, "duplicate", "late", "no_profile", "series_limit")
+
+_TOTALS = {
+    "scored": ("intervals", "Observations for which an interval stood."),
+    "covered": ("intervals_covered", "Observations that fell inside their interval."),
+    "model_resets": ("model_resets", "Models that diverged and were started again."),
+    "fits": ("fits", "Batch fits of models."),
+    "failed_fits": ("failed_fits", "Batch fits that failed and left the old parameters in place."),
+}
+
+_PER_SERIES = {
+    "value": ("value", "The last observation."),
+    "forecast": ("forecast", "The combined forecast of the next observation."),
+    "lower": ("lower", "The lower bound of the forecast's interval."),
+    "upper": ("upper", "The upper bound of the forecast's interval."),
+    "error": ("error", "The last observation minus the forecast that stood for it."),
+    "mae": ("mae", "Recent mean absolute error."),
+    "rmse": ("rmse", "Recent root mean squared error."),
+    "mase": ("mase", "Recent mean absolute error relative to the naive forecast's."),
+    "coverage": ("coverage_ratio", "The recent share of observations inside their interval."),
+}
+
+_MASE, _COVERAGE = 2, 3
+
+
+class Collector:
+    """Yields every `aftercast_` metric but the process's own."""
+
+    def __init__(self, status: Status, settings: Metrics) -> None:
+        self._status = status
+        self._max_series = settings.max_series
+        self._matches = re.compile(fnmatch.translate(settings.match)).match
+
+    def collect(self) -> Iterator[Metric]:
+        engines = [engine for _, engine in sorted(dict(self._status.engines).items())]
+        yield from self._counts()
+        yield from self._progress(engines)
+        yield from _fleet(engines)
+        yield from _per_series(list(islice(self._chosen(engines), self._max_series)))
+
+    def _counts(self) -> Iterator[Metric]:
+        status = self._status
+        yield _counter("observations", "Accepted observations.", status.accepted)
+        rejected = CounterMetricFamily("aftercast_rejected", "Rejected entries.", labels=["reason"])
+        for reason, count in sorted((dict.fromkeys(_REASONS, 0) | dict(status.rejected)).items()):
+            rejected.add_metric([reason], count)
+        yield rejected
+        yield _counter("lost", "Entries trimmed from the input before they were processed.", status.lost)
+        yield _counter("damaged_snapshots", "Snapshots set aside as damaged.", status.damaged_snapshots)
+        yield _counter("reconnects", "Times the connection to Redis was made again.", status.reconnects)
+        for field, (name, meaning) in _TOTALS.items():
+            yield _counter(name, meaning, status.totals[field])
+
+    def _progress(self, engines: "list[Engine]") -> Iterator[Metric]:
+        status = self._status
+        yield _gauge("ready", "1 when the worker can serve, otherwise 0.", not status.not_ready)
+        yield _gauge("partitions_owned", "Partitions whose lease this worker holds.", len(engines))
+        yield _gauge("series", "Series in this worker's partitions.", sum(map(len, engines)))
+        lag = GaugeMetricFamily(
+            "aftercast_lag_seconds", "The age of the oldest unprocessed entry.", labels=["partition"]
+        )
+        for partition, seconds in sorted(dict(status.lag).items()):
+            lag.add_metric([str(partition)], seconds)
+        yield lag
+        yield _histogram("batch_duration_seconds", "Time to compute a batch.", status.batch_time)
+        yield _histogram("commit_duration_seconds", "Time to commit a batch to Redis.", status.commit_time)
+
+    def _chosen(self, engines: "list[Engine]") -> Iterator[SeriesView]:
+        """The matching series, oldest first, so that newcomers do not displace those being charted."""
+        for engine in engines:
+            for name in filter(self._matches, engine.names()):
+                if view := engine.describe(name):
+                    yield view
+
+
+def _fleet(engines: "list[Engine]") -> Iterator[Metric]:
+    """Only scale-free errors can be pooled across series."""
+    errors = np.concatenate([np.empty((0, 4)), *(engine.recent_errors()[1] for engine in engines)])
+    mase, coverage = (column[np.isfinite(column)] for column in (errors[:, _MASE], errors[:, _COVERAGE]))
+    median, worst = np.quantile(mase, [0.5, 0.9]) if len(mase) else (np.nan, np.nan)
+    yield _gauge("fleet_mase_median", "The median over series of the recent error relative to naive.", median)
+    yield _gauge("fleet_mase_worst_decile", "The recent MASE that a tenth of the series exceed.", worst)
+    yield _gauge(
+        "fleet_coverage_ratio",
+        "The mean over series of the recent share of observations inside their interval.",
+        coverage.mean() if len(coverage) else np.nan,
+    )
+
+
+def _per_series(views: list[SeriesView]) -> Iterator[Metric]:
+    for field, (name, meaning) in _PER_SERIES.items():
+        family = GaugeMetricFamily(f"aftercast_series_{name}", meaning, labels=["series"])
+        for view in views:
+            family.add_metric([view.series], getattr(view, field))
+        yield family
+    weights = GaugeMetricFamily(
+        "aftercast_series_weight", "A model's weight in the combined forecast.", labels=["series", "model"]
+    )
+    for view in views:
+        for model in view.models:
+            weights.add_metric([view.series, model.name], model.weight)
+    yield weights
+
+
+def _counter(name: str, meaning: str, value: float) -> Metric:
+    return CounterMetricFamily(f"aftercast_{name}", meaning, value=value)
+
+
+def _gauge(name: str, meaning: str, value: float) -> Metric:
+    return GaugeMetricFamily(f"aftercast_{name}", meaning, value=float(value))
+
+
+def _histogram(name: str, meaning: str, timings: Timings) -> Metric:
+    buckets = list(zip(map(floatToGoString, BUCKETS), accumulate(list(timings.counts)), strict=True))
+    return HistogramMetricFamily(f"aftercast_{name}", meaning, buckets=buckets, sum_value=timings.seconds)

@@ -1,0 +1,144 @@
+"""A small read-only HTTP server on a background thread."""
+
+import errno
+import logging
+import socket
+import sys
+import threading
+from collections.abc import Callable, Mapping
+from http import HTTPStatus
+from http.server import BaseHTTPRequestHandler
+from socketserver import ThreadingTCPServer
+from typing import Any, NamedTuple, Self
+from urllib.parse import parse_qsl
+
+from prometheus_client import CollectorRegistry, ProcessCollector, generate_latest
+
+from aftercast.settings.schema import Settings, split_address
+from aftercast.stream.status import Status
+from aftercast.web.metrics import Collector
+
+log = logging.getLogger(__name__)
+
+#: Connections served at once; more are closed unanswered.
+MAX_CONNECTIONS = 64
+#: How long a client may stay silent.
+TIMEOUT_SECONDS = 10
+
+_EXPOSITION = "text/plain; version=0.0.4; charset=utf-8"
+
+
+class Reply(NamedTuple):
+    body: bytes
+    status: HTTPStatus = HTTPStatus.OK
+    content_type: str = "text/plain; charset=utf-8"
+
+
+#: Answers a GET, given the query's parameters.
+Route = Callable[[Mapping[str, str]], Reply]
+
+
+class WebError(OSError):
+    """The address cannot be served. The message is for people."""
+
+
+def serve(status: Status, settings: Settings) -> "Server":
+    """Bind `settings.http` now, and answer requests for the length of a `with` block."""
+    try:
+        return Server(*split_address(settings.http), _routes(status, settings))
+    except (OSError, UnicodeError) as error:
+        taken = getattr(error, "errno", None) == errno.EADDRINUSE
+        cause = "the port is in use" if taken else getattr(error, "strerror", None) or error
+        raise WebError(
+            f"cannot serve HTTP on {settings.http}: {cause}. Choose another address with --http HOST:PORT"
+        ) from None
+
+
+def _routes(status: Status, settings: Settings) -> dict[str, Route]:
+    registry = CollectorRegistry()
+    registry.register(Collector(status, settings.metrics))
+    ProcessCollector(namespace="aftercast", registry=registry)
+    return {
+        "/": lambda _: Reply(b"Aftercast serves /metrics, /healthz and /readyz.\n"),
+        "/metrics": lambda _: Reply(generate_latest(registry), content_type=_EXPOSITION),
+        "/healthz": lambda _: _verdict("" if status.healthy else "the worker's loop has died or hung"),
+        "/readyz": lambda _: _verdict(status.not_ready),
+    }
+
+
+def _verdict(problem: str) -> Reply:
+    if problem:
+        return Reply(f"{problem}\n".encode(errors="replace"), HTTPStatus.SERVICE_UNAVAILABLE)
+    return Reply(b"ok\n")
+
+
+class Server(ThreadingTCPServer):
+    """Serves a table of routes, a thread for each connection."""
+
+    allow_reuse_address = True
+    daemon_threads = True
+    request_queue_size = MAX_CONNECTIONS
+
+    def __init__(self, host: str, port: int, routes: Mapping[str, Route]) -> None:
+        self.routes = routes
+        self._slots = threading.BoundedSemaphore(MAX_CONNECTIONS)
+        self.address_family = socket.AF_INET6 if ":" in host else socket.AF_INET
+        super().__init__((host, port), _Handler)
+        self.url = f"http://{f'[{host}]' if ':' in host else host}:{self.server_address[1]}"
+
+    def __enter__(self) -> Self:
+        threading.Thread(target=self.serve_forever, args=(0.2,), name="http", daemon=True).start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.shutdown()
+        self.server_close()
+
+    def verify_request(self, request: Any, client_address: Any) -> bool:
+        return self._slots.acquire(blocking=False)
+
+    def process_request_thread(self, request: Any, client_address: Any) -> None:
+        try:
+            super().process_request_thread(request, client_address)
+        finally:
+            self._slots.release()
+
+    def handle_error(self, request: Any, client_address: Any) -> None:
+        # A client that hangs up is not our fault.
+        level = logging.DEBUG if isinstance(sys.exception(), OSError) else logging.ERROR
+        log.log(level, "an HTTP request failed", exc_info=True)
+
+
+class _Handler(BaseHTTPRequestHandler):
+    server: Server
+    timeout = TIMEOUT_SECONDS
+
+    def do_GET(self) -> None:
+        reply = self._answer()
+        self.send_response(reply.status)
+        self.send_header("Content-Type", reply.content_type)
+        self.send_header("Content-Length", str(len(reply.body)))
+        self.send_header("Cache-Control", "no-store")
+        self.send_header("X-Content-Type-Options", "nosniff")
+        self.end_headers()
+        if self.command != "HEAD":
+            self.wfile.write(reply.body)
+
+    do_HEAD = do_GET
+
+    def _answer(self) -> Reply:
+        path, _, query = self.path.partition("?")
+        route = self.server.routes.get(path)
+        if route is None:
+            return Reply(b"not found\n", HTTPStatus.NOT_FOUND)
+        try:
+            return route(dict(parse_qsl(query)))
+        except Exception:
+            log.exception("cannot answer %s", path)
+            return Reply(b"internal error; see the worker's log\n", HTTPStatus.INTERNAL_SERVER_ERROR)
+
+    def version_string(self) -> str:
+        return "aftercast"
+
+    def log_message(self, format: str, *args: Any) -> None:
+        log.debug(format, *args)
