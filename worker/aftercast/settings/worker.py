@@ -1,7 +1,11 @@
 """The tables that shape the worker's use of Redis."""
 
-from pydantic import Field
+from pathlib import Path
+from typing import Self
 
+from pydantic import Field, model_validator
+
+from aftercast.engine.duration import Seconds
 from aftercast.section import Section
 
 
@@ -9,18 +13,42 @@ class Streams(Section):
     """The `[streams]` table."""
 
     input: str = Field("observations", min_length=1)
+    """The stream that observations are read from."""
     output: str = Field("forecasts", min_length=1)
+    """The stream that forecasts are added to."""
     rejected: str = Field("rejected", min_length=1)
+    """The stream that refused entries are added to."""
     latest: str = Field("latest", min_length=1)
+    """The hash of each series' newest output entry."""
     group: str = Field("aftercast", min_length=1)
+    """The consumer group on the input stream."""
     partitions: int = Field(1, ge=1, le=1024)
+    """How many sets of keys the series are spread over."""
+    max_length: int = Field(100_000, ge=1, le=10**12)
+    """About how many entries each partition's output and rejected streams keep."""
+    trim_input: bool | None = None
+    """Delete input entries that every group has acknowledged. Unset: only on the embedded server."""
+
+    @model_validator(mode="after")
+    def _keys_differ(self) -> Self:
+        if len({self.input, self.output, self.rejected, self.latest}) < 4:
+            raise ValueError("input, output, rejected and latest must name four different keys")
+        return self
 
 
 class Worker(Section):
     """The `[worker]` table."""
 
     batch_size: int = Field(1000, ge=1, le=10_000)
+    """The most entries in one commit. A worker never waits for a batch to fill."""
+    lease: Seconds = Field(10.0, ge=0.1, le=3600)
+    """How long a dead worker keeps its partitions from the others."""
 
 
 class Embedded(Section):
     """The `[embedded]` table: the server that runs when no URL is given."""
+
+    directory: Path | None = None
+    """Where the server keeps its data. Unset: `aftercast` in the user's data directory."""
+    port: int = Field(6399, ge=0, le=65535)
+    """The loopback port. If it is 0 or taken, a free one is used."""

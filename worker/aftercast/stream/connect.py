@@ -1,0 +1,107 @@
+"""Connections that never retry and always answer in one shape: RESP2, as bytes."""
+
+from collections.abc import Sequence
+from typing import Any, Self
+from urllib.parse import urlsplit
+
+import redis
+from redis.backoff import NoBackoff
+from redis.connection import parse_url
+from redis.retry import Retry
+
+OLDEST_SERVER = (7, 0)
+
+Argument = str | bytes | int
+
+
+class StreamError(Exception):
+    """A fault that trying again will not mend. The message is for people and holds no password."""
+
+
+class Interrupted(Exception):
+    """What is in memory may no longer match Redis, so the partition must be loaded again."""
+
+
+class Link:
+    """One connection, opened on first use. Requests and replies can be handled apart, to overlap work."""
+
+    def __init__(self, url: str) -> None:
+        try:
+            options = _options(url)
+            self._connection = options.pop("connection_class", redis.Connection)(**options)
+        except (ValueError, TypeError, redis.RedisError):
+            # The cause is dropped because it can quote a piece of the password.
+            raise StreamError(
+                "The Redis URL cannot be read. Use redis://[[user]:password@]host[:port][/db], rediss://... "
+                "or unix:///path, with redis-py's options only, and percent-encode the password."
+            ) from None
+        #: Where the server is, without credentials.
+        self.address: str = options.get("path") or f"{self._connection.host}:{self._connection.port}"
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self._connection.disconnect()
+
+    def send(self, *commands: Sequence[Argument]) -> None:
+        """Write commands. Each owes one `receive`; after an error, `close` cancels the debt."""
+        try:
+            self._connection.send_packed_command(self._connection.pack_commands(commands), False)
+        except redis.AuthenticationError:
+            raise self._refused() from None
+
+    def receive(self) -> Any:
+        try:
+            return self._connection.read_response()
+        except redis.AuthenticationError:
+            raise self._refused() from None
+        except redis.exceptions.NoPermissionError as error:
+            raise StreamError(f"Redis at {self.address} denies this user a permission: {error}") from None
+
+    def call(self, *command: Argument) -> Any:
+        self.send(command)
+        return self.receive()
+
+    def check_server(self) -> str:
+        """Return the server's name and version, or raise `StreamError` if the worker cannot use it."""
+        lines = self.call("INFO", "server").decode(errors="replace").splitlines()
+        info = dict(line.split(":", 1) for line in lines if ":" in line)
+        version = info.get("redis_version", "0.0")
+        if tuple(int(part) for part in version.split(".")[:2]) < OLDEST_SERVER:
+            raise StreamError(f"Redis at {self.address} is version {version}; 7.0 or later is needed.")
+        mode = info.get("redis_mode") or info.get("server_mode", "standalone")
+        if mode != "standalone":
+            raise StreamError(f"Redis at {self.address} is in {mode} mode; a standalone server is needed.")
+        return f"Valkey {info['valkey_version']}" if "valkey_version" in info else f"Redis {version}"
+
+    def _refused(self) -> StreamError:
+        return StreamError(f"Redis at {self.address} refused the login: the password is wrong or missing.")
+
+
+def pairs(flat: Sequence[Any]) -> dict[bytes, Any]:
+    """A [name, value, name, value, ...] reply as a dict."""
+    return dict(zip(flat[::2], flat[1::2], strict=True))
+
+
+def _options(url: str) -> dict[str, Any]:
+    parts = urlsplit(url)
+    if parts.scheme != "unix" and "@" in url and "@" not in parts.netloc:
+        raise ValueError("a bare /, ? or # in the password would make part of it the address")
+    options: dict[str, Any] = parse_url(url)  # type: ignore[no-untyped-call]
+    for pool_option in ("max_connections", "timeout"):
+        options.pop(pool_option, None)
+    return options | {
+        "protocol": 2,
+        "decode_responses": False,
+        "encoding": "utf-8",
+        "encoding_errors": "surrogateescape",
+        "retry": Retry(NoBackoff(), 0),
+        "retry_on_timeout": False,
+        "retry_on_error": [],
+        "health_check_interval": 0,
+        "socket_read_size": 1 << 18,
+    }

@@ -1,0 +1,33 @@
+"""Key names, and which partition a series belongs to."""
+
+import zlib
+from typing import NamedTuple, Self
+
+from aftercast.settings.worker import Streams
+
+
+def partition_of(series: str | bytes, partitions: int) -> int:
+    """The CRC-32 of the name's UTF-8 bytes, modulo the partition count."""
+    name = series.encode(errors="surrogateescape") if isinstance(series, str) else series
+    return zlib.crc32(name) % partitions
+
+
+class Keys(NamedTuple):
+    """One partition's keys, in the order in which every script receives them."""
+
+    input: str
+    output: str
+    rejected: str
+    latest: str
+    state: str
+    lease: str
+    journal: str
+    snapshots: str
+    damaged: str
+
+    @classmethod
+    def of(cls, streams: Streams, partition: int) -> Self:
+        public = (streams.input, streams.output, streams.rejected, streams.latest)
+        own = (f"aftercast:{streams.input}:{streams.group}:{name}" for name in cls._fields[len(public) :])
+        suffix = f":{{{partition}}}" if streams.partitions > 1 else ""
+        return cls._make(name + suffix for name in (*public, *own))
