@@ -14,9 +14,10 @@ if TYPE_CHECKING:
     from aftercast.engine.profile import EngineSettings
     from aftercast.settings import Settings
 
-#: Exit statuses: the work failed; the command line or the settings are wrong.
+#: Exit statuses: the work failed; the command line or the settings are wrong; Ctrl-C cut the work short.
 FAILED = 1
 MISUSED = 2
+INTERRUPTED = 130
 
 ConfigOption = Annotated[
     Path | None, typer.Option("--config", metavar="FILE", help="A TOML settings file.", show_default=False)

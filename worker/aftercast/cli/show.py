@@ -1,0 +1,70 @@
+"""`aftercast show`."""
+
+import math
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from aftercast.cli.options import MISUSED, ConfigOption, RedisOption, fail, prepare, read_settings
+from aftercast.cli.text import number, percent, printable
+
+if TYPE_CHECKING:
+    from aftercast.engine.views import SeriesView
+
+
+def show(
+    series: Annotated[str, typer.Argument(metavar="SERIES", help="The series' name.", show_default=False)],
+    redis: RedisOption = None,
+    config: ConfigOption = None,
+) -> None:
+    """Show one series' forecast, errors, models and weights."""
+    from aftercast.stream.client import StreamError, Streams
+
+    try:
+        series.encode()
+    except UnicodeEncodeError:
+        fail("the series' name is not UTF-8", MISUSED)
+    settings = read_settings(config, redis=redis)
+    try:
+        with Streams(settings) as streams:
+            prepare(settings)
+            view = streams.describe(series)
+    except StreamError as error:
+        fail(error)
+    if view is None:
+        fail(f"there is no series named {series!r}. To list them: aftercast watch --from-start")
+    _print(view)
+
+
+def _print(view: "SeriesView") -> None:
+    from aftercast.cli.tables import make_table, open_console
+    from aftercast.engine.timestamps import format_time
+
+    mae, rmse, mase = number(view.mae, 5), number(view.rmse, 5), number(view.mase, 3)
+    facts = {
+        "series": view.series,
+        "observations": f"{view.n:,}",
+        "step": view.step or "unknown",
+        "season": str(view.season) if view.season > 1 else "none",
+        "last value": f"{number(view.value)} at {format_time(view.ts)}",
+        "forecast": f"{number(view.forecast)} for {format_time(view.target_ts)}".removesuffix(" for -"),
+        "interval": f"{number(view.lower)} to {number(view.upper)}",
+        "recent errors": f"MAE {mae}, RMSE {rmse}, MASE {mase}",
+        "coverage": percent(view.coverage),
+        "rule": view.rule,
+    }
+    console = open_console()
+    for name, fact in facts.items():
+        console.print(f"{name:<14} {printable(fact)}", soft_wrap=True)
+    console.print()
+    rows = (
+        [
+            model.name,
+            percent(model.weight),
+            "asleep" if math.isnan(model.forecast) else number(model.forecast),
+            number(model.mae, 5),
+            number(model.rmse, 5),
+        ]
+        for model in sorted(view.models, key=lambda model: -model.weight)
+    )
+    console.print(make_table(("model", "weight", "forecast", "MAE", "RMSE"), rows))
