@@ -8,6 +8,7 @@ writing. A watchdog stops the server when our end of a pipe closes, which even S
 import socket
 import subprocess
 import time
+from collections.abc import Callable
 from contextlib import ExitStack
 from pathlib import Path
 from typing import IO, Self
@@ -77,7 +78,12 @@ class EmbeddedServer:
     def __exit__(self, *_: object) -> None:
         self._stack.close()
 
-    def alive(self) -> bool:
+    def when_ended(self, action: Callable[[], None]) -> None:
+        """Block until the server ends, for whatever reason, then call `action`."""
+        self._server.wait()
+        action()
+
+    def _alive(self) -> bool:
         return self._server.poll() is None
 
     def _start(self, binary: Path, stack: ExitStack) -> None:
@@ -98,9 +104,9 @@ class EmbeddedServer:
         for preferred in (self.port, 0, 0):
             self.port = free_port(preferred)
             self._spawn(binary, log, server_lock, stack)
-            while self.alive() and b"Ready to accept connections" not in log.read_bytes():
+            while self._alive() and b"Ready to accept connections" not in log.read_bytes():
                 time.sleep(0.01)
-            if self.alive():
+            if self._alive():
                 self.url = f"redis://{HOST}:{self.port}"
                 address.write_text(self.url)
                 stack.callback(address.unlink, missing_ok=True)

@@ -1,0 +1,171 @@
+"""Rebuilding an engine from Redis: each series' snapshot, then the journal rows that are newer."""
+
+import logging
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+
+from aftercast.engine.batch import Batch
+from aftercast.engine.core import Engine
+from aftercast.engine.snapshot import DamagedSnapshot, NewerSnapshot
+from aftercast.engine.views import SeriesView
+from aftercast.settings.schema import Settings
+from aftercast.stream.connect import Interrupted, Link, StreamError, pairs
+from aftercast.stream.keys import Keys
+from aftercast.stream.lease import Claim
+from aftercast.stream.records import (
+    FORMAT,
+    DamagedRecord,
+    join,
+    pack_snapshot,
+    select,
+    unpack_batch,
+    unpack_snapshot,
+)
+from aftercast.stream.schedule import Schedule
+from aftercast.stream.scripts import SET_ASIDE
+
+log = logging.getLogger(__name__)
+
+#: Snapshots or journal records per request.
+PAGE = 200
+#: Small records are joined up to this many rows for the engine.
+REPLAY_ROWS = 5000
+
+
+@dataclass(slots=True)
+class Recovered:
+    """A partition as of its last commit."""
+
+    engine: Engine
+    schedule: Schedule = field(default_factory=Schedule)
+    replayed: int = 0
+    damaged_snapshots: int = 0
+
+
+def recover(link: Link, settings: Settings, claim: Claim, waiting: Callable[[], None]) -> Recovered:
+    """Load a claimed partition. `waiting` is called often, and may raise to give up."""
+    found = Recovered(Engine(settings))
+    #: Series to the last commit whose rows it must not learn again.
+    covered: dict[str, int] = {}
+    damaged: dict[bytes, Exception] = {}
+    for name, stored in _snapshots(link, claim.keys, waiting):
+        series = name.decode(errors="replace")
+        if series in covered:  # HSCAN may repeat itself.
+            continue
+        covered[series] = claim.sequence
+        try:
+            covered[series] = _restore(found.engine, series, name, stored)
+        except (DamagedRecord, DamagedSnapshot) as error:
+            damaged[name] = error
+        except LookupError:
+            log.debug("No profile matches %r; its snapshot is left alone", series)
+
+    _replay(link, claim, found, covered, waiting)
+
+    # Written last, when nothing of a newer version can turn up any more.
+    for name, cause in damaged.items():
+        mark = pack_snapshot(name, claim.sequence, b"")
+        if not SET_ASIDE(link, claim.keys, claim.owner, claim.fence, name, mark):
+            raise Interrupted("another worker has claimed the partition")
+        series, moved_to = name.decode(errors="replace"), claim.keys.damaged
+        log.error(
+            "Series %r starts again: its snapshot is damaged (%s) and now in %r", series, cause, moved_to
+        )
+    found.damaged_snapshots = len(damaged)
+    return found
+
+
+def rebuild_series(link: Link, keys: Keys, settings: Settings, series: str) -> SeriesView | None:
+    """One series as of the last commit. It writes nothing, and a worker may be committing meanwhile."""
+    name = series.encode(errors="surrogateescape")
+    while True:
+        engine = Engine(settings)
+        stored = link.call("HGET", keys.snapshots, name)
+        version, last = link.call("HMGET", keys.state, "format", "sequence")
+        if version is None:
+            return None
+        if int(version) > FORMAT:
+            raise StreamError(f"The state in {keys.state!r} has a newer format. Upgrade Aftercast.")
+        try:
+            first = 1 if stored is None else _restore(engine, series, name, stored) + 1
+            batches = [
+                select(batch, [row for row, other in enumerate(batch.series) if other == series])
+                for batch in (unpack_batch(record) for _, record in _records(link, keys, first, int(last)))
+                if series in batch.series
+            ]
+        except (DamagedRecord, DamagedSnapshot) as error:
+            raise StreamError(f"The stored state of {series!r} is damaged: {error}") from None
+        except LookupError:
+            raise StreamError(f"No profile matches {series!r}. Give the worker's --config.") from None
+        # The journal keeps a series' rows until it has a newer snapshot. If it has none, we saw them all.
+        if link.call("HGET", keys.snapshots, name) == stored:
+            break
+    if batches:
+        engine.process(join(batches))
+    return engine.describe(series)
+
+
+def _restore(engine: Engine, series: str, name: bytes, stored: bytes) -> int:
+    sequence, snapshot = unpack_snapshot(name, stored)
+    try:
+        if snapshot:
+            engine.restore(series, snapshot)
+    except NewerSnapshot as error:
+        raise StreamError(f"The snapshot of {series!r} is of a newer version: {error}") from None
+    return sequence
+
+
+def _replay(
+    link: Link, claim: Claim, found: Recovered, covered: dict[str, int], waiting: Callable[[], None]
+) -> None:
+    engine, schedule = found.engine, found.schedule
+    held: list[Batch] = []
+    held_rows = 0
+    refitted: set[str] = set()
+    unread = claim.sequence + 1 - claim.oldest
+    for sequence, record in _records(link, claim.keys, claim.oldest, claim.sequence):
+        waiting()
+        try:
+            batch = unpack_batch(record)
+        except DamagedRecord:
+            continue
+        unread -= 1
+        batch = select(batch, [row for row, s in enumerate(batch.series) if covered.get(s, 0) < sequence])
+        schedule.note(batch.series, sequence)
+        found.replayed += len(batch)
+        held.append(batch)
+        held_rows += len(batch)
+        if held_rows >= REPLAY_ROWS:
+            refitted |= engine.process(join(held), waiting).refitted
+            held, held_rows = [], 0
+    if held_rows:
+        refitted |= engine.process(join(held), waiting).refitted
+    if unread:
+        log.error(
+            "%d records of %r are damaged or missing; their series go on without those observations",
+            unread,
+            claim.keys.journal,
+        )
+    # Changed settings can refuse a series that was once accepted.
+    schedule.keep(engine.__contains__)
+    # Replayed rows earn snapshots too, or a worker that restarts often would never shorten its journal.
+    schedule.earn(found.replayed, len(engine), refitted)
+    engine.take_totals()
+
+
+def _snapshots(link: Link, keys: Keys, waiting: Callable[[], None]) -> Iterator[tuple[bytes, bytes]]:
+    cursor = b"0"
+    while True:
+        waiting()
+        cursor, flat = link.call("HSCAN", keys.snapshots, cursor, "COUNT", PAGE)
+        yield from pairs(flat).items()
+        if cursor == b"0":
+            return
+
+
+def _records(link: Link, keys: Keys, first: int, last: int) -> Iterator[tuple[int, bytes]]:
+    while first <= last and (page := link.call("XRANGE", keys.journal, first, last, "COUNT", PAGE)):
+        for entry_id, fields in page:
+            sequence = int(entry_id.partition(b"-")[0])
+            yield sequence, fields[1]
+            first = sequence + 1
