@@ -1,14 +1,12 @@
 """The command line: one command a file. Each imports what is heavy inside its function, so help is quick."""
 
-import importlib
-import importlib.util
 import io
 import sys
 from typing import Annotated
 
 import typer
 
-_COMMANDS = ("run", "demo", "backtest", "publish", "watch", "show")
+from aftercast.cli import backtest, demo, publish, run, show, watch
 
 app = typer.Typer(
     name="aftercast",
@@ -36,12 +34,13 @@ def _root(
     """Combined forecasts for every series in a Redis stream. Start with: aftercast demo"""
 
 
+for _command in (run.run, demo.demo, backtest.backtest, publish.publish, watch.watch, show.show):
+    app.command()(_command)
+
+
 def main() -> None:
     """Run the command that the process's arguments name."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         # A series may have a name that the terminal's encoding lacks.
         sys.stdout.reconfigure(errors="backslashreplace")
-    for name in _COMMANDS:
-        if importlib.util.find_spec(f"{__name__}.{name}"):
-            app.command(name)(getattr(importlib.import_module(f"{__name__}.{name}"), name))
     app(prog_name="aftercast")

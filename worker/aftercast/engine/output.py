@@ -1,8 +1,8 @@
 """The output contract: results as the text of `forecasts`, `latest` and `rejected`."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from itertools import compress
+from itertools import compress, repeat
 
 import numpy as np
 import orjson
@@ -38,9 +38,10 @@ class Output:
         columns = self.columns
         if len(newest) < len(self):
             columns = [[column[row] for row in newest.values()] for column in columns]
-        template = b"{%b}" % b",".join(b'"%b":%%b' % field.encode() for field in self.fields)
-        rows = zip(*map(_as_json, self.fields, columns), strict=True)
-        return dict(zip(newest, map(template.__mod__, rows), strict=True))
+        parts: list[Iterable[bytes]] = []
+        for field, column in zip(self.fields, columns, strict=True):
+            parts += (repeat(b'%b"%b":' % (b"," if parts else b"{", field.encode())), _as_json(field, column))
+        return dict(zip(newest, map(b"".join, zip(*parts, repeat(b"}"), strict=False)), strict=True))
 
 
 def format_results(batch: Batch, results: Results) -> Output:
@@ -89,7 +90,9 @@ def _dump(array: object) -> bytes:
 
 def _as_json(field: str, column: list[bytes]) -> list[bytes]:
     if field in _TEXT:
-        return list(map(orjson.dumps, map(bytes.decode, column)))
+        # One call for the column. Indenting puts each string on a line, and JSON strings hold no line break.
+        lines = orjson.dumps(list(map(bytes.decode, column)), option=orjson.OPT_INDENT_2)
+        return lines[len(b"[\n  ") : -len(b"\n]")].split(b",\n  ") if column else []
     if _NAN in column:
         return [b'"NaN"' if cell == _NAN else cell for cell in column]
     return column

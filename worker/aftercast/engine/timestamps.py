@@ -6,6 +6,7 @@ from datetime import UTC, datetime, timedelta
 from typing import Literal
 
 import numpy as np
+from numpy.typing import NDArray
 
 from aftercast.engine.batch import Floats
 
@@ -32,7 +33,8 @@ _ISO = re.compile(
 )
 
 _ZEROED = bytes.maketrans(b"123456789", b"000000000")
-_PLAIN_ISO = re.compile(rb"0000-00-00(?:[T ]00:00(?::00(?:\.0{1,6})?)?Z?)?")
+_ISO_SHAPE = re.compile(rb"0000-00-00(?:[T ]00:00(?::00(?:\.0{1,6})?)?(Z|[+-]00:00)?)?")
+_FRACTIONAL_SECONDS = re.compile(rb"(?:\d{10}\.\d{0,9},)+")
 
 
 def parse_timestamp(raw: bytes, unit: Unit = "auto") -> int:
@@ -54,19 +56,9 @@ def parse_timestamp(raw: bytes, unit: Unit = "auto") -> int:
 
 def parse_timestamps(column: Sequence[bytes], unit: Unit = "auto") -> Floats:
     """`parse_timestamp` for a whole column; much faster when its cells are spelt alike."""
-    first = column[0].translate(_ZEROED)
-    joined = b"\n".join(column)
-    if joined.translate(_ZEROED) == b"\n".join([first] * len(column)):
-        micros = None
-        if first.isdigit() and len(first) <= 18 and not (len(first) > 1 and b"\n0" in b"\n" + joined):
-            power = _power(len(first), unit)
-            if power >= 0 and len(first) + power <= 18:
-                micros = np.array(list(map(int, column)), dtype=np.int64) * 10**power
-        elif _PLAIN_ISO.fullmatch(first):
-            times = joined.replace(b"Z", b"").decode().split("\n")
-            micros = np.array(times, dtype="datetime64[us]").view(np.int64)
-        if micros is not None and micros.min() >= _EARLIEST and micros.max() <= _LATEST:
-            return micros.astype(np.float64)
+    micros = _spelt_alike(column, unit)
+    if micros is not None and micros.min() >= _EARLIEST and micros.max() <= _LATEST:
+        return micros.astype(np.float64)
     known = {raw: parse_timestamp(raw, unit) for raw in set(column)}
     return np.array([known[raw] for raw in column], dtype=np.float64)
 
@@ -78,6 +70,32 @@ def format_time(millis: float) -> str:
     except (ValueError, OverflowError):
         return "-"
     return moment.isoformat(timespec="milliseconds" if moment.microsecond else "seconds") + "Z"
+
+
+def _spelt_alike(column: Sequence[bytes], unit: Unit) -> NDArray[np.int64] | None:
+    """Read the spellings that programs commonly write, all cells at once. None for any other column."""
+    count = len(column)
+    joined = b",".join(column) + b","
+    if joined.count(b",") != count:
+        return None
+    if unit in ("auto", "s") and _FRACTIONAL_SECONDS.fullmatch(joined):
+        return np.array([int((cell[:10] + cell[11:17]).ljust(16, b"0")) for cell in column], dtype=np.int64)
+
+    shape = column[0].translate(_ZEROED)
+    if joined.translate(_ZEROED) != (shape + b",") * count:
+        return None
+    if shape.isdigit() and b",0" not in b"," + joined:
+        power = _power(len(shape), unit)
+        if power >= 0 and len(shape) + power <= 18:
+            scale: int = 10**power
+            return np.array(list(map(int, column)), dtype=np.int64) * scale
+    elif iso := _ISO_SHAPE.fullmatch(shape):
+        zone = column[0][iso.start(1) :] if iso[1] else b""
+        local = joined.decode().split(f"{zone.decode()},")[:-1]
+        if len(local) == count:
+            offset = _from_iso(b"1970-01-01T00:00" + zone)
+            return np.array(local, dtype="datetime64[us]").view(np.int64) + offset
+    return None
 
 
 def _power(digits: int, unit: Unit) -> int:
