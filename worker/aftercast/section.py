@@ -9,3 +9,22 @@ class Section(BaseModel):
     model_config = ConfigDict(
         extra="forbid", frozen=True, allow_inf_nan=False, use_attribute_docstrings=True, defer_build=True
     )
+
+
+class Method(Section):
+    """A model or a rule, as a profile names it."""
+
+    kind: str
+
+    @property
+    def label(self) -> str:
+        """The kind with the parameters that differ from its defaults, such as `ses(alpha=0.3)`."""
+        given = self.model_dump(exclude_defaults=True, exclude={"kind"})
+        listed = ",".join(f"{key}={_spell(value)}" for key, value in given.items())
+        return f"{self.kind}({listed})" if listed else self.kind
+
+
+def _spell(value: object) -> str:
+    if isinstance(value, bool):
+        return str(value).lower()
+    return repr(value).removesuffix(".0") if isinstance(value, float) else str(value)

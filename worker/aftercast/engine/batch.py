@@ -41,6 +41,26 @@ class Refusal(NamedTuple):
 
 
 @dataclass(slots=True)
+class Trace:
+    """The forecasts that stood for the values of those rows of a batch that share a bank.
+
+    Arrays are indexed by position in `rows`, then by steps ahead less one. NaN marks no forecast.
+    """
+
+    rows: NDArray[np.intp]
+    models: tuple[str, ...]
+    #: The published rule, then the shadow rules.
+    rules: tuple[str, ...]
+    #: The last index is the model. The weights are the published rule's.
+    forecasts: Floats
+    weights: Floats
+    #: The last index is the rule.
+    combined: Floats
+    lower: Floats
+    upper: Floats
+
+
+@dataclass(slots=True)
 class Results:
     """One row per row of the batch. A row listed in `refused` changed nothing, and its cells mean nothing."""
 
@@ -54,3 +74,5 @@ class Results:
     path: list[bytes] | None = None
     #: Series that took up a batch fit. Replaying them is slow, so they are worth a snapshot now.
     refitted: set[str] = field(default_factory=set)
+    #: Filled when `process` is asked to trace.
+    traces: list[Trace] = field(default_factory=list)

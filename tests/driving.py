@@ -1,0 +1,71 @@
+"""Drive the engine directly, and make series to drive it with."""
+
+from types import SimpleNamespace
+
+import numpy as np
+
+from aftercast.engine.batch import NUMBERS, Batch
+from aftercast.engine.core import Engine
+from aftercast.engine.profile import EngineSettings
+
+
+def make_engine(**profile):
+    return Engine(EngineSettings(profile=[profile]))
+
+
+def make_batch(values, *, series="s", ts=None, outside=None):
+    """`ts` is in seconds. `outside` maps a source to its forecasts, NaN where it gave none."""
+    values = np.array(values, dtype=float)
+    unknown = np.full(len(values), np.nan)
+    offers = {}
+    for source, forecasts in (outside or {}).items():
+        for row, forecast in enumerate(forecasts):
+            if not np.isnan(forecast):
+                offers.setdefault(row, {})[source] = float(forecast)
+    names = [series] * len(values) if isinstance(series, str) else list(series)
+    return Batch(
+        names, values, unknown if ts is None else np.round(np.array(ts, float) * 1e6), unknown, offers
+    )
+
+
+def feed(engine, values, **entries):
+    """The output's columns by name. `stood`, `each` and `weights` are what stood for each row's value:
+    the combined forecast, and for each model its forecast and its weight. `shadow` is the same by rule.
+    """
+    results = engine.process(make_batch(values, **entries), trace=True)
+    out = SimpleNamespace(**dict(zip(NUMBERS, results.numbers.T, strict=True)), results=results)
+    out.each, out.weights, out.shadow = {}, {}, {}
+    for trace in results.traces:
+        for table, names, cells in (
+            (out.each, trace.models, trace.forecasts),
+            (out.weights, trace.models, trace.weights),
+            (out.shadow, trace.rules, trace.combined),
+        ):
+            for k, name in enumerate(names):
+                table.setdefault(name, np.full(len(values), np.nan))[trace.rows] = cells[:, 0, k]
+    out.stood = next(iter(out.shadow.values()), None)
+    return out
+
+
+def run(values, *, ts=None, outside=None, **profile):
+    return feed(make_engine(**profile), values, ts=ts, outside=outside)
+
+
+def run_model(model, values, **profile):
+    """One model's forecast of each value, NaN while it sleeps."""
+    (forecasts,) = run(values, models=[model], rule={"kind": "mean"}, **profile).each.values()
+    return forecasts
+
+
+def combine(rule, values, sources, **profile):
+    """Run a rule over outside forecasts."""
+    return run(
+        values, outside=sources, models=[{"kind": "external", "name": list(sources)}], rule=rule, **profile
+    )
+
+
+def seasonal_series(length, season, seed=0):
+    """A positive series with a wandering level, a season and noise."""
+    rng = np.random.default_rng(seed)
+    level = 100 + np.cumsum(rng.normal(0.05, 0.5, length))
+    return level + 10 * np.sin(2 * np.pi * np.arange(length) / season) + rng.normal(0, 1, length)

@@ -1,0 +1,62 @@
+"""Pointers to float64 cells, the only data structure that kernels know.
+
+Unlike arrays they cost nothing to slice or pass. Nothing checks their bounds, so the conformance suite
+checks that each model and rule stays within its own cells. An address is kept in a cell like any other
+number: user-space addresses are below 2**53, so float64 holds them exactly.
+"""
+
+from collections.abc import Callable
+from typing import Any, Protocol, cast
+
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic
+
+_CELLS = types.CPointer(types.float64)
+
+
+class Cells(Protocol):
+    """A pointer to consecutive float64 cells."""
+
+    def __getitem__(self, index: int, /) -> float: ...
+
+    def __setitem__(self, index: int, value: float, /) -> None: ...
+
+
+def _at(_: Any, cells: Any, offset: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.gep(values[0], [context.cast(builder, values[1], signature.args[1], types.int64)])
+
+    return _CELLS(cells, types.unliteral(offset)), generate
+
+
+def _cells_at(_: Any, address: Any) -> Any:
+    def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        return builder.inttoptr(builder.fptosi(values[0], ir.IntType(64)), context.get_value_type(_CELLS))
+
+    return _CELLS(types.float64), generate
+
+
+def _caller(result: Any) -> Any:
+    def invoke(_: Any, address: Any, arguments: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            unpacked = [builder.extract_value(values[1], i) for i in range(len(signature.args[1]))]
+            returns = ir.VoidType() if result is types.void else context.get_value_type(result)
+            prototype = ir.FunctionType(returns, [value.type for value in unpacked])
+            target = builder.inttoptr(builder.fptosi(values[0], ir.IntType(64)), prototype.as_pointer())
+            returned = builder.call(target, unpacked)
+            return context.get_dummy_value() if result is types.void else returned
+
+        return result(types.float64, arguments), generate
+
+    return intrinsic(invoke)
+
+
+#: `at(cells, offset)` points `offset` cells further on.
+at = cast(Callable[[Cells, float], Cells], intrinsic(_at))
+#: `cells_at(address)` points to an address.
+cells_at = cast(Callable[[float], Cells], intrinsic(_cells_at))
+#: `run(address, arguments)` calls a kernel. The arguments' types must be exactly the kernel's.
+run = cast(Callable[[float, tuple[Any, ...]], None], _caller(types.void))
+#: `evaluate(address, arguments)` calls a kernel that returns a float.
+evaluate = cast(Callable[[float, tuple[Any, ...]], float], _caller(types.float64))

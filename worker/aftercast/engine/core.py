@@ -1,0 +1,227 @@
+"""The engine: entries in, forecasts out. The worker and the backtest both drive it."""
+
+import threading
+from collections.abc import Callable
+from contextlib import suppress
+from datetime import datetime, timedelta
+from itertools import repeat
+from math import isnan
+
+import numpy as np
+
+from aftercast.engine import cells, panels, snapshot
+from aftercast.engine.batch import Batch, Floats, Refusal, Results
+from aftercast.engine.catalogue import Catalogue
+from aftercast.engine.cells import Stage
+from aftercast.engine.describe import SUMMARY_CELLS, describe, summarise
+from aftercast.engine.fits import Fitter
+from aftercast.engine.layout import Layout
+from aftercast.engine.profile import EngineSettings
+from aftercast.engine.step import (
+    LEADER,
+    OUT_TARGET_TS,
+    OUT_TS,
+    OUT_VALUE,
+    OUTSIDE,
+    SLOT,
+    STAGE,
+    TIME,
+    reissue,
+    relearn,
+    step,
+)
+from aftercast.engine.table import Table, gather
+from aftercast.engine.views import SeriesView, Totals
+
+
+def prepare(settings: EngineSettings, on_compile: Callable[[str], None] | None = None) -> None:
+    """Load every kernel that the settings can need. `on_compile` hears of each that must be compiled."""
+    kernels = [step, relearn, reissue, gather]
+    for profile in settings.resolved():
+        for season in (1, 2) if profile.season == "auto" else (profile.season,):
+            kernels += Layout(profile, season, 0, 0, ()).kernels
+    for kernel in kernels:
+        kernel.load(on_compile)
+
+
+class Engine:
+    """The state of a set of series. One thread changes it; any may read it."""
+
+    def __init__(self, settings: EngineSettings) -> None:
+        self._max_series = settings.max_series
+        self._catalogue = Catalogue(settings)
+        self._detail = any(profile.detail for profile in self._catalogue.profiles)
+        self._paths = any(profile.horizon != 1 for profile in self._catalogue.profiles)
+        self._table = Table()
+        self._fitter = Fitter()
+        self._totals = np.zeros(cells.TOTAL_CELLS)
+        self._lock = threading.Lock()
+
+    def __len__(self) -> int:
+        return len(self._table.slots)
+
+    def __contains__(self, series: str) -> bool:
+        return series in self._table.slots
+
+    def names(self) -> list[str]:
+        with self._lock:
+            return list(self._table.slots)
+
+    def process(
+        self, batch: Batch, waiting: Callable[[], None] | None = None, *, trace: bool = False
+    ) -> Results:
+        """Learn a batch. While it waits for a fit, it calls `waiting` about every 50 ms."""
+        results = Results(np.empty(0), [], {})
+        with self._lock:
+            rows = self._rows(batch, results.refused)
+        scored = issued = np.empty((len(batch), 0))
+        while True:
+            with self._lock:
+                if trace:
+                    scored = panels.widened(scored, panels.tape_cells(self._catalogue.layouts))
+                if self._detail or self._paths:
+                    issued = panels.widened(issued, panels.tape_cells(self._catalogue.layouts))
+                if not self._step(rows, scored, issued):
+                    break
+            self._serve_paused(batch, rows, results.refitted, waiting)
+        self._finish(results, rows, scored, issued)
+        return results
+
+    def snapshot(self, series: str) -> bytes:
+        block, layout = self._table[self._table.slots[series]]
+        return snapshot.encode(self._catalogue.packed_manifests[layout.number], block)
+
+    def restore(self, series: str, stored: bytes) -> None:
+        """Take a series from its snapshot. If its profile has changed, the unchanged parts are kept."""
+        manifest, old = snapshot.decode(stored)
+        profile = self._catalogue.profile_of(series)
+        if profile is None:
+            raise LookupError(f"no profile matches {series!r}")
+        with self._lock:
+            shelf = self._catalogue.shelf_for(profile, old)
+            block, changed = self._catalogue.move(old, manifest, shelf)
+            if changed:
+                reissue.call(block.ctypes.data, shelf.layout.address, self._totals.ctypes.data)
+            self._fitter.forget(series)
+            self._table.put(series, shelf, block)
+
+    def remove(self, series: str) -> None:
+        with self._lock:
+            self._fitter.forget(series)
+            self._table.remove(series)
+
+    def describe(self, series: str) -> SeriesView | None:
+        with self._lock:
+            slot = self._table.slots.get(series)
+            return None if slot is None else describe(series, *self._table[slot])
+
+    def recent_errors(self) -> tuple[list[str], Floats]:
+        """Every series' name, and a row of its MAE, RMSE, MASE and coverage."""
+        with self._lock:
+            names = list(self._table.slots)
+            slots = np.fromiter(self._table.slots.values(), np.int64, len(names))
+            heads = self._table.heads(slots, SUMMARY_CELLS)
+        return names, summarise(heads)
+
+    def take_totals(self) -> Totals:
+        """The counts since the last call."""
+        scored, covered, resets = map(int, self._totals)
+        totals = Totals(scored, covered, resets, self._fitter.fits, self._fitter.failed_fits)
+        self._totals[:] = self._fitter.fits = self._fitter.failed_fits = 0
+        return totals
+
+    def _rows(self, batch: Batch, refused: dict[int, Refusal]) -> Floats:
+        """The batch as the kernel takes it, with its new series added to the table."""
+        sources = self._catalogue.sources
+        rows = np.zeros((len(batch), OUTSIDE + len(sources)))
+        rows[:, TIME], rows[:, OUT_TS], rows[:, OUT_VALUE] = batch.ts, batch.arrival, batch.value
+        if sources:
+            rows[:, OUTSIDE:] = np.nan
+        for row, offers in batch.outside.items():
+            for source in offers.keys() & sources.keys():
+                rows[row, OUTSIDE + sources[source]] = offers[source]
+            if isnan(batch.value[row]):
+                profile = self._catalogue.profile_of(batch.series[row])
+                if profile is not None and self._catalogue.sources_of[profile].isdisjoint(offers):
+                    message = "value: missing, and the series' profile lists none of these outside forecasts"
+                    refused[row] = Refusal("no_value", message)
+        slots = list(map(self._table.slots.get, batch.series, repeat(-1)))
+        if -1 in slots:
+            for row, slot in enumerate(slots):
+                if slot < 0 and row not in refused:
+                    slots[row] = self._admit(batch.series[row], row, refused)
+        rows[:, SLOT] = slots
+        if refused:
+            rows[list(refused), STAGE] = Stage.UNSERVED
+        return rows
+
+    def _admit(self, series: str, row: int, refused: dict[int, Refusal]) -> int:
+        if series in self:
+            return self._table.slots[series]
+        profile = self._catalogue.profile_of(series)
+        if profile is None:
+            refused[row] = Refusal("no_profile", "series: no profile matches its name")
+        elif len(self) >= self._max_series:
+            refused[row] = Refusal(
+                "series_limit", f"series: there are already {self._max_series} (max_series)"
+            )
+        else:
+            shelf = self._catalogue.shelf_for(profile)
+            return self._table.put(series, shelf, shelf.take())
+        return -1
+
+    def _step(self, rows: Floats, scored: Floats, issued: Floats) -> int:
+        tapes = (scored.ctypes.data, scored.shape[1], issued.ctypes.data, issued.shape[1])
+        batch = (rows.ctypes.data, len(rows), rows.shape[1] - OUTSIDE)
+        return int(step.call(*batch, self._table.directory.ctypes.data, *tapes, self._totals.ctypes.data))
+
+    def _serve_paused(
+        self, batch: Batch, rows: Floats, refitted: set[str], waiting: Callable[[], None] | None
+    ) -> None:
+        """Return once at least one paused series can go on."""
+        paused = [batch.series[row] for row in np.flatnonzero(rows[:, STAGE] == Stage.PAUSED)]
+        while not sum(self._resume(series, refitted) for series in paused):
+            self._fitter.wait(0.05)
+            if waiting:
+                waiting()
+
+    def _resume(self, series: str, refitted: set[str]) -> bool:
+        """Give a paused series the layout and the fits that it needs. False if it must wait."""
+        with self._lock:
+            slot, profile = self._table.slots[series], self._catalogue.profile_of(series)
+            block, layout = self._table[slot]
+            assert profile is not None
+            shelf = self._catalogue.shelf_for(profile, block)
+            if shelf.layout is not layout:
+                block, _ = self._catalogue.move(block, layout.manifest, shelf)
+                self._fitter.forget(series)
+                self._table.put(series, shelf, block)
+            ready = self._fitter.serve(series, block, shelf.layout, refitted)
+            self._table.directory[slot, cells.PAUSED] = not ready
+            return ready
+
+    def _finish(self, results: Results, rows: Floats, scored: Floats, issued: Floats) -> None:
+        results.numbers = rows[:, OUT_TS:OUTSIDE]
+        results.leader = self._catalogue.names[rows[:, LEADER].astype(np.intp)].tolist()
+        for row in np.flatnonzero(rows[:, STAGE] > Stage.DONE).tolist():
+            if row not in results.refused:
+                results.refused[row] = _out_of_order(Stage(int(rows[row, STAGE])), rows[row, OUT_TARGET_TS])
+        layouts = self._catalogue.layouts
+        if scored.size:
+            results.traces = [trace for _, trace in panels.read_tape(scored, layouts, scored=True)]
+        results.models = [b"{}"] * len(rows) if self._detail else None
+        results.path = [b"[]"] * len(rows) if self._paths else None
+        for layout, trace in panels.read_tape(issued, layouts, scored=False) if issued.size else ():
+            if results.models and layout.profile.detail:
+                panels.write_models(trace, results.models)
+            if results.path:
+                panels.write_path(trace, results.path)
+
+
+def _out_of_order(stage: Stage, last_microseconds: float) -> Refusal:
+    last = f"{last_microseconds / 1000:.0f} ms"
+    with suppress(OverflowError):
+        last = (datetime(1970, 1, 1) + timedelta(microseconds=last_microseconds)).isoformat() + "Z"
+    if stage == Stage.DUPLICATE:
+        return Refusal("duplicate", f"ts: the series already has an observation at {last}")
+    return Refusal("late", f"ts: before the series' last observation, at {last}")

@@ -1,0 +1,66 @@
+"""Turn a series' block into a view."""
+
+from math import nan, sqrt
+
+import numpy as np
+
+from aftercast.engine import cells, clock
+from aftercast.engine.batch import Floats
+from aftercast.engine.duration import Step
+from aftercast.engine.layout import Layout
+from aftercast.engine.panels import read_panels
+from aftercast.engine.views import ModelView, SeriesView
+from aftercast.evaluation import running
+
+#: The header, and the published rule's errors that follow it, are alike in every layout.
+SUMMARY_CELLS = cells.HEADER + running.CELLS
+
+
+def summarise(heads: Floats) -> Floats:
+    """MAE, RMSE, MASE and coverage from the first SUMMARY_CELLS of each of several blocks."""
+    own, naive = heads[:, cells.HEADER :], heads[:, cells.NAIVE_ERRORS + running.ABSOLUTE]
+    mae = own[:, running.ABSOLUTE]
+    mase = mae / np.where(naive > 1e-200, naive, nan)
+    summary = np.stack([mae, np.sqrt(own[:, running.SQUARE]), mase, heads[:, cells.COVERAGE]], axis=1)
+    summary[own[:, running.COUNT] == 0] = nan
+    return summary
+
+
+def describe(series: str, block: Floats, layout: Layout) -> SeriesView:
+    panel = block[None, None, layout.panels_at : layout.panels_at + layout.panel_cells]
+    trace = read_panels(layout, None, panel)
+    forecasts, weights = trace.forecasts[0, 0].tolist(), trace.weights[0, 0].tolist()
+    first = layout.errors_at + running.CELLS * len(layout.rule_names)
+    errors = block[first : first + running.CELLS * len(layout.names)].reshape(-1, running.CELLS).tolist()
+    models = tuple(
+        ModelView(
+            name, x, w, *((e[running.ABSOLUTE], sqrt(e[running.SQUARE])) if e[running.COUNT] else (nan, nan))
+        )
+        for name, x, w, e in zip(layout.names, forecasts, weights, errors, strict=True)
+    )
+    header = block[: cells.HEADER].tolist()
+    ts, value, target_ts, error = (
+        header[cell] if header[cells.COUNT] else nan
+        for cell in (cells.TS, cells.VALUE, cells.TARGET_TS, cells.ERROR)
+    )
+    mae, rmse, mase, coverage = summarise(block[None, :SUMMARY_CELLS])[0].tolist()
+    return SeriesView(
+        series=series,
+        n=int(header[cells.COUNT]),
+        ts=ts,
+        value=value,
+        target_ts=target_ts,
+        forecast=float(trace.combined[0, 0, 0]),
+        lower=float(trace.lower[0, 0]),
+        upper=float(trace.upper[0, 0]),
+        error=error,
+        mae=mae,
+        rmse=rmse,
+        mase=mase,
+        coverage=coverage,
+        leader=layout.names[weights.index(max(weights))] if max(weights) > 0 else "",
+        step=str(Step(header[cells.CLOCK + clock.STEP], int(header[cells.CLOCK + clock.MONTHS]))),
+        season=layout.season,
+        rule=layout.rule_names[0],
+        models=models,
+    )

@@ -1,0 +1,177 @@
+"""Batch fits: asked for at one observation count, run in a process pool, and taken up at a later one.
+
+The values that a fit was given are part of the series' state. So a fit that a restart cut short is simply
+run again, and the output never depends on how long a fit took.
+"""
+
+import os
+import signal
+import threading
+import time
+import warnings
+from collections.abc import Callable, Sequence
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
+from dataclasses import dataclass
+
+import numpy as np
+
+from aftercast.engine.batch import Floats
+from aftercast.engine.cells import COUNT, NEXT_FIT
+from aftercast.engine.layout import DUE, FIRST_TICK, NEXT_REQUEST, VALUES, VALUES_COUNT, Layout, Placed
+from aftercast.engine.parts import recent_values
+from aftercast.engine.step import relearn
+from aftercast.models.base import Fit, Schedule
+
+#: A fit whose process dies is tried this many times in all before it counts as failed.
+ATTEMPTS = 3
+#: One thread a process: the pool already fills the cores, and a sum's order then never varies.
+_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+
+_pool: Executor | None = None
+_pool_lock = threading.Lock()
+
+Outcome = list[Floats] | None
+
+
+def shut_down() -> None:
+    """Stop the pool, if one was started, without waiting for its fits."""
+    global _pool
+    with _pool_lock:
+        if _pool is not None:
+            _pool.shutdown(wait=True, kill_workers=True)  # type: ignore[call-arg]
+            _pool = None
+
+
+def _submit(
+    chain: Sequence[Callable[[Floats, int], Fit]], values: Floats, first_tick: int
+) -> Future[Outcome]:
+    global _pool
+    import loky
+
+    with _pool_lock:
+        _pool = loky.get_reusable_executor(
+            timeout=300, initializer=_serve_parent, initargs=(os.getpid(),), env=_ONE_THREAD
+        )
+        assert _pool is not None
+        return _pool.submit(_fit_chain, chain, values, first_tick)
+
+
+def _serve_parent(parent: int) -> None:
+    """Yield the cores to the parent, leave Ctrl-C to it, and end when it does, even by kill -9."""
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.5)
+        os._exit(0)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    if hasattr(os, "nice"):
+        os.nice(5)
+    threading.Thread(target=watch, daemon=True).start()
+
+
+def _fit_chain(chain: Sequence[Callable[[Floats, int], Fit]], values: Floats, first_tick: int) -> Outcome:
+    fitted = []
+    try:
+        with warnings.catch_warnings(), np.errstate(all="ignore"):
+            warnings.simplefilter("ignore")
+            for fit in chain:
+                cells, adjusted = fit(values, first_tick)
+                fitted.append(cells)
+                values = values if adjusted is None else adjusted
+    except (MemoryError, ImportError):
+        raise  # These say nothing of the data, so they must not decide the output.
+    except Exception:
+        return None
+    return fitted if all(np.isfinite(cells).all() for cells in fitted) else None
+
+
+@dataclass(slots=True)
+class _Job:
+    top: Placed
+    future: Future[Outcome]
+    attempts: int = 1
+
+
+class Fitter:
+    """Runs the fit schedules of one engine's series."""
+
+    def __init__(self) -> None:
+        self.fits = self.failed_fits = 0
+        self._jobs: dict[str, dict[Schedule, list[_Job]]] = {}
+        self._awaited: list[Future[Outcome]] = []
+
+    def serve(self, series: str, block: Floats, layout: Layout, refitted: set[str]) -> bool:
+        """Start and take up the fits that are due. False while one that is due is still running."""
+        count, ready, soonest = block[COUNT], True, np.inf
+        for schedule, offset in layout.schedules.items():
+            state = block[offset : offset + VALUES + schedule.window]
+            while True:
+                request_at = max(state[NEXT_REQUEST], schedule.min_history)
+                if count < (state[DUE] or request_at):
+                    break
+                if not state[DUE]:
+                    values, state[FIRST_TICK] = recent_values(block, layout.manifest, schedule.window)
+                    state[VALUES : VALUES + len(values)], state[VALUES_COUNT] = values, len(values)
+                    state[NEXT_REQUEST], state[DUE] = (
+                        count + schedule.refit_every,
+                        count + schedule.refit_delay,
+                    )
+                    self._jobs_for(series, layout, schedule, state)
+                elif self._finished(self._jobs_for(series, layout, schedule, state), state):
+                    for job in self._jobs[series].pop(schedule):
+                        self._take_up(job, block, layout, int(state[FIRST_TICK]))
+                    state[DUE] = 0.0
+                    refitted.add(series)
+                else:
+                    ready = False
+                    break
+            soonest = min(soonest, state[DUE] or request_at)
+        block[NEXT_FIT] = soonest
+        return ready
+
+    def wait(self, seconds: float) -> None:
+        """Sleep until a fit that `serve` found unfinished ends, or for `seconds`."""
+        wait(self._awaited, seconds, FIRST_COMPLETED)
+        self._awaited.clear()
+
+    def forget(self, series: str) -> None:
+        for jobs in self._jobs.pop(series, {}).values():
+            for job in jobs:
+                job.future.cancel()
+
+    def _jobs_for(self, series: str, layout: Layout, schedule: Schedule, state: Floats) -> list[_Job]:
+        jobs = self._jobs.setdefault(series, {})
+        if schedule not in jobs:
+            jobs[schedule] = [_Job(top, _start(top, state)) for top in layout.fitted_on(schedule)]
+        return jobs[schedule]
+
+    def _finished(self, jobs: list[_Job], state: Floats) -> bool:
+        for job in jobs:
+            if (
+                job.future.done()
+                and isinstance(job.future.exception(), BrokenExecutor)
+                and job.attempts < ATTEMPTS
+            ):
+                job.future, job.attempts = _start(job.top, state), job.attempts + 1
+        running = [job.future for job in jobs if not job.future.done()]
+        self._awaited += running[-1:]
+        return not running
+
+    def _take_up(self, job: _Job, block: Floats, layout: Layout, first_tick: int) -> None:
+        self.fits += 1
+        fitted = None if isinstance(job.future.exception(), BrokenExecutor) else job.future.result()
+        if fitted is None:
+            self.failed_fits += 1
+            return
+        nodes = [
+            (node, state) for node, state in zip(job.top.node.walk(), job.top.states, strict=True) if node.fit
+        ]
+        for (node, state), cells in zip(nodes, fitted, strict=True):
+            block[state : state + node.fitted] = cells
+        relearn.call(block.ctypes.data, layout.address + 8 * job.top.record, first_tick)
+
+
+def _start(top: Placed, state: Floats) -> Future[Outcome]:
+    chain = [node.fit for node in top.node.walk() if node.fit]
+    return _submit(chain, state[VALUES : VALUES + int(state[VALUES_COUNT])].copy(), int(state[FIRST_TICK]))

@@ -1,0 +1,166 @@
+"""Profiles: which models and which rule serve a series."""
+
+from collections import Counter
+from itertools import product
+from math import prod
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import (
+    BeforeValidator,
+    Field,
+    SerializeAsAny,
+    ValidationError,
+    field_validator,
+    model_validator,
+)
+
+from aftercast import models, rules
+from aftercast.engine.duration import Step
+from aftercast.models.base import Model, Node, Shape
+from aftercast.registry import find_kind
+from aftercast.rules.base import Rule
+from aftercast.section import Section
+
+MAX_SEASON = 100_000
+MAX_HORIZON = 100
+MAX_MODELS = 500
+MAX_SHADOWS = 32
+
+Level = Annotated[float, Field(ge=0.5, le=0.999)]
+Horizon = Annotated[int, Field(ge=1, le=MAX_HORIZON)]
+
+
+def _rule(given: Any) -> Any:
+    if not isinstance(given, dict):
+        return given
+    return find_kind(rules.__name__, rules.KINDS, given.get("kind")).model_validate(given)
+
+
+def _grid(given: Any) -> list[Model]:
+    """The models that one entry stands for: a list in place of a value makes one for each of its items."""
+    if isinstance(given, Model):
+        return [given]
+    if not isinstance(given, dict):
+        raise ValueError('expected a table such as { kind = "ses", alpha = 0.3 }')
+    axes = {key: value if isinstance(value, list | tuple) else [value] for key, value in given.items()}
+    for key, values in axes.items():
+        if not values:
+            raise ValueError(f"{key} is an empty list")
+    if (count := prod(map(len, axes.values()))) > MAX_MODELS:
+        raise ValueError(f"the lists expand to {count} models; the limit is {MAX_MODELS}")
+    points = (dict(zip(axes, values, strict=True)) for values in product(*axes.values()))
+    return [find_kind(models.__name__, models.KINDS, p.get("kind")).model_validate(p) for p in points]
+
+
+AnyRule = Annotated[SerializeAsAny[Rule], BeforeValidator(_rule)]
+
+
+class Profile(Section):
+    """One `[[profile]]` table."""
+
+    match: str = "*"
+    """A glob. The first profile that matches a series' name serves it."""
+    step: str | float = "auto"
+    """The spacing of the series, such as "5m" or "1mo"."""
+    season: int | Literal["auto"] = "auto"
+    """Steps in a season; 1 for none."""
+    models: tuple[SerializeAsAny[Model], ...] = Field([{"kind": "default"}], validate_default=True)  # type: ignore[assignment]
+    """The bank."""
+    rule: AnyRule = Field({"kind": "after"}, validate_default=True)  # type: ignore[assignment]
+    """The rule whose forecast is published."""
+    shadow: tuple[AnyRule, ...] = Field((), max_length=MAX_SHADOWS)
+    """Rules that are only scored."""
+    level: Level | None = None
+    """Overrides the top-level `level`."""
+    horizon: Horizon | None = None
+    """Overrides the top-level `horizon`."""
+    detail: bool | None = None
+    """Overrides the top-level `detail`."""
+
+    @field_validator("step", mode="before")
+    @classmethod
+    def _known_step(cls, step: Any) -> Any:
+        Step.parse(step)
+        return step
+
+    @field_validator("season", mode="before")
+    @classmethod
+    def _known_season(cls, season: Any) -> Any:
+        if isinstance(season, str) and season.isascii() and season.isdigit():
+            season = int(season)
+        if season != "auto" and not (type(season) is int and 1 <= season <= MAX_SEASON):
+            raise ValueError(f'expected "auto" or a whole number from 1 to {MAX_SEASON}')
+        return season
+
+    @field_validator("models", mode="before")
+    @classmethod
+    def _expand(cls, entries: Any) -> list[Model]:
+        if not isinstance(entries, list | tuple) or not entries:
+            raise ValueError("expected a list of at least one model")
+        expanded, problems = [], list[Any]()
+        for position, entry in enumerate(entries):
+            try:
+                expanded += _grid(entry)
+            except ValidationError as error:
+                problems += [{**problem, "loc": (position, *problem["loc"])} for problem in error.errors()]
+            except ValueError as error:
+                problems.append(
+                    {"type": "value_error", "loc": (position,), "input": entry, "ctx": {"error": error}}
+                )
+        if problems:
+            raise ValidationError.from_exception_data("models", problems)
+        return expanded
+
+    @model_validator(mode="after")
+    def _sound_bank(self) -> Self:
+        # A season above 1 brings out every model that the bank can hold.
+        bank = self.bank(Shape(2 if self.season == "auto" else self.season, 1))
+        leaves = [leaf for node in bank for leaf in node.leaves()]
+        if len(leaves) > MAX_MODELS:
+            raise ValueError(f"models: the bank has {len(leaves)} models; the limit is {MAX_MODELS}")
+        for key, names in (("models", [leaf.name for leaf in leaves]), ("shadow", self.rule_names)):
+            name, count = Counter(names).most_common(1)[0]
+            if count > 1:
+                raise ValueError(f"{key}: {name} is listed twice")
+        lacking = [leaf.name for leaf in leaves if not leaf.likelihood]
+        for key, rule in (("rule", self.rule), *(("shadow", rule) for rule in self.shadow)):
+            if rule.needs_likelihood and lacking:
+                raise ValueError(
+                    f"{key}: {rule.kind} needs a likelihood from every model; {lacking[0]} has none"
+                )
+        return self
+
+    @property
+    def rule_names(self) -> list[str]:
+        """The published rule, then the shadow rules."""
+        return [rule.label for rule in (self.rule, *self.shadow)]
+
+    def bank(self, shape: Shape) -> tuple[Node, ...]:
+        return tuple(node for model in self.models for node in model.nodes(shape))
+
+
+class EngineSettings(Section):
+    """The settings that decide what is forecast."""
+
+    profile: tuple[Profile, ...] = Field([{}], min_length=1, max_length=256, validate_default=True)  # type: ignore[assignment]
+    level: Level = 0.95
+    """The share of values that the interval should hold."""
+    horizon: Horizon = 1
+    """Steps to forecast. Above 1, the output has a `path` field."""
+    detail: bool = False
+    """Add each model's forecast and weight to the output, as the `models` field."""
+    max_series: int = Field(1_000_000, ge=1)
+    """Series in one partition. The entries of further ones are rejected."""
+
+    def override(self, **keys: Any) -> Self:
+        """These settings with the given keys set on every profile."""
+        profiles = tuple(Profile.model_validate({**dict(profile), **keys}) for profile in self.profile)
+        return self.model_copy(update={"profile": profiles})
+
+    def resolved(self) -> list[Profile]:
+        """The profiles, with the top-level keys filled in where they set none."""
+        inherited = ("level", "horizon", "detail")
+        return [
+            profile.model_copy(update={k: getattr(self, k) for k in inherited if getattr(profile, k) is None})
+            for profile in self.profile
+        ]

@@ -1,0 +1,1 @@
+"""How good forecasts are: running errors, intervals and comparisons."""

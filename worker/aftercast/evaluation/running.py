@@ -1,0 +1,17 @@
+"""Recent errors: plain means at first, then exponentially weighted ones."""
+
+from aftercast.compiled.kernel import helper
+from aftercast.compiled.pointers import Cells
+
+COUNT, ABSOLUTE, SQUARE, CELLS = range(4)
+
+#: From this many errors on, each new one has a weight of 1/MEMORY.
+MEMORY = 100.0
+
+
+@helper
+def add_error(errors: Cells, error: float) -> None:
+    errors[COUNT] = min(errors[COUNT] + 1.0, MEMORY)
+    gain = 1.0 / errors[COUNT]
+    errors[ABSOLUTE] += gain * (abs(error) - errors[ABSOLUTE])
+    errors[SQUARE] += gain * (error * error - errors[SQUARE])

@@ -1,0 +1,12 @@
+"""Base models, one a file. `base.py` gives the interface; a new kind needs one line below."""
+
+KINDS = {
+    "default": "default:DefaultBank",
+    "naive": "naive:Naive",
+    "ses": "ses:Ses",
+    "holt_winters": "holt_winters:HoltWinters",
+    "airline": "airline:Airline",
+    "ar": "ar:Ar",
+    "arma": "arma:Arma",
+    "external": "external:External",
+}

@@ -1,0 +1,105 @@
+"""The interface of a model: its settings, and two kernels over its own cells of state.
+
+    update(state, spec, tick, y)                  learn the value at step `tick`; NaN is a missing step
+    forecast(state, spec, tick, mean, variance)   write the forecast of step tick + 1 + h into mean[h]
+
+A fresh state is all zeros, and NaN in a state means that the model has diverged. `forecast` changes no
+state. `mean` and `variance` arrive full of NaN: a model sleeps by leaving `mean` alone, and may leave
+`variance` alone. The seasonal phase is `tick % season`. A tick can repeat, and over a long gap it leaps
+by whole seasons.
+
+A transform is a node with children. It hands them changed values and changes their forecasts back.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from aftercast.compiled.kernel import Kernel
+from aftercast.section import Method
+
+Floats = NDArray[np.float64]
+
+#: The first cells of a model that has a likelihood: its log, the order p + q, the number of estimated
+#: parameters, and the sample size.
+LOG_LIKELIHOOD, ORDER, ESTIMATED, SAMPLE, LIKELIHOOD_CELLS = range(5)
+
+
+class Schedule(NamedTuple):
+    """When a batch fit happens, in observations, and on how many of the latest steps."""
+
+    min_history: int
+    refit_every: int
+    refit_delay: int
+    window: int
+
+
+class Fit(NamedTuple):
+    """What a node's batch fit gives."""
+
+    #: The node's first `fitted` cells of state.
+    cells: Floats
+    #: From a transform: the values as its child sees them.
+    values: Floats | None = None
+
+
+@dataclass(frozen=True)
+class Node:
+    """A model or a transform, made concrete for one season."""
+
+    #: Unique in the bank. A leaf's name is the model's name in the output.
+    name: str
+    update: Kernel
+    forecast: Kernel
+    #: Cells of state.
+    size: int
+    params: tuple[float, ...] = ()
+    children: tuple["Node", ...] = ()
+    #: Cells of working memory.
+    scratch: int = 0
+    #: How many of the series' latest values it reads through `past`.
+    history: int = 0
+    #: The period that its state depends on, or 1. Stored state is kept only while name and period match.
+    period: int = 1
+    #: Log of the model's weight before any evidence, for the rules that take a prior.
+    prior: float = 0.0
+    likelihood: bool = False
+    #: The outside source whose forecasts the engine hands to this model.
+    source: str | None = None
+    #: Leading cells of state that `fit` fills, and that outlive a restart of the model.
+    fitted: int = 0
+    #: `fit(values, first_tick)` runs in another process, so it must pickle. Missing steps are NaN. It
+    #: raises when it fails. A fitted node is a chain: no node in it has more than one child.
+    fit: Callable[[Floats, int], Fit] | None = None
+    #: Set on the top node of a chain that is fitted.
+    schedule: Schedule | None = None
+
+    def walk(self) -> Iterator["Node"]:
+        """This node and its descendants, parents first."""
+        yield self
+        for child in self.children:
+            yield from child.walk()
+
+    def leaves(self) -> list["Node"]:
+        return [node for node in self.walk() if not node.children]
+
+
+class Shape(NamedTuple):
+    """What a node needs to know of its series."""
+
+    season: int
+    horizon: int
+
+
+class Model(Method):
+    """One entry of a profile's `models`, after lists have been expanded."""
+
+    def nodes(self, shape: Shape) -> tuple[Node, ...]:
+        """What the entry adds to the bank."""
+        return (self.node(shape),)
+
+    def node(self, shape: Shape) -> Node:
+        raise NotImplementedError

@@ -1,0 +1,62 @@
+"""Simple exponential smoothing (Brown 1959), with an optional drift as in the Theta method.
+
+    level ← level + drift + α·(y − level − drift)
+    ŷ(h)  = level + h·drift
+
+The level starts at the first value. The drift is a share of the series' mean change per step.
+"""
+
+from math import isnan
+from typing import Literal
+
+from pydantic import Field
+
+from aftercast.compiled.kernel import kernel
+from aftercast.compiled.pointers import Cells
+from aftercast.compiled.record import HORIZON, PARAMS
+from aftercast.models.base import Model, Node, Shape
+
+COUNT, LEVEL, LAST, STEPS, SLOPE, CELLS = range(6)
+ALPHA, DRIFT, WARM_UP = range(PARAMS, PARAMS + 3)
+
+#: The mean change is taken over about this many steps.
+DRIFT_MEMORY = 100.0
+
+
+@kernel
+def update(state: Cells, spec: Cells, tick: int, y: float) -> None:
+    state[LEVEL] += spec[DRIFT] * state[SLOPE]
+    state[STEPS] += 1.0
+    if isnan(y):
+        return
+    state[COUNT] += 1.0
+    if state[COUNT] == 1.0:
+        state[LEVEL] = y
+    else:
+        alpha = max(spec[ALPHA], spec[WARM_UP] / state[COUNT])
+        state[LEVEL] += alpha * (y - state[LEVEL])
+        change = (y - state[LAST]) / state[STEPS]
+        state[SLOPE] += (change - state[SLOPE]) / min(state[COUNT] - 1.0, DRIFT_MEMORY)
+    state[LAST], state[STEPS] = y, 0.0
+
+
+@kernel
+def forecast(state: Cells, spec: Cells, tick: int, mean: Cells, variance: Cells) -> None:
+    if state[COUNT]:
+        for h in range(int(spec[HORIZON])):
+            mean[h] = state[LEVEL] + (h + 1) * spec[DRIFT] * state[SLOPE]
+
+
+class Ses(Model):
+    """A smoothed level."""
+
+    kind: Literal["ses"] = "ses"
+    alpha: float = Field(gt=0, le=1)
+    """The share of each error that moves the level."""
+    drift: float = Field(0.0, ge=0, le=1)
+    """The share of the mean change per step that is carried forward."""
+    warm_up: bool = False
+    """Use max(alpha, 1/n), so that the level starts as the plain mean."""
+
+    def node(self, shape: Shape) -> Node:
+        return Node(self.label, update, forecast, CELLS, (self.alpha, self.drift, self.warm_up))

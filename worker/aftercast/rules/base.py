@@ -1,0 +1,90 @@
+"""The interface of a rule: its settings, and two kernels over its own cells of state.
+
+    combine(state, spec, mean, variance, weight) -> the combined forecast
+    update(state, spec, mean, variance, weight, combined, y)
+
+`mean[k]` is model k's forecast, NaN while it sleeps; at least one model is awake. `variance[k]` is the
+variance that it stated, or NaN. `combine` writes every `weight[k]`, zero for a sleeper, and changes no
+state. `update` gets back what `combine` saw and gave, once the value is known. Each horizon has its own
+state, which starts as zeros: the shared cells, then columns of one cell a model, then square matrices.
+"""
+
+from dataclasses import dataclass
+from math import isnan
+from typing import ClassVar, NamedTuple
+
+from pydantic import Field
+
+from aftercast.compiled.kernel import Kernel, helper
+from aftercast.compiled.pointers import Cells, at
+from aftercast.compiled.record import KEPT, WIDTH
+from aftercast.section import Method
+
+
+class Member(NamedTuple):
+    """What a rule may know of one model."""
+
+    name: str
+    prior: float
+    #: Where the model's state starts in the series' block.
+    state: int
+
+
+@dataclass(frozen=True)
+class RuleNode:
+    """A rule, made concrete for one bank."""
+
+    update: Kernel
+    combine: Kernel
+    params: tuple[float, ...] = ()
+    shared: int = 0
+    columns: int = 0
+    matrices: int = 0
+    scratch: int = 0
+    #: A rule that this one wraps. Its record follows this one's.
+    inner: "RuleNode | None" = None
+
+
+class Rule(Method):
+    """A profile's `rule`, or one of its `shadow` rules."""
+
+    needs_likelihood: ClassVar[bool] = False
+
+    start: int = Field(0, ge=0)
+    """The errors of this many first values stay out of the weights."""
+
+    def build(self, bank: tuple[Member, ...]) -> RuleNode:
+        """The rule with whatever its settings wrap around it."""
+        return self.node(bank)
+
+    def node(self, bank: tuple[Member, ...]) -> RuleNode:
+        raise NotImplementedError
+
+
+@helper
+def column(state: Cells, spec: Cells, number: int) -> Cells:
+    """One of the state's columns. The matrices start where the column after the last would."""
+    return at(state, spec[KEPT] + number * spec[WIDTH])
+
+
+@helper
+def weighted_mean(mean: Cells, weight: Cells, models: int) -> float:
+    """Scale the awake models' weights to sum to one, and combine. Weights that sum to nothing become equal."""
+    total = awake = 0.0
+    heaviest = -1
+    for k in range(models):
+        if isnan(mean[k]):
+            weight[k] = 0.0
+        else:
+            total, awake = total + weight[k], awake + 1.0
+            if heaviest < 0 or weight[k] > weight[heaviest]:
+                heaviest = k
+    usable = 1e-300 < total < 1e300
+    scale = 1.0 / (total if usable else awake)
+    # Summing offsets keeps the digits of a large level, and gives a common forecast back exactly.
+    offset = 0.0
+    for k in range(models):
+        if not isnan(mean[k]):
+            weight[k] = weight[k] * scale if usable else scale
+            offset += weight[k] * (mean[k] - mean[heaviest])
+    return mean[heaviest] + offset
