@@ -1,0 +1,36 @@
+# Redis and one worker. Start with: docker compose up --build
+services:
+  redis:
+    image: redis:7.4-alpine
+    # The worker's state lives in Redis, so it is kept on disk and never evicted.
+    command: ["redis-server", "--appendonly", "yes", "--maxmemory-policy", "noeviction"]
+    ports:
+      - "127.0.0.1:6379:6379"
+    volumes:
+      - redis:/data
+    healthcheck:
+      test: ["CMD-SHELL", "redis-cli ping | grep -q PONG"]
+      interval: 5s
+      timeout: 3s
+      retries: 12
+    restart: unless-stopped
+
+  worker:
+    build: .
+    environment:
+      AFTERCAST_REDIS: redis://redis:6379
+      AFTERCAST_STREAMS__TRIM_INPUT: "true"
+      AFTERCAST_LOG_FORMAT: json
+    ports:
+      - "127.0.0.1:9464:9464"
+    depends_on:
+      redis:
+        condition: service_healthy
+    init: true
+    cap_drop: [ALL]
+    security_opt: ["no-new-privileges:true"]
+    stop_grace_period: 30s
+    restart: unless-stopped
+
+volumes:
+  redis:

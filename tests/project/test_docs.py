@@ -1,0 +1,84 @@
+"""The manual and the example settings agree with the code."""
+
+import re
+import tomllib
+from fnmatch import fnmatchcase
+from pathlib import Path
+
+import pytest
+
+from aftercast import models, rules
+from aftercast.engine.profile import Profile
+from aftercast.registry import find_kind
+from aftercast.section import Section
+from aftercast.settings import Settings, load_settings
+
+ROOT = Path(__file__).parents[2]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGE = (ROOT / "docs" / "settings.md").read_text()
+
+SUBTABLES = {
+    name: field.annotation
+    for name, field in Settings.model_fields.items()
+    if isinstance(field.annotation, type) and issubclass(field.annotation, Section)
+}
+TABLES = {"Top level": Settings, "`[[profile]]`": Profile}
+TABLES |= {f"`[{name}]`": table for name, table in SUBTABLES.items()}
+TABLES |= {
+    f"`{kind}`": find_kind(package.__name__, package.KINDS, kind)
+    for package in (models, rules)
+    for kind in package.KINDS
+}
+
+
+def documented(heading):
+    """Each key in the table under a heading, with its stated default."""
+    section = re.search(rf"^##+ [^\n]*{re.escape(heading)}[^\n]*\n(.*?)(?=^##|\Z)", PAGE, re.M | re.S)
+    assert section, f"docs/settings.md has no heading {heading}"
+    return dict(re.findall(r"^\| `(\w+)` \| (.+?) \|", section[1], re.M))
+
+
+@pytest.mark.parametrize("heading", TABLES)
+def test_every_key_is_documented_with_its_default(heading):
+    rows = documented(heading)
+    for key, field in TABLES[heading].model_fields.items():
+        if key in ("kind", "profile", *SUBTABLES):
+            continue
+        assert key in rows, f"docs/settings.md lacks {key} under {heading}"
+        if field.is_required() or field.default is None:
+            assert rows[key] == ("required" if field.is_required() else "unset"), key
+        else:
+            default = list(field.default) if isinstance(field.default, tuple) else field.default
+            assert tomllib.loads(f"value = {rows[key].strip('`')}")["value"] == default, key
+
+
+def test_no_documented_key_is_unknown():
+    for title in re.findall(r"^##+ (.+)", PAGE, re.M):
+        known = {key for heading, table in TABLES.items() if heading in title for key in table.model_fields}
+        if title.startswith(("`", "Top")):
+            assert set(documented(title)) <= known, title
+
+
+def test_the_toml_examples_on_the_page_load():
+    examples = re.findall(r"```toml\n(.*?)```", PAGE, re.S)
+    assert examples
+    for example in examples:
+        assert Settings.model_validate(tomllib.loads(example)) != Settings()
+
+
+def test_the_example_file_loads_and_no_profile_hides_another():
+    globs = [profile.match for profile in load_settings(ROOT / "config" / "aftercast.toml").profile]
+    assert globs[-1] == "*"
+    for glob in globs:
+        assert next(first for first in globs if fnmatchcase(glob.replace("*", "x"), first)) == glob
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_to_files_that_exist(page):
+    targets = re.findall(r"\]\((?!https?:|#)([^)#]+)", page.read_text())
+    assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_the_readme_lists_every_page():
+    readme = PAGES[0].read_text()
+    assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in readme] == []

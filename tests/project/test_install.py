@@ -1,0 +1,124 @@
+"""Aftercast works outside the checkout, however it was installed. Run by `make test-install`."""
+
+import json
+import os
+import re
+import shutil
+import socket
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import pytest
+
+pytestmark = pytest.mark.install
+
+ROOT = Path(__file__).parents[2]
+CLEAN = {
+    name: value
+    for name, value in os.environ.items()
+    if not name.startswith(("AFTERCAST_", "NUMBA_", "PYTHONPATH"))
+}
+
+
+def run(*command, cwd, env=CLEAN):
+    done = subprocess.run(command, cwd=cwd, env=env, capture_output=True, text=True, timeout=600)
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done.stdout
+
+
+def install_and_run_demo(requirement, directory):
+    run(sys.executable, "-m", "venv", "venv", cwd=directory)
+    constraints = ROOT / "constraints.txt"
+    run("venv/bin/pip", "install", "--no-compile", "-c", constraints, requirement, cwd=directory)
+    return run("venv/bin/aftercast", "demo", "--seconds", "1", cwd=directory)
+
+
+def test_the_demo_runs_from_a_wheel(tmp_path):
+    run(sys.executable, "-m", "build", "--outdir", tmp_path, cwd=ROOT)  # By way of the source archive.
+    (wheel,) = tmp_path.glob("*.whl")
+    assert re.search(r"^sunspots +309 ", install_and_run_demo(wheel, tmp_path), re.MULTILINE)
+
+
+@pytest.mark.skipif(not (ROOT / ".git").exists(), reason="this is not a git checkout")
+def test_the_demo_runs_from_a_git_url(tmp_path):
+    output = install_and_run_demo(f"git+{ROOT.as_uri()}", tmp_path)
+    assert re.search(r"^sunspots +309 ", output, re.MULTILINE)
+
+
+class Image:
+    """The Dockerfile's steps, run on this machine with /opt moved under a directory of ours."""
+
+    def __init__(self, root):
+        text = (ROOT / "Dockerfile").read_text().replace("\\\n", " ").replace("/opt/", f"{root}/opt/")
+        self.steps = [line.split(maxsplit=1) for line in text.splitlines() if line[:1].isupper()]
+        python = root / "bin" / "python"
+        python.parent.mkdir()
+        python.symlink_to(Path(sys.executable).resolve())
+        self.env = CLEAN | {"PATH": f"{python.parent}:{CLEAN['PATH']}"}
+        for instruction, rest in self.steps:
+            if instruction == "ENV":
+                self.env |= dict(pair.split("=") for pair in rest.replace("$PATH", "{}").split())
+        self.env["PATH"] = self.env["PATH"].format(f"{python.parent}:{CLEAN['PATH']}")
+
+    def build(self):
+        """Run the build stage, then delete its sources, as the last stage leaves them behind."""
+        admitted = re.findall(r"^!(.+)", (ROOT / ".dockerignore").read_text(), re.MULTILINE)
+        first = self.steps.index(["FROM", "base AS build"]) + 1
+        for instruction, rest in self.steps[first:]:
+            if instruction == "FROM":
+                break
+            if instruction == "WORKDIR":
+                workdir = Path(rest)
+                workdir.mkdir(parents=True)
+            elif instruction == "COPY":
+                *sources, target = rest.split()
+                for source in sources:
+                    assert source in admitted, f".dockerignore leaves {source} out"
+                    if (ROOT / source).is_dir():
+                        ignore = shutil.ignore_patterns("__pycache__")
+                        shutil.copytree(ROOT / source, workdir / target, ignore=ignore)
+                    else:
+                        shutil.copy(ROOT / source, workdir / target)
+            else:
+                assert instruction == "RUN", f"this test cannot follow {instruction}"
+                run("sh", "-c", rest, cwd=workdir, env=self.env)
+        shutil.rmtree(workdir)
+
+    def command(self, instruction):
+        rest = dict(self.steps)[instruction]
+        return json.loads(rest[rest.index("[") :])
+
+
+def files_under(directory):
+    return {path: path.stat().st_mtime_ns for path in Path(directory).rglob("*") if path.is_file()}
+
+
+def test_the_image_steps_give_a_healthy_worker_that_compiles_nothing(tmp_path):
+    image = Image(tmp_path)
+    image.build()
+    kernels = files_under(image.env["NUMBA_CACHE_DIR"])
+    assert kernels
+
+    with socket.create_server(("127.0.0.1", 0)) as free:
+        address = f"127.0.0.1:{free.getsockname()[1]}"
+    env = image.env | {"AFTERCAST_HTTP": address, "HOME": str(tmp_path), "XDG_DATA_HOME": str(tmp_path)}
+
+    def healthy():
+        return subprocess.run(image.command("HEALTHCHECK"), env=env, capture_output=True).returncode == 0
+
+    assert not healthy()
+    worker = subprocess.Popen(image.command("ENTRYPOINT") + image.command("CMD"), cwd=tmp_path, env=env)
+    try:
+        deadline = time.monotonic() + 120
+        while not healthy():
+            assert worker.poll() is None
+            assert time.monotonic() < deadline
+            time.sleep(0.2)
+        run("aftercast", "demo", "--seconds", "1", cwd=tmp_path, env=env)
+    finally:
+        worker.terminate()
+        code = worker.wait(60)
+    assert code == 0
+    assert files_under(image.env["NUMBA_CACHE_DIR"]) == kernels
