@@ -10,7 +10,7 @@ import typer
 
 from aftercast.cli.notes import note_ignored_columns, note_rejections
 from aftercast.cli.options import MISUSED, ConfigOption, FileArgument, fail, prepare, read_settings
-from aftercast.cli.text import counted, number, percent
+from aftercast.cli.text import counted, number, percent, ratio
 
 if TYPE_CHECKING:
     from aftercast.files.scores import Score, Scores
@@ -121,5 +121,5 @@ def _print_scores(scores: "Scores", level: float, stderr: bool) -> None:
 
 
 def _cells(name: str, score: "Score") -> list[str]:
-    errors = number(score.mae, 5), number(score.rmse, 5), number(score.mase, 3)
+    errors = number(score.mae, 5), number(score.rmse, 5), ratio(score.mase)
     return [name, f"{score.observations:,}", *errors, percent(score.coverage)]

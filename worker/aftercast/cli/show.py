@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from aftercast.cli.options import MISUSED, ConfigOption, RedisOption, fail, prepare, read_settings
-from aftercast.cli.text import number, percent, printable
+from aftercast.cli.text import number, percent, printable, ratio
 
 if TYPE_CHECKING:
     from aftercast.engine.views import SeriesView
@@ -40,7 +40,7 @@ def _print(view: "SeriesView") -> None:
     from aftercast.cli.tables import make_table, open_console
     from aftercast.engine.timestamps import format_time
 
-    mae, rmse, mase = number(view.mae, 5), number(view.rmse, 5), number(view.mase, 3)
+    mae, rmse, mase = number(view.mae, 5), number(view.rmse, 5), ratio(view.mase)
     facts = {
         "series": view.series,
         "observations": f"{view.n:,}",

@@ -17,6 +17,10 @@ def number(value: float, digits: int = 6) -> str:
     return f"{value:.0f}" if 10 ** (digits - 1) <= abs(value) < 1e15 else f"{value:.{digits}g}"
 
 
+def ratio(value: float) -> str:
+    return f"{value:.3f}" if value < 1000 else number(value, 3)
+
+
 def percent(share: float) -> str:
     return "-" if math.isnan(share) else f"{share:.1%}"
 

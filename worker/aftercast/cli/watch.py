@@ -10,14 +10,14 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from aftercast.cli.options import ConfigOption, RedisOption, fail, read_settings
-from aftercast.cli.text import number, printable
+from aftercast.cli.text import number, printable, ratio
 
 if TYPE_CHECKING:
     from rich.console import RenderableType
 
 Entries = list[dict[str, str]]
 
-_NUMBERS = ("value", "forecast", "lower", "upper", "mase")
+_NUMBERS = ("value", "forecast", "lower", "upper")
 #: The table keeps this many series: those heard from last.
 _MAX_SERIES = 1000
 #: Terminal lines that the table leaves for its heading, its foot and the prompt.
@@ -28,7 +28,7 @@ _WIDE = 120
 
 def watch(
     glob: Annotated[
-        str, typer.Argument(metavar="[GLOB]", help="Only the series that match, such as 'cpu.*'.")
+        str, typer.Argument(metavar="GLOB", help="Only the series that match, such as 'cpu.*'.")
     ] = "*",
     redis: RedisOption = None,
     config: ConfigOption = None,
@@ -105,12 +105,12 @@ def _render(newest: dict[str, dict[str, str]], width: int, height: int) -> "Rend
 
     if not newest:
         return "Waiting for new forecasts (--from-start shows earlier ones). Ctrl-C stops."
-    headings = ("series", "n", *_NUMBERS) + (("leader", "ts") if width >= _WIDE else ())
+    headings = ("series", "n", *_NUMBERS, "mase") + (("leader", "ts") if width >= _WIDE else ())
     shown = sorted(newest)[: max(1, height - _MARGIN)]
     rows = []
     for name in shown:
         entry = newest[name]
-        numbers = [number(_read(entry, field), 3 if field == "mase" else 6) for field in _NUMBERS]
+        numbers = [number(_read(entry, field)) for field in _NUMBERS] + [ratio(_read(entry, "mase"))]
         row = [name, entry.get("n", ""), *numbers, entry.get("leader", ""), format_time(_read(entry, "ts"))]
         rows.append(row[: len(headings)])
     hidden = "More series do not fit: narrow them with a glob. " if len(shown) < len(newest) else ""

@@ -127,7 +127,8 @@ class Parser:
         return Batch(series, value, ts, arrival, outside)
 
     def _by_entry(self, entries: Sequence[Sequence[bytes]], arrival: Floats, latest: Floats) -> Parsed:
-        names, values, times, rows = [], [], [], []
+        names, values, times = [], [], []
+        rows: list[int] = []
         outside: dict[int, dict[str, float]] = {}
         refused: dict[int, Refusal] = {}
         for index, (entry, limit) in enumerate(zip(entries, latest.tolist(), strict=True)):
@@ -137,7 +138,7 @@ class Parser:
                 refused[index] = Refusal(*refusal.args)
                 continue
             if forecasts:
-                outside[len(names)] = forecasts
+                outside[len(rows)] = forecasts
             names.append(series)
             values.append(value)
             times.append(ts)

@@ -1,0 +1,93 @@
+"""`aftercast backtest`, run as a user runs it."""
+
+import csv
+import io
+
+import numpy as np
+import pytest
+
+
+def rows(text):
+    return list(csv.DictReader(io.StringIO(text, newline="")))
+
+
+def test_the_score_table_agrees_with_the_output_file(aftercast, tmp_path):
+    values = np.random.default_rng(1).normal(size=2500).cumsum()
+    (tmp_path / "walk.csv").write_text("value\n" + "\n".join(map(repr, values.tolist())))
+    printed = aftercast("backtest", "walk.csv", "--out", "out.csv").stdout
+    out = np.genfromtxt(tmp_path / "out.csv", delimiter=",", names=True)
+    assert out["value"].tolist() == values.tolist()
+
+    errors = values[1:] - out["forecast"][:-1]
+    lower, upper = out["lower"][:-1], out["upper"][:-1]
+    inside = ((lower <= values[1:]) & (values[1:] <= upper))[~np.isnan(lower)]
+    (line,) = [line for line in printed.splitlines() if line.startswith("walk")]
+    _, count, mae, rmse, mase, coverage = line.split()
+    assert count == "2,500"
+    assert float(mae) == pytest.approx(np.abs(errors).mean(), rel=1e-4)
+    assert float(rmse) == pytest.approx(np.sqrt((errors**2).mean()), rel=1e-4)
+    assert float(mase) == pytest.approx(np.abs(errors).mean() / np.abs(np.diff(values)).mean(), abs=0.005)
+    assert coverage == f"{inside.mean():.1%}"
+
+
+def test_the_season_flag_reaches_the_models(aftercast):
+    text = "value\n" + "\n".join(str(1 + i % 12) for i in range(240))
+    last = rows(aftercast("backtest", "-", "--season", 12, "--out", "-", stdin=text).stdout)[-1]
+    assert (last["series"], float(last["forecast"])) == ("stdin", pytest.approx(1, abs=0.1))
+
+
+def test_rejected_rows_are_reported_by_reason_and_line_and_the_series_goes_on(aftercast):
+    lines = ["ts,value", "2024-01-02,1", "2024-01-02,2", "2024-01-01,3", "2999-01-01,4", "soon,5"]
+    lines += ["2024-01-03,abc"] * 7 + ["2024-01-03,6"]
+    done = aftercast("backtest", "-", "--out", "-", stdin="\n".join(lines))
+    assert [(row["n"], row["value"]) for row in rows(done.stdout)] == [("1", "1.0"), ("2", "6.0")]
+    for expected in (
+        "11 rows rejected",
+        "duplicate: 1 row. Line 3",
+        "late: 1 row. Line 4",
+        "future: 1 row. Line 5",
+        "bad_ts: 1 row. Line 6",
+        "bad_value: 7 rows. Line 7: value 'abc'",
+        "also lines 8, 9, 10, 11, ...",
+    ):
+        assert expected in done.stderr
+
+
+def test_series_names_stay_text_in_the_table_and_in_spreadsheets(aftercast, tmp_path):
+    plain = ["<script>", 'a"b\n{c}', "a\rb", "[bold]", ":smile:", "温度", "\x1b[31m", "-5"]
+    formulas = ["=1+1", "+a", "-a", "@a", "\ta", "'=1"]
+    with (tmp_path / "in.csv").open("w", newline="", encoding="utf-8") as file:
+        csv.writer(file).writerows([("series", "value"), *((name, -1.5) for name in plain + formulas)])
+    printed = aftercast("backtest", "in.csv", "--out", "out.csv").stdout
+    out = rows((tmp_path / "out.csv").read_bytes().decode())
+    assert [row["series"] for row in out] == plain + ["'" + name for name in formulas]
+    assert {row["value"] for row in out} == {"-1.5"}
+    assert {"=1+1", r'a"b\n{c}', "[bold]", ":smile:", "温度", r"\x1b[31m"} <= set(printed.split())
+
+
+def test_the_table_is_capped_and_ignored_columns_are_named(aftercast):
+    text = "series,date,value\n" + "".join(f"s{i},x,1\n" for i in range(100))
+    done = aftercast("backtest", "-", stdin=text)
+    assert "s39" in done.stdout
+    assert "s40" not in done.stdout
+    assert "and 60 more" in done.stdout
+    assert "all 100 series" in done.stdout
+    assert "ignoring 1 column: 'date'" in done.stderr
+
+
+@pytest.mark.parametrize(
+    ("arguments", "status", "message"),
+    [
+        (["absent.csv"], 1, "cannot read absent.csv: No such file"),
+        (["in.csv", "--out", "./in.csv"], 2, "would overwrite the input"),
+        (["in.csv", "--out", "no/out.csv"], 1, "cannot write no/out.csv"),
+        (["in.csv", "--season", "0"], 2, "--season 0"),
+        (["in.csv"], 1, "no usable rows"),
+    ],
+)
+def test_a_run_that_cannot_work_says_why_and_leaves_the_input(
+    aftercast, tmp_path, arguments, status, message
+):
+    (tmp_path / "in.csv").write_text("value\nabc\n")
+    assert message in aftercast("backtest", *arguments, status=status).stderr
+    assert (tmp_path / "in.csv").read_text() == "value\nabc\n"

@@ -1,0 +1,130 @@
+"""Metrics and health over real HTTP, from a real engine."""
+
+import re
+import shutil
+import subprocess
+from http.client import HTTPConnection
+from pathlib import Path
+
+import numpy as np
+import pytest
+from prometheus_client.parser import text_string_to_metric_families
+
+from aftercast.engine.batch import NUMBERS, Batch
+from aftercast.engine.core import Engine
+from aftercast.settings import Settings
+from aftercast.stream.status import Status
+from aftercast.web.server import WebError, serve
+
+NAMES = ["=1+1", "<script>", 'a"b\n{c}\\', "[bold]", "温度"]
+ANY_PORT = "127.0.0.1:0"
+
+
+def get(server, path):
+    connection = HTTPConnection(server.url.removeprefix("http://"), timeout=30)
+    connection.request("GET", path)
+    reply = connection.getresponse()
+    return reply.status, reply.read().decode()
+
+
+def scrape(status, **metrics):
+    with serve(status, Settings(http=ANY_PORT, metrics=metrics)) as server:
+        code, text = get(server, "/metrics")
+    assert code == 200
+    return text
+
+
+def samples(text, name):
+    """Label values, in the order of the labels' names, to the sample's value."""
+    return {
+        tuple(value for _, value in sorted(sample.labels.items())): sample.value
+        for family in text_string_to_metric_families(text)
+        for sample in family.samples
+        if sample.name == f"aftercast_{name}"
+    }
+
+
+@pytest.fixture(scope="module")
+def busy():
+    """A status with one engine, and each series' last output row."""
+    engine = Engine(Settings())
+    values = np.random.default_rng(1).normal(10, size=60 * len(NAMES))
+    unknown = np.full(len(values), np.nan)
+    numbers = engine.process(Batch(NAMES * 60, values, unknown, unknown)).numbers[-len(NAMES) :]
+    status = Status(not_ready="", engines={0: engine}, lag={0: 1.5}, accepted=300, lost=4)
+    status.rejected["late"] = 2
+    status.totals["failed_fits"] = 3
+    for seconds in (0.002, 0.2):
+        status.commit_time.add(seconds)
+    return status, dict(zip(NUMBERS, numbers.T, strict=True))
+
+
+def test_counts_and_timings_are_the_workers(busy):
+    text = scrape(busy[0])
+    expected = {"observations_total": 300, "lost_total": 4, "failed_fits_total": 3, "series": 5, "ready": 1}
+    assert {name: samples(text, name)[()] for name in expected} == expected
+    assert samples(text, "lag_seconds") == {("0",): 1.5}
+    assert samples(text, "rejected_total").items() >= {(("late",), 2), (("future",), 0)}
+    buckets = samples(text, "commit_duration_seconds_bucket")
+    assert [buckets[bound,] for bound in ("0.001", "0.0025", "0.1", "0.25", "+Inf")] == [0, 1, 1, 2, 2]
+
+
+def test_series_metrics_equal_the_output_under_the_names_as_written(busy):
+    status, last = busy
+    text = scrape(status)
+    for field in ("value", "forecast", "lower", "upper", "error", "mae", "rmse", "mase"):
+        assert samples(text, f"series_{field}") == dict(zip(zip(NAMES), last[field], strict=True))
+    weights = samples(text, "series_weight")
+    assert sum(weight for (_, series), weight in weights.items() if series == "温度") == pytest.approx(1)
+
+
+def test_the_cap_and_the_glob_choose_series_but_the_fleet_has_them_all(busy):
+    status, last = busy
+    text = scrape(status, max_series=2, match="[!=]*")
+    assert list(samples(text, "series_forecast")) == [(NAMES[1],), (NAMES[2],)]
+    assert samples(text, "fleet_mase_median")[()] == pytest.approx(np.median(last["mase"]))
+    assert samples(scrape(status, max_series=0), "series_weight") == {}
+
+
+def test_promtool_finds_no_fault(busy):
+    promtool = shutil.which("promtool") or pytest.skip("promtool is not installed")
+    for status in (Status(), busy[0]):
+        done = subprocess.run(
+            [promtool, "check", "metrics"], input=scrape(status).encode(), capture_output=True
+        )
+        assert done.returncode == 0, done.stderr
+
+
+def test_every_metric_is_documented():
+    page = (Path(__file__).parents[2] / "docs" / "metrics.md").read_text()
+    exported = set(re.findall(r"# TYPE (?!aftercast_process_)(\w+)", scrape(Status())))
+    assert exported == set(re.findall(r"^\| `(aftercast_\w+)`", page, re.MULTILINE))
+
+
+def test_health_and_readiness_follow_the_worker():
+    status = Status(not_ready="Redis does not answer")
+    with serve(status, Settings(http=ANY_PORT)) as server:
+        assert get(server, "/healthz") == (200, "ok\n")
+        assert get(server, "/readyz") == (503, "Redis does not answer\n")
+        status.not_ready, status.healthy = "", False
+        assert get(server, "/healthz")[0] == 503
+        assert get(server, "/readyz?verbose=1") == (200, "ok\n")
+
+
+def test_unknown_paths_are_not_found_however_often_they_are_asked_for():
+    with serve(Status(), Settings(http=ANY_PORT)) as server:
+        assert {get(server, "/other") for _ in range(100)} == {(404, "not found\n")}
+
+
+def test_a_taken_port_is_named_and_is_free_again_after_a_stop():
+    with serve(Status(), Settings(http=ANY_PORT)) as server:
+        same = Settings(http=server.url.removeprefix("http://"))
+        get(server, "/healthz")
+        with pytest.raises(WebError, match=f"{same.http}: the port is in use.*--http"):
+            serve(Status(), same)
+    with serve(Status(), same) as server:
+        assert get(server, "/healthz")[0] == 200
+
+
+def test_the_default_address_is_loopback():
+    assert Settings().http.startswith("127.0.0.1:")
