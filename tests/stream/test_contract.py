@@ -79,6 +79,16 @@ def test_awkward_names_stay_text_across_a_restart(redis_url, db, start_worker):
     assert [json.loads(db.hget("latest", name))["series"] for name in names] == names
 
 
+def test_young_series_with_repeated_entries_survive_many_restarts(redis_url, db, start_worker):
+    entries = observations(400, series=20)
+    for end in range(40, 401, 40):
+        publish(redis_url, [entry for entry in entries[end - 40 : end] for _ in range(2)])
+        live = start_worker(worker={"batch_size": 7})
+        read(db, "rejected", end)
+        live.stop()
+    assert read(db) == unbroken(entries)
+
+
 def test_outside_forecasts_survive_a_restart(redis_url, db, start_worker):
     tables = {"profile": [{"models": [{"kind": "external", "name": ["up", "down"]}]}], "detail": True}
     entries = [

@@ -10,6 +10,7 @@ import zlib
 from contextlib import suppress
 
 import pytest
+from aftercast.engine import snapshot
 from aftercast.engine.core import Engine
 
 from aftercast.settings import Settings
@@ -289,11 +290,15 @@ def test_a_damaged_snapshot_is_set_aside_and_its_series_starts_again(
     assert "'s0' starts again" in warning
 
 
-@pytest.mark.parametrize("part", ["state", "journal"])
-def test_newer_state_stops_the_worker_with_nothing_overwritten(redis_url, db, start_worker, stored, part):
+@pytest.mark.parametrize("part", ["state", "journal", "snapshot"])
+def test_newer_state_stops_the_worker_with_nothing_overwritten(
+    redis_url, db, start_worker, stored, monkeypatch, part
+):
     db.hset(KEYS.snapshots, "s0", "damaged")
     if part == "state":
         db.hset(KEYS.state, "format", 2)
+    elif part == "snapshot":
+        monkeypatch.setattr(snapshot, "VERSION", snapshot.VERSION - 1)
     else:
         record = zlib.crc32(b"\x02").to_bytes(4, "little") + b"\x02"
         db.xadd(KEYS.journal, {"batch": record}, id=f"{db.hincrby(KEYS.state, 'sequence')}-0")
