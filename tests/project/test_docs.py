@@ -41,6 +41,8 @@ def documented(heading):
 @pytest.mark.parametrize("heading", TABLES)
 def test_every_key_is_documented_with_its_default(heading):
     rows = documented(heading)
+    if heading.strip("`") in rules.KINDS:
+        rows |= documented("Rules")
     for key, field in TABLES[heading].model_fields.items():
         if key in ("kind", "profile", *SUBTABLES):
             continue
