@@ -5,8 +5,8 @@ import random
 import threading
 
 import numpy as np
-from aftercast.engine.core import Engine
 
+from aftercast.engine.core import Engine
 from aftercast.engine.entries import Parser
 from aftercast.engine.output import format_results
 from aftercast.settings import Settings

@@ -10,9 +10,9 @@ import zlib
 from contextlib import suppress
 
 import pytest
+
 from aftercast.engine import snapshot
 from aftercast.engine.core import Engine
-
 from aftercast.settings import Settings
 from aftercast.stream import lease
 from aftercast.stream.commit import Committer

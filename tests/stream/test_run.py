@@ -9,10 +9,10 @@ import time
 
 import pytest
 import redis
-from tests.shared import shared_file
 
 from aftercast.stream.embedded import running_url
 from tests.servers import COMMAND, environment, system_redis, wait_for
+from tests.shared import shared_file
 from tests.stream.support import KEYS, observations, publish, read, unbroken
 
 
