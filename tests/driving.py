@@ -1,9 +1,11 @@
 """Drive the engine directly, and make series to drive it with."""
 
+import json
 from types import SimpleNamespace
 
 import numpy as np
 
+from aftercast.compiled import record
 from aftercast.engine.batch import NUMBERS, Batch
 from aftercast.engine.core import Engine
 from aftercast.engine.profile import EngineSettings
@@ -69,3 +71,18 @@ def seasonal_series(length, season, seed=0):
     rng = np.random.default_rng(seed)
     level = 100 + np.cumsum(rng.normal(0.05, 0.5, length))
     return level + 10 * np.sin(2 * np.pi * np.arange(length) / season) + rng.normal(0, 1, length)
+
+
+def path_of(out, field="forecast"):
+    """The last entry's forecasts of each step ahead."""
+    return [float(step[field]) for step in json.loads(out.results.path[-1])]
+
+
+def call_node(node, state, *, season, tick, y):
+    """Update a leaf's `state` in place with one value, and return its next forecast."""
+    spec = np.array([0.0] * record.PARAMS + list(node.params))
+    spec[[record.SEASON, record.HORIZON]] = season, 1
+    out = np.full(2, np.nan)
+    node.update.call(state.ctypes.data, spec.ctypes.data, tick, y)
+    node.forecast.call(state.ctypes.data, spec.ctypes.data, tick, out.ctypes.data, out[1:].ctypes.data)
+    return out[0]

@@ -1,5 +1,7 @@
 """The base of every table in the settings file."""
 
+from typing import Any, ClassVar
+
 from pydantic import BaseModel, ConfigDict
 
 
@@ -13,6 +15,9 @@ class Section(BaseModel):
 
 class Method(Section):
     """A model or a rule, as a profile names it."""
+
+    #: Settings that bring out each form of the kind. The conformance suite runs them all.
+    examples: ClassVar[tuple[dict[str, Any], ...]] = ({},)
 
     kind: str
 

@@ -150,7 +150,7 @@ def score(block: Cells, plan: Cells, y: float, totals: Cells) -> None:
                 state = at(block, rule[STATE])
                 run(rule[UPDATE], (state, rule, mean, at(mean, models), at(verdict, 1), verdict[0], y))
             rule = at(rule, rule[SPAN])
-        calibrate(at(block, lane[INTERVAL_AT]), plan[LEVEL], combined, panel[LOWER], panel[UPPER], y)
+        calibrate(at(block, lane[INTERVAL_AT]), plan[LEVEL], h + 1, combined, panel[LOWER], panel[UPPER], y)
         if h == 0:
             track_errors(block, plan, panel, y, totals)
         panel[TARGET] = 0.0

@@ -64,9 +64,9 @@ class Profile(Section):
     """The spacing of the series, such as "5m" or "1mo"."""
     season: int | Literal["auto"] = "auto"
     """Steps in a season; 1 for none."""
-    models: tuple[SerializeAsAny[Model], ...] = Field([{"kind": "default"}], validate_default=True)  # type: ignore[assignment]
+    models: tuple[SerializeAsAny[Model], ...] = Field([{"kind": "default"}], validate_default=True)
     """The bank."""
-    rule: AnyRule = Field({"kind": "after"}, validate_default=True)  # type: ignore[assignment]
+    rule: AnyRule = Field({"kind": "after"}, validate_default=True)
     """The rule whose forecast is published."""
     shadow: tuple[AnyRule, ...] = Field((), max_length=MAX_SHADOWS)
     """Rules that are only scored."""
@@ -142,7 +142,7 @@ class Profile(Section):
 class EngineSettings(Section):
     """The settings that decide what is forecast."""
 
-    profile: tuple[Profile, ...] = Field([{}], min_length=1, max_length=256, validate_default=True)  # type: ignore[assignment]
+    profile: tuple[Profile, ...] = Field([{}], min_length=1, max_length=256, validate_default=True)
     level: Level = 0.95
     """The share of values that the interval should hold."""
     horizon: Horizon = 1

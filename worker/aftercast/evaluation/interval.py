@@ -33,12 +33,15 @@ def bounds(state: Cells, z: float, forecast: float, disagreement: float) -> tupl
 
 
 @helper
-def calibrate(state: Cells, level: float, forecast: float, lower: float, upper: float, y: float) -> None:
+def calibrate(
+    state: Cells, level: float, ahead: int, forecast: float, lower: float, upper: float, y: float
+) -> None:
+    """Errors `ahead` steps out overlap, so each is worth only that share of a fresh one."""
     tail, error = 0.5 * (1.0 - level), abs(y - forecast)
     if state[COUNT] and upper > lower:
-        state[BELOW] = min(max(state[BELOW] + RATE * ((y < lower) - tail), -LIMIT), LIMIT)
-        state[ABOVE] = min(max(state[ABOVE] + RATE * ((y > upper) - tail), -LIMIT), LIMIT)
+        state[BELOW] = min(max(state[BELOW] + RATE / ahead * ((y < lower) - tail), -LIMIT), LIMIT)
+        state[ABOVE] = min(max(state[ABOVE] + RATE / ahead * ((y > upper) - tail), -LIMIT), LIMIT)
     if state[COUNT] > 4.0 and state[ERROR]:
         error = min(error, CLIP * max(state[ERROR], 0.25 * (upper - lower)))
     state[COUNT] += 1.0
-    state[ERROR] += (error - state[ERROR]) / min(state[COUNT], MEMORY)
+    state[ERROR] += (error - state[ERROR]) / min(state[COUNT], MEMORY * ahead)

@@ -104,7 +104,7 @@ def update(state: Cells, spec: Cells, tick: int, y: float) -> None:
 
 @helper
 def stable(state: Cells, p: int, n: int) -> bool:
-    """Whether the AR polynomial has no real root in the unit circle's ends, and a last coefficient below 1."""
+    """Whether the AR coefficients pass the tests for stationarity that are exact up to p = 2."""
     at_one = at_minus_one = 1.0
     for i in range(p):
         at_one -= state[VECTORS + n + i]
@@ -150,6 +150,8 @@ class LeastSquares(Model):
 
 class Arma(LeastSquares):
     """ARMA by recursive extended least squares."""
+
+    examples = ({}, {"p": 0, "d": 1, "q": 2, "drift": True, "shrink": 2})
 
     kind: Literal["arma"] = "arma"
     q: int = Field(1, ge=0, le=12)

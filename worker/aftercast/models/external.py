@@ -33,6 +33,8 @@ def forecast(state: Cells, spec: Cells, tick: int, mean: Cells, variance: Cells)
 class External(Model):
     """Forecasts made elsewhere. In the output the model goes by the source's name."""
 
+    examples = ({"name": "source"},)
+
     kind: Literal["external"] = "external"
     name: str = Field(min_length=1, max_length=64)
     """The source: its forecasts arrive in the field `f.<name>`."""

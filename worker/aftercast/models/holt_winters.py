@@ -83,6 +83,12 @@ def forecast(state: Cells, spec: Cells, tick: int, mean: Cells, variance: Cells)
 class HoltWinters(Model):
     """A level with an optional damped trend and an optional season."""
 
+    examples = (
+        {"alpha": 0.5, "beta": 0.1, "phi": 0.9},
+        {"alpha": 0.3, "beta": 0.1, "gamma": 0.2, "seasonal": "additive"},
+        {"alpha": 0.3, "beta": 0.1, "gamma": 0.2, "seasonal": "multiplicative"},
+    )
+
     kind: Literal["holt_winters"] = "holt_winters"
     alpha: float = Field(gt=0, le=1)
     """Smoothing of the level."""

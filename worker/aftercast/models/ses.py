@@ -50,6 +50,8 @@ def forecast(state: Cells, spec: Cells, tick: int, mean: Cells, variance: Cells)
 class Ses(Model):
     """A smoothed level."""
 
+    examples = ({"alpha": 0.3}, {"alpha": 0.05, "drift": 0.5, "warm_up": True})
+
     kind: Literal["ses"] = "ses"
     alpha: float = Field(gt=0, le=1)
     """The share of each error that moves the level."""

@@ -105,6 +105,8 @@ def combine(state: Cells, spec: Cells, mean: Cells, variance: Cells, weight: Cel
 class After(Rule):
     """Exponential reweighting by each model's likelihood."""
 
+    examples = ({}, {"classic": True})
+
     kind: Literal["after"] = "after"
     classic: bool = False
     """The paper's rule: no forgetting, floor, cap or prior."""

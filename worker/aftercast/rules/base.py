@@ -49,6 +49,8 @@ class Rule(Method):
     """A profile's `rule`, or one of its `shadow` rules."""
 
     needs_likelihood: ClassVar[bool] = False
+    #: Whether scaling the data leaves the weights as they are.
+    scale_free: ClassVar[bool] = True
 
     start: int = Field(0, ge=0)
     """The errors of this many first values stay out of the weights."""
@@ -69,7 +71,7 @@ def column(state: Cells, spec: Cells, number: int) -> Cells:
 
 @helper
 def weighted_mean(mean: Cells, weight: Cells, models: int) -> float:
-    """Scale the awake models' weights to sum to one, and combine. Weights that sum to nothing become equal."""
+    """Scale the awake models' weights to sum to one, and combine. If they sum to zero, use equal ones."""
     total = awake = 0.0
     heaviest = -1
     for k in range(models):
