@@ -55,7 +55,7 @@ def test_rejected_rows_are_reported_by_reason_and_line_and_the_series_goes_on(af
 
 def test_series_names_stay_text_in_the_table_and_in_spreadsheets(aftercast, tmp_path):
     plain = ["<script>", 'a"b\n{c}', "a\rb", "[bold]", ":smile:", "温度", "\x1b[31m", "-5"]
-    formulas = ["=1+1", "+a", "-a", "@a", "\ta", "'=1"]
+    formulas = ["=1+1", "+a", "-a", "@a", "'=1"]
     with (tmp_path / "in.csv").open("w", newline="", encoding="utf-8") as file:
         csv.writer(file).writerows([("series", "value"), *((name, -1.5) for name in plain + formulas)])
     printed = aftercast("backtest", "in.csv", "--out", "out.csv").stdout
@@ -73,6 +73,12 @@ def test_the_table_is_capped_and_ignored_columns_are_named(aftercast):
     assert "and 60 more" in done.stdout
     assert "all 100 series" in done.stdout
     assert "ignoring 1 column: 'date'" in done.stderr
+
+
+@pytest.mark.parametrize(("ts", "warned"), [("1990", True), ("20240131", True), ("1700000000", False)])
+def test_a_date_in_bare_digits_draws_a_warning(aftercast, ts, warned):
+    done = aftercast("backtest", "-", stdin=f"ts,value\n{ts},1\n")
+    assert ("read as an epoch time" in done.stderr) == warned
 
 
 @pytest.mark.parametrize(

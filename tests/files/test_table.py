@@ -29,7 +29,7 @@ def read(tmp_path):
         CLEAN.replace("\n", "\r\n"),
         CLEAN.replace("\n", "\r"),
         CLEAN.replace("\n", ",,\n\n,,\n"),
-        CLEAN.replace(",", ", "),
+        CLEAN.replace(",", " , "),
         CLEAN.replace("series,ts,value", '"Series", TS ,VALUE'),
         CLEAN.rstrip(),
     ],

@@ -94,6 +94,12 @@ def test_the_password_is_in_no_error(load, line):
     assert caught.value.__suppress_context__
 
 
+def test_one_fault_is_reported_once(load):
+    with pytest.raises(SettingsError) as caught:
+        load("[[profile]]\nseason = 0")
+    assert "\n" not in str(caught.value)
+
+
 def test_a_missing_file_is_named(tmp_path):
     with pytest.raises(SettingsError, match=r"absent\.toml: No such file"):
         load_settings(tmp_path / "absent.toml")

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from aftercast.cli.notes import note_ignored_columns, note_rejections
+from aftercast.cli.notes import note_doubts, note_rejections
 from aftercast.cli.options import MISUSED, ConfigOption, FileArgument, fail, prepare, read_settings
 from aftercast.cli.text import counted, number, percent, ratio
 
@@ -52,7 +52,7 @@ def backtest(
         table = Table(file)
         if out and _is_input(out, file):
             fail(f"--out would overwrite the input, {out}", MISUSED)
-        note_ignored_columns(table)
+        note_doubts(table)
         with open_writer(out) if out else nullcontext() as writer:
             from aftercast.files.backtest import Backtest
 

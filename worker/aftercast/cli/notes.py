@@ -1,5 +1,6 @@
 """What `backtest` and `publish` tell the user about a file."""
 
+import re
 from typing import TYPE_CHECKING
 
 from aftercast.cli.options import note
@@ -10,9 +11,20 @@ if TYPE_CHECKING:
     from aftercast.files.table import Table
 
 _LISTED = 8
+_DATE_IN_DIGITS = re.compile(r"(1[5-9]|20)\d\d((0[1-9]|1[0-2])([0-3]\d(\d{4}|\d{6})?)?)?")
 
 
-def note_ignored_columns(table: "Table") -> None:
+def note_doubts(table: "Table") -> None:
+    """Warn of what may be read otherwise than the user meant."""
+    _note_ignored_columns(table)
+    if table.first_time and _DATE_IN_DIGITS.fullmatch(table.first_time):
+        note(
+            f"warning: ts {table.first_time} is read as an epoch time. "
+            "If it is a year or a date, write it in the form 1990-01 or 1990-01-31."
+        )
+
+
+def _note_ignored_columns(table: "Table") -> None:
     """An ignored column may be the user's times or series names under another heading."""
     if not table.ignored:
         return
@@ -21,7 +33,7 @@ def note_ignored_columns(table: "Table") -> None:
     message += ", ..." if len(table.ignored) > _LISTED else "."
     if table.only_series is not None:
         message += " No column is named series, so the file is one series."
-    if not table.has_times:
+    if table.first_time is None:
         message += " No column is named ts, so each row is the next step."
     note(message)
 

@@ -64,7 +64,7 @@ def read_settings(config: Path | None, **flags: Any) -> "Settings":
 
 def prepare(settings: "EngineSettings", say: Callable[[str], None] = note) -> None:
     """Load the engine's kernels, explaining the wait if they have to be compiled."""
-    from aftercast.engine import core
+    from aftercast.engine.core import prepare as load_kernels
 
     compiled: list[str] = []
 
@@ -73,4 +73,4 @@ def prepare(settings: "EngineSettings", say: Callable[[str], None] = note) -> No
             say("Compiling the forecasting kernels. This takes up to half a minute, on the first start only.")
         compiled.append(kernel)
 
-    core.prepare(settings, announce)
+    load_kernels(settings, announce)

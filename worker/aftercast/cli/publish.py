@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import typer
 
-from aftercast.cli.notes import note_ignored_columns, note_rejections
+from aftercast.cli.notes import note_doubts, note_rejections
 from aftercast.cli.options import (
     INTERRUPTED,
     ConfigOption,
@@ -72,7 +72,7 @@ class _Sender:
         try:
             # Rows from a slow pipe go out as they come, without waiting for a full batch.
             table = Table(file, before_read=self._flush)
-            note_ignored_columns(table)
+            note_doubts(table)
             for entry in table:
                 self._held.append(entry)
                 if len(self._held) == _BATCH_SIZE:

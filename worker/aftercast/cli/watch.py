@@ -13,7 +13,7 @@ from aftercast.cli.options import ConfigOption, RedisOption, fail, read_settings
 from aftercast.cli.text import number, printable, ratio
 
 if TYPE_CHECKING:
-    from rich.console import RenderableType
+    from rich.console import Console, RenderableType
 
 Entries = list[dict[str, str]]
 
@@ -22,6 +22,7 @@ _NUMBERS = ("value", "forecast", "lower", "upper")
 _MAX_SERIES = 1000
 #: Terminal lines that the table leaves for its heading, its foot and the prompt.
 _MARGIN = 5
+_HEADING = 2
 #: The leader and the time are shown on terminals at least this wide.
 _WIDE = 120
 
@@ -87,7 +88,7 @@ def _show_table(batches: Iterable[Entries]) -> None:
     with Live(
         console=console,
         refresh_per_second=4,
-        get_renderable=lambda: _render(newest.copy(), console.width, console.height),
+        get_renderable=lambda: _render(newest.copy(), console),
     ):
         for batch in batches:
             for entry in batch:
@@ -97,7 +98,7 @@ def _show_table(batches: Iterable[Entries]) -> None:
                     del newest[next(iter(newest))]
 
 
-def _render(newest: dict[str, dict[str, str]], width: int, height: int) -> "RenderableType":
+def _render(newest: dict[str, dict[str, str]], console: "Console") -> "RenderableType":
     from rich.console import Group
 
     from aftercast.cli.tables import make_table
@@ -105,16 +106,21 @@ def _render(newest: dict[str, dict[str, str]], width: int, height: int) -> "Rend
 
     if not newest:
         return "Waiting for new forecasts (--from-start shows earlier ones). Ctrl-C stops."
-    headings = ("series", "n", *_NUMBERS, "mase") + (("leader", "ts") if width >= _WIDE else ())
-    shown = sorted(newest)[: max(1, height - _MARGIN)]
+    headings = ("series", "n", *_NUMBERS, "mase") + (("leader", "ts") if console.width >= _WIDE else ())
+    room = max(1, console.height - _MARGIN)
     rows = []
-    for name in shown:
+    for name in sorted(newest)[:room]:
         entry = newest[name]
         numbers = [number(_read(entry, field)) for field in _NUMBERS] + [ratio(_read(entry, "mase"))]
         row = [name, entry.get("n", ""), *numbers, entry.get("leader", ""), format_time(_read(entry, "ts"))]
         rows.append(row[: len(headings)])
-    hidden = "More series do not fit: narrow them with a glob. " if len(shown) < len(newest) else ""
-    return Group(make_table(headings, rows), f"\n{hidden}Ctrl-C stops.")
+    table = make_table(headings, rows)
+    # A long name folds onto further lines.
+    while len(rows) > 1 and (excess := len(console.render_lines(table)) - _HEADING - room) > 0:
+        rows = rows[: max(1, len(rows) - (excess + 1) // 2)]
+        table = make_table(headings, rows)
+    hidden = "More series do not fit: narrow them with a glob. " if len(rows) < len(newest) else ""
+    return Group(table, f"\n{hidden}Ctrl-C stops.")
 
 
 def _read(entry: dict[str, str], field: str) -> float:

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable, Iterator
+from itertools import chain
 from pathlib import Path
 
 from aftercast.files import FileError
@@ -32,7 +33,8 @@ class Table:
         self.ignored = [cell for cell, field in zip(header, fields, strict=True) if cell and not field]
         #: Without a `series` column, the file is one series with this name.
         self.only_series = None if "series" in fields else "stdin" if path == STANDARD else path.stem
-        self.has_times = "ts" in fields
+        #: The first row's `ts` cell, or None without such a column.
+        self.first_time = self._peek(fields.index("ts")) if "ts" in fields else None
 
     def __iter__(self) -> Iterator[Entry]:
         start = [] if self.only_series is None else [b"series", os.fsencode(self.only_series)]
@@ -43,7 +45,7 @@ class Table:
             no_value = False
             for index, field in self._columns:
                 if cell := cells[index].strip():
-                    entry += (field, _encode(cells[index] if field == b"series" else cell))
+                    entry += (field, _encode(cell))
                 elif field == b"value":
                     no_value = True
                 elif field == b"series":
@@ -52,6 +54,13 @@ class Table:
             if no_value and not any(field.startswith(b"f.") for field in entry[0::2]):
                 entry += (b"value", b"")
             yield line, entry
+
+    def _peek(self, column: int) -> str:
+        row = next(self._rows, None)
+        if row is None:
+            return ""
+        self._rows = chain([row], self._rows)
+        return self._fit(*row)[column].strip()
 
     def _fit(self, line: int, cells: list[str]) -> list[str]:
         """Empty cells at the end may be left off or added. Any other surplus has shifted the columns."""

@@ -44,7 +44,12 @@ def load_settings(config: Path | None = None, **flags: Any) -> Settings:
 def explain(error: ValidationError, sources: Mapping[str, Mapping[str, Any]]) -> str:
     """One line for each key at fault, naming the first of the sources that sets it."""
     problems: dict[tuple[str, str], list[str]] = {}
-    for detail in error.errors():
+    details = error.errors()
+    # A list whose every item is at fault is also reported as too short, which would mislead.
+    lists = {detail["loc"][:end] for detail in details for end in range(len(detail["loc"]))}
+    for detail in details:
+        if detail["type"] == "too_short" and detail["loc"] in lists:
+            continue
         found = {name: _follow(data, detail["loc"]) for name, data in sources.items()}
         source = max(found, key=lambda name: len(found[name]))
         path = found[source] + ([detail["loc"][-1]] if detail["type"] == "missing" else [])

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from aftercast.engine.core import Engine
 
 # Exported from zero, because `rate` cannot see the step by which a counter first appears.
-_REASONS = (*entries.REASONS, "duplicate", "late", "no_profile", "series_limit")
+_REASONS = (*entries.REASONS, "duplicate", "late", "no_profile", "series_limit", "wrong_partition")
 
 _TOTALS = {
     "scored": ("intervals", "Observations for which an interval stood."),
