@@ -18,13 +18,15 @@ class Method(Section):
 
     #: Settings that bring out each form of the kind. The conformance suite runs them all.
     examples: ClassVar[tuple[dict[str, Any], ...]] = ({},)
+    #: Keys that the label leaves out.
+    unnamed: ClassVar[tuple[str, ...]] = ()
 
     kind: str
 
     @property
     def label(self) -> str:
         """The kind with the parameters that differ from its defaults, such as `ses(alpha=0.3)`."""
-        given = self.model_dump(exclude_defaults=True, exclude={"kind"})
+        given = self.model_dump(exclude_defaults=True, exclude={"kind", *self.unnamed})
         listed = ",".join(f"{key}={_spell(value)}" for key, value in given.items())
         return f"{self.kind}({listed})" if listed else self.kind
 

@@ -128,6 +128,10 @@ class Profile(Section):
                 raise ValueError(
                     f"{key}: {rule.kind} needs a likelihood from every model; {lacking[0]} has none"
                 )
+            if rule.needs_likelihood and len({getattr(model, "log", False) for model in self.models}) > 1:
+                raise ValueError(
+                    f"{key}: {rule.kind} cannot compare likelihoods of logs with those of values"
+                )
         return self
 
     @property

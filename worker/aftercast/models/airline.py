@@ -17,7 +17,8 @@ from aftercast.compiled.kernel import kernel
 from aftercast.compiled.pointers import Cells, at
 from aftercast.compiled.record import HORIZON, PARAMS
 from aftercast.models.asleep import asleep
-from aftercast.models.base import Model, Node, Shape
+from aftercast.models.base import Node, Shape
+from aftercast.models.learner import Learner
 
 FIRST_TICK, COUNT, LAST, LEVEL, BASES = range(5)
 THETA, SEASONAL_THETA, PERIOD = range(PARAMS, PARAMS + 3)
@@ -53,7 +54,7 @@ def forecast(state: Cells, spec: Cells, tick: int, mean: Cells, variance: Cells)
             mean[h] = mean[h - period] + (1.0 - spec[SEASONAL_THETA]) * state[LEVEL]
 
 
-class Airline(Model):
+class Airline(Learner):
     """Seasonal ARIMA(0,1,1)(0,1,1) at fixed parameters."""
 
     kind: Literal["airline"] = "airline"

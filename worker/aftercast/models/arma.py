@@ -16,7 +16,8 @@ from aftercast.compiled.kernel import helper, kernel
 from aftercast.compiled.linalg import solve
 from aftercast.compiled.pointers import Cells, at, cells_at
 from aftercast.compiled.record import HORIZON, PARAMS, SCRATCH
-from aftercast.models.base import Model, Node, Shape
+from aftercast.models.base import Node, Shape
+from aftercast.models.learner import Learner
 
 COUNT, WEIGHT, LAST, INTERCEPT, VECTORS = range(5)
 #: After the cells above come n = p + q regressors, n coefficients, the means of the regressors and of z,
@@ -127,7 +128,7 @@ def forecast(state: Cells, spec: Cells, tick: int, mean: Cells, variance: Cells)
         shift(regressor, p, n, z, 0.0)
 
 
-class LeastSquares(Model):
+class LeastSquares(Learner):
     """What AR and ARMA by recursive least squares have in common."""
 
     p: int = Field(1, ge=0, le=48)

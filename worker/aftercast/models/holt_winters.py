@@ -18,7 +18,8 @@ from aftercast.compiled.kernel import helper, kernel
 from aftercast.compiled.pointers import Cells, at
 from aftercast.compiled.record import HORIZON, PARAMS
 from aftercast.models.asleep import asleep
-from aftercast.models.base import Model, Node, Shape
+from aftercast.models.base import Node, Shape
+from aftercast.models.learner import Learner
 from aftercast.models.positive import rest
 
 READY, FIRST_TICK, COUNT, REST, LEVEL, TREND, INDICES = range(7)
@@ -80,7 +81,7 @@ def forecast(state: Cells, spec: Cells, tick: int, mean: Cells, variance: Cells)
         mean[h] = level * index if spec[MULTIPLY] else level + index
 
 
-class HoltWinters(Model):
+class HoltWinters(Learner):
     """A level with an optional damped trend and an optional season."""
 
     examples = (

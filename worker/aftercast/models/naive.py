@@ -6,7 +6,8 @@ from typing import Literal
 from aftercast.compiled.kernel import kernel
 from aftercast.compiled.pointers import Cells
 from aftercast.compiled.record import HORIZON, fill
-from aftercast.models.base import Model, Node, Shape
+from aftercast.models.base import Node, Shape
+from aftercast.models.learner import Learner
 
 READY, LAST, CELLS = range(3)
 
@@ -23,8 +24,10 @@ def forecast(state: Cells, spec: Cells, tick: int, mean: Cells, variance: Cells)
         fill(mean, int(spec[HORIZON]), state[LAST])
 
 
-class Naive(Model):
+class Naive(Learner):
     """The last value."""
+
+    examples = ({}, {"log": True}, {"stl": True, "log": True, "refit_every": 15})
 
     kind: Literal["naive"] = "naive"
 

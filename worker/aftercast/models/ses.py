@@ -14,7 +14,8 @@ from pydantic import Field
 from aftercast.compiled.kernel import kernel
 from aftercast.compiled.pointers import Cells
 from aftercast.compiled.record import HORIZON, PARAMS
-from aftercast.models.base import Model, Node, Shape
+from aftercast.models.base import Node, Shape
+from aftercast.models.learner import Learner
 
 COUNT, LEVEL, LAST, STEPS, SLOPE, CELLS = range(6)
 ALPHA, DRIFT, WARM_UP = range(PARAMS, PARAMS + 3)
@@ -47,7 +48,7 @@ def forecast(state: Cells, spec: Cells, tick: int, mean: Cells, variance: Cells)
             mean[h] = state[LEVEL] + (h + 1) * spec[DRIFT] * state[SLOPE]
 
 
-class Ses(Model):
+class Ses(Learner):
     """A smoothed level."""
 
     examples = ({"alpha": 0.3}, {"alpha": 0.05, "drift": 0.5, "warm_up": True})

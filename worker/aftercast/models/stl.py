@@ -1,0 +1,62 @@
+"""A transform that lets one model work on the values less their season, by STL (Cleveland et al. 1990).
+
+Each fit decomposes the values seen so far, so the model never learns from the future. After the last of
+them, the last season repeats.
+"""
+
+from functools import partial
+
+import numpy as np
+
+from aftercast.compiled.kernel import helper, kernel
+from aftercast.compiled.pointers import Cells
+from aftercast.compiled.record import HORIZON, SEASON
+from aftercast.models.base import Fit, Floats, Node
+from aftercast.models.tree import forecast_children, update_children
+
+FIRST_TICK, LENGTH, COMPONENT = range(3)
+
+#: The span, in seasons, of the smoother that lets the pattern change.
+SEASONAL_SPAN = 13
+
+
+@helper
+def component(state: Cells, spec: Cells, tick: int) -> float:
+    period, position, length = int(spec[SEASON]), tick - int(state[FIRST_TICK]), int(state[LENGTH])
+    if not 0 <= position < length:
+        position = length - period + (position - length) % period
+    return state[COMPONENT + position]
+
+
+@kernel
+def update(state: Cells, spec: Cells, tick: int, y: float) -> None:
+    if state[LENGTH]:
+        update_children(state, spec, tick, y - component(state, spec, tick))
+
+
+@kernel
+def forecast(state: Cells, spec: Cells, tick: int, mean: Cells, variance: Cells) -> None:
+    if state[LENGTH]:
+        forecast_children(state, spec, tick, mean, variance)
+        for h in range(int(spec[HORIZON])):
+            mean[h] += component(state, spec, tick + 1 + h)
+
+
+def decompose(period: int, window: int, values: Floats, first_tick: int) -> Fit:
+    from statsmodels.tsa.seasonal import STL
+
+    present = np.flatnonzero(~np.isnan(values))
+    if len(present) < 2 * period:
+        raise ValueError("STL needs two seasons of values")
+    filled = np.interp(np.arange(len(values)), present, values[present])
+    seasonal = STL(filled, period=period, seasonal=SEASONAL_SPAN).fit().seasonal
+    cells = np.concatenate([[first_tick, len(values)], seasonal, np.zeros(window - len(values))])
+    return Fit(cells, values - seasonal)
+
+
+def adjusted(child: Node, season: int, window: int) -> Node:
+    size = COMPONENT + window
+    fit = partial(decompose, season, window)
+    return Node(
+        f"stl of {child.name}", update, forecast, size, (), (child,), period=season, fitted=size, fit=fit
+    )
