@@ -7,6 +7,7 @@
 
 ⊕ and ⊖ are + and − for an additive season, × and ÷ for a multiplicative one. The first season sets the
 level to its mean and the indices to its values ⊖ that mean. The trend starts at zero.
+`holt_winters_fit.py` chooses parameters and starting values from the data instead.
 """
 
 from math import isnan
@@ -23,13 +24,13 @@ from aftercast.models.learner import Learner
 from aftercast.models.positive import rest
 
 READY, FIRST_TICK, COUNT, REST, LEVEL, TREND, INDICES = range(7)
-ALPHA, BETA, GAMMA, PHI, PERIOD, MULTIPLY, WARM_UP = range(PARAMS, PARAMS + 7)
+ALPHA, BETA, GAMMA, PHI, PERIOD, MULTIPLY, WARM_UP, PARAMETERS = range(8)
 
 
 @helper
-def start(state: Cells, spec: Cells, tick: int, y: float) -> None:
+def start(state: Cells, params: Cells, tick: int, y: float) -> None:
     """Collect the first season in the indices. A missing step repeats the value before it."""
-    period, index = int(spec[PERIOD]), at(state, INDICES)
+    period, index = int(params[PERIOD]), at(state, INDICES)
     if not state[FIRST_TICK]:
         if isnan(y):
             return
@@ -42,77 +43,112 @@ def start(state: Cells, spec: Cells, tick: int, y: float) -> None:
         offset += index[phase] - state[LEVEL]
     state[LEVEL] += offset / period
     for phase in range(period):
-        index[phase] = index[phase] / state[LEVEL] if spec[MULTIPLY] else index[phase] - state[LEVEL]
+        index[phase] = index[phase] / state[LEVEL] if params[MULTIPLY] else index[phase] - state[LEVEL]
     state[READY] = 1.0
 
 
-@kernel
-def update(state: Cells, spec: Cells, tick: int, y: float) -> None:
-    if spec[MULTIPLY]:
-        y = rest(at(state, REST), spec, y)
-    if not state[READY]:
-        start(state, spec, tick, y)
-        return
-    state[TREND] *= spec[PHI]
+@helper
+def smooth(state: Cells, params: Cells, tick: int, y: float) -> None:
+    state[TREND] *= params[PHI]
     state[LEVEL] += state[TREND]
     if isnan(y):
         return
     state[COUNT] += 1.0
-    index = at(state, INDICES + (tick % int(spec[PERIOD]) if spec[PERIOD] > 1.0 else 0))
-    beta = max(spec[BETA], spec[WARM_UP] / (state[COUNT] + 1.0))
-    step = spec[ALPHA] * ((y / index[0] if spec[MULTIPLY] else y - index[0]) - state[LEVEL])
+    index = at(state, INDICES + (tick % int(params[PERIOD]) if params[PERIOD] > 1.0 else 0))
+    beta = max(params[BETA], params[WARM_UP] / (state[COUNT] + 1.0))
+    step = params[ALPHA] * ((y / index[0] if params[MULTIPLY] else y - index[0]) - state[LEVEL])
     state[LEVEL] += step
     state[TREND] += beta * step
-    if not spec[MULTIPLY]:
-        index[0] += spec[GAMMA] * (y - state[LEVEL] - index[0])
+    if not params[MULTIPLY]:
+        index[0] += params[GAMMA] * (y - state[LEVEL] - index[0])
     elif state[LEVEL] > 0.0:
-        index[0] += spec[GAMMA] * (y / state[LEVEL] - index[0])
+        index[0] += params[GAMMA] * (y / state[LEVEL] - index[0])
+
+
+@helper
+def project(state: Cells, params: Cells, tick: int, horizon: int, mean: Cells) -> None:
+    if not state[READY] or state[REST]:
+        return
+    level, trend = state[LEVEL], state[TREND]
+    for h in range(horizon):
+        trend *= params[PHI]
+        level += trend
+        index = state[INDICES + ((tick + 1 + h) % int(params[PERIOD]) if params[PERIOD] > 1.0 else 0)]
+        mean[h] = level * index if params[MULTIPLY] else level + index
+
+
+@kernel
+def update(state: Cells, spec: Cells, tick: int, y: float) -> None:
+    params = at(spec, PARAMS)
+    if params[MULTIPLY]:
+        y = rest(at(state, REST), spec, y)
+    if state[READY]:
+        smooth(state, params, tick, y)
+    else:
+        start(state, params, tick, y)
 
 
 @kernel
 def forecast(state: Cells, spec: Cells, tick: int, mean: Cells, variance: Cells) -> None:
-    if not state[READY] or state[REST]:
-        return
-    level, trend = state[LEVEL], state[TREND]
-    for h in range(int(spec[HORIZON])):
-        trend *= spec[PHI]
-        level += trend
-        index = state[INDICES + ((tick + 1 + h) % int(spec[PERIOD]) if spec[PERIOD] > 1.0 else 0)]
-        mean[h] = level * index if spec[MULTIPLY] else level + index
+    project(state, at(spec, PARAMS), tick, int(spec[HORIZON]), mean)
 
 
 class HoltWinters(Learner):
-    """A level with an optional damped trend and an optional season."""
+    """A level with an optional damped trend and an optional season.
+
+    Without `alpha`, all that is left out is chosen from the data. With it, all that is left out is off.
+    """
 
     examples = (
         {"alpha": 0.5, "beta": 0.1, "phi": 0.9},
         {"alpha": 0.3, "beta": 0.1, "gamma": 0.2, "seasonal": "additive"},
         {"alpha": 0.3, "beta": 0.1, "gamma": 0.2, "seasonal": "multiplicative"},
+        {"refit_every": 30},
+        {"beta": 0, "seasonal": "additive", "min_history": 6, "refit_every": 30},
     )
 
     kind: Literal["holt_winters"] = "holt_winters"
-    alpha: float = Field(gt=0, le=1)
+    alpha: float | None = Field(None, gt=0, le=1)
     """Smoothing of the level."""
-    beta: float = Field(0.0, ge=0, le=1)
+    beta: float | None = Field(None, ge=0, le=1)
     """Smoothing of the trend; 0 for no trend."""
-    gamma: float = Field(0.0, ge=0, le=1)
+    gamma: float | None = Field(None, ge=0, le=1)
     """Smoothing of the seasonal indices."""
-    phi: float = Field(1.0, gt=0, le=1)
+    phi: float | None = Field(None, gt=0, le=1)
     """Damping of the trend; 1 for none."""
-    seasonal: Literal["none", "additive", "multiplicative"] = "none"
+    seasonal: Literal["none", "additive", "multiplicative", "auto"] | None = None
+    """The form "auto" is multiplicative on positive values, additive on others, and none without a season."""
     warm_up: bool = False
     """Use max(beta, 1/n), so that a young series' trend is found quickly."""
 
+    @property
+    def form(self) -> str:
+        return self.seasonal or ("auto" if self.alpha is None else "none")
+
+    @property
+    def is_fitted(self) -> bool:
+        return self.alpha is None or self.form == "auto"
+
+    def enough(self, season: int) -> int:
+        return 10 if self.form == "none" else max(10, 2 * season)
+
     @model_validator(mode="after")
-    def _gamma_needs_a_season(self) -> Self:
-        if self.gamma and self.seasonal == "none":
-            raise ValueError('gamma needs seasonal = "additive" or "multiplicative"')
+    def _keys_agree(self) -> Self:
+        if self.gamma and self.form == "none":
+            raise ValueError('gamma needs seasonal = "additive", "multiplicative" or "auto"')
+        if self.warm_up and self.is_fitted:
+            raise ValueError("warm_up does not apply to a fitted model, which finds its own starting trend")
         return self
 
     def node(self, shape: Shape) -> Node:
-        period = 1 if self.seasonal == "none" else shape.season
-        if self.seasonal != "none" and period == 1:
+        period = 1 if self.form == "none" else shape.season
+        if self.form in ("additive", "multiplicative") and period == 1:
             return asleep(self.label)
-        multiply = self.seasonal == "multiplicative"
-        params = (self.alpha, self.beta, self.gamma, self.phi, period, multiply, self.warm_up)
+        beta, gamma, phi = self.beta or 0.0, self.gamma or 0.0, self.phi or 1.0
+        if self.alpha is None or self.form == "auto":
+            from aftercast.models.holt_winters_fit import fitted
+
+            given = (self.alpha, beta, gamma, phi) if self.alpha else (None, self.beta, self.gamma, self.phi)
+            return fitted(self.label, given, self.form, period)
+        params = (self.alpha, beta, gamma, phi, period, self.form == "multiplicative", self.warm_up)
         return Node(self.label, update, forecast, INDICES + period, params, period=period)

@@ -11,22 +11,22 @@ from typing import Literal
 
 from pydantic import Field
 
-from aftercast.compiled.kernel import kernel
-from aftercast.compiled.pointers import Cells
+from aftercast.compiled.kernel import helper, kernel
+from aftercast.compiled.pointers import Cells, at
 from aftercast.compiled.record import HORIZON, PARAMS
 from aftercast.models.base import Node, Shape
 from aftercast.models.learner import Learner
 
 COUNT, LEVEL, LAST, STEPS, SLOPE, CELLS = range(6)
-ALPHA, DRIFT, WARM_UP = range(PARAMS, PARAMS + 3)
+ALPHA, DRIFT, WARM_UP = range(3)
 
 #: The mean change is taken over about this many steps.
 DRIFT_MEMORY = 100.0
 
 
-@kernel
-def update(state: Cells, spec: Cells, tick: int, y: float) -> None:
-    state[LEVEL] += spec[DRIFT] * state[SLOPE]
+@helper
+def smooth(state: Cells, params: Cells, y: float) -> None:
+    state[LEVEL] += params[DRIFT] * state[SLOPE]
     state[STEPS] += 1.0
     if isnan(y):
         return
@@ -34,32 +34,53 @@ def update(state: Cells, spec: Cells, tick: int, y: float) -> None:
     if state[COUNT] == 1.0:
         state[LEVEL] = y
     else:
-        alpha = max(spec[ALPHA], spec[WARM_UP] / state[COUNT])
+        alpha = max(params[ALPHA], params[WARM_UP] / state[COUNT])
         state[LEVEL] += alpha * (y - state[LEVEL])
         change = (y - state[LAST]) / state[STEPS]
         state[SLOPE] += (change - state[SLOPE]) / min(state[COUNT] - 1.0, DRIFT_MEMORY)
     state[LAST], state[STEPS] = y, 0.0
 
 
+@helper
+def project(state: Cells, params: Cells, horizon: int, mean: Cells) -> None:
+    if state[COUNT]:
+        for h in range(horizon):
+            mean[h] = state[LEVEL] + (h + 1) * params[DRIFT] * state[SLOPE]
+
+
+@kernel
+def update(state: Cells, spec: Cells, tick: int, y: float) -> None:
+    smooth(state, at(spec, PARAMS), y)
+
+
 @kernel
 def forecast(state: Cells, spec: Cells, tick: int, mean: Cells, variance: Cells) -> None:
-    if state[COUNT]:
-        for h in range(int(spec[HORIZON])):
-            mean[h] = state[LEVEL] + (h + 1) * spec[DRIFT] * state[SLOPE]
+    project(state, at(spec, PARAMS), int(spec[HORIZON]), mean)
 
 
 class Ses(Learner):
     """A smoothed level."""
 
-    examples = ({"alpha": 0.3}, {"alpha": 0.05, "drift": 0.5, "warm_up": True})
+    examples = ({"alpha": 0.3}, {"alpha": 0.05, "drift": 0.5, "warm_up": True}, {"refit_every": 30})
 
     kind: Literal["ses"] = "ses"
-    alpha: float = Field(gt=0, le=1)
-    """The share of each error that moves the level."""
+    alpha: float | None = Field(None, gt=0, le=1)
+    """The share of each error that moves the level. Left out, it is chosen by least squares."""
     drift: float = Field(0.0, ge=0, le=1)
     """The share of the mean change per step that is carried forward."""
     warm_up: bool = False
     """Use max(alpha, 1/n), so that the level starts as the plain mean."""
 
+    @property
+    def is_fitted(self) -> bool:
+        return self.alpha is None
+
+    def enough(self, season: int) -> int:
+        return 10
+
     def node(self, shape: Shape) -> Node:
+        if self.alpha is None:
+            from aftercast.models.ses_fit import fitted
+
+            return fitted(self.label, self.drift, self.warm_up)
         return Node(self.label, update, forecast, CELLS, (self.alpha, self.drift, self.warm_up))
