@@ -8,5 +8,7 @@ KINDS = {
     "airline": "airline:Airline",
     "ar": "ar:Ar",
     "arma": "arma:Arma",
+    "arima": "arima:Arima",
+    "auto_arima": "auto_arima:AutoArima",
     "external": "external:External",
 }
