@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy.special import softmax
-from scipy.stats import norm
+from scipy.stats import laplace, norm, t
 
 from tests.driving import combine
 
@@ -51,3 +51,21 @@ def test_only_the_default_form_leaves_an_early_leader():
     sources = {"a": y + rng.normal(0, np.where(late, 2, 0.5)), "b": y + rng.normal(0, 1, 5100)}
     assert combine({"kind": "after"}, y, sources).weights["b"][-1] > 0.9
     assert combine({"kind": "after", "classic": True}, y, sources).weights["b"][-1] < 0.1
+
+
+@pytest.mark.parametrize(
+    ("settings", "unit"),
+    [
+        ({"loss": "laplace"}, laplace(scale=0.5**0.5)),
+        ({"loss": "student_t"}, t(4, scale=(2 / 4) ** 0.5)),
+        ({"loss": "student_t", "degrees": 7}, t(7, scale=(5 / 7) ** 0.5)),
+    ],
+)
+def test_the_other_losses_are_scipys_likelihoods_with_the_same_variance(settings, unit):
+    assert unit.var() == pytest.approx(1)
+    errors = Y[:, None] - X
+    spreads = np.sqrt(np.cumsum(errors**2, axis=0) / np.arange(1, len(Y) + 1)[:, None])[:-1]
+    likelihoods = unit.logpdf(errors[1:] / spreads) - np.log(spreads)
+    log_weights = np.vstack([np.zeros((2, 3)), np.cumsum(likelihoods, axis=0)[:-1]])
+    out = combine({"kind": "after", "classic": True, **settings}, Y, SOURCES)
+    assert_allclose(out.stood, (softmax(log_weights, axis=1) * X).sum(axis=1), rtol=1e-10)

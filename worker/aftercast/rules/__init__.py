@@ -2,5 +2,16 @@
 
 KINDS = {
     "after": "after:After",
+    "bates_granger": "bates_granger:BatesGranger",
+    "boa": "boa:Boa",
+    "ewa": "ewa:Ewa",
+    "fixed_share": "fixed_share:FixedShare",
+    "information": "information:Information",
     "mean": "mean:Mean",
+    "median": "median:Median",
+    "mlpol": "mlpol:MlPol",
+    "regression": "regression:Regression",
+    "select": "select:Select",
+    "trimmed": "trimmed:Trimmed",
+    "winsorized": "winsorized:Winsorized",
 }

@@ -8,20 +8,21 @@ A model that sleeps, or has no variance yet, is charged the loss of the mixture,
 
 That is the `classic` form, in which an early leader is never displaced. For streams the default form also
 discounts the log-weights, forgets in the variances, puts a floor under them, and caps one step's loss.
+In either form `loss` can put a Laplace or Student-t likelihood of the same variance in the normal's place.
 """
 
-from math import exp, inf, isnan, log, nan
+from math import exp, inf, isnan, log, log1p, nan, sqrt
 from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
-from aftercast.compiled.kernel import helper, kernel
+from aftercast.compiled.kernel import Kernel, helper, kernel
 from aftercast.compiled.pointers import Cells, at, cells_at
 from aftercast.compiled.record import PARAMS, SCRATCH, WIDTH
 from aftercast.rules.base import Member, Rule, RuleNode, column, weighted_mean
 
 LOG_WEIGHT, SQUARE, ERRORS, BENCHED, COLUMNS = range(5)
-STREAMING, FORGETTING, MEMORY, FLOOR, CAP, PRIORS = range(PARAMS, PARAMS + 6)
+STREAMING, FORGETTING, MEMORY, FLOOR, CAP, DEGREES, PRIORS = range(PARAMS, PARAMS + 7)
 
 #: A variance is never taken below (this × the value)², which is about what rounding alone gives.
 RESOLUTION = 1e-13
@@ -44,48 +45,66 @@ def mixture_loss(loss: Cells, weight: Cells, models: int, least: float) -> float
     return least - log(max(likelihood / total, TINY)) if total else least
 
 
-@kernel
-def update(
-    state: Cells, spec: Cells, mean: Cells, variance: Cells, weight: Cells, combined: float, y: float
-) -> None:
-    models, loss = int(spec[WIDTH]), cells_at(spec[SCRATCH])
-    log_weight, square = column(state, spec, LOG_WEIGHT), column(state, spec, SQUARE)
-    errors, benched = column(state, spec, ERRORS), column(state, spec, BENCHED)
-    best_error2 = best_square = inf
-    for k in range(models):
-        if not isnan(mean[k]):
-            best_error2 = min(best_error2, (y - mean[k]) ** 2)
-            best_square = min(best_square, square[k] if errors[k] else inf)
-    rounding = max((RESOLUTION * y) ** 2, TINY)
-    yardstick = max(best_error2, best_square if best_square < inf else 0.0, rounding)
-    floor = max(spec[FLOOR] * yardstick, rounding)
-    least, judged = inf, 0
-    for k in range(models):
-        loss[k] = nan
-        if isnan(mean[k]):
-            continue
-        error2 = (y - mean[k]) ** 2
-        v = square[k] if isnan(variance[k]) and errors[k] else variance[k]
-        if not isnan(v):
-            v = max(v, floor)
-            loss[k] = 0.5 * (log(v) + min(error2 / v, HUGE))
-            least, judged = min(least, loss[k]), judged + 1
-        if spec[STREAMING]:
-            benched[k] = error2 > GROSS * yardstick
-            if errors[k] > 2.0 and square[k] > rounding:
-                error2 = min(error2, CLIP * square[k])
-        errors[k] = min(errors[k] + 1.0, spec[MEMORY])
-        square[k] += (error2 - square[k]) / errors[k]
-    if not judged:
-        return
-    common = mixture_loss(loss, weight, models, least) if judged < models else least
-    top = -inf
-    for k in range(models):
-        charged = min((common if isnan(loss[k]) else loss[k]) - least, spec[CAP])
-        log_weight[k] = max(spec[FORGETTING] * log_weight[k] - charged, -HUGE)
-        top = max(top, log_weight[k])
-    for k in range(models):
-        log_weight[k] -= top
+@helper
+def tail_loss(z2: float, degrees: float) -> float:
+    """−log density, less its constant, of a unit-variance Student-t; of a Laplace if `degrees` is zero."""
+    return 0.5 * (degrees + 1.0) * log1p(z2 / (degrees - 2.0)) if degrees else sqrt(2.0 * z2)
+
+
+def _update_kernel(name: str, heavy_tailed: bool) -> Kernel:
+    """The compiler drops the branch not taken, so the normal form pays nothing for the others."""
+
+    def update(
+        state: Cells, spec: Cells, mean: Cells, variance: Cells, weight: Cells, combined: float, y: float
+    ) -> None:
+        models, loss = int(spec[WIDTH]), cells_at(spec[SCRATCH])
+        log_weight, square = column(state, spec, LOG_WEIGHT), column(state, spec, SQUARE)
+        errors, benched = column(state, spec, ERRORS), column(state, spec, BENCHED)
+        best_error2 = best_square = inf
+        for k in range(models):
+            if not isnan(mean[k]):
+                best_error2 = min(best_error2, (y - mean[k]) ** 2)
+                best_square = min(best_square, square[k] if errors[k] else inf)
+        rounding = max((RESOLUTION * y) ** 2, TINY)
+        yardstick = max(best_error2, best_square if best_square < inf else 0.0, rounding)
+        floor = max(spec[FLOOR] * yardstick, rounding)
+        least, judged = inf, 0
+        for k in range(models):
+            loss[k] = nan
+            if isnan(mean[k]):
+                continue
+            error2 = (y - mean[k]) ** 2
+            v = square[k] if isnan(variance[k]) and errors[k] else variance[k]
+            if not isnan(v):
+                v = max(v, floor)
+                if heavy_tailed:
+                    loss[k] = 0.5 * log(v) + tail_loss(min(error2 / v, HUGE), spec[DEGREES])
+                else:
+                    loss[k] = 0.5 * (log(v) + min(error2 / v, HUGE))
+                least, judged = min(least, loss[k]), judged + 1
+            if spec[STREAMING]:
+                benched[k] = error2 > GROSS * yardstick
+                if errors[k] > 2.0 and square[k] > rounding:
+                    error2 = min(error2, CLIP * square[k])
+            errors[k] = min(errors[k] + 1.0, spec[MEMORY])
+            square[k] += (error2 - square[k]) / errors[k]
+        if not judged:
+            return
+        common = mixture_loss(loss, weight, models, least) if judged < models else least
+        top = -inf
+        for k in range(models):
+            charged = min((common if isnan(loss[k]) else loss[k]) - least, spec[CAP])
+            log_weight[k] = max(spec[FORGETTING] * log_weight[k] - charged, -HUGE)
+            top = max(top, log_weight[k])
+        for k in range(models):
+            log_weight[k] -= top
+
+    update.__name__ = name
+    return kernel(update)
+
+
+update = _update_kernel("update", heavy_tailed=False)
+update_heavy_tailed = _update_kernel("update_heavy_tailed", heavy_tailed=True)
 
 
 @kernel
@@ -105,23 +124,30 @@ def combine(state: Cells, spec: Cells, mean: Cells, variance: Cells, weight: Cel
 class After(Rule):
     """Exponential reweighting by each model's likelihood."""
 
-    examples = ({}, {"classic": True})
+    examples = ({}, {"classic": True}, {"loss": "laplace"}, {"loss": "student_t"}, {"bias": "percent"})
 
     kind: Literal["after"] = "after"
     classic: bool = False
     """The paper's rule: no forgetting, floor, cap or prior."""
     forgetting: float = Field(0.98, gt=0, le=1)
     """Each step multiplies the log-weights by this."""
+    loss: Literal["normal", "laplace", "student_t"] = "normal"
+    """The likelihood of an error."""
+    degrees: float | None = Field(None, gt=2, le=1000)
+    """Degrees of freedom of the Student-t; 4 if left out."""
 
     @model_validator(mode="after")
-    def _classic_never_forgets(self) -> Self:
+    def _no_idle_keys(self) -> Self:
+        self._only_with("degrees", "loss", "student_t")
         if self.classic and self.forgetting not in (1.0, type(self).model_fields["forgetting"].default):
             raise ValueError("forgetting cannot be set with classic = true")
         return self
 
     def node(self, bank: tuple[Member, ...]) -> RuleNode:
+        degrees = (self.degrees or 4.0) if self.loss == "student_t" else 0.0
         if self.classic:
-            params = (False, 1.0, inf, 0.0, inf, *(0.0 for _ in bank))
+            params = (False, 1.0, inf, 0.0, inf, degrees, *(0.0 for _ in bank))
         else:
-            params = (True, self.forgetting, 30.0, 0.02, 3.0, *(member.prior for member in bank))
-        return RuleNode(update, combine, params, columns=COLUMNS, scratch=len(bank))
+            params = (True, self.forgetting, 30.0, 0.02, 3.0, degrees, *(member.prior for member in bank))
+        learn = update if self.loss == "normal" else update_heavy_tailed
+        return RuleNode(learn, combine, params, columns=COLUMNS, scratch=len(bank))

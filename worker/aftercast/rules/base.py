@@ -10,8 +10,9 @@ state, which starts as zeros: the shared cells, then columns of one cell a model
 """
 
 from dataclasses import dataclass
+from importlib import import_module
 from math import isnan
-from typing import ClassVar, NamedTuple
+from typing import ClassVar, Literal, NamedTuple, cast
 
 from pydantic import Field
 
@@ -54,13 +55,25 @@ class Rule(Method):
 
     start: int = Field(0, ge=0)
     """The errors of this many first values stay out of the weights."""
+    bias: Literal["none", "absolute", "percent"] = "none"
+    """First correct each model for its running mean error."""
 
     def build(self, bank: tuple[Member, ...]) -> RuleNode:
         """The rule with whatever its settings wrap around it."""
-        return self.node(bank)
+        if self.bias == "none":
+            return self.node(bank)
+        # Imported by name, so that the other rules' compiled code does not depend on that file.
+        wrap = import_module("aftercast.rules.bias").corrected
+        return cast(RuleNode, wrap(self.node(bank), len(bank), percent=self.bias == "percent"))
 
     def node(self, bank: tuple[Member, ...]) -> RuleNode:
         raise NotImplementedError
+
+    def _only_with(self, key: str, choice: str, *values: object) -> None:
+        """Refuse a `key` that was given, unless the setting `choice` has one of the `values` that use it."""
+        if getattr(self, key) is not None and getattr(self, choice) not in values:
+            allowed = " or ".join(map(repr, values))
+            raise ValueError(f"{key} is used only with {choice} = {allowed}, not {getattr(self, choice)!r}")
 
 
 @helper

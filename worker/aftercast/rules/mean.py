@@ -24,6 +24,8 @@ def combine(state: Cells, spec: Cells, mean: Cells, variance: Cells, weight: Cel
 class Mean(Rule):
     """Equal weights."""
 
+    examples = ({}, {"bias": "absolute"})
+
     kind: Literal["mean"] = "mean"
 
     def node(self, bank: tuple[Member, ...]) -> RuleNode:
