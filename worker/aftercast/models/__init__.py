@@ -3,6 +3,11 @@
 KINDS = {
     "default": "default:DefaultBank",
     "naive": "naive:Naive",
+    "seasonal_naive": "seasonal_naive:SeasonalNaive",
+    "drift": "drift:Drift",
+    "stepwise_ar": "stepwise_ar:StepwiseAr",
+    "bayesian_ar": "bayesian_ar:BayesianAr",
+    "adaptive_arma": "adaptive_arma:AdaptiveArma",
     "ses": "ses:Ses",
     "holt_winters": "holt_winters:HoltWinters",
     "airline": "airline:Airline",

@@ -32,7 +32,7 @@ from aftercast.models.holt_winters import (
 from aftercast.models.positive import rest
 from aftercast.models.search import minimise
 
-#: The fitted cells are the parameters of `holt_winters.py`, then its starting state. Its running state follows.
+#: The fitted cells are the parameters of `holt_winters.py` and its starting state. Its running state follows.
 START = PARAMETERS
 
 #: Where α, β, γ and φ are sought.

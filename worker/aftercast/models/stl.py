@@ -42,14 +42,22 @@ def forecast(state: Cells, spec: Cells, tick: int, mean: Cells, variance: Cells)
             mean[h] += component(state, spec, tick + 1 + h)
 
 
+def filled(values: Floats, period: int) -> Floats:
+    """Interpolate each missing value within its own phase, or failing that between its neighbours."""
+    values = values.copy()
+    for run in (*(values[phase::period] for phase in range(period)), values):
+        missing = np.isnan(run)
+        if not missing.all():
+            run[missing] = np.interp(np.flatnonzero(missing), np.flatnonzero(~missing), run[~missing])
+    return values
+
+
 def decompose(period: int, window: int, values: Floats, first_tick: int) -> Fit:
     from statsmodels.tsa.seasonal import STL
 
-    present = np.flatnonzero(~np.isnan(values))
-    if len(present) < 2 * period:
+    if np.count_nonzero(~np.isnan(values)) < 2 * period:
         raise ValueError("STL needs two seasons of values")
-    filled = np.interp(np.arange(len(values)), present, values[present])
-    seasonal = STL(filled, period=period, seasonal=SEASONAL_SPAN).fit().seasonal
+    seasonal = STL(filled(values, period), period=period, seasonal=SEASONAL_SPAN).fit().seasonal
     cells = np.concatenate([[first_tick, len(values)], seasonal, np.zeros(window - len(values))])
     return Fit(cells, values - seasonal)
 
