@@ -67,12 +67,12 @@ def test_a_source_with_zero_error_leads(rule):
 @pytest.mark.parametrize(
     "rows", [slice(None), slice(50, 51), slice(50, None)], ids=["always", "once", "from 50"]
 )
-def test_a_source_that_says_1e30_loses_its_weight(rule, rows):
+def test_a_source_that_says_1e30_leaves_the_weights_sound(rule, rows):
     x = X.copy()
     x[rows, 3] = 1e30
     stood, weights = sound(rule, x)
     if rule["kind"] in ("mean", "fixed_share", "ewa", "boa", "mlpol") or rule.get("method") in (2, 5):
-        # These keep some weight on every source, or take it away only step by step.
+        # These keep some weight on every source, or cut it only step by step.
         assert rows.stop or weights[-30:, 3].mean() <= 0.25
     else:
         assert rmse(stood, slice(60, None)) < 2 * rmse(X[:, 0])

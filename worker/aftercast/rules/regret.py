@@ -4,7 +4,7 @@
 """
 
 from math import isnan, log, sqrt
-from typing import Literal, Self
+from typing import Any, ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -44,7 +44,11 @@ def learning_rate(spec: Cells, squares: float) -> float:
 class RegretRule(Rule):
     """A rule that learns from regrets."""
 
-    examples = ({}, {"loss": "absolute"}, {"loss": "pinball", "quantile": 0.8})
+    examples: ClassVar[tuple[dict[str, Any], ...]] = (
+        {},
+        {"loss": "absolute"},
+        {"loss": "pinball", "quantile": 0.8},
+    )
 
     loss: Literal["square", "absolute", "pinball"] = "square"
     """What the combination should keep small."""
