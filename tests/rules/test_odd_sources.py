@@ -53,7 +53,7 @@ def test_one_source_is_followed(rule):
 
 def test_two_identical_sources_forecast_as_one(rule):
     stood, weights = sound(rule, X[:, [0, 0]])
-    assert_allclose(stood[5:], apply(rule, Y, X[:, :1])[0][5:], rtol=1e-7)
+    assert_allclose(stood[6:], apply(rule, Y, X[:, :1])[0][6:], rtol=1e-7)
     assert is_free(rule) or weights[-1] == pytest.approx([0.5, 0.5], abs=1e-4)
 
 

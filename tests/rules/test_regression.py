@@ -89,3 +89,9 @@ def test_a_source_added_to_the_bank_is_not_taken_for_a_perfect_one(rule):
     feed(old, Y[:120], outside=named(X[:120, :3]))
     new.restore("s", old.snapshot("s"))
     assert feed(new, Y[120:], outside=named(X[120:])).weights["s3"][:5].max() < 0.5
+
+
+def test_the_mean_stands_in_until_there_are_two_errors_for_each_coefficient():
+    stood, _ = regress("intercept")
+    assert_allclose(stood[:10], X[:10].mean(axis=1))
+    assert stood[10] == pytest.approx(OLS(Y[:10], with_constant(X[:10])).fit().predict(with_constant(X))[10])

@@ -86,12 +86,12 @@ def rounding(state: Cells, spec: Cells, k: int) -> float:
 
 @helper
 def enlist(state: Cells, spec: Cells, mean: Cells, chosen: Cells) -> int:
-    """List the awake models that have more errors than there could be coefficients, and count them."""
+    """List the awake models that have two errors for each possible coefficient, and count them."""
     known, awake, count = column(state, spec, KNOWN), 0, 0
     for k in range(int(spec[WIDTH])):
         awake += not isnan(mean[k])
     for k in range(int(spec[WIDTH])):
-        if not isnan(mean[k]) and known[k] - 1.0 > awake + 1.0:
+        if not isnan(mean[k]) and known[k] - 1.0 >= 2.0 * (awake + 1.0):
             chosen[count] = k
             count += 1
     return count
