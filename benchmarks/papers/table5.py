@@ -1,7 +1,8 @@
 """Zou & Yang's (2004) Table 5: selecting one of AR(1) to AR(8), against combining them.
 
 Each run is a series with unit noise. The models are estimated by Yule-Walker at every step. A score is the
-mean squared distance of the forecasts of values 21 to 51 from the true conditional mean.
+mean squared distance of the forecasts of values 21 to 51 from the true conditional mean. The paper's
+1,000 runs leave a few percent of noise in a score, so the experiment is repeated and the scores averaged.
 """
 
 import numpy as np
@@ -13,7 +14,7 @@ from aftercast.engine.batch import Batch
 from aftercast.engine.core import Engine
 from aftercast.engine.profile import EngineSettings
 
-LENGTH, UNSCORED, BURN_IN = 51, 20, 500
+RUNS, LENGTH, UNSCORED, BURN_IN = 1000, 51, 20, 500
 TOLERANCES = {"AIC": 0.08, "BIC": 0.08, "HQ": 0.08, "AFTER": 0.13, "mean": 0.08}
 PAPER = {
     (0.8,): (0.164, 0.139, 0.151, 0.161, 0.210),
@@ -51,16 +52,17 @@ def scores(profile, values, truth):
     return squares[trace.rows % LENGTH >= UNSCORED].mean(axis=0)
 
 
-def run(runs=1000, seed=0, misses=None):
+def run(repeats=10, seed=0, misses=None):
     """The table. Each score that is outside its tolerance is described in `misses`, if that is a list."""
-    table, rng = Table(title=f"Zou & Yang, Table 5 ({runs:,} runs)"), np.random.default_rng(seed)
+    table, rng = Table(title=f"Zou & Yang, Table 5 ({repeats} × {RUNS:,} runs)"), np.random.default_rng(seed)
     table.add_column("truth")
     table.add_column("")
     for name in (*TOLERANCES, "default"):
         table.add_column(name, justify="right")
     for coefficients, paper in PAPER.items():
-        values, truth = simulate(coefficients, runs, rng)
-        ours, (default,) = scores(PROFILE, values, truth)[RULES], scores({"season": 1}, values, truth)
+        samples = [simulate(coefficients, RUNS, rng) for _ in range(repeats)]
+        ours = np.mean([scores(PROFILE, *sample) for sample in samples], axis=0)[RULES]
+        default = np.mean([scores({"season": 1}, *sample) for sample in samples])
         gaps, process = ours / paper - 1, f"AR({len(coefficients)})"
         table.add_row(process, "paper", *(f"{score:.3f}" for score in paper))
         table.add_row("", "Aftercast", *(f"{score:.3f}" for score in (*ours, default)))

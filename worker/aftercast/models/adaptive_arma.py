@@ -78,13 +78,13 @@ def _loss(z: Floats, ahead: int, candidates: Floats) -> Floats:
 
 def fit(d: int, horizon: int, values: Floats, first_tick: int) -> Fit:
     z, mean, scale = standardised(values[np.flatnonzero(~np.isnan(values))[0] :])
-    reach = sum(np.count_nonzero(~np.isnan(z[h + 1 :])) >= FEWEST_ERRORS for h in range(horizon))
+    reach = sum(1 for h in range(horizon) if np.count_nonzero(~np.isnan(z[h + 1 :])) >= FEWEST_ERRORS)
     if not reach:
         raise ValueError("too few values")
     steps = np.zeros((horizon, CELLS))
     for h in range(reach):
         loss = partial(_loss, z, h + 1)
-        best = minimise(loss, [(1.0, 1.0) if d else (-BOUND, BOUND), (-BOUND, BOUND)], points=21)
+        best = minimise(loss, [(1.0, 1.0) if d else (-BOUND, BOUND), (-BOUND, BOUND)], points=61)
         steps[h] = *best, loss(best[np.newaxis])[0] * scale**2
     return Fit(np.concatenate([[reach, mean], steps.ravel()]))
 

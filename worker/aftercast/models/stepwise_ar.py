@@ -21,7 +21,7 @@ EXACT = 1e-20
 
 def regress(regressors: Floats, targets: Floats) -> tuple[Floats, float]:
     """The least-squares coefficients, and the sum of squared residuals."""
-    coefficients = np.linalg.lstsq(regressors, targets, rcond=1e-10)[0]
+    coefficients = np.linalg.lstsq(regressors, targets, rcond=1e-10)[0].astype(np.float64)
     return coefficients, float(np.sum((targets - regressors @ coefficients) ** 2))
 
 
