@@ -2,6 +2,9 @@
 
 import csv
 import io
+import json
+import re
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -28,6 +31,28 @@ def test_the_score_table_agrees_with_the_output_file(aftercast, tmp_path):
     assert float(rmse) == pytest.approx(np.sqrt((errors**2).mean()), rel=1e-4)
     assert float(mase) == pytest.approx(np.abs(errors).mean() / np.abs(np.diff(values)).mean(), abs=0.005)
     assert coverage == f"{inside.mean():.1%}"
+
+
+def keys_of(node):
+    if isinstance(node, dict):
+        return set(node).union(*map(keys_of, node.values()))
+    return set().union(*map(keys_of, node)) if isinstance(node, list) else set()
+
+
+def test_shadow_rules_horizons_and_alerts_are_reported_and_every_json_key_is_documented(aftercast, tmp_path):
+    (tmp_path / "a.toml").write_text('[[profile]]\nshadow = [{ kind = "mean" }]\ntolerance = { mae = 2 }')
+    text = "value\n" + "\n".join(str(i % 3 * (1 if i < 40 else 100)) for i in range(60))
+    command = ("backtest", "-", "--config", "a.toml", "--horizon", 2)
+    report = json.loads(aftercast(*command, "--json", stdin=text).stdout, parse_constant=pytest.fail)
+    first, second = report["series"][0]["horizons"]
+    assert [(s["role"], s["n"]) for s in second["scores"][:2]] == [("published", 58), ("shadow", 58)]
+    assert [(a["state"], a["n"], a["ts"]) for a in report["alerts"]["entries"]] == [("over", 41, None)]
+    page = (Path(__file__).parents[2] / "docs" / "evaluation.md").read_text()
+    assert keys_of(report) - set(re.findall(r"`(\w+)`", page)) == set()
+
+    printed = aftercast(*command, stdin=text).stdout
+    assert re.search(rf"mean \(shadow\) +100.0% +{first['scores'][1]['mase']:.3f}", printed)
+    assert "stdin: over at observation 41" in printed
 
 
 def test_the_season_flag_reaches_the_models(aftercast):
@@ -68,9 +93,9 @@ def test_series_names_stay_text_in_the_table_and_in_spreadsheets(aftercast, tmp_
 def test_the_table_is_capped_and_ignored_columns_are_named(aftercast):
     text = "series,date,value\n" + "".join(f"s{i},x,1\n" for i in range(100))
     done = aftercast("backtest", "-", stdin=text)
-    assert "s39" in done.stdout
-    assert "s40" not in done.stdout
-    assert "and 60 more" in done.stdout
+    assert "s19" in done.stdout
+    assert "s20" not in done.stdout
+    assert "and 80 more" in done.stdout
     assert "all 100 series" in done.stdout
     assert "ignoring 1 column: 'date'" in done.stderr
 
@@ -88,6 +113,8 @@ def test_a_date_in_bare_digits_draws_a_warning(aftercast, ts, warned):
         (["in.csv", "--out", "./in.csv"], 2, "would overwrite the input"),
         (["in.csv", "--out", "no/out.csv"], 1, "cannot write no/out.csv"),
         (["in.csv", "--season", "0"], 2, "--season 0"),
+        (["in.csv", "--horizon", "101"], 2, "--horizon 101"),
+        (["in.csv", "--json", "--out", "-"], 2, "both need standard output"),
         (["in.csv"], 1, "no usable rows"),
     ],
 )

@@ -86,6 +86,24 @@ def test_the_cap_and_the_glob_choose_series_but_the_fleet_has_them_all(busy):
     assert samples(scrape(status, max_series=0), "series_weight") == {}
 
 
+def test_tolerances_and_shadow_rules_show_for_the_series_that_have_them():
+    watched = {"match": "[ab]", "tolerance": {"mae": 5}, "shadow": [{"kind": "mean"}]}
+    engine = Engine(Settings(profile=[watched, {}]))
+    values = np.random.default_rng(1).normal(size=(30, 3)) * [100, 1, 100]
+    unknown = np.full(90, np.nan)
+    results = engine.process(Batch(["a", "b", "c"] * 30, values.ravel(), unknown, unknown), trace=True)
+    status = Status(engines={0: engine})
+    status.alerts["over"] = 1
+    text = scrape(status)
+    assert samples(text, "series_over_tolerance") == {("a",): 1, ("b",): 0}
+    assert samples(text, "fleet_over_tolerance") == {(): 1}
+    assert samples(text, "alerts_total") == {("over",): 1, ("ok",): 0}
+    errors = values[1:, :2] - results.traces[0].combined[2:, 0, 1].reshape(-1, 2)
+    for name, expected in (("mae", np.abs(errors).mean(0)), ("rmse", (errors**2).mean(0) ** 0.5)):
+        found = samples(text, f"series_shadow_{name}")
+        assert found == pytest.approx({("mean", "a"): expected[0], ("mean", "b"): expected[1]})
+
+
 def test_promtool_finds_no_fault(busy):
     promtool = shutil.which("promtool") or pytest.skip("promtool is not installed")
     for status in (Status(), busy[0]):

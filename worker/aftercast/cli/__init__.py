@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from aftercast.cli import backtest, demo, publish, run, show, watch
+from aftercast.cli import backtest, demo, publish, run, show, stability, watch
 
 app = typer.Typer(
     name="aftercast",
@@ -35,7 +35,15 @@ def _root(
     """Combined forecasts for every series in a Redis stream. Start with: aftercast demo"""
 
 
-for _command in (run.run, demo.demo, backtest.backtest, publish.publish, watch.watch, show.show):
+for _command in (
+    run.run,
+    demo.demo,
+    backtest.backtest,
+    stability.stability,
+    publish.publish,
+    watch.watch,
+    show.show,
+):
     app.command(short_help=(_command.__doc__ or "").partition("\n")[0])(_command)
 
 

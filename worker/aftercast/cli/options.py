@@ -1,7 +1,7 @@
 """What the commands share: options, settings, the way out on an error, and loading the kernels."""
 
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, NoReturn
 
@@ -11,6 +11,7 @@ from aftercast.cli.logs import hide_passwords
 from aftercast.cli.text import printable
 
 if TYPE_CHECKING:
+    from aftercast.compiled.kernel import Kernel
     from aftercast.engine.profile import EngineSettings
     from aftercast.settings import Settings
 
@@ -39,6 +40,15 @@ FileArgument = Annotated[
         show_default=False,
     ),
 ]
+JsonOption = Annotated[bool, typer.Option("--json", help="Print the whole result as JSON.")]
+
+
+def print_json(result: object) -> None:
+    """Write a command's result. A number that is unknown or infinite becomes null."""
+    import orjson
+
+    sys.stdout.buffer.write(orjson.dumps(result, option=orjson.OPT_APPEND_NEWLINE))
+    sys.stdout.buffer.flush()
 
 
 def note(message: str) -> None:
@@ -62,8 +72,10 @@ def read_settings(config: Path | None, **flags: Any) -> "Settings":
         fail(error, MISUSED)
 
 
-def prepare(settings: "EngineSettings", say: Callable[[str], None] = note) -> None:
-    """Load the engine's kernels, explaining the wait if they have to be compiled."""
+def prepare(
+    settings: "EngineSettings", say: Callable[[str], None] = note, also: "Sequence[Kernel]" = ()
+) -> None:
+    """Load the engine's kernels and any others, explaining the wait if they have to be compiled."""
     from aftercast.engine.core import prepare as load_kernels
 
     compiled: list[str] = []
@@ -74,3 +86,5 @@ def prepare(settings: "EngineSettings", say: Callable[[str], None] = note) -> No
         compiled.append(kernel)
 
     load_kernels(settings, announce)
+    for kernel in also:
+        kernel.load(announce)

@@ -53,10 +53,17 @@ def _print(view: "SeriesView") -> None:
         "coverage": percent(view.coverage),
         "rule": view.rule,
     }
+    if view.tolerance:
+        measure, limit = view.tolerance
+        facts["tolerance"] = f"{measure.upper()} {number(limit)}: {'over' if view.over_tolerance else 'ok'}"
     console = open_console()
     for name, fact in facts.items():
         console.print(f"{name:<14} {printable(fact)}", soft_wrap=True)
     console.print()
+    if view.shadows:
+        shadows = ([s.name, number(s.forecast), number(s.mae, 5), number(s.rmse, 5)] for s in view.shadows)
+        console.print(make_table(("shadow rule", "forecast", "MAE", "RMSE"), shadows))
+        console.print()
     rows = (
         [
             model.name,

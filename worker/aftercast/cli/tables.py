@@ -9,7 +9,7 @@ from rich.text import Text
 
 from aftercast.cli.text import printable
 
-_TEXT_COLUMNS = frozenset({"series", "model", "leader", "ts"})
+_TEXT_COLUMNS = frozenset({"series", "model", "leader", "ts", "shadow rule", "model or rule"})
 _UNLIMITED = 10_000
 
 

@@ -40,6 +40,19 @@ class Refusal(NamedTuple):
     message: str
 
 
+class Alert(NamedTuple):
+    """A series has crossed its tolerance. The fields are those of the `alerts` stream."""
+
+    series: str
+    ts: float
+    n: int
+    #: "over" or "ok".
+    state: str
+    measure: str
+    recent: float
+    limit: float
+
+
 @dataclass(slots=True)
 class Trace:
     """The forecasts that stood for the values of those rows of a batch that share a bank.
@@ -58,6 +71,10 @@ class Trace:
     combined: Floats
     lower: Floats
     upper: Floats
+    #: The share of values that the interval should hold.
+    level: float
+    #: For each row, its step's number in its series, missing steps counted.
+    ticks: Floats
 
 
 @dataclass(slots=True)
@@ -74,5 +91,7 @@ class Results:
     path: list[bytes] | None = None
     #: Series that took up a batch fit. Replaying them is slow, so they are worth a snapshot now.
     refitted: set[str] = field(default_factory=set)
+    #: In the order of their rows.
+    alerts: list[Alert] = field(default_factory=list)
     #: Filled when `process` is asked to trace.
     traces: list[Trace] = field(default_factory=list)

@@ -1,7 +1,7 @@
 """The engine: entries in, forecasts out. The worker and the backtest both drive it."""
 
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from datetime import datetime, timedelta
 from itertools import repeat
@@ -9,8 +9,8 @@ from math import isnan
 
 import numpy as np
 
-from aftercast.engine import cells, panels, snapshot
-from aftercast.engine.batch import Batch, Floats, Refusal, Results
+from aftercast.engine import cells, monitor, panels, snapshot
+from aftercast.engine.batch import NUMBERS, Alert, Batch, Floats, Refusal, Results
 from aftercast.engine.catalogue import Catalogue
 from aftercast.engine.cells import Stage
 from aftercast.engine.describe import SUMMARY_CELLS, describe, summarise
@@ -19,6 +19,7 @@ from aftercast.engine.layout import Layout
 from aftercast.engine.profile import EngineSettings
 from aftercast.engine.step import (
     LEADER,
+    OUT_N,
     OUT_TARGET_TS,
     OUT_TS,
     OUT_VALUE,
@@ -52,6 +53,8 @@ class Engine:
         self._catalogue = Catalogue(settings)
         self._detail = any(profile.detail for profile in self._catalogue.profiles)
         self._paths = any(profile.horizon != 1 for profile in self._catalogue.profiles)
+        self._monitored = settings.monitored
+        self._over: set[str] = set()
         self._table = Table()
         self._fitter = Fitter()
         self._totals = np.zeros(cells.TOTAL_CELLS)
@@ -67,10 +70,21 @@ class Engine:
         with self._lock:
             return list(self._table.slots)
 
+    def count_over_tolerance(self) -> int:
+        return len(self._over)
+
     def process(
-        self, batch: Batch, waiting: Callable[[], None] | None = None, *, trace: bool = False
+        self,
+        batch: Batch,
+        waiting: Callable[[], None] | None = None,
+        *,
+        trace: bool = False,
+        replay: bool = False,
     ) -> Results:
-        """Learn a batch. While it waits for a fit, it calls `waiting` about every 50 ms."""
+        """Learn a batch. While it waits for a fit, it calls `waiting` about every 50 ms.
+
+        A `replay` raises no alerts and moves no series' flag, which is stored with each of its alerts.
+        """
         results = Results(np.empty(0), [], {})
         with self._lock:
             rows = self._rows(batch, results.refused)
@@ -85,6 +99,9 @@ class Engine:
                     break
             self._serve_paused(batch, rows, results.refitted, waiting)
         self._finish(results, rows, scored, issued)
+        if self._monitored and not replay:
+            with self._lock:
+                results.alerts = list(self._monitor(batch, rows))
         return results
 
     def snapshot(self, series: str) -> bytes:
@@ -104,11 +121,15 @@ class Engine:
                 reissue.call(block.ctypes.data, shelf.layout.address, self._totals.ctypes.data)
             self._fitter.forget(series)
             self._table.put(series, shelf, block)
+            self._over.discard(series)
+            if shelf.layout.flag_at is not None and block[shelf.layout.flag_at]:
+                self._over.add(series)
 
     def remove(self, series: str) -> None:
         with self._lock:
             self._fitter.forget(series)
             self._table.remove(series)
+            self._over.discard(series)
 
     def describe(self, series: str) -> SeriesView | None:
         with self._lock:
@@ -199,6 +220,21 @@ class Engine:
             ready = self._fitter.serve(series, block, shelf.layout, refitted)
             self._table.directory[slot, cells.PAUSED] = not ready
             return ready
+
+    def _monitor(self, batch: Batch, rows: Floats) -> Iterator[Alert]:
+        """Move each series' flag by its rows' recent errors, in order."""
+        judged = np.flatnonzero((rows[:, STAGE] == Stage.DONE) & (rows[:, OUT_N] >= monitor.SETTLED))
+        for row, out in zip(judged.tolist(), rows[judged, :OUTSIDE].tolist(), strict=True):
+            block, layout = self._table[int(out[SLOT])]
+            if layout.bound is None:
+                continue
+            series, (measure, limit) = batch.series[row], layout.bound
+            recent, was_over = out[OUT_TS + NUMBERS.index(measure)], series in self._over
+            if monitor.is_over(was_over, recent, limit) != was_over:
+                block[layout.flag_at] = not was_over
+                self._over ^= {series}
+                state = "ok" if was_over else "over"
+                yield Alert(series, out[OUT_TS], int(out[OUT_N]), state, measure, recent, limit)
 
     def _finish(self, results: Results, rows: Floats, scored: Floats, issued: Floats) -> None:
         results.numbers = rows[:, OUT_TS:OUTSIDE]

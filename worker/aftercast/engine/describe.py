@@ -9,7 +9,7 @@ from aftercast.engine.batch import Floats
 from aftercast.engine.duration import Step
 from aftercast.engine.layout import Layout
 from aftercast.engine.panels import read_panels
-from aftercast.engine.views import ModelView, SeriesView
+from aftercast.engine.views import ModelView, SeriesView, ShadowView
 from aftercast.evaluation import running
 
 #: The header, and the published rule's errors that follow it, are alike in every layout.
@@ -28,15 +28,20 @@ def summarise(heads: Floats) -> Floats:
 
 def describe(series: str, block: Floats, layout: Layout) -> SeriesView:
     panel = block[None, None, layout.panels_at : layout.panels_at + layout.panel_cells]
-    trace = read_panels(layout, None, panel)
+    trace = read_panels(layout, None, block[None, cells.TICK] + 1, panel)
     forecasts, weights = trace.forecasts[0, 0].tolist(), trace.weights[0, 0].tolist()
-    first = layout.errors_at + running.CELLS * len(layout.rule_names)
-    errors = block[first : first + running.CELLS * len(layout.names)].reshape(-1, running.CELLS).tolist()
+    rules = len(layout.rule_names)
+    kept = block[layout.errors_at :][: running.CELLS * (rules + len(layout.names))]
+    errors = [
+        (e[running.ABSOLUTE], sqrt(e[running.SQUARE])) if e[running.COUNT] else (nan, nan)
+        for e in kept.reshape(-1, running.CELLS).tolist()
+    ]
     models = tuple(
-        ModelView(
-            name, x, w, *((e[running.ABSOLUTE], sqrt(e[running.SQUARE])) if e[running.COUNT] else (nan, nan))
-        )
-        for name, x, w, e in zip(layout.names, forecasts, weights, errors, strict=True)
+        ModelView(name, x, w, *e)
+        for name, x, w, e in zip(layout.names, forecasts, weights, errors[rules:], strict=True)
+    )
+    shadows = tuple(
+        ShadowView(layout.rule_names[r], float(trace.combined[0, 0, r]), *errors[r]) for r in range(1, rules)
     )
     header = block[: cells.HEADER].tolist()
     ts, value, target_ts, error = (
@@ -63,4 +68,7 @@ def describe(series: str, block: Floats, layout: Layout) -> SeriesView:
         season=layout.season,
         rule=layout.rule_names[0],
         models=models,
+        shadows=shadows,
+        tolerance=layout.bound,
+        over_tolerance=layout.flag_at is not None and bool(block[layout.flag_at]),
     )

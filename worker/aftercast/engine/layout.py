@@ -70,6 +70,9 @@ class Layout:
             for schedule in dict.fromkeys(node.schedule for node in bank)
             if schedule
         }
+        #: The tolerance's measure and limit, and the cell that is 1 while the series is over it.
+        self.bound = profile.tolerance.bound if profile.tolerance else None
+        self.flag_at = self._add_part(Part("over tolerance", 1)) if self.bound else None
         self._add_history(bank)
         self._fill_plan(profile.level, first_name, sources)
         self.manifest = Manifest(season, self.names, tuple(self._parts))

@@ -26,8 +26,9 @@ def widened(tape: Floats, cells: int) -> Floats:
     return np.pad(tape, ((0, 0), (0, cells - tape.shape[1])), constant_values=np.nan)
 
 
-def read_panels(layout: Layout, rows: Any, panels: Floats) -> Trace:
+def read_panels(layout: Layout, rows: Any, ticks: Floats, panels: Floats) -> Trace:
     """`panels` has the shape (rows, lanes, cells)."""
+    assert layout.profile.level is not None
     models = len(layout.names)
     verdicts = panels[..., MEANS + 2 * models :].reshape(*panels.shape[:2], -1, models + 1)
     return Trace(
@@ -39,6 +40,8 @@ def read_panels(layout: Layout, rows: Any, panels: Floats) -> Trace:
         combined=verdicts[..., 0],
         lower=panels[..., LOWER],
         upper=panels[..., UPPER],
+        level=layout.profile.level,
+        ticks=ticks,
     )
 
 
@@ -50,7 +53,7 @@ def read_tape(tape: Floats, layouts: Sequence[Layout], *, scored: bool) -> Itera
         panels = panels.reshape(len(rows), layout.horizon, layout.panel_cells)
         if scored:
             panels[panels[..., TARGET] != tape[rows, TAPE_TICK, None]] = np.nan
-        yield layout, read_panels(layout, rows, panels)
+        yield layout, read_panels(layout, rows, tape[rows, TAPE_TICK], panels)
 
 
 def write_models(trace: Trace, out: list[bytes]) -> None:

@@ -16,6 +16,7 @@ from pydantic import (
 
 from aftercast import models, rules
 from aftercast.engine.duration import Step
+from aftercast.engine.monitor import Tolerance
 from aftercast.models.base import Model, Node, Shape
 from aftercast.registry import find_kind
 from aftercast.rules.base import Rule
@@ -70,6 +71,8 @@ class Profile(Section):
     """The rule whose forecast is published."""
     shadow: tuple[AnyRule, ...] = Field((), max_length=MAX_SHADOWS)
     """Rules that are only scored."""
+    tolerance: Tolerance | None = None
+    """A series whose recent error passes this raises an alert."""
     level: Level | None = None
     """Overrides the top-level `level`."""
     horizon: Horizon | None = None
@@ -155,6 +158,11 @@ class EngineSettings(Section):
     """Add each model's forecast and weight to the output, as the `models` field."""
     max_series: int = Field(1_000_000, ge=1)
     """Series in one partition. The entries of further ones are rejected."""
+
+    @property
+    def monitored(self) -> bool:
+        """Whether any profile has a tolerance."""
+        return any(profile.tolerance for profile in self.profile)
 
     def override(self, **keys: Any) -> Self:
         """These settings with the given keys set on every profile."""

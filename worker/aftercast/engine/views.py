@@ -15,6 +15,16 @@ class ModelView:
 
 
 @dataclass(frozen=True, slots=True)
+class ShadowView:
+    """One shadow rule: what it would publish, and its recent errors."""
+
+    name: str
+    forecast: float
+    mae: float
+    rmse: float
+
+
+@dataclass(frozen=True, slots=True)
 class SeriesView:
     """A series as it stands. Fields are named as in the output stream; an unknown number is NaN."""
 
@@ -38,6 +48,10 @@ class SeriesView:
     season: int
     rule: str
     models: tuple[ModelView, ...]
+    shadows: tuple[ShadowView, ...]
+    #: The measure and its limit, where the profile sets a tolerance.
+    tolerance: tuple[str, float] | None
+    over_tolerance: bool
 
 
 @dataclass(slots=True)

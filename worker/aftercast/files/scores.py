@@ -1,95 +1,140 @@
 """Errors over a whole backtest. (The output's own `mae`, `rmse` and `mase` cover recent steps only.)"""
 
-import math
-from dataclasses import dataclass
+from math import nan
+from statistics import NormalDist
 from typing import NamedTuple
 
-from aftercast.engine.batch import NUMBERS, Batch, Results
+import numpy as np
 
-_COLUMNS = [NUMBERS.index(name) for name in ("value", "error", "lower", "upper")]
+from aftercast.engine.batch import Batch, Floats, Results, Trace
+from aftercast.evaluation import tally
+from aftercast.evaluation.medians import Medians
 
-
-class Score(NamedTuple):
-    """Unknown numbers are NaN."""
-
-    observations: int
-    mae: float
-    rmse: float
-    #: The MAE over that of the naive forecast (the last value) on the same observations.
-    mase: float
-    #: The share of observations inside the interval last published for their series.
-    coverage: float
+#: The percentage errors that are kept for medians, over all horizons.
+MEDIAN_CAPACITY = 2_000_000
 
 
-@dataclass(slots=True)
-class _Sums:
-    observations: int = 0
-    forecasts: int = 0
-    absolute: float = 0.0
-    squared: float = 0.0
-    #: Our errors and the naive forecast's, where both forecasts stood.
-    paired: float = 0.0
-    naive: float = 0.0
-    intervals: int = 0
-    covered: int = 0
-    last: float = math.nan
-    lower: float = math.nan
-    upper: float = math.nan
+class Forecaster(NamedTuple):
+    #: "published", "shadow" or "model".
+    role: str
+    name: str
 
-    def observe(self, value: float, error: float) -> None:
-        self.observations += 1
-        if not math.isnan(error):
-            self.forecasts += 1
-            self.absolute += abs(error)
-            self.squared += error * error
-            if self.observations > 1:
-                self.paired += abs(error)
-                self.naive += abs(value - self.last)
-        if self.lower <= self.upper:
-            self.intervals += 1
-            self.covered += self.lower <= value <= self.upper
-        self.last = value
+
+class Lane:
+    """The sums for one number of steps ahead. Both arrays have spare rows at the end."""
+
+    def __init__(self, ahead: int, medians: Medians | None) -> None:
+        self.ahead, self.medians = ahead, medians
+        self.tallies = np.zeros((0, tally.COMPARISONS + len(tally.LOSSES) * tally.comparison_cells(ahead)))
+        self.checks = np.zeros((0, tally.CHECK_CELLS))
+
+    def reserve(self, tallies: int, series: int) -> None:
+        self.tallies, self.checks = _grown(self.tallies, tallies), _grown(self.checks, series)
+
+
+def _grown(array: Floats, rows: int) -> Floats:
+    if rows <= len(array):
+        return array
+    grown = np.zeros((2 * rows, array.shape[1]))
+    grown[: len(array)] = array
+    return grown
 
 
 class Scores:
-    """Running sums for each series, added in input order so that batch size changes no digit."""
+    """Running sums for each model and rule of each series, added in input order."""
 
-    def __init__(self) -> None:
-        self._sums: dict[str, _Sums] = {}
+    def __init__(self, horizon: int, medians: bool) -> None:
+        self.lanes = [
+            Lane(ahead, Medians(MEDIAN_CAPACITY // horizon) if medians else None)
+            for ahead in range(1, horizon + 1)
+        ]
+        #: Series and forecasters are numbered in order of first appearance.
+        self.series: dict[str, int] = {}
+        self.forecasters: dict[Forecaster, int] = {}
+        #: By series.
+        self.observations: list[int] = []
+        self.levels: list[float] = []
+        #: By tally: its series' number and its forecaster's.
+        self.series_of: list[int] = []
+        self.forecaster_of: list[int] = []
+        #: By series: its latest value, then a ring of its values by tick.
+        self._recent: list[list[float]] = []
+        #: By series: the forecasters that it was last seen with, and all that it has had, with their tallies.
+        self._seats: dict[int, tuple[tuple[int, ...], Floats, Floats]] = {}
 
     def __len__(self) -> int:
-        return len(self._sums)
+        return len(self.series)
 
     def add(self, batch: Batch, results: Results) -> None:
-        rows = zip(batch.series, results.numbers[:, _COLUMNS].tolist(), strict=True)
-        for row, (series, (value, error, lower, upper)) in enumerate(rows):
-            if row in results.refused:
+        """`results` must be traced."""
+        ticks = np.zeros(len(batch), np.int64)
+        for trace in results.traces:
+            ticks[trace.rows] = trace.ticks
+        numbers, naive = self._follow(batch, ticks.tolist())
+        for trace in results.traces:
+            series = numbers[trace.rows]
+            seats = self._seat(series.astype(int).tolist(), trace)
+            rows = np.empty((len(series), tally.FORECASTS + 2 * seats.shape[1]))
+            rows[:, tally.VALUE], rows[:, tally.SERIES] = batch.value[trace.rows], series
+            rows[:, -seats.shape[1] :] = seats
+            for lane in self.lanes[: trace.lower.shape[1]]:
+                rows[:, tally.NAIVE] = naive[trace.rows, lane.ahead - 1]
+                self._add_to(lane, trace, rows, seats)
+
+    def _follow(self, batch: Batch, ticks: list[int]) -> tuple[Floats, Floats]:
+        """Each row's series by number, and the naive forecasts of its value. Unscored rows have tick 0."""
+        horizon = len(self.lanes)
+        found = [[nan] * (horizon + 1)] * len(batch)
+        for row, (name, value, tick) in enumerate(
+            zip(batch.series, batch.value.tolist(), ticks, strict=True)
+        ):
+            if not tick:
                 continue
-            sums = self._sums.get(series) or self._sums.setdefault(series, _Sums())
-            if not math.isnan(value):
-                sums.observe(value, error)
-            sums.lower, sums.upper = lower, upper
+            number = self.series.setdefault(name, len(self.series))
+            if number == len(self._recent):
+                self._recent.append([nan] * (horizon + 1))
+                self.observations.append(0)
+                self.levels.append(nan)
+            recent = self._recent[number]
+            found[row] = [number, recent[0]]
+            if horizon > 1:
+                found[row] += [recent[1 + (tick - ahead) % horizon] for ahead in range(2, horizon + 1)]
+            recent[0] = recent[1 + tick % horizon] = value
+            self.observations[number] += 1
+        table = np.array(found)
+        return table[:, 0], table[:, 1:]
 
-    def by_series(self) -> dict[str, Score]:
-        """In order of first appearance."""
-        return {series: _pool([sums]) for series, sums in self._sums.items()}
+    def _seat(self, series: list[int], trace: Trace) -> Floats:
+        """The tally of each of the trace's forecasts. A model keeps its tally when the bank changes."""
+        listed = [Forecaster("shadow" if r else "published", name) for r, name in enumerate(trace.rules)]
+        listed += [Forecaster("model", name) for name in trace.models]
+        bank = tuple(self.forecasters.setdefault(who, len(self.forecasters)) for who in listed)
+        for number in dict.fromkeys(series):
+            last_bank, _, had = self._seats.get(number) or ((), None, np.empty(0))
+            if last_bank == bank:
+                continue
+            known = {self.forecaster_of[int(seat)]: seat for seat in had}
+            for who in bank:
+                if who not in known:
+                    known[who] = len(self.series_of)
+                    self.series_of.append(number)
+                    self.forecaster_of.append(who)
+            seats = np.array([known[who] for who in bank], float)
+            self._seats[number] = bank, seats, np.array(list(known.values()), float)
+            self.levels[number] = trace.level
+        for lane in self.lanes:
+            lane.reserve(len(self.series_of), len(self.series))
+        return np.array([self._seats[number][1] for number in series])
 
-    def overall(self) -> Score:
-        """Pooled over observations, except MASE, which is the mean over the series that have one."""
-        return _pool(list(self._sums.values()))
-
-
-def _pool(group: list[_Sums]) -> Score:
-    forecasts = sum(sums.forecasts for sums in group)
-    ratios = [sums.paired / sums.naive for sums in group if sums.naive]
-    return Score(
-        observations=sum(sums.observations for sums in group),
-        mae=_ratio(sum(sums.absolute for sums in group), forecasts),
-        rmse=math.sqrt(_ratio(sum(sums.squared for sums in group), forecasts)),
-        mase=_ratio(sum(ratios), len(ratios)),
-        coverage=_ratio(sum(sums.covered for sums in group), sum(sums.intervals for sums in group)),
-    )
-
-
-def _ratio(total: float, count: int) -> float:
-    return total / count if count else math.nan
+    def _add_to(self, lane: Lane, trace: Trace, rows: Floats, seats: Floats) -> None:
+        h, width = lane.ahead - 1, seats.shape[1]
+        forecasts = np.hstack([trace.combined[:, h], trace.forecasts[:, h]])
+        rows[:, tally.LOWER], rows[:, tally.UPPER] = trace.lower[:, h], trace.upper[:, h]
+        rows[:, tally.FORECASTS : tally.FORECASTS + width] = forecasts
+        interval = trace.level, NormalDist().inv_cdf(0.5 + trace.level / 2)
+        sums = lane.tallies.ctypes.data, lane.tallies.shape[1], lane.checks.ctypes.data
+        tally.add_rows.call(rows.ctypes.data, len(rows), width, lane.ahead, *interval, *sums)
+        if lane.medians:
+            values = rows[:, [tally.VALUE]]
+            with np.errstate(all="ignore"):
+                lane.medians.add(100 * np.abs((values - forecasts) / values), seats, trace.ticks)

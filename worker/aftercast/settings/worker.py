@@ -18,6 +18,8 @@ class Streams(Section):
     """The stream that forecasts are added to."""
     rejected: str = Field("rejected", min_length=1)
     """The stream that refused entries are added to."""
+    alerts: str = Field("alerts", min_length=1)
+    """The stream that hears when a series passes its tolerance, and when it comes back."""
     latest: str = Field("latest", min_length=1)
     """The hash of each series' newest output entry."""
     group: str = Field("aftercast", min_length=1)
@@ -25,14 +27,14 @@ class Streams(Section):
     partitions: int = Field(1, ge=1, le=1024)
     """How many sets of keys the series are spread over."""
     max_length: int = Field(100_000, ge=1, le=10**12)
-    """About how many entries each partition's output and rejected streams keep."""
+    """About how many entries each partition's output, rejected and alerts streams keep."""
     trim_input: bool | None = None
     """Delete input entries that every group has acknowledged. Unset: only on the embedded server."""
 
     @model_validator(mode="after")
     def _keys_differ(self) -> Self:
-        if len({self.input, self.output, self.rejected, self.latest}) < 4:
-            raise ValueError("input, output, rejected and latest must name four different keys")
+        if len({self.input, self.output, self.rejected, self.alerts, self.latest}) < 5:
+            raise ValueError("input, output, rejected, alerts and latest must name five different keys")
         return self
 
 

@@ -11,7 +11,7 @@ from itertools import chain
 import msgpack
 import numpy as np
 
-from aftercast.engine.batch import Batch, Refusal, Results
+from aftercast.engine.batch import Alert, Batch, Refusal, Results
 from aftercast.engine.core import Engine
 from aftercast.engine.entries import Parser
 from aftercast.engine.output import format_results, rejection_fields
@@ -41,9 +41,15 @@ class Commit:
     arguments: tuple[Argument, ...]
     accepted: int
     rejected: Counter[str]
+    alerts: Counter[str]
     lost: int
     totals: dict[str, int]
     seconds: float
+
+
+def _alert_fields(alert: Alert) -> list[str]:
+    fields = alert._asdict() | {"ts": int(alert.ts)}
+    return [text for name, value in fields.items() for text in (name, str(value))]
 
 
 class Committer:
@@ -81,7 +87,11 @@ class Committer:
         self._schedule.note(accepted.series, self._sequence)
         self._schedule.earn(len(accepted), len(self._engine), results.refitted)
         snapshots: list[bytes] = []
-        for series, snapshot in self._schedule.take(self._engine.snapshot).items():
+        taken = self._schedule.take(self._engine.snapshot)
+        # A flag is stored with its alert. A replay under a changed tolerance could not work it out again.
+        for series in {alert.series for alert in results.alerts} - taken.keys():
+            taken[series] = self._engine.snapshot(series)
+        for series, snapshot in taken.items():
             snapshots += (series.encode(), pack_snapshot(series.encode(), self._sequence, snapshot))
         output = format_results(batch, results)
         packed = {
@@ -98,12 +108,14 @@ class Committer:
             "rejections": [
                 rejection_fields(delivery.ids[i], delivery.entries[i], refused[i]) for i in sorted(refused)
             ],
+            "alerts": list(map(_alert_fields, results.alerts)),
         }
         return Commit(
             # Redis's MessagePack reader predates the binary type.
             (*self._head, pack_batch(accepted), msgpack.packb(packed, use_bin_type=False)),
             accepted=len(accepted),
             rejected=Counter(refusal.reason for refusal in refused.values()),
+            alerts=Counter(alert.state for alert in results.alerts),
             lost=delivery.lost,
             totals=asdict(self._engine.take_totals()),
             seconds=time.perf_counter() - started,
@@ -139,6 +151,7 @@ class Committer:
         with _counting:
             status.accepted += commit.accepted
             status.rejected.update(commit.rejected)
+            status.alerts.update(commit.alerts)
             status.lost += commit.lost
             status.totals.update(commit.totals)
             status.batch_time.add(commit.seconds)

@@ -24,10 +24,13 @@ class Keys(NamedTuple):
     journal: str
     snapshots: str
     damaged: str
+    #: Empty where no profile has a tolerance: the key is then not ours, and no script receives it.
+    alerts: str = ""
 
     @classmethod
-    def of(cls, streams: Streams, partition: int) -> Self:
+    def of(cls, streams: Streams, partition: int, monitored: bool = False) -> Self:
         public = (streams.input, streams.output, streams.rejected, streams.latest)
-        own = (f"aftercast:{streams.input}:{streams.group}:{name}" for name in cls._fields[len(public) :])
+        own = (f"aftercast:{streams.input}:{streams.group}:{name}" for name in cls._fields[len(public) : -1])
         suffix = f":{{{partition}}}" if streams.partitions > 1 else ""
-        return cls._make(name + suffix for name in (*public, *own))
+        alerts = [streams.alerts] if monitored else []
+        return cls(*(name + suffix for name in (*public, *own, *alerts)))

@@ -35,7 +35,7 @@ class Claim:
 def claim(link: Link, settings: Settings, partition: int, owner: str) -> Claim | None:
     """Take the partition under a new fence, unless another worker holds its lease."""
     streams = settings.streams
-    keys = Keys.of(streams, partition)
+    keys = Keys.of(streams, partition, settings.monitored)
     lease_ms = round(settings.worker.lease * 1000)
     verdict, *details = CLAIM(link, keys, owner, lease_ms, streams.group, FORMAT, streams.partitions)
     if verdict == b"held":

@@ -101,7 +101,7 @@ def rebuild_series(link: Link, keys: Keys, settings: Settings, series: str) -> S
         if link.call("HGET", keys.snapshots, name) == stored:
             break
     if batches:
-        engine.process(join(batches))
+        engine.process(join(batches), replay=True)
     return engine.describe(series)
 
 
@@ -136,10 +136,10 @@ def _replay(
         held.append(batch)
         held_rows += len(batch)
         if held_rows >= REPLAY_ROWS:
-            refitted |= engine.process(join(held), waiting).refitted
+            refitted |= engine.process(join(held), waiting, replay=True).refitted
             held, held_rows = [], 0
     if held_rows:
-        refitted |= engine.process(join(held), waiting).refitted
+        refitted |= engine.process(join(held), waiting, replay=True).refitted
     if unread:
         log.error(
             "%d records of %r are damaged or missing; their series go on without those observations",

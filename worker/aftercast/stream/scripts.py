@@ -19,18 +19,23 @@ class Script:
         self._digest = hashlib.sha1(self._source, usedforsecurity=False).hexdigest()
 
     def send(self, link: Link, keys: Keys, *arguments: Argument) -> None:
-        link.send(("EVALSHA", self._digest, len(keys), *keys, *arguments))
+        link.send(("EVALSHA", self._digest, *_counted(keys), *arguments))
 
     def receive(self, link: Link, keys: Keys, *arguments: Argument) -> Any:
         """The reply to `send`. A script that the server had not cached did not run, and is sent in full."""
         try:
             return link.receive()
         except NoScriptError:
-            return link.call("EVAL", self._source, len(keys), *keys, *arguments)
+            return link.call("EVAL", self._source, *_counted(keys), *arguments)
 
     def __call__(self, link: Link, keys: Keys, *arguments: Argument) -> Any:
         self.send(link, keys, *arguments)
         return self.receive(link, keys, *arguments)
+
+
+def _counted(keys: Keys) -> tuple[Argument, ...]:
+    used = keys if keys.alerts else keys[:-1]
+    return len(used), *used
 
 
 CLAIM = Script("claim")

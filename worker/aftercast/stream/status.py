@@ -40,6 +40,7 @@ class Status:
     lag: dict[int, float] = field(default_factory=dict)
     accepted: int = 0
     rejected: Counter[str] = field(default_factory=Counter)
+    alerts: Counter[str] = field(default_factory=Counter)
     lost: int = 0
     damaged_snapshots: int = 0
     reconnects: int = 0

@@ -66,6 +66,12 @@ class Collector:
         for reason, count in sorted((dict.fromkeys(_REASONS, 0) | dict(status.rejected)).items()):
             rejected.add_metric([reason], count)
         yield rejected
+        alerts = CounterMetricFamily(
+            "aftercast_alerts", "Entries added to the alerts stream.", labels=["state"]
+        )
+        for state in ("over", "ok"):
+            alerts.add_metric([state], status.alerts[state])
+        yield alerts
         yield _counter("lost", "Entries trimmed from the input before they were processed.", status.lost)
         yield _counter("damaged_snapshots", "Snapshots set aside as damaged.", status.damaged_snapshots)
         yield _counter("reconnects", "Times the connection to Redis was made again.", status.reconnects)
@@ -102,6 +108,11 @@ def _fleet(engines: "list[Engine]") -> Iterator[Metric]:
     yield _gauge("fleet_mase_median", "The median over series of the recent error relative to naive.", median)
     yield _gauge("fleet_mase_worst_decile", "The recent MASE that a tenth of the series exceed.", worst)
     yield _gauge(
+        "fleet_over_tolerance",
+        "Series whose recent error is over their tolerance.",
+        sum(engine.count_over_tolerance() for engine in engines),
+    )
+    yield _gauge(
         "fleet_coverage_ratio",
         "The mean over series of the recent share of observations inside their interval.",
         coverage.mean() if len(coverage) else np.nan,
@@ -121,6 +132,22 @@ def _per_series(views: list[SeriesView]) -> Iterator[Metric]:
         for model in view.models:
             weights.add_metric([view.series, model.name], model.weight)
     yield weights
+    over = GaugeMetricFamily(
+        "aftercast_series_over_tolerance",
+        "1 while the recent error is over the tolerance.",
+        labels=["series"],
+    )
+    for view in views:
+        if view.tolerance:
+            over.add_metric([view.series], view.over_tolerance)
+    yield over
+    for field in ("mae", "rmse"):
+        meaning = f"A shadow rule's recent {field.upper()}."
+        family = GaugeMetricFamily(f"aftercast_series_shadow_{field}", meaning, labels=["series", "rule"])
+        for view in views:
+            for shadow in view.shadows:
+                family.add_metric([view.series, shadow.name], getattr(shadow, field))
+        yield family
 
 
 def _counter(name: str, meaning: str, value: float) -> Metric:

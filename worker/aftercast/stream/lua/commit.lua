@@ -54,6 +54,8 @@ if columns[1][1] then
 end
 for _, fields in ipairs(batch.rejections) do call('XADD', rejected, '*', unpack(fields)) end
 if batch.rejections[1] then cap(rejected) end
+for _, fields in ipairs(batch.alerts) do call('XADD', alerts, '*', unpack(fields)) end
+if batch.alerts[1] then cap(alerts) end
 
 -- 6. Acknowledge, and trim what no group needs any more.
 call_in_chunks(ids, 'XACK', input, group)
