@@ -15,11 +15,12 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
-from aftercast.compiled.kernel import helper, kernel
+from aftercast.compiled.kernel import kernel
 from aftercast.compiled.pointers import Cells, at
 from aftercast.compiled.record import HORIZON, PARAMS
 from aftercast.models.asleep import asleep
 from aftercast.models.base import Node, Shape
+from aftercast.models.inline import inlined
 from aftercast.models.learner import Learner
 from aftercast.models.positive import rest
 
@@ -27,7 +28,7 @@ READY, FIRST_TICK, COUNT, REST, LEVEL, TREND, INDICES = range(7)
 ALPHA, BETA, GAMMA, PHI, PERIOD, MULTIPLY, WARM_UP, PARAMETERS = range(8)
 
 
-@helper
+@inlined
 def start(state: Cells, params: Cells, tick: int, y: float) -> None:
     """Collect the first season in the indices. A missing step repeats the value before it."""
     period, index = int(params[PERIOD]), at(state, INDICES)
@@ -47,7 +48,7 @@ def start(state: Cells, params: Cells, tick: int, y: float) -> None:
     state[READY] = 1.0
 
 
-@helper
+@inlined
 def smooth(state: Cells, params: Cells, tick: int, y: float) -> None:
     state[TREND] *= params[PHI]
     state[LEVEL] += state[TREND]
@@ -65,7 +66,7 @@ def smooth(state: Cells, params: Cells, tick: int, y: float) -> None:
         index[0] += params[GAMMA] * (y / state[LEVEL] - index[0])
 
 
-@helper
+@inlined
 def project(state: Cells, params: Cells, tick: int, horizon: int, mean: Cells) -> None:
     if not state[READY] or state[REST]:
         return

@@ -11,10 +11,11 @@ from typing import Literal
 
 from pydantic import Field
 
-from aftercast.compiled.kernel import helper, kernel
+from aftercast.compiled.kernel import kernel
 from aftercast.compiled.pointers import Cells, at
 from aftercast.compiled.record import HORIZON, PARAMS
 from aftercast.models.base import Node, Shape
+from aftercast.models.inline import inlined
 from aftercast.models.learner import Learner
 
 COUNT, LEVEL, LAST, STEPS, SLOPE, CELLS = range(6)
@@ -24,7 +25,7 @@ ALPHA, DRIFT, WARM_UP = range(3)
 DRIFT_MEMORY = 100.0
 
 
-@helper
+@inlined
 def smooth(state: Cells, params: Cells, y: float) -> None:
     state[LEVEL] += params[DRIFT] * state[SLOPE]
     state[STEPS] += 1.0
@@ -41,7 +42,7 @@ def smooth(state: Cells, params: Cells, y: float) -> None:
     state[LAST], state[STEPS] = y, 0.0
 
 
-@helper
+@inlined
 def project(state: Cells, params: Cells, horizon: int, mean: Cells) -> None:
     if state[COUNT]:
         for h in range(horizon):
