@@ -18,7 +18,7 @@ from aftercast.models.differenced import Differenced, Estimate
 from aftercast.models.kalman import MAX_STEPS, filtered
 from aftercast.models.learner import Learner
 
-MAX_ITERATIONS = 200
+MAX_ITERATIONS = 500
 #: The optimiser also gives up when rounding defeats its line search, which happens at the optimum itself.
 #: So a fit has converged if no slope of the log-likelihood, per value, is steeper than this.
 LEVEL_SLOPE = 1e-2
