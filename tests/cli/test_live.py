@@ -144,3 +144,17 @@ def test_watch_on_a_terminal_draws_a_table_and_restores_the_cursor(start, db):
     assert rb"[bold]\x1b[2J" in screen
     os.close(ours)
     os.close(theirs)
+
+
+def test_show_gives_the_shadow_rules_and_the_tolerance(aftercast, tmp_path, start_run, redis_url, db):
+    config = (
+        '[[profile]]\nmodels = [{ kind = "naive" }]\nshadow = [{ kind = "mean" }]\ntolerance = { mae = 2 }'
+    )
+    (tmp_path / "a.toml").write_text(config)
+    start_run(redis_url, config).ready()
+    for n in range(12):
+        db.xadd("observations", {"series": "a", "value": 3 * n})
+    wait_for(lambda: db.xlen("forecasts") == 12)
+    shown = aftercast("show", "a", "--redis", redis_url, "--config", "a.toml").stdout
+    lines = [" ".join(line.split()) for line in shown.splitlines()]
+    assert {"tolerance MAE 2: over", "mean 33 3 3"} <= set(lines)

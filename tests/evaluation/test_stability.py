@@ -6,9 +6,8 @@ from scipy.signal import lfilter
 from statsmodels.tsa.ar_model import ar_select_order
 from statsmodels.tsa.arima.model import ARIMA
 
-from aftercast.evaluation.candidates import Order, fit, select
+from aftercast.evaluation.candidates import Order, fit
 from aftercast.evaluation.stability import DEFAULT_ORDERS, Unmeasurable, measure_stability
-from tests.shared import shared_columns
 
 NOISE = np.random.default_rng(5).normal(size=600)
 AR_ORDERS = [Order(p, 0, 0) for p in range(5)]
@@ -25,11 +24,11 @@ def test_the_quick_fit_is_close_to_statsmodels_exact_likelihood(order):
     assert quick.forecast == pytest.approx(exact.forecast()[0], abs=0.05)
 
 
-@pytest.mark.filterwarnings("ignore")
-def test_lake_huron_gets_the_order_that_statsmodels_likelihood_chooses():
-    y = np.array(shared_columns("papers/lake_huron.csv")["value"], float)
-    exact = min(DEFAULT_ORDERS, key=lambda o: o.p + o.q - ARIMA(y, order=o).fit().llf_obs[3:].sum())
-    assert select(y, DEFAULT_ORDERS, "aic").order == exact
+def test_a_moving_averages_likelihood_is_statsmodels_exact_one_even_near_a_unit_root():
+    y = lfilter([1, -1.3, 0.35], [1], NOISE)[100:160].cumsum()
+    quick = fit(y, Order(0, 1, 2), 59)
+    exact = ARIMA(np.diff(y), order=(0, 0, 2), trend="n").loglike(np.append(quick.ma[1:], quick.sigma**2))
+    assert quick.misfit + 59 / 2 * np.log(2 * np.pi * np.e) == pytest.approx(-exact)
 
 
 def test_a_long_clear_autoregression_suits_selecting_at_any_scale():

@@ -109,7 +109,7 @@ def fit(values: Floats, order: Order, n: int) -> Fitted:
 def _with_presample(errors: Floats, ma: Floats) -> tuple[Floats, float, float]:
     """The errors, their sum of squares and the log-determinant, with the errors before the start unknown.
 
-    Taking those as zero would flatter a moving average with a root near the unit circle.
+    Taking those as zero would misjudge a moving average on a short series.
     """
     q = len(ma) - 1
     if not q:
