@@ -12,9 +12,9 @@ from aftercast.registry import find_kind
 from tests.driving import feed, make_batch, make_engine, seasonal_series
 
 SEASON, LENGTH = 4, 70
-VALUES = seasonal_series(LENGTH, SEASON)
 #: Hourly, with one missing step and a longer gap.
 TIMES = 3600.0 * (np.arange(LENGTH) + (np.arange(LENGTH) > 40) + 6 * (np.arange(LENGTH) > 52))
+VALUES = seasonal_series(LENGTH + 7, SEASON)[(TIMES / 3600).astype(int)]
 BANK = [{"kind": "naive"}, {"kind": "ses", "alpha": [0.1, 0.6]}, {"kind": "external", "name": "source"}]
 LIKELIHOOD_BANK = [{"kind": "ar", "p": [1, 2, 3], "method": "yule_walker"}]
 
