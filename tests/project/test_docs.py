@@ -16,6 +16,7 @@ from aftercast.settings import Settings, load_settings
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 PAGE = (ROOT / "docs" / "settings.md").read_text()
+METHODS = (ROOT / "docs" / "methods.md").read_text()
 
 SUBTABLES = {
     name: field.annotation
@@ -24,11 +25,7 @@ SUBTABLES = {
 }
 TABLES = {"Top level": Settings, "`[[profile]]`": Profile}
 TABLES |= {f"`[{name}]`": table for name, table in SUBTABLES.items()}
-TABLES |= {
-    f"`{kind}`": find_kind(package.__name__, package.KINDS, kind)
-    for package in (models, rules)
-    for kind in package.KINDS
-}
+KINDS = {kind: find_kind(p.__name__, p.KINDS, kind) for p in (models, rules) for kind in p.KINDS}
 
 
 def documented(heading):
@@ -41,8 +38,6 @@ def documented(heading):
 @pytest.mark.parametrize("heading", TABLES)
 def test_every_key_is_documented_with_its_default(heading):
     rows = documented(heading)
-    if heading.strip("`") in rules.KINDS:
-        rows |= documented("Rules")
     for key, field in TABLES[heading].model_fields.items():
         if key in ("kind", "profile", *SUBTABLES):
             continue
@@ -61,8 +56,15 @@ def test_no_documented_key_is_unknown():
             assert set(documented(title)) <= known, title
 
 
-def test_the_toml_examples_on_the_page_load():
-    examples = re.findall(r"```toml\n(.*?)```", PAGE, re.S)
+@pytest.mark.parametrize("kind", KINDS)
+def test_every_kind_and_its_keys_are_documented(kind):
+    assert f"| `{kind}` |" in METHODS
+    assert [key for key in KINDS[kind].model_fields if f"`{key}`" not in METHODS] == []
+
+
+@pytest.mark.parametrize("page", [PAGE, METHODS], ids=["settings", "methods"])
+def test_the_toml_examples_on_the_page_load(page):
+    examples = re.findall(r"```toml\n(.*?)```", page, re.S)
     assert examples
     for example in examples:
         assert Settings.model_validate(tomllib.loads(example)) != Settings()
