@@ -35,18 +35,18 @@ def test_a_log_model_sleeps_through_eight_values_after_one_that_is_not_positive(
 def test_stl_uses_only_the_values_before_each_forecast():
     forecasts = run_model({"kind": "naive", "stl": True, "min_history": 70, "refit_every": 1}, Y, season=6)
     for n in range(70, 80):
-        seasonal = STL(Y[:n], period=6, seasonal=13).fit().seasonal
+        seasonal = STL(Y[:n], period=6, seasonal=13, seasonal_deg=0).fit().seasonal
         assert forecasts[n] == pytest.approx(Y[n - 1] - seasonal[-1] + seasonal[-6], rel=1e-12)
 
 
 def test_between_fits_stl_repeats_its_last_season():
-    seasonal = np.resize(STL(Y[20:60], period=6, seasonal=13).fit().seasonal[-6:], 20)
+    seasonal = np.resize(STL(Y[20:60], period=6, seasonal=13, seasonal_deg=0).fit().seasonal[-6:], 20)
     forecasts = run_model(once("naive", 60, stl=True, window=40), Y, season=6)
     assert_allclose(forecasts[61:], Y[60:-1] + np.diff(seasonal), rtol=1e-12)
 
 
 def test_a_model_under_both_transforms_is_fitted_on_the_adjusted_logs():
-    seasonal = STL(np.log(Y), period=6, seasonal=13).fit().seasonal
+    seasonal = STL(np.log(Y), period=6, seasonal=13, seasonal_deg=0).fit().seasonal
     mean, variance, _ = predict({"kind": "stepwise_ar"}, np.log(Y) - seasonal, 6)
     out = run(Y, models=[once("stepwise_ar", 80, stl=True, log=True)], season=6, horizon=6)
     assert_allclose(path_of(out), np.exp(mean + seasonal[-6:] + variance / 2), rtol=1e-9)

@@ -17,6 +17,7 @@ from aftercast.models.tree import forecast_children, update_children
 FIRST_TICK, LENGTH, COMPONENT = range(3)
 
 #: The span, in seasons, of the smoother that lets the pattern change.
+#: It is locally constant, as in R: a locally linear one chases noise at the end, where forecasts start.
 SEASONAL_SPAN = 13
 
 
@@ -57,7 +58,7 @@ def decompose(period: int, window: int, values: Floats, first_tick: int) -> Fit:
 
     if np.count_nonzero(~np.isnan(values)) < 2 * period:
         raise ValueError("STL needs two seasons of values")
-    seasonal = STL(filled(values, period), period=period, seasonal=SEASONAL_SPAN).fit().seasonal
+    seasonal = STL(filled(values, period), period=period, seasonal=SEASONAL_SPAN, seasonal_deg=0).fit().seasonal
     cells = np.concatenate([[first_tick, len(values)], seasonal, np.zeros(window - len(values))])
     return Fit(cells, values - seasonal)
 
