@@ -149,3 +149,10 @@ def test_modified_ang_continues_a_line_from_nine_values(season):
     model = {"kind": "auto_arima", "min_history": 9, "refit_delay": 0}
     out = run(5.0 + 2 * np.arange(9), models=[model], season=season)
     assert out.forecast[-1] == pytest.approx(23)
+
+
+def test_a_fit_at_which_the_likelihood_breaks_down_is_not_used():
+    # On these values statsmodels 0.15 converges to a log-likelihood of 1,917, and a forecast of 2,281.
+    values = np.array(shared_columns("papers/clay_bricks.csv")["value"][:119], dtype=float)
+    model = {"kind": "arima", "p": 4, "d": 1, "q": 4, "min_history": 119, "refit_delay": 0}
+    assert abs(run(values, models=[model]).forecast[-1] - values[-1]) < 100

@@ -75,6 +75,10 @@ def fit(orders: Orders, values: Floats, first_tick: int) -> Fit:
         raise ValueError("too few values for the model's coefficients")
     searched = orders.coefficients and not data.flat
     estimate = maximise(data, orders) if searched else data.white_noise()
+    # No value is predicted better than with the innovation variance, which bounds the likelihood. At the
+    # edge of stationarity statsmodels' filter can break down, and the optimiser then finds nonsense above it.
+    if estimate.log_likelihood > 1.0 - 0.5 * data.count * (np.log(2 * np.pi * estimate.variance) + 1):
+        raise ValueError("the likelihood is not sound")
     return data.fit(estimate._replace(order=orders.coefficients), orders.steps)
 
 
