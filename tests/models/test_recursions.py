@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from statsmodels.regression.linear_model import burg
 from statsmodels.tsa.ar_model import AutoReg
 from statsmodels.tsa.arima_process import arma_generate_sample
 from statsmodels.tsa.exponential_smoothing.ets import ETSModel
@@ -12,7 +13,8 @@ from statsmodels.tsa.seasonal import seasonal_decompose
 from statsmodels.tsa.statespace.sarimax import SARIMAX
 
 from aftercast.models import holt_winters
-from aftercast.models.base import Shape
+from aftercast.models.base import Model, Shape
+from aftercast.models.lattice import lattice
 from tests.driving import call_node, path_of, run, run_model, seasonal_series
 
 Y = seasonal_series(240, 12)
@@ -104,7 +106,27 @@ def test_recursive_arma_approaches_the_statsmodels_filter_of_the_true_process():
 
 def test_the_seasonal_indices_are_those_of_a_classical_decomposition():
     t = np.arange(96)
-    values = 50 + 0.5 * t + np.tile([9, -4, 1, -6], 24) + np.random.default_rng(0).normal(0, 0.01, 96)
-    expected = seasonal_decompose(values, period=4).seasonal
-    forecasts = run(values, season=4).each["drift_add"]
-    assert_allclose(forecasts[-8:], (50 + 0.5 * t + expected)[-8:], atol=0.05)
+    values = (50 + 0.5 * t) * np.tile([1.2, 0.9, 1.05, 0.85], 24) + np.random.default_rng(0).normal(
+        0, 0.01, 96
+    )
+    expected = seasonal_decompose(values, "multiplicative", period=4).seasonal
+    forecasts = run(values, season=4).each["drift_mul"]
+    assert_allclose(forecasts[-8:], ((50 + 0.5 * t) * expected)[-8:], rtol=0.003)
+
+
+def test_the_lattice_forecasts_as_statsmodels_burg_estimate_does():
+    class Lattice(Model):
+        kind: str = "lattice"
+
+        def node(self, shape):
+            return lattice("lattice", 3, alpha=1)
+
+    changes = arma_generate_sample(
+        [1, -0.6, 0.5, -0.4], [1], 900, distrvs=np.random.default_rng(2).standard_normal
+    )
+    coefficients, extended = burg(changes, 3, demean=False)[0], list(changes)
+    for _ in range(4):
+        extended.append(coefficients @ extended[:-4:-1])
+    out = run(changes.cumsum(), models=[Lattice()], horizon=4)
+    assert_allclose(path_of(out), np.cumsum(extended)[-4:], atol=0.08)
+    assert np.abs(extended[-4:]).max() > 0.4

@@ -33,6 +33,11 @@ def helper(function: Function) -> Function:
     return cast(Function, numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)(function))
 
 
+def inlined(function: Function) -> Function:
+    """Mark a helper whose body is copied into each caller, where a call would cost too much."""
+    return cast(Function, numba.njit(inline="always")(function))
+
+
 class Kernel:
     """A function with a C calling convention. Its annotations are its signature."""
 
@@ -88,12 +93,16 @@ def _compile(function: FunctionType) -> Any:
     # numba's cache watches only the function's own file, and would serve stale code after a helper or a
     # constant elsewhere changed. It names its files after the function, so the name carries a digest.
     function.__qualname__ = f"{function.__name__}_{_digest(Path(function.__code__.co_filename))}"
+    # Our loops are a few steps long, so vectorising them only adds set-up and compile time.
+    vectorise, numba.config.LOOP_VECTORIZE = numba.config.LOOP_VECTORIZE, 0
     try:
         return numba.cfunc(result(*arguments), cache=True, **_OPTIONS)(function)
     except RuntimeError as error:
         if "no locator available" not in str(error):
             raise
         return numba.cfunc(result(*arguments), **_OPTIONS)(function)  # No directory is writable.
+    finally:
+        numba.config.LOOP_VECTORIZE = vectorise
 
 
 @cache

@@ -1,25 +1,29 @@
 """The combined forecast's interval, calibrated online to the coverage that it achieves.
 
-    half-width = z · exp(adjustment) · (recent error + the models' disagreement)
+    half-width = z · exp(adjustment) · (usual error + latest errors + the models' disagreement)
 
-Each bound has its own adjustment, which rises after a miss and sinks otherwise, so that misses settle at
-the rate asked for (quantile tracking; Gibbs & Candès 2021, on a log scale).
+The usual error follows the series' size, so a growing series gets a growing interval. Each bound has its
+own adjustment, which rises after a miss and sinks otherwise, so that misses settle at the rate asked for
+(quantile tracking; Gibbs & Candès 2021, on a log scale).
 """
 
-from math import exp, sqrt
+from math import exp
 
 from aftercast.compiled.kernel import helper
 from aftercast.compiled.pointers import Cells
 
-COUNT, ERROR, BELOW, ABOVE, CELLS = range(5)
+COUNT, USUAL, LATEST, SIZE, BELOW, ABOVE, CELLS = range(7)
 
-MEMORY = 30.0
-#: One error counts for at most this many recent ones.
-CLIP = 8.0
-RATE = 0.15
-LIMIT = 4.0
-#: The standard deviation of a normal variable over its mean absolute value.
-SPREAD = 1.2533
+#: The absolute errors that the two means are taken over.
+USUAL_MEMORY, LATEST_MEMORY = 150.0, 3.0
+#: What each term adds to the standard deviation.
+OF_USUAL, OF_LATEST, OF_DISAGREEMENT = 0.68, 0.42, 0.17
+#: A young series' interval is wider by the factor 1 + YOUTH / errors seen.
+YOUTH = 2.0
+#: One error counts for at most CLIP usual ones. WILD times the later ones, it does not count.
+CLIP, WILD = 12.0, 1e4
+#: How far a miss moves its own bound's adjustment, the other bound's share of that, and their limit.
+RATE, SHARED, LIMIT = 0.08, 0.5, 4.0
 
 
 @helper
@@ -28,7 +32,10 @@ def bounds(state: Cells, z: float, forecast: float, disagreement: float) -> tupl
     if not state[COUNT]:
         half = max(abs(forecast), z * disagreement)
         return forecast - half, forecast + half
-    half = z * SPREAD * sqrt(state[ERROR] ** 2 + disagreement**2) * (1.0 + 2.0 / state[COUNT])
+    # A series that moves about zero has errors as large as its values, and its size tells nothing.
+    growth = min(max(abs(forecast) / state[SIZE], 0.5), 2.0) if state[SIZE] > 1.5 * state[USUAL] else 1.0
+    spread = OF_USUAL * state[USUAL] * growth + OF_LATEST * state[LATEST] + OF_DISAGREEMENT * disagreement
+    half = z * spread * (1.0 + YOUTH / state[COUNT])
     return forecast - half * exp(state[BELOW]), forecast + half * exp(state[ABOVE])
 
 
@@ -37,11 +44,18 @@ def calibrate(
     state: Cells, level: float, ahead: int, forecast: float, lower: float, upper: float, y: float
 ) -> None:
     """Errors `ahead` steps out overlap, so each is worth only that share of a fresh one."""
-    tail, error = 0.5 * (1.0 - level), abs(y - forecast)
+    tail, error, rate = 0.5 * (1.0 - level), abs(y - forecast), RATE / ahead
     if state[COUNT] and upper > lower:
-        state[BELOW] = min(max(state[BELOW] + RATE / ahead * ((y < lower) - tail), -LIMIT), LIMIT)
-        state[ABOVE] = min(max(state[ABOVE] + RATE / ahead * ((y > upper) - tail), -LIMIT), LIMIT)
-    if state[COUNT] > 4.0 and state[ERROR]:
-        error = min(error, CLIP * max(state[ERROR], 0.25 * (upper - lower)))
+        below, above = (y < lower) - tail, (y > upper) - tail
+        state[BELOW] = min(max(state[BELOW] + rate * (below + SHARED * above), -LIMIT), LIMIT)
+        state[ABOVE] = min(max(state[ABOVE] + rate * (above + SHARED * below), -LIMIT), LIMIT)
+    if state[COUNT] < 20.0 and 0.0 < WILD * error < state[USUAL]:
+        state[COUNT] = 0.0  # One of the first errors, which nothing could clip, was wild.
+    if state[COUNT] > 4.0 and state[USUAL]:
+        error = min(error, CLIP * max(state[USUAL], state[LATEST]))
+    size = min(abs(y), 4.0 * state[SIZE]) if state[SIZE] else abs(y)
     state[COUNT] += 1.0
-    state[ERROR] += (error - state[ERROR]) / min(state[COUNT], MEMORY * ahead)
+    gain = 1.0 / min(state[COUNT], USUAL_MEMORY * ahead)
+    state[USUAL] += gain * (error - state[USUAL])
+    state[SIZE] += gain * (size - state[SIZE])
+    state[LATEST] += (error - state[LATEST]) / min(state[COUNT], LATEST_MEMORY * ahead * ahead)

@@ -4,8 +4,12 @@
 
 Each pair of factors is an exponential smoother, so the filter needs one cell a phase and no lagged errors:
 
-    u = y − base[phase]        base[phase] ← base[phase] + (1 − Θ)·u
-    e = u − level              level ← level + (1 − θ)·e
+    u = y − level              level ← level + (1 − θ)·u
+    e = u − offset[phase]      offset[phase] ← offset[phase] + (1 − Θ)·e
+
+Both smoothers start as plain means. In the multiplicative form the offsets are shares of the level.
+The robust form clips e, so that a spike or a jump does not come back a season later; a surprise that does
+return is let in further each time.
 """
 
 from math import isnan
@@ -19,39 +23,58 @@ from aftercast.compiled.record import HORIZON, PARAMS
 from aftercast.models.asleep import asleep
 from aftercast.models.base import Node, Shape
 from aftercast.models.learner import Learner
+from aftercast.models.positive import rest
 
-FIRST_TICK, COUNT, LAST, LEVEL, BASES = range(5)
-THETA, SEASONAL_THETA, PERIOD = range(PARAMS, PARAMS + 3)
+COUNT, REST, LEVEL, USUAL, OFFSETS = range(5)
+THETA, SEASONAL_THETA, PERIOD, MULTIPLY, ROBUST = range(PARAMS, PARAMS + 5)
+
+#: In the robust form, e is clipped at this many usual ones, which are taken over MEMORY steps.
+CLIP, MEMORY = 6.0, 100.0
 
 
 @kernel
 def update(state: Cells, spec: Cells, tick: int, y: float) -> None:
-    if not state[FIRST_TICK]:
-        if isnan(y):
-            return
-        state[FIRST_TICK] = tick
-    base = at(state, BASES + tick % int(spec[PERIOD]))
-    if tick - state[FIRST_TICK] < spec[PERIOD]:
-        state[LAST] = base[0] = state[LAST] if isnan(y) else y
+    if spec[MULTIPLY]:
+        y = rest(at(state, REST), spec, y)
+    offset, unit = at(state, OFFSETS + tick % int(spec[PERIOD])), state[LEVEL] if spec[MULTIPLY] else 1.0
+    if isnan(y):
+        state[LEVEL] += (1.0 - spec[THETA]) * offset[0] * unit
         return
-    u = state[LEVEL]
-    if not isnan(y):
-        u = y - base[0]
-        state[COUNT] += 1.0
-        state[LEVEL] += max(1.0 - spec[THETA], 1.0 / state[COUNT]) * (u - state[LEVEL])
-    base[0] += (1.0 - spec[SEASONAL_THETA]) * u
+    u = y - state[LEVEL]
+    if state[COUNT]:
+        seasons = (int(state[COUNT]) - 1) // int(spec[PERIOD]) + 1
+        e = u / unit - offset[0]
+        if spec[ROBUST] and state[COUNT] > 6.0 and state[USUAL]:
+            bound = CLIP * state[USUAL] + 2.0 * abs(offset[0])
+            e = min(max(e, -bound), bound)
+        state[USUAL] += (abs(e) - state[USUAL]) / min(state[COUNT], MEMORY)
+        offset[0] += max(1.0 - spec[SEASONAL_THETA], 1.0 / seasons) * e
+    state[COUNT] += 1.0
+    state[LEVEL] += (1.0 if state[COUNT] == 1.0 else max(1.0 - spec[THETA], 1.0 / state[COUNT])) * u
 
 
 @kernel
 def forecast(state: Cells, spec: Cells, tick: int, mean: Cells, variance: Cells) -> None:
-    if not state[COUNT]:
+    if state[COUNT] <= spec[PERIOD] or state[REST]:
         return
-    period = int(spec[PERIOD])
+    level = state[LEVEL]
     for h in range(int(spec[HORIZON])):
-        if h < period:
-            mean[h] = state[BASES + (tick + 1 + h) % period] + state[LEVEL]
-        else:
-            mean[h] = mean[h - period] + (1.0 - spec[SEASONAL_THETA]) * state[LEVEL]
+        u = state[OFFSETS + (tick + 1 + h) % int(spec[PERIOD])] * (level if spec[MULTIPLY] else 1.0)
+        mean[h] = level + u
+        level += (1.0 - spec[THETA]) * u
+
+
+def airline(
+    name: str,
+    theta: float,
+    seasonal_theta: float,
+    period: int,
+    *,
+    multiply: bool = False,
+    robust: bool = True,
+) -> Node:
+    params = (theta, seasonal_theta, period, multiply, robust)
+    return Node(name, update, forecast, OFFSETS + period, params, period=period)
 
 
 class Airline(Learner):
@@ -66,5 +89,4 @@ class Airline(Learner):
     def node(self, shape: Shape) -> Node:
         if shape.season == 1:
             return asleep(self.label)
-        params = (self.theta, self.seasonal_theta, shape.season)
-        return Node(self.label, update, forecast, BASES + shape.season, params, period=shape.season)
+        return airline(self.label, self.theta, self.seasonal_theta, shape.season, robust=False)

@@ -1,8 +1,10 @@
 """Seasonal indices by a classical decomposition that resists outliers and distrusts weak evidence.
 
-1. The trend is a centred moving average over one season, carried straight on at both ends.
-2. Each phase's index is the mean of its detrended values, clipped around their median.
-3. The indices are split into a smooth curve and the rest. Each is shrunk by the share of its variance
+1. A huge change that does not repeat a season away, a spike or a jump, is taken out.
+2. The trend is a centred moving average over one season, carried straight on at both ends.
+3. Each phase's index is a mean of its detrended values, clipped around their median, that favours the
+   recent ones.
+4. The indices are split into a smooth curve and the rest. Each is shrunk by the share of its variance
    that noise would explain (James-Stein), measured on changes, since those drive a one-step forecast.
 """
 
@@ -12,14 +14,18 @@ from aftercast.compiled.kernel import helper
 from aftercast.compiled.pointers import Cells, at
 from aftercast.compiled.record import fill
 
+#: A change is huge at this many median changes.
+HUGE = 10.0
 #: Detrended values are clipped at this many median deviations from their phase's median.
-CLIP = 6.0
+CLIP = 3.0
+#: Each earlier season counts this much of the one after it.
+DECAY = 0.85
 #: The smooth curve averages over this share of the season.
 SMOOTHING = 1 / 24
 
 
 def scratch_cells(count: int, period: int) -> int:
-    return 2 * count + 2 * period
+    return 3 * count
 
 
 @helper
@@ -46,8 +52,36 @@ def median(values: Cells, count: int) -> float:
 
 
 @helper
+def remove_accidents(values: Cells, count: int, period: int, change: Cells, work: Cells) -> None:
+    """Step 1. The values end at the level that they had, unless the very last is the accident."""
+    found, previous, largest = 0, nan, 0.0
+    for i in range(count):
+        change[i] = values[i] - previous
+        if not isnan(values[i]):
+            previous = values[i]
+        if not isnan(change[i]):
+            work[found] = abs(change[i])
+            found, largest = found + 1, max(largest, work[found])
+    bound = HUGE * median(work, found) if found else largest
+    if largest <= bound:
+        return
+    removed = 0.0
+    for i in range(count):
+        if abs(change[i]) > bound:
+            repeats = False
+            for j in range(i % period, count, period):
+                repeats |= j != i and 0.25 < change[j] / change[i] < 4.0
+            if not repeats:
+                removed += change[i]
+        values[i], work[i] = values[i] - removed, removed
+    removed = median(at(work, count - 3), 3)
+    for i in range(count):
+        values[i] += removed
+
+
+@helper
 def moving_average(values: Cells, count: int, period: int, trend: Cells) -> None:
-    """Step 1. Missing values are left out of each average."""
+    """Step 2. Missing values are left out of each average."""
     half, origin = period // 2, values[count - 1]
     edge = 0.0 if period % 2 else 0.5  # An even season spans period + 1 values, the outer two at half weight.
     total = present = 0.0
@@ -72,7 +106,7 @@ def moving_average(values: Cells, count: int, period: int, trend: Cells) -> None
 
 @helper
 def phase_means(values: Cells, count: int, period: int, index: Cells, work: Cells) -> float:
-    """Step 2. Turns `values` into clipped residuals, and returns the mean count per phase."""
+    """Step 3. Turns `values` into clipped residuals, and returns the mean count per phase."""
     for phase in range(period):
         found = 0
         for i in range(phase, count, period):
@@ -94,7 +128,7 @@ def phase_means(values: Cells, count: int, period: int, index: Cells, work: Cell
         for i in range(phase, count, period):
             if not isnan(values[i]):
                 values[i] = min(max(values[i], -bound), bound)
-                total, seen = total + values[i], seen + 1.0
+                total, seen = DECAY * total + values[i], DECAY * seen + 1.0
         if seen:
             index[phase] += total / seen
             for i in range(phase, count, period):
@@ -132,19 +166,18 @@ def credibility(signal: float, noise: float) -> float:
 
 
 @helper
-def decompose(values: Cells, count: int, period: int, relative: bool, doubt: float, index: Cells) -> bool:
+def decompose(values: Cells, count: int, period: int, doubt: float, index: Cells) -> bool:
     """Fill `index`, whose phase 0 is that of values[0], with indices that sum to zero.
 
-    `relative` indices are shares of the trend. `doubt` scales the shrinkage. The last value must not be
+    `doubt` scales the shrinkage. The last value must not be
     missing, `values` is overwritten, and the cells after it are working space. False if too few are present.
     """
     work = at(values, count)
     curve = at(work, count)
+    remove_accidents(values, count, period, work, curve)
     moving_average(values, count, period, work)
     for i in range(count):
         values[i] -= work[i]
-        if relative:
-            values[i] = values[i] / work[i] if work[i] > 0.0 else nan
     cycles = phase_means(values, count, period, index, work)
     if cycles < 1.25:
         return False

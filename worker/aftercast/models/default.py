@@ -1,36 +1,25 @@
-"""The built-in bank. Every model in it learns recursively."""
+"""The built-in bank. Every model in it learns recursively.
+
+`python -m benchmarks.accuracy --ablate` shows what each is worth. A name here also names stored state:
+a model whose cells change their meaning needs a new one.
+"""
 
 from dataclasses import replace
 from typing import Literal
 
-from aftercast.models.airline import Airline
+from aftercast.models.airline import airline
 from aftercast.models.ar import Ar
 from aftercast.models.arma import Arma
 from aftercast.models.base import Model, Node, Shape
 from aftercast.models.deseason import deseasoned
 from aftercast.models.despike import despiked
 from aftercast.models.holt_winters import HoltWinters
+from aftercast.models.lattice import lattice
 from aftercast.models.naive import Naive
 from aftercast.models.ses import Ses
 
-SPIKE = 5.0
-
-SMOOTHERS: dict[str, Model] = {
-    "level_slow": Ses(alpha=0.03, warm_up=True),
-    "level_medium": Ses(alpha=0.2, drift=0.5, warm_up=True),
-    "level_fast": Ses(alpha=0.5, drift=0.5),
-    "drift": Ses(alpha=0.95, drift=1.0),
-    "trend": HoltWinters(alpha=0.8, beta=0.3, phi=0.9, warm_up=True),
-}
-REGRESSIONS: dict[str, Model] = {
-    "ar": Ar(p=3, d=1, forgetting=0.998, shrink=10),
-    "arma": Arma(p=1, q=1, forgetting=0.998, shrink=2),
-}
-SEASONAL: dict[str, Model] = {
-    "holt_winters_add": HoltWinters(alpha=0.2, beta=0.05, gamma=0.2, phi=0.95, seasonal="additive"),
-    "holt_winters_mul": HoltWinters(alpha=0.4, beta=0.05, gamma=0.3, phi=0.95, seasonal="multiplicative"),
-    "airline": Airline(),
-}
+#: Seasons that are days of hourly to five-minute steps. They also get a model of the week.
+DAYS = range(24, 289, 24)
 
 
 class DefaultBank(Model):
@@ -39,13 +28,44 @@ class DefaultBank(Model):
     kind: Literal["default"] = "default"
 
     def nodes(self, shape: Shape) -> tuple[Node, ...]:
-        def named(models: dict[str, Model], suffix: str = "") -> list[Node]:
-            return [replace(model.node(shape), name=name + suffix) for name, model in models.items()]
+        def named(name: str, model: Model) -> Node:
+            return replace(model.node(shape), name=name)
 
-        bank = [Naive().node(shape), despiked("despike", SPIKE, *named(SMOOTHERS), *named(REGRESSIONS))]
-        if shape.season > 1:
-            bank.append(despiked("despike_seasonal", SPIKE, *named(SEASONAL)))
-            for suffix, multiply in (("_add", False), ("_mul", True)):
-                smoothers = despiked(f"despike{suffix}", SPIKE, *named(SMOOTHERS, suffix))
-                bank.append(deseasoned(f"season{suffix}", shape.season, smoothers, multiply=multiply))
-        return tuple(bank)
+        season, drift = shape.season, Ses(alpha=1, drift=1)
+        # These see every value as it is, so they follow a jump at once.
+        quick = [
+            named("naive", Naive()),
+            named("drift", drift),
+            replace(named("trend", HoltWinters(alpha=1, beta=0.5, phi=0.96, warm_up=True)), prior=-1.0),
+            named("ar_changes_1", Ar(p=1, d=1, drift=True, shrink=4, forgetting=0.97)),
+        ]
+        steady = [
+            named("level", Ses(alpha=0.2, warm_up=True)),
+            named("arma", Arma(shrink=2, forgetting=0.998)),
+            named("ar_changes_4", Ar(p=4, d=1, drift=True, shrink=5.5, forgetting=0.998)),
+            lattice("ar_changes_long", 13, alpha=1, drift=True),
+            lattice("ar_long", 26, alpha=0.03),
+        ]
+        if season == 1:
+            return (*quick, despiked("steady", *steady))
+        steady.append(airline("airline_add", 0.15, 0.6, season))
+        if season in DAYS:
+            steady.append(airline("airline_week", 0.7, 0.7, 7 * season))
+        divided = despiked(
+            "steady_mul",
+            named("level_mul", Ses(alpha=0.2, drift=0.5, warm_up=True)),
+            named("drift_mul", drift),
+            named("ar_changes_mul", Ar(p=2, d=1, drift=True, shrink=8, forgetting=0.99)),
+        )
+        subtracted = despiked(
+            "steady_add",
+            named("level_add", Ses(alpha=0.15, warm_up=True)),
+            lattice("ar_long_add", 12, alpha=0.3),
+        )
+        return (
+            *quick,
+            despiked("steady", *steady),
+            airline("airline_mul", 0.65, 0.4, season, multiply=True),
+            deseasoned("season_mul", season, divided, multiply=True),
+            deseasoned("season_add", season, subtracted, multiply=False),
+        )

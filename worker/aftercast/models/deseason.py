@@ -5,7 +5,7 @@ start of the series, the indices are rebuilt at growing intervals and the childr
 Later, each new decomposition is blended into the indices and the children carry on.
 """
 
-from math import isnan
+from math import expm1, isnan, log, nan
 
 from aftercast.compiled.kernel import helper, kernel
 from aftercast.compiled.pointers import Cells, at, cells_at
@@ -16,16 +16,20 @@ from aftercast.models.positive import rest
 from aftercast.models.tree import forecast_children, restart, update_children
 
 READY, FIRST_TICK, NEXT_TICK, REST, INDICES = range(5)
-MULTIPLY, WINDOW, DOUBT, GROWTH, BLEND = range(PARAMS, PARAMS + 5)
+MULTIPLY, WINDOW, DOUBT = range(PARAMS, PARAMS + 3)
 
-#: No multiplicative index goes below this.
-SMALLEST_FACTOR = 0.01
+#: A young series is decomposed again when it has grown by this share, or by a season if that is more.
+GROWTH = 0.15
+#: The weight of a new decomposition in an old series' indices.
+BLEND = 0.5
+#: A multiplicative index is found on logs, kept within this bound, and stored as the factor less one.
+LARGEST_LOG = 4.0
 
 
 @helper
 def adjusted(state: Cells, spec: Cells, tick: int, y: float) -> float:
     index = state[INDICES + tick % int(spec[SEASON])]
-    return y / max(1.0 + index, SMALLEST_FACTOR) if spec[MULTIPLY] else y - index
+    return y / (1.0 + index) if spec[MULTIPLY] else y - index
 
 
 @helper
@@ -34,16 +38,19 @@ def rebuild(state: Cells, spec: Cells, tick: int) -> bool:
     period, age = int(spec[SEASON]), tick - int(state[FIRST_TICK]) + 1
     count = min(age, int(spec[WINDOW]))
     first, young = tick - count + 1, age == count or not state[READY]
-    state[NEXT_TICK] = tick + (max(1.0, spec[GROWTH] * count) if age == count else max(period, count // 4))
+    state[NEXT_TICK] = tick + max(period, GROWTH * count if age == count else count // 2)
     index = cells_at(spec[SCRATCH])
     values = at(index, period)
     for i in range(count):
         values[i] = past(state, spec, first + i)
-    if not decompose(values, count, period, spec[MULTIPLY] != 0.0, spec[DOUBT], index):
+        if spec[MULTIPLY]:
+            values[i] = log(values[i] / past(state, spec, tick)) if values[i] > 0.0 else nan
+    if not decompose(values, count, period, spec[DOUBT], index):
         return False
     for phase in range(period):
         cell = INDICES + (first + phase) % period
-        state[cell] += (1.0 if young else spec[BLEND]) * (index[phase] - state[cell])
+        found = expm1(min(max(index[phase], -LARGEST_LOG), LARGEST_LOG)) if spec[MULTIPLY] else index[phase]
+        state[cell] += (1.0 if young else BLEND) * (found - state[cell])
     if young:
         state[READY] = 1.0
         restart(block_of(state, spec), spec, int(spec[LENGTH]))
@@ -73,29 +80,22 @@ def forecast(state: Cells, spec: Cells, tick: int, mean: Cells, variance: Cells)
     horizon = int(spec[HORIZON])
     for h in range(horizon):
         index = state[INDICES + (tick + 1 + h) % int(spec[SEASON])]
-        factor, offset = (max(1.0 + index, SMALLEST_FACTOR), 0.0) if spec[MULTIPLY] else (1.0, index)
+        factor, offset = (1.0 + index, 0.0) if spec[MULTIPLY] else (1.0, index)
         for k in range(int(spec[WIDTH])):
             mean[k * horizon + h] = mean[k * horizon + h] * factor + offset
             variance[k * horizon + h] *= factor * factor
 
 
-def deseasoned(
-    name: str,
-    season: int,
-    *children: Node,
-    multiply: bool,
-    doubt: float = 1.0,
-    growth: float = 0.1,
-    blend: float = 0.5,
-) -> Node:
+def deseasoned(name: str, season: int, *children: Node, multiply: bool) -> Node:
     """Must be a top node, since it reads the series' own history."""
-    window = max(96, 5 * season)
+    window = max(96, 4 * season)
     return Node(
         name,
         update,
         forecast,
         INDICES + season,
-        (multiply, window, doubt, growth, blend),
+        # Where both forms are in a bank, the bolder multiplicative one and the warier other differ usefully.
+        (multiply, window, 0.7 if multiply else 1.0),
         children,
         scratch=season + scratch_cells(window, season),
         history=window,

@@ -1,6 +1,6 @@
 """A transform that clips one-off spikes, and lets a lasting jump through on its second value.
 
-A value is clipped to within `limit` typical changes of the one before it. If the next value is as far out
+A value is clipped to within LIMIT typical changes of the one before it. If the next value is as far out
 on the same side, the series has moved, and it passes unchanged.
 """
 
@@ -8,13 +8,12 @@ from math import isnan, sqrt
 
 from aftercast.compiled.kernel import kernel
 from aftercast.compiled.pointers import Cells
-from aftercast.compiled.record import PARAMS
 from aftercast.models.base import Node
 from aftercast.models.tree import forecast_children, update_children
 
 COUNT, LAST, SQUARE, SIDE, CELLS = range(5)
-LIMIT = PARAMS
 
+LIMIT = 5.0
 #: Changes seen before anything is clipped, and the number that the typical change is taken over.
 WARM_UP, MEMORY = 6.0, 100.0
 
@@ -23,7 +22,7 @@ WARM_UP, MEMORY = 6.0, 100.0
 def update(state: Cells, spec: Cells, tick: int, y: float) -> None:
     if not isnan(y):
         change = y - state[LAST] if state[COUNT] else 0.0
-        bound, side, passed = spec[LIMIT] * sqrt(state[SQUARE]), 0.0, y
+        bound, side, passed = LIMIT * sqrt(state[SQUARE]), 0.0, y
         if state[COUNT] > WARM_UP and abs(change) > bound:
             side = 1.0 if change > 0.0 else -1.0
             if side != state[SIDE]:
@@ -47,5 +46,5 @@ def forecast(state: Cells, spec: Cells, tick: int, mean: Cells, variance: Cells)
     forecast_children(state, spec, tick, mean, variance)
 
 
-def despiked(name: str, limit: float, *children: Node) -> Node:
-    return Node(name, update, forecast, CELLS, (limit,), children)
+def despiked(name: str, *children: Node) -> Node:
+    return Node(name, update, forecast, CELLS, children=children)

@@ -15,12 +15,11 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
-from aftercast.compiled.kernel import kernel
+from aftercast.compiled.kernel import inlined, kernel
 from aftercast.compiled.pointers import Cells, at
 from aftercast.compiled.record import HORIZON, PARAMS
 from aftercast.models.asleep import asleep
 from aftercast.models.base import Node, Shape
-from aftercast.models.inline import inlined
 from aftercast.models.learner import Learner
 from aftercast.models.positive import rest
 

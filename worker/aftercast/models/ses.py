@@ -11,11 +11,10 @@ from typing import Literal
 
 from pydantic import Field
 
-from aftercast.compiled.kernel import kernel
+from aftercast.compiled.kernel import inlined, kernel
 from aftercast.compiled.pointers import Cells, at
 from aftercast.compiled.record import HORIZON, PARAMS
 from aftercast.models.base import Node, Shape
-from aftercast.models.inline import inlined
 from aftercast.models.learner import Learner
 
 COUNT, LEVEL, LAST, STEPS, SLOPE, CELLS = range(6)
