@@ -43,7 +43,12 @@ def main():
     prepare(EngineSettings())
     print(f"{'series':>8} {'each':>10} {'season':>7} {'observations/s':>15} {'of first row':>13}")
     first = None
-    for series, steps, season in ((1, 2_000_000, 24), (1, 2_000_000, 288), (10_000, 500, 24)):
+    for series, steps, season in (
+        (1, 2_000_000, 24),
+        (1, 2_000_000, 288),
+        (1000, 2000, 24),
+        (10_000, 500, 24),
+    ):
         measured = rate(series, steps, season)
         first = first or measured
         print(f"{series:>8,} {steps:>10,} {season:>7} {measured:>15,.0f} {measured / first:>13.2f}")

@@ -1,0 +1,51 @@
+"""Throughput and memory as the series grow in number, and memory as they grow in age."""
+
+import argparse
+
+from benchmarks.rig import resident_bytes, rig
+
+TRIM = "[streams]\ntrim_input = true\n"
+#: Enough for every series to have had a snapshot.
+STEPS = 36
+
+
+def fleet(series, season):
+    """Observations a second, and bytes in the worker and in Redis."""
+    with rig() as bench:
+        bench.fill(series, series * STEPS)
+        with bench.worker(f"{TRIM}[[profile]]\nseason = {season}\n") as run:
+            rate, _, _ = bench.pace(series, series * STEPS, run.process)
+            return rate, resident_bytes(run.process), bench.db.info("memory")["used_memory"]
+
+
+def by_number():
+    print(f"{'season':>6} {'series':>8} {'per second':>11} {'worker MB':>10} {'Redis MB':>9}")
+    for season, counts in ((24, (10_000, 30_000, 100_000)), (288, (10_000, 100_000))):
+        found = []
+        for series in counts:
+            found.append(fleet(series, season))
+            rate, worker, server = found[-1]
+            print(
+                f"{season:>6} {series:>8,} {rate:>11,.0f} {worker / 1e6:>10,.0f} {server / 1e6:>9,.0f}",
+                flush=True,
+            )
+        worker, server = ((found[-1][i] - found[0][i]) / (counts[-1] - counts[0]) for i in (1, 2))
+        print(f"  throughput kept: {found[-1][0] / found[0][0]:.0%}")
+        print(f"  each further series: {worker:,.0f} bytes in the worker, {server:,.0f} in Redis")
+
+
+def by_age(series=1000, total=10_000_000, part=500_000):
+    print(f"{'observations':>12} {'worker MB':>10} {'Redis MB':>9}")
+    with rig() as bench, bench.worker(TRIM) as run:
+        for done in range(part, total + 1, part):
+            bench.fill(series, part, done - part)
+            bench.reach(done, run.process)
+            if done % 1_000_000 == 0:
+                worker, server = resident_bytes(run.process), bench.db.info("memory")["used_memory"]
+                print(f"{done:>12,} {worker / 1e6:>10.1f} {server / 1e6:>9.1f}", flush=True)
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(prog="python -m benchmarks.scale", description=__doc__)
+    parser.add_argument("by", choices=("number", "age"))
+    {"number": by_number, "age": by_age}[parser.parse_args().by]()
