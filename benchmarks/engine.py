@@ -8,7 +8,7 @@ from aftercast.engine.batch import Batch
 from aftercast.engine.core import Engine, prepare
 from aftercast.engine.profile import EngineSettings
 
-BATCH = 1000
+BATCH, ROUNDS = 1000, 5
 
 
 def batches(series, steps, season):
@@ -41,17 +41,13 @@ def rate(series, steps, season=24):
 
 def main():
     prepare(EngineSettings())
-    print(f"{'series':>8} {'each':>10} {'season':>7} {'observations/s':>15} {'of first row':>13}")
-    first = None
-    for series, steps, season in (
-        (1, 2_000_000, 24),
-        (1, 2_000_000, 288),
-        (1000, 2000, 24),
-        (10_000, 500, 24),
-    ):
-        measured = rate(series, steps, season)
-        first = first or measured
-        print(f"{series:>8,} {steps:>10,} {season:>7} {measured:>15,.0f} {measured / first:>13.2f}")
+    fleets = ((1, 500_000, 24), (1, 500_000, 288), (1000, 1000, 24), (10_000, 200, 24))
+    # Other load on the host only ever slows a round, so the best shows the engine and the median the machine.
+    rounds = np.array([[rate(*fleet) for fleet in fleets] for _ in range(ROUNDS)])
+    print(f"{'series':>8} {'each':>8} {'season':>7} {'best per second':>16} {'median':>9} {'of first row':>13}")
+    for (series, steps, season), rates in zip(fleets, rounds.T, strict=True):
+        figures = f"{rates.max():>16,.0f} {np.median(rates):>9,.0f} {np.median(rates / rounds[:, 0]):>13.2f}"
+        print(f"{series:>8,} {steps:>8,} {season:>7} {figures}")
 
 
 if __name__ == "__main__":

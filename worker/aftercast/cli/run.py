@@ -1,5 +1,6 @@
 """`aftercast run`: the worker."""
 
+import gc
 import logging
 import os
 import shlex
@@ -97,6 +98,8 @@ def _serve(settings: "Settings", stack: ExitStack) -> None:
     from aftercast.engine import fits
     from aftercast.stream.worker import Worker
 
+    # numba leaves so many objects that a full collection would hold the worker up for tens of milliseconds.
+    gc.freeze()
     stack.callback(fits.shut_down)
     # The directory's lock proves that any earlier worker of this name is dead.
     worker = Worker(settings, url, status, name="embedded" if server else None)

@@ -1,8 +1,9 @@
 """The output contract: results as the text of `forecasts`, `latest` and `rejected`."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import compress, repeat
+from functools import cache
+from itertools import compress
 
 import numpy as np
 import orjson
@@ -16,7 +17,9 @@ FIELDS = ("series", *NUMBERS, "leader")
 REJECTED_FIELDS = 32
 REJECTED_BYTES = 512
 
-_WHOLE = frozenset({"ts", "n", "target_ts"})
+_IS_WHOLE = np.isin(NUMBERS, ("ts", "n", "target_ts"))
+_WHOLE, _FRACTIONAL = np.flatnonzero(_IS_WHOLE), np.flatnonzero(~_IS_WHOLE)
+_POSITIONS = np.argsort(np.concatenate([_WHOLE, _FRACTIONAL])).tolist()
 _TEXT = frozenset({"series", "leader"})
 _REJECTION = (b"reason", b"message", b"id")
 _NAN = b"NaN"
@@ -38,10 +41,8 @@ class Output:
         columns = self.columns
         if len(newest) < len(self):
             columns = [[column[row] for row in newest.values()] for column in columns]
-        parts: list[Iterable[bytes]] = []
-        for field, column in zip(self.fields, columns, strict=True):
-            parts += (repeat(b'%b"%b":' % (b"," if parts else b"{", field.encode())), _as_json(field, column))
-        return dict(zip(newest, map(b"".join, zip(*parts, repeat(b"}"), strict=False)), strict=True))
+        rows = zip(*map(_as_json, self.fields, columns), strict=True)
+        return dict(zip(newest, map(_template(self.fields).__mod__, rows), strict=True))
 
 
 def format_results(batch: Batch, results: Results) -> Output:
@@ -58,7 +59,7 @@ def format_results(batch: Batch, results: Results) -> Output:
         keep[list(results.refused)] = False
         numbers = numbers[keep]
         texts = [list(compress(column, keep.tolist())) for column in texts]
-    return Output(fields, [texts[0], *map(_format, NUMBERS, np.ascontiguousarray(numbers.T)), *texts[1:]])
+    return Output(fields, [texts[0], *_format(numbers), *texts[1:]])
 
 
 def rejection_fields(entry_id: bytes, entry: Sequence[bytes], refusal: Refusal) -> list[bytes]:
@@ -71,21 +72,25 @@ def rejection_fields(entry_id: bytes, entry: Sequence[bytes], refusal: Refusal) 
     return flat
 
 
-def _format(field: str, column: Floats) -> list[bytes]:
-    """The shortest text that reads back as the same number."""
-    if not len(column):
-        return []
-    if field not in _WHOLE:
-        return _dump(column).replace(b"null", _NAN).split(b",")
-    unknown = np.isnan(column)
-    cells = _dump(np.where(unknown, 0, column).astype(np.int64)).split(b",")
-    for row in np.flatnonzero(unknown).tolist():
-        cells[row] = _NAN
-    return cells
+def _format(numbers: Floats) -> list[list[bytes]]:
+    """Each column's shortest text that reads back as the same numbers. One call each way serves them all."""
+    if not len(numbers):
+        return [[] for _ in NUMBERS]
+    columns = numbers.T
+    whole = np.ascontiguousarray(columns[_WHOLE])
+    # Times and counts lie far below 1e16, where exponents begin, so each ends in ".0".
+    texts = _dump(whole).replace(b".0", b""), _dump(np.ascontiguousarray(columns[_FRACTIONAL]))
+    cells = [row.split(b",") for text in texts for row in text.replace(b"null", _NAN)[1:-1].split(b"],[")]
+    return [cells[position] for position in _POSITIONS]
 
 
 def _dump(array: object) -> bytes:
     return orjson.dumps(array, option=orjson.OPT_SERIALIZE_NUMPY)[1:-1]
+
+
+@cache
+def _template(fields: tuple[str, ...]) -> bytes:
+    return b"{%b}" % b",".join(b'"%b":%%b' % field.encode() for field in fields)
 
 
 def _as_json(field: str, column: list[bytes]) -> list[bytes]:

@@ -54,9 +54,9 @@ class SeriesView:
     over_tolerance: bool
 
 
-@dataclass(slots=True)
+@dataclass
 class Totals:
-    """Counts since the engine was made, replayed entries included."""
+    """Counts since they were last taken."""
 
     #: Values that had an interval, and those that fell inside it.
     scored: int = 0

@@ -11,7 +11,9 @@ MEMORY = 100.0
 
 @helper
 def add_error(errors: Cells, error: float) -> None:
-    errors[COUNT] = min(errors[COUNT] + 1.0, MEMORY)
-    gain = 1.0 / errors[COUNT]
+    gain = 1.0 / MEMORY
+    if errors[COUNT] < MEMORY:
+        errors[COUNT] += 1.0
+        gain = 1.0 / errors[COUNT]
     errors[ABSOLUTE] += gain * (abs(error) - errors[ABSOLUTE])
     errors[SQUARE] += gain * (error * error - errors[SQUARE])

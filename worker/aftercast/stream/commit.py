@@ -5,7 +5,7 @@ import threading
 import time
 from collections import Counter
 from collections.abc import Callable
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from itertools import chain
 
 import msgpack
@@ -117,7 +117,7 @@ class Committer:
             rejected=Counter(refusal.reason for refusal in refused.values()),
             alerts=Counter(alert.state for alert in results.alerts),
             lost=delivery.lost,
-            totals=asdict(self._engine.take_totals()),
+            totals=vars(self._engine.take_totals()),
             seconds=time.perf_counter() - started,
         )
 
