@@ -44,7 +44,9 @@ def main():
     fleets = ((1, 500_000, 24), (1, 500_000, 288), (1000, 1000, 24), (10_000, 200, 24))
     # Other load on the host only ever slows a round, so the best shows the engine and the median the machine.
     rounds = np.array([[rate(*fleet) for fleet in fleets] for _ in range(ROUNDS)])
-    print(f"{'series':>8} {'each':>8} {'season':>7} {'best per second':>16} {'median':>9} {'of first row':>13}")
+    print(
+        f"{'series':>8} {'each':>8} {'season':>7} {'best per second':>16} {'median':>9} {'of first row':>13}"
+    )
     for (series, steps, season), rates in zip(fleets, rounds.T, strict=True):
         figures = f"{rates.max():>16,.0f} {np.median(rates):>9,.0f} {np.median(rates / rounds[:, 0]):>13.2f}"
         print(f"{series:>8,} {steps:>8,} {season:>7} {figures}")

@@ -10,6 +10,7 @@ from typing import Any, Protocol, cast
 
 from llvmlite import ir
 from numba import types
+from numba.core import cgutils
 from numba.extending import intrinsic
 
 _CELLS = types.CPointer(types.float64)
@@ -37,6 +38,18 @@ def _cells_at(_: Any, address: Any) -> Any:
     return _CELLS(types.float64), generate
 
 
+def _prefetch(_: Any, cells: Any) -> Any:
+    def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        word = ir.IntType(32)
+        prototype = ir.FunctionType(ir.VoidType(), [values[0].type, word, word, word])
+        for_reading, into_level_two, data = word(0), word(2), word(1)
+        function = cgutils.get_or_insert_function(builder.module, prototype, "llvm.prefetch.p0")
+        builder.call(function, [values[0], for_reading, into_level_two, data])
+        return context.get_dummy_value()
+
+    return types.void(cells), generate
+
+
 def _caller(result: Any) -> Any:
     def invoke(_: Any, address: Any, arguments: Any) -> Any:
         def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -56,6 +69,8 @@ def _caller(result: Any) -> Any:
 at = cast(Callable[[Cells, float], Cells], intrinsic(_at))
 #: `cells_at(address)` points to an address.
 cells_at = cast(Callable[[float], Cells], intrinsic(_cells_at))
+#: `prefetch(cells)` asks the processor to start loading a cell's cache line. Any address is safe.
+prefetch = cast(Callable[[Cells], None], intrinsic(_prefetch))
 #: `run(address, arguments)` calls a kernel. The arguments' types must be exactly the kernel's.
 run = cast(Callable[[float, tuple[Any, ...]], None], _caller(types.void))
 #: `evaluate(address, arguments)` calls a kernel that returns a float.

@@ -5,7 +5,7 @@ parameters, and then by its children's records.
 """
 
 from aftercast.compiled.kernel import helper
-from aftercast.compiled.pointers import Cells, at
+from aftercast.compiled.pointers import Cells, at, cells_at, prefetch
 
 (
     UPDATE,  # address of the kernel that learns
@@ -21,8 +21,9 @@ from aftercast.compiled.pointers import Cells, at
     SCRATCH,  # address of the node's working cells, which keep nothing between calls
     HISTORY,  # where the series' ring of recent values starts in its block
     CAPACITY,  # cells in that ring
+    AHEAD,  # address of the cell that says where `warm` goes on
     PARAMS,  # the first parameter
-) = range(14)
+) = range(15)
 
 
 @helper
@@ -35,6 +36,19 @@ def block_of(state: Cells, spec: Cells) -> Cells:
 def past(state: Cells, spec: Cells, tick: int) -> float:
     """The series' value, untransformed, at one of its last `CAPACITY` ticks; NaN if it was missing."""
     return block_of(state, spec)[int(spec[HISTORY]) + tick % int(spec[CAPACITY])]
+
+
+@helper
+def warm(spec: Cells) -> None:
+    """Start loading three more cache lines of the next entry's block, if it is another series'.
+
+    Among many series each block is far from the cache. Asking for all of it at once only stalls.
+    """
+    ahead = cells_at(spec[AHEAD])
+    if ahead[0]:
+        for line in range(3):
+            prefetch(at(cells_at(ahead[0]), 8 * line))
+        ahead[0] += 3 * 64
 
 
 @helper

@@ -172,7 +172,9 @@ class Layout:
         needs += [schedule.window + schedule.refit_delay for schedule in self.schedules]
         capacity = max(SHORTEST_HISTORY, *needs)
         history = self._add_part(Part(HISTORY_PART, capacity))
+        ahead = self._scratch(1)
         for start in self._records.values():
+            self._plan[start + record.AHEAD] = ahead
             self._plan[start + record.HISTORY], self._plan[start + record.CAPACITY] = history, capacity
 
     def _fill_plan(self, level: float, first_name: int, sources: Sequence[str]) -> None:

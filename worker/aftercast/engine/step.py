@@ -4,7 +4,19 @@ from math import floor, isnan, nan, sqrt
 
 from aftercast.compiled.kernel import helper, kernel
 from aftercast.compiled.pointers import Cells, at, cells_at, run
-from aftercast.compiled.record import CAPACITY, HISTORY, KEPT, LENGTH, SEASON, SIZE, SPAN, STATE, UPDATE, past
+from aftercast.compiled.record import (
+    AHEAD,
+    CAPACITY,
+    HISTORY,
+    KEPT,
+    LENGTH,
+    SEASON,
+    SIZE,
+    SPAN,
+    STATE,
+    UPDATE,
+    past,
+)
 from aftercast.engine import clock
 from aftercast.engine.batch import NUMBERS
 from aftercast.engine.cells import (
@@ -196,6 +208,9 @@ def step(
             continue
         series = at(directory, row[SLOT] * DIRECTORY_CELLS)
         block, plan = cells_at(series[BLOCK]), cells_at(series[PLAN])
+        after, ahead = at(row, OUTSIDE + sources), cells_at(at(plan, plan[BANK_FROM])[AHEAD])
+        cold = i + 1 < count and after[SLOT] != row[SLOT] and after[STAGE] < DONE
+        ahead[0] = directory[int(after[SLOT]) * DIRECTORY_CELLS + BLOCK] if cold else 0.0
         if not series[PAUSED]:
             if row[STAGE] == NEW:
                 tape = at(scored, i * scored_cells)

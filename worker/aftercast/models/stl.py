@@ -58,7 +58,9 @@ def decompose(period: int, window: int, values: Floats, first_tick: int) -> Fit:
 
     if np.count_nonzero(~np.isnan(values)) < 2 * period:
         raise ValueError("STL needs two seasons of values")
-    seasonal = STL(filled(values, period), period=period, seasonal=SEASONAL_SPAN, seasonal_deg=0).fit().seasonal
+    seasonal = (
+        STL(filled(values, period), period=period, seasonal=SEASONAL_SPAN, seasonal_deg=0).fit().seasonal
+    )
     cells = np.concatenate([[first_tick, len(values)], seasonal, np.zeros(window - len(values))])
     return Fit(cells, values - seasonal)
 

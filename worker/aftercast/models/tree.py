@@ -13,6 +13,7 @@ from aftercast.compiled.record import (
     UPDATE,
     WIDTH,
     block_of,
+    warm,
 )
 
 
@@ -22,6 +23,7 @@ def update_children(state: Cells, spec: Cells, tick: int, y: float) -> None:
     offset, end = int(spec[LENGTH]), int(spec[SPAN])
     while offset < end:
         child = at(spec, offset)
+        warm(spec)
         run(child[UPDATE], (at(block, child[STATE]), child, tick, y))
         offset += int(child[SPAN])
 
@@ -33,6 +35,7 @@ def forecast_children(state: Cells, spec: Cells, tick: int, mean: Cells, varianc
     offset, end, cell = int(spec[LENGTH]), int(spec[SPAN]), 0
     while offset < end:
         child = at(spec, offset)
+        warm(spec)
         run(child[FORECAST], (at(block, child[STATE]), child, tick, at(mean, cell), at(variance, cell)))
         cell += int(child[WIDTH] * child[HORIZON])
         offset += int(child[SPAN])
