@@ -4,9 +4,10 @@ Run as `python -m benchmarks.relays NAME URL`.
 """
 
 import math
+import random
 import sys
 from collections import defaultdict
-from itertools import chain
+from itertools import chain, cycle
 
 import msgpack
 import orjson
@@ -68,17 +69,25 @@ def river(url):
     multi_loop(url, compute)
 
 
+def ready_made(seed):
+    """A batch of columns and `latest` values. The numbers differ, since Lua would store equal text once."""
+    draw = random.Random(seed).random
+    varying = ("forecast", "lower", "upper", "error", "mae", "rmse", "mase")
+    rows = [CELLS | {field: repr(1000 + draw()) for field in varying} for _ in range(1000)]
+    return [[row[field].encode() for row in rows] for field in FIELDS[1:]], list(map(orjson.dumps, rows))
+
+
 def ceiling(url):
     """The worker's reader and commit script, overlapped as in the worker, with no model and no state."""
     settings, writing = Settings(), Link(url)
     claim = lease.claim(writing, settings, 0, "ceiling")
     reader, streams = Reader(Link(url), settings, claim), settings.streams
     head = (claim.owner, claim.fence, streams.group, claim.consumer, streams.max_length, 0, b"")
-    latest, sequence, sent = orjson.dumps(CELLS), claim.sequence, None
+    prepared, sequence, sent = cycle([ready_made(seed) for seed in range(20)]), claim.sequence, None
     while True:
         delivery = reader.read(more=True)
         names = [entry[1] for entry in delivery.entries]
-        sequence += 1
+        (columns, latest), sequence = next(prepared), sequence + 1
         packed = {
             "follows": str(sequence - 1),
             "sequence": str(sequence),
@@ -87,8 +96,8 @@ def ceiling(url):
             "consumed": str(delivery.consumed),
             "ids": delivery.ids,
             "fields": FIELDS,
-            "columns": [names, *([CELLS[field]] * len(names) for field in FIELDS[1:])],
-            "latest": list(chain.from_iterable(dict.fromkeys(names, latest).items())),
+            "columns": [names, *(column[: len(names)] for column in columns)],
+            "latest": list(chain.from_iterable(zip(names, latest, strict=False))),
         } | dict.fromkeys(("snapshots", "rejections", "alerts"), ())
         if sent and (verdict := COMMIT.receive(writing, claim.keys, *sent)) != b"ok":
             raise SystemExit(verdict)
