@@ -11,7 +11,11 @@ from redis.retry import Retry
 
 OLDEST_SERVER = (7, 0)
 
+#: How long a sentinel or a Cluster node has to say where the masters are, before the next is asked.
+LOOKUP_SECONDS = 1.0
+
 Argument = str | bytes | int
+Address = tuple[str, int]
 
 
 class StreamError(Exception):
@@ -25,9 +29,18 @@ class Interrupted(Exception):
 class Link:
     """One connection, opened on first use. Requests and replies can be handled apart, to overlap work."""
 
-    def __init__(self, url: str) -> None:
+    def __init__(self, url: str, address: Address | None = None, timeout: float | None = None) -> None:
+        """`address` replaces the URL's host and port, and `timeout` the default of its socket timeouts."""
+        self._arguments = (url, address, timeout)
         try:
             options = _options(url)
+            if address:
+                options.pop("path", None)
+                if options.get("connection_class") is redis.UnixDomainSocketConnection:
+                    del options["connection_class"]
+                options["host"], options["port"] = address
+            if timeout:
+                options = {"socket_timeout": timeout, "socket_connect_timeout": timeout} | options
             self._connection = options.pop("connection_class", redis.Connection)(**options)
         except (ValueError, TypeError, redis.RedisError):
             # The cause is dropped because it can quote a piece of the password.
@@ -37,12 +50,17 @@ class Link:
             ) from None
         #: Where the server is, without credentials.
         self.address: str = options.get("path") or f"{self._connection.host}:{self._connection.port}"
+        self.host: str = options.get("host", "localhost")
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:
         self.close()
+
+    def another(self) -> "Link":
+        """A new link to the same server."""
+        return Link(*self._arguments)
 
     def close(self) -> None:
         self._connection.disconnect()
@@ -68,15 +86,19 @@ class Link:
 
     def check_server(self) -> str:
         """Return the server's name and version, or raise `StreamError` if the worker cannot use it."""
-        lines = self.call("INFO", "server").decode(errors="replace").splitlines()
-        info = dict(line.split(":", 1) for line in lines if ":" in line)
+        info = self._info()
         version = info.get("redis_version", "0.0")
         if tuple(int(part) for part in version.split(".")[:2]) < OLDEST_SERVER:
             raise StreamError(f"Redis at {self.address} is version {version}; 7.0 or later is needed.")
-        mode = info.get("redis_mode") or info.get("server_mode", "standalone")
-        if mode != "standalone":
-            raise StreamError(f"Redis at {self.address} is in {mode} mode; a standalone server is needed.")
         return f"Valkey {info['valkey_version']}" if "valkey_version" in info else f"Redis {version}"
+
+    def server_mode(self) -> str:
+        info = self._info()
+        return info.get("redis_mode") or info.get("server_mode", "standalone")
+
+    def _info(self) -> dict[str, str]:
+        lines = self.call("INFO", "server").decode(errors="replace").splitlines()
+        return dict(line.split(":", 1) for line in lines if ":" in line)
 
     def _refused(self) -> StreamError:
         return StreamError(f"Redis at {self.address} refused the login: the password is wrong or missing.")

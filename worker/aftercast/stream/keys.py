@@ -28,9 +28,9 @@ class Keys(NamedTuple):
     alerts: str = ""
 
     @classmethod
-    def of(cls, streams: Streams, partition: int, monitored: bool = False) -> Self:
+    def of(cls, streams: Streams, partition: int, monitored: bool = False, cluster: bool = False) -> Self:
         public = (streams.input, streams.output, streams.rejected, streams.latest)
         own = (f"aftercast:{streams.input}:{streams.group}:{name}" for name in cls._fields[len(public) : -1])
-        suffix = f":{{{partition}}}" if streams.partitions > 1 else ""
+        suffix = f":{{{partition}}}" if cluster or streams.partitions > 1 else ""
         alerts = [streams.alerts] if monitored else []
         return cls(*(name + suffix for name in (*public, *own, *alerts)))
