@@ -1,13 +1,10 @@
 """Once only, whatever goes wrong around a commit."""
 
 import logging
-import select
-import socket
-import socketserver
 import threading
 import time
 import zlib
-from contextlib import suppress
+from itertools import cycle
 
 import pytest
 
@@ -20,6 +17,7 @@ from aftercast.stream.connect import Interrupted, Link
 from aftercast.stream.reader import Reader
 from aftercast.stream.schedule import Schedule
 from aftercast.stream.status import Status
+from tests.proxy import Proxy
 from tests.servers import wait_for
 from tests.stream.support import KEYS, observations, publish, read, unbroken
 
@@ -150,34 +148,14 @@ def test_a_slow_batch_keeps_its_lease_and_shows_as_lag(db, start_worker, monkeyp
     assert db.hget(KEYS.state, "fence") == b"1"
 
 
-class LosingProxy(socketserver.ThreadingTCPServer):
-    """Forwards to the test's server, and hangs up in place of every third commit's reply."""
-
-    daemon_threads = True
-
-    def __init__(self, port):
-        super().__init__(("127.0.0.1", 0), None)
-        self.port, self.commits = port, 0
-
-    def finish_request(self, client, _):
-        with suppress(OSError), socket.create_connection(("127.0.0.1", self.port)) as server:
-            while data := (source := select.select([client, server], [], [])[0][0]).recv(1 << 20):
-                if data == b"$2\r\nok\r\n":
-                    self.commits += 1
-                    if self.commits % 3 == 0:
-                        return
-                (server if source is client else client).sendall(data)
-
-
 def test_a_lost_reply_repeats_nothing_and_drops_nothing(redis_url, db, start_worker):
     entries = observations(1000)
     publish(redis_url, entries)
-    with LosingProxy(int(redis_url.rpartition(":")[2])) as proxy:
-        threading.Thread(target=proxy.serve_forever, args=(0.02,), daemon=True).start()
-        live = start_worker(f"redis://127.0.0.1:{proxy.server_address[1]}", worker={"batch_size": 100})
+    every_third = cycle([False, False, True])
+    with Proxy(int(redis_url.rpartition(":")[2]), lose=every_third.__next__) as proxy:
+        live = start_worker(proxy.url, worker={"batch_size": 100})
         read(db, count=1000)
         live.stop()
-        proxy.shutdown()
     assert int(db.hget(KEYS.state, "fence")) >= 4
     assert read(db) == unbroken(entries)
     assert not db.exists("rejected")

@@ -1,0 +1,48 @@
+"""A proxy between workers and a test's own server, which can break their connections."""
+
+import select
+import socket
+import socketserver
+import threading
+from contextlib import suppress
+
+COMMITTED = b"$2\r\nok\r\n"
+
+
+class Proxy(socketserver.ThreadingTCPServer):
+    """Forwards to a loopback port, and hangs up in place of a commit's reply whenever `lose()` is true."""
+
+    daemon_threads = True
+    request_queue_size = 128
+
+    def __init__(self, port, lose):
+        super().__init__(("127.0.0.1", 0), None)
+        self.url = f"redis://127.0.0.1:{self.server_address[1]}"
+        self._port, self._lose = port, lose
+        self._clients = set()
+
+    def __enter__(self):
+        threading.Thread(target=self.serve_forever, args=(0.02,), daemon=True).start()
+        return self
+
+    def __exit__(self, *_):
+        self.shutdown()
+        self.drop()
+        self.server_close()
+
+    def drop(self):
+        """Hang up on every client, wherever it is in a request or a reply."""
+        for client in self._clients.copy():
+            with suppress(OSError):
+                client.shutdown(socket.SHUT_RDWR)
+
+    def finish_request(self, client, _):
+        self._clients.add(client)
+        with suppress(OSError), socket.create_connection(("127.0.0.1", self._port)) as server:
+            for end in (client, server):
+                end.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+            while data := (source := select.select([client, server], [], [])[0][0]).recv(1 << 20):
+                if data == COMMITTED and self._lose():
+                    break
+                (server if source is client else client).sendall(data)
+        self._clients.discard(client)
