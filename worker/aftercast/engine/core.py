@@ -93,7 +93,7 @@ class Engine:
             with self._lock:
                 if trace:
                     scored = panels.widened(scored, panels.tape_cells(self._catalogue.layouts))
-                if self._detail or self._paths:
+                if (self._detail or self._paths) and not replay:
                     issued = panels.widened(issued, panels.tape_cells(self._catalogue.layouts))
                 if not self._step(rows, scored, issued):
                     break

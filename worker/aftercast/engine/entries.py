@@ -61,6 +61,14 @@ class Parsed:
     refused: dict[int, Refusal]
 
 
+class Oversized(list[bytes]):
+    """The start of an entry that was over the limits and never held whole, with the size that it had."""
+
+    def __init__(self, start: Sequence[bytes], fields: int, size: int) -> None:
+        super().__init__(start)
+        self.fields, self.size = fields, size
+
+
 class _Refused(Exception):
     """Carries a reason and a message."""
 
@@ -90,6 +98,8 @@ class Parser:
     def _by_column(self, entries: Sequence[Sequence[bytes]], arrival: Floats, latest: Floats) -> Batch | None:
         """The fast path, for sound entries that have the same fields in the same order. Otherwise None."""
         count = len(entries)
+        if Oversized in map(type, entries):
+            return None
         try:
             columns = list(zip(*entries, strict=True))
             names = columns[0::2]
@@ -176,11 +186,12 @@ class Parser:
         return series, value, ts, forecasts
 
     def _check_size(self, entry: Sequence[bytes]) -> None:
-        fields, limit = len(entry) // 2, self._settings.max_fields
-        if fields > limit:
+        fields, size = len(entry) // 2, sum(map(len, entry))
+        if isinstance(entry, Oversized):
+            fields, size = entry.fields, entry.size
+        if fields > (limit := self._settings.max_fields):
             raise _Refused("too_large", f"the entry has {fields} fields; entries.max_fields is {limit}")
-        size, limit = sum(map(len, entry)), self._settings.max_bytes
-        if size > limit:
+        if size > (limit := self._settings.max_bytes):
             raise _Refused("too_large", f"the entry has {size} bytes; entries.max_bytes is {limit}")
 
     def _time(self, raw: bytes, latest: float) -> float:

@@ -16,6 +16,7 @@ from pydantic import (
 
 from aftercast import models, rules
 from aftercast.engine.duration import Step
+from aftercast.engine.footprint import footprint
 from aftercast.engine.monitor import Tolerance
 from aftercast.models.base import Model, Node, Shape
 from aftercast.registry import find_kind
@@ -26,6 +27,8 @@ MAX_SEASON = 100_000
 MAX_HORIZON = 100
 MAX_MODELS = 500
 MAX_SHADOWS = 32
+#: The most state that one series may have: the product of the limits above would be tens of gigabytes.
+MAX_STATE_BYTES = 64 << 20
 
 Level = Annotated[float, Field(ge=0.5, le=0.999)]
 Horizon = Annotated[int, Field(ge=1, le=MAX_HORIZON)]
@@ -159,6 +162,19 @@ class EngineSettings(Section):
     max_series: int = Field(1_000_000, ge=1)
     """Series in one partition. The entries of further ones are rejected."""
 
+    @model_validator(mode="after")
+    def _bearable_state(self) -> Self:
+        for number, profile in enumerate(self.resolved()):
+            season, models, state, _ = footprint(profile)
+            if state > MAX_STATE_BYTES:
+                inferred = ', which "auto" can reach' if profile.season == "auto" else ""
+                raise ValueError(
+                    f"profile[{number}]: each series would take {state / 2**20:,.0f} MiB, and the limit is "
+                    f"{MAX_STATE_BYTES >> 20} MiB. Reduce models ({models}), season ({season}{inferred}), "
+                    f"horizon ({profile.horizon}), shadow ({len(profile.shadow)} rules) or a window"
+                )
+        return self
+
     @property
     def monitored(self) -> bool:
         """Whether any profile has a tolerance."""
@@ -167,7 +183,7 @@ class EngineSettings(Section):
     def override(self, **keys: Any) -> Self:
         """These settings with the given keys set on every profile."""
         profiles = tuple(Profile.model_validate({**dict(profile), **keys}) for profile in self.profile)
-        return self.model_copy(update={"profile": profiles})
+        return self.model_validate({**dict(self), "profile": profiles})
 
     def resolved(self) -> list[Profile]:
         """The profiles, with the top-level keys filled in where they set none."""

@@ -14,8 +14,10 @@ from functools import lru_cache
 import numpy as np
 import orjson
 
+from aftercast.engine import clock
 from aftercast.engine.batch import Floats
 from aftercast.engine.cells import CLOCK, COUNT, HEADER, TICK
+from aftercast.engine.layout import VALUES, VALUES_COUNT
 from aftercast.engine.parts import HISTORY_PART, Manifest, Part
 from aftercast.engine.profile import MAX_SEASON
 
@@ -66,11 +68,41 @@ def decode(snapshot: bytes) -> tuple[Manifest, Floats]:
     if len(snapshot) - end != 8 * manifest.size:
         raise DamagedSnapshot("its length does not match its manifest")
     block = np.frombuffer(snapshot, "<f8", offset=end)
-    if not (
-        0 <= block[COUNT] < 2**53 and 0 <= block[TICK] < 2**62 and np.isfinite(block[CLOCK:HEADER]).all()
+    if not _sound_header(block[:HEADER].tolist()) or not all(
+        _sound_schedule(block[at : at + VALUES].tolist(), window)
+        for at, window in _schedules(snapshot[start:end])
     ):
         raise DamagedSnapshot("its counters are out of range")
     return manifest, block
+
+
+def _sound_header(header: list[float]) -> bool:
+    """Whether the cells that the engine counts, divides and indexes with are fit for it. NaN is not."""
+    time = header[CLOCK:]
+    return (
+        0 <= header[COUNT] < 2**53
+        and 0 <= header[TICK] < 2**62
+        and all(abs(cell) < 2**63 for cell in time)
+        and time[clock.TIMED] >= 0
+        and 0 <= time[clock.MONTHS] < 2**31
+        and time[clock.MONTHS].is_integer()
+        and time[clock.STEP] >= (1 if time[clock.SETTLED] else 0)
+    )
+
+
+def _sound_schedule(state: list[float], window: int) -> bool:
+    return all(0 <= cell < 2**62 for cell in state) and state[VALUES_COUNT] <= window
+
+
+@lru_cache(maxsize=256)
+def _schedules(packed: bytes) -> list[tuple[int, int]]:
+    """Where each fit schedule's state starts, and its window."""
+    manifest = _unpack_manifest(packed)
+    return [
+        (manifest.offsets[part.name], part.cells - VALUES)
+        for part in manifest.parts
+        if part.name.startswith("fits ") and part.cells >= VALUES
+    ]
 
 
 @lru_cache(maxsize=256)

@@ -78,7 +78,24 @@ class Link:
         except redis.AuthenticationError:
             raise self._refused() from None
         except redis.exceptions.NoPermissionError as error:
-            raise StreamError(f"Redis at {self.address} denies this user a permission: {error}") from None
+            raise self._denied(error) from None
+
+    def receive_bytes(self, most: int) -> bytes:
+        """The next bytes of the replies owed, for a caller that parses every one of them itself."""
+        try:
+            data: bytes = self._connection._sock.recv(most)
+        except OSError as error:
+            raise redis.ConnectionError(f"Error while reading from {self.address}: {error}") from None
+        if not data:
+            raise redis.ConnectionError("Connection closed by server.")
+        return data
+
+    def error(self, reply: str) -> Exception:
+        """What `receive` raises for this error reply."""
+        error: Exception = self._connection._parser.parse_error(reply)
+        if isinstance(error, redis.exceptions.NoPermissionError):
+            return self._denied(error)
+        return self._refused() if isinstance(error, redis.AuthenticationError) else error
 
     def call(self, *command: Argument) -> Any:
         self.send(command)
@@ -99,6 +116,9 @@ class Link:
     def _info(self) -> dict[str, str]:
         lines = self.call("INFO", "server").decode(errors="replace").splitlines()
         return dict(line.split(":", 1) for line in lines if ":" in line)
+
+    def _denied(self, error: Exception) -> StreamError:
+        return StreamError(f"Redis at {self.address} denies this user a permission: {error}")
 
     def _refused(self) -> StreamError:
         return StreamError(f"Redis at {self.address} refused the login: the password is wrong or missing.")
