@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from aftercast.cli import backtest, demo, publish, run, show, stability, watch
+from aftercast.cli import backtest, demo, publish, run, show, stability, state, watch
 
 app = typer.Typer(
     name="aftercast",
@@ -45,6 +45,7 @@ for _command in (
     show.show,
 ):
     app.command(short_help=(_command.__doc__ or "").partition("\n")[0])(_command)
+app.add_typer(state.app)
 
 
 def main() -> None:

@@ -45,6 +45,10 @@ class Worker(Section):
     """The most entries in one commit. A worker never waits for a batch to fill."""
     lease: Seconds = Field(10.0, ge=0.1, le=3600)
     """How long a dead worker keeps its partitions from the others."""
+    wait_replicas: int = Field(0, ge=0, le=100)
+    """How many replicas to wait for, up to a second, after each commit."""
+    expire_after: Seconds | None = Field(None, ge=0.001)
+    """A series with no accepted entry for longer than this is forgotten. Unset: series never expire."""
 
 
 class Embedded(Section):

@@ -4,7 +4,7 @@ import logging
 import threading
 import time
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from itertools import chain
 
@@ -17,18 +17,21 @@ from aftercast.engine.entries import Parser
 from aftercast.engine.output import format_results, rejection_fields
 from aftercast.settings.schema import Settings
 from aftercast.stream.connect import Argument, Interrupted, Link
+from aftercast.stream.expiry import Expiry
 from aftercast.stream.keys import Keys, partition_of
 from aftercast.stream.lease import Claim
 from aftercast.stream.reader import Delivery, id_time
 from aftercast.stream.records import pack_batch, pack_snapshot, select
+from aftercast.stream.replicas import Replicas
 from aftercast.stream.schedule import Schedule
 from aftercast.stream.scripts import COMMIT
 from aftercast.stream.status import Status
 
 log = logging.getLogger(__name__)
 
-#: A server may close an idle connection, which the next commit could not tell from a lost reply.
-PING_SECONDS = 5.0
+#: How often to look for a request to reset a series. Looking also keeps the server from closing an idle
+#: connection, which the next commit could not tell from a lost reply.
+POLL_SECONDS = 0.2
 
 #: Partitions share one `Status`, each from its own thread.
 _counting = threading.Lock()
@@ -56,10 +59,18 @@ class Committer:
     """Turns deliveries into commits, one in flight at a time. After an error, discard it and its engine."""
 
     def __init__(
-        self, link: Link, settings: Settings, claim: Claim, engine: Engine, schedule: Schedule, status: Status
+        self,
+        link: Link,
+        settings: Settings,
+        claim: Claim,
+        engine: Engine,
+        schedule: Schedule,
+        status: Status,
+        expiry: Expiry | None = None,
     ) -> None:
         self._link = link
         self._claim = claim
+        self._replicas = Replicas(link, settings.worker, claim.keys.input)
         self._engine = engine
         self._schedule = schedule
         self._status = status
@@ -69,16 +80,47 @@ class Committer:
         self._head = (claim.owner, claim.fence, streams.group, claim.consumer, streams.max_length, trim_input)
         self._sequence = claim.sequence
         self._in_flight: Commit | None = None
-        self._sent_at = 0.0
+        self._sent_at = self._polled_at = 0.0
+        self._expiry = expiry
+        #: When the last entry was read, and a time that no entry still to be processed precedes.
+        self._active_at = time.monotonic()
+        self._horizon = 0.0
+        #: The reset request last seen in Redis, and the last one carried out: a token, a space, a series.
+        self._reset_asked = self._reset_done = b""
         #: Whether Redis has taken a commit under this claim.
         self.committed = False
+
+    def has_chores(self, position: bytes) -> bool:
+        """Whether a commit is wanted though no entry came: for a reset, or to sweep idle series."""
+        if self._reset_asked != self._reset_done:
+            return True
+        # Where producers choose old IDs, the server's clock alone would make every pause an expiry.
+        estimate = id_time(position) + 1000 * (time.monotonic() - self._active_at)
+        if self._expiry is None or not self._expiry.due(estimate):
+            return False
+        self.confirm()
+        seconds, microseconds = self._link.call("TIME")
+        now = min(estimate, 1000 * int(seconds) + int(microseconds) // 1000)
+        # Entries that are added after this look get IDs no earlier than `now`.
+        if now > id_time(position) and not self._link.call(
+            "XRANGE", self._claim.keys.input, b"(" + position, "+", "COUNT", 1
+        ):
+            self._horizon = now
+        return self._expiry.due(max(self._horizon, id_time(position)))
 
     def prepare(self, delivery: Delivery, waiting: Callable[[], None]) -> Commit:
         started = time.perf_counter()
         self._sequence += 1
 
         # 1. Learn.
-        batch, results, refused = self._learn(delivery, waiting)
+        ended: set[str] = set()
+        reset = self._reset(ended)
+        batch, results, refused = self._learn(delivery, waiting, ended)
+        now = id_time(delivery.position)
+        if self._expiry:
+            if delivery.ids:
+                self._active_at, self._horizon = time.monotonic(), now
+            self._expiry.sweep(max(self._horizon, now), ended)
         accepted = batch
         if results.refused:
             accepted = select(batch, [row for row in range(len(batch)) if row not in results.refused])
@@ -86,18 +128,17 @@ class Committer:
         # 2. Pack. Snapshots are taken now, while the engine stands exactly at this commit.
         self._schedule.note(accepted.series, self._sequence)
         self._schedule.earn(len(accepted), len(self._engine), results.refitted)
-        snapshots: list[bytes] = []
-        taken = self._schedule.take(self._engine.snapshot)
-        # A flag is stored with its alert. A replay under a changed tolerance could not work it out again.
-        for series in {alert.series for alert in results.alerts} - taken.keys():
-            taken[series] = self._engine.snapshot(series)
-        for series, snapshot in taken.items():
-            snapshots += (series.encode(), pack_snapshot(series.encode(), self._sequence, snapshot))
+        gone = [series for series in ended if series not in self._engine]
+        snapshots = self._snapshots(results, ended, gone, now)
+        oldest = self._schedule.oldest_needed(self._sequence)
         output = format_results(batch, results)
         packed = {
             "follows": str(self._sequence - 1),
             "sequence": str(self._sequence),
-            "oldest": str(self._schedule.oldest_needed(self._sequence)),
+            "oldest": str(oldest),
+            "reset": reset,
+            "gone": gone,
+            "spent_marks": self._schedule.spent_marks(oldest),
             "position": delivery.position,
             "consumed": str(delivery.consumed),
             "ids": delivery.ids,
@@ -131,9 +172,7 @@ class Committer:
         """Wait for the commit in flight, if there is one."""
         commit, self._in_flight = self._in_flight, None
         if commit is None:
-            if time.perf_counter() - self._sent_at > PING_SECONDS:
-                self._link.call("PING")
-                self._sent_at = time.perf_counter()
+            self._poll()
             return
 
         # 7. Confirm. Only committed work is counted.
@@ -156,9 +195,45 @@ class Committer:
             status.totals.update(commit.totals)
             status.batch_time.add(commit.seconds)
             status.commit_time.add(time.perf_counter() - self._sent_at)
+        self._replicas.wait()
+        self._poll()
+
+    def _poll(self) -> None:
+        if time.perf_counter() - self._polled_at > POLL_SECONDS:
+            self._reset_asked = self._link.call("HGET", self._claim.keys.state, "reset") or self._reset_done
+            self._polled_at = time.perf_counter()
+
+    def _reset(self, ended: set[str]) -> bytes:
+        """Carry out the standing request, if there is one, and return it for the commit to clear."""
+        if self._reset_asked == self._reset_done:
+            return b""
+        self._reset_done = self._reset_asked
+        series = self._reset_done.partition(b" ")[2].decode(errors="replace")
+        self._engine.remove(series)
+        if self._expiry:
+            self._expiry.seen.pop(series, None)
+        ended.add(series)
+        return self._reset_done
+
+    def _snapshots(self, results: Results, ended: set[str], gone: list[str], now: float) -> list[bytes]:
+        """The snapshots that are due and the marks of the series that are gone, each after its name."""
+        for series in gone:
+            self._schedule.mark(series, self._sequence)
+        taken = self._schedule.take(self._engine.snapshot) | dict.fromkeys(gone, b"")
+        # A flag is stored with its alert, and a new start with its series. A replay under a changed
+        # tolerance or expiry could not work them out again.
+        for series in ({alert.series for alert in results.alerts} | ended) - taken.keys():
+            taken[series] = self._engine.snapshot(series)
+            self._schedule.settle(series)
+        seen: Mapping[str, float] = self._expiry.seen if self._expiry else {}
+        flat: list[bytes] = []
+        for series, snapshot in taken.items():
+            name = series.encode()
+            flat += (name, pack_snapshot(name, self._sequence, snapshot, seen.get(series, now)))
+        return flat
 
     def _learn(
-        self, delivery: Delivery, waiting: Callable[[], None]
+        self, delivery: Delivery, waiting: Callable[[], None], ended: set[str]
     ) -> tuple[Batch, Results, dict[int, Refusal]]:
         """The engine's input and output, and every refusal by its index in the delivery."""
         arrival = np.fromiter(map(id_time, delivery.ids), np.float64, len(delivery.ids))
@@ -168,7 +243,10 @@ class Committer:
             refused.update((index[row], strays[s]) for row, s in enumerate(batch.series) if s in strays)
             ours = [row for row, series in enumerate(batch.series) if series not in strays]
             batch, index = select(batch, ours), [index[row] for row in ours]
-        results = self._engine.process(batch, waiting)
+        if self._expiry:
+            results = self._expiry.process(batch, waiting, ended)
+        else:
+            results = self._engine.process(batch, waiting)
         refused.update((index[row], refusal) for row, refusal in results.refused.items())
         return batch, results, refused
 

@@ -24,11 +24,12 @@ class Partition(threading.Thread):
     """A thread that ends at the first fault, taking its engine with it. `changed` wakes the worker."""
 
     def __init__(
-        self, settings: Settings, url: str, claim: Claim, status: Status, changed: Callable[[], None]
+        self, settings: Settings, link: Link, claim: Claim, status: Status, changed: Callable[[], None]
     ) -> None:
         super().__init__(name=f"partition-{claim.partition}", daemon=True)
         self._settings = settings
-        self._url = url
+        #: The worker's link to the server that granted the claim. This thread opens two of its own.
+        self.link = link
         self._status = status
         self._changed = changed
         self.claim = claim
@@ -46,7 +47,7 @@ class Partition(threading.Thread):
 
     def run(self) -> None:
         try:
-            with Link(self._url) as reading, Link(self._url) as writing:
+            with self.link.another() as reading, self.link.another() as writing:
                 self._serve(Reader(reading, self._settings, self.claim), self._load(writing))
         except _Stopped:
             pass
@@ -64,7 +65,7 @@ class Partition(threading.Thread):
             delivery = reader.read(more=not self.stopping)
             if delivery.ids:
                 self.oldest_ms = id_time(delivery.ids[0])
-            if delivery.ids or delivery.lost:
+            if delivery.ids or delivery.lost or committer.has_chores(delivery.position):
                 committer.send(committer.prepare(delivery, self._waiting))
             if not reader.ahead:
                 committer.confirm()
@@ -83,7 +84,9 @@ class Partition(threading.Thread):
         self.damaged_snapshots = found.damaged_snapshots
         self.loaded = True
         self._changed()
-        return Committer(link, self._settings, self.claim, found.engine, found.schedule, self._status)
+        return Committer(
+            link, self._settings, self.claim, found.engine, found.schedule, self._status, found.expiry
+        )
 
     def _waiting(self) -> None:
         self.heartbeat = time.monotonic()

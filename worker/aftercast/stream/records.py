@@ -14,7 +14,8 @@ from aftercast.stream.connect import StreamError
 FORMAT = 1
 
 _CHECKSUM = struct.Struct("<I")
-_SEQUENCE = struct.Struct("<Q")
+_STAMP = struct.Struct("<Qd")
+_HEADER = _STAMP.size + _CHECKSUM.size
 _FLOAT = np.dtype("<f8")
 
 
@@ -46,20 +47,30 @@ def unpack_batch(record: bytes) -> Batch:
         raise DamagedRecord(f"it cannot be read: {error}") from None
 
 
-def pack_snapshot(series: bytes, sequence: int, snapshot: bytes) -> bytes:
-    """The series' state after commit `sequence`. With an empty `snapshot`, it has none and starts there."""
-    stamp = _SEQUENCE.pack(sequence)
-    checksum = zlib.crc32(stamp + _SEQUENCE.pack(len(snapshot)) + series)
-    return stamp + _CHECKSUM.pack(checksum) + snapshot
+def pack_snapshot(series: bytes, sequence: int, snapshot: bytes, seen: float = 0.0) -> bytes:
+    """The series' state after commit `sequence`, its last entry having arrived no later than `seen`.
+
+    With an empty `snapshot` this is a mark: the series has no state, and starts after that commit.
+    """
+    stamp = _STAMP.pack(sequence, seen)
+    return stamp + _checksum(stamp, series, len(snapshot)) + snapshot
 
 
 def unpack_snapshot(series: bytes, stored: bytes) -> tuple[int, bytes]:
     """The sequence number and the engine's snapshot, which has a checksum of its own."""
-    sequence = int.from_bytes(stored[: _SEQUENCE.size], "little")
-    snapshot = stored[_SEQUENCE.size + _CHECKSUM.size :]
-    if stored != pack_snapshot(series, sequence, snapshot):
+    stamp, snapshot = stored[: _STAMP.size], stored[_HEADER:]
+    if stored[_STAMP.size : _HEADER] != _checksum(stamp, series, len(snapshot)):
         raise DamagedRecord("its header does not match it")
-    return sequence, snapshot
+    return _STAMP.unpack(stamp)[0], snapshot
+
+
+def last_seen(stored: bytes) -> float:
+    """The `seen` of a stored snapshot that `unpack_snapshot` accepts."""
+    return float(_STAMP.unpack_from(stored)[1])
+
+
+def _checksum(stamp: bytes, series: bytes, length: int) -> bytes:
+    return _CHECKSUM.pack(zlib.crc32(stamp + length.to_bytes(8, "little") + series))
 
 
 def select(batch: Batch, rows: Sequence[int]) -> Batch:
@@ -67,7 +78,8 @@ def select(batch: Batch, rows: Sequence[int]) -> Batch:
     if len(rows) == len(batch):
         return batch
     index = np.array(rows, np.intp)
-    outside = {new: batch.outside[old] for new, old in enumerate(rows) if old in batch.outside}
+    offers = batch.outside
+    outside = {new: offers[old] for new, old in enumerate(rows) if old in offers} if offers else {}
     series = [batch.series[row] for row in rows]
     return Batch(series, batch.value[index], batch.ts[index], batch.arrival[index], outside)
 

@@ -10,12 +10,14 @@ from aftercast.engine.snapshot import DamagedSnapshot, NewerSnapshot
 from aftercast.engine.views import SeriesView
 from aftercast.settings.schema import Settings
 from aftercast.stream.connect import Interrupted, Link, StreamError, pairs
+from aftercast.stream.expiry import Expiry
 from aftercast.stream.keys import Keys
 from aftercast.stream.lease import Claim
 from aftercast.stream.records import (
     FORMAT,
     DamagedRecord,
     join,
+    last_seen,
     pack_snapshot,
     select,
     unpack_batch,
@@ -38,6 +40,7 @@ class Recovered:
 
     engine: Engine
     schedule: Schedule = field(default_factory=Schedule)
+    expiry: Expiry | None = None
     replayed: int = 0
     damaged_snapshots: int = 0
 
@@ -48,6 +51,10 @@ def recover(link: Link, settings: Settings, claim: Claim, waiting: Callable[[], 
     #: Series to the last commit whose rows it must not learn again.
     covered: dict[str, int] = {}
     damaged: dict[bytes, Exception] = {}
+    marks: dict[str, int] = {}
+    unmatched: list[str] = []
+    #: Series to the arrival of its last entry. Kept only where series expire.
+    seen: dict[str, float] | None = {} if settings.worker.expire_after else None
     for name, stored in _snapshots(link, claim.keys, waiting):
         series = name.decode(errors="replace")
         if series in covered:  # HSCAN may repeat itself.
@@ -58,9 +65,26 @@ def recover(link: Link, settings: Settings, claim: Claim, waiting: Callable[[], 
         except (DamagedRecord, DamagedSnapshot) as error:
             damaged[name] = error
         except LookupError:
-            log.debug("No profile matches %r; its snapshot is left alone", series)
+            unmatched.append(series)
+        else:
+            if series not in found.engine:
+                marks[series] = covered[series]
+            elif seen is not None:
+                seen[series] = last_seen(stored)
+    if unmatched:
+        log.warning(
+            "No profile matches %d stored series, such as %r. Their snapshots are kept as they are",
+            len(unmatched),
+            unmatched[0],
+        )
+    marks |= {name.decode(errors="replace"): claim.sequence for name in damaged}
+    for series in sorted(marks, key=marks.__getitem__):
+        found.schedule.mark(series, marks[series])
 
-    _replay(link, claim, found, covered, waiting)
+    _replay(link, claim, found, covered, seen, waiting)
+    if seen is not None and settings.worker.expire_after:
+        seen = {series: time for series, time in seen.items() if series in found.engine}
+        found.expiry = Expiry(found.engine, settings.worker.expire_after, seen)
 
     # Written last, when nothing of a newer version can turn up any more.
     for name, cause in damaged.items():
@@ -116,7 +140,12 @@ def _restore(engine: Engine, series: str, name: bytes, stored: bytes) -> int:
 
 
 def _replay(
-    link: Link, claim: Claim, found: Recovered, covered: dict[str, int], waiting: Callable[[], None]
+    link: Link,
+    claim: Claim,
+    found: Recovered,
+    covered: dict[str, int],
+    seen: dict[str, float] | None,
+    waiting: Callable[[], None],
 ) -> None:
     engine, schedule = found.engine, found.schedule
     held: list[Batch] = []
@@ -132,6 +161,8 @@ def _replay(
         unread -= 1
         batch = select(batch, [row for row, s in enumerate(batch.series) if covered.get(s, 0) < sequence])
         schedule.note(batch.series, sequence)
+        if seen is not None:
+            seen.update(zip(batch.series, batch.arrival.tolist(), strict=True))
         found.replayed += len(batch)
         held.append(batch)
         held_rows += len(batch)

@@ -9,6 +9,7 @@ CYCLE = 50_000
 
 #: One commit takes no further scheduled snapshot once it holds this many bytes of them.
 BYTES_PER_COMMIT = 2 << 20
+MARKS_PER_COMMIT = 10_000
 
 
 class Schedule:
@@ -19,6 +20,8 @@ class Schedule:
         self._changed: OrderedDict[str, int] = OrderedDict()
         self._urgent: set[str] = set()
         self._credit = 0.0
+        #: Removed series to the commit of their mark, which hides their rows in the journal. Oldest first.
+        self._marks: OrderedDict[str, int] = OrderedDict()
 
     def note(self, series: Iterable[str], sequence: int) -> None:
         """Commit `sequence` changed these series."""
@@ -38,14 +41,33 @@ class Schedule:
         taken = {name: snapshot(name) for name in self._urgent}
         self._urgent.clear()
         for name in taken:
-            self._changed.pop(name, None)
+            self.settle(name)
         size = 0
         while self._credit >= 1 and self._changed and size < BYTES_PER_COMMIT:
-            name, _ = self._changed.popitem(last=False)
+            name = next(iter(self._changed))
+            self.settle(name)
             taken[name] = snapshot(name)
             size += len(taken[name])
             self._credit -= 1
         return taken
+
+    def settle(self, series: str) -> None:
+        """The series has been given a snapshot, which replaces any mark."""
+        self._changed.pop(series, None)
+        self._marks.pop(series, None)
+
+    def mark(self, series: str, sequence: int) -> None:
+        """The series was removed by commit `sequence`."""
+        self.settle(series)
+        self._urgent.discard(series)
+        self._marks[series] = sequence
+
+    def spent_marks(self, oldest: int) -> list[str]:
+        """Marks that hide nothing in a journal that starts at `oldest`. Each is given once."""
+        spent: list[str] = []
+        while len(spent) < MARKS_PER_COMMIT and next(iter(self._marks.values()), oldest) < oldest:
+            spent.append(self._marks.popitem(last=False)[0])
+        return spent
 
     def keep(self, wanted: Callable[[str], bool]) -> None:
         """Forget the series that are not wanted."""

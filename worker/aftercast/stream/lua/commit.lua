@@ -27,7 +27,8 @@ end
 local problem = wrong_type()
 if problem then return problem end
 if not owns(owner, fence) then return 'another worker has claimed the partition, or Redis lost its data' end
-if call('HGET', state, 'sequence') ~= batch.follows then return 'Redis does not hold the previous commit' end
+local sequence, hold, reset = unpack(call('HMGET', state, 'sequence', 'hold', 'reset'))
+if sequence ~= batch.follows then return 'Redis does not hold the previous commit' end
 local pending = call('XPENDING', input, group)
 for _, holder in ipairs(pending[4] or {}) do
   if holder[1] ~= consumer then return 'another consumer took entries from the group' end
@@ -35,8 +36,16 @@ end
 if ids[1] and pending[2] ~= ids[1] then return 'the batch does not follow the committed position' end
 
 -- 4. Record the state change. The journal goes first: it is the one write that Redis could refuse, by its ID.
-call('XADD', journal, 'MINID', batch.oldest, batch.sequence .. '-0', 'batch', record)
+if hold and tonumber(hold:match('%d+')) > tonumber(call('TIME')[1]) then
+  -- An export is scanning the hashes, and will bring what it read up to date from these changes.
+  local changes = cmsgpack.pack({ batch.snapshots, batch.latest, batch.gone })
+  call('XADD', journal, batch.sequence .. '-0', 'batch', record, 'changes', changes)
+else
+  call('XADD', journal, 'MINID', batch.oldest, batch.sequence .. '-0', 'batch', record)
+  call_in_chunks(batch.spent_marks, 'HDEL', snapshots)
+end
 call_in_chunks(batch.snapshots, 'HSET', snapshots)
+if reset == batch.reset then call('HDEL', state, 'reset') end
 call('HSET', state, 'sequence', batch.sequence, 'oldest', batch.oldest,
   'position', batch.position, 'consumed', batch.consumed)
 
@@ -52,6 +61,7 @@ if columns[1][1] then
   cap(output)
   call_in_chunks(batch.latest, 'HSET', latest)
 end
+call_in_chunks(batch.gone, 'HDEL', latest)
 for _, fields in ipairs(batch.rejections) do call('XADD', rejected, '*', unpack(fields)) end
 if batch.rejections[1] then cap(rejected) end
 for _, fields in ipairs(batch.alerts) do call('XADD', alerts, '*', unpack(fields)) end
