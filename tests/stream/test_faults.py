@@ -61,7 +61,7 @@ def test_a_former_owner_cannot_commit_or_renew(redis_url, db, owner):
         db.delete(KEYS.lease)
         assert lease.claim(link, Settings(), 0, "second").fence == owner.claim.fence + 1
         assert not lease.renew(link, owner.claim, 10)
-        lease.release(link, owner.claim)
+        lease.release(link, KEYS, "first")
     with pytest.raises(Interrupted, match="another worker"):
         owner.commit(commit)
     assert contents(db) == [None] * 4

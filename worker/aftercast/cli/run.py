@@ -27,7 +27,8 @@ def run(
         str | None,
         typer.Option(
             metavar="URL",
-            help="The server, such as redis://localhost:6379. Without it, an embedded server is started.",
+            help="The server or any Cluster node, such as redis://localhost:6379, or redis+sentinel://"
+            "HOST:PORT,HOST:PORT/SERVICE. Without it, an embedded server is started.",
         ),
     ] = None,
     config: ConfigOption = None,
@@ -84,7 +85,7 @@ def _serve(settings: "Settings", stack: ExitStack) -> None:
     server = None
     if settings.redis:
         url = settings.redis.get_secret_value()
-        _probe(url)
+        _probe(settings, url)
     else:
         server = _start_embedded(settings, stack)
         url = server.url
@@ -115,13 +116,14 @@ def _serve(settings: "Settings", stack: ExitStack) -> None:
         raise StreamError(f"The embedded server has stopped. See {server.directory / 'server.log'}.")
 
 
-def _probe(url: str) -> None:
+def _probe(settings: "Settings", url: str) -> None:
     """Fail on a wrong password or an old server before compiling. The worker retries a silent one."""
     import redis
 
-    from aftercast.stream.connect import Link
+    from aftercast.stream.deployment import Deployment
 
-    with Link(url) as link, suppress(redis.RedisError):
+    deployment = Deployment(settings, url)
+    with suppress(redis.RedisError), deployment.link(0) as link:
         link.check_server()
 
 

@@ -32,10 +32,15 @@ class Claim:
         return f"{self.owner}:{self.fence}"
 
 
-def claim(link: Link, settings: Settings, partition: int, owner: str) -> Claim | None:
-    """Take the partition under a new fence, unless another worker holds its lease."""
+def claim(
+    link: Link, settings: Settings, partition: int, owner: str, keys: Keys | None = None
+) -> Claim | None:
+    """Take the partition under a new fence, unless another worker holds its lease.
+
+    `keys` are needed on Cluster, where even a lone partition has a suffix.
+    """
     streams = settings.streams
-    keys = Keys.of(streams, partition, settings.monitored)
+    keys = keys or Keys.of(streams, partition, settings.monitored)
     lease_ms = round(settings.worker.lease * 1000)
     verdict, *details = CLAIM(link, keys, owner, lease_ms, streams.group, FORMAT, streams.partitions)
     if verdict == b"held":
@@ -51,5 +56,6 @@ def renew(link: Link, held: Claim, seconds: float) -> bool:
     return bool(RENEW(link, held.keys, held.owner, held.fence, round(seconds * 1000)))
 
 
-def release(link: Link, held: Claim) -> None:
-    renew(link, held, 0)
+def release(link: Link, keys: Keys, owner: str) -> None:
+    """Give the lease up, if it is ours."""
+    RENEW(link, keys, owner, "", 0)

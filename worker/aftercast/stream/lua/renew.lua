@@ -3,6 +3,9 @@
 
 local owner, fence, lease_ms = unpack(ARGV)
 
+-- Giving up needs no fence: the reply to the claim that holds it may have been lost.
+if lease_ms == '0' then return call('GET', lease) == owner and call('DEL', lease) or 0 end
+
 if not owns(owner, fence) then return 0 end
-if lease_ms == '0' then call('DEL', lease) else call('SET', lease, owner, 'PX', lease_ms) end
+call('SET', lease, owner, 'PX', lease_ms)
 return 1
