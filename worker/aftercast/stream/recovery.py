@@ -172,6 +172,9 @@ def _replay(
     if held_rows:
         refitted |= engine.process(join(held), waiting, replay=True).refitted
     if unread:
+        # If we were paused past the lease, the next owner may have trimmed the journal under us.
+        if link.call("HGET", claim.keys.state, "fence") != b"%d" % claim.fence:
+            raise Interrupted("another worker has claimed the partition")
         log.error(
             "%d records of %r are damaged or missing; their series go on without those observations",
             unread,
