@@ -33,6 +33,8 @@ FAULTS = ("kill", "pause", "stop", "drop_connections", "lose_reply", "restart_re
 OVERLAP = 0.3
 #: No fault here damages state or deletes input, so a worker that says so is wrong.
 FALSE_ALARM = re.compile(r"^.*(?:\bERROR\b|Traceback|Lost \d+ entries).*$", re.M | re.I)
+#: What a worker logs once it has reached Redis.
+UP = re.compile("Using |Serving |Back to normal")
 
 
 @dataclass
@@ -91,7 +93,7 @@ class Chaos:
         """Let the input grow to `allowed` entries, and bring about a fault while they are being served."""
         order, delay = rng.sample(range(PARTITIONS), PARTITIONS), rng.uniform(0, 0.004)
         # Somebody must be left to take over.
-        wait_for(lambda: self._alive() and sum("Using " in worker.log for worker in self._workers) >= 2)
+        wait_for(lambda: self._alive() and sum(bool(UP.search(w.log)) for w in self._workers) >= 2)
         before = self._state("sequence")
         self._producer.allowed = allowed
         target = wait_for(lambda: self._busy(order, before) or self._drained())
