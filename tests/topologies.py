@@ -1,0 +1,150 @@
+"""A real Cluster and a real Sentinel group on loopback, made of Debian's redis-server."""
+
+import subprocess
+from contextlib import ExitStack
+from types import SimpleNamespace
+
+import redis
+from redis.crc import key_slot
+
+from aftercast.stream.embedded import free_port
+from tests.servers import Server, system_redis, wait_for
+
+QUICK_SYNC = ("--repl-diskless-sync-delay", "0")
+
+
+class Topology(ExitStack):
+    """Servers that end together. Each has a client, `db`, whose replies are left as Redis sent them."""
+
+    def __init__(self, directory):
+        super().__init__()
+        self._directory = directory
+        self.nodes = []
+
+    def add(self, *options, password=None):
+        login = ("--requirepass", password, "--masterauth", password) if password else ()
+        directory = self._directory / f"node-{len(self.nodes)}"
+        node = Server(directory, *QUICK_SYNC, *login, *options, binary=system_redis())
+        node.start()
+        self.callback(node.stop)
+        node.db = self.client(node.port, password)
+        self.nodes.append(node)
+        return node
+
+    def client(self, port, password=None):
+        return self.enter_context(
+            redis.Redis.from_url(f"redis://127.0.0.1:{port}", password=password, protocol=2)
+        )
+
+    def alive(self):
+        return [node for node in self.nodes if node.process.poll() is None]
+
+    def replica_of(self, master):
+        return next(n for n in self.alive() if n.db.info("replication").get("master_port") == master.port)
+
+    def cut_off_replica(self, master):
+        """Stop replication once it has caught up, so that a failover loses every later write."""
+        replica = self.replica_of(master)
+        offset = master.db.info("replication")["master_repl_offset"]
+        wait_for(lambda: replica.db.info("replication")["slave_repl_offset"] >= offset)
+        replica.db.config_set("masterauth", "wrong")
+        master.db.client_kill_filter(_type="replica")
+
+
+def in_sync(replica):
+    return replica.db.info("replication").get("master_link_status") == "up"
+
+
+class Cluster(Topology):
+    """Three masters, which hold partitions 3, 1 and 2, and 0; and a replica of each if asked."""
+
+    def start(self, replicas=True):
+        for _ in range(6 if replicas else 3):
+            bus = free_port()
+            node = self.add(
+                *("--cluster-enabled", "yes", "--cluster-port", str(bus), "--cluster-node-timeout", "1500"),
+                *("--cluster-replica-validity-factor", "0"),
+            )
+            node.id = node.db.execute_command("CLUSTER", "MYID").decode()
+            node.db.execute_command("CLUSTER", "SET-CONFIG-EPOCH", len(self.nodes))
+            for other in self.nodes[:-1]:
+                other.db.execute_command("CLUSTER", "MEET", "127.0.0.1", node.port, bus)
+        for node, slots in zip(self.nodes, ((0, 5460), (5461, 10922), (10923, 16383)), strict=False):
+            node.db.execute_command("CLUSTER", "ADDSLOTSRANGE", *slots)
+        wait_for(lambda: all(b"state:ok" in n.db.execute_command("CLUSTER", "INFO") for n in self.nodes))
+        for master, replica in zip(self.nodes, self.nodes[3:], strict=False):
+            replica.db.execute_command("CLUSTER", "REPLICATE", master.id)
+        wait_for(lambda: all(map(in_sync, self.nodes[3:])))
+        wait_for(
+            lambda: all(
+                node.db.execute_command("CLUSTER", "NODES").count(b"slave") == len(self.nodes) - 3
+                for node in self.nodes
+            )
+        )
+        self.url = self.nodes[2].url
+        return self
+
+    def master(self, partition):
+        """The live master of the partition's slot, once there is one."""
+        slot = key_slot(str(partition).encode())
+
+        def owner():
+            for node in self.alive():
+                for first, last, (_, port, *_), *_ in node.db.execute_command("CLUSTER", "SLOTS"):
+                    if first <= slot <= last and port == node.port:
+                        return node
+            return None
+
+        return wait_for(owner)
+
+    def migrate(self, partition, target, between_keys):
+        """Move the partition's slot as `redis-cli --cluster reshard` does, but a key at a time."""
+        slot, source = key_slot(str(partition).encode()), self.master(partition)
+        target.db.execute_command("CLUSTER", "SETSLOT", slot, "IMPORTING", source.id)
+        source.db.execute_command("CLUSTER", "SETSLOT", slot, "MIGRATING", target.id)
+        while keys := source.db.execute_command("CLUSTER", "GETKEYSINSLOT", slot, 1):
+            source.db.execute_command("MIGRATE", "127.0.0.1", target.port, keys[0], 0, 10_000)
+            between_keys()
+        for node in (target, source):
+            node.db.execute_command("CLUSTER", "SETSLOT", slot, "NODE", target.id)
+
+
+class SentinelGroup(Topology):
+    """A master, its replica and three sentinels. Servers and sentinels have different passwords."""
+
+    def start(self):
+        master = self.add(password="p@ss")
+        replica = self.add("--replicaof", "127.0.0.1", str(master.port), password="p@ss")
+        wait_for(lambda: in_sync(replica))
+        self.sentinels = [self._sentinel(master) for _ in range(3)]
+
+        def acquainted(db):
+            replicas = db.sentinel_slaves("main")
+            up = replicas and replicas[0]["master-link-status"] == "ok"
+            return up and len(db.sentinel_sentinels("main")) == 2
+
+        wait_for(lambda: all(acquainted(sentinel.db) for sentinel in self.sentinels))
+        hosts = ",".join(f"127.0.0.1:{sentinel.port}" for sentinel in self.sentinels)
+        self.url = f"redis+sentinel://:p%40ss@{hosts}/main?sentinel_password=watch%26"
+        return self
+
+    def master(self, _partition=0):
+        _, port = self.sentinels[-1].db.sentinel_get_master_addr_by_name("main", return_responses=True)
+        return next(node for node in self.nodes if node.port == port)
+
+    def _sentinel(self, master):
+        port = free_port()
+        config, log = (self._directory / f"sentinel-{port}.{kind}" for kind in ("conf", "log"))
+        config.write_text(
+            f"bind 127.0.0.1\nport {port}\nrequirepass watch&\n"
+            f"sentinel monitor main 127.0.0.1 {master.port} 2\nsentinel auth-pass main p@ss\n"
+            "sentinel down-after-milliseconds main 1500\nsentinel failover-timeout main 3000\n"
+        )
+        with log.open("wb") as output:
+            process = subprocess.Popen(
+                [system_redis(), config, "--sentinel"], cwd=self._directory, stdout=output
+            )
+        self.callback(process.wait)
+        self.callback(process.kill)
+        wait_for(lambda: "+monitor" in log.read_text())
+        return SimpleNamespace(port=port, process=process, db=self.client(port, "watch&"))
