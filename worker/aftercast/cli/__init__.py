@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from aftercast.cli import backtest, demo, publish, run, show, stability, state, watch
+from aftercast.cli import backtest, check, demo, publish, run, show, stability, state, watch
 
 app = typer.Typer(
     name="aftercast",
@@ -37,6 +37,7 @@ def _root(
 
 for _command in (
     run.run,
+    check.check,
     demo.demo,
     backtest.backtest,
     stability.stability,

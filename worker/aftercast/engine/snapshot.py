@@ -82,7 +82,7 @@ def _sound_header(header: list[float]) -> bool:
     return (
         0 <= header[COUNT] < 2**53
         and 0 <= header[TICK] < 2**62
-        and all(abs(cell) < 2**63 for cell in time)
+        and all(abs(cell) < 1e100 for cell in time)
         and time[clock.TIMED] >= 0
         and 0 <= time[clock.MONTHS] < 2**31
         and time[clock.MONTHS].is_integer()

@@ -145,5 +145,6 @@ def _options(url: str) -> dict[str, Any]:
         "retry_on_timeout": False,
         "retry_on_error": [],
         "health_check_interval": 0,
+        "driver_info": None,  # CLIENT SETINFO would need a permission of its own.
         "socket_read_size": 1 << 18,
     }

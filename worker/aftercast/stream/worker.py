@@ -13,7 +13,7 @@ from contextlib import closing, contextmanager, suppress
 import redis
 
 from aftercast.settings.schema import Settings
-from aftercast.stream import lease, sharing
+from aftercast.stream import lease, permissions, preflight, sharing
 from aftercast.stream.connect import Interrupted, Link, StreamError
 from aftercast.stream.deployment import Deployment
 from aftercast.stream.partition import Partition
@@ -52,6 +52,7 @@ class Worker:
         #: Whether the last round of claims got an answer to all that it asked.
         self._settled = False
         self._standing_by = False
+        self._admitted: set[tuple[str, int]] = set()
         #: The errors of this round, and the links that it has given up on.
         self._errors: list[redis.RedisError] = []
         self._down: set[Link] = set()
@@ -195,12 +196,24 @@ class Worker:
 
     def _greet(self, link: Link) -> None:
         server = link.check_server()
+        self._admit(link, 0)
         seconds, microseconds = link.call("TIME")
         self._clock_offset = int(seconds) + int(microseconds) / 1e6 - time.time()
         self._connected = True
         mode = self._deployment.mode
         where = link.address if mode == "standalone" else f"{link.address} ({mode})"
         log.log(logging.DEBUG if self._fault else logging.INFO, "Using %s at %s", server, where)
+
+    def _admit(self, link: Link, number: int) -> None:
+        """Before the first write for a partition on a server: check the user, and warn of eviction."""
+        if (link.address, number) in self._admitted:
+            return
+        permissions.require(link, self._settings, self._deployment, [number])
+        if all(address != link.address for address, _ in self._admitted):
+            level, _, message = preflight.eviction(link)
+            if level != "ok":
+                log.warning("Redis at %s may evict keys: %s", link.address, message)
+        self._admitted.add((link.address, number))
 
     def _balance(self) -> None:
         """Stop the partitions beyond our share, or claim up to it, those that were ours first."""
@@ -225,6 +238,7 @@ class Worker:
     def _claim(self, number: int) -> bool:
         if link := self._reach(number):
             with self._attempt(link):
+                self._admit(link, number)
                 # Noted first, because a claim whose reply is lost may have been granted.
                 self._leased.add(number)
                 keys = self._deployment.keys(number)
