@@ -188,13 +188,15 @@ def _replay(
 
 
 def _snapshots(link: Link, keys: Keys, waiting: Callable[[], None]) -> Iterator[tuple[bytes, bytes]]:
-    cursor = b"0"
-    while True:
+    """Each page is asked for before the one before it is restored, so that the server works meanwhile."""
+    cursor = None
+    link.send(("HSCAN", keys.snapshots, 0, "COUNT", PAGE))
+    while cursor != b"0":
+        cursor, flat = link.receive()
+        if cursor != b"0":
+            link.send(("HSCAN", keys.snapshots, cursor, "COUNT", PAGE))
         waiting()
-        cursor, flat = link.call("HSCAN", keys.snapshots, cursor, "COUNT", PAGE)
         yield from pairs(flat).items()
-        if cursor == b"0":
-            return
 
 
 def _records(link: Link, keys: Keys, first: int, last: int) -> Iterator[tuple[int, bytes]]:

@@ -36,15 +36,16 @@ end
 if ids[1] and pending[2] ~= ids[1] then return 'the batch does not follow the committed position' end
 
 -- 4. Record the state change. The journal goes first: it is the one write that Redis could refuse, by its ID.
-if hold and tonumber(hold:match('%d+')) > tonumber(call('TIME')[1]) then
+local held = hold and tonumber(hold:match('%d+')) > tonumber(call('TIME')[1])
+if held then
   -- An export is scanning the hashes, and will bring what it read up to date from these changes.
   local changes = cmsgpack.pack({ batch.snapshots, batch.latest, batch.gone })
   call('XADD', journal, batch.sequence .. '-0', 'batch', record, 'changes', changes)
 else
   call('XADD', journal, 'MINID', batch.oldest, batch.sequence .. '-0', 'batch', record)
-  call_in_chunks(batch.spent_marks, 'HDEL', snapshots)
 end
 call_in_chunks(batch.snapshots, 'HSET', snapshots)
+if not held then call_in_chunks(batch.spent_marks, 'HDEL', snapshots) end
 if reset == batch.reset then call('HDEL', state, 'reset') end
 call('HSET', state, 'sequence', batch.sequence, 'oldest', batch.oldest,
   'position', batch.position, 'consumed', batch.consumed)
