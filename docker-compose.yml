@@ -1,4 +1,6 @@
-# Redis and one worker. Start with: docker compose up --build
+# Redis and one worker:  docker compose up --build
+# Three that share work: PARTITIONS=6 docker compose up --build --scale worker=3
+# More than one partition changes the streams' names: see docs/deploy.md.
 services:
   redis:
     image: redis:7.4-alpine
@@ -19,10 +21,12 @@ services:
     build: .
     environment:
       AFTERCAST_REDIS: redis://redis:6379
+      AFTERCAST_STREAMS__PARTITIONS: ${PARTITIONS:-1}
       AFTERCAST_STREAMS__TRIM_INPUT: "true"
       AFTERCAST_LOG_FORMAT: json
     ports:
-      - "127.0.0.1:9464:9464"
+      # Docker picks a host port for each worker: docker compose port --index 1 worker 9464
+      - "127.0.0.1::9464"
     depends_on:
       redis:
         condition: service_healthy

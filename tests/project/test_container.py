@@ -41,6 +41,12 @@ def test_compose_publishes_ports_on_loopback_only():
     assert {port.split(":")[0] for port in ports} == {"127.0.0.1"}
 
 
+def test_compose_fixes_nothing_that_two_workers_would_both_need():
+    worker = COMPOSE["services"]["worker"]
+    assert [port.split(":")[1] for port in worker["ports"]] == [""]
+    assert "container_name" not in worker
+
+
 def test_compose_keeps_what_redis_is_given():
     redis = COMPOSE["services"]["redis"]
     flags = dict(zip(redis["command"][1::2], redis["command"][2::2], strict=True))
@@ -50,7 +56,8 @@ def test_compose_keeps_what_redis_is_given():
 
 def test_the_worker_accepts_the_environment_that_compose_gives_it(monkeypatch):
     for name, value in COMPOSE["services"]["worker"]["environment"].items():
-        monkeypatch.setenv(name, value)
+        monkeypatch.setenv(name, value.removeprefix("${PARTITIONS:-").removesuffix("}"))
     settings = load_settings()
+    assert settings.streams.partitions == 1
     assert settings.redis.get_secret_value() == "redis://redis:6379"
     assert settings.streams.trim_input is True

@@ -170,7 +170,7 @@ class Streams:
         read = ("XREAD", "COUNT", CHUNK)
         keys = {k: self._deployment.keys(k).output for k in cursors}
         if self._deployment.mode != "cluster":
-            streams = ("STREAMS", *keys.values(), *cursors.values())
+            streams: Command = ("STREAMS", *keys.values(), *cursors.values())
             yield from self._routes.link(0).call(*read, "BLOCK", FOLLOW_BLOCK_MS, *streams) or ()
             return
         # One XREAD cannot span slots, and blocking on one stream would hold up the others.
