@@ -4,9 +4,11 @@ import logging
 import threading
 import time
 import zlib
+from contextlib import suppress
 from itertools import cycle
 
 import pytest
+import redis
 
 from aftercast.engine import snapshot
 from aftercast.engine.core import Engine
@@ -92,10 +94,11 @@ def test_a_key_of_the_wrong_type_stops_a_commit_before_its_first_write(db, owner
     assert not db.exists(KEYS.output, KEYS.journal)
 
 
-def test_a_key_of_the_wrong_type_stops_the_worker_before_it_writes(db, start_worker):
-    db.set("forecasts", "text")
-    assert '"forecasts" holds a string' in start_worker().failure()
-    assert db.keys() == [b"forecasts"]
+@pytest.mark.parametrize("key", ["forecasts", "rejected", "latest"])
+def test_a_key_of_the_wrong_type_stops_the_worker_before_it_writes(db, start_worker, key):
+    db.set(key, "text")
+    assert f'"{key}" holds a string' in start_worker().failure()
+    assert db.keys() == [key.encode()]
 
 
 @pytest.mark.parametrize("taken", [5, 20])
@@ -233,6 +236,38 @@ def test_a_full_server_is_drained(redis_url, db, start_worker):
     db.config_set("maxmemory", 1)
     start_worker(worker={"batch_size": 100})
     assert read(db, count=500) == unbroken(entries)
+
+
+def test_a_server_that_fills_up_under_load_gets_whole_commits_and_goes_on_once_there_is_room(
+    redis_url, db, start_worker, caplog
+):
+    entries, taken = observations(3000), 0
+    start_worker().ready()
+    db.config_set("maxmemory", db.info("memory")["used_memory"] + 200_000)
+    with suppress(redis.OutOfMemoryError):
+        for entry in entries:
+            db.xadd("observations", entry)
+            taken += 1
+    assert 0 < taken < len(entries)
+    assert read(db, count=taken) == unbroken(entries[:taken])
+    assert db.xpending("observations", "aftercast")["pending"] == 0
+    db.config_set("maxmemory", 0)
+    publish(redis_url, entries[taken:])
+    assert read(db, count=len(entries)) == unbroken(entries)
+    assert warnings(caplog) == []
+
+
+def test_attempts_to_reach_a_dead_server_are_spaced_ever_wider(start_server, start_worker, caplog):
+    caplog.set_level(logging.DEBUG, "aftercast")
+    server = start_server()
+    start_worker(server.url).ready()
+    server.stop()
+
+    def attempts():
+        return [record.created for record in caplog.records if "Cannot use Redis" in record.getMessage()]
+
+    wait_for(lambda: len(attempts()) >= 6)
+    assert attempts()[5] - attempts()[0] > 0.7  # At least half of 50 + 100 + 200 + 400 + 800 ms.
 
 
 @pytest.fixture

@@ -1,5 +1,6 @@
 """Past a limit: a clear rejection, in bounded memory."""
 
+import threading
 import tracemalloc
 
 import pytest
@@ -16,17 +17,25 @@ MIB = 2**20
 
 
 def peak_while_serving(db, live, entries):
-    """The most memory that Python held while entries were served. They arrive at once, after a small one."""
+    """The most memory that Python held while entries were served. They come in a burst, after small ones."""
     for count in (1, 2):
-        db.xadd("staged" if count == 2 else "observations", {"series": "first", "value": "1"})
-    read(db, count=1)
-    with db.pipeline(transaction=False) as pipeline:
-        for entry in entries:
-            pipeline.xadd("staged", entry).execute()
+        db.xadd("observations", {"series": "first", "value": "1"})
+        read(db, count=count)
+    gate, request = threading.Barrier(2, timeout=60), reader.Reader._request
+
+    def held_back(*arguments):
+        gate.wait()
+        gate.wait()
+        request(*arguments)
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(reader.Reader, "_request", held_back)
+        gate.wait()
+    for entry in entries:
+        db.xadd("observations", entry)
     tracemalloc.start()
     try:
-        copy = "for _, e in ipairs(redis.call('XRANGE', KEYS[1], '-', '+')) do redis.call('XADD', KEYS[2], '*', unpack(e[2])) end"  # noqa: E501
-        db.eval(copy, 2, "staged", "observations")
+        gate.wait()
         wait_for(lambda: live.status.accepted + live.status.rejected.total() == len(entries) + 2)
         return tracemalloc.get_traced_memory()[1]
     finally:

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import msgpack
 import numpy as np
 
-from aftercast.engine.batch import Batch
+from aftercast.engine.batch import MAX_VALUE, Batch
 from aftercast.stream.connect import StreamError
 
 #: The version of the keys' layout and of the records here. Engine snapshots carry their own.
@@ -16,7 +16,10 @@ FORMAT = 1
 _CHECKSUM = struct.Struct("<I")
 _STAMP = struct.Struct("<Qd")
 _HEADER = _STAMP.size + _CHECKSUM.size
+_PARKED = b"ROWS"
 _FLOAT = np.dtype("<f8")
+#: Bounds on a value, on a time in microseconds (the year 10000), and on an entry ID's milliseconds.
+_LARGEST = np.array([[MAX_VALUE], [2.54e17], [2.0**64]])
 
 
 class DamagedRecord(Exception):
@@ -41,10 +44,27 @@ def unpack_batch(record: bytes) -> Batch:
         )
     try:
         series, numbers, outside = msgpack.unpackb(body[1:])
-        value, ts, arrival = np.frombuffer(numbers, _FLOAT).astype(np.float64).reshape(3, len(series))
-        return Batch(series, value, ts, arrival, dict(outside))
+        columns = np.frombuffer(numbers, _FLOAT).astype(np.float64).reshape(3, len(series))
+        batch = Batch(series, columns[0], columns[1], columns[2], dict(outside))
     except (ValueError, TypeError) as error:
         raise DamagedRecord(f"it cannot be read: {error}") from None
+    if (np.abs(columns) > _LARGEST).any() or not _well_formed(batch):
+        raise DamagedRecord("it holds what no entry can")
+    return batch
+
+
+def _well_formed(batch: Batch) -> bool:
+    return (
+        type(batch.series) is list
+        and set(map(type, batch.series)) <= {str}
+        and all(
+            type(row) is int
+            and 0 <= row < len(batch)
+            and type(offers) is dict
+            and all(type(offer) is float and abs(offer) <= MAX_VALUE for offer in offers.values())
+            for row, offers in batch.outside.items()
+        )
+    )
 
 
 def pack_snapshot(series: bytes, sequence: int, snapshot: bytes, seen: float = 0.0) -> bytes:
@@ -67,6 +87,23 @@ def unpack_snapshot(series: bytes, stored: bytes) -> tuple[int, bytes]:
 def last_seen(stored: bytes) -> float:
     """The `seen` of a stored snapshot that `unpack_snapshot` accepts."""
     return float(_STAMP.unpack_from(stored)[1])
+
+
+def park(snapshot: bytes, batch: Batch) -> bytes:
+    """A snapshot, or none, with journal rows that no profile can learn for now. It is stored as one."""
+    record = pack_batch(batch)
+    return _PARKED + len(record).to_bytes(8, "little") + record + snapshot
+
+
+def unpark(parked: bytes) -> tuple[bytes, list[Batch]]:
+    """The engine's snapshot, and any rows that were parked with it, oldest first."""
+    batches: list[Batch] = []
+    while parked.startswith(_PARKED):
+        start = len(_PARKED) + 8
+        end = start + int.from_bytes(parked[len(_PARKED) : start], "little")
+        batches.insert(0, unpack_batch(parked[start:end]))
+        parked = parked[end:]
+    return parked, batches
 
 
 def _checksum(stamp: bytes, series: bytes, length: int) -> bytes:
