@@ -15,6 +15,8 @@ from aftercast.stream.connect import StreamError
 from tests.servers import wait_for
 from tests.state.support import all_output, by_series, dump, export, load, reset
 from tests.stream.support import KEYS, observations, publish, read, unbroken
+from tests.stream.test_check import ACL, grant, login
+from tests.topologies import Cluster, SentinelGroup
 
 ENTRIES = observations(900, series=12)
 
@@ -138,6 +140,33 @@ def test_a_failed_export_keeps_the_old_file(redis_url, backup):
     with pytest.raises(StreamError, match="no state"):
         export(redis_url, backup, streams={"group": "other"})
     assert (backup.read_bytes(), set(backup.parent.iterdir())) == (whole, files)
+
+
+@pytest.mark.parametrize("kind", ["cluster", "sentinel"])
+def test_state_moves_to_other_deployments_and_back(redis_url, db, start_worker, backup, tmp_path, kind):
+    streams = {"partitions": 4}
+    with (Cluster if kind == "cluster" else SentinelGroup)(tmp_path) as servers:
+        url = (servers.start(replicas=False) if kind == "cluster" else servers.start()).url
+        assert load(url, backup, streams=streams) == 12
+        worker = start_worker(url, streams=streams).ready()
+        assert reset(url, "s3", streams=streams)
+        export(url, backup, streams=streams)
+        worker.stop()
+    db.flushall()
+    assert load(redis_url, backup) == 11
+    start_worker()
+    publish(redis_url, ENTRIES[500:])
+    kept = [entry for entry in ENTRIES[:500] if entry["series"] != "s3"]
+    assert read(db, count=400) == unbroken(kept + ENTRIES[500:])[len(kept) :]
+
+
+def test_the_documented_permissions_are_enough(redis_url, db, backup):
+    db.execute_command(*ACL[0].split())
+    grant(db, "`aftercast state`", "worker")
+    url = login(redis_url, "worker")
+    assert reset(url, "s1")
+    export(url, backup)
+    assert load(url, backup, replace=True, streams={"partitions": 64}) == 11
 
 
 def test_the_commands_move_state_into_an_embedded_server(redis_url, db, backup, aftercast, start_run):

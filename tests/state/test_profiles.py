@@ -4,6 +4,7 @@ import orjson
 import pytest
 
 from aftercast.settings import Settings
+from tests.servers import wait_for
 from tests.state.support import describe
 from tests.stream.support import KEYS, observations, publish, read, unbroken
 
@@ -74,18 +75,21 @@ def test_a_pending_fit_is_taken_up_on_time_and_a_new_model_joins_it(redis_url, d
     }
 
 
-def test_a_series_without_a_profile_is_kept_and_resumes(redis_url, db, start_worker, caplog):
-    worker = start_worker(profile=[BEFORE], worker={"batch_size": 10})
-    publish(redis_url, ENTRIES[:330])
-    read(db, count=330)
-    worker.stop()
-    stored = db.hget(KEYS.snapshots, "s0")
-    worker = start_worker(profile=[BEFORE | {"match": "s[12]"}])
-    publish(redis_url, ENTRIES[330:])
-    refused = sum(entry["series"] == "s0" for entry in ENTRIES[330:])
-    read(db, count=500 - refused)
-    assert {entry[b"reason"] for entry in read(db, "rejected", refused)} == {b"no_profile"}
-    worker.stop()
-    assert "No profile matches 1 stored series" in caplog.text
-    assert db.hget(KEYS.snapshots, "s0") == stored
-    assert describe(redis_url, "s0", profile=[BEFORE]).n > 60
+@pytest.mark.parametrize("cut", [20, 330], ids=["journal only", "snapshot and journal"])
+def test_a_series_without_a_profile_loses_nothing_and_resumes(redis_url, db, start_worker, caplog, cut):
+    accepted = []
+
+    def serve(match, entries):
+        worker = start_worker(profile=[BEFORE | {"match": match}], worker={"batch_size": 10}).ready()
+        publish(redis_url, entries)
+        accepted.extend(entry for entry in entries if match == "*" or entry["series"] == "s1")
+        wait_for(lambda: db.xlen("forecasts") + db.xlen("rejected") == db.xlen("observations"))
+        worker.stop()
+
+    entries = observations(cut + 700, series=3)
+    for match, count in (("*", cut), ("s1", 300), ("*", 10), ("s1", 300), ("*", 90)):
+        serve(match, entries[:count])
+        del entries[:count]
+    assert "No profile matches 2 stored series" in caplog.text
+    assert {entry[b"reason"] for entry in read(db, "rejected")} == {b"no_profile"}
+    assert read(db) == unbroken(accepted, Settings(profile=[BEFORE]))

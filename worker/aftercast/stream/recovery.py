@@ -1,6 +1,7 @@
 """Rebuilding an engine from Redis: each series' snapshot, then the journal rows that are newer."""
 
 import logging
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 
@@ -19,9 +20,11 @@ from aftercast.stream.records import (
     join,
     last_seen,
     pack_snapshot,
+    park,
     select,
     unpack_batch,
     unpack_snapshot,
+    unpark,
 )
 from aftercast.stream.schedule import Schedule
 from aftercast.stream.scripts import SET_ASIDE
@@ -52,7 +55,7 @@ def recover(link: Link, settings: Settings, claim: Claim, waiting: Callable[[], 
     covered: dict[str, int] = {}
     damaged: dict[bytes, Exception] = {}
     marks: dict[str, int] = {}
-    unmatched: list[str] = []
+    unmatched: set[str] = set()
     #: Series to the arrival of its last entry. Kept only where series expire.
     seen: dict[str, float] | None = {} if settings.worker.expire_after else None
     for name, stored in _snapshots(link, claim.keys, waiting):
@@ -65,23 +68,18 @@ def recover(link: Link, settings: Settings, claim: Claim, waiting: Callable[[], 
         except (DamagedRecord, DamagedSnapshot) as error:
             damaged[name] = error
         except LookupError:
-            unmatched.append(series)
+            covered[series] = unpack_snapshot(name, stored)[0]
+            unmatched.add(series)
         else:
             if series not in found.engine:
                 marks[series] = covered[series]
             elif seen is not None:
                 seen[series] = last_seen(stored)
-    if unmatched:
-        log.warning(
-            "No profile matches %d stored series, such as %r. Their snapshots are kept as they are",
-            len(unmatched),
-            unmatched[0],
-        )
     marks |= {name.decode(errors="replace"): claim.sequence for name in damaged}
     for series in sorted(marks, key=marks.__getitem__):
         found.schedule.mark(series, marks[series])
 
-    _replay(link, claim, found, covered, seen, waiting)
+    unserved = _replay(link, claim, found, covered, seen, waiting)
     if seen is not None and settings.worker.expire_after:
         seen = {series: time for series, time in seen.items() if series in found.engine}
         found.expiry = Expiry(found.engine, settings.worker.expire_after, seen)
@@ -89,14 +87,44 @@ def recover(link: Link, settings: Settings, claim: Claim, waiting: Callable[[], 
     # Written last, when nothing of a newer version can turn up any more.
     for name, cause in damaged.items():
         mark = pack_snapshot(name, claim.sequence, b"")
-        if not SET_ASIDE(link, claim.keys, claim.owner, claim.fence, name, mark):
-            raise Interrupted("another worker has claimed the partition")
+        _replace(link, claim, name, mark, damaged=True)
         series, moved_to = name.decode(errors="replace"), claim.keys.damaged
         log.error(
             "Series %r starts again: its snapshot is damaged (%s) and now in %r", series, cause, moved_to
         )
     found.damaged_snapshots = len(damaged)
+    for series, batch in _by_series(unserved):
+        waiting()
+        _park(link, claim, series.encode(), batch)
+        found.schedule.settle(series)
+        unmatched.add(series)
+    if unmatched:
+        log.warning(
+            "No profile matches %d stored series, such as %r. Their state is kept",
+            len(unmatched),
+            min(unmatched),
+        )
     return found
+
+
+def _by_series(batches: list[Batch]) -> Iterator[tuple[str, Batch]]:
+    if batches:
+        whole, rows = join(batches), defaultdict[str, list[int]](list)
+        for row, series in enumerate(whole.series):
+            rows[series].append(row)
+        yield from ((series, select(whole, rows[series])) for series in rows)
+
+
+def _park(link: Link, claim: Claim, name: bytes, batch: Batch) -> None:
+    """Move a series' rows out of the journal, which will be trimmed, to its snapshot."""
+    stored = link.call("HGET", claim.keys.snapshots, name)
+    parked = park(unpack_snapshot(name, stored)[1] if stored else b"", batch)
+    _replace(link, claim, name, pack_snapshot(name, claim.sequence, parked, batch.arrival[-1]), damaged=False)
+
+
+def _replace(link: Link, claim: Claim, name: bytes, stored: bytes, damaged: bool) -> None:
+    if not SET_ASIDE(link, claim.keys, claim.owner, claim.fence, name, stored, int(damaged)):
+        raise Interrupted("another worker has claimed the partition")
 
 
 def rebuild_series(link: Link, keys: Keys, settings: Settings, series: str) -> SeriesView | None:
@@ -131,11 +159,17 @@ def rebuild_series(link: Link, keys: Keys, settings: Settings, series: str) -> S
 
 def _restore(engine: Engine, series: str, name: bytes, stored: bytes) -> int:
     sequence, snapshot = unpack_snapshot(name, stored)
+    snapshot, parked = unpark(snapshot)
+    if any(set(batch.series) != {series} for batch in parked):
+        raise DamagedRecord("it holds the rows of another series")
     try:
         if snapshot:
             engine.restore(series, snapshot)
     except NewerSnapshot as error:
         raise StreamError(f"The snapshot of {series!r} is of a newer version: {error}") from None
+    for batch in parked:
+        if engine.process(batch, replay=True).refused and series not in engine:
+            raise LookupError(f"{series!r} cannot be served")
     return sequence
 
 
@@ -146,11 +180,20 @@ def _replay(
     covered: dict[str, int],
     seen: dict[str, float] | None,
     waiting: Callable[[], None],
-) -> None:
+) -> list[Batch]:
+    """Learn the journal's new rows. Returns those that no profile matches."""
     engine, schedule = found.engine, found.schedule
     held: list[Batch] = []
     held_rows = 0
     refitted: set[str] = set()
+    unserved: list[Batch] = []
+
+    def learn(batch: Batch) -> None:
+        results = engine.process(batch, waiting, replay=True)
+        refitted.update(results.refitted)
+        if rows := sorted(row for row, why in results.refused.items() if why.reason == "no_profile"):
+            unserved.append(select(batch, rows))
+
     unread = claim.sequence + 1 - claim.oldest
     for sequence, record in _records(link, claim.keys, claim.oldest, claim.sequence):
         waiting()
@@ -167,10 +210,10 @@ def _replay(
         held.append(batch)
         held_rows += len(batch)
         if held_rows >= REPLAY_ROWS:
-            refitted |= engine.process(join(held), waiting, replay=True).refitted
+            learn(join(held))
             held, held_rows = [], 0
     if held_rows:
-        refitted |= engine.process(join(held), waiting, replay=True).refitted
+        learn(join(held))
     if unread:
         # If we were paused past the lease, the next owner may have trimmed the journal under us.
         if link.call("HGET", claim.keys.state, "fence") != b"%d" % claim.fence:
@@ -185,6 +228,7 @@ def _replay(
     # Replayed rows earn snapshots too, or a worker that restarts often would never shorten its journal.
     schedule.earn(found.replayed, len(engine), refitted)
     engine.take_totals()
+    return unserved
 
 
 def _snapshots(link: Link, keys: Keys, waiting: Callable[[], None]) -> Iterator[tuple[bytes, bytes]]:

@@ -1,9 +1,9 @@
--- Move a damaged snapshot out of the way, leaving a mark from which its series starts again.
+-- Replace a series' snapshot during a recovery. One that is damaged is first copied out of the way.
 -- Replies 0 if the partition is no longer ours.
 
-local owner, fence, series, mark = unpack(ARGV)
+local owner, fence, series, replacement, is_damaged = unpack(ARGV)
 
 if not owns(owner, fence) then return 0 end
-call('HSET', damaged, series, call('HGET', snapshots, series))
-call('HSET', snapshots, series, mark)
+if is_damaged == '1' then call('HSET', damaged, series, call('HGET', snapshots, series)) end
+call('HSET', snapshots, series, replacement)
 return 1
