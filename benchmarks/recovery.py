@@ -2,6 +2,7 @@
 
 import argparse
 import time
+from contextlib import contextmanager
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from aftercast.stream.keys import Keys
 from aftercast.stream.records import FORMAT, pack_batch, pack_snapshot
 from aftercast.stream.schedule import PER_SERIES
 from benchmarks.rig import cpu_seconds, rig
+from tests.servers import Run
 
 SEASON, WARM_UP, BATCH = 24, 96, 1000
 CONFIG = f"[[profile]]\nseason = {SEASON}\n"
@@ -51,16 +53,30 @@ def build(db, count):
     return replayed
 
 
+@contextmanager
+def ready_worker(bench):
+    """As `Rig.worker`, but asking seldom: each answer takes time from the recovery."""
+    run = Run(bench.directory, bench.url, CONFIG)
+    try:
+        while run.get("/readyz")[0] != 200:
+            if run.process.poll() is not None:
+                raise SystemExit(run.log)
+            time.sleep(0.2)
+        yield run
+    finally:
+        run.stop()
+
+
 def main(count):
     with rig() as bench:
         started = time.perf_counter()
-        with bench.worker(CONFIG):
+        with ready_worker(bench):
             empty = time.perf_counter() - started
         bench.db.flushall()
         replayed = build(bench.db, count)
         stored = bench.db.info("memory")["used_memory"]
         started, server = time.perf_counter(), cpu_seconds(bench.server.process)
-        with bench.worker(CONFIG) as run:
+        with ready_worker(bench) as run:
             seconds = time.perf_counter() - started
             own, server = cpu_seconds(run.process), cpu_seconds(bench.server.process) - server
             bench.fill(count, count, count * (WARM_UP + PER_SERIES))
