@@ -133,18 +133,24 @@ class SentinelGroup(Topology):
         return next(node for node in self.nodes if node.port == port)
 
     def _sentinel(self, master):
-        port = free_port()
-        config, log = (self._directory / f"sentinel-{port}.{kind}" for kind in ("conf", "log"))
-        config.write_text(
-            f"bind 127.0.0.1\nport {port}\nrequirepass watch&\n"
-            f"sentinel monitor main 127.0.0.1 {master.port} 2\nsentinel auth-pass main p@ss\n"
-            "sentinel down-after-milliseconds main 1500\nsentinel failover-timeout main 3000\n"
-        )
-        with log.open("wb") as output:
-            process = subprocess.Popen(
-                [system_redis(), config, "--sentinel"], cwd=self._directory, stdout=output
-            )
-        self.callback(process.wait)
-        self.callback(process.kill)
-        wait_for(lambda: "+monitor" in log.read_text())
-        return SimpleNamespace(port=port, process=process, db=self.client(port, "watch&"))
+        logins = "requirepass watch&\nsentinel auth-pass main p@ss\n"
+        sentinel = start_sentinel(self.callback, self._directory, master.port, more=logins)
+        sentinel.db = self.client(sentinel.port, "watch&")
+        return sentinel
+
+
+def start_sentinel(at_end, directory, master_port, *options, more="", port_option="--port"):
+    """A sentinel of the service "main". `at_end` is given what stops it."""
+    port = free_port()
+    config, log = (directory / f"sentinel-{port}.{kind}" for kind in ("conf", "log"))
+    config.write_text(
+        f"bind 127.0.0.1\nsentinel monitor main 127.0.0.1 {master_port} 2\n"
+        f"sentinel down-after-milliseconds main 1500\nsentinel failover-timeout main 3000\n{more}"
+    )
+    command = [system_redis(), config, "--sentinel", *options, port_option, str(port)]
+    with log.open("wb") as output:
+        process = subprocess.Popen(command, cwd=directory, stdout=output)
+    at_end(process.wait)
+    at_end(process.kill)
+    wait_for(lambda: "+monitor" in log.read_text())
+    return SimpleNamespace(port=port, process=process)

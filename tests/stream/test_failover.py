@@ -1,19 +1,21 @@
 """On Cluster and Sentinel, the output is the backtest of the input that Redis kept."""
 
 import logging
+import shutil
 import subprocess
 import threading
 import time
 
 import pytest
+import redis
 
 from aftercast.settings import Settings
 from aftercast.stream.client import Streams
 from aftercast.stream.connect import StreamError
 from aftercast.stream.deployment import Deployment
-from tests.servers import COMMAND, environment, wait_for
+from tests.servers import COMMAND, environment, system_redis, wait_for
 from tests.stream.support import observations, publish, read, unbroken
-from tests.topologies import Cluster, SentinelGroup
+from tests.topologies import Cluster, SentinelGroup, start_sentinel
 
 FOUR = {"streams": {"partitions": 4}}
 
@@ -174,6 +176,25 @@ def test_a_sentinel_failover_rolls_input_state_and_output_back_together(group, s
     assert traffic.check(group) < traffic.sent
     worker.ready()
     assert not any(secret in caplog.text for secret in ("p@ss", "p%40ss", "watch&", "watch%26"))
+
+
+def test_tls_and_a_database_number_work_through_sentinel(tmp_path, start_server, start_worker, request):
+    openssl = shutil.which("openssl") or pytest.skip("openssl is not installed")
+    key, certificate = tmp_path / "key.pem", tmp_path / "certificate.pem"
+    make = ["req", "-x509", "-newkey", "rsa:2048", "-nodes", "-keyout", key, "-out", certificate]
+    names = ["-subj", "/CN=test", "-addext", "subjectAltName=IP:127.0.0.1"]
+    subprocess.run([openssl, *make, *names], check=True, capture_output=True)
+    tls = ["--port", "0", "--tls-cert-file", certificate, "--tls-key-file", key, "--tls-auth-clients", "no"]
+    master = start_server(*tls, binary=system_redis(), port_option="--tls-port")
+    sentinel = start_sentinel(request.addfinalizer, tmp_path, master.port, *tls, port_option="--tls-port")
+    url = f"rediss+sentinel://127.0.0.1:{sentinel.port}/main/3"
+    with pytest.raises(StreamError, match="certificate verify failed"):
+        publish(url, [])
+    trusting = f"?ssl_ca_certs={certificate}"
+    start_worker(url + trusting).ready()
+    publish(url + trusting, observations(10))
+    with redis.Redis.from_url(f"rediss://127.0.0.1:{master.port}/3{trusting}") as db:
+        assert read(db, count=10) == unbroken(observations(10))
 
 
 @pytest.mark.parametrize(
