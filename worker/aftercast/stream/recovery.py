@@ -4,6 +4,9 @@ import logging
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
+from itertools import compress, repeat
+
+import numpy as np
 
 from aftercast.engine.batch import Batch
 from aftercast.engine.core import Engine
@@ -202,8 +205,12 @@ def _replay(
         except DamagedRecord:
             continue
         unread -= 1
-        batch = select(batch, [row for row, s in enumerate(batch.series) if covered.get(s, 0) < sequence])
-        schedule.note(batch.series, sequence)
+        # Looking names up is much of a replay's time, so one look also tells which the schedule has met.
+        since = np.fromiter(map(covered.get, batch.series, repeat(0)), np.float64, len(batch))
+        first_met = list(compress(batch.series, ((since >= 0) & (since < sequence)).tolist()))
+        schedule.note(first_met, sequence)
+        covered.update(dict.fromkeys(first_met, -1))
+        batch = select(batch, np.flatnonzero(since < sequence).tolist())
         if seen is not None:
             seen.update(zip(batch.series, batch.arrival.tolist(), strict=True))
         found.replayed += len(batch)
