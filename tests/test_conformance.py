@@ -4,10 +4,12 @@ import numpy as np
 import pytest
 
 from aftercast import models, rules
+from aftercast.engine.batch import NUMBERS
+from aftercast.engine.cells import NEXT_FIT
 from aftercast.engine.core import Engine
 from aftercast.engine.layout import Layout
 from aftercast.engine.parts import Part
-from aftercast.engine.snapshot import decode
+from aftercast.engine.snapshot import decode, encode, pack_manifest
 from aftercast.registry import find_kind
 from tests.driving import feed, make_batch, make_engine, seasonal_series
 
@@ -144,3 +146,27 @@ def test_state_does_not_grow_or_leave_its_cells(profile, monkeypatch):
     for name, offset in manifest.offsets.items():
         assert not name.startswith("guard") or not block[offset : offset + 8].any(), name
     assert all((guard == 12345.0).all() for guard in guards)
+
+
+def test_no_forged_cell_crashes_it(profile):
+    """A failure can also show as a crash of the test process."""
+    engine = start(profile)
+    output(engine, VALUES, slice(54))
+    manifest, sound = decode(engine.snapshot("s"))
+    own = [
+        manifest.offsets[part.name] + cell
+        for part in manifest.parts
+        if part.name.startswith(("model ", "rule "))
+        for cell in range(min(part.size(len(manifest.models)), 60))
+    ]
+    rng, rows = np.random.default_rng(0), make_batch(**entries(VALUES, slice(54, 56)))
+    forgeries = [[cell] for cell in own[:150]] + [
+        rng.choice(own, 1 + len(own) // 8) for _ in range(30 * bool(own))
+    ]
+    packed = pack_manifest(manifest)
+    for cells in forgeries:
+        for value in (np.nan, -1e300, 1e300, 1e9, -1e9):
+            block = sound.copy()
+            block[cells], block[NEXT_FIT] = value, np.inf
+            engine.restore("s", encode(packed, block))
+            assert np.isfinite(engine.process(rows).numbers[:, NUMBERS.index("forecast")]).all()

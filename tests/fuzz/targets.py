@@ -72,10 +72,7 @@ def entries(data):
 
 
 def snapshot(data):
-    """The first byte picks profiles and what to change: the manifest, the header, or the engine's cells.
-
-    The cells inside models and rules are trusted: see docs/security.md.
-    """
+    """The first byte picks profiles and what to change: the manifest, the header, or any cell."""
     choice, edits = (data[0], data[1:]) if data else (0, b"")
     written, read, target = choice % 3, choice // 3 % 3, choice // 9 % 3
     stored = _stored(written)
@@ -84,9 +81,8 @@ def snapshot(data):
     if target == 0:
         manifest = edited(manifest, edits)
     else:
-        own = _engine_cells(written)
         for place, value in _triples(edits):
-            cells[place % HEADER if target == 1 else own[place % len(own)]] = ODD[value % len(ODD)]
+            cells[place % (HEADER if target == 1 else len(cells))] = ODD[value % len(ODD)]
     packed = zlib.compress(manifest, 1)
     engine = _emptied(read)
     try:
@@ -170,17 +166,6 @@ def _stored(number):
     engine = make_engine(**PROFILES[number])
     engine.process(make_batch(seasonal_series(len(TIMES), 4), ts=TIMES))
     return engine.snapshot("s")
-
-
-@cache
-def _engine_cells(number):
-    manifest, _ = snapshots.decode(_stored(number))
-    return [
-        manifest.offsets[part.name] + cell
-        for part in manifest.parts
-        if not part.name.startswith(("model ", "rule "))
-        for cell in range(part.size(len(manifest.models)))
-    ]
 
 
 TARGETS = {target.__name__: target for target in (entries, snapshot, journal, export)}

@@ -14,9 +14,10 @@ from typing import Literal
 import numpy as np
 from pydantic import Field
 
+from aftercast.compiled.counts import whole
 from aftercast.compiled.kernel import helper, kernel
 from aftercast.compiled.pointers import Cells, at
-from aftercast.compiled.record import KEPT
+from aftercast.compiled.record import HORIZON, KEPT
 from aftercast.models.base import Fit, Floats, Node, Shape
 from aftercast.models.learner import Learner
 from aftercast.models.search import minimise, standardised
@@ -42,7 +43,7 @@ def update(state: Cells, spec: Cells, tick: int, y: float) -> None:
     if not state[STEPS_FITTED] or (isnan(y) and not seen[0]):
         return
     f = at(seen, 1)
-    for h in range(int(state[STEPS_FITTED])):
+    for h in range(whole(state[STEPS_FITTED], spec[HORIZON])):
         step = at(state, STEPS + h * CELLS)
         f[h] = advance(step, f[h] if seen[0] or step[PHI] < 1.0 else z, z)
     seen[0] = 1.0
@@ -52,7 +53,7 @@ def update(state: Cells, spec: Cells, tick: int, y: float) -> None:
 def forecast(state: Cells, spec: Cells, tick: int, mean: Cells, variance: Cells) -> None:
     seen = at(state, spec[KEPT])
     if seen[0]:
-        for h in range(int(state[STEPS_FITTED])):
+        for h in range(whole(state[STEPS_FITTED], spec[HORIZON])):
             step = at(state, STEPS + h * CELLS)
             mean[h], variance[h] = state[MEAN] + step[PHI] ** h * seen[1 + h], step[VARIANCE]
 

@@ -17,6 +17,7 @@ from typing import Literal
 
 from pydantic import Field
 
+from aftercast.compiled.counts import ANY, whole
 from aftercast.compiled.kernel import kernel
 from aftercast.compiled.pointers import Cells, at
 from aftercast.compiled.record import HORIZON, PARAMS
@@ -42,7 +43,7 @@ def update(state: Cells, spec: Cells, tick: int, y: float) -> None:
         return
     u = y - state[LEVEL]
     if state[COUNT]:
-        seasons = (int(state[COUNT]) - 1) // int(spec[PERIOD]) + 1
+        seasons = whole(state[COUNT] - 1.0, ANY) // int(spec[PERIOD]) + 1
         e = u / unit - offset[0]
         if spec[ROBUST] and state[COUNT] > 6.0 and state[USUAL]:
             bound = CLIP * state[USUAL] + 2.0 * abs(offset[0])

@@ -7,6 +7,7 @@ Later, each new decomposition is blended into the indices and the children carry
 
 from math import expm1, isnan, log, nan
 
+from aftercast.compiled.counts import ANY, whole
 from aftercast.compiled.kernel import helper, kernel
 from aftercast.compiled.pointers import Cells, at, cells_at
 from aftercast.compiled.record import HORIZON, LENGTH, PARAMS, SCRATCH, SEASON, WIDTH, block_of, past
@@ -35,8 +36,10 @@ def adjusted(state: Cells, spec: Cells, tick: int, y: float) -> float:
 @helper
 def rebuild(state: Cells, spec: Cells, tick: int) -> bool:
     """Decompose the recent values. True if the children have learned them again, the newest included."""
-    period, age = int(spec[SEASON]), tick - int(state[FIRST_TICK]) + 1
+    period, age = int(spec[SEASON]), tick - whole(state[FIRST_TICK], ANY) + 1
     count = min(age, int(spec[WINDOW]))
+    if count < 2 * period:
+        return False
     first, young = tick - count + 1, age == count or not state[READY]
     state[NEXT_TICK] = tick + max(period, GROWTH * count if age == count else count // 2)
     index = cells_at(spec[SCRATCH])

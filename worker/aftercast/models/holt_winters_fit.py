@@ -13,7 +13,7 @@ import numpy as np
 
 from aftercast.compiled.kernel import helper, kernel
 from aftercast.compiled.pointers import Cells, at
-from aftercast.compiled.record import HORIZON, KEPT, fill
+from aftercast.compiled.record import HORIZON, KEPT, SIZE, fill
 from aftercast.models.base import Fit, Floats, Node
 from aftercast.models.holt_winters import (
     FIRST_TICK,
@@ -49,8 +49,16 @@ def copy(source: Cells, target: Cells, params: Cells) -> None:
         target[i] = source[i]
 
 
+@helper
+def has_period(state: Cells, spec: Cells) -> bool:
+    """False before the first fit, and for a stored period that the cells have no room for."""
+    return 1.0 <= state[PERIOD] <= spec[SIZE] - spec[KEPT] - INDICES
+
+
 @kernel
 def update(state: Cells, spec: Cells, tick: int, y: float) -> None:
+    if not has_period(state, spec):
+        return
     running = at(state, spec[KEPT])
     if state[MULTIPLY]:
         y = rest(at(running, REST), spec, y)
@@ -66,7 +74,8 @@ def update(state: Cells, spec: Cells, tick: int, y: float) -> None:
 
 @kernel
 def forecast(state: Cells, spec: Cells, tick: int, mean: Cells, variance: Cells) -> None:
-    project(at(state, spec[KEPT]), state, tick, int(spec[HORIZON]), mean)
+    if has_period(state, spec):
+        project(at(state, spec[KEPT]), state, tick, int(spec[HORIZON]), mean)
 
 
 @helper

@@ -13,15 +13,17 @@ at ψ·ψᵀ it is left alone until a value is missing, and a step costs m opera
 from collections.abc import Callable
 from math import isnan
 
+from aftercast.compiled.counts import whole
 from aftercast.compiled.kernel import helper, kernel
 from aftercast.compiled.pointers import Cells, at, cells_at
-from aftercast.compiled.record import HORIZON, KEPT, SCRATCH
+from aftercast.compiled.record import HORIZON, KEPT, PARAMS, SCRATCH
 from aftercast.models.base import LIKELIHOOD_CELLS, Fit, Floats, Node
 
 #: The fitted cells: m, the values that differencing uses up, the mean, σ², and then φ, ψ and the first P.
 STEPS, LOST, MEAN, VARIANCE, TABLES = range(LIKELIHOOD_CELLS, LIKELIHOOD_CELLS + 5)
 #: The cells after those. P follows the path.
 COUNT, LEVEL, SETTLED, PATH = range(4)
+MOST_STEPS = PARAMS
 
 #: The longest path. A model keeps two matrices of this side for each series.
 MAX_STEPS = 128
@@ -77,7 +79,7 @@ def advance(
 
 @kernel
 def update(state: Cells, spec: Cells, tick: int, y: float) -> None:
-    m, live = int(state[STEPS]), at(state, spec[KEPT])
+    m, live = whole(state[STEPS], spec[MOST_STEPS]), at(state, spec[KEPT])
     if not m or (isnan(y) and not live[COUNT]):
         return
     phi, path, cover = at(state, TABLES), at(live, PATH), at(live, PATH + m)
@@ -93,8 +95,8 @@ def update(state: Cells, spec: Cells, tick: int, y: float) -> None:
 
 @kernel
 def forecast(state: Cells, spec: Cells, tick: int, mean: Cells, variance: Cells) -> None:
-    m, live, horizon = int(state[STEPS]), at(state, spec[KEPT]), int(spec[HORIZON])
-    if live[COUNT] < max(state[LOST], 1.0):
+    m, live, horizon = whole(state[STEPS], spec[MOST_STEPS]), at(state, spec[KEPT]), int(spec[HORIZON])
+    if not m or live[COUNT] < max(state[LOST], 1.0):
         return
     phi, psi = at(state, TABLES), variance
     for h in range(horizon):
@@ -120,5 +122,14 @@ def filtered(name: str, steps: int, period: int, fit: Callable[[Floats, int], Fi
     fitted = fitted_cells(steps)
     size = fitted + PATH + steps * (steps + 1)
     return Node(
-        name, update, forecast, size, scratch=steps, period=period, likelihood=True, fitted=fitted, fit=fit
+        name,
+        update,
+        forecast,
+        size,
+        (steps,),
+        scratch=steps,
+        period=period,
+        likelihood=True,
+        fitted=fitted,
+        fit=fit,
     )

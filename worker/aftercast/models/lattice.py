@@ -11,6 +11,7 @@ where b is from the step before. The next value is Σ k·b. Time and state are l
 
 from math import isnan
 
+from aftercast.compiled.counts import whole
 from aftercast.compiled.kernel import helper, kernel
 from aftercast.compiled.pointers import Cells, at, cells_at
 from aftercast.compiled.record import HORIZON, PARAMS, SCRATCH, SIZE
@@ -34,7 +35,7 @@ def advance(state: Cells, spec: Cells, u: float, learning: float) -> None:
     state[MEAN] += learning * (u - state[MEAN]) / min(max(errors, 1.0), DRIFT_MEMORY)
     forward = backward = u - spec[DRIFT] * state[MEAN]
     keep, predicted = 1.0 - learning / MEMORY, 0.0
-    for m in range(int(min(spec[ORDER], errors))):
+    for m in range(whole(errors, spec[ORDER])):
         stage, seen = at(state, STAGES + STAGE_CELLS * m), min(errors - 1.0 - m, MEMORY)
         before, stage[BACKWARD] = stage[BACKWARD], backward
         trusted = seen + SHRINK + SHRINK_PER_LAG * m

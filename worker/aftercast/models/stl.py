@@ -8,9 +8,10 @@ from functools import partial
 
 import numpy as np
 
+from aftercast.compiled.counts import ANY, whole
 from aftercast.compiled.kernel import helper, kernel
 from aftercast.compiled.pointers import Cells
-from aftercast.compiled.record import HORIZON, SEASON
+from aftercast.compiled.record import HORIZON, SEASON, SIZE
 from aftercast.models.base import Fit, Floats, Node
 from aftercast.models.tree import forecast_children, update_children
 
@@ -23,7 +24,10 @@ SEASONAL_SPAN = 13
 
 @helper
 def component(state: Cells, spec: Cells, tick: int) -> float:
-    period, position, length = int(spec[SEASON]), tick - int(state[FIRST_TICK]), int(state[LENGTH])
+    period, position = int(spec[SEASON]), tick - whole(state[FIRST_TICK], ANY)
+    length = whole(state[LENGTH], spec[SIZE] - COMPONENT)
+    if length < period:
+        return 0.0
     if not 0 <= position < length:
         position = length - period + (position - length) % period
     return state[COMPONENT + position]

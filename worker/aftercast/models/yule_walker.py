@@ -7,6 +7,7 @@ The Levinson-Durbin recursion gives the φ and σ² = c₀ − Σφ_k·c_k. The 
 
 from math import isnan, log, pi
 
+from aftercast.compiled.counts import ANY, whole
 from aftercast.compiled.kernel import helper, kernel
 from aftercast.compiled.pointers import Cells, at, cells_at
 from aftercast.compiled.record import SCRATCH, fill
@@ -57,12 +58,12 @@ def update(state: Cells, spec: Cells, tick: int, y: float) -> None:
     p, window = int(spec[P]), int(spec[WINDOW])
     steps = at(state, spec[SEEN_AT] + 1 + p)
     ring = at(steps, 1)
-    ring[int(steps[0]) % window] = y
+    ring[whole(steps[0], ANY) % window] = y
     steps[0] += 1.0
     if isnan(y):
         return
-    count, z = min(int(steps[0]), window), cells_at(spec[SCRATCH])
-    oldest, total, n = (int(steps[0]) - count) % window, 0.0, 0.0
+    count, z = min(whole(steps[0], ANY), window), cells_at(spec[SCRATCH])
+    oldest, total, n = (whole(steps[0], ANY) - count) % window, 0.0, 0.0
     for t in range(count):
         z[t] = ring[oldest + t if oldest + t < window else oldest + t - window] - y
         if not isnan(z[t]):

@@ -15,6 +15,7 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
+from aftercast.compiled.counts import ANY, whole
 from aftercast.compiled.kernel import helper, kernel
 from aftercast.compiled.pointers import Cells, at, cells_at
 from aftercast.compiled.record import SCRATCH, WIDTH
@@ -43,7 +44,7 @@ def add_loss(state: Cells, spec: Cells, k: int, latest: float) -> None:
     loss, window = column(state, spec, LOSS), int(spec[WINDOW])
     errors[k] += 1.0
     if window:
-        column(state, spec, RING + int(errors[k]) % window)[k] = latest
+        column(state, spec, RING + whole(errors[k], ANY) % window)[k] = latest
         # Summed afresh: subtracting a huge loss as it leaves would take the small ones with it.
         total = 0.0
         for slot in range(window):
