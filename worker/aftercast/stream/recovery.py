@@ -3,6 +3,7 @@
 import logging
 from collections import defaultdict
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from itertools import compress, repeat
 
@@ -37,7 +38,7 @@ log = logging.getLogger(__name__)
 #: Snapshots or journal records per request.
 PAGE = 200
 #: Small records are joined up to this many rows for the engine.
-REPLAY_ROWS = 5000
+REPLAY_ROWS = 20_000
 
 
 @dataclass(slots=True)
@@ -198,29 +199,34 @@ def _replay(
             unserved.append(select(batch, rows))
 
     unread = claim.sequence + 1 - claim.oldest
-    for sequence, record in _records(link, claim.keys, claim.oldest, claim.sequence):
-        waiting()
-        try:
-            batch = unpack_batch(record)
-        except DamagedRecord:
-            continue
-        unread -= 1
-        # Looking names up is much of a replay's time, so one look also tells which the schedule has met.
-        since = np.fromiter(map(covered.get, batch.series, repeat(0)), np.float64, len(batch))
-        first_met = list(compress(batch.series, ((since >= 0) & (since < sequence)).tolist()))
-        schedule.note(first_met, sequence)
-        covered.update(dict.fromkeys(first_met, -1))
-        batch = select(batch, np.flatnonzero(since < sequence).tolist())
-        if seen is not None:
-            seen.update(zip(batch.series, batch.arrival.tolist(), strict=True))
-        found.replayed += len(batch)
-        held.append(batch)
-        held_rows += len(batch)
-        if held_rows >= REPLAY_ROWS:
+    # The kernel lets go of the interpreter, so one batch is learned while the next is read.
+    with ThreadPoolExecutor(1) as learner:
+        learning = learner.submit(lambda: None)
+        for sequence, record in _records(link, claim.keys, claim.oldest, claim.sequence):
+            waiting()
+            try:
+                batch = unpack_batch(record)
+            except DamagedRecord:
+                continue
+            unread -= 1
+            # Looking names up is much of a replay's time, so one look also tells which the schedule has met.
+            since = np.fromiter(map(covered.get, batch.series, repeat(0)), np.float64, len(batch))
+            first_met = list(compress(batch.series, ((since >= 0) & (since < sequence)).tolist()))
+            schedule.note(first_met, sequence)
+            covered.update(dict.fromkeys(first_met, -1))
+            batch = select(batch, np.flatnonzero(since < sequence).tolist())
+            if seen is not None:
+                seen.update(zip(batch.series, batch.arrival.tolist(), strict=True))
+            found.replayed += len(batch)
+            held.append(batch)
+            held_rows += len(batch)
+            if held_rows >= REPLAY_ROWS:
+                learning.result()
+                learning = learner.submit(learn, join(held))
+                held, held_rows = [], 0
+        learning.result()
+        if held_rows:
             learn(join(held))
-            held, held_rows = [], 0
-    if held_rows:
-        learn(join(held))
     if unread:
         # If we were paused past the lease, the next owner may have trimmed the journal under us.
         if link.call("HGET", claim.keys.state, "fence") != b"%d" % claim.fence:
