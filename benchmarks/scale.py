@@ -10,10 +10,10 @@ STEPS = 36
 
 
 def fleet(series, season):
-    """Observations a second, and bytes in the worker and in Redis."""
+    """Observations a second, and bytes in the worker and in Redis. Season 24 is left to be inferred."""
     with rig() as bench:
         bench.fill(series, series * STEPS)
-        with bench.worker(f"{TRIM}[[profile]]\nseason = {season}\n") as run:
+        with bench.worker(TRIM if season == 24 else f"{TRIM}[[profile]]\nseason = {season}\n") as run:
             rate, _, _ = bench.pace(series, series * STEPS, run.process)
             return rate, resident_bytes(run.process), bench.db.info("memory")["used_memory"]
 

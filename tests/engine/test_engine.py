@@ -1,4 +1,5 @@
 import json
+import weakref
 
 import numpy as np
 import pandas as pd
@@ -144,3 +145,21 @@ def test_a_removed_series_starts_again():
 def test_a_bad_profile_is_refused_by_name(profile, named):
     with pytest.raises(ValidationError, match=named):
         Profile(**profile)
+
+
+def test_a_listed_model_may_share_a_name_with_a_built_in_one():
+    bank = [{"kind": "default"}, {"kind": "arma"}, {"kind": "external", "name": "steady"}]
+    out = run(Y, models=bank, outside={"steady": Y + 1})
+    assert_array_equal(out.each["default.arma"], run(Y).each["arma"])
+    assert_array_equal(out.each["arma"], run(Y, models=bank[1:2]).each["arma"])
+    assert_array_equal(out.each["steady"], Y + 1)
+
+
+def test_a_fleet_that_learns_its_season_lets_its_first_blocks_go():
+    engine, names = make_engine(), [f"s{number}" for number in range(300)]
+    engine.process(make_batch(np.ones(300), series=names, ts=np.zeros(300)))
+    first = weakref.ref(engine._table[150][0].base)
+    for hour in range(1, 8):
+        engine.process(make_batch(np.arange(300.0), series=names, ts=np.full(300, 3600.0 * hour)))
+    assert first() is None
+    assert [engine.describe(name).value for name in names] == list(range(300))

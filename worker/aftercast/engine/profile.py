@@ -1,6 +1,7 @@
 """Profiles: which models and which rule serve a series."""
 
 from collections import Counter
+from dataclasses import replace
 from itertools import product
 from math import prod
 from typing import Annotated, Any, Literal, Self
@@ -146,7 +147,15 @@ class Profile(Section):
         return [rule.label for rule in (self.rule, *self.shadow)]
 
     def bank(self, shape: Shape) -> tuple[Node, ...]:
-        return tuple(node for model in self.models for node in model.nodes(shape))
+        """The top nodes. A built-in model gives way to a listed one of the same name."""
+        tops = [(model.kind == "default", node) for model in self.models for node in model.nodes(shape)]
+        taken = {inner.name for built_in, node in tops if not built_in for inner in node.walk()}
+
+        def giving_way(node: Node) -> Node:
+            name = f"default.{node.name}" if node.name in taken else node.name
+            return replace(node, name=name, children=tuple(map(giving_way, node.children)))
+
+        return tuple(giving_way(node) if built_in else node for built_in, node in tops)
 
 
 class EngineSettings(Section):

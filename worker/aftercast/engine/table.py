@@ -1,5 +1,7 @@
 """The series table: each series' block of state, and the directory through which the kernel finds it."""
 
+from dataclasses import dataclass
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -21,31 +23,44 @@ def gather(addresses: Cells, count: int, cells: int, out: Cells) -> None:
             out[i * cells + j] = block[j]
 
 
+@dataclass(slots=True)
+class _Chunk:
+    blocks: Floats
+    free: list[int]
+
+
 class Shelf:
-    """The blocks of one layout."""
+    """The blocks of one layout. An emptied chunk is let go, as when a fleet learns its season and moves."""
 
     def __init__(self, layout: Layout) -> None:
         self.layout = layout
-        self._chunks: list[Floats] = []
-        self._free: list[Floats] = []
-        self._used = 0
+        #: By the id of the array that a block is a view of.
+        self._chunks: dict[int, _Chunk] = {}
+        self._with_room: dict[int, _Chunk] = {}
+        self._taken = 0
 
     def take(self) -> Floats:
         """A block of zeros."""
-        if self._free:
-            block = self._free.pop()
-            block[:] = 0.0
-            return block
-        if not self._chunks or self._used == len(self._chunks[-1]):
+        if not self._with_room:
             size = self.layout.manifest.size
-            blocks = min(2 * self._used or 4, max(CHUNK_BYTES // (8 * size), 1))
-            self._chunks.append(np.zeros((blocks, size)))
-            self._used = 0
-        self._used += 1
-        return self._chunks[-1][self._used - 1]  # type: ignore[no-any-return]
+            count = min(max(self._taken, 4), max(CHUNK_BYTES // (8 * size), 1))
+            chunk = _Chunk(np.empty((count, size)), list(range(count - 1, -1, -1)))
+            self._chunks[id(chunk.blocks)] = self._with_room[id(chunk.blocks)] = chunk
+        key, chunk = next(iter(self._with_room.items()))
+        block: Floats = chunk.blocks[chunk.free.pop()]
+        if not chunk.free:
+            del self._with_room[key]
+        self._taken += 1
+        block.fill(0.0)
+        return block
 
     def give_back(self, block: Floats) -> None:
-        self._free.append(block)
+        key = id(block.base)
+        chunk = self._with_room[key] = self._chunks[key]
+        chunk.free.append((block.ctypes.data - chunk.blocks.ctypes.data) // block.nbytes)
+        self._taken -= 1
+        if len(chunk.free) == len(chunk.blocks):
+            del self._chunks[key], self._with_room[key]
 
 
 class Table:
@@ -88,4 +103,5 @@ class Table:
         slot = self.slots.pop(name, None)
         if slot is not None:
             self._shelves[slot].give_back(self._blocks[slot])
+            self._blocks[slot] = np.empty(0)
             self._free.append(slot)
