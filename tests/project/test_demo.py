@@ -31,6 +31,7 @@ def running_demo(tmp_path, *flags, **variables):
     with subprocess.Popen(command, env=env, stdout=subprocess.PIPE, encoding="utf-8") as process:
         try:
             port = re.search(r"redis-cli -p (\d+) XADD observations", process.stdout.readline())[1]
+            assert re.fullmatch(r"Page +http://127.0.0.1:\d+/\n", process.stdout.readline())
             yield process, int(port), re.search(r"http://\S+/metrics", process.stdout.readline())[0]
         finally:
             process.kill()
@@ -115,7 +116,7 @@ def test_the_screen_fits_the_terminal_and_names_stay_text(width, height):
         for i in range(130):
             board.add(entry(name, -1.2345e30 * i, 1e30, -1e31, 1e31))
     console = Console(file=io.StringIO(), width=width, height=height)
-    console.print(view.screen(board, 3, [Text("try"), Text("metrics")], width, height))
+    console.print(view.screen(board, 3, [Text("try"), Text("page"), Text("metrics")], width, height))
     lines = console.file.getvalue().splitlines()
     assert len(lines) <= height
     assert max(map(cell_len, lines)) <= width

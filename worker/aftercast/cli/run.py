@@ -33,7 +33,7 @@ def run(
     ] = None,
     config: ConfigOption = None,
     http: Annotated[
-        str | None, typer.Option(metavar="HOST:PORT", help="Where to serve metrics and health checks.")
+        str | None, typer.Option(metavar="HOST:PORT", help="Where to serve the live page, metrics and health checks.")
     ] = None,
     log_format: Annotated[
         str | None, typer.Option(metavar="plain|json", help="How to write the log.")
@@ -92,7 +92,9 @@ def _serve(settings: "Settings", stack: ExitStack) -> None:
         if settings.streams.trim_input is None:
             streams = settings.streams.model_copy(update={"trim_input": True})
             settings = settings.model_copy(update={"streams": streams})
-    log.info("Metrics are at %s/metrics", stack.enter_context(serve(status, settings)).url.rstrip("/"))
+    http = stack.enter_context(serve(status, settings, url))
+    log.info("The live page is at %s/", http.url)
+    log.info("Metrics are at %s/metrics", http.url)
 
     status.not_ready = "loading the kernels"
     prepare(settings, log.info)

@@ -1,1 +1,1 @@
-"""The worker's HTTP side: metrics and health."""
+"""The HTTP side of the worker (metrics, health, the live page) and the backtest's report."""

@@ -1,6 +1,7 @@
 """A small read-only HTTP server on a background thread."""
 
 import errno
+import ipaddress
 import logging
 import socket
 import sys
@@ -10,13 +11,17 @@ from http import HTTPStatus
 from http.server import BaseHTTPRequestHandler
 from socketserver import ThreadingTCPServer
 from typing import Any, NamedTuple, Self
-from urllib.parse import parse_qsl
+from urllib.parse import parse_qsl, urlsplit
 
+import orjson
 from prometheus_client import CollectorRegistry, ProcessCollector, generate_latest
 
 from aftercast.settings.schema import Settings, split_address
+from aftercast.stream.connect import StreamError
 from aftercast.stream.status import Status
+from aftercast.web.api import Api, ApiError, Query, Record
 from aftercast.web.metrics import Collector
+from aftercast.web.past import asset
 
 log = logging.getLogger(__name__)
 
@@ -26,6 +31,12 @@ MAX_CONNECTIONS = 64
 TIMEOUT_SECONDS = 10
 
 _EXPOSITION = "text/plain; version=0.0.4; charset=utf-8"
+_POLICY = (
+    "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; connect-src 'self'; "
+    "base-uri 'none'; form-action 'none'; frame-ancestors 'none'"
+)
+_ASSETS = ("icon.svg", "page.css", "charts.js", "live.js", "uplot/uPlot.min.css", "uplot/uPlot.iife.min.js")
+_TYPES = {"html": "text/html", "css": "text/css", "js": "text/javascript", "svg": "image/svg+xml"}
 
 
 class Reply(NamedTuple):
@@ -42,10 +53,13 @@ class WebError(OSError):
     """The address cannot be served. The message is for people."""
 
 
-def serve(status: Status, settings: Settings) -> "Server":
-    """Bind `settings.http` now, and answer requests for the length of a `with` block."""
+def serve(status: Status, settings: Settings, redis_url: str | None = None) -> "Server":
+    """Bind `settings.http` now, and answer requests for the length of a `with` block.
+
+    The page reads past forecasts and rejections from `redis_url`.
+    """
     try:
-        return Server(*split_address(settings.http), _routes(status, settings))
+        return Server(*split_address(settings.http), _routes(status, settings, redis_url))
     except (OSError, UnicodeError) as error:
         taken = getattr(error, "errno", None) == errno.EADDRINUSE
         cause = "the port is in use" if taken else getattr(error, "strerror", None) or error
@@ -54,16 +68,36 @@ def serve(status: Status, settings: Settings) -> "Server":
         ) from None
 
 
-def _routes(status: Status, settings: Settings) -> dict[str, Route]:
+def _routes(status: Status, settings: Settings, redis_url: str | None) -> dict[str, Route]:
     registry = CollectorRegistry()
-    registry.register(Collector(status, settings.metrics))
+    registry.register(Collector(status, settings))
     ProcessCollector(namespace="aftercast", registry=registry)
     return {
-        "/": lambda _: Reply(b"Aftercast serves /metrics, /healthz and /readyz.\n"),
+        "/": _file("live.html"),
+        **{f"/assets/{name}": _file(name) for name in _ASSETS},
+        **{path: _json(answer) for path, answer in Api(status, settings, redis_url).routes().items()},
         "/metrics": lambda _: Reply(generate_latest(registry), content_type=_EXPOSITION),
         "/healthz": lambda _: _verdict("" if status.healthy else "the worker's loop has died or hung"),
         "/readyz": lambda _: _verdict(status.not_ready),
     }
+
+
+def _file(name: str) -> Route:
+    reply = Reply(asset(name), content_type=f"{_TYPES[name.rpartition('.')[2]]}; charset=utf-8")
+    return lambda _: reply
+
+
+def _json(answer: Callable[[Query], Record]) -> Route:
+    def route(query: Query) -> Reply:
+        try:
+            body, status = answer(query), HTTPStatus.OK
+        except ApiError as error:
+            body, status = {"error": str(error)}, error.status
+        except StreamError as error:
+            body, status = {"error": str(error)}, HTTPStatus.SERVICE_UNAVAILABLE
+        return Reply(orjson.dumps(body, option=orjson.OPT_SERIALIZE_NUMPY), status, "application/json")
+
+    return route
 
 
 def _verdict(problem: str) -> Reply:
@@ -85,6 +119,20 @@ class Server(ThreadingTCPServer):
         self.address_family = socket.AF_INET6 if ":" in host else socket.AF_INET
         super().__init__((host, port), _Handler)
         self.url = f"http://{f'[{host}]' if ':' in host else host}:{self.server_address[1]}"
+        self._local_names = {"", "localhost", "host.docker.internal", host.lower()}
+        self._loopback = ipaddress.ip_address(self.server_address[0]).is_loopback
+
+    def answers_to(self, host_header: str) -> bool:
+        """On loopback, false for a name that a web site could have pointed here (DNS rebinding)."""
+        if not self._loopback:
+            return True
+        try:
+            name = urlsplit(f"//{host_header}").hostname or ""
+            if name not in self._local_names:
+                ipaddress.ip_address(name)
+        except ValueError:
+            return False
+        return True
 
     def __enter__(self) -> Self:
         threading.Thread(target=self.serve_forever, args=(0.2,), name="http", daemon=True).start()
@@ -120,6 +168,7 @@ class _Handler(BaseHTTPRequestHandler):
         self.send_header("Content-Length", str(len(reply.body)))
         self.send_header("Cache-Control", "no-store")
         self.send_header("X-Content-Type-Options", "nosniff")
+        self.send_header("Content-Security-Policy", _POLICY)
         self.end_headers()
         if self.command != "HEAD":
             self.wfile.write(reply.body)
@@ -128,6 +177,8 @@ class _Handler(BaseHTTPRequestHandler):
 
     def _answer(self) -> Reply:
         path, _, query = self.path.partition("?")
+        if not self.server.answers_to(self.headers.get("Host", "")):
+            return Reply(b"on loopback, ask for localhost or an IP address\n", HTTPStatus.FORBIDDEN)
         route = self.server.routes.get(path)
         if route is None:
             return Reply(b"not found\n", HTTPStatus.NOT_FOUND)

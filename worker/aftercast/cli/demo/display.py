@@ -23,7 +23,8 @@ def display(
     xadd = f"redis-cli -p {service.redis_port} XADD observations '*' series mine value 41.5"
     hints = [
         Text.assemble(("Try      ", "dim"), (xadd, "bold")),
-        Text.assemble(("Metrics  ", "dim"), f"{service.http_url.rstrip('/')}/metrics"),
+        Text.assemble(("Page     ", "dim"), (f"{service.http_url}/", "bold")),
+        Text.assemble(("Metrics  ", "dim"), f"{service.http_url}/metrics"),
     ]
     hints[-1].append("   Ctrl-C ends the demo" if stay else "   --stay keeps the demo running", "dim")
     if not console.is_terminal or console.is_dumb_terminal:

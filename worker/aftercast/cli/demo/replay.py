@@ -79,7 +79,7 @@ def temporary_service(settings: Settings) -> Iterator[Service]:
         http_port = free_port(int(settings.http.rpartition(":")[2]))
         settings = settings.model_copy(update={"redis": SecretStr(server.url), "http": f"{HOST}:{http_port}"})
         status = Status()
-        http = stack.enter_context(serve(status, settings))
+        http = stack.enter_context(serve(status, settings, server.url))
         worker = Worker(settings, server.url, status)
         running = stack.enter_context(ThreadPoolExecutor(1, "worker")).submit(worker.run)
         stack.callback(worker.stop)

@@ -1,0 +1,168 @@
+// What the live page and the report share. Users' text enters the page only as text nodes.
+"use strict";
+
+const PALETTE = ["#4c86e0", "#f0a03c", "#3fae8c", "#d9667a", "#9878d6", "#62bfdc", "#b3b84a"];
+const $ = (id) => document.getElementById(id);
+const colour = (name) => getComputedStyle(document.documentElement).getPropertyValue(`--${name}`);
+
+function el(tag, properties, ...children) {
+  const node = Object.assign(document.createElement(tag), properties);
+  node.append(...children);
+  return node;
+}
+
+function number(x, digits = 5) {
+  if (x == null) return "–";
+  const size = Math.abs(x);
+  if (size && (size < 1e-4 || size >= 1e15)) return Number(x.toPrecision(digits)).toExponential();
+  const whole = Math.ceil(Math.log10(size + 1));
+  return x.toLocaleString("en-US", { maximumSignificantDigits: Math.max(digits, whole) });
+}
+
+// Enough digits to tell numbers near x apart when they differ by `spread`.
+const digitsFor = (x, spread) => (x && spread > 0 ? Math.min(15, Math.max(4, Math.ceil(Math.log10(Math.abs(x) / spread)) + 2)) : 5);
+const count = (n) => n.toLocaleString("en-US");
+const ratio = (x) => (x == null ? "–" : x < 1000 ? x.toFixed(3) : number(x, 3));
+const percent = (x) => (x == null ? "–" : `${(100 * x).toFixed(1)}%`);
+const time = (ms) => new Date(ms).toISOString().replace("T", " ").replace(/( 00:00:00)?\.\d+Z/, "");
+const note = (text) => el("p", { className: "note" }, text);
+const fact = (value, label) => el("span", {}, el("b", {}, value), ` ${label}`);
+const mase = (x) => el("span", { className: x > 1.0005 ? "bad" : "" }, ratio(x));
+const tiles = (pairs) => el("dl", {}, ...pairs.map(([name, x]) => el("div", {}, el("dt", {}, name), el("dd", {}, x))));
+
+function table(heads, rows, className = "") {
+  const row = (tag, cells) => el("tr", {}, ...cells.map((cell) => el(tag, {}, cell)));
+  const body = el("tbody", {}, ...rows.map((cells) => row("td", cells)));
+  return el("div", { className: "scroll" }, el("table", { className }, el("thead", {}, row("th", heads)), body));
+}
+
+function swatch(fill, ...text) {
+  const box = el("i", {});
+  box.style.background = fill;
+  return el("span", {}, box, ...text);
+}
+
+// Values against forecasts above the weights, with one cursor and one zoom.
+class Charts {
+  constructor(root) {
+    this.plots = [];
+    this.last = 200;
+    this.buttons = [[50, "Last 50"], [200, "Last 200"], [Infinity, "All"]].map(([last, label]) =>
+      el("button", { value: last, onclick: () => this.showLast(last) }, label));
+    this.boxes = [0, 1].map(() => el("div", { className: "plot" }));
+    this.legends = [0, 1].map(() => el("div", { className: "legend" }));
+    this.notes = [note(""), note("")];
+    const head = (title, ...rest) => el("div", { className: "chart-head" }, el("h2", {}, title), ...rest);
+    root.append(
+      head("Values and forecasts", ...this.buttons), this.legends[0], this.boxes[0], this.notes[0],
+      head("Weights"), this.legends[1], this.boxes[1], this.notes[1]);
+    new ResizeObserver(() => {
+      if (root.clientWidth !== this.width) requestAnimationFrame(() => this.draw());
+      this.width = root.clientWidth;
+    }).observe(root);
+    matchMedia("(prefers-color-scheme: dark)").addEventListener("change", () => this.draw());
+  }
+
+  show(series, past, timed, notes) {
+    if (series !== this.series) this.zoom = null;
+    timed &&= past.ts.every((ts, i) => ts != null && (i === 0 || ts > past.ts[i - 1]));
+    Object.assign(this, { series, past, timed });
+    notes.forEach((text, i) => (this.notes[i].textContent = text));
+    this.draw();
+  }
+
+  showLast(last) {
+    Object.assign(this, { last, zoom: null });
+    this.draw();
+  }
+
+  draw() {
+    this.plots.splice(0).forEach((plot) => plot.destroy());
+    this.legends.forEach((legend) => legend.replaceChildren());
+    this.buttons.forEach((b) => b.setAttribute("aria-pressed", !this.zoom && Number(b.value) === this.last));
+    const past = this.past;
+    if (!past?.n.length) return;
+    const x = this.timed ? past.ts : past.n;
+    const [min, max] = this.zoom ?? [x[Math.max(0, x.length - this.last)], x.at(-1)];
+    const range = min < max ? [min, max] : [min - 1, max + 1];
+    this.drawValues(x, range);
+    if (past.weights.length) this.drawWeights(x, range);
+    this.read(null);
+  }
+
+  drawValues(x, range) {
+    const { value, forecast, lower, upper } = this.past;
+    const missed = value.map((v, i) => (lower[i] != null && (v < lower[i] || v > upper[i]) ? v : null));
+    const edge = { width: 0, stroke: "transparent", points: { show: false } };
+    this.plot(0, 280, range, [x, upper, lower, forecast, value, missed], {
+      series: [{}, edge, { ...edge },
+        { stroke: colour("accent"), width: 1.5, points: { show: x.length < 3 } },
+        { stroke: colour("text"), width: 1.25, points: { show: x.length < 30, size: 4, fill: colour("text") } },
+        { stroke: colour("bad"), paths: () => null, points: { show: true, size: 5, fill: colour("bad") } }],
+      bands: [{ series: [1, 2], fill: colour("band") }],
+    }, (ticks) => ticks.map((tick) => number(tick, digitsFor(tick, ticks[1] - ticks[0]))));
+  }
+
+  drawWeights(x, range) {
+    const bands = this.past.weights;
+    // Some rules give weights below 0, which cannot be stacked.
+    this.stacked = bands.every(({ weight }) => weight.every((w) => w >= 0 && w <= 1));
+    const line = { spanGaps: true, points: { show: false } };
+    let columns = bands.map(({ weight }) => weight);
+    let series = bands.map((_, j) => ({ ...line, stroke: PALETTE[j], width: 1.5 }));
+    if (this.stacked) {
+      let top = x.map(() => 0);
+      columns = columns.map((weight) => (top = weight.map((w, i) => (w == null ? null : w + top[i]))));
+      columns = [...columns, top.map((w) => (w == null ? null : 1))].reverse();
+      const fills = [...PALETTE.slice(0, bands.length), colour("rest")].reverse();
+      series = fills.map((fill) => ({ ...line, fill, stroke: fill, width: 0 }));
+    }
+    this.plot(1, 170, range, [x, ...columns], { series: [{}, ...series] },
+      (ticks) => ticks.map((tick) => `${Math.round(100 * tick)}%`), this.stacked ? { range: [0, 1] } : {});
+  }
+
+  plot(place, height, range, data, options, labels, y = {}) {
+    const axis = () => ({ stroke: colour("dim"), grid: { stroke: colour("line"), width: 1 }, ticks: { show: false } });
+    const steps = this.timed ? {} : { incrs: [1, 2, 5].flatMap((m) => [...Array(12).keys()].map((e) => m * 10 ** e)).sort((a, b) => a - b) };
+    // The lower chart takes the upper one's margin, so that their steps line up.
+    const size = (_, texts) => place ? this.margin : (this.margin = Math.max(52, 20 + 7 * Math.max(0, ...(texts ?? []).map((t) => t.length))));
+    const zoom = (plot) => {
+      const { left, width } = plot.select;
+      if (width < 5) return;
+      this.zoom = [plot.posToVal(left, "x"), plot.posToVal(left + width, "x")];
+      requestAnimationFrame(() => this.draw());
+    };
+    this.plots.push(new uPlot({
+      ...options, height, width: this.boxes[place].clientWidth, ms: 1, padding: [8, 18, 0, 0],
+      tzDate: (ms) => uPlot.tzDate(new Date(ms), "Etc/UTC"),
+      fmtDate: (form) => uPlot.fmtDate(form.replace("{M}/{D}", "{D} {MMM}").replace("/{YY}", " {YYYY}")
+        .replace("{h}{aa}", "{HH}:{mm}").replace("{h}", "{HH}").replace("{aa}", "")),
+      legend: { show: false },
+      cursor: { y: false, points: { show: false }, sync: { key: "steps" }, drag: { setScale: false } },
+      scales: { x: { time: this.timed, range }, y },
+      axes: [{ ...axis(), ...steps, space: 70, size: this.timed ? 42 : 26 }, { ...axis(), size, values: (_, ticks) => labels(ticks) }],
+      hooks: { setCursor: [(plot) => this.read(plot.cursor.idx)], setSelect: [zoom] },
+    }, data, this.boxes[place]));
+  }
+
+  // The legends give the numbers under the cursor, or the newest.
+  read(index) {
+    const past = this.past, i = index ?? past.n.length - 1;
+    const shown = (column) => number(column[i], digitsFor(column[i], past.upper[i] - past.lower[i]));
+    this.legends[0].replaceChildren(
+      el("b", {}, this.timed ? time(past.ts[i]) : `observation ${count(past.n[i])}`),
+      swatch(colour("text"), `value ${shown(past.value)}`),
+      swatch(colour("accent"), `forecast ${shown(past.forecast)}`),
+      swatch(colour("band"), past.lower[i] == null ? "no interval" : `interval ${shown(past.lower)} to ${shown(past.upper)}`),
+      swatch(colour("bad"), "outside the interval"));
+    this.legends[1].replaceChildren(
+      ...past.weights.map(({ model, weight }, j) => swatch(PALETTE[j], model, " ", el("b", {}, percent(weight[i])))),
+      past.weights.length && this.stacked ? swatch(colour("rest"), "all others") : "");
+  }
+}
+
+function extent(past, total) {
+  const kept = past.n.length;
+  const held = kept >= total ? `All ${count(total)} observations are` : `The last ${count(kept)} of ${count(total)} observations are`;
+  return `Each value stands against the forecast made before it. ${held} here. Drag to zoom. Times are UTC.`;
+}

@@ -1,0 +1,68 @@
+// The backtest's report, drawn from the JSON in the page.
+const data = JSON.parse($("data").textContent);
+const charts = new Charts($("charts"));
+const overall = data.overall, many = overall.series > 1;
+const heading = (...text) => el("h2", {}, ...text);
+const pValue = (p) => (p != null && p < 0.001 ? "<0.001" : ratio(p));
+const errors = (n, score, checks) => [count(n), number(score.mae), number(score.rmse), mase(score.mase), percent(checks.coverage)];
+const MEASURES = ["n", "MAE", "RMSE", "MASE", "in the interval"];
+const RELATIVE = "* Relative to the published rule on the same values: below 1 is better. ";
+const TESTS = [
+  ["pit_uniformity", "PIT uniformity", "the forecast distribution does not fit the errors", "consistent with uniform"],
+  ["ljung_box", "Ljung-Box", "errors are autocorrelated", "no autocorrelation found"]];
+
+function forecasters(scores, heads, tests) {
+  const rank = (s) => (s.role === "model" ? s.relative_rmse ?? Number.MAX_VALUE : -1);
+  return table(["model or rule", "awake", "MAE", "RMSE", "MASE", "MAE*", "RMSE*", ...heads],
+    [...scores].sort((a, b) => rank(a) - rank(b)).map((s) => [
+      s.role === "model" ? s.name : el("b", {}, `${s.name} (${s.role})`), percent(s.awake), number(s.mae), number(s.rmse),
+      ratio(s.mase), ratio(s.relative_mae), ratio(s.relative_rmse), ...tests(s.diebold_mariano.square, s.giacomini_white.square)]));
+}
+
+function choose(index) {
+  const { series, observations, level, horizons: [one] } = data.series[index], past = data.charts[index], score = one.scores[0];
+  links.forEach((link, i) => (link.ariaCurrent = many && i === index));
+  $("summary").replaceChildren(el("div", { className: "title" }, heading(series)), tiles([
+    ["MAE", number(score.mae)], ["RMSE", number(score.rmse)], ["MASE", mase(score.mase)], ["Bias", number(score.bias, 4)],
+    ["MAPE", percent(score.mape == null ? null : score.mape / 100)], [`In the ${number(100 * level)}% interval`, percent(one.coverage)]]));
+  charts.show(series, past, true, [extent(past, observations), "The weights that stood for each value."]);
+  $("tests").replaceChildren(heading("Tests of the errors: ", series), table(["test", "statistic", "p", "reading"], [
+    ...TESTS.map(([key, name, failed, passed]) => {
+      const p = one[key].p_value;
+      return [name, number(one[key].statistic, 4), pValue(p), p == null ? "not tested: too few errors, or no spread in them" : p < 0.05 ? failed : passed];
+    }),
+    ["Durbin-Watson", ratio(one.durbin_watson), "", "near 2 when successive errors are unrelated"]], "prose"));
+  $("models").replaceChildren(heading("Models: ", series),
+    forecasters(one.scores, ["DM p", "GW p"], (dm, gw) => [pValue(dm.p_value), pValue(gw.p_value)]),
+    note(`${RELATIVE}DM, GW: Diebold-Mariano and Giacomini-White tests of equal squared error.`));
+}
+
+const links = data.series.map(({ series }, i) => el("a", { href: `#${i + 1}` }, series));
+const pooled = overall.horizons[0];
+document.title = `${data.title} · Aftercast backtest`;
+$("facts").append(fact(data.title, ""), fact(count(overall.series), "series"), fact(count(overall.observations), "observations"));
+$("scores").append(
+  table(["series", ...MEASURES], [
+    ...(many ? [[el("b", {}, `all ${count(overall.series)} series`), ...errors(overall.observations, pooled.published, pooled)]] : []),
+    ...data.series.map(({ observations, horizons: [one] }, i) => [links[i], ...errors(observations, one.scores[0], one)])]),
+  note(`One-step errors over the whole file. MASE below 1 beats repeating the last value.${many ? " Choose a series to see it below." : ""}`));
+if (overall.horizons.length > 1) {
+  $("scores").append(table(["steps ahead", ...MEASURES], overall.horizons.map((h) => [h.horizon, ...errors(h.published.n, h.published, h)])));
+}
+$("overall").hidden = !many;
+$("overall").append(heading("Models over all series"),
+  forecasters(pooled.scores, ["better", "worse"], (dm) => (dm.tested ? [dm.better, dm.worse] : ["–", "–"])),
+  note(`${RELATIVE}Better, worse: series where Diebold-Mariano on squared error has p below 0.05.`),
+  ...TESTS.map(([key, name, failed]) => note(`${name}: ${failed} in ${count(pooled[key].failed)} of ${count(pooled[key].tested)} series tested.`)));
+
+const omitted = [
+  overall.series > links.length && `Only the first ${links.length} of ${count(overall.series)} series are shown singly. The totals cover all.`,
+  data.series.some((s) => s.observations > data.max_points) && `Charts hold a series' last ${count(data.max_points)} observations. Scores cover all.`,
+  ...Object.entries(data.rejected).map(([reason, group]) => `Rows rejected as ${reason}, and not scored: ${count(group.count)}.`),
+  data.alerts && `Alerts raised: ${count(data.alerts.count)}. Series over tolerance at the end: ${count(data.alerts.series_over)}.`,
+  "--json gives every measure and test for each series, model and horizon; --out gives every forecast."];
+$("omitted").append(heading("Not on this page"), el("ul", {}, ...omitted.filter(Boolean).map((text) => el("li", {}, text))));
+
+const follow = () => choose(data.series[location.hash.slice(1) - 1] ? location.hash.slice(1) - 1 : 0);
+addEventListener("hashchange", () => { follow(); $("summary").scrollIntoView({ block: "nearest" }); });
+follow();
