@@ -1,5 +1,6 @@
-# Redis and one worker:  docker compose up --build
-# Three that share work: PARTITIONS=6 docker compose up --build --scale worker=3
+# Redis, Prometheus, Grafana (http://127.0.0.1:3000) and
+#   one worker, with its live page at http://127.0.0.1:9464:  WORKER_PORT=9464 docker compose up --build
+#   three that share the work:                                PARTITIONS=6 docker compose up --build --scale worker=3
 # More than one partition changes the streams' names: see docs/deploy.md.
 services:
   redis:
@@ -25,8 +26,9 @@ services:
       AFTERCAST_STREAMS__TRIM_INPUT: "true"
       AFTERCAST_LOG_FORMAT: json
     ports:
-      # Docker picks a host port for each worker: docker compose port --index 1 worker 9464
-      - "127.0.0.1::9464"
+      # Without WORKER_PORT, Docker picks a port for each worker: docker compose port --index 1 worker 9464
+      # A range would not do: Docker moves on to its next port whenever a container starts again.
+      - "127.0.0.1:${WORKER_PORT:-}:9464"
     depends_on:
       redis:
         condition: service_healthy
@@ -36,5 +38,42 @@ services:
     stop_grace_period: 30s
     restart: unless-stopped
 
+  prometheus:
+    image: prom/prometheus:v3.5.0
+    ports:
+      - "127.0.0.1:9090:9090"
+    volumes:
+      - ./config/prometheus:/etc/prometheus:ro
+      - prometheus:/prometheus
+    cap_drop: [ALL]
+    security_opt: ["no-new-privileges:true"]
+    restart: unless-stopped
+
+  grafana:
+    image: grafana/grafana:12.1.1
+    environment:
+      # Anyone who reaches the port may look. There is no account, so there is no password to guess.
+      GF_AUTH_ANONYMOUS_ENABLED: "true"
+      GF_AUTH_ANONYMOUS_ORG_ROLE: Viewer
+      GF_AUTH_BASIC_ENABLED: "false"
+      GF_AUTH_DISABLE_LOGIN_FORM: "true"
+      GF_SECURITY_DISABLE_INITIAL_ADMIN_CREATION: "true"
+      GF_DASHBOARDS_DEFAULT_HOME_DASHBOARD_PATH: /etc/grafana/dashboards/aftercast.json
+      GF_ANALYTICS_REPORTING_ENABLED: "false"
+      GF_ANALYTICS_CHECK_FOR_UPDATES: "false"
+      GF_ANALYTICS_CHECK_FOR_PLUGIN_UPDATES: "false"
+      GF_PLUGINS_PREINSTALL_DISABLED: "true"
+    ports:
+      - "127.0.0.1:3000:3000"
+    volumes:
+      - ./config/grafana/provisioning/datasources:/etc/grafana/provisioning/datasources:ro
+      - ./config/grafana/provisioning/dashboards:/etc/grafana/provisioning/dashboards:ro
+      - ./config/grafana/dashboards:/etc/grafana/dashboards:ro
+    depends_on: [prometheus]
+    cap_drop: [ALL]
+    security_opt: ["no-new-privileges:true"]
+    restart: unless-stopped
+
 volumes:
   redis:
+  prometheus:

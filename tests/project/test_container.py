@@ -1,5 +1,6 @@
 """The container files, checked without a Docker engine."""
 
+import re
 import shutil
 import subprocess
 import sys
@@ -43,8 +44,21 @@ def test_compose_publishes_ports_on_loopback_only():
 
 def test_compose_fixes_nothing_that_two_workers_would_both_need():
     worker = COMPOSE["services"]["worker"]
-    assert [port.split(":")[1] for port in worker["ports"]] == [""]
+    assert worker["ports"] == ["127.0.0.1:${WORKER_PORT:-}:9464"]
     assert "container_name" not in worker
+
+
+def test_compose_pins_the_version_of_every_image():
+    images = [service["image"] for service in COMPOSE["services"].values() if "build" not in service]
+    assert [image for image in images if not re.search(r":v?\d+\.\d+", image)] == []
+
+
+def test_grafana_has_viewers_and_no_account():
+    environment = COMPOSE["services"]["grafana"]["environment"]
+    assert environment["GF_AUTH_ANONYMOUS_ENABLED"] == "true"
+    assert environment["GF_AUTH_ANONYMOUS_ORG_ROLE"] == "Viewer"
+    assert environment["GF_SECURITY_DISABLE_INITIAL_ADMIN_CREATION"] == "true"
+    assert environment["GF_AUTH_BASIC_ENABLED"] == "false"
 
 
 def test_compose_keeps_what_redis_is_given():

@@ -1,0 +1,85 @@
+# One Prometheus job is one set of workers. Conditions on the work are taken over the whole job,
+# so they carry on when a partition changes hands.
+groups:
+  - name: aftercast
+    rules:
+      # With every worker down there is nothing to sum, hence `absent`. The wait outlasts a recovery.
+      - alert: AftercastPartitionUnowned
+        expr: |
+          sum by (job) (aftercast_partitions_owned) < max by (job) (aftercast_partitions)
+          or absent(aftercast_partitions{job="aftercast"})
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: A partition has no worker, so its series get no forecasts.
+
+      - alert: AftercastLagging
+        expr: max by (job, partition) (aftercast_lag_seconds) > 60
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: Partition {{ $labels.partition }} is {{ $value | humanizeDuration }} behind its input.
+
+      # A worker finds most losses as it starts, before its first scrape, where `increase` sees no step.
+      - alert: AftercastEntriesLost
+        expr: |
+          sum by (job) (
+            increase(aftercast_lost_total[15m]) > 0
+            or (aftercast_lost_total > 0 unless aftercast_lost_total offset 15m)
+          )
+        labels: {severity: critical}
+        annotations:
+          summary: Entries were deleted from the input before they were processed.
+
+      - alert: AftercastSnapshotsDamaged
+        expr: |
+          sum by (job) (
+            increase(aftercast_damaged_snapshots_total[15m]) > 0
+            or (aftercast_damaged_snapshots_total > 0 unless aftercast_damaged_snapshots_total offset 15m)
+          )
+        labels: {severity: warning}
+        annotations:
+          summary: Stored state was damaged, and those series started again.
+
+      - alert: AftercastRejecting
+        expr: |
+          sum by (job, reason) (rate(aftercast_rejected_total[15m]))
+          / on (job) group_left () (
+            sum by (job) (rate(aftercast_observations_total[15m]))
+            + sum by (job) (rate(aftercast_rejected_total[15m]))
+          ) > 0.01
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: '{{ $value | humanizePercentage }} of entries are rejected as {{ $labels.reason }}.'
+
+      - alert: AftercastOverTolerance
+        expr: sum by (job) (aftercast_fleet_over_tolerance) > 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: The recent error of {{ $value }} series is over tolerance. The alerts stream names them.
+
+      # Among fewer than 200 intervals, a shortfall of ten points can be chance.
+      - alert: AftercastPoorCoverage
+        expr: |
+          sum by (job) (increase(aftercast_intervals_covered_total[1h]))
+          / (sum by (job) (increase(aftercast_intervals_total[1h])) >= 200)
+          < min by (job) (aftercast_lowest_level_ratio) - 0.1
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: Only {{ $value | humanizePercentage }} of the last hour's observations fell inside their interval.
+
+      - alert: AftercastWorkerNotReady
+        expr: aftercast_ready == 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: Worker {{ $labels.instance }} cannot serve. Its /readyz gives the reason.
+
+      - alert: AftercastReconnecting
+        expr: increase(aftercast_reconnects_total[10m]) > 5
+        labels: {severity: warning}
+        annotations:
+          summary: Worker {{ $labels.instance }} keeps losing its connection to Redis.
