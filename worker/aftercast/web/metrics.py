@@ -12,7 +12,7 @@ from prometheus_client.utils import floatToGoString
 
 from aftercast.engine import entries
 from aftercast.engine.views import SeriesView
-from aftercast.settings.schema import Metrics
+from aftercast.settings.schema import Settings
 from aftercast.stream.status import BUCKETS, Status, Timings
 
 if TYPE_CHECKING:
@@ -47,15 +47,18 @@ _MASE, _COVERAGE = 2, 3
 class Collector:
     """Yields every `aftercast_` metric but the process's own."""
 
-    def __init__(self, status: Status, settings: Metrics) -> None:
+    def __init__(self, status: Status, settings: Settings) -> None:
         self._status = status
-        self._max_series = settings.max_series
-        self._matches = re.compile(fnmatch.translate(settings.match)).match
+        self._max_series = settings.metrics.max_series
+        self._matches = re.compile(fnmatch.translate(settings.metrics.match)).match
+        self._partitions = settings.streams.partitions
+        self._level = min(profile.level for profile in settings.resolved())
 
     def collect(self) -> Iterator[Metric]:
         engines = [engine for _, engine in sorted(dict(self._status.engines).items())]
         yield from self._counts()
         yield from self._progress(engines)
+        yield _gauge("lowest_level_ratio", "The lowest level of any profile's intervals.", self._level)
         yield from _fleet(engines)
         yield from _per_series(list(islice(self._chosen(engines), self._max_series)))
 
@@ -81,6 +84,7 @@ class Collector:
     def _progress(self, engines: "list[Engine]") -> Iterator[Metric]:
         status = self._status
         yield _gauge("ready", "1 when the worker can serve, otherwise 0.", not status.not_ready)
+        yield _gauge("partitions", "Partitions that the workers share between them.", self._partitions)
         yield _gauge("partitions_owned", "Partitions whose lease this worker holds.", len(engines))
         yield _gauge("series", "Series in this worker's partitions.", sum(map(len, engines)))
         lag = GaugeMetricFamily(

@@ -1,0 +1,167 @@
+"""A real Prometheus scrapes two live workers and answers the dashboard's queries."""
+
+import json
+import math
+import random
+import re
+import subprocess
+import time
+import urllib.request
+import zlib
+from contextlib import ExitStack
+from urllib.parse import urlencode
+
+import pytest
+import redis
+
+from aftercast.stream.embedded import free_port
+from tests.monitoring.support import CHARTS, DASHBOARD, PROMETHEUS, ROOT, RULES, program, promtool
+from tests.servers import wait_for
+
+NAMES = ["cpu.1", "cpu-1", ".*", 'say "hi"', "it's", "C:\\new\\", "(a|b)+[", "a\n{c}", "<script>", "温度"]
+UNLISTED = "back`tick"
+SETTINGS = "[streams]\npartitions = 2\n[[profile]]\nlevel = 0.9\ntolerance = { mae = 1e-6 }"
+JOB = PROMETHEUS["scrape_configs"][0]["job_name"]
+TARGETS = {
+    (chart["title"], target["legendFormat"]): target for chart in CHARTS for target in chart["targets"]
+}
+
+
+def substitute(query, series=""):
+    """As Grafana does it, in one pass. The format `raw` escapes nothing."""
+    values = {"$job": JOB, "${series:raw}": series, "$__rate_interval": "1m"}
+    return re.sub(r"\$\{[^}]*\}|\$\w+", lambda found: values[found[0]], query)
+
+
+class Prometheus:
+    """The shipped configuration, but with fixed targets for DNS and a shorter interval."""
+
+    def __init__(self, directory, targets):
+        self.address = f"127.0.0.1:{free_port()}"
+        config = {
+            "global": {"scrape_interval": "500ms"},
+            "rule_files": [str(ROOT / "config/prometheus" / name) for name in PROMETHEUS["rule_files"]],
+            "scrape_configs": [{"job_name": JOB, "static_configs": [{"targets": targets}]}],
+        }
+        (directory / "prometheus.yml").write_text(json.dumps(config))
+        command = [program("prometheus"), "--config.file=prometheus.yml", "--storage.tsdb.path=tsdb"]
+        self._log = directory / "prometheus.log"
+        with self._log.open("wb") as log:
+            self.process = subprocess.Popen(
+                [*command, f"--web.listen-address={self.address}"], cwd=directory, stdout=log, stderr=log
+            )
+
+    def ready(self):
+        wait_for(lambda: self.process.poll() is not None or "ready to receive" in self._log.read_text())
+        assert self.process.poll() is None, self._log.read_text()
+
+    def stop(self):
+        self.process.kill()
+        self.process.wait()
+
+    def get(self, path, parameters):
+        opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+        with opener.open(f"http://{self.address}/api/v1/{path}?{urlencode(parameters)}", timeout=30) as reply:
+            return json.load(reply)["data"]
+
+    def now(self, query):
+        return [float(line["value"][1]) for line in self.get("query", {"query": query})["result"]]
+
+    def shown(self, title, legend=None, series=""):
+        return self.now(substitute(TARGETS[title, legend or title]["expr"], series))
+
+    def lines(self, target, series):
+        """The numbers of each line that Grafana would draw for the last minute."""
+        query = substitute(target["expr"], series)
+        if target["instant"]:
+            return [[value] for value in self.now(query)]
+        end = time.time()
+        lines = self.get("query_range", {"query": query, "start": end - 60, "end": end, "step": 0.5})[
+            "result"
+        ]
+        for line in lines:
+            assert set(re.findall(r"\{\{(\w+)\}\}", target["legendFormat"])) <= set(line["metric"]), query
+        return [[float(value) for _, value in line["values"]] for line in lines]
+
+    def choices(self, variable):
+        selector, label = re.fullmatch(r"label_values\((.+), (\w+)\)", variable["query"]).groups()
+        return self.get(f"label/{label}/values", {"match[]": substitute(selector)})
+
+
+def partition(name):
+    return zlib.crc32(name.encode()) % 2
+
+
+def feed(db, prometheus, noise):
+    """Send 40 values of each series, each at a level of its own, and wait until all have been scraped."""
+    count = "sum(aftercast_observations_total)"
+    [before] = prometheus.now(count)
+    with db.pipeline(transaction=False) as pipe:
+        for index, name in enumerate([*NAMES, UNLISTED]):
+            for value in ["abc", *(noise.gauss(100 * index, 1) for _ in range(40))]:
+                pipe.xadd(f"observations:{{{partition(name)}}}", {"series": name, "value": value})
+        pipe.execute()
+    wait_for(lambda: prometheus.now(count) == [before + 40 * (len(NAMES) + 1)])
+    finished = time.time()
+    wait_for(lambda: prometheus.now("min(timestamp(up))")[0] > finished)
+
+
+def check_every_query_draws(prometheus):
+    for key, target in TARGETS.items():
+        for name in NAMES if "${series" in target["expr"] else [""]:
+            lines = prometheus.lines(target, name)
+            assert any(math.isfinite(value) for line in lines for value in line), (key, name)
+            assert len(lines) == 1 or "{{" in target["legendFormat"], (key, name)
+
+
+def check_series_equal_the_output(prometheus, db):
+    fields = {("Value and forecast", field): field for field in ("value", "lower", "upper")}
+    fields |= {("Errors", legend): legend.lower() for legend in ("error", "MAE", "RMSE")}
+    fields |= {("Value and forecast", "next forecast"): "forecast"}
+    for name in NAMES:
+        latest = json.loads(db.hget(f"latest:{{{partition(name)}}}", name))
+        for key, field in fields.items():
+            assert prometheus.shown(*key, name) == [float(latest[field])], (key, name)
+        assert sum(prometheus.shown("Weights", "{{model}}", name)) == pytest.approx(1)
+    assert prometheus.shown("Series") == prometheus.shown("Series over tolerance") == [len(NAMES) + 1]
+    assert prometheus.shown("Partitions without a worker") == [0]
+    assert prometheus.shown("Coverage", "level") == [0.9]
+
+
+def test_the_dashboard_is_right_with_two_workers_then_one_then_none(tmp_path, redis_url, start_run):
+    program("prometheus")
+    assert {partition(name) for name in NAMES} == {0, 1}
+    noise = random.Random(1)
+    workers = [start_run(redis_url, SETTINGS) for _ in range(2)]
+    [unowned] = [rule["expr"] for rule in RULES if rule["alert"] == "AftercastPartitionUnowned"]
+    with ExitStack() as stack:
+        db = stack.enter_context(redis.Redis.from_url(redis_url, protocol=2))
+        prometheus = Prometheus(tmp_path, [worker.http for worker in workers])
+        stack.callback(prometheus.stop)
+        for process in (*workers, prometheus):
+            process.ready()
+        wait_for(lambda: prometheus.now("aftercast_partitions_owned") == [1, 1])
+        for _ in range(2):
+            feed(db, prometheus, noise)
+
+        promtool("check", "metrics", text=workers[0].get("/metrics")[1])
+        for metric in {name for rule in RULES for name in re.findall(r"aftercast_\w+", rule["expr"])}:
+            assert prometheus.now(metric), f"a rule reads {metric}, which no worker exports"
+        choices = {each["name"]: prometheus.choices(each) for each in DASHBOARD["templating"]["list"]}
+        assert choices == {"job": [JOB], "series": sorted(NAMES)}
+        check_every_query_draws(prometheus)
+        check_series_equal_the_output(prometheus, db)
+        assert prometheus.shown("Workers ready") == [2]
+
+        workers[0].stop()
+        wait_for(lambda: prometheus.now("aftercast_partitions_owned") == [2])
+        feed(db, prometheus, noise)
+        check_every_query_draws(prometheus)
+        check_series_equal_the_output(prometheus, db)
+        assert not prometheus.now(unowned)
+
+        workers[1].kill()
+        wait_for(lambda: prometheus.now("up") == [0, 0])
+        assert prometheus.shown("Workers ready") == [0]
+        assert prometheus.shown("Partitions without a worker") == [2]
+        assert prometheus.now(unowned)
