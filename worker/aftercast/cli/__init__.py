@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from aftercast.cli import backtest, check, demo, publish, run, show, stability, state, watch
+from aftercast.cli import backtest, check, demo, publish, run, schema, show, stability, state, watch
 
 app = typer.Typer(
     name="aftercast",
@@ -44,6 +44,7 @@ for _command in (
     publish.publish,
     watch.watch,
     show.show,
+    schema.schema,
 ):
     app.command(short_help=(_command.__doc__ or "").partition("\n")[0])(_command)
 app.add_typer(state.app)

@@ -6,13 +6,18 @@ import re
 import tomllib
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any, get_args
+from typing import TYPE_CHECKING, Any, TypeVar, get_args
 
 import pydantic_settings
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
-from aftercast.settings.schema import Settings
+from aftercast.settings.client import ClientSettings
+
+if TYPE_CHECKING:
+    from aftercast.settings.schema import Settings
+
+Root = TypeVar("Root", bound=BaseModel)
 
 _PREFIX = "AFTERCAST_"
 _CONFIG = "AFTERCAST_CONFIG"
@@ -27,17 +32,29 @@ class SettingsError(Exception):
     """The settings cannot be used. The message names the key and never holds a password."""
 
 
-def load_settings(config: Path | None = None, **flags: Any) -> Settings:
+def load_settings(config: Path | None = None, **flags: Any) -> "Settings":
     """Read the file, then `AFTERCAST_*` variables over it, then the flags that are not None."""
+    from aftercast.settings.schema import Settings
+
+    _check_variables(Settings)
+    return _load(Settings, config, flags, "the command line")
+
+
+def load_client_settings(config: Path | None = None, **arguments: Any) -> ClientSettings:
+    """The same sources, of which only a client's keys are read."""
+    return _load(ClientSettings, config, arguments, "the arguments")
+
+
+def _load(root: type[Root], config: Path | None, flags: Mapping[str, Any], flags_are: str) -> Root:
     if config is None and os.environ.get(_CONFIG):
         config = Path(os.environ[_CONFIG])
     from_file = _read_file(config) if config else {}
-    from_variables = _read_variables()
+    from_variables = _read_variables(root)
     from_flags = {key: value for key, value in flags.items() if value is not None}
     try:
-        return Settings.model_validate(_merge(_merge(from_file, from_variables), from_flags))
+        return root.model_validate(_merge(_merge(from_file, from_variables), from_flags))
     except ValidationError as error:
-        sources = {"the command line": from_flags, "the environment": from_variables, str(config): from_file}
+        sources = {flags_are: from_flags, "the environment": from_variables, str(config): from_file}
         raise SettingsError(explain(error, sources)) from None
 
 
@@ -77,16 +94,19 @@ def _read_file(path: Path) -> dict[str, Any]:
         raise SettingsError(f"the settings file {path} nests too deeply") from None
 
 
-def _read_variables() -> dict[str, Any]:
-    known = [_CONFIG.removeprefix(_PREFIX), *_variables(Settings)]
+def _check_variables(root: type[BaseModel]) -> None:
+    known = [_CONFIG.removeprefix(_PREFIX), *_variables(root)]
     for variable, value in os.environ.items():
         name = variable.upper().removeprefix(_PREFIX)
         if not variable.upper().startswith(_PREFIX) or name in known:
             continue
         if not (_SERVICE.fullmatch(name) or _SERVICE_LINK.fullmatch(f"{name}={value}")):
             raise SettingsError(f"unknown variable {variable}{_suggest(name, known, _PREFIX)}")
+
+
+def _read_variables(root: type[BaseModel]) -> dict[str, Any]:
     source = pydantic_settings.EnvSettingsSource(
-        Settings,  # type: ignore[arg-type]
+        root,  # type: ignore[arg-type]
         case_sensitive=False,
         env_prefix=_PREFIX,
         env_nested_delimiter="__",
@@ -137,6 +157,8 @@ def _cause(detail: ErrorDetails) -> str:
 
 def _keys(location: Sequence[int | str]) -> list[str]:
     """The keys that the table at this location may have."""
+    from aftercast.settings.schema import Settings
+
     tables: list[type[BaseModel]] = [Settings]
     for part in location:
         fields = [table.model_fields[str(part)] for table in tables if part in table.model_fields]

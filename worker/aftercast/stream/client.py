@@ -1,62 +1,60 @@
 """The streams as a producer or a reader sees them. Nothing here needs a running worker."""
 
 import time
-from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
-from functools import cache
 from itertools import chain, islice
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import orjson
 import redis
-from redis.exceptions import AskError, ClusterDownError, ReadOnlyError, TryAgainError
 
 from aftercast.engine.views import SeriesView
-from aftercast.settings.schema import Settings
-from aftercast.stream.connect import Argument, Link, StreamError, pairs
-from aftercast.stream.deployment import Deployment
-from aftercast.stream.embedded import data_directory, running_url
+from aftercast.settings.client import ClientSettings
+from aftercast.stream.connect import Link, StreamError
+from aftercast.stream.feed import Feed
 from aftercast.stream.keys import Keys, partition_of
-from aftercast.stream.routes import Routes
+from aftercast.stream.servers import PATIENCE_SECONDS, TURNED_AWAY, Command, Servers
+
+if TYPE_CHECKING:
+    from aftercast.settings.schema import Settings
 
 __all__ = ["StreamError", "Streams"]
 
 CHUNK = 1000
-FOLLOW_BLOCK_MS = 200
-#: On Sentinel and Cluster, how long to wait for a failover or a migration to end, and how often to look.
-PATIENCE_SECONDS = 60.0
-RETRY_SECONDS = 0.1
-
-#: Replies that mean "not here, or not now". `AskError` includes MOVED.
-_TURNED_AWAY = (AskError, ClusterDownError, ReadOnlyError, TryAgainError)
-
-Command = tuple[Argument, ...]
 
 
 class Streams:
     """A context manager over a link to each master, for one thread. Every failure is a `StreamError`."""
 
-    def __init__(self, settings: Settings) -> None:
-        directory = data_directory(settings.embedded)
-        url = settings.redis.get_secret_value() if settings.redis else running_url(directory)
-        if url is None:
-            raise StreamError("No embedded server is running. Start `aftercast run`, or give --redis URL.")
+    def __init__(self, settings: "Settings | ClientSettings") -> None:
         self._settings = settings
-        self._deployment = Deployment(settings, url)
-        self._routes = Routes(self._deployment)
-        self._partitions = range(settings.streams.partitions)
+        self._servers = Servers(settings)
+        self._deployment, self._routes = self._servers.deployment, self._servers.routes
+        self._partitions = self._servers.partitions
         self._added = 0
 
     def __enter__(self) -> Self:
-        with self._explained():
+        with self._servers.explained():
             self._routes.follow()
             if self._deployment.mode != "cluster":
                 self._routes.link(0).call("PING")
         return self
 
     def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
         self._routes.close()
+
+    def wake(self) -> None:
+        """Replace a link that the server has dropped, while it is certain that nothing is in flight."""
+        with self._servers.explained():
+            if self._deployment.mode == "standalone":
+                try:
+                    self._servers.call(0, lambda _: ("PING",))
+                except redis.ConnectionError:
+                    self._routes.close()
+                    self._servers.call(0, lambda _: ("PING",))
 
     def publish(self, entries: Iterable[Mapping[str, str | bytes]]) -> int:
         """Add entries to their partitions' input streams, in order, and return how many.
@@ -76,42 +74,31 @@ class Streams:
                     f"Redis at {self._deployment.address} failed after {self._added:,} entries; "
                     f"up to {expected - self._added:,} more may have been added: {error}"
                 ) from None
+            except BaseException:
+                self._routes.close()  # Replies may still be owed.
+                raise
         return self._added
 
     def follow(self, from_start: bool = False) -> Iterator[list[dict[str, str]]]:
         """Yield output entries as they come, and an empty list about every 0.2 s while there are none."""
-        with self._explained():
-            self._routes.follow()
-            cursors = {k: b"0-0" if from_start else self._newest(k) for k in self._partitions}
-            numbers = {self._deployment.keys(k).output.encode(): k for k in cursors}
-            deadline = time.monotonic() + PATIENCE_SECONDS
-            answered = True
-            while True:
-                if answered:
-                    deadline = time.monotonic() + PATIENCE_SECONDS
-                found: list[dict[str, str]] = []
-                try:
-                    for key, entries in self._read(cursors):
-                        cursors[numbers[key]] = entries[-1][0]
-                        found.extend(_text(fields) for _, fields in entries)
-                    answered = True
-                except redis.RedisError as error:
-                    answered = False
-                    self._bear(error, deadline)
-                yield found
+        feed = Feed(self._servers)
+        feed.begin(from_start)
+        while True:
+            yield [entry.fields for entry in feed.poll()]
 
     def latest(self, series: str) -> dict[str, Any] | None:
         """The series' newest output entry."""
-        with self._explained():
-            link, keys = self._home(series)
-            stored = link.call("HGET", keys.latest, series)
+        partition = partition_of(series, len(self._partitions))
+        with self._servers.explained():
+            stored = self._servers.call(partition, lambda keys: ("HGET", keys.latest, series))
         return None if stored is None else dict(orjson.loads(stored))
 
     def describe(self, series: str) -> SeriesView | None:
         """The series as of the last commit, rebuilt from its snapshot and the journal."""
         from aftercast.stream.recovery import rebuild_series  # Imports numba, which is slow.
 
-        with self._explained():
+        assert not isinstance(self._settings, ClientSettings), "rebuilding a series takes its profile"
+        with self._servers.explained():
             return rebuild_series(*self._home(series), self._settings, series)
 
     def _home(self, series: str) -> tuple[Link, Keys]:
@@ -132,13 +119,13 @@ class Streams:
         while unsent:
             try:
                 self._routes.follow()
-                by_link = self._by_link(unsent)
+                by_link = self._servers.by_link(unsent)
                 if self._deployment.mode != "standalone":
                     # A dead server is found out here, while it is certain that it has taken nothing.
                     for link in by_link:
                         link.call("PING")
             except redis.RedisError as error:
-                self._bear(error, deadline)
+                self._servers.bear(error, deadline)
                 continue
             unsent = []
             refusals: dict[int, redis.RedisError] = {}
@@ -147,7 +134,7 @@ class Streams:
                 for partition, command in commands:
                     try:
                         link.receive()
-                    except _TURNED_AWAY as error:
+                    except TURNED_AWAY as error:
                         refusals[partition] = error
                         unsent.append((partition, command))
                         continue
@@ -155,59 +142,4 @@ class Streams:
                     if partition in refusals:  # Sending the earlier ones now would put them out of order.
                         raise refusals[partition]
             if refusals:
-                self._bear(refusals.popitem()[1], deadline)
-
-    def _by_link(self, commands: Iterable[tuple[int, Command]]) -> dict[Link, list[tuple[int, Command]]]:
-        links = cache(self._routes.link)
-        grouped = defaultdict(list)
-        for routed in commands:
-            grouped[links(routed[0])].append(routed)
-        return grouped
-
-    def _read(self, cursors: Mapping[int, bytes]) -> Iterator[Any]:
-        """(stream, entries) for each output stream that has entries beyond its cursor."""
-        self._routes.follow()
-        read = ("XREAD", "COUNT", CHUNK)
-        keys = {k: self._deployment.keys(k).output for k in cursors}
-        if self._deployment.mode != "cluster":
-            streams: Command = ("STREAMS", *keys.values(), *cursors.values())
-            yield from self._routes.link(0).call(*read, "BLOCK", FOLLOW_BLOCK_MS, *streams) or ()
-            return
-        # One XREAD cannot span slots, and blocking on one stream would hold up the others.
-        quiet = True
-        reads = [(k, (*read, "STREAMS", keys[k], cursor)) for k, cursor in cursors.items()]
-        for link, commands in self._by_link(reads).items():
-            link.send(*(command for _, command in commands))
-            for _ in commands:
-                if reply := link.receive():
-                    quiet = False
-                    yield from reply
-        if quiet:
-            time.sleep(FOLLOW_BLOCK_MS / 1000)
-
-    def _newest(self, partition: int) -> bytes:
-        key = self._deployment.keys(partition).output
-        newest = self._routes.link(partition).call("XREVRANGE", key, "+", "-", "COUNT", 1)
-        return bytes(newest[0][0]) if newest else b"0-0"
-
-    def _bear(self, error: redis.RedisError, deadline: float) -> None:
-        """Pause before another try, or raise the error if no failover or migration can explain it."""
-        lasting = isinstance(error, redis.ResponseError) and not (
-            isinstance(error, _TURNED_AWAY) or str(error).startswith("UNBLOCKED")
-        )
-        if lasting or self._deployment.mode == "standalone" or time.monotonic() > deadline:
-            raise error
-        self._routes.close()
-        time.sleep(RETRY_SECONDS)
-
-    @contextmanager
-    def _explained(self) -> Iterator[None]:
-        try:
-            yield
-        except redis.RedisError as error:
-            self._routes.close()
-            raise StreamError(f"Cannot use Redis at {self._deployment.address}: {error}") from None
-
-
-def _text(fields: list[bytes]) -> dict[str, str]:
-    return {name.decode(errors="replace"): v.decode(errors="replace") for name, v in pairs(fields).items()}
+                self._servers.bear(refusals.popitem()[1], deadline)

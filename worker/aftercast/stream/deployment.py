@@ -1,14 +1,17 @@
 """Which server holds which partition: on one server, behind Sentinel, or on Cluster."""
 
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
 import redis
 from redis.crc import key_slot
 
-from aftercast.settings.schema import Settings
+from aftercast.settings.client import ClientSettings
 from aftercast.stream.connect import LOOKUP_SECONDS, Address, Link, StreamError
 from aftercast.stream.keys import Keys
 from aftercast.stream.sentinel import SCHEMES, Sentinels
+
+if TYPE_CHECKING:
+    from aftercast.settings.schema import Settings
 
 Mode = Literal["standalone", "sentinel", "cluster"]
 
@@ -19,7 +22,7 @@ class Deployment:
     A server that cannot be reached raises `redis.RedisError`; one that can never be used, `StreamError`.
     """
 
-    def __init__(self, settings: Settings, url: str) -> None:
+    def __init__(self, settings: "Settings | ClientSettings", url: str) -> None:
         self._settings = settings
         self._sentinels = Sentinels(url) if url.startswith(SCHEMES) else None
         self._url = self._sentinels.master_url if self._sentinels else url
@@ -43,6 +46,11 @@ class Deployment:
                     f"Redis at {self.address} is a sentinel. Use redis+sentinel://{self.address}/SERVICE."
                 )
             self._mode = "cluster" if mode == "cluster" else "standalone"
+        return self._mode
+
+    @property
+    def known_mode(self) -> Mode | None:
+        """The mode, if it can be told without asking a server."""
         return self._mode
 
     def keys(self, partition: int) -> Keys:

@@ -1,0 +1,114 @@
+"""The client for asyncio. It runs the blocking one on threads of its own, so the two cannot differ."""
+
+import asyncio
+from collections.abc import Callable, Iterable, Mapping
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from os import PathLike
+from typing import Self, TypeVar
+
+from aftercast.api.client import Client
+from aftercast.api.entries import Time
+from aftercast.api.messages import Forecast, Observation
+from aftercast.api.subscription import Cursor
+
+T = TypeVar("T")
+
+
+class _Thread:
+    """Runs calls in the order they were made, leaving the loop's own pool free. Ends with its owner."""
+
+    def __init__(self) -> None:
+        self._pool = ThreadPoolExecutor(1, "aftercast")
+
+    async def run(self, call: Callable[[], T]) -> T:
+        return await asyncio.get_running_loop().run_in_executor(self._pool, call)
+
+
+class AsyncSubscription:
+    """`Subscription` for `async with` and `async for`. Cancelling a wait loses no forecast."""
+
+    def __init__(self, cursor: Cursor) -> None:
+        self._cursor = cursor
+        self._thread = _Thread()
+
+    async def __aenter__(self) -> Self:
+        await self._thread.run(self._cursor.open)
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
+        await self.close()
+
+    def __aiter__(self) -> Self:
+        return self
+
+    async def __anext__(self) -> Forecast:
+        fill = partial(self._cursor.fill, self._cursor.deadline())
+        while (forecast := self._cursor.take()) is None:
+            if not await self._thread.run(fill):
+                raise StopAsyncIteration
+        return forecast
+
+    async def ack(self, forecast: Forecast) -> None:
+        """Tell the group that a forecast has been dealt with, so that it is not delivered again."""
+        await self._thread.run(partial(self._cursor.ack, forecast))
+
+    async def close(self) -> None:
+        """End the iteration."""
+        self._cursor.close()
+
+
+class AsyncClient:
+    """`Client` for asyncio. A publish that is cancelled once under way still runs to its end."""
+
+    def __init__(
+        self,
+        url: str | None = None,
+        *,
+        config: str | PathLike[str] | None = None,
+        partitions: int | None = None,
+    ) -> None:
+        self._client = Client(url, config=config, partitions=partitions)
+        self._thread = _Thread()
+
+    async def __aenter__(self) -> Self:
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
+        await self.close()
+
+    async def publish(
+        self,
+        series: str,
+        value: float | None = None,
+        ts: Time | None = None,
+        *,
+        outside: Mapping[str, float] | None = None,
+    ) -> None:
+        """See `Client.publish`."""
+        await self._thread.run(partial(self._client.publish, series, value, ts, outside=outside))
+
+    async def publish_many(self, observations: Iterable[Observation]) -> int:
+        """See `Client.publish_many`."""
+        return await self._thread.run(partial(self._client.publish_many, list(observations)))
+
+    async def latest(self, series: str) -> Forecast | None:
+        """See `Client.latest`."""
+        return await self._thread.run(partial(self._client.latest, series))
+
+    def subscribe(
+        self,
+        match: str = "*",
+        *,
+        after: str | None = None,
+        from_start: bool = False,
+        group: str | None = None,
+        consumer: str | None = None,
+        timeout: float | None = None,
+    ) -> AsyncSubscription:
+        """See `Client.subscribe`. "Now" is when `async with` is entered, or else the first wait."""
+        return AsyncSubscription(self._client._cursor(match, after, from_start, group, consumer, timeout))
+
+    async def close(self) -> None:
+        """Disconnect, and close the client's subscriptions."""
+        await self._thread.run(self._client.close)

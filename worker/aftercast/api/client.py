@@ -1,0 +1,127 @@
+"""The client: publish, fetch the latest forecast, subscribe."""
+
+import threading
+import time
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from os import PathLike
+from pathlib import Path
+from typing import Self
+from weakref import WeakSet
+
+from aftercast.api.entries import Entry, RejectedError, Time, make_entry, parse
+from aftercast.api.messages import Forecast, Observation
+from aftercast.api.subscription import Cursor, Subscription
+from aftercast.settings.load import load_client_settings
+from aftercast.stream.client import StreamError, Streams
+from aftercast.stream.embedded import data_directory, running_url
+
+#: A link that has been unused for this long is tested first, as the server may have dropped it.
+IDLE_SECONDS = 1.0
+
+
+class Client:
+    """A client of one server, Sentinel group or Cluster. It connects on first use; threads can share it.
+
+    Settings come as for the commands: `config`, then `AFTERCAST_*` variables, then the other arguments.
+    With no URL among them, it uses the embedded server of a running `aftercast run`.
+    """
+
+    def __init__(
+        self,
+        url: str | None = None,
+        *,
+        config: str | PathLike[str] | None = None,
+        partitions: int | None = None,
+    ) -> None:
+        streams = None if partitions is None else {"partitions": partitions}
+        self._settings = load_client_settings(Path(config) if config else None, redis=url, streams=streams)
+        if not self._settings.redis and not running_url(data_directory(self._settings.embedded)):
+            raise StreamError("No embedded server is running. Start `aftercast run`, or give a URL.")
+        self._streams = Streams(self._settings)
+        self._cursors: WeakSet[Cursor] = WeakSet()
+        self._lock = threading.Lock()
+        self._used = float("-inf")
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def publish(
+        self,
+        series: str,
+        value: float | None = None,
+        ts: Time | None = None,
+        *,
+        outside: Mapping[str, float] | None = None,
+    ) -> None:
+        """Send one observation. A malformed one raises `RejectedError`, and is not sent."""
+        entry = make_entry(series, value, ts, outside)
+        if refused := parse([entry], self._settings.entries).refused:
+            raise RejectedError(*refused[0])
+        self._send([entry])
+
+    def publish_many(self, observations: Iterable[Observation]) -> int:
+        """Send observations in order, and return how many. If any is malformed, none is sent."""
+        entries = [make_entry(o.series, o.value, o.ts, o.outside) for o in observations]
+        if refused := parse(entries, self._settings.entries).refused:
+            index, (reason, message) = min(refused.items())
+            raise RejectedError(reason, f"observations[{index}]: {message}")
+        return self._send(entries)
+
+    def latest(self, series: str) -> Forecast | None:
+        """The series' newest forecast, or None if it has none."""
+        with self._connected() as streams:
+            fields = streams.latest(series)
+        return None if fields is None else Forecast.model_validate(fields)
+
+    def subscribe(
+        self,
+        match: str = "*",
+        *,
+        after: str | None = None,
+        from_start: bool = False,
+        group: str | None = None,
+        consumer: str | None = None,
+        timeout: float | None = None,
+    ) -> Subscription:
+        """Follow the forecasts of the series that match a glob, from now on unless told otherwise.
+
+        `after` is a forecast's `position`. With `group` and `consumer`, the members share the forecasts and
+        acknowledge each. The iteration ends after `timeout` seconds without a forecast.
+        """
+        return Subscription(self._cursor(match, after, from_start, group, consumer, timeout))
+
+    def close(self) -> None:
+        """Disconnect, and close the client's subscriptions."""
+        with self._lock:
+            self._streams.close()
+        for cursor in list(self._cursors):
+            cursor.close()
+
+    def _cursor(
+        self,
+        match: str,
+        after: str | None,
+        from_start: bool,
+        group: str | None,
+        consumer: str | None,
+        timeout: float | None,
+    ) -> Cursor:
+        cursor = Cursor(self._settings, match, after, from_start, group, consumer, timeout)
+        self._cursors.add(cursor)
+        return cursor
+
+    def _send(self, entries: list[Entry]) -> int:
+        with self._connected() as streams:
+            return streams.publish(entries)
+
+    @contextmanager
+    def _connected(self) -> Iterator[Streams]:
+        with self._lock:
+            if time.monotonic() - self._used > IDLE_SECONDS:
+                self._streams.wake()
+            yield self._streams
+            self._used = time.monotonic()

@@ -1,0 +1,46 @@
+"""Python values as input entries, judged by the worker's own parser."""
+
+import time
+from collections.abc import Mapping, Sequence
+from datetime import UTC, date, datetime
+
+import numpy as np
+
+from aftercast.engine.entries import EntrySettings, Parsed, Parser
+
+#: A datetime (UTC unless it has a zone), a date, ISO 8601 text or an epoch number.
+Time = datetime | date | str | float
+Entry = dict[str, bytes]
+
+
+class RejectedError(ValueError):
+    """An observation was refused. `reason` is the code that the `rejected` stream would give."""
+
+    def __init__(self, reason: str, message: str) -> None:
+        super().__init__(reason, message)
+        self.reason, self.message = reason, message
+
+    def __str__(self) -> str:
+        return f"{self.message} ({self.reason})"
+
+
+def spell(given: object) -> bytes:
+    """A name, number or time as the text of a field."""
+    if isinstance(given, bytes):
+        return given
+    if isinstance(given, datetime) and given.tzinfo:
+        given = given.astimezone(UTC)
+    elif isinstance(given, np.floating):
+        given = float(given)
+    return str(given).encode(errors="surrogatepass")
+
+
+def make_entry(series: object, value: object, ts: object, outside: Mapping[str, object] | None) -> Entry:
+    fields = {"series": series, "value": value, "ts": ts}
+    fields |= {f"f.{name}": forecast for name, forecast in (outside or {}).items()}
+    return {name: spell(given) for name, given in fields.items() if given is not None}
+
+
+def parse(entries: Sequence[Entry], settings: EntrySettings) -> Parsed:
+    flat = [[word for name, text in entry.items() for word in (spell(name), text)] for entry in entries]
+    return Parser(settings).parse(flat, np.full(len(flat), np.nan), time.time() * 1000)

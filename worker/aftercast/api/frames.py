@@ -1,0 +1,94 @@
+"""DataFrames into the engine, and its results back out."""
+
+import warnings
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import orjson
+import pandas as pd
+
+from aftercast.api.entries import Entry, make_entry
+from aftercast.engine.batch import NUMBERS, Batch
+from aftercast.engine.core import Engine
+from aftercast.engine.entries import Parsed
+
+BATCH_ROWS = 1000
+
+
+def read_entries(frame: pd.DataFrame, series: str | None, ts: str | None, value: str) -> list[Entry]:
+    """One entry a row. With no series column, the one series is named after the value column."""
+    if not frame.columns.is_unique:
+        raise ValueError("the frame has two columns of the same name")
+    for role, name in (("series", series), ("ts", ts), ("value", value)):
+        if name is not None and name not in frame.columns:
+            raise ValueError(f"no column {name!r} among {list(frame.columns)}; name one with {role}=")
+    series, ts = series or "series", ts or "ts"
+    names = _cells(frame[series], None) if series in frame.columns else [value] * len(frame)
+    times = [None] * len(frame)
+    if ts in frame.columns:
+        times = _cells(frame[ts], "")
+    elif isinstance(frame.index, pd.DatetimeIndex | pd.PeriodIndex):
+        times = _cells(frame.index.to_series(), "")
+    sources = {c[2:]: _cells(frame[c], None) for c in frame.columns if str(c).startswith("f.")}
+    return [
+        make_entry(names[row], number, times[row], {name: cells[row] for name, cells in sources.items()})
+        for row, number in enumerate(_cells(frame[value], None))
+    ]
+
+
+def forecast_rows(engine: Engine, parsed: Parsed, index: pd.Index) -> pd.DataFrame:
+    numbers = np.full((len(index), len(NUMBERS)), np.nan)
+    others: dict[str, list[Any]] = {name: [None] * len(index) for name in ("series", "leader")}
+    refused = dict(parsed.refused)
+    for rows, batch in _in_time_order(parsed):
+        results = engine.process(batch)
+        numbers[rows] = results.numbers
+        refused |= {rows[row]: refusal for row, refusal in results.refused.items()}
+        columns: dict[str, list[Any]] = {"series": batch.series, "leader": results.leader}
+        for name, texts in (("models", results.models), ("path", results.path)):
+            if texts is not None:
+                columns[name] = [_unpacked(text) for text in texts]
+        for name, cells in columns.items():
+            if name not in others:
+                others[name] = [None] * len(index)
+            for row, cell in zip(rows, cells, strict=True):
+                others[name][row] = None if row in refused else cell
+    numbers[list(refused)] = np.nan
+    result = pd.DataFrame(numbers, columns=NUMBERS)
+    for name in ("ts", "target_ts"):
+        result[name] = pd.Series(result[name].to_numpy().astype("datetime64[ms]")).dt.tz_localize("UTC")
+    result["n"] = result["n"].astype("Int64")
+    result.insert(0, "series", others.pop("series"))
+    why = {row: f"{message} ({reason})" for row, (reason, message) in refused.items()}
+    result = result.assign(**others, rejected=[why.get(row) for row in range(len(index))])
+    if why:
+        first = f"The first, at index {index[min(why)]}: {why[min(why)]}"
+        warnings.warn(f"{len(why)} of {len(index)} rows were rejected. {first}", stacklevel=3)
+    return result.set_axis(index)
+
+
+def _cells(column: pd.Series, missing: str | None) -> list[Any]:
+    if isinstance(column.dtype, pd.PeriodDtype):
+        column = column.dt.start_time
+    return [missing if gap else cell for cell, gap in zip(column.tolist(), column.isna(), strict=True)]
+
+
+def _in_time_order(parsed: Parsed) -> Iterator[tuple[list[int], Batch]]:
+    """Batches, each with its rows' places in the frame. Rows without times keep their order."""
+    whole = parsed.batch
+    order = np.argsort(whole.ts, kind="stable").tolist()
+    for start in range(0, len(order), BATCH_ROWS):
+        rows = order[start : start + BATCH_ROWS]
+        outside = {at: whole.outside[row] for at, row in enumerate(rows) if row in whole.outside}
+        names = [whole.series[row] for row in rows]
+        batch = Batch(names, whole.value[rows], whole.ts[rows], whole.arrival[rows], outside)
+        yield [parsed.rows[row] for row in rows], batch
+
+
+def _unpacked(text: bytes) -> object:
+    """`models` or `path`, with "NaN" as a number."""
+    found = orjson.loads(text)
+    for numbers in found.values() if isinstance(found, dict) else found:
+        numbers.update({name: float(number) for name, number in numbers.items()})
+    return found

@@ -1,0 +1,176 @@
+"""A subscription. The asyncio one drives the same cursor, from a thread."""
+
+import fnmatch
+import logging
+import re
+import threading
+import time
+from collections import defaultdict, deque
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Self
+
+from pydantic import ValidationError
+
+from aftercast.api.messages import Forecast
+from aftercast.settings.client import ClientSettings
+from aftercast.stream.feed import Entry, Feed, GroupFeed
+from aftercast.stream.servers import Servers
+
+log = logging.getLogger(__name__)
+
+# A position lists the last ID of every partition. In a group, whose place Redis keeps, it names one entry.
+_ID = r"[0-9]{1,19}-[0-9]{1,19}"
+_POSITION = re.compile(rf"{_ID}(?:_{_ID})*")
+_GROUP_POSITION = re.compile(rf"([0-9]+)@({_ID})")
+
+
+class Cursor:
+    """`fill` does the I/O and `take` does none, so a caller that stops waiting for `fill` loses nothing."""
+
+    def __init__(
+        self,
+        settings: ClientSettings,
+        match: str,
+        after: str | None,
+        from_start: bool,
+        group: str | None,
+        consumer: str | None,
+        timeout: float | None,
+    ) -> None:
+        if (group is None) != (consumer is None):
+            raise ValueError("give group and consumer together")
+        if after is not None and (from_start or group is not None):
+            raise ValueError("after cannot be combined with from_start or group")
+        self._resumed = None if after is None else _read_position(after, settings.streams.partitions)
+        self._from_start = from_start
+        self._timeout = float("inf") if timeout is None else timeout
+        # A name such as disk[0] is meant as written, though it also reads as a glob.
+        self._matches = re.compile(f"{re.escape(match)}\\Z|{fnmatch.translate(match)}").match
+        self._servers = Servers(settings)
+        self._feed = (
+            Feed(self._servers)
+            if group is None or consumer is None
+            else GroupFeed(self._servers, group, consumer)
+        )
+        #: Where each partition stands, as of the last entry put in `_ready`. Empty until `open`.
+        self._passed: list[str] = []
+        self._ready: deque[Forecast] = deque()
+        self._lock = threading.Lock()
+        self.closed = False
+
+    def open(self) -> None:
+        with self._alone():
+            if not self._passed:
+                if self._resumed:
+                    self._feed.resume(self._resumed)
+                else:
+                    self._feed.begin(self._from_start)
+                self._passed = list(self._feed.cursors)
+
+    def deadline(self) -> float:
+        return time.monotonic() + self._timeout
+
+    def take(self) -> Forecast | None:
+        return self._ready.popleft() if self._ready and not self.closed else None
+
+    def fill(self, deadline: float) -> bool:
+        """Read for up to about 0.2 s. False if the iteration is over: closed, or idle past the deadline."""
+        if self.closed:
+            return False
+        self.open()
+        with self._alone():
+            if self._ready:
+                return True
+            entries = self._feed.poll()
+            skipped = defaultdict(list)
+            for entry in entries:
+                self._passed[entry.partition] = entry.id
+                if forecast := self._forecast(entry):
+                    self._ready.append(forecast)
+                else:
+                    skipped[entry.partition].append(entry.id)
+            if isinstance(self._feed, GroupFeed):
+                for partition, ids in skipped.items():
+                    self._feed.ack(partition, *ids)
+            return bool(self._ready) or self._feed.backlog or time.monotonic() < deadline
+
+    def ack(self, forecast: Forecast) -> None:
+        found = _GROUP_POSITION.fullmatch(forecast.position or "")
+        if not found or not isinstance(self._feed, GroupFeed):
+            raise ValueError("only a forecast from a subscription with a group can be acknowledged")
+        with self._alone():
+            self._feed.ack(int(found[1]), found[2])
+
+    def close(self) -> None:
+        """Never waits: if a read is under way, the reader disconnects when it is done."""
+        self.closed = True
+        if self._lock.acquire(blocking=False):
+            try:
+                self._servers.routes.close()
+            finally:
+                self._lock.release()
+
+    @contextmanager
+    def _alone(self) -> Iterator[None]:
+        try:
+            with self._lock:
+                yield
+        finally:
+            if self.closed:
+                self.close()
+
+    def _forecast(self, entry: Entry) -> Forecast | None:
+        if not entry.fields:
+            log.warning("Forecast %s was trimmed from its stream before it was acknowledged", entry.id)
+            return None
+        if not self._matches(entry.fields.get("series", "")):
+            return None
+        grouped = isinstance(self._feed, GroupFeed)
+        position = f"{entry.partition}@{entry.id}" if grouped else "_".join(self._passed)
+        try:
+            return Forecast.model_validate({**entry.fields, "position": position})
+        except ValidationError:
+            log.warning("Entry %s of the output stream is not a forecast, and is skipped", entry.id)
+            return None
+
+
+class Subscription:
+    """An iterator of forecasts, and a context manager that closes it. Made by `Client.subscribe`."""
+
+    def __init__(self, cursor: Cursor) -> None:
+        self._cursor = cursor
+        cursor.open()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def __iter__(self) -> Self:
+        return self
+
+    def __next__(self) -> Forecast:
+        deadline = self._cursor.deadline()
+        while (forecast := self._cursor.take()) is None:
+            if not self._cursor.fill(deadline):
+                raise StopIteration
+        return forecast
+
+    def ack(self, forecast: Forecast) -> None:
+        """Tell the group that a forecast has been dealt with, so that it is not delivered again."""
+        self._cursor.ack(forecast)
+
+    def close(self) -> None:
+        """End the iteration. Another thread or a signal handler may call this."""
+        self._cursor.close()
+
+
+def _read_position(position: str, partitions: int) -> list[str]:
+    if not _POSITION.fullmatch(position):
+        raise ValueError("after must be the position of a forecast from a subscription without a group")
+    ids = position.split("_")
+    if len(ids) != partitions:
+        raise ValueError(f"the position is from {len(ids)} partitions, and the client has {partitions}")
+    return ids
