@@ -71,7 +71,7 @@ class Api:
     def _list(self, query: Query) -> Record:
         offset, limit = _whole(query, "offset", 0, 10**9), _whole(query, "limit", 50, MAX_LIMIT)
         with self._ranking:
-            if (started := time.monotonic()) >= self._stale_at:
+            if (started := time.monotonic()) >= self._stale_at or not self._ranked[0]:
                 self._ranked = self._rank()
                 self._stale_at = started + max(1, _REST * (time.monotonic() - started))
             names, errors, order = self._ranked

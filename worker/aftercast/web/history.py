@@ -19,7 +19,7 @@ from aftercast.stream.connect import Link, StreamError, pairs
 from aftercast.stream.deployment import Deployment
 from aftercast.stream.keys import partition_of
 from aftercast.stream.routes import Routes
-from aftercast.web.past import FORECAST, MAX_POINTS, TS, VALUE, N, Past
+from aftercast.web.past import ERROR, FORECAST, LOWER, MAX_POINTS, TS, UPPER, VALUE, N, Past
 
 if TYPE_CHECKING:
     from aftercast.engine.core import Engine
@@ -32,6 +32,7 @@ MAX_REJECTIONS = 20
 REPLAY_SECONDS = 2.0
 
 _CHUNK = 500
+_CHECKED = [FORECAST, LOWER, UPPER, ERROR]
 _FIELDS = [name.encode() for name in NUMBERS]
 
 
@@ -47,7 +48,7 @@ class _Viewed:
     """A past, and where its weights come from.
 
     The engine is deterministic, so a series' values from its first on give its weights again. They are
-    shown only if the replay also gives every published forecast, digit for digit.
+    shown only if the replay also gives every published forecast, interval and error, digit for digit.
     """
 
     def __init__(self, series: str, settings: Settings) -> None:
@@ -85,7 +86,7 @@ class _Viewed:
                 ts = part[:, TS] * 1000 if timed else np.full(len(part), nan)
                 batch = Batch([self._series] * len(part), part[:, VALUE].copy(), ts, part[:, TS].copy())
                 results = engine.process(batch, _never_wait, trace=True, replay=True)
-                same = np.array_equal(results.numbers[:, FORECAST], part[:, FORECAST], equal_nan=True)
+                same = np.array_equal(results.numbers[:, _CHECKED], part[:, _CHECKED], equal_nan=True)
                 if results.refused or not same or time.monotonic() > deadline:
                     raise _GiveUp
                 if start + _CHUNK >= len(outputs) - MAX_POINTS:
@@ -102,7 +103,9 @@ class History:
     """Reads what the worker has published. Every failure is a `StreamError`."""
 
     def __init__(self, settings: Settings, url: str | None) -> None:
-        self._settings, self._url = settings, url
+        # The output holds closed buckets, which a replay must learn as they are.
+        profiles = tuple(profile.model_copy(update={"bucket": None}) for profile in settings.profile)
+        self._settings, self._url = settings.model_copy(update={"profile": profiles}), url
         self._viewed: OrderedDict[str, _Viewed] = OrderedDict()
         # One scan at a time, however many pages are open.
         self._lock = threading.Lock()

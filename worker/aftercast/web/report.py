@@ -8,6 +8,7 @@ from typing import Any
 import orjson
 
 from aftercast.engine.batch import Batch, Results
+from aftercast.engine.buckets import observed
 from aftercast.web.past import MAX_POINTS, Past, asset
 
 #: How many series are shown singly: the first in the file.
@@ -22,6 +23,7 @@ class Report:
 
     def add(self, batch: Batch, results: Results) -> None:
         """`results` must be traced."""
+        batch, results = observed(batch, results)
         rows = defaultdict(list)
         scored = {row for trace in results.traces for row in trace.rows.tolist()}
         for row, series in enumerate(batch.series):

@@ -120,7 +120,7 @@ class Server(ThreadingTCPServer):
         super().__init__((host, port), _Handler)
         self.url = f"http://{f'[{host}]' if ':' in host else host}:{self.server_address[1]}"
         self._local_names = {"", "localhost", "host.docker.internal", host.lower()}
-        self._loopback = ipaddress.ip_address(self.server_address[0]).is_loopback
+        self._loopback = ipaddress.ip_address(str(self.server_address[0])).is_loopback
 
     def answers_to(self, host_header: str) -> bool:
         """On loopback, false for a name that a web site could have pointed here (DNS rebinding)."""

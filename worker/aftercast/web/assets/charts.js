@@ -42,6 +42,13 @@ function swatch(fill, ...text) {
   return el("span", {}, box, ...text);
 }
 
+// A model keeps its place in the stack, and so its colour, from one update to the next.
+function inPlace(bands, before) {
+  const kept = bands.map((_, j) => bands.find((band) => band.model === before[j]?.model));
+  const others = bands.filter((band) => !kept.includes(band));
+  return kept.map((band) => band ?? others.shift());
+}
+
 // Values against forecasts above the weights, with one cursor and one zoom.
 class Charts {
   constructor(root) {
@@ -54,7 +61,7 @@ class Charts {
     this.notes = [note(""), note("")];
     const head = (title, ...rest) => el("div", { className: "chart-head" }, el("h2", {}, title), ...rest);
     root.append(
-      head("Values and forecasts", ...this.buttons), this.legends[0], this.boxes[0], this.notes[0],
+      head("Values and forecasts", el("span", { className: "ranges" }, ...this.buttons)), this.legends[0], this.boxes[0], this.notes[0],
       head("Weights"), this.legends[1], this.boxes[1], this.notes[1]);
     new ResizeObserver(() => {
       if (root.clientWidth !== this.width) requestAnimationFrame(() => this.draw());
@@ -65,6 +72,7 @@ class Charts {
 
   show(series, past, timed, notes) {
     if (series !== this.series) this.zoom = null;
+    else if (past && this.past) past.weights = inPlace(past.weights, this.past.weights);
     timed &&= past.ts.every((ts, i) => ts != null && (i === 0 || ts > past.ts[i - 1]));
     Object.assign(this, { series, past, timed });
     notes.forEach((text, i) => (this.notes[i].textContent = text));

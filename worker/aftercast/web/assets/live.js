@@ -26,10 +26,10 @@ function fill(id, data, make) {
   const key = JSON.stringify(data), box = $(id);
   if (drawn.get(id) === key) return;
   drawn.set(id, key);
-  const { scrollTop = 0, scrollLeft = 0 } = box.querySelector(".scroll") ?? {};
+  const scrolled = box.querySelector(".scroll")?.scrollLeft;
   const focused = box.contains(document.activeElement) && document.activeElement.href;
   box.replaceChildren(...make());
-  box.querySelector(".scroll")?.scrollTo(scrollLeft, scrollTop);
+  box.querySelector(".scroll")?.scrollTo(scrolled, 0);
   [...box.querySelectorAll("a")].find((link) => link.href === focused)?.focus({ preventScroll: true });
 }
 
@@ -78,7 +78,7 @@ function showWelcome(status) {
 function weightBar(weight) {
   const bar = el("span", { className: "bar" });
   bar.style.width = `${Math.min(1, Math.max(0, weight)) * 120}px`;
-  return el("span", {}, bar, percent(weight));
+  return el("span", {}, bar, el("span", {}, percent(weight)));
 }
 
 function showState(state) {
@@ -139,7 +139,7 @@ async function showRejections(status, current) {
 
 async function refresh() {
   clearTimeout(timer);
-  const mine = ++round;
+  const mine = ++round, started = performance.now();
   // A newer round, started by a click or a key, ends this one.
   const current = (request) => request.finally(() => { if (mine !== round) throw new Error("overtaken"); });
   try {
@@ -157,7 +157,9 @@ async function refresh() {
     showHealth("The worker does not answer; what is shown may be old");
     console.warn(error);
   }
-  if (!document.hidden) timer = setTimeout(refresh, POLL_MS);
+  // Slow answers mean a long scan or a busy worker, so they are asked for less often.
+  const rest = Math.min(30000, Math.max(POLL_MS, 10 * (performance.now() - started)));
+  if (!document.hidden) timer = setTimeout(refresh, rest);
 }
 
 function turn(by) {

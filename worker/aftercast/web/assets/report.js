@@ -64,5 +64,5 @@ const omitted = [
 $("omitted").append(heading("Not on this page"), el("ul", {}, ...omitted.filter(Boolean).map((text) => el("li", {}, text))));
 
 const follow = () => choose(data.series[location.hash.slice(1) - 1] ? location.hash.slice(1) - 1 : 0);
-addEventListener("hashchange", () => { follow(); $("summary").scrollIntoView({ block: "nearest" }); });
+addEventListener("hashchange", () => { follow(); $("summary").scrollIntoView({ block: "start" }); });
 follow();

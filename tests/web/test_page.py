@@ -1,0 +1,115 @@
+"""The live page and the report, in headless Chromium."""
+
+import csv
+import json
+import subprocess
+from urllib.parse import urlencode
+
+import pytest
+
+from aftercast.web.past import MAX_POINTS
+from aftercast.web.report import MAX_SERIES
+from tests.servers import COMMAND, environment
+from tests.stream.support import observations, unbroken
+from tests.web.support import HOSTILE, assert_drawn, site
+
+
+def named(names, count):
+    return [entry | {"series": name} for name in names for entry in observations(count, 1)]
+
+
+def tile(page, name):
+    return float(page.locator(f"dt:text-is('{name}') + dd").inner_text())
+
+
+def test_an_empty_page_says_what_to_do_and_then_follows_the_worker(redis_url, visit):
+    entries = observations(150, 1)
+    with site(redis_url) as web:
+        page = visit(web.url)
+        page.get_by_text("aftercast publish FILE").wait_for()
+        assert page.inner_text("#health") == "Ready"
+        web.publish(entries[:1])
+        page.get_by_text("1 observed").wait_for()
+        web.publish([*entries[1:], {"series": "s0", "value": "abc"}])
+        page.get_by_text("All 150 observations").wait_for()
+        assert_drawn(page)
+        last = unbroken(entries)[-1]
+        assert tile(page, "Next forecast") == pytest.approx(float(last[b"forecast"]), rel=1e-3)
+        assert page.locator("#models tbody td:first-child").nth(1).inner_text() == last[b"leader"].decode()
+        page.locator("#rejections").get_by_text("bad_value").wait_for()
+        page.close()
+
+
+def test_names_stay_text_on_the_live_page(redis_url, visit):
+    with site(redis_url) as web:
+        web.publish([*named(HOSTILE, 80), {"series": HOSTILE[1], "value": HOSTILE[1]}])
+        page = visit(web.url, color_scheme="dark", viewport={"width": 360, "height": 700})
+        for name in HOSTILE:
+            page.locator("#list").get_by_text(name, exact=True).click()
+            page.locator("#summary").get_by_text(name, exact=True).wait_for()
+            assert_drawn(page)
+        page.locator("#rejections").get_by_text(HOSTILE[1], exact=True).wait_for()
+        assert (page.locator("img").count(), page.locator("script").count()) == (0, 3)
+        assert page.evaluate("document.documentElement.scrollWidth") <= 360
+        page.close()
+
+
+def test_the_list_pages_and_searches(redis_url, visit):
+    with site(redis_url) as web:
+        web.publish(named([f"host-{k}" for k in range(120)], 2))
+        page = visit(f"{web.url}/#{urlencode({'series': 'gone'})}", expected="404")
+        page.get_by_text("No series has this name.").wait_for()
+        page.click("#next")
+        page.get_by_text("51–100 of 120").wait_for()
+        page.fill("#search", "HOST-119")
+        page.locator("#place").wait_for(state="hidden")
+        assert page.locator("#list bdi").all_inner_texts() == ["host-119"]
+        page.close()
+
+
+def test_the_page_says_when_the_worker_is_gone(redis_url, visit):
+    with site(redis_url) as web:
+        page = visit(web.url, expected="net::ERR_")
+        page.get_by_text("Waiting for the first observation").wait_for()
+    page.get_by_text("The worker does not answer").wait_for()
+    assert page.get_attribute("#health", "class") == "bad"
+
+
+def backtest(directory, entries, *flags):
+    with (directory / "in.csv").open("w", newline="", encoding="utf-8") as file:
+        writer = csv.DictWriter(file, ["series", "ts", "value"])
+        writer.writeheader()
+        writer.writerows(entries)
+    command = [*COMMAND, "backtest", "in.csv", *flags]
+    return subprocess.run(command, cwd=directory, env=environment(), capture_output=True, text=True)
+
+
+def test_the_report_stands_alone_agrees_with_the_json_and_says_what_it_omits(tmp_path, visit):
+    entries = named(HOSTILE, 100) + named(["long"], MAX_POINTS + 1) + named(range(MAX_SERIES), 3)
+    done = backtest(tmp_path, [*entries, entries[0] | {"value": "abc"}], "--report", "out.html", "--json")
+    assert done.returncode == 0, done.stderr
+    scores = json.loads(done.stdout)["series"]
+    page = visit((tmp_path / "out.html").as_uri())
+    assert page.locator("#scores a").all_inner_texts() == [s["series"] for s in scores[:MAX_SERIES]]
+    for series in scores[:4]:
+        page.locator("#scores").get_by_text(series["series"], exact=True).click()
+        page.locator("#summary").get_by_text(series["series"], exact=True).wait_for()
+        assert_drawn(page)
+        one = series["horizons"][0]
+        assert tile(page, "MAE") == pytest.approx(one["scores"][0]["mae"], rel=1e-4)
+        assert f"{one['durbin_watson']:.3f}" in page.inner_text("#tests")
+        assert page.locator("#models tbody tr").count() == len(one["scores"])
+    assert page.locator("img").count() == 0
+    omitted = page.inner_text("#omitted")
+    for fact in (f"first {MAX_SERIES} of {MAX_SERIES + 4} series", f"last {MAX_POINTS:,}", "as bad_value"):
+        assert fact in omitted
+
+
+@pytest.mark.parametrize(
+    ("path", "cause"), [("in.csv", "overwrite the input"), ("no/out.html", "cannot write")]
+)
+def test_a_report_that_cannot_be_written_is_refused(tmp_path, path, cause):
+    done = backtest(tmp_path, named(["a"], 3), "--report", path)
+    assert done.returncode != 0
+    assert cause in done.stderr
+    assert (tmp_path / "in.csv").read_text().startswith("series,ts,value")
