@@ -100,10 +100,20 @@ def test_the_table_is_capped_and_ignored_columns_are_named(aftercast):
     assert "ignoring 1 column: 'date'" in done.stderr
 
 
-@pytest.mark.parametrize(("ts", "warned"), [("1990", True), ("20240131", True), ("1700000000", False)])
-def test_a_date_in_bare_digits_draws_a_warning(aftercast, ts, warned):
-    done = aftercast("backtest", "-", stdin=f"ts,value\n{ts},1\n")
-    assert ("read as an epoch time" in done.stderr) == warned
+def test_a_file_as_a_spreadsheet_saves_it_gives_the_clean_result_and_says_how_it_was_read(aftercast):
+    clean = aftercast("backtest", "-", "--out", "-", stdin="ts,value\n1990-07-01,1234.5\n1991-07-01,7\n")
+    saved = "Report;\nWhen;Sales\n01/07/1992;n/a\n01/07/1991;7\n01/07/1990;1.234,5\nTotal;1.241,5\n"
+    assert "--day-first or --month-first" in aftercast("backtest", "-", stdin=saved, status=1).stderr
+    done = aftercast("backtest", "-", "--out", "-", "--day-first", stdin=saved)
+    assert done.stdout == clean.stdout
+    assert "Reading" not in clean.stderr
+    for told in ("semicolons", "decimal commas", "sorted", "1 missing value, on line 3", "on line 6"):
+        assert told in done.stderr
+
+
+@pytest.mark.parametrize("flag", ["--decimal", "--separator", "--encoding"])
+def test_a_file_flag_that_makes_no_sense_is_misuse(aftercast, flag):
+    assert f"{flag} xy" in aftercast("backtest", "-", flag, "xy", stdin="1\n", status=2).stderr
 
 
 @pytest.mark.parametrize(

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from aftercast.cli.notes import note_doubts, note_rejections
+from aftercast.cli.notes import note_rejections, note_skipped
 from aftercast.cli.options import (
     MISUSED,
     ConfigOption,
@@ -18,14 +18,17 @@ from aftercast.cli.options import (
     read_settings,
 )
 from aftercast.cli.progress import progress
-from aftercast.cli.text import counted
+from aftercast.cli.reading import open_table, rows_done, with_file_flags
+from aftercast.files.hints import Hints
 
 if TYPE_CHECKING:
     from aftercast.settings import Settings
 
 
+@with_file_flags
 def backtest(
     file: FileArgument,
+    hints: Hints,
     config: ConfigOption = None,
     season: Annotated[
         int | None,
@@ -42,13 +45,18 @@ def backtest(
             metavar="CSV", help="Write every output entry here; - for standard output.", show_default=False
         ),
     ] = None,
+    report: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="HTML", help="Write a page of charts, scores and tests here.", show_default=False
+        ),
+    ] = None,
     json: JsonOption = False,
 ) -> None:
     """Score the forecasts that the worker would publish for a file. Needs no Redis."""
     from aftercast.cli.logs import configure_logging
     from aftercast.files import FileError
-    from aftercast.files.rows import STANDARD
-    from aftercast.files.table import Table
+    from aftercast.files.source import STANDARD
     from aftercast.files.writer import open_writer
 
     if json and out == STANDARD:
@@ -56,21 +64,28 @@ def backtest(
     settings = _with_flag(_with_flag(read_settings(config), "season", season), "horizon", horizon)
     configure_logging(settings)
     try:
-        table = Table(file)
         if out and _is_input(out, file):
             fail(f"--out would overwrite the input, {out}", MISUSED)
-        note_doubts(table)
+        if report:
+            _check_report(report, file, out)
+        table = open_table(file, hints, settings)
         with open_writer(out) if out else nullcontext() as writer:
             from aftercast.evaluation.tally import add_rows
             from aftercast.files.backtest import Backtest
+            from aftercast.web import report as html
 
             prepare(settings, also=[add_rows])
             run = Backtest(settings, medians=json)
+            page = html.Report()
+            if report:
+                run.listeners.append(page.add)
             with progress() as say:
                 run.run(
                     table,
                     writer,
-                    lambda rows, waiting: say(f"{counted(rows, 'row')} done" + ", fitting models" * waiting),
+                    lambda rows, waiting: say(
+                        f"{rows_done(rows, table)} done" + ", fitting models" * waiting
+                    ),
                 )
     except FileError as error:
         fail(error)
@@ -81,9 +96,25 @@ def backtest(
         from aftercast.cli.tables import open_console
 
         print_report(run.report(MAX_SERIES), open_console(stderr=out == STANDARD))
+    note_skipped(table)
     note_rejections(run.rejections, "rejected")
     if not run.scores:
         fail(f"{table.label} has no usable rows")
+    if report:
+        try:
+            report.write_bytes(page.render(Path(table.label).name, run.report(html.MAX_SERIES)))
+        except OSError as error:
+            fail(f"cannot write {report}: {error.strerror}")
+
+
+def _check_report(report: Path, file: Path, out: Path | None) -> None:
+    """Find a wrong path before the run, which may be long."""
+    if _is_input(report, file):
+        fail(f"--report would overwrite the input, {report}", MISUSED)
+    if str(report) == "-" or (out and out.resolve() == report.resolve()):
+        fail("--report needs a file of its own", MISUSED)
+    if not report.parent.is_dir():
+        fail(f"cannot write {report}: there is no directory {report.parent}")
 
 
 def _with_flag(settings: "Settings", key: str, value: int | None) -> "Settings":

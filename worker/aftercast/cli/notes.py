@@ -1,6 +1,5 @@
-"""What `backtest` and `publish` tell the user about a file."""
+"""What the commands that read a file tell the user about it."""
 
-import re
 from typing import TYPE_CHECKING
 
 from aftercast.cli.options import note
@@ -10,32 +9,30 @@ if TYPE_CHECKING:
     from aftercast.files.rejections import Rejections
     from aftercast.files.table import Table
 
-_LISTED = 8
-_DATE_IN_DIGITS = re.compile(r"(1[5-9]|20)\d\d((0[1-9]|1[0-2])([0-3]\d(\d{4}|\d{6})?)?)?")
 
-
-def note_doubts(table: "Table") -> None:
-    """Warn of what may be read otherwise than the user meant."""
-    _note_ignored_columns(table)
-    if table.first_time and _DATE_IN_DIGITS.fullmatch(table.first_time):
-        note(
-            f"warning: ts {table.first_time} is read as an epoch time. "
-            "If it is a year or a date, write it in the form 1990-01 or 1990-01-31."
-        )
-
-
-def _note_ignored_columns(table: "Table") -> None:
-    """An ignored column may be the user's times or series names under another heading."""
-    if not table.ignored:
+def note_reading(table: "Table") -> None:
+    """Say what was detected, and warn of columns that may be times or series names under another heading."""
+    if table.found:
+        note(f"Reading {table.label}: {'; '.join(table.found)}.")
+    columns = table.columns
+    if not (spare := columns.spare()):
         return
-    names = ", ".join(repr(name[:40]) for name in table.ignored[:_LISTED])
-    message = f"warning: ignoring {counted(len(table.ignored), 'column')}: {names}"
-    message += ", ..." if len(table.ignored) > _LISTED else "."
-    if table.only_series is not None:
-        message += " No column is named series, so the file is one series."
-    if table.first_time is None:
-        message += " No column is named ts, so each row is the next step."
+    message = f"warning: ignoring {counted(len(spare), 'column')}: {columns.listed(spare)}."
+    if not columns.series and len(columns.values) < 2:
+        message += " The file is one series, unless --series-column names a column."
+    if not columns.time:
+        message += " Each row is the next step, unless --time-column names a column."
     note(message)
+
+
+def note_skipped(table: "Table") -> None:
+    for skipped, noun, what in (
+        (table.missing, "missing value", ""),
+        (table.remarks, "row", " of totals, units or remarks"),
+    ):
+        if skipped.count:
+            where = "on" if skipped.count == 1 else "the first on"
+            note(f"warning: skipped {counted(skipped.count, noun)}{what}, {where} line {skipped.first_line}.")
 
 
 def note_rejections(rejections: "Rejections", verb: str) -> None:

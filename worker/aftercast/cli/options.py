@@ -36,7 +36,7 @@ FileArgument = Annotated[
     Path,
     typer.Argument(
         metavar="FILE",
-        help="A CSV file with the column value, and optionally series, ts and f.NAME; - for standard input.",
+        help="A table of times and values: CSV, TSV, JSON Lines or xlsx; - for standard input.",
         show_default=False,
     ),
 ]

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import typer
 
-from aftercast.cli.notes import note_doubts, note_rejections
+from aftercast.cli.notes import note_rejections, note_skipped
 from aftercast.cli.options import (
     INTERRUPTED,
     ConfigOption,
@@ -16,7 +16,10 @@ from aftercast.cli.options import (
     note,
     read_settings,
 )
+from aftercast.cli.progress import progress
+from aftercast.cli.reading import open_table, rows_done, with_file_flags
 from aftercast.cli.text import counted, printable
+from aftercast.files.hints import Hints
 
 if TYPE_CHECKING:
     from aftercast.files.table import Entry
@@ -26,22 +29,18 @@ if TYPE_CHECKING:
 _BATCH_SIZE = 1000
 
 
-def publish(file: FileArgument, redis: RedisOption = None, config: ConfigOption = None) -> None:
+@with_file_flags
+def publish(file: FileArgument, hints: Hints, redis: RedisOption = None, config: ConfigOption = None) -> None:
     """Send a file's rows to the input stream."""
     from aftercast.files import FileError
-    from aftercast.files.rows import STANDARD, label
-    from aftercast.files.table import Table
+    from aftercast.files.source import label
     from aftercast.stream.client import StreamError, Streams
 
     settings = read_settings(config, redis=redis)
     try:
-        if file != STANDARD and file.is_file():
-            # Read it through once, so that a fault in the last line does not leave the file half sent.
-            for _ in Table(file):
-                pass
         with Streams(settings) as streams:
             sender = _Sender(streams, settings)
-            sender.send(file)
+            sender.send(file, hints)
     except (FileError, StreamError) as error:
         fail(error)
     if not sender.sent:
@@ -61,23 +60,23 @@ class _Sender:
 
         self.sent = 0
         self.rejections = Rejections()
-        self._streams = streams
+        self._streams, self._settings = streams, settings
         self._parser = Parser(settings.entries)
         self._held: list[Entry] = []
         self._last_line = 0
 
-    def send(self, file: Path) -> None:
-        from aftercast.files.table import Table
-
+    def send(self, file: Path, hints: Hints) -> None:
         try:
             # Rows from a slow pipe go out as they come, without waiting for a full batch.
-            table = Table(file, before_read=self._flush)
-            note_doubts(table)
-            for entry in table:
-                self._held.append(entry)
-                if len(self._held) == _BATCH_SIZE:
-                    self._flush()
+            table = open_table(file, hints, self._settings, before_wait=self._flush)
+            with progress() as say:
+                for entry in table:
+                    self._held.append(entry)
+                    if len(self._held) == _BATCH_SIZE:
+                        self._flush()
+                        say(f"{rows_done(self.sent, table)} sent")
             self._flush()
+            note_skipped(table)
         except KeyboardInterrupt:
             self._note_progress()
             raise typer.Exit(INTERRUPTED) from None

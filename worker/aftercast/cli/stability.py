@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from aftercast.cli.notes import note_doubts, note_rejections
+from aftercast.cli.notes import note_rejections, note_skipped
 from aftercast.cli.options import (
     ConfigOption,
     FileArgument,
@@ -19,7 +19,9 @@ from aftercast.cli.options import (
     read_settings,
 )
 from aftercast.cli.progress import progress
+from aftercast.cli.reading import open_table, with_file_flags
 from aftercast.cli.text import percent, printable, ratio
+from aftercast.files.hints import Hints
 
 if TYPE_CHECKING:
     from aftercast.evaluation.candidates import Order
@@ -36,8 +38,10 @@ class Criterion(StrEnum):
     HQ = "hq"
 
 
+@with_file_flags
 def stability(
     file: FileArgument,
+    hints: Hints,
     config: ConfigOption = None,
     series: Annotated[
         str | None,
@@ -48,16 +52,15 @@ def stability(
 ) -> None:
     """Say whether selecting one model or combining several suits a series."""
     from aftercast.files import FileError
-    from aftercast.files.table import Table
     from aftercast.files.values import read_values
 
     settings = read_settings(config)
     try:
-        table = Table(file)
-        note_doubts(table)
+        table = open_table(file, hints, settings)
         found = read_values(table, settings.entries, series, MAX_SERIES, MAX_VALUES)
     except FileError as error:
         fail(error)
+    note_skipped(table)
     note_rejections(found.rejections, "rejected")
     if not found.by_series:
         fail(

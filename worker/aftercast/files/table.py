@@ -1,101 +1,234 @@
-"""From rows of cells to input entries: the header names the fields."""
+"""From a file to input entries: the one way in for every command that reads a table."""
 
-import os
+import re
+import unicodedata
+from collections import Counter
 from collections.abc import Callable, Iterator
-from itertools import chain
+from contextlib import suppress
+from dataclasses import dataclass
+from itertools import islice
 from pathlib import Path
 
+from aftercast.engine.timestamps import Unit, parse_timestamp
 from aftercast.files import FileError
-from aftercast.files.rows import STANDARD, label, read_rows
+from aftercast.files.columns import Columns
+from aftercast.files.dates import Dates, is_time
+from aftercast.files.header import find_header, kind
+from aftercast.files.hints import Hints
+from aftercast.files.numbers import Numbers, is_missing, is_number, read_number
+from aftercast.files.order import in_time_order
+from aftercast.files.rows import SAMPLE_ROWS, Row, Rows, reading
+from aftercast.files.source import STANDARD, Source, label
 
 #: The line on which an entry starts, and its flat `[field, value, ...]` list.
 Entry = tuple[int, list[bytes]]
 
-_OWN_FIELDS = ("series", "ts", "value")
-_OTHER_SEPARATORS = {";": "semicolons", "\t": "tabs", "|": "bars"}
+_TOTAL = re.compile(
+    r"(grand |sub)?(totals?|totale|sum|summe|gesamt|average|mean|合计|合計|итого)\b", re.IGNORECASE
+)
+#: How many different times are remembered, to see whether they repeat.
+_TIMES_KEPT = 50_000
+_PROGRESS_ROWS = 10_000
+
+
+@dataclass(slots=True)
+class Skipped:
+    count: int = 0
+    first_line: int = 0
+
+    def add(self, line: int) -> None:
+        self.count += 1
+        self.first_line = self.first_line or line
 
 
 class Table:
-    """A file's entries, read once, a row at a time. Making one reads and checks the header."""
+    """A file's entries, each series in time order.
 
-    def __init__(self, path: Path, before_read: Callable[[], None] = lambda: None) -> None:
+    Making one reads the file through, so that a doubt or a fault anywhere is met before the first entry.
+    With `before_wait`, a pipe that stays open is judged by its first rows and then followed as it comes.
+    """
+
+    def __init__(
+        self,
+        path: Path,
+        hints: Hints | None = None,
+        ts_unit: Unit = "auto",
+        progress: Callable[[str], None] = lambda _: None,
+        before_wait: Callable[[], None] | None = None,
+    ) -> None:
         self.label = label(path)
-        self._rows = read_rows(path, before_read)
-        first = next(self._rows, None)
-        if first is None:
-            raise FileError(f"{self.label} is empty")
-        line, header = first
-        fields = [_field(cell) for cell in header]
-        self._check_header(line, header, fields)
-        self._width = len(header)
-        self._columns = [(index, _encode(field)) for index, field in enumerate(fields) if field]
-        #: The headings that name no input field.
-        self.ignored = [cell for cell, field in zip(header, fields, strict=True) if cell and not field]
-        #: Without a `series` column, the file is one series with this name.
-        self.only_series = None if "series" in fields else "stdin" if path == STANDARD else path.stem
-        #: The first row's `ts` cell, or None without such a column.
-        self.first_time = self._peek(fields.index("ts")) if "ts" in fields else None
+        self._hints, self._unit, self._progress = hints or Hints(), ts_unit, progress
+        self._name = "stdin" if path == STANDARD else Path(path.name.removesuffix(".gz")).stem
+        #: Values that are absent, and rows that are no data, such as totals. Complete once all is read.
+        self.missing, self.remarks = Skipped(), Skipped()
+        #: The number of entries, unless a pipe is being followed.
+        self.size: int | None = None
+        self._footer, self._sort = -1, False
+        with reading(self.label):
+            self._source = Source(path, before_wait)
+            self._find_table()
+            self._survey()
+            if not self._source.live:
+                self._check_order()
+        self._progress = lambda _: None
 
     def __iter__(self) -> Iterator[Entry]:
-        start = [] if self.only_series is None else [b"series", os.fsencode(self.only_series)]
-        for line, cells in self._rows:
-            if len(cells) != self._width:
-                cells = self._fit(line, cells)
-            entry = start.copy()
-            no_value = False
-            for index, field in self._columns:
-                if cell := cells[index].strip():
-                    entry += (field, _encode(cell))
-                elif field == b"value":
-                    no_value = True
-                elif field == b"series":
-                    entry += (field, b"")
-            # An empty value is a fault, unless the row is there to bring outside forecasts.
-            if no_value and not any(field.startswith(b"f.") for field in entry[0::2]):
-                entry += (b"value", b"")
-            yield line, entry
+        with reading(self.label):
+            entries = self._entries("", follow=True)
+            yield from in_time_order(self._timed(entries)) if self._sort else entries
 
-    def _peek(self, column: int) -> str:
-        row = next(self._rows, None)
-        if row is None:
-            return ""
-        self._rows = chain([row], self._rows)
-        return self._fit(*row)[column].strip()
+    def _find_table(self) -> None:
+        while True:
+            self._rows = Rows(self._source, self._hints)
+            sample = list(islice(self._rows.read(), SAMPLE_ROWS))
+            has_data = any(is_number(cell) for _, cells in sample for cell in cells)
+            if has_data or len(sample) == SAMPLE_ROWS or not self._source.live:
+                break
+            self._source.take_more()
+        if not sample:
+            raise FileError(f"{self.label} is empty")
+        self._header = header = find_header(sample, self._hints)
+        #: What was detected, where the file is not in the plain form.
+        self.found = self._rows.found.copy()
+        names, data = header.names, sample[header.skip :]
+        if header.across is not None:
+            data = list(islice(header.unfold(data), SAMPLE_ROWS))
+            names = ["ts", "value", "series"][: 2 + any(cells[2:] > [""] for _, cells in data)]
+            self.found.append("times across the columns")
+        elif names is None:
+            self.found.append("no header")
+        if header.skip > (header.names is not None):
+            self.found.append(f"the table from line {header.line}")
+        where = f"{self.label}, line {max(header.line, 1)}"
+        self.columns = Columns(names, [cells for _, cells in data or sample], self._hints, where)
 
-    def _fit(self, line: int, cells: list[str]) -> list[str]:
-        """Empty cells at the end may be left off or added. Any other surplus has shifted the columns."""
-        if "".join(cells[self._width :]).strip():
-            raise FileError(
-                f"{self.label}, line {line}: {len(cells)} cells, but the header has {self._width}. "
-                "Write numbers without commas, and put quotes round text that has one"
+    def _survey(self) -> None:
+        """Settle the spelling of numbers and dates, and whether a column of text names series."""
+        columns, hints = self.columns, self._hints
+        numbers, self._dates = Numbers(), Dates(hints.day_first, self._unit != "auto")
+        numeric, labels = columns.values + columns.forecasts, columns.labels()
+        times: Counter[str] = Counter()
+        last: Row | None = None
+        timed = totals = 0
+        for line, cells, time in self._data("Checking"):
+            self._dates.see(line, time)
+            for place in numeric:
+                numbers.see(line, cells[place])
+            if labels and time and len(times) < _TIMES_KEPT:
+                times["\0".join([time, *(cells[place] for place in columns.series)])] += 1
+            timed += bool(time)
+            totals += not columns.time and any(map(_TOTAL.match, cells))
+            last = (line, cells) if not time else None
+        # A last row that alone lacks a time, or alone says "total", is a sum and not the next observation.
+        if last and not self._source.live and any(last[1][place] for place in columns.values):
+            is_sum = (
+                timed == self._count - 1 if columns.time else totals == 1 and any(map(_TOTAL.match, last[1]))
             )
-        return cells + [""] * (self._width - len(cells))
+            self._footer = last[0] if is_sum and self._count > 2 else -1
+        if times.total() >= 1.5 * len(times) > 0 and not hints.series_column:
+            if len(labels) > 1:
+                raise FileError(
+                    f"{self.label}: times repeat, so it holds several series. Say which of "
+                    f"{columns.listed(labels)} names them with --series-column, once for each column"
+                )
+            columns.series += labels
+        self._mark, told = (
+            (hints.decimal, None) if hints.decimal else numbers.settle(self._rows.separator, self.label)
+        )
+        # A pipe's first rows may not show its decimal mark, and then a later 1,234 must not be guessed at.
+        self._unsure = self._source.live and not hints.decimal and not numbers.shows_mark
+        for role, own, places in (
+            ("times", "ts", columns.time),
+            ("series names", "series", columns.series),
+            ("a series each" if len(columns.values) > 1 else "values", "value", columns.values),
+        ):
+            if places and [columns.names[place].lower() for place in places] != [own]:
+                self.found.append(f"{role} from {columns.listed(places)}")
+        self.found += filter(None, [told, *self._dates.settle(self.label, self._source.live)])
 
-    def _check_header(self, line: int, header: list[str], fields: list[str]) -> None:
-        where = f"{self.label}, line {line}"
-        seen = set()
-        for field in filter(None, fields):
-            if field in seen:
-                raise FileError(f"{where}: the column {field[:40]!r} appears twice")
-            seen.add(field)
-        for separator, name in _OTHER_SEPARATORS.items():
-            parts = header[0].split(separator)
-            if len(header) == 1 and len(parts) > 1 and any(map(_field, parts)):
-                raise FileError(f"{where}: the columns are separated by {name}; save the file with commas")
-        if not seen - {"series", "ts"}:
-            found = ", ".join(repr(cell[:40]) for cell in header[:8]) + ", ..." * (len(header) > 8)
-            raise FileError(
-                f"{where}: no column is named value (found {found}). "
-                "The first row must name the columns: value, and optionally series, ts and f.NAME"
-            )
+    def _check_order(self) -> None:
+        latest: dict[bytes, int] = {}
+        self.size = 0
+        for time, _, entry in self._timed(self._entries("Checking the order of")):
+            self.size += 1
+            if b"value" in entry[2::2]:
+                self._sort = self._sort or time < latest.get(entry[1], time)
+                latest[entry[1]] = time
+        if self._sort:
+            self.found.append("rows out of time order, now sorted")
 
+    def _timed(self, entries: Iterator[Entry]) -> Iterator[tuple[int, int, list[bytes]]]:
+        """An entry without a readable time stays behind the one before it in its series."""
+        previous: dict[bytes, int] = {}
+        for line, entry in entries:
+            if entry[2:3] == [b"ts"]:
+                with suppress(ValueError):
+                    previous[entry[1]] = parse_timestamp(entry[3], self._unit)
+            yield previous.get(entry[1], -(2**63)), line, entry
 
-def _field(heading: str) -> str:
-    """The input field that a heading names, or ""."""
-    heading = heading.strip()
-    if heading.lower() in _OWN_FIELDS:
-        return heading.lower()
-    return "f." + heading[2:] if heading.startswith(("f.", "F.")) else ""
+    def _entries(self, doing: str, follow: bool = False) -> Iterator[Entry]:
+        columns, mark = self.columns, self._mark
+        wide = len(columns.values) > 1
+        sources = [(place, _encode("f." + columns.names[place][2:])) for place in columns.forecasts]
+        self.missing = Skipped()
+
+        def number(cell: str) -> bytes:
+            text = None if self._unsure and "," in cell else read_number(cell, mark)
+            if text is None and "," not in cell and is_number(cell):
+                # Left as it is, the parser would read it with a decimal point.
+                text = f"{cell} (among decimal commas)"
+            return _encode(text or cell)
+
+        for line, cells, time in self._data(doing, follow):
+            labels = [cells[place] for place in columns.series]
+            when = [b"ts", _encode(self._dates.read(time))] if time else []
+            outside = [
+                x for i, field in sources if not is_missing(cells[i]) for x in (field, number(cells[i]))
+            ]
+            for place in columns.values or [-1]:
+                name = "/".join([*labels, columns.names[place]] if wide else labels or [self._name])
+                if not name.isascii():
+                    name = unicodedata.normalize("NFC", name).replace("\xa0", " ")
+                if place >= 0 and not is_missing(cells[place]):
+                    yield line, [b"series", _encode(name), *when, b"value", number(cells[place]), *outside]
+                elif outside:
+                    yield line, [b"series", _encode(name), *when, *outside]
+                else:
+                    self.missing.add(line)
+
+    def _data(self, doing: str, follow: bool = False) -> Iterator[tuple[int, list[str], str]]:
+        """Each row of data, at the header's width, with its time as written."""
+        columns, width = self.columns, self.columns.width
+        self.remarks, self._count = Skipped(), 0
+        rows: Iterator[Row] = islice(self._rows.read(follow), self._header.skip, None)
+        if self._header.across is not None:
+            rows = self._header.unfold(rows)
+        for line, cells in rows:
+            if len(cells) < width:
+                cells += [""] * (width - len(cells))
+            time = columns.time_of(cells) if columns.time else ""
+            if line == self._footer or (not (time and is_time(time)) and self._is_remark(cells, time)):
+                self.remarks.add(line)
+                continue
+            if len(cells) > width and any(cells[width:]):
+                raise FileError(
+                    f"{self.label}, line {line}: {len(cells)} cells, but the header has {width}. Put quotes "
+                    "round a cell that has the separator in it, or name another one with --separator"
+                )
+            self._count += 1
+            if not self._count % _PROGRESS_ROWS:
+                self._progress(f"{doing} row {self._count:,}")
+            yield line, cells, time
+
+    def _is_remark(self, cells: list[str], time: str) -> bool:
+        """Whether a row without a time is a comment, a total, units, a footnote or the header again."""
+        columns = self.columns
+        has_number = any(kind(cells[place]) == "number" for place in columns.values + columns.forecasts)
+        if cells[0].startswith(("#", "```", "//")) and not is_missing(cells[0]):
+            return not has_number or columns.series[:1] != [0] or bool(time)
+        if not columns.time:
+            return cells == self._header.names
+        return not has_number or any(map(_TOTAL.match, cells))
 
 
 def _encode(text: str) -> bytes:

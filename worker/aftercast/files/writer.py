@@ -9,7 +9,7 @@ from typing import BinaryIO
 from aftercast.engine.batch import NUMBERS
 from aftercast.engine.output import Output
 from aftercast.files import FileError
-from aftercast.files.rows import STANDARD
+from aftercast.files.source import STANDARD
 
 # Leading apostrophes count too, so that removing one from such a cell always gives the text back.
 _FORMULA = re.compile(rb"['\s]*[=+\-@\t\r]")

@@ -1,0 +1,83 @@
+"""The flags that describe a file, and opening it, for every command that reads one."""
+
+import functools
+import inspect
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from aftercast.cli.notes import note_reading
+from aftercast.cli.options import MISUSED, fail
+from aftercast.cli.progress import progress
+from aftercast.files.hints import Hints
+
+if TYPE_CHECKING:
+    from aftercast.files.table import Table
+    from aftercast.settings import Settings
+
+
+def _flag(kind: Any, metavar: str | None, text: str, *names: str) -> Any:
+    return Annotated[kind | None, typer.Option(*names, metavar=metavar, help=text, show_default=False)]
+
+
+_FLAGS = {
+    "time_column": _flag(list[str], "NAME", "The column of times. Repeat it for a date and a time of day."),
+    "value_column": _flag(list[str], "NAME", "The column of values. Repeat it for a series from each."),
+    "series_column": _flag(list[str], "NAME", "The column of series names. Repeat it to join several."),
+    "day_first": _flag(bool, None, "How to read 01/02/2024.", "--day-first/--month-first"),
+    "decimal": _flag(str, "MARK", "The decimal mark: a point or a comma."),
+    "separator": _flag(str, "CHAR", "What separates cells: one character, tab or space."),
+    "encoding": _flag(str, "NAME", "The text's encoding, such as cp1250."),
+    "sheet": _flag(str, "NAME", "The sheet of an xlsx file."),
+}
+_SEPARATORS = {"tab": "\t", "\\t": "\t", "space": " "}
+
+
+def with_file_flags(command: Callable[..., None]) -> Callable[..., None]:
+    """Puts the flags in place of the command's `hints` parameter."""
+
+    @functools.wraps(command)
+    def run(**given: Any) -> None:
+        flags = {name: value for name in _FLAGS if (value := given.pop(name)) is not None}
+        command(**given, hints=_hints(flags))
+
+    parameters = [p for p in inspect.signature(command).parameters.values() if p.name != "hints"]
+    parameters += [
+        inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=flag)
+        for name, flag in _FLAGS.items()
+    ]
+    run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    return run
+
+
+def open_table(
+    file: Path, hints: Hints, settings: "Settings", before_wait: Callable[[], None] | None = None
+) -> "Table":
+    """Check the file, showing progress, and say how it is read."""
+    from aftercast.files.table import Table
+
+    with progress() as say:
+        table = Table(file, hints, settings.entries.ts_unit, say, before_wait)
+    note_reading(table)
+    return table
+
+
+def rows_done(done: int, table: "Table") -> str:
+    return f"{done:,} of {table.size:,} rows" if table.size else f"{done:,} rows"
+
+
+def _hints(flags: dict[str, Any]) -> Hints:
+    if flags.get("decimal", ".") not in (".", ","):
+        fail(f"--decimal {flags['decimal']}: give . or ,", MISUSED)
+    if (separator := flags.get("separator")) is not None:
+        flags["separator"] = separator = _SEPARATORS.get(separator.lower(), separator)
+        if len(separator) != 1 or separator in '"\r\n':
+            fail(f"--separator {separator}: give one character, tab or space", MISUSED)
+    try:
+        "a".encode(flags.get("encoding", "utf-8"))
+    except (LookupError, ValueError):
+        fail(f"--encoding {flags['encoding']}: no such encoding; try utf-8, cp1252 or shift_jis", MISUSED)
+    return Hints(**flags)

@@ -1,0 +1,18 @@
+"""What the user says about a file, where its content does not."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True, slots=True)
+class Hints:
+    """One field a flag. Whatever is left out is detected."""
+
+    time_column: Sequence[str] = ()
+    value_column: Sequence[str] = ()
+    series_column: Sequence[str] = ()
+    day_first: bool | None = None
+    decimal: str | None = None
+    separator: str | None = None
+    encoding: str | None = None
+    sheet: str | None = None

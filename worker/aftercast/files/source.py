@@ -1,0 +1,117 @@
+"""A file's bytes, readable many times over even when they come from a pipe."""
+
+import gzip
+import io
+import os
+import select
+import shutil
+import tempfile
+import time
+import weakref
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import IO, Any, cast
+
+STANDARD = Path("-")
+
+#: A pipe that may be followed, and is still open this long after its first byte, is followed.
+_PATIENCE_SECONDS = 1.0
+_CHUNK = 2**16
+_GZIP = b"\x1f\x8b"
+
+
+def label(path: Path) -> str:
+    """What messages call the file."""
+    return "standard input" if path == STANDARD else str(path)
+
+
+class Source:
+    """A pipe is copied to a temporary file: all of it, or with `before_wait` only what comes promptly."""
+
+    def __init__(self, path: Path, before_wait: Callable[[], None] | None = None) -> None:
+        self.label = label(path)
+        #: Whether more may follow the lines that are held.
+        self.live = False
+        self._before_wait = before_wait
+        self._part_line = b""
+        if path != STANDARD and path.is_file():
+            self._file: IO[bytes] = path.open("rb")
+            weakref.finalize(self, self._file.close)
+            return
+        self._pipe = io.FileIO(0 if path == STANDARD else path, closefd=path != STANDARD)
+        self._file = tempfile.TemporaryFile()  # noqa: SIM115
+        weakref.finalize(self, self._file.close)
+        weakref.finalize(self, self._pipe.close)
+        first = self._pipe.read(_CHUNK)
+        is_lines = not first.startswith((_GZIP, b"PK\x03\x04", b"[")) and b"\0" not in first[:64]
+        if before_wait and is_lines and not self._pipe.seekable():
+            self.live, self._part_line = True, first
+            self.take_more()
+        else:
+            self._file.write(first)
+            shutil.copyfileobj(self._pipe, self._file)
+            self._file.flush()
+
+    def take_more(self) -> None:
+        """Hold the whole lines that a live pipe gives in the next moment."""
+        deadline = time.monotonic() + _PATIENCE_SECONDS
+        self._file.seek(0, os.SEEK_END)
+        while True:
+            end = max(self._part_line.rfind(b"\n"), self._part_line.rfind(b"\r")) + 1
+            end = end or len(self._part_line) * (len(self._part_line) > _CHUNK)
+            self._file.write(self._part_line[:end])
+            self._part_line = self._part_line[end:]
+            left = deadline - time.monotonic()
+            if left <= 0 or not select.select([self._pipe], [], [], left)[0]:
+                break
+            if not (chunk := self._pipe.read(_CHUNK)):
+                self._file.write(self._part_line)
+                self.live = False
+                break
+            self._part_line += chunk
+        self._file.flush()
+
+    @contextmanager
+    def open(self, follow: bool = False) -> Iterator[IO[bytes]]:
+        """The bytes from the start, uncompressed. With `follow`, on into what a live pipe has yet to give."""
+        with io.BufferedReader(_View(self._file, self._rest if follow and self.live else None)) as binary:
+            if binary.peek(2).startswith(_GZIP):
+                with gzip.open(binary) as plain:
+                    yield cast(IO[bytes], plain)
+            else:
+                yield binary
+
+    def _rest(self, size: int) -> bytes:
+        if self._part_line:
+            chunk, self._part_line = self._part_line[:size], self._part_line[size:]
+            return chunk
+        if self._before_wait and not select.select([self._pipe], [], [], 0)[0]:
+            self._before_wait()
+        return self._pipe.read(size)
+
+
+class _View(io.RawIOBase):
+    """Reads a shared file from a position of its own."""
+
+    def __init__(self, file: IO[bytes], rest: Callable[[int], bytes] | None) -> None:
+        self._fd, self._rest, self._at = file.fileno(), rest, 0
+
+    def readable(self) -> bool:
+        return True
+
+    def seekable(self) -> bool:
+        return True
+
+    def seek(self, offset: int, whence: int = os.SEEK_SET) -> int:
+        self._at = offset + (0, self._at, os.fstat(self._fd).st_size)[whence]
+        return self._at
+
+    def readinto(self, buffer: Any) -> int:
+        os.lseek(self._fd, self._at, os.SEEK_SET)
+        chunk = os.read(self._fd, len(buffer))
+        self._at += len(chunk)
+        if not chunk and self._rest:
+            chunk = self._rest(len(buffer))
+        buffer[: len(chunk)] = chunk
+        return len(chunk)
