@@ -11,6 +11,7 @@ import numpy as np
 
 from aftercast.engine import cells, monitor, panels, snapshot
 from aftercast.engine.batch import NUMBERS, Alert, Batch, Floats, Refusal, Results
+from aftercast.engine.buckets import Bucketed, Observations, event_times
 from aftercast.engine.catalogue import Catalogue
 from aftercast.engine.cells import Stage
 from aftercast.engine.describe import SUMMARY_CELLS, describe, summarise
@@ -54,6 +55,7 @@ class Engine:
         self._detail = any(profile.detail for profile in self._catalogue.profiles)
         self._paths = any(profile.horizon != 1 for profile in self._catalogue.profiles)
         self._monitored = settings.monitored
+        self._bucketed = any(profile.bucket for profile in settings.profile)
         self._over: set[str] = set()
         self._table = Table()
         self._fitter = Fitter()
@@ -84,7 +86,42 @@ class Engine:
         """Learn a batch. While it waits for a fit, it calls `waiting` about every 50 ms.
 
         A `replay` raises no alerts and moves no series' flag, which is stored with each of its alerts.
+        Only `refused` is sure to follow the batch's rows: read the rest through `buckets.observed`.
         """
+        if not self._bucketed:
+            return self._learn(batch, waiting, trace, replay)
+        refused: dict[int, Refusal] = {}
+        with self._lock:
+            gathered = self._fill_buckets(batch, refused)
+        observations = gathered.batch()
+        learned = self._learn(observations, waiting, trace, replay)
+        refused.update((gathered.rows[row], refusal) for row, refusal in learned.refused.items())
+        return Bucketed.of(refused, observations, learned)
+
+    def _fill_buckets(self, batch: Batch, refused: dict[int, Refusal]) -> Observations:
+        times, gathered = event_times(batch), Observations(batch)
+        for row in np.flatnonzero(np.isnan(times)).tolist():
+            profile = self._catalogue.profile_of(batch.series[row])
+            if profile is not None and self._catalogue.profiles[profile].bucket:
+                refused[row] = Refusal("bad_ts", "ts: missing, and the series' buckets need a time")
+        slots = self._rows(batch, refused)[:, SLOT].astype(np.intp).tolist()
+        events = zip(slots, batch.ts.tolist(), times.tolist(), batch.value.tolist(), strict=True)
+        for row, (slot, ts, time, value) in enumerate(events):
+            if row in refused:
+                continue
+            block, layout = self._table[slot]
+            if layout.buckets is None:
+                gathered.add(row, ts, value)
+            elif isnan(value):
+                refused[row] = Refusal("no_value", "value: missing, and the series' buckets need one")
+            elif isinstance(closed := layout.buckets.add(block, time, value), Refusal):
+                refused[row] = closed
+            else:
+                for start, aggregate in closed:
+                    gathered.add(row, start, aggregate)
+        return gathered
+
+    def _learn(self, batch: Batch, waiting: Callable[[], None] | None, trace: bool, replay: bool) -> Results:
         results = Results(np.empty(0), [], {})
         with self._lock:
             rows = self._rows(batch, results.refused)
@@ -117,6 +154,9 @@ class Engine:
         with self._lock:
             shelf = self._catalogue.shelf_for(profile, old)
             block, changed = self._catalogue.move(old, manifest, shelf)
+            if shelf.layout.buckets and not shelf.layout.buckets.sound(block):
+                shelf.give_back(block)
+                raise snapshot.DamagedSnapshot("its open bucket is out of range")
             if changed:
                 reissue.call(block.ctypes.data, shelf.layout.address, self._totals.ctypes.data)
             self._fitter.forget(series)

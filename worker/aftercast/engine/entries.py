@@ -1,20 +1,35 @@
 """The input contract: raw entries become a batch for the engine, or are refused with a reason."""
 
 import math
-import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, field_validator
 
-from aftercast.engine.batch import MAX_VALUE, Batch, Floats, Refusal
+from aftercast.engine.batch import Batch, Floats, Refusal
 from aftercast.engine.duration import Seconds
+from aftercast.engine.fields import (
+    MAX_NAME_BYTES,
+    OUTSIDE,
+    OWN_FIELDS,
+    Refused,
+    about,
+    add_forecast,
+    read_name,
+    read_number,
+    read_numbers,
+    read_source,
+)
+from aftercast.engine.mapping import Mapping, is_plain, is_plain_field
+from aftercast.engine.paths import Fields, Path, parse_template
 from aftercast.engine.timestamps import Unit, format_time, parse_timestamp, parse_timestamps
 from aftercast.section import Section
 
-#: The longest name, in bytes, of a series or of an outside source.
-MAX_NAME_BYTES = 256
+__all__ = ["MAX_NAME_BYTES", "REASONS", "EntrySettings", "Oversized", "Parsed", "Parser"]
+
+#: The most characters in a path or a template.
+MAX_PATH = 1024
 
 #: Every reason that the parser gives.
 REASONS = (
@@ -29,13 +44,6 @@ REASONS = (
     "too_large",
 )
 
-_OWN_FIELDS = {b"series": "bad_series", b"value": "bad_value", b"ts": "bad_ts"}
-_OUTSIDE = b"f."
-# On text made of these alone, `float` reads decimal numbers and nothing else: no 1_000, nan or inf.
-_DECIMAL = b"0123456789+-.eE"
-_NOT_FINITE = re.compile(rb"[+-]?(?:nan|inf|infinity)", re.IGNORECASE)
-_QUOTED_BYTES = 40
-
 
 class EntrySettings(Section):
     """The `[entries]` table: how input entries are read."""
@@ -48,6 +56,36 @@ class EntrySettings(Section):
     """The most bytes in one entry, names and values together."""
     max_fields: int = Field(256, ge=3, le=10_000)
     """The most fields in one entry, ignored ones included."""
+    series: str = Field("series", max_length=MAX_PATH)
+    """The path of the series' name, or a template of several, such as "{body.site}.{body.sensor}"."""
+    value: str = Field("value", max_length=MAX_PATH)
+    """The path of the value: a field, then any keys into its JSON, such as "body.temp"."""
+    ts: str | None = Field(None, max_length=MAX_PATH)
+    """The path of the time, which every mapped entry must then have. Unset: the optional field `ts`."""
+    forecasts: dict[str, str] | None = Field(None, max_length=500)
+    """Each outside source's name, and the path of its forecast."""
+
+    @field_validator("series")
+    @classmethod
+    def _is_a_template(cls, text: str) -> str:
+        parse_template(text)
+        return text
+
+    @field_validator("value", "ts")
+    @classmethod
+    def _is_a_path(cls, text: str | None) -> str | None:
+        if text is not None:
+            Path.parse(text)
+        return text
+
+    @field_validator("forecasts")
+    @classmethod
+    def _are_paths(cls, sources: dict[str, str] | None) -> dict[str, str] | None:
+        for text in (sources or {}).values():
+            if len(text) > MAX_PATH:
+                raise ValueError(f"a path has {len(text)} characters; the limit is {MAX_PATH}")
+            Path.parse(text)
+        return sources
 
 
 @dataclass(slots=True)
@@ -69,15 +107,14 @@ class Oversized(list[bytes]):
         self.fields, self.size = fields, size
 
 
-class _Refused(Exception):
-    """Carries a reason and a message."""
-
-
 class Parser:
     """Reads entries. Whatever bytes they hold, it does not raise."""
 
-    def __init__(self, settings: EntrySettings) -> None:
-        self._settings = settings
+    def __init__(self, settings: EntrySettings, counts: Callable[[str], bool] = lambda _: False) -> None:
+        """`counts` tells the series whose entries need no value."""
+        self._settings, self._counts = settings, counts
+        paths = settings.series, settings.value, settings.ts, settings.forecasts or {}
+        self._mapping = Mapping(*paths) if paths != ("series", "value", None, {}) else None
 
     def parse(
         self, entries: Sequence[Sequence[bytes]], arrival: Floats, now_ms: float | None = None
@@ -110,6 +147,8 @@ class Parser:
                 or any(name.count(name[0]) != count for name in names)
             ):
                 return None
+            if self._mapping and not all(map(is_plain_field, cells)):
+                return None
             widest = {name: max(map(len, column)) for name, column in cells.items()}
             if (
                 sum(widest.values()) + sum(map(len, widest)) > self._settings.max_bytes
@@ -118,17 +157,17 @@ class Parser:
             ):
                 return None
             series = list(map(bytes.decode, cells[b"series"]))
-            value = _numbers(cells[b"value"])
+            value = read_numbers(cells[b"value"])
             if b"ts" in cells:
                 ts = parse_timestamps(cells[b"ts"], self._settings.ts_unit)
             else:
                 ts = np.full(count, np.nan)
             sources = {
-                _source(name): _numbers(column).tolist()
+                read_source(name): read_numbers(column).tolist()
                 for name, column in cells.items()
-                if name.startswith(_OUTSIDE)
+                if name.startswith(OUTSIDE)
             }
-        except (KeyError, ValueError, _Refused):
+        except (KeyError, ValueError, Refused):
             return None
         if (ts > latest).any():
             return None
@@ -144,7 +183,7 @@ class Parser:
         for index, (entry, limit) in enumerate(zip(entries, latest.tolist(), strict=True)):
             try:
                 series, value, ts, forecasts = self._read(entry, limit)
-            except _Refused as refusal:
+            except Refused as refusal:
                 refused[index] = Refusal(*refusal.args)
                 continue
             if forecasts:
@@ -160,109 +199,69 @@ class Parser:
 
     def _read(self, entry: Sequence[bytes], latest: float) -> tuple[str, float, float, dict[str, float]]:
         self._check_size(entry)
+        if self._mapping and not is_plain(entry):
+            return self._read_mapped(self._mapping, Fields(entry), latest)
         own: dict[bytes, bytes] = {}
         forecasts: dict[str, float] = {}
         for name, raw in zip(entry[0::2], entry[1::2], strict=False):
-            if name in _OWN_FIELDS:
+            if name in OWN_FIELDS:
                 if name in own:
-                    raise _Refused(_OWN_FIELDS[name], f"{name.decode()} is given twice")
+                    raise Refused(OWN_FIELDS[name], f"{name.decode()} is given twice")
                 own[name] = raw
-            elif name.startswith(_OUTSIDE):
-                source = _source(name)
-                if source in forecasts:
-                    raise _Refused("bad_forecast", f"field {_quote(name)} is given twice")
-                forecasts[source] = _number(name, raw, "bad_forecast")
+            elif name.startswith(OUTSIDE):
+                add_forecast(forecasts, name, raw)
 
         if b"series" not in own:
-            raise _Refused("no_series", "series is missing")
-        series = _name("series", own[b"series"], "bad_series")
-        if b"value" in own:
-            value = _number(b"value", own[b"value"], "bad_value")
-        elif forecasts:
-            value = math.nan
-        else:
-            raise _Refused("no_value", "value is missing, and there is no f.<name> field")
-        ts = self._time(own[b"ts"], latest) if b"ts" in own else math.nan
+            raise Refused("no_series", "series is missing")
+        series = read_name("series", own[b"series"], "bad_series")
+        try:
+            if b"value" not in own:
+                raise Refused("no_value", "value is missing, and there is no f.<name> field")
+            value = read_number(b"value", own[b"value"], "bad_value")
+        except Refused as refusal:
+            value = self._without_value(series, forecasts, refusal)
+        ts = self._time(b"ts", own[b"ts"], latest) if b"ts" in own else math.nan
         return series, value, ts, forecasts
+
+    def _read_mapped(
+        self, mapping: Mapping, fields: Fields, latest: float
+    ) -> tuple[str, float, float, dict[str, float]]:
+        series, forecasts = mapping.series(fields), mapping.forecasts(fields)
+        try:
+            value = mapping.value(fields)
+        except Refused as refusal:
+            value = self._without_value(series, forecasts, refusal)
+        raw = mapping.ts(fields)
+        return (
+            series,
+            value,
+            math.nan if raw is None else self._time(mapping.ts_label, raw, latest),
+            forecasts,
+        )
+
+    def _without_value(self, series: str, forecasts: dict[str, float], refusal: Refused) -> float:
+        """What stands for a value that is missing or bad, where the entry can do without one."""
+        if self._counts(series):
+            return 1.0
+        if forecasts and refusal.args[0] == "no_value":
+            return math.nan
+        raise refusal
 
     def _check_size(self, entry: Sequence[bytes]) -> None:
         fields, size = len(entry) // 2, sum(map(len, entry))
         if isinstance(entry, Oversized):
             fields, size = entry.fields, entry.size
         if fields > (limit := self._settings.max_fields):
-            raise _Refused("too_large", f"the entry has {fields} fields; entries.max_fields is {limit}")
+            raise Refused("too_large", f"the entry has {fields} fields; entries.max_fields is {limit}")
         if size > (limit := self._settings.max_bytes):
-            raise _Refused("too_large", f"the entry has {size} bytes; entries.max_bytes is {limit}")
+            raise Refused("too_large", f"the entry has {size} bytes; entries.max_bytes is {limit}")
 
-    def _time(self, raw: bytes, latest: float) -> float:
+    def _time(self, field: bytes, raw: bytes, latest: float) -> float:
         try:
             ts = float(parse_timestamp(raw, self._settings.ts_unit))
         except ValueError as error:
-            raise _Refused("bad_ts", _about(b"ts", raw, str(error))) from None
+            raise Refused("bad_ts", about(field, raw, str(error))) from None
         if ts > latest:
             cause = f"reads as {format_time(ts // 1000)}, further ahead than entries.max_future allows"
-            raise _Refused("future", _about(b"ts", raw, f"{cause} ({self._settings.max_future:.12g} s)"))
+            raise Refused("future", about(field, raw, f"{cause} ({self._settings.max_future:.12g} s)"))
         return ts
-
-
-def _numbers(column: Sequence[bytes]) -> Floats:
-    if b"".join(column).translate(None, _DECIMAL):
-        raise ValueError("not decimal")
-    numbers = np.fromiter(map(float, column), np.float64, len(column))
-    if np.abs(numbers).max() > MAX_VALUE:
-        raise ValueError("out of range")
-    return numbers
-
-
-def _number(field: bytes, raw: bytes, reason: str) -> float:
-    text = raw.strip()
-    try:
-        if text.translate(None, _DECIMAL):
-            raise ValueError("not decimal")
-        number = float(text)
-    except ValueError:
-        raise _Refused(reason, _about(field, raw, _why_no_number(text))) from None
-    if abs(number) > MAX_VALUE:
-        raise _Refused("out_of_range", _about(field, raw, f"is out of range: the limit is ±{MAX_VALUE:g}"))
-    return number
-
-
-def _why_no_number(text: bytes) -> str:
-    if not text:
-        return "is empty"
-    if _NOT_FINITE.fullmatch(text):
-        return "is not a finite number"
-    try:
-        text.decode()
-    except UnicodeDecodeError:
-        return "is not UTF-8"
-    return "is not a number such as 41.5 or -2e3"
-
-
-def _source(field: bytes) -> str:
-    return _name("the <name> of an f.<name> field", field.removeprefix(_OUTSIDE), "bad_forecast")
-
-
-def _name(what: str, raw: bytes, reason: str) -> str:
-    if not raw:
-        raise _Refused(reason, f"{what} is empty")
-    if len(raw) > MAX_NAME_BYTES:
-        raise _Refused(reason, f"{what} has {len(raw)} bytes; the limit is {MAX_NAME_BYTES}")
-    try:
-        return raw.decode()
-    except UnicodeDecodeError:
-        raise _Refused(reason, f"{what} {_quote(raw)} is not UTF-8") from None
-
-
-def _about(field: bytes, raw: bytes, cause: str) -> str:
-    label = _quote(field)[1:-1]
-    return f"{label} {_quote(raw)} {cause}" if raw else f"{label} {cause}"
-
-
-def _quote(raw: bytes) -> str:
-    """A short, printable form of a user's bytes."""
-    try:
-        text = raw.decode()
-    except UnicodeDecodeError:
-        return repr(raw[:_QUOTED_BYTES] + b"..." * (len(raw) > _QUOTED_BYTES))[1:]
-    return repr(text[:_QUOTED_BYTES] + "..." * (len(text) > _QUOTED_BYTES))

@@ -8,7 +8,7 @@ import numpy as np
 
 from aftercast.compiled import record
 from aftercast.compiled.kernel import Kernel
-from aftercast.engine import cells
+from aftercast.engine import buckets, cells
 from aftercast.engine.duration import Step
 from aftercast.engine.parts import HISTORY_PART, PANELS_PART, Manifest, Part
 from aftercast.engine.profile import Profile
@@ -73,6 +73,7 @@ class Layout:
         #: The tolerance's measure and limit, and the cell that is 1 while the series is over it.
         self.bound = profile.tolerance.bound if profile.tolerance else None
         self.flag_at = self._add_part(Part("over tolerance", 1)) if self.bound else None
+        self.buckets = self._add_buckets()
         self._add_history(bank)
         self._fill_plan(profile.level, first_name, sources)
         self.manifest = Manifest(season, self.names, tuple(self._parts))
@@ -166,6 +167,14 @@ class Layout:
         if rule.inner:
             self._add_rule(f"{name} inner", rule.inner, ahead)
         return self._close(start)
+
+    def _add_buckets(self) -> buckets.Buckets | None:
+        """The part is named for its aggregate and step, since an open bucket means nothing under others."""
+        if (aggregate := self.profile.bucket) is None:
+            return None
+        step = Step.parse(self.profile.step)
+        at = self._add_part(Part(f"bucket {aggregate} of {step}", buckets.CELLS))
+        return buckets.Buckets(aggregate, step, at)
 
     def _add_history(self, bank: tuple[Node, ...]) -> None:
         needs = [node.history for top in bank for node in top.walk()]

@@ -9,6 +9,7 @@ import numpy as np
 import orjson
 
 from aftercast.engine.batch import NUMBERS, Batch, Floats, Refusal, Results
+from aftercast.engine.buckets import observed
 
 #: The fields of every output entry. `models` and `path` follow them when a profile asks.
 FIELDS = ("series", *NUMBERS, "leader")
@@ -41,12 +42,17 @@ class Output:
         columns = self.columns
         if len(newest) < len(self):
             columns = [[column[row] for row in newest.values()] for column in columns]
-        rows = zip(*map(_as_json, self.fields, columns), strict=True)
-        return dict(zip(newest, map(_template(self.fields).__mod__, rows), strict=True))
+        return dict(zip(newest, Output(self.fields, columns).as_json(), strict=True))
+
+    def as_json(self) -> list[bytes]:
+        """Every entry, in the form that `latest` has."""
+        rows = zip(*map(_as_json, self.fields, self.columns), strict=True)
+        return list(map(_template(self.fields).__mod__, rows))
 
 
 def format_results(batch: Batch, results: Results) -> Output:
-    """The output entries of the accepted rows, in order."""
+    """The output entries of the accepted rows, or of the buckets that they closed, in order."""
+    batch, results = observed(batch, results)
     fields: tuple[str, ...] = FIELDS
     numbers = results.numbers
     texts = [list(map(str.encode, batch.series)), list(map(str.encode, results.leader))]

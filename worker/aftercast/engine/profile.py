@@ -2,6 +2,7 @@
 
 from collections import Counter
 from dataclasses import replace
+from fnmatch import fnmatchcase
 from itertools import product
 from math import prod
 from typing import Annotated, Any, Literal, Self
@@ -16,6 +17,7 @@ from pydantic import (
 )
 
 from aftercast import models, rules
+from aftercast.engine.buckets import Aggregate
 from aftercast.engine.duration import Step
 from aftercast.engine.footprint import footprint
 from aftercast.engine.monitor import Tolerance
@@ -67,6 +69,8 @@ class Profile(Section):
     """A glob. The first profile that matches a series' name serves it."""
     step: str | float = "auto"
     """The spacing of the series, such as "5m" or "1mo"."""
+    bucket: Aggregate | None = None
+    """Entries are events, and each step's are one observation: their "mean", "sum", "last" or "count"."""
     season: int | Literal["auto"] = "auto"
     """Steps in a season; 1 for none."""
     models: tuple[SerializeAsAny[Model], ...] = Field([{"kind": "default"}], validate_default=True)
@@ -129,6 +133,10 @@ class Profile(Section):
             name, count = Counter(names).most_common(1)[0]
             if count > 1:
                 raise ValueError(f"{key}: {name} is listed twice")
+        if self.bucket and Step.parse(self.step).microseconds < 1000:
+            raise ValueError('bucket: needs a step of "1ms" or more, such as step = "5m"')
+        if self.bucket and any(leaf.source for leaf in leaves):
+            raise ValueError("bucket: an external model forecasts single entries, so it cannot serve buckets")
         lacking = [leaf.name for leaf in leaves if not leaf.likelihood]
         for key, rule in (("rule", self.rule), *(("shadow", rule) for rule in self.shadow)):
             if rule.needs_likelihood and lacking:
@@ -188,6 +196,10 @@ class EngineSettings(Section):
     def monitored(self) -> bool:
         """Whether any profile has a tolerance."""
         return any(profile.tolerance for profile in self.profile)
+
+    def counts(self, series: str) -> bool:
+        """Whether the series' entries are only counted, and so need no value."""
+        return next((p.bucket == "count" for p in self.profile if fnmatchcase(series, p.match)), False)
 
     def override(self, **keys: Any) -> Self:
         """These settings with the given keys set on every profile."""

@@ -75,7 +75,7 @@ class Committer:
         self._schedule = schedule
         self._status = status
         self._streams = streams = settings.streams
-        self._parser = Parser(settings.entries)
+        self._parser = Parser(settings.entries, settings.counts)
         trim_input = int(bool(streams.trim_input))
         self._head = (claim.owner, claim.fence, streams.group, claim.consumer, streams.max_length, trim_input)
         self._sequence = claim.sequence
@@ -151,6 +151,8 @@ class Committer:
             ],
             "alerts": list(map(_alert_fields, results.alerts)),
         }
+        if prefix := self._streams.channel_prefix:
+            packed |= {"channel_prefix": prefix, "messages": output.as_json()}
         return Commit(
             # Redis's MessagePack reader predates the binary type.
             (*self._head, pack_batch(accepted), msgpack.packb(packed, use_bin_type=False)),

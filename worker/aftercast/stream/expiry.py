@@ -6,9 +6,10 @@ from itertools import chain
 
 import numpy as np
 
-from aftercast.engine.batch import Batch, Results
+from aftercast.engine.batch import Batch, Refusal, Results
+from aftercast.engine.buckets import Bucketed
 from aftercast.engine.core import Engine
-from aftercast.stream.records import select
+from aftercast.stream.records import join, select
 
 #: The most series that one commit sweeps away.
 SWEEP = 1000
@@ -26,6 +27,7 @@ class Expiry:
     def process(self, batch: Batch, waiting: Callable[[], None], ended: set[str]) -> Results:
         """As `Engine.process`, but an entry that finds its series idle starts it again, and it is `ended`."""
         arrival, start, parts = batch.arrival.tolist(), 0, list[Results]()
+        refused: dict[int, Refusal] = {}
         while start < len(batch) or not parts:
             stop = self._clear_way(batch.series, arrival, start, ended)
             parts.append(self._engine.process(select(batch, range(start, stop)), waiting))
@@ -33,8 +35,15 @@ class Expiry:
                 if row - start not in parts[-1].refused:
                     self.seen[batch.series[row]] = arrival[row]
                     self.seen.move_to_end(batch.series[row])
+            refused.update((start + row, why) for row, why in parts[-1].refused.items())
             start = stop
-        return parts[0] if len(parts) == 1 else _joined(parts)
+        if len(parts) == 1:
+            return parts[0]
+        bucketed = [part for part in parts if isinstance(part, Bucketed)]
+        if not bucketed:
+            return _joined(parts)
+        observations = join([part.observations for part in bucketed])
+        return Bucketed.of(refused, observations, _joined([part.learned for part in bucketed]))
 
     def due(self, now: float) -> bool:
         """Whether some series is idle at `now`."""

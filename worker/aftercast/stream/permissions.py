@@ -1,5 +1,6 @@
 """What the worker's Redis user must be allowed. A command denied inside a script would stop it halfway."""
 
+import re
 from collections.abc import Sequence
 from importlib.resources import files
 
@@ -72,6 +73,13 @@ def require(link: Link, settings: Settings, deployment: Deployment, partitions: 
             f"The Redis user at {link.address} may not run {', '.join(missing).upper()}, "
             f"which the worker needs. Add {' '.join(f'+{name}' for name in missing)} to its ACL."
         )
+    if prefix := settings.streams.channel_prefix:
+        pattern = re.sub(r"[][*?\\]", r"\\\g<0>", prefix) + "*"
+        if _denied(link, [["publish", prefix + series, "message"] for series in ("a", "Any series.0")]):
+            raise StreamError(
+                f"The Redis user at {link.address} may not publish on every channel that starts with "
+                f"{prefix!r} (streams.channel_prefix). Add +publish &{pattern} to its ACL."
+            )
 
 
 def _denied(link: Link, commands: list[list[str]]) -> list[int]:

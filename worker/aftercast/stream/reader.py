@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
+from aftercast.engine.buckets import ADDITIVE, MAX_EMPTY
 from aftercast.engine.footprint import footprint
 from aftercast.settings.schema import Settings
 from aftercast.stream.connect import Interrupted, Link, pairs
@@ -18,6 +19,8 @@ BLOCK_MS = 250
 FIRST_READ, READ_BYTES = 16, 2 << 20
 #: The working memory that a batch's `models` and `path` fields may take.
 OUTPUT_BYTES = 32 << 20
+#: About the size of an output entry without them. It matters where one event can close many buckets.
+PLAIN_BYTES = 320
 #: XINFO STREAM quotes the stream's first and last entry. Where they are larger than this, it is not sent
 #: with every read, but at this many bytes a second and at least once a minute.
 LIGHT_ENDS_BYTES = 256 << 10
@@ -50,6 +53,8 @@ def batch_limit(settings: Settings) -> int:
     """The most entries in a batch: `worker.batch_size`, or fewer if their output would be large."""
     verbose = any(profile.detail or profile.horizon != 1 for profile in settings.resolved())
     largest = max(footprint(profile).entry for profile in settings.resolved()) if verbose else 1
+    if any(profile.bucket in ADDITIVE for profile in settings.profile):
+        largest = max(largest, PLAIN_BYTES) * (1 + MAX_EMPTY)
     return min(settings.worker.batch_size, max(1, OUTPUT_BYTES // largest))
 
 

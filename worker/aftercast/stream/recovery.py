@@ -10,6 +10,7 @@ from itertools import compress, repeat
 import numpy as np
 
 from aftercast.engine.batch import Batch
+from aftercast.engine.buckets import ADDITIVE
 from aftercast.engine.core import Engine
 from aftercast.engine.snapshot import DamagedSnapshot, NewerSnapshot
 from aftercast.engine.views import SeriesView
@@ -39,6 +40,8 @@ log = logging.getLogger(__name__)
 PAGE = 200
 #: Small records are joined up to this many rows for the engine.
 REPLAY_ROWS = 20_000
+#: The same where one row can close many empty buckets.
+REPLAY_EVENTS = 2000
 
 
 @dataclass(slots=True)
@@ -83,7 +86,8 @@ def recover(link: Link, settings: Settings, claim: Claim, waiting: Callable[[], 
     for series in sorted(marks, key=marks.__getitem__):
         found.schedule.mark(series, marks[series])
 
-    unserved = _replay(link, claim, found, covered, seen, waiting)
+    rows = REPLAY_EVENTS if any(profile.bucket in ADDITIVE for profile in settings.profile) else REPLAY_ROWS
+    unserved = _replay(link, claim, found, covered, seen, rows, waiting)
     if seen is not None and settings.worker.expire_after:
         seen = {series: time for series, time in seen.items() if series in found.engine}
         found.expiry = Expiry(found.engine, settings.worker.expire_after, seen)
@@ -183,6 +187,7 @@ def _replay(
     found: Recovered,
     covered: dict[str, int],
     seen: dict[str, float] | None,
+    most_rows: int,
     waiting: Callable[[], None],
 ) -> list[Batch]:
     """Learn the journal's new rows. Returns those that no profile matches."""
@@ -220,7 +225,7 @@ def _replay(
             found.replayed += len(batch)
             held.append(batch)
             held_rows += len(batch)
-            if held_rows >= REPLAY_ROWS:
+            if held_rows >= most_rows:
                 learning.result()
                 learning = learner.submit(learn, join(held))
                 held, held_rows = [], 0

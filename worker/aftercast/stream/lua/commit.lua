@@ -34,6 +34,12 @@ for _, holder in ipairs(pending[4] or {}) do
   if holder[1] ~= consumer then return 'another consumer took entries from the group' end
 end
 if ids[1] and pending[2] ~= ids[1] then return 'the batch does not follow the committed position' end
+local prefix, names = batch.channel_prefix, batch.columns[1]
+for i = 1, prefix and #names or 0 do
+  if not redis.acl_check_cmd('PUBLISH', prefix .. names[i], '') then
+    return 'the Redis user may not publish on every channel that starts with "' .. prefix .. '"'
+  end
+end
 
 -- 4. Record the state change. The journal goes first: it is the one write that Redis could refuse, by its ID.
 local held = hold and tonumber(hold:match('%d+')) > tonumber(call('TIME')[1])
@@ -67,6 +73,7 @@ for _, fields in ipairs(batch.rejections) do call('XADD', rejected, '*', unpack(
 if batch.rejections[1] then cap(rejected) end
 for _, fields in ipairs(batch.alerts) do call('XADD', alerts, '*', unpack(fields)) end
 if batch.alerts[1] then cap(alerts) end
+for i = 1, prefix and #names or 0 do call('PUBLISH', prefix .. names[i], batch.messages[i]) end
 
 -- 6. Acknowledge, and trim what no group needs any more.
 call_in_chunks(ids, 'XACK', input, group)
