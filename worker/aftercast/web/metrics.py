@@ -52,7 +52,7 @@ class Collector:
         self._max_series = settings.metrics.max_series
         self._matches = re.compile(fnmatch.translate(settings.metrics.match)).match
         self._partitions = settings.streams.partitions
-        self._level = min(profile.level for profile in settings.resolved())
+        self._level = min(profile.level or settings.level for profile in settings.profile)
 
     def collect(self) -> Iterator[Metric]:
         engines = [engine for _, engine in sorted(dict(self._status.engines).items())]
