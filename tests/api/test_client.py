@@ -210,6 +210,32 @@ def test_after_a_broken_link_the_iteration_goes_on_where_it_was(client, db, grou
     assert steps(seen + list(forecasts)) == expected()
 
 
+def test_subscriptions_and_acknowledgements_carry_on_through_a_failover(tmp_path):
+    with SentinelGroup(tmp_path) as servers, Client(servers.start().url, **FOUR) as client:
+        alone, member = client.subscribe(timeout=30), client.subscribe(group="g", consumer="c", timeout=30)
+        master, replica = servers.nodes
+        add_output(master.db, OUTPUT[:30])
+        seen, shared = list(islice(alone, 30)), list(islice(member, 30))
+        servers.cut_off_replica(master)
+        master.stop()
+        for forecast in shared:
+            member.ack(forecast)
+        add_output(replica.db, OUTPUT[30:])
+        assert steps([*seen, *islice(alone, 30)]) == steps([*shared, *islice(member, 30)]) == expected()
+        assert sum(replica.db.xpending(f"forecasts:{{{k}}}", "g")["pending"] for k in range(4)) == 30
+
+
+def test_a_member_needs_only_the_documented_permissions(redis_url, db):
+    rules = "on >p ~forecasts:{*} +hget +info +ping +xread +xrevrange +xgroup|create +xreadgroup +xack"
+    db.execute_command("ACL", "SETUSER", "member", *rules.split())
+    add_output(db, OUTPUT[:1])
+    with Client(redis_url.replace("//", "//member:p@"), **FOUR) as client:
+        member = client.subscribe(group="g", consumer="c", from_start=True)
+        member.ack(next(member))
+        with pytest.raises(StreamError, match="denies"):
+            client.publish("a", 1)
+
+
 def test_closing_from_another_thread_ends_the_iteration_and_disconnects(client, db):
     forecasts = client.subscribe()
     threading.Timer(0.05, client.close).start()

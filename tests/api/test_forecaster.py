@@ -20,7 +20,9 @@ NUMBERS = ["value", "n", "forecast", "lower", "upper", "error", "mae", "rmse", "
 def backtest():
     command = [*COMMAND, "backtest", SAMPLE, "--season", "12", "--horizon", "2", "--out", "-"]
     text = subprocess.check_output(command, text=True, env=environment())
-    return pd.read_csv(io.StringIO(text), converters=dict.fromkeys(NUMBERS, float)).sort_values(["series", "ts"])
+    return pd.read_csv(io.StringIO(text), converters=dict.fromkeys(NUMBERS, float)).sort_values(
+        ["series", "ts"]
+    )
 
 
 def test_one_value_at_a_time_equals_the_backtest(backtest):

@@ -1,0 +1,181 @@
+"""Every code block of the README, the recipes and the library's page is run, as written but for the port."""
+
+import json
+import os
+import re
+import shutil
+import subprocess
+import sys
+import time
+import urllib.request
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+import pytest
+import redis
+
+from aftercast.stream.embedded import free_port
+from tests.servers import environment, wait_for
+
+ROOT = Path(__file__).parents[2]
+README, RECIPES, LIBRARY = "README.md", "docs/recipes.md", "docs/python.md"
+#: The samples that wait for forecasts until they are stopped.
+FOLLOWS = re.compile(r"BLOCK:? 0|subscribe\(\"cpu\*\"\)")
+
+
+def blocks(page, language=None):
+    found = re.findall(r"^ *```(\w*)\n(.*?)^ *```", (ROOT / page).read_text(), re.M | re.S)
+    return [code if language else tag for tag, code in found if language in (None, tag)]
+
+
+def need(program):
+    if not shutil.which(program):
+        pytest.skip(f"{program} is not installed")
+
+
+class Desk:
+    """A new user's directory, with the README's `aftercast run` going in another terminal."""
+
+    def __init__(self, directory):
+        self.directory, self.port, self.http = directory, free_port(), f"127.0.0.1:{free_port()}"
+        (directory / "examples").symlink_to(ROOT / "examples")
+        (directory / ".venv" / "bin").mkdir(parents=True)
+        (directory / ".venv" / "bin" / "activate").write_text(f"PATH='{Path(sys.executable).parent}':$PATH")
+        self._environment = environment(
+            AFTERCAST_EMBEDDED__DIRECTORY=str(directory / "data"),
+            AFTERCAST_EMBEDDED__PORT=str(self.port),
+            AFTERCAST_HTTP=self.http,
+            PYTHONUNBUFFERED="1",
+        )
+        self.db = redis.Redis.from_url(f"redis://127.0.0.1:{self.port}", protocol=2)
+
+    @contextmanager
+    def start(self, language, code):
+        """The sample's process, and the file that holds its output."""
+        runner = {
+            "sh": ["bash", "-e", "-c"],
+            "python": [sys.executable, "-c"],
+            "js": ["node", "--input-type=module", "-e"],
+        }[language]
+        log = self.directory / f"{time.monotonic_ns()}.log"
+        with log.open("wb") as output:
+            process = subprocess.Popen(
+                [*runner, code.replace("6399", str(self.port))],
+                cwd=self.directory,
+                env=self._environment,
+                stdout=output,
+                stderr=output,
+                start_new_session=True,
+            )
+        try:
+            yield process, log
+        finally:
+            if process.poll() is None:
+                os.killpg(process.pid, 15)
+            process.wait(30)
+
+    def run(self, language, code):
+        """The output of a sample that must succeed. One that follows is fed until it has shown a forecast."""
+        with self.start(language, code) as (process, log):
+            if FOLLOWS.search(code):
+                wait_for(lambda: process.poll() is not None or "cpu.fed" in log.read_text() or self._feed())
+                assert re.search(r"cpu\.fed\b.*\b77\b", log.read_text(), re.S), log.read_text()
+            else:
+                assert process.wait(120) == 0, log.read_text()
+        text = log.read_text()
+        assert not re.search(r"^(ERR|WRONGTYPE)|Warning", text, re.M), (
+            text
+        )  # redis-cli exits with 0 regardless.
+        if promised := re.search(r"(?:print|log)\(.*\);? +(?:#|//) (.+)", code):
+            assert text.strip() == promised[1]
+        return text
+
+    def get(self, path):
+        opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+        with suppress(OSError), opener.open(f"http://{self.http}{path}", timeout=10) as reply:
+            return reply.read().decode()
+        return ""
+
+    def settle(self):
+        """Wait as a person does between commands: until the worker has served what was sent."""
+        wait_for(lambda: self._added("forecasts") + self._added("rejected") == self._added("observations"))
+        assert self.db.xrange("rejected") == []
+
+    def _added(self, key):
+        return self.db.xinfo_stream(key)["entries-added"] if self.db.exists(key) else 0
+
+    def _feed(self):
+        self.db.xadd("observations", {"series": "cpu.fed", "value": 77})
+        time.sleep(0.05)
+
+
+@pytest.fixture(scope="module")
+def desk(tmp_path_factory):
+    desk = Desk(tmp_path_factory.mktemp("desk"))
+    (run,) = (code for code in blocks(README, "sh") if code.startswith("aftercast run"))
+    with desk.start("sh", f". .venv/bin/activate\nexec {run}") as (process, log), desk.db:
+        wait_for(lambda: process.poll() is not None or desk.get("/readyz"), 120)
+        assert f"redis://127.0.0.1:{desk.port}" in log.read_text()
+        assert process.poll() is None, log.read_text()
+        yield desk
+
+
+def test_no_block_is_left_out_by_the_tests_below():
+    assert blocks(README) == ["sh"] * 5
+    assert re.findall(r"^\w+ \w+", blocks(README, "sh")[0], re.M) == ["make demo", "make test"]
+    assert set(blocks(RECIPES)) == {"sh", "python", "js"}
+    assert all(code.startswith(("redis-cli", "npm install")) for code in blocks(RECIPES, "sh"))
+    assert set(blocks(LIBRARY)) == {"python"}
+
+
+def test_the_readme_leads_from_a_file_to_a_report_and_to_the_live_page(desk):
+    _, backtest, _, publish, _ = blocks(README, "sh")
+    desk.run("sh", backtest)
+    assert "elnino" in (desk.directory / "report.html").read_text()
+    activate, *commands = publish.splitlines()
+    for command in commands:
+        shown = desk.run("sh", f"{activate}\n{command}")
+        desk.settle()
+    assert "co2" in shown
+    assert "weight" in shown
+    path = re.search(r"<http://127\.0\.0\.1:9464(/.*?)>", (ROOT / README).read_text())[1]
+    assert "<html" in desk.get(path)
+
+
+@pytest.mark.parametrize("page", [README, RECIPES])
+def test_the_redis_cli_commands_work(desk, page):
+    need("redis-cli")
+    commands = re.findall(r"^redis-cli .*", "".join(blocks(page, "sh")), re.M)
+    assert commands
+    for command in commands:
+        output = desk.run("sh", command)
+        desk.settle()
+        if "HGET" in command:
+            assert json.loads(output)["value"] == 41.5
+
+
+@pytest.mark.parametrize("page", [RECIPES, LIBRARY])
+def test_the_python_samples_work(desk, page):
+    for code in blocks(page, "python"):
+        assert desk.run("python", code).strip(), code
+        desk.settle()
+
+
+def test_the_node_recipes_work(desk):
+    need("node")
+    need("npm")
+    (desk.directory / "package.json").write_text("{}")
+    (install,) = (code for code in blocks(RECIPES, "sh") if code.startswith("npm"))
+    with desk.start("sh", install) as (process, log):
+        with suppress(subprocess.TimeoutExpired):
+            process.wait(60)
+        if process.poll() != 0:
+            pytest.skip(f"npm could not install the redis package: {log.read_text()[-200:]}")
+    publish, follow, partition = blocks(RECIPES, "js")
+    desk.run("js", publish)
+    desk.settle()
+    assert json.loads(desk.db.hget("latest", "cpu"))["value"] == 42.2
+    desk.run("js", follow)
+    if "function" not in desk.run("js", 'import zlib from "node:zlib"; console.log(typeof zlib.crc32)'):
+        pytest.skip("the partition recipe needs Node 20.15; the other recipes passed")
+    desk.run("js", partition)
