@@ -1,43 +1,52 @@
-"""What an open page costs a worker that is draining a backlog of 100,000 series: python -m benchmarks.page"""
+"""What the live page costs a worker that has 100,000 series: python -m benchmarks.page"""
 
 import statistics
-import threading
 import time
-from collections import defaultdict
+from concurrent.futures import ThreadPoolExecutor
+from threading import Event
 
 from benchmarks.rig import rig
 
-SERIES, WINDOW, ROUNDS = 100_000, 250_000, 3
-PATHS = ("status", "series?search=99", "state?series=sensor.7", "history?series=sensor.7")
+SERIES, WINDOW, ROUNDS = 100_000, 200_000, 2
+PATHS = ("status", "series?search=99", "state?series=sensor.{}", "history?series=sensor.{}")
 
 
-def look(run, stop, seconds):
-    """Ask for what the page asks for, and rest as it does."""
+def ask(run, path):
+    started = time.perf_counter()
+    status, body = run.get(f"/api/{path}")
+    assert status == 200, (path, status, body)
+    return time.perf_counter() - started
+
+
+def look(run, stop):
+    """Ask for what the page asks for, and rest as it does. Returns the slowest answer's time."""
+    slowest = 0
     while not stop.is_set():
-        begun = time.perf_counter()
-        for path in PATHS:
-            started = time.perf_counter()
-            assert run.get(f"/api/{path}")[0] == 200
-            seconds[path].append(time.perf_counter() - started)
-        stop.wait(max(2, 10 * (time.perf_counter() - begun)))
+        seconds = [ask(run, path.format(7)) for path in PATHS]
+        slowest = max(slowest, *seconds)
+        stop.wait(min(30, max(2, 10 * sum(seconds))))
+    return slowest
 
 
 def main():
-    seconds, ratios = defaultdict(list), []
-    with rig() as bench:
-        bench.fill(SERIES, 2 * SERIES + (2 * ROUNDS + 1) * WINDOW)
+    total = SERIES + (2 * ROUNDS + 1) * WINDOW
+    with rig() as bench, ThreadPoolExecutor(1) as pool:
+        bench.fill(SERIES, total)
         with bench.worker() as run:
-            for start in range(2 * SERIES, 2 * SERIES + 2 * ROUNDS * WINDOW, 2 * WINDOW):
-                closed = bench.pace(start, start + WINDOW, run.process)[0]
-                stop = threading.Event()
-                page = threading.Thread(target=look, args=(run, stop, seconds))
-                page.start()
-                ratios.append(bench.pace(start + WINDOW, start + 2 * WINDOW, run.process)[0] / closed)
+            for start in range(SERIES + WINDOW // 2, total - WINDOW, 2 * WINDOW):
+                closed = bench.pace(start, start + WINDOW, run.process)
+                stop = Event()
+                page = pool.submit(look, run, stop)
+                opened = bench.pace(start + WINDOW, start + 2 * WINDOW, run.process)
                 stop.set()
-                page.join()
-    print("throughput with a page open, over that without:", *(f"{ratio:.2f}" for ratio in ratios))
-    for path, times in seconds.items():
-        print(f"/api/{path}: median {1000 * statistics.median(times):.0f} ms of {len(times)}")
+                print(
+                    f"In a backlog, page open over closed: throughput {opened[0] / closed[0]:.2f}, "
+                    f"CPU time an observation {opened[1] / closed[1]:.2f}; slowest answer {page.result():.1f} s"
+                )
+            bench.reach(total, run.process)
+            for path in PATHS:
+                seconds = [ask(run, path.format(k)) for k in range(10, 15)]
+                print(f"Idle, {path}: median {statistics.median(seconds):.3f} s, most {max(seconds):.3f} s")
 
 
 if __name__ == "__main__":

@@ -19,7 +19,7 @@ def browser():
 
 @pytest.fixture
 def visit(browser):
-    """`visit(url, **options)` opens a page. A console error, a dialog or an outside request fails the test."""
+    """`visit(url, **options)` opens a page. Errors, dialogs and outside requests fail the test."""
     faults, pages = [], []
 
     def open_page(url, expected="", **options):

@@ -60,6 +60,25 @@ def test_weights_that_cannot_be_replayed_are_sampled_and_not_made_up(redis_url, 
         assert band == {"model": leader["name"], "weight": [None] * 60 + [round(leader["weight"], 3)]}
 
 
+def test_a_scan_that_runs_out_of_time_says_so_and_is_made_good(redis_url, monkeypatch):
+    entries = observations(900, 1)
+    with site(redis_url) as web:
+        web.publish(entries)
+        with monkeypatch.context() as hurried:
+            hurried.setattr("aftercast.web.history.SCAN_SECONDS", 0)
+            past = web.api("history", series="s0")
+        assert past["cut_short"]
+        assert 0 < len(past["n"]) < 900
+        assert_published(web.api("history", series="s0"), entries)
+
+
+def test_the_weights_of_a_bucketed_series_are_replayed(redis_url):
+    with site(redis_url, profile=[{"step": "2h", "bucket": "mean"}]) as web:
+        web.publish(observations(200, 1))
+        past = web.api("history", series="s0")
+        assert (past["weights_source"], len(past["n"])) == ("replayed", 100)
+
+
 def test_a_replay_that_differs_from_the_output_is_not_shown(redis_url):
     entries = [entry | {"f.oracle": entry["value"]} for entry in observations(60, 1)]
     models = [{"kind": "naive"}, {"kind": "external", "name": "oracle"}]

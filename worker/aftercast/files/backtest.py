@@ -9,7 +9,8 @@ from math import isnan
 import numpy as np
 
 from aftercast.engine import fits
-from aftercast.engine.batch import Alert
+from aftercast.engine.batch import Alert, Batch, Results
+from aftercast.engine.buckets import observed
 from aftercast.engine.core import Engine
 from aftercast.engine.entries import Parser
 from aftercast.engine.output import format_results
@@ -37,10 +38,12 @@ class Backtest:
         """Medians are the one measure that needs errors kept, so they can be left out."""
         self.scores = Scores(max(profile.horizon or 1 for profile in settings.resolved()), medians)
         self.rejections = Rejections()
+        #: Each hears every batch and its traced results.
+        self.listeners: list[Callable[[Batch, Results], None]] = []
         self._monitored = settings.monitored
         self._alerts: list[Alert] = []
         self._alert_count = 0
-        self._parser = Parser(settings.entries)
+        self._parser = Parser(settings.entries, settings.counts)
         self._engine = Engine(settings)
 
     def run(
@@ -81,7 +84,11 @@ class Backtest:
         if len(parsed.batch):
             results = self._engine.process(parsed.batch, waiting, trace=True)
             refused |= {parsed.rows[row]: refusal for row, refusal in results.refused.items()}
-            self.scores.add(parsed.batch, results)
+            observations, learned = observed(parsed.batch, results)
+            if len(observations):
+                self.scores.add(observations, learned)
+            for listener in self.listeners:
+                listener(parsed.batch, results)
             self._alert_count += len(results.alerts)
             self._alerts += results.alerts[: MAX_ALERTS - len(self._alerts)]
             if writer:

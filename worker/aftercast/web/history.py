@@ -29,7 +29,7 @@ MAX_SCANNED, MAX_FOUND = 110_000, 20_000
 #: How many series' pasts are kept, the last to be viewed.
 MAX_VIEWED = 16
 MAX_REJECTIONS = 20
-REPLAY_SECONDS = 2.0
+SCAN_SECONDS, REPLAY_SECONDS = 3.0, 2.0
 
 _CHUNK = 500
 _CHECKED = [FORECAST, LOWER, UPPER, ERROR]
@@ -115,19 +115,24 @@ class History:
         with self._lock, self._connected() as (deployment, routes):
             viewed = self._viewed.get(view.series) or _Viewed(view.series, self._settings)
             key = deployment.keys(partition).output
-            newest, outputs, details = _scan(routes.link(partition), key, view.series, viewed.newest_id)
+            deadline = time.monotonic() + SCAN_SECONDS
+            newest, outputs, details = _scan(
+                routes.link(partition), key, view.series, viewed.newest_id, deadline
+            )
+            cut_short = time.monotonic() > deadline
             if len(outputs):
                 # The series has started again, or has outrun the scan.
                 if outputs[0, N] + np.isnan(outputs[0, VALUE]) != viewed.past.n + 1:
                     viewed = _Viewed(view.series, self._settings)
                 viewed.add(outputs, details)
-            viewed.newest_id = newest
+            # What a hurried scan missed is looked for again.
+            viewed.newest_id = b"" if cut_short else newest
             viewed.past.weigh(view.n + 1, tuple(m.name for m in view.models), [m.weight for m in view.models])
             self._viewed[view.series] = viewed
             self._viewed.move_to_end(view.series)
             if len(self._viewed) > MAX_VIEWED:
                 self._viewed.popitem(last=False)
-            return viewed.past.chart() | {"weights_source": viewed.source}
+            return viewed.past.chart() | {"weights_source": viewed.source, "cut_short": cut_short}
 
     def rejections(self, partitions: list[int]) -> list[dict[str, Any]]:
         """The newest rejections of these partitions, newest first."""
@@ -162,12 +167,14 @@ class History:
             deployment.close()
 
 
-def _scan(link: Link, key: str, series: str, after: bytes) -> tuple[bytes, Floats, list[bytes]]:
+def _scan(
+    link: Link, key: str, series: str, after: bytes, deadline: float
+) -> tuple[bytes, Floats, list[bytes]]:
     """The stream's newest ID; the series' entries after an ID, oldest first; the last ones' `models`."""
     name, newest = series.encode(), b""
     rows: list[list[float]] = []
     details: list[bytes] = []
-    for entry_id, flat in _backwards(link, key, after):
+    for entry_id, flat in _backwards(link, key, after, deadline):
         newest = newest or entry_id
         if flat[:2] != [b"series", name]:
             continue
@@ -181,12 +188,12 @@ def _scan(link: Link, key: str, series: str, after: bytes) -> tuple[bytes, Float
     return newest or after, np.array(rows[::-1]), details[::-1]
 
 
-def _backwards(link: Link, key: str, after: bytes) -> Iterator[tuple[bytes, list[bytes]]]:
+def _backwards(link: Link, key: str, after: bytes, deadline: float) -> Iterator[tuple[bytes, list[bytes]]]:
     """In small reads, so that neither Redis nor the worker's threads wait long for one."""
     end = b"+"
     for _ in range(MAX_SCANNED // _CHUNK):
         entries = link.call("XREVRANGE", key, end, b"(" + after if after else b"-", "COUNT", _CHUNK)
         yield from entries
-        if len(entries) < _CHUNK:
+        if len(entries) < _CHUNK or time.monotonic() > deadline:
             return
         end = b"(" + entries[-1][0]

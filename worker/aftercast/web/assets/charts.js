@@ -93,6 +93,7 @@ class Charts {
     const x = this.timed ? past.ts : past.n;
     const [min, max] = this.zoom ?? [x[Math.max(0, x.length - this.last)], x.at(-1)];
     const range = min < max ? [min, max] : [min - 1, max + 1];
+    this.newest = Math.max(0, x.findLastIndex((at) => at <= max));
     this.drawValues(x, range);
     if (past.weights.length) this.drawWeights(x, range);
     this.read(null);
@@ -153,9 +154,9 @@ class Charts {
     }, data, this.boxes[place]));
   }
 
-  // The legends give the numbers under the cursor, or the newest.
+  // The legends give the numbers under the cursor, or the newest in view.
   read(index) {
-    const past = this.past, i = index ?? past.n.length - 1;
+    const past = this.past, i = index ?? this.newest;
     const shown = (column) => number(column[i], digitsFor(column[i], past.upper[i] - past.lower[i]));
     this.legends[0].replaceChildren(
       el("b", {}, this.timed ? time(past.ts[i]) : `observation ${count(past.n[i])}`),

@@ -13,10 +13,10 @@ const TESTS = [
 
 function forecasters(scores, heads, tests) {
   const rank = (s) => (s.role === "model" ? s.relative_rmse ?? Number.MAX_VALUE : -1);
-  return table(["model or rule", "awake", "MAE", "RMSE", "MASE", "MAE*", "RMSE*", ...heads],
+  return table(["model or rule", "awake", "MASE", "MAE*", "RMSE*", ...heads],
     [...scores].sort((a, b) => rank(a) - rank(b)).map((s) => [
-      s.role === "model" ? s.name : el("b", {}, `${s.name} (${s.role})`), percent(s.awake), number(s.mae), number(s.rmse),
-      ratio(s.mase), ratio(s.relative_mae), ratio(s.relative_rmse), ...tests(s.diebold_mariano.square, s.giacomini_white.square)]));
+      s.role === "model" ? s.name : el("b", {}, `${s.name} (${s.role})`), percent(s.awake),
+      ratio(s.mase), ratio(s.relative_mae), ratio(s.relative_rmse), ...tests(s.diebold_mariano.square, s.giacomini_white.square, s)]));
 }
 
 function choose(index) {
@@ -33,7 +33,8 @@ function choose(index) {
     }),
     ["Durbin-Watson", ratio(one.durbin_watson), "", "near 2 when successive errors are unrelated"]], "prose"));
   $("models").replaceChildren(heading("Models: ", series),
-    forecasters(one.scores, ["DM p", "GW p"], (dm, gw) => [pValue(dm.p_value), pValue(gw.p_value)]),
+    forecasters(one.scores, ["MAE", "RMSE", "DM p", "GW p"],
+      (dm, gw, s) => [number(s.mae), number(s.rmse), pValue(dm.p_value), pValue(gw.p_value)]),
     note(`${RELATIVE}DM, GW: Diebold-Mariano and Giacomini-White tests of equal squared error.`));
 }
 
