@@ -12,9 +12,11 @@ from typer.testing import CliRunner
 
 from aftercast.cli import app
 from aftercast.settings import Settings
+from aftercast.stream.client import Streams
 from tests.servers import system_redis, wait_for
 from tests.stream.support import KEYS, observations, publish, read, unbroken
 from tests.stream.test_check import ACL, ROOT, check, grant, login
+from tests.stream.test_faults import contents
 from tests.topologies import Cluster
 
 PAGE = (ROOT / "docs" / "producers.md").read_text()
@@ -52,7 +54,8 @@ def test_every_example_loads():
 def test_the_redpanda_example_works_beside_plain_entries(redis_url, db, start_worker):
     tables = tomllib.loads(example("Redpanda Connect", "toml"))
     db.xadd("observations", {"kafka_key": "7", "body": example("Redpanda Connect", "json")})
-    publish(redis_url, observations(20), **tables)
+    with Streams(Settings(redis=redis_url, **tables)) as streams:
+        streams.publish(observations(20))
     start_worker(**tables)
     assert first(db) == (b"leeds.7", b"21.5", b"1700000000123")
     assert read(db, count=21)[1:] == unbroken(observations(20))
@@ -99,11 +102,11 @@ def test_buckets_survive_kill_9_and_equal_the_backtest(redis_url, db, start_run,
 
     source, target = tmp_path / "events.csv", tmp_path / "forecasts.csv"
     source.write_text("\n".join(["series,ts,value", *(",".join(entry.values()) for entry in entries)]))
-    arguments = ["backtest", str(source), "--config", str(run.config), "--output", str(target), "--json"]
+    arguments = ["backtest", str(source), "--config", str(run.config), "--out", str(target), "--json"]
     result = CliRunner().invoke(app, arguments, catch_exceptions=False)
     assert result.exit_code == 0, result.output
     rows = list(csv.DictReader(target.read_text().splitlines()))
-    assert done < len(rows) == json.loads(result.stdout)["observations"]
+    assert done < len(rows) == json.loads(result.stdout)["overall"]["observations"]
     live = read(db, count=len(rows))
     assert [{k.decode(): v.decode() for k, v in entry.items()} for entry in live] == rows
     assert not db.exists("rejected")
@@ -123,13 +126,13 @@ def test_channels_need_their_permission_and_never_half_commit(start_server, star
         publish(url, entries[:30])
         live = start_worker(user, streams=CHANNELS)
         messages = heard(subscriber, 30)
-        db.execute_command("ACL", "SETUSER", "worker", "resetchannels", "&forecast:s1")
+        db.execute_command("ACL", "SETUSER", "worker", "resetchannels", "&forecast:other")
+        before = contents(db)
         publish(url, entries[30:])
-        assert "may not publish" in live.failure()
-        assert db.xlen("forecasts") == 30
+        wait_for(lambda: "may not publish" in live.status.not_ready)
+        assert contents(db) == before
 
         grant(db, GRANT, "worker")
-        start_worker(user, streams=CHANNELS, worker={"lease": 1})
         messages += heard(subscriber, 30)
         assert read(db) == unbroken(entries)
         assert [(channel, json.loads(data)["n"]) for channel, data in messages] == [
