@@ -35,6 +35,8 @@ FORMS = {
     **{name: CLEAN.encode(name) for name in ("utf-16-le", "utf-16-be", "utf-32", "utf-32-le")},
     "gzip": gzip.compress(CLEAN.encode("utf-16")),
     "tabs": CLEAN.replace(",", "\t"),
+    "spaces": CLEAN.replace(",", "  "),
+    "a heading over nothing": CLEAN.replace("ts,value", "Day,Sold,Planned"),
     "bars": CLEAN.replace(",", "|"),
     "declared": "sep=^\n" + CLEAN.replace(",", "^"),
     "german": "Umsatz, netto\nDatum;Umsatz\n30.01.2024;1.234,5 €\n31.01.2024;-2\n01.02.2024;3\nSumme;1.235,5",
@@ -148,6 +150,11 @@ def test_a_grid_of_years_by_months_is_one_series(table):
     header = "Year,Jan,Feb,Mar,Apr,May,Jun,Jul,Aug,Sep,Oct,Nov,Dec,Total\n"
     read = table(header + "1990," + ",".join(map(str, range(1, 13))) + ",78\n")
     assert texts(read) == [f"sales 1990-{month:02}-01 {month}" for month in range(1, 13)]
+
+
+def test_values_that_look_like_years_and_names_that_look_like_totals_stay_data(table):
+    assert texts(table("a,b\n1600,1\n1900,2\n1700,3\n"))[::2] == ["a 1600", "a 1900", "a 1700"]
+    assert texts(table("series,value\na,1\nb,2\nmean load,3\n"))[-1] == "mean load 3"
 
 
 def test_a_date_and_a_time_of_day_are_joined(table):

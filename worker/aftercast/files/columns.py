@@ -38,12 +38,12 @@ class Columns:
             raise FileError(
                 f"{where}: f.NAME columns go with one column of values; name it with --value-column"
             )
+        spelt = [
+            name.lower() if headings.is_known(name) and name[1:2] != "." else name for name in self.names
+        ]
+        uses = Counter(spelt)
         for place in self.values + self.forecasts + self.time + self.series:
-            if (
-                self._keys[place]
-                and given.count(given[place]) + self._twins(place) > 1
-                and place not in flagged
-            ):
+            if uses[spelt[place]] > 1 and place not in flagged:
                 raise FileError(f"{where}: the column {self.names[place][:40]!r} appears twice")
 
     def spare(self) -> list[int]:
@@ -71,11 +71,6 @@ class Columns:
             return f"{parts[0]}-Q{parts[1]}"
         day, clock = "-".join(parts[:3]), [part.zfill(2) for part in parts[3:]]
         return f"{day} {':'.join(clock)}{':00' * (len(clock) == 1 and clock[0].isdigit())}".strip()
-
-    def _twins(self, place: int) -> int:
-        """How many other columns have this usual name in another spelling."""
-        name = self.names[place]
-        return sum(headings.is_known(n) and n != name and n.lower() == name.lower() for n in self.names)
 
     def _free(self) -> list[int]:
         taken = {*self.time, *self.values, *self.series, *self.forecasts}
@@ -117,9 +112,11 @@ class Columns:
         found = self._named(headings.TIME, fits, "ts")
         found = found or [i for i in self._free() if self._kinds[i] == "date"][:1]
         if not found:
-            # Bare digits are taken for dates only in the first column, beside other numbers.
+            # Bare digits are taken for dates only in the first column, in order and beside other numbers.
             first, *others = [i for i in self._free() if self._kinds[i] == "number"] or [0]
-            return [first] if (others or self.values) and self._holds_times(first) else []
+            digits = list(filter(is_number, self._cells[first]))
+            in_order = sorted(digits) in (digits, digits[::-1])
+            return [first] if (others or self.values) and in_order and self._holds_times(first) else []
         if self._keys[found[0]] == "year":
             found += self._named(["month"], self._holds_months) or self._named(["quarter"])
             for name in ("day", "hour", "minute", "second"):

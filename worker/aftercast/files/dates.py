@@ -175,7 +175,7 @@ class Dates:
         one, other = (f"{_written(cell, order):%d %B %Y}".lstrip("0") for order in possible[:2])
         raise FileError(
             f"{label}, line {line}: {cell!r} may be {one} or {other}, and the other dates do not say which. "
-            "Give --day-first or --month-first"
+            "Give --day-first or --month-first" + ", or write years with four digits" * ("ymd" in possible)
         )
 
 

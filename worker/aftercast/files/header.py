@@ -35,7 +35,7 @@ class Header:
 
 
 def kind(cell: str) -> str:
-    """ "date", "number", "text", or "" for a missing value."""
+    """One of date, number and text; empty for a missing value."""
     return "" if is_missing(cell) else "number" if is_number(cell) else "date" if is_date(cell) else "text"
 
 
@@ -75,7 +75,12 @@ def find_header(sample: list[Row], hints: Hints) -> Header:
     above += [i for i in range(start) if not above and known[i] and not dated]
     if not above:
         return Header(None, sample[min(start, len(rows) - 1)][0], start)
-    best = max(above, key=lambda i: (known[i], not rows[i][0].startswith("#"), min(filled[i], len(usual)), i))
+
+    def merit(i: int) -> tuple[int, ...]:
+        different = min(len(set(rows[i]) - {""}), len(usual))
+        return known[i], not rows[i][0].startswith("#"), different, i if usual else -i
+
+    best = max(above, key=merit)
     return Header(rows[best], sample[best][0], best + 1)
 
 

@@ -111,8 +111,11 @@ class Rows:
             self._source.open(follow) as binary,
             io.TextIOWrapper(binary, self._encoding, "surrogateescape", newline="") as text,
         ):
+            array = False
             for number, line in enumerate(iter(lambda: text.readline(MAX_LINE + 1), ""), 1):
-                if len(line) > MAX_LINE and not _JSON_START.match(line) and self._keys is None:
+                # An array may be on one line, and then comes in pieces.
+                array = array or bool(number == 1 and line.startswith("[") and _JSON_START.match(line))
+                if len(line) > MAX_LINE and not array:
                     raise FileError(f"{self._label}, line {number}: longer than {MAX_LINE:,} characters")
                 yield line.lstrip("\ufeff\x1a")
 
@@ -141,7 +144,6 @@ class Rows:
             ) from None
 
     def _find_keys(self) -> list[str]:
-        self._keys = []
         keys: dict[str, None] = {}
         for line, record in self._objects(False):
             keys |= dict.fromkeys(record)
@@ -201,4 +203,8 @@ def _separator(sample: list[str]) -> str:
     counts: dict[str, int] = {}
     merits = {separator: merit(separator) for separator in _SEPARATORS}
     best = max(_SEPARATORS, key=lambda s: (merits[s], 2 * counts[s] > max(counts.values())))
-    return best if any(merits[best]) else ","
+    if any(merits[best]):
+        return best
+    # Numbers and dates may have spaces in them, so spaces separate cells only where nothing else does.
+    whole = sum(is_number(line.strip()) or is_date(line.strip()) for line in sample)
+    return " " if merit(" ")[1] and counts[" "] > 2 * whole and 2 * counts[" "] > len(sample) else ","

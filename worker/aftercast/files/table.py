@@ -24,7 +24,7 @@ from aftercast.files.source import STANDARD, Source, label
 Entry = tuple[int, list[bytes]]
 
 _TOTAL = re.compile(
-    r"(grand |sub)?(totals?|totale|sum|summe|gesamt|average|mean|合计|合計|итого)\b", re.IGNORECASE
+    r"(grand |sub)?(totals?|totale|sum|summe|gesamt|average|mean|合计|合計|итого)\b:?", re.IGNORECASE
 )
 #: How many different times are remembered, to see whether they repeat.
 _TIMES_KEPT = 50_000
@@ -110,19 +110,26 @@ class Table:
         times: Counter[str] = Counter()
         last: Row | None = None
         timed = totals = 0
+        empty = set(columns.values)
         for line, cells, time in self._data("Checking"):
             self._dates.see(line, time)
             for place in numeric:
                 numbers.see(line, cells[place])
             if labels and time and len(times) < _TIMES_KEPT:
                 times["\0".join([time, *(cells[place] for place in columns.series)])] += 1
+            if empty:
+                empty -= {place for place in empty if is_number(cells[place])}
             timed += bool(time)
-            totals += not columns.time and any(map(_TOTAL.match, cells))
+            totals += not columns.time and any(map(_TOTAL.fullmatch, cells))
             last = (line, cells) if not time else None
+        if not self._source.live and not hints.value_column:
+            columns.values = [place for place in columns.values if place not in empty] or columns.values
         # A last row that alone lacks a time, or alone says "total", is a sum and not the next observation.
         if last and not self._source.live and any(last[1][place] for place in columns.values):
             is_sum = (
-                timed == self._count - 1 if columns.time else totals == 1 and any(map(_TOTAL.match, last[1]))
+                timed == self._count - 1
+                if columns.time
+                else totals == 1 and any(map(_TOTAL.fullmatch, last[1]))
             )
             self._footer = last[0] if is_sum and self._count > 2 else -1
         if times.total() >= 1.5 * len(times) > 0 and not hints.series_column:
@@ -137,14 +144,18 @@ class Table:
         )
         # A pipe's first rows may not show its decimal mark, and then a later 1,234 must not be guessed at.
         self._unsure = self._source.live and not hints.decimal and not numbers.shows_mark
+        dates = self._dates.settle(self.label, self._source.live)
+        self.found += filter(None, [*self._roles(), told, *dates])
+
+    def _roles(self) -> Iterator[str]:
+        columns = self.columns
         for role, own, places in (
             ("times", "ts", columns.time),
             ("series names", "series", columns.series),
             ("a series each" if len(columns.values) > 1 else "values", "value", columns.values),
         ):
             if places and [columns.names[place].lower() for place in places] != [own]:
-                self.found.append(f"{role} from {columns.listed(places)}")
-        self.found += filter(None, [told, *self._dates.settle(self.label, self._source.live)])
+                yield f"{role} from {columns.listed(places)}"
 
     def _check_order(self) -> None:
         latest: dict[bytes, int] = {}
