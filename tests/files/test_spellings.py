@@ -167,6 +167,11 @@ def test_rows_keep_their_order_when_each_series_is_in_order(table):
     assert (texts(read), read.found) == (["a 2024-05 1", "a 2024-06 2", "b 2024-01 3"], [])
 
 
+def test_order_goes_by_the_moment_and_not_by_the_text(table):
+    read = table("ts,value\n2024-01-01T09:00:00-05:00,2\n2024-01-01T10:00:00-01:00,1\n")
+    assert [entry[-1] for _, entry in read] == [b"1", b"2"]
+
+
 def test_missing_values_are_skipped_and_counted_but_other_text_is_left_to_be_rejected(table):
     cells = ["1", "", "NA", "#N/A", "#DIV/0!", "null", "about 2"]
     read = table("ts,value\n" + "".join(f"2024-01-0{day},{cell}\n" for day, cell in enumerate(cells, 1)))

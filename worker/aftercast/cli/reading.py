@@ -66,7 +66,7 @@ def open_table(
 
 
 def rows_done(done: int, table: "Table") -> str:
-    return f"{done:,} of {table.size:,} rows" if table.size else f"{done:,} rows"
+    return f"{done:,} of {table.size:,} rows" if table.size and done <= table.size else f"{done:,} rows"
 
 
 def _hints(flags: dict[str, Any]) -> Hints:

@@ -1,5 +1,6 @@
 """Putting entries in time order without holding them in memory."""
 
+import re
 import sqlite3
 from collections.abc import Iterable, Iterator
 from contextlib import closing
@@ -7,6 +8,25 @@ from contextlib import closing
 import msgpack
 
 from aftercast.files import FileError
+
+_ZEROED = str.maketrans("123456789", "000000000")
+_SORTS_AS_TEXT = re.compile(r"0*|0000-00(-00([T ]00:00(:00(\.0+)?)?Z?)?)?")
+
+
+class PlainOrder:
+    """Shows that a file is in order without reading its times, if they are spelt alike and sort as text."""
+
+    def __init__(self) -> None:
+        self.holds = True
+        self._shape: str | None = None
+        self._latest: dict[str, str] = {}
+
+    def see(self, series: str, time: str) -> None:
+        shape = time.translate(_ZEROED)
+        if self._shape is None and _SORTS_AS_TEXT.fullmatch(shape):
+            self._shape = shape
+        self.holds = self.holds and shape == self._shape and time >= self._latest.get(series, "")
+        self._latest[series] = time
 
 
 def in_time_order(timed: Iterable[tuple[int, int, list[bytes]]]) -> Iterator[tuple[int, list[bytes]]]:

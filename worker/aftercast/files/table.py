@@ -16,7 +16,7 @@ from aftercast.files.dates import Dates, is_time
 from aftercast.files.header import find_header, kind
 from aftercast.files.hints import Hints
 from aftercast.files.numbers import Numbers, is_missing, is_number, read_number
-from aftercast.files.order import in_time_order
+from aftercast.files.order import PlainOrder, in_time_order
 from aftercast.files.rows import SAMPLE_ROWS, Row, Rows, reading
 from aftercast.files.source import STANDARD, Source, label
 
@@ -61,14 +61,15 @@ class Table:
         self._name = "stdin" if path == STANDARD else Path(path.name.removesuffix(".gz")).stem
         #: Values that are absent, and rows that are no data, such as totals. Complete once all is read.
         self.missing, self.remarks = Skipped(), Skipped()
-        #: The number of entries, unless a pipe is being followed.
+        #: The number of values, unless a pipe is being followed.
         self.size: int | None = None
         self._footer, self._sort = -1, False
         with reading(self.label):
             self._source = Source(path, before_wait)
             self._find_table()
+            self._order = PlainOrder()
             self._survey()
-            if not self._source.live:
+            if not self._source.live and not self._order.holds:
                 self._check_order()
         self._progress = lambda _: None
 
@@ -109,12 +110,16 @@ class Table:
         numeric, labels = columns.values + columns.forecasts, columns.labels()
         times: Counter[str] = Counter()
         last: Row | None = None
-        timed = totals = 0
+        timed = totals = size = 0
         empty = set(columns.values)
         for line, cells, time in self._data("Checking"):
             self._dates.see(line, time)
             for place in numeric:
                 numbers.see(line, cells[place])
+            for place in columns.values:
+                size += not is_missing(cells[place])
+            if self._order.holds:
+                self._order.see(_series_name([cells[place] for place in columns.series]), time)
             if labels and time and len(times) < _TIMES_KEPT:
                 times["\0".join([time, *(cells[place] for place in columns.series)])] += 1
             if empty:
@@ -122,6 +127,7 @@ class Table:
             timed += bool(time)
             totals += not columns.time and any(map(_TOTAL.fullmatch, cells))
             last = (line, cells) if not time else None
+        self.size = None if self._source.live else size
         if not self._source.live and not hints.value_column:
             columns.values = [place for place in columns.values if place not in empty] or columns.values
         # A last row that alone lacks a time, or alone says "total", is a sum and not the next observation.
@@ -159,9 +165,7 @@ class Table:
 
     def _check_order(self) -> None:
         latest: dict[bytes, int] = {}
-        self.size = 0
         for time, _, entry in self._timed(self._entries("Checking the order of")):
-            self.size += 1
             if b"value" in entry[2::2]:
                 self._sort = self._sort or time < latest.get(entry[1], time)
                 latest[entry[1]] = time
@@ -197,9 +201,7 @@ class Table:
                 x for i, field in sources if not is_missing(cells[i]) for x in (field, number(cells[i]))
             ]
             for place in columns.values or [-1]:
-                name = "/".join([*labels, columns.names[place]] if wide else labels or [self._name])
-                if not name.isascii():
-                    name = unicodedata.normalize("NFC", name).replace("\xa0", " ")
+                name = _series_name([*labels, columns.names[place]] if wide else labels or [self._name])
                 if place >= 0 and not is_missing(cells[place]):
                     yield line, [b"series", _encode(name), *when, b"value", number(cells[place]), *outside]
                 elif outside:
@@ -240,6 +242,12 @@ class Table:
         if not columns.time:
             return cells == self._header.names
         return not has_number or any(map(_TOTAL.match, cells))
+
+
+def _series_name(parts: list[str]) -> str:
+    """Names that look the same are the same series."""
+    name = "/".join(parts)
+    return name if name.isascii() else unicodedata.normalize("NFC", name).replace("\xa0", " ")
 
 
 def _encode(text: str) -> bytes:
