@@ -186,4 +186,5 @@ def test_the_documented_commands_are_the_checked_ones_and_those_of_the_workers_s
     source = "".join((folder / f"{name}.lua").read_text() for name in names)
     called = re.findall(r"call(?:_in_chunks)?\((?:[\w.]+, )?'([A-Z]+)'(?:, '([A-Z]+)')?", source)
     assert len(called) > 30
-    assert {"|".join(filter(None, words)).lower() for words in called} <= set(GRANTED)
+    # PUBLISH is optional: the second table grants it, and test_producers.py uses that.
+    assert {"|".join(filter(None, words)).lower() for words in called} <= {*GRANTED, "publish"}
