@@ -140,3 +140,16 @@ def test_a_source_that_says_1e30_is_ignored_from_its_next_step(wild):
     out = combine(AFTER, y, sources)
     assert np.abs(out.error[wild.start + 1 :]).max() < 5
     assert out.upper[-1] - out.lower[-1] < 20
+
+
+@pytest.mark.parametrize("before", [np.full(300, 10.0), [10.0]], ids=["a constant", "one value"])
+def test_the_interval_narrows_after_a_spike_that_nothing_could_measure(before):
+    out = run([*before, 1e6, *(10 + noise(200))])
+    assert (out.upper - out.lower)[-100:].max() < 20
+
+
+@pytest.mark.parametrize("flat", [2000, 50_000])
+def test_the_interval_widens_again_after_a_long_flat_stretch(flat):
+    values = np.concatenate([noise(300), np.zeros(flat), noise(110, 1)])
+    out = run(values)
+    assert np.mean(((out.lower[:-1] <= values[1:]) & (values[1:] <= out.upper[:-1]))[-100:]) > 0.6

@@ -3,8 +3,9 @@
 import numpy as np
 import pandas as pd
 import pytest
-from numpy.testing import assert_array_equal
+from numpy.testing import assert_allclose, assert_array_equal
 
+from aftercast.engine.cells import TICK
 from tests.driving import feed, make_batch, make_engine, run, seasonal_series
 
 
@@ -98,3 +99,22 @@ def test_duplicate_and_late_entries_are_refused_and_change_nothing():
     }
     assert "1970-01-01T00:01:00Z" in out.results.refused[3].message
     assert_array_equal(out.results.numbers[[0, 1, 4]], run([1, 2, 3], ts=[0, 60, 120]).results.numbers)
+
+
+@pytest.mark.parametrize(("step", "jitter"), [(45, 0.05), (90, 0.5), (240, 2), (420, 2), (540, 2)])
+def test_jitter_does_not_hide_an_unusual_step(step, jitter):
+    engine, times = (
+        make_engine(),
+        step * np.arange(200) + np.random.default_rng(0).uniform(-jitter, jitter, 200),
+    )
+    out = feed(engine, np.ones(200), ts=times)
+    assert_allclose((out.target_ts - out.ts)[6:], 1000 * step, atol=1)
+
+
+def test_a_producer_that_runs_slow_keeps_its_season():
+    rng = np.random.default_rng(0)
+    times = np.cumsum(3612 + rng.uniform(-2, 2, 3000))
+    values = 50 + 20 * np.sin(2 * np.pi * times / 86_400) + rng.normal(0, 1, 3000)
+    engine = make_engine()
+    feed(engine, values, ts=times)
+    assert engine._table[0][0][TICK] == pytest.approx((times[-1] - times[0]) / 3600 + 1, abs=1)

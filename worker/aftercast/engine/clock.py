@@ -15,11 +15,15 @@ from aftercast.engine.spacing import infer_step
 SAMPLE, CONFIRMATIONS = 6, 8
 #: The share of an observation's offset from the grid that the grid takes up.
 FOLLOW = 0.1
+#: The grid moves at most this share of a step in all. A producer that runs slow then misses a step now and
+#: then, and a season stays a day.
+LEASH = 0.3
 
 (
     TIMED,  # observations that had a time
     LAST,  # the latest of their times
     GRID,  # the grid point of the latest observation
+    SHIFT,  # how far the grid has followed the observations
     STEP,  # the step: provisional until SETTLED
     MONTHS,
     SETTLED,
@@ -27,7 +31,7 @@ FOLLOW = 0.1
     RIVAL,  # another step that the latest samples point to
     RIVAL_VOTES,
     SPACINGS,
-) = range(10)
+) = range(11)
 CELLS = SPACINGS + SAMPLE
 
 
@@ -51,7 +55,7 @@ def reconsider(clock: Cells, ts: float) -> None:
     for i in range(count - 1, -1, -1):
         back += clock[SPACINGS + i]
         offset += step * round(back / step) - back
-    clock[GRID] = ts + offset / (count + 1)
+    clock[GRID], clock[SHIFT] = ts + offset / (count + 1), 0.0
 
 
 @helper
@@ -66,17 +70,20 @@ def advance(clock: Cells, fixed_step: float, fixed_months: float, ts: float) -> 
     if clock[TIMED] and clock[SETTLED]:
         steps = round((ts - clock[GRID]) / clock[STEP])
         clock[GRID] += steps * clock[STEP]
-        clock[GRID] += FOLLOW * (ts - clock[GRID])
+        leash = LEASH * clock[STEP]
+        shift = min(max(clock[SHIFT] + FOLLOW * (ts - clock[GRID]), -leash), leash)
+        clock[GRID], clock[SHIFT] = clock[GRID] + shift - clock[SHIFT], shift
     else:
         clock[GRID] = ts
+    if steps < 0:  # Observations without a time have carried the grid ahead.
+        steps = 1
     if clock[TIMED] and not fixed_step:
         reconsider(clock, ts)
     if clock[MONTHS] or not clock[SETTLED]:
         clock[MONTH_DAY] = usual_day(ts, clock[MONTH_DAY])
     clock[TIMED] += 1.0
     clock[LAST] = ts
-    # Observations without a time can have carried the grid ahead. Ticks must stay exact in a float64.
-    return 1 if steps < 0 else min(steps, 1 << 40)
+    return min(steps, 1 << 40)  # Ticks must stay exact in a float64.
 
 
 @helper

@@ -1,6 +1,6 @@
 """Infer a series' step from a few spacings, and its season from the step. Times are microseconds."""
 
-from math import log
+from math import floor, log, log10
 
 from aftercast.compiled.kernel import helper
 from aftercast.compiled.pointers import Cells
@@ -11,7 +11,7 @@ from aftercast.engine.duration import MONTH
 #: series get an hour or a minute instead.
 LONGEST_SEASON = 8640
 
-#: The steps that people choose, which a jittered estimate is rounded to when it is this close.
+#: The steps that people choose, which a jittered estimate is rounded to when it is close.
 ROUND_STEPS = tuple(
     1e6 * seconds
     for seconds in (
@@ -20,7 +20,27 @@ ROUND_STEPS = tuple(
         *(3600 * hours for hours in (1, 2, 3, 4, 6, 8, 12, 24, 168, 336)),
     )
 )
-CLOSE = 0.15
+RARER_STEPS = tuple(
+    1e6 * seconds for seconds in (4, 6, 12, 40, 45, 90, 150, 240, 360, 540, 720, 2400, 2700, 5400)
+)
+#: As close as the spacings' own scatter, within these bounds.
+SLACK, CLOSE = 0.04, 0.15
+
+
+@helper
+def rounded(mean: float, reach: float) -> float:
+    """The nearest round step within reach, else the nearest rarer one, else two significant digits."""
+    step, distance = 0.0, reach
+    for candidate in ROUND_STEPS:
+        if abs(log(mean / candidate)) < distance:
+            step, distance = candidate, abs(log(mean / candidate))
+    if step:
+        return step
+    for candidate in RARER_STEPS:
+        if abs(log(mean / candidate)) < distance:
+            step, distance = candidate, abs(log(mean / candidate))
+    unit = 10.0 ** max(floor(log10(mean)) - 1.0, 0.0)
+    return step or round(mean / unit) * unit
 
 
 @helper
@@ -44,12 +64,11 @@ def infer_step(spacings: Cells, count: int) -> tuple[float, float]:
         return months * MONTH, months
     if same == single:
         return typical, 0.0
-    mean = total / single
-    step, distance = float(round(mean)), CLOSE
-    for candidate in ROUND_STEPS:
-        if abs(log(mean / candidate)) < distance:
-            step, distance = candidate, abs(log(mean / candidate))
-    return step, 0.0
+    mean, scatter = total / single, 0.0
+    for i in range(count):
+        if 0.25 * typical < spacings[i] < 1.75 * typical:
+            scatter += abs(spacings[i] / mean - 1.0) / single
+    return rounded(mean, min(max(scatter, SLACK), CLOSE)), 0.0
 
 
 @helper

@@ -22,8 +22,10 @@ OF_USUAL, OF_LATEST, OF_DISAGREEMENT = 0.68, 0.42, 0.17
 YOUTH = 2.0
 #: One error counts for at most CLIP usual ones. WILD times the later ones, it does not count.
 CLIP, WILD = 12.0, 1e4
-#: How far a miss moves its own bound's adjustment, the other bound's share of that, and their limit.
-RATE, SHARED, LIMIT = 0.08, 0.5, 4.0
+#: Once the latest errors are this many usual ones, the change has lasted, and nothing is clipped.
+LASTING = 15.0
+#: How far a miss moves its own bound's adjustment, the other bound's share of that, and their limits.
+RATE, SHARED, LOWEST, HIGHEST = 0.08, 0.5, -1.5, 4.0
 
 
 @helper
@@ -47,11 +49,13 @@ def calibrate(
     tail, error, rate = 0.5 * (1.0 - level), abs(y - forecast), RATE / ahead
     if state[COUNT] and upper > lower:
         below, above = (y < lower) - tail, (y > upper) - tail
-        state[BELOW] = min(max(state[BELOW] + rate * (below + SHARED * above), -LIMIT), LIMIT)
-        state[ABOVE] = min(max(state[ABOVE] + rate * (above + SHARED * below), -LIMIT), LIMIT)
-    if state[COUNT] < 20.0 and 0.0 < WILD * error < state[USUAL]:
+        state[BELOW] = min(max(state[BELOW] + rate * (below + SHARED * above), LOWEST), HIGHEST)
+        state[ABOVE] = min(max(state[ABOVE] + rate * (above + SHARED * below), LOWEST), HIGHEST)
+    if state[COUNT] < USUAL_MEMORY and 0.0 < WILD * error < state[USUAL]:
         state[COUNT] = 0.0  # One of the first errors, which nothing could clip, was wild.
-    if state[COUNT] > 4.0 and state[USUAL]:
+    if not state[USUAL]:
+        state[COUNT] = min(state[COUNT], 4.0)  # A constant start gives no scale to go by.
+    elif state[COUNT] > 4.0 and state[LATEST] < LASTING * state[USUAL]:
         error = min(error, CLIP * max(state[USUAL], state[LATEST]))
     size = min(abs(y), 4.0 * state[SIZE]) if state[SIZE] else abs(y)
     state[COUNT] += 1.0

@@ -1,4 +1,7 @@
-"""Idle series. Times are those of entry IDs, so the output never depends on when a sweep runs."""
+"""Idle series. Times are those of entry IDs, so no forecast depends on when a sweep runs.
+
+Only at `max_series` does that matter: a new series is refused until a sweep has made room.
+"""
 
 from collections import OrderedDict
 from collections.abc import Callable, Mapping
