@@ -41,7 +41,7 @@ def main():
                 stop.set()
                 print(
                     f"In a backlog, page open over closed: throughput {opened[0] / closed[0]:.2f}, "
-                    f"CPU time an observation {opened[1] / closed[1]:.2f}; slowest answer {page.result():.1f} s"
+                    f"CPU an observation {opened[1] / closed[1]:.2f}; slowest answer {page.result():.1f} s"
                 )
             bench.reach(total, run.process)
             for path in PATHS:
