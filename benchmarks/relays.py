@@ -92,13 +92,14 @@ def ceiling(url):
             "follows": str(sequence - 1),
             "sequence": str(sequence),
             "oldest": str(sequence),
+            "reset": "",
             "position": delivery.position,
             "consumed": str(delivery.consumed),
             "ids": delivery.ids,
             "fields": FIELDS,
             "columns": [names, *(column[: len(names)] for column in columns)],
             "latest": list(chain.from_iterable(zip(names, latest, strict=False))),
-        } | dict.fromkeys(("snapshots", "rejections", "alerts"), ())
+        } | dict.fromkeys(("snapshots", "rejections", "alerts", "gone", "spent_marks"), ())
         if sent and (verdict := COMMIT.receive(writing, claim.keys, *sent)) != b"ok":
             raise SystemExit(verdict)
         sent = (*head, msgpack.packb(packed, use_bin_type=False))
