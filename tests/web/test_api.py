@@ -76,7 +76,7 @@ def test_the_weights_of_a_bucketed_series_are_replayed(redis_url):
     with site(redis_url, profile=[{"step": "2h", "bucket": "mean"}]) as web:
         web.publish(observations(200, 1))
         past = web.api("history", series="s0")
-        assert (past["weights_source"], len(past["n"])) == ("replayed", 100)
+        assert (past["weights_source"], len(past["n"])) == ("replayed", 99)  # The hundredth is still open.
 
 
 def test_a_replay_that_differs_from_the_output_is_not_shown(redis_url):
