@@ -33,7 +33,8 @@ def run(
     ] = None,
     config: ConfigOption = None,
     http: Annotated[
-        str | None, typer.Option(metavar="HOST:PORT", help="Where to serve the live page, metrics and health checks.")
+        str | None,
+        typer.Option(metavar="HOST:PORT", help="Where to serve the live page, metrics and health checks."),
     ] = None,
     log_format: Annotated[
         str | None, typer.Option(metavar="plain|json", help="How to write the log.")
