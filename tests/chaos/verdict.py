@@ -11,11 +11,11 @@ from tests.servers import COMMAND, environment
 
 
 def backtest(entries, directory):
-    """The path of `aftercast backtest`'s output for these entries."""
+    """The path of `aftercast backtest`'s output for the sound entries. It would sort a late one in."""
     source, out = directory / "input.csv", directory / "backtest.csv"
     with source.open("w") as file:
         file.write("series,ts,value\n")
-        file.writelines(f"{entry.series},{entry.ts},{entry.value}\n" for entry in entries)
+        file.writelines(f"{entry.series},{entry.ts},{entry.value}\n" for entry in entries if not entry.reason)
     command = [*COMMAND, "backtest", source, "--out", out]
     done = subprocess.run(command, capture_output=True, text=True, env=environment(), timeout=600)
     assert done.returncode == 0, done.stderr

@@ -65,11 +65,15 @@ def test_rejected_rows_are_reported_by_reason_and_line_and_the_series_goes_on(af
     lines = ["ts,value", "2024-01-02,1", "2024-01-02,2", "2024-01-01,3", "2999-01-01,4", "soon,5"]
     lines += ["2024-01-03,abc"] * 7 + ["2024-01-03,6"]
     done = aftercast("backtest", "-", "--out", "-", stdin="\n".join(lines))
-    assert [(row["n"], row["value"]) for row in rows(done.stdout)] == [("1", "1.0"), ("2", "6.0")]
+    assert [(row["n"], row["value"]) for row in rows(done.stdout)] == [
+        ("1", "3.0"),
+        ("2", "1.0"),
+        ("3", "6.0"),
+    ]
     for expected in (
-        "11 rows rejected",
+        "10 rows rejected",
         "duplicate: 1 row. Line 3",
-        "late: 1 row. Line 4",
+        "out of time order, now sorted",
         "future: 1 row. Line 5",
         "bad_ts: 1 row. Line 6",
         "bad_value: 7 rows. Line 7: value 'abc'",

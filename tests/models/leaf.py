@@ -18,7 +18,7 @@ def predict(model, values, horizon, season=1):
     values, state, scratch = np.array(values, dtype=float), np.zeros(node.size), np.zeros(node.scratch)
     spec = np.array([0.0] * record.PARAMS + list(node.params))
     spec[[record.SEASON, record.HORIZON]] = season, horizon
-    spec[[record.KEPT, record.SCRATCH]] = node.fitted, scratch.ctypes.data
+    spec[[record.SIZE, record.KEPT, record.SCRATCH]] = node.size, node.fitted, scratch.ctypes.data
     if node.fit:
         state[: node.fitted] = node.fit(values, 1).cells
     for tick, y in enumerate(values, 1):

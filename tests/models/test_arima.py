@@ -26,7 +26,11 @@ def simulate(ar, ma, length, seed=0):
 
 def paths(node, cells, values):
     """The means and variances that a fitted node forecasts after each value."""
-    state, scratch, spec = np.zeros(node.size), np.zeros(node.scratch), np.zeros(record.PARAMS)
+    state, scratch, spec = (
+        np.zeros(node.size),
+        np.zeros(node.scratch),
+        np.r_[np.zeros(record.PARAMS), node.params],
+    )
     state[: node.fitted] = cells
     spec[[record.KEPT, record.HORIZON, record.SCRATCH]] = node.fitted, HORIZON, scratch.ctypes.data
     out = np.full((len(values), 2, HORIZON), np.nan)

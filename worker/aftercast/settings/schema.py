@@ -34,7 +34,7 @@ class Settings(EngineSettings):
     redis: SecretStr | None = None
     """The server's URL. Without one, `run` starts an embedded server and the other commands look for it."""
     http: str = "127.0.0.1:9464"
-    """Where metrics and health checks are served. Port 0 takes any free port."""
+    """Where the live page, metrics and health checks are served. Port 0 takes any free port."""
     log_format: Literal["plain", "json"] = "plain"
     """How the log on standard error is written."""
     log_level: Literal["debug", "info", "warning", "error"] = "info"
