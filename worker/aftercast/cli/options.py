@@ -20,6 +20,9 @@ FAILED = 1
 MISUSED = 2
 INTERRUPTED = 130
 
+SeriesArgument = Annotated[
+    str, typer.Argument(metavar="SERIES", help="The series' name.", show_default=False)
+]
 ConfigOption = Annotated[
     Path | None, typer.Option("--config", metavar="FILE", help="A TOML settings file.", show_default=False)
 ]
@@ -88,3 +91,10 @@ def prepare(
     load_kernels(settings, announce)
     for kernel in also:
         kernel.load(announce)
+
+
+def require_utf8(series: str) -> None:
+    try:
+        series.encode()
+    except UnicodeEncodeError:
+        fail("the series' name is not UTF-8", MISUSED)

@@ -1,11 +1,17 @@
 """`aftercast show`."""
 
 import math
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING
 
-import typer
-
-from aftercast.cli.options import MISUSED, ConfigOption, RedisOption, fail, prepare, read_settings
+from aftercast.cli.options import (
+    ConfigOption,
+    RedisOption,
+    SeriesArgument,
+    fail,
+    prepare,
+    read_settings,
+    require_utf8,
+)
 from aftercast.cli.text import number, percent, printable, ratio
 
 if TYPE_CHECKING:
@@ -13,17 +19,14 @@ if TYPE_CHECKING:
 
 
 def show(
-    series: Annotated[str, typer.Argument(metavar="SERIES", help="The series' name.", show_default=False)],
+    series: SeriesArgument,
     redis: RedisOption = None,
     config: ConfigOption = None,
 ) -> None:
     """Show one series' forecast, errors, models and weights."""
     from aftercast.stream.client import StreamError, Streams
 
-    try:
-        series.encode()
-    except UnicodeEncodeError:
-        fail("the series' name is not UTF-8", MISUSED)
+    require_utf8(series)
     settings = read_settings(config, redis=redis)
     try:
         with Streams(settings) as streams:

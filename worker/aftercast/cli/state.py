@@ -7,7 +7,15 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from aftercast.cli.options import MISUSED, ConfigOption, RedisOption, fail, note, read_settings
+from aftercast.cli.options import (
+    ConfigOption,
+    RedisOption,
+    SeriesArgument,
+    fail,
+    note,
+    read_settings,
+    require_utf8,
+)
 from aftercast.cli.text import printable
 
 if TYPE_CHECKING:
@@ -53,17 +61,14 @@ def import_(
 
 @app.command()
 def reset(
-    series: Annotated[str, typer.Argument(metavar="SERIES", help="The series' name.", show_default=False)],
+    series: SeriesArgument,
     redis: RedisOption = None,
     config: ConfigOption = None,
 ) -> None:
     """Forget one series, so that its next entry is its first."""
     from aftercast.stream.reset import reset_series
 
-    try:
-        series.encode()
-    except UnicodeEncodeError:
-        fail("the series' name is not UTF-8", MISUSED)
+    require_utf8(series)
     settings = read_settings(config, redis=redis)
     with _connected(settings) as deployment:
         if not reset_series(deployment, settings, series):

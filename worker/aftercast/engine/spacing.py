@@ -28,17 +28,19 @@ SLACK, CLOSE = 0.04, 0.15
 
 
 @helper
+def nearest(steps: tuple[float, ...], mean: float, reach: float) -> float:
+    """The step nearest in ratio, or 0 if none is within reach."""
+    step, distance = 0.0, reach
+    for candidate in steps:
+        if abs(log(mean / candidate)) < distance:
+            step, distance = candidate, abs(log(mean / candidate))
+    return step
+
+
+@helper
 def rounded(mean: float, reach: float) -> float:
     """The nearest round step within reach, else the nearest rarer one, else two significant digits."""
-    step, distance = 0.0, reach
-    for candidate in ROUND_STEPS:
-        if abs(log(mean / candidate)) < distance:
-            step, distance = candidate, abs(log(mean / candidate))
-    if step:
-        return step
-    for candidate in RARER_STEPS:
-        if abs(log(mean / candidate)) < distance:
-            step, distance = candidate, abs(log(mean / candidate))
+    step = nearest(ROUND_STEPS, mean, reach) or nearest(RARER_STEPS, mean, reach)
     unit = 10.0 ** max(floor(log10(mean)) - 1.0, 0.0)
     return step or round(mean / unit) * unit
 
