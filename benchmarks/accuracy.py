@@ -12,9 +12,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from aftercast.engine.batch import NUMBERS, Batch
 from aftercast.engine.core import Engine, prepare
-from aftercast.engine.profile import EngineSettings
+from aftercast.engine.settings import EngineSettings
+from aftercast.entries.batch import Batch
+from aftercast.entries.results import NUMBERS
 from aftercast.models.base import Model, Shape
 from aftercast.models.default import DefaultBank
 

@@ -4,9 +4,9 @@ import time
 
 import numpy as np
 
-from aftercast.engine.batch import Batch
 from aftercast.engine.core import Engine, prepare
-from aftercast.engine.profile import EngineSettings
+from aftercast.engine.settings import EngineSettings
+from aftercast.entries.batch import Batch
 
 BATCH, ROUNDS = 1000, 5
 

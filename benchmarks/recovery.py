@@ -6,12 +6,12 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from aftercast.engine.batch import Batch
 from aftercast.engine.core import Engine
+from aftercast.entries.batch import Batch
 from aftercast.settings import Settings
-from aftercast.stream.keys import Keys
-from aftercast.stream.records import FORMAT, pack_batch, pack_snapshot
-from aftercast.stream.schedule import PER_SERIES
+from aftercast.stream.connection.keys import Keys
+from aftercast.stream.storage.records import FORMAT, pack_batch, pack_snapshot
+from aftercast.stream.storage.snapshot_schedule import PER_SERIES
 from benchmarks.rig import cpu_seconds, rig
 from tests.servers import Run
 

@@ -13,12 +13,12 @@ import msgpack
 import orjson
 import redis
 
-from aftercast.engine.output import FIELDS
+from aftercast.entries.output import FIELDS
 from aftercast.settings import Settings
-from aftercast.stream import lease
-from aftercast.stream.connect import Link
-from aftercast.stream.reader import Reader
-from aftercast.stream.scripts import COMMIT
+from aftercast.stream.connection.link import Link
+from aftercast.stream.connection.scripts import COMMIT
+from aftercast.stream.worker import lease
+from aftercast.stream.worker.input_reader import Reader
 
 #: Stand-ins as long as the worker's own cells.
 CELLS = dict.fromkeys(FIELDS, "1003.1415926535898")

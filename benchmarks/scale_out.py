@@ -7,7 +7,7 @@ from contextlib import ExitStack
 
 import numpy as np
 
-from aftercast.stream.keys import partition_of
+from aftercast.stream.connection.keys import partition_of
 from benchmarks.rig import cpu_seconds, rig
 from tests.servers import wait_for
 

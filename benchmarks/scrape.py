@@ -7,10 +7,10 @@ from functools import partial
 import numpy as np
 from prometheus_client import CollectorRegistry, generate_latest
 
-from aftercast.engine.batch import Batch
 from aftercast.engine.core import Engine
+from aftercast.entries.batch import Batch
 from aftercast.settings import Settings
-from aftercast.stream.status import Status
+from aftercast.stream.worker.status import Status
 from aftercast.web.metrics import Collector
 
 SERIES = 100_000

@@ -5,10 +5,11 @@ from types import SimpleNamespace
 
 import numpy as np
 
-from aftercast.compiled import record
-from aftercast.engine.batch import NUMBERS, Batch
+from aftercast.compiled import spec as record
 from aftercast.engine.core import Engine
-from aftercast.engine.profile import EngineSettings
+from aftercast.engine.settings import EngineSettings
+from aftercast.entries.batch import Batch
+from aftercast.entries.results import NUMBERS
 
 
 def make_engine(**profile):

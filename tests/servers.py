@@ -12,7 +12,7 @@ from contextlib import ExitStack
 import pytest
 import redis
 
-from aftercast.stream.embedded import free_port, server_binary
+from aftercast.stream.connection.embedded import free_port, server_binary
 
 COMMAND = [sys.executable, "-m", "aftercast"]
 

@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 
 from aftercast import models, rules
-from aftercast.engine.batch import NUMBERS
-from aftercast.engine.cells import NEXT_FIT
 from aftercast.engine.core import Engine
-from aftercast.engine.layout import Layout
-from aftercast.engine.parts import Part
-from aftercast.engine.snapshot import decode, encode, pack_manifest
+from aftercast.engine.state.cells import NEXT_FIT
+from aftercast.engine.state.layout import Layout
+from aftercast.engine.state.snapshot import decode, encode, pack_layout
+from aftercast.engine.state.stored_layout import Part
+from aftercast.entries.results import NUMBERS
 from aftercast.registry import find_kind
 from tests.driving import feed, make_batch, make_engine, seasonal_series
 
@@ -142,8 +142,8 @@ def test_state_does_not_grow_or_leave_its_cells(profile, monkeypatch):
     size = len(engine.snapshot("s"))
     assert found + output(engine, VALUES, slice(1, None)) == expected
     assert len(engine.snapshot("s")) == size
-    manifest, block = decode(engine.snapshot("s"))
-    for name, offset in manifest.offsets.items():
+    layout, block = decode(engine.snapshot("s"))
+    for name, offset in layout.offsets.items():
         assert not name.startswith("guard") or not block[offset : offset + 8].any(), name
     assert all((guard == 12345.0).all() for guard in guards)
 
@@ -152,18 +152,18 @@ def test_no_forged_cell_crashes_it(profile):
     """A failure can also show as a crash of the test process."""
     engine = start(profile)
     output(engine, VALUES, slice(54))
-    manifest, sound = decode(engine.snapshot("s"))
+    layout, sound = decode(engine.snapshot("s"))
     own = [
-        manifest.offsets[part.name] + cell
-        for part in manifest.parts
+        layout.offsets[part.name] + cell
+        for part in layout.parts
         if part.name.startswith(("model ", "rule "))
-        for cell in range(min(part.size(len(manifest.models)), 60))
+        for cell in range(min(part.size(len(layout.models)), 60))
     ]
     rng, rows = np.random.default_rng(0), make_batch(**entries(VALUES, slice(54, 56)))
     forgeries = [[cell] for cell in own[:150]] + [
         rng.choice(own, 1 + len(own) // 8) for _ in range(30 * bool(own))
     ]
-    packed = pack_manifest(manifest)
+    packed = pack_layout(layout)
     for cells in forgeries:
         for value in (np.nan, -1e300, 1e300, 1e9, -1e9):
             block = sound.copy()

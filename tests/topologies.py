@@ -7,7 +7,7 @@ from types import SimpleNamespace
 import redis
 from redis.crc import key_slot
 
-from aftercast.stream.embedded import free_port
+from aftercast.stream.connection.embedded import free_port
 from tests.servers import Server, system_redis, wait_for
 
 QUICK_SYNC = ("--repl-diskless-sync-delay", "0")

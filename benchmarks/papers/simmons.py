@@ -8,10 +8,10 @@ import numpy as np
 from rich.console import Console
 from rich.table import Table
 
-from aftercast.engine.batch import Batch
 from aftercast.engine.core import Engine
-from aftercast.engine.profile import EngineSettings
-from aftercast.models.auto_arima import FEWEST
+from aftercast.engine.settings import EngineSettings
+from aftercast.entries.batch import Batch
+from aftercast.models.arima.auto_arima import FEWEST
 
 #: Every ninth series of the 1001, counted from 1.
 NUMBERS = range(4, 1002, 9)

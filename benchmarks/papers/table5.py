@@ -10,9 +10,9 @@ from rich.console import Console
 from rich.table import Table
 from scipy.signal import lfilter
 
-from aftercast.engine.batch import Batch
 from aftercast.engine.core import Engine
-from aftercast.engine.profile import EngineSettings
+from aftercast.engine.settings import EngineSettings
+from aftercast.entries.batch import Batch
 
 RUNS, LENGTH, UNSCORED, BURN_IN = 1000, 51, 20, 500
 TOLERANCES = {"AIC": 0.08, "BIC": 0.08, "HQ": 0.08, "AFTER": 0.13, "mean": 0.08}

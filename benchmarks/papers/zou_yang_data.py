@@ -13,9 +13,9 @@ import numpy as np
 from rich.console import Console
 from rich.table import Table
 
-from aftercast.engine.batch import Batch
 from aftercast.engine.core import Engine
-from aftercast.engine.profile import EngineSettings
+from aftercast.engine.settings import EngineSettings
+from aftercast.entries.batch import Batch
 
 DATA = Path(__file__).resolve().parents[3] / "shared" / "data" / "papers"
 CRITERIA = ("aic", "bic", "hq")

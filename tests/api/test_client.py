@@ -13,7 +13,7 @@ from pydantic import ValidationError
 
 from aftercast import AsyncClient, Client, Forecast, Observation, RejectedError, SettingsError, StreamError
 from aftercast.api import client as client_module
-from aftercast.stream.embedded import EmbeddedServer
+from aftercast.stream.connection.embedded import EmbeddedServer
 from tests import proxy
 from tests.servers import wait_for
 from tests.stream.support import observations, unbroken

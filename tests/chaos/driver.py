@@ -9,8 +9,8 @@ from contextlib import ExitStack
 from dataclasses import dataclass, field
 
 from aftercast.settings import Settings
-from aftercast.stream.connect import Link
-from aftercast.stream.keys import Keys, partition_of
+from aftercast.stream.connection.keys import Keys, partition_of
+from aftercast.stream.connection.link import Link
 from tests.chaos.verdict import backtest, differences
 from tests.chaos.workload import Producer, generate
 from tests.proxy import Proxy

@@ -5,8 +5,8 @@ import json
 import subprocess
 from itertools import zip_longest
 
-from aftercast.stream.connect import pairs
-from aftercast.stream.keys import partition_of
+from aftercast.stream.connection.keys import partition_of
+from aftercast.stream.connection.link import pairs
 from tests.servers import COMMAND, environment
 
 

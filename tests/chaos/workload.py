@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import redis
 
-from aftercast.stream.connect import Link, pairs
-from aftercast.stream.keys import partition_of
+from aftercast.stream.connection.keys import partition_of
+from aftercast.stream.connection.link import Link, pairs
 
 FIRST_TS, STEP = 10**9, 3600
 BAD_SHARE = 0.005

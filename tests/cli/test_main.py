@@ -25,7 +25,7 @@ def test_version_is_the_installed_one(aftercast):
 def test_help_imports_nothing_heavy():
     code = "import sys, aftercast.cli as c\ntry: c.app(['--help'])\nfinally: print(*sys.modules)"
     loaded = set(python(code).stdout.split())
-    assert "aftercast.cli.watch" in loaded
+    assert "aftercast.cli.commands.watch" in loaded
     assert not loaded & {"numpy", "numba", "pydantic", "redis", "statsmodels"}
 
 

@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from aftercast.engine.core import Engine
-from aftercast.engine.profile import EngineSettings
+from aftercast.engine.settings import EngineSettings
 from tests.driving import combine, feed, make_batch, make_engine, run, seasonal_series
 
 AFTER = {"kind": "after"}

@@ -5,12 +5,13 @@ import pandas as pd
 import pytest
 from pydantic import ValidationError
 
-from aftercast.engine import snapshot
-from aftercast.engine.buckets import MAX_EMPTY, observed
 from aftercast.engine.core import Engine
-from aftercast.engine.output import format_results
-from aftercast.engine.profile import EngineSettings
-from aftercast.stream.expiry import Expiry
+from aftercast.engine.settings import EngineSettings
+from aftercast.engine.state import snapshot
+from aftercast.engine.state.open_bucket import MAX_EMPTY
+from aftercast.entries.output import format_results
+from aftercast.entries.results import observed
+from aftercast.stream.worker.expiry import Expiry
 from tests.driving import make_batch, make_engine
 
 AGGREGATES = ["mean", "sum", "last", "count"]
@@ -123,11 +124,11 @@ def test_an_expired_series_loses_its_open_bucket_within_a_batch():
 def test_a_forged_bucket_is_a_damaged_snapshot(cell):
     engine = make_engine(step="1mo", bucket="mean")
     engine.process(make_batch([1], ts=[0]))
-    manifest, block = snapshot.decode(engine.snapshot("s"))
+    layout, block = snapshot.decode(engine.snapshot("s"))
     block = block.copy()
-    block[manifest.offsets["bucket mean of 1mo"] + cell] = np.nan
+    block[layout.offsets["bucket mean of 1mo"] + cell] = np.nan
     with pytest.raises(snapshot.DamagedSnapshot):
-        engine.restore("s", snapshot.encode(snapshot.pack_manifest(manifest), block))
+        engine.restore("s", snapshot.encode(snapshot.pack_layout(layout), block))
 
 
 @pytest.mark.parametrize("keys", [{}, {"step": "1m", "models": [{"kind": "external", "name": "x"}]}])

@@ -8,7 +8,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from pydantic import ValidationError
 
 from aftercast.engine.core import Engine
-from aftercast.engine.profile import EngineSettings, Profile
+from aftercast.engine.profile import Profile
+from aftercast.engine.settings import EngineSettings
 from tests.driving import feed, make_batch, make_engine, path_of, run, seasonal_series
 
 Y = seasonal_series(400, 12)

@@ -12,7 +12,7 @@ from numpy.testing import assert_array_equal
 from aftercast.compiled.kernel import kernel
 from aftercast.compiled.pointers import Cells
 from aftercast.models import asleep
-from aftercast.models.base import Fit, Model, Node, Schedule
+from aftercast.models.base import Fit, FitSchedule, Model, Node
 from tests.driving import feed, make_batch, make_engine
 
 Y = np.arange(1.0, 31.0)
@@ -41,7 +41,7 @@ class WindowMean(Model):
     gate: str = ""
 
     def node(self, shape):
-        schedule = Schedule(min_history=5, refit_every=10, refit_delay=self.delay, window=4)
+        schedule = FitSchedule(min_history=5, refit_every=10, refit_delay=self.delay, window=4)
         return Node(
             "mean", asleep.update, forecast, 1, fitted=1, fit=partial(fit, self.gate), schedule=schedule
         )

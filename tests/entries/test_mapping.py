@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from pydantic import ValidationError
 
-from aftercast.engine.entries import EntrySettings, Parser
+from aftercast.entries.parser import EntrySettings, Parser
 
 BODY = {"series": "{body.site}.{body.id}", "value": "body.v"}
 

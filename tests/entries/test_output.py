@@ -7,8 +7,9 @@ import numpy as np
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from aftercast.engine.batch import NUMBERS, Batch, Refusal, Results
-from aftercast.engine.output import format_results, rejection_fields
+from aftercast.entries.batch import Batch, Refusal
+from aftercast.entries.output import format_results, rejection_fields
+from aftercast.entries.results import NUMBERS, Results
 
 LATE = Refusal("late", "too late")
 

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from aftercast.engine.entries import REASONS, EntrySettings, Parser
+from aftercast.entries.parser import REASONS, EntrySettings, Parser
 
 NOW_MS = 1_700_000_000_000.0  # 2023-11-14T22:13:20Z
 SOUND = [b"series", b"cpu", b"value", b"1.5"]

@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from aftercast.engine.timestamps import format_time, parse_timestamp, parse_timestamps
+from aftercast.entries.timestamps import format_time, parse_timestamp, parse_timestamps
 
 seeded = settings(derandomize=True, deadline=None, database=None, max_examples=200)
 

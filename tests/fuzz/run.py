@@ -6,11 +6,9 @@ import atheris
 
 # numba compiles from bytecode, so only modules without kernels can be instrumented.
 MODULES = [
-    *(
-        f"aftercast.engine.{name}"
-        for name in ("entries", "timestamps", "snapshot", "parts", "output", "catalogue")
-    ),
-    *(f"aftercast.stream.{name}" for name in ("records", "archive", "restore")),
+    *(f"aftercast.entries.{name}" for name in ("parser", "timestamps", "output")),
+    *(f"aftercast.engine.{name}" for name in ("state.snapshot", "state.stored_layout", "catalogue")),
+    *(f"aftercast.stream.{name}" for name in ("storage.records", "storage.export_file", "admin.importing")),
 ]
 
 

@@ -13,15 +13,15 @@ from functools import cache
 import msgpack
 import numpy as np
 
-from aftercast.engine import snapshot as snapshots
-from aftercast.engine.batch import NUMBERS
-from aftercast.engine.cells import HEADER
 from aftercast.engine.core import Engine
-from aftercast.engine.entries import REASONS, EntrySettings, Parser
-from aftercast.engine.output import format_results, rejection_fields
-from aftercast.stream import archive, records
-from aftercast.stream.connect import StreamError
-from aftercast.stream.restore import _survey
+from aftercast.engine.state import snapshot as snapshots
+from aftercast.engine.state.cells import HEADER
+from aftercast.entries.output import format_results, rejection_fields
+from aftercast.entries.parser import REASONS, EntrySettings, Parser
+from aftercast.entries.results import NUMBERS
+from aftercast.stream.admin.importing import _survey
+from aftercast.stream.connection.errors import StreamError
+from aftercast.stream.storage import export_file, records
 from tests.driving import make_batch, make_engine, seasonal_series
 
 #: In an entry, a byte from 0xE0 on stands for one of these.
@@ -72,18 +72,18 @@ def entries(data):
 
 
 def snapshot(data):
-    """The first byte picks profiles and what to change: the manifest, the header, or any cell."""
+    """The first byte picks profiles and what to change: the layout, the header, or any cell."""
     choice, edits = (data[0], data[1:]) if data else (0, b"")
     written, read, target = choice % 3, choice // 3 % 3, choice // 9 % 3
     stored = _stored(written)
     end = 14 + int.from_bytes(stored[10:14], "little")
-    manifest, cells = zlib.decompress(stored[14:end]), np.frombuffer(stored[end:]).copy()
+    layout, cells = zlib.decompress(stored[14:end]), np.frombuffer(stored[end:]).copy()
     if target == 0:
-        manifest = edited(manifest, edits)
+        layout = edited(layout, edits)
     else:
         for place, value in _triples(edits):
             cells[place % (HEADER if target == 1 else len(cells))] = ODD[value % len(ODD)]
-    packed = zlib.compress(manifest, 1)
+    packed = zlib.compress(layout, 1)
     engine = _emptied(read)
     try:
         engine.restore("s", snapshots.encode(struct.pack("<I", len(packed)) + packed, cells))
@@ -116,7 +116,7 @@ def export(data):
         ["position", b"5-0", 5, False],
         ["end"],
     ]
-    file = archive.MAGIC + struct.pack("<H", archive.VERSION)
+    file = export_file.MAGIC + struct.pack("<H", export_file.VERSION)
     checksum = zlib.crc32(file)
     for index, body in enumerate(map(msgpack.packb, frames)):
         if data and data[0] != 0xFF and data[0] % len(frames) == index:

@@ -10,8 +10,8 @@ import pytest
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
-from aftercast.engine import snapshot
-from aftercast.stream import records
+from aftercast.engine.state import snapshot
+from aftercast.stream.storage import records
 from tests.driving import feed, make_batch, make_engine
 from tests.fuzz import targets
 
@@ -47,11 +47,11 @@ def test_a_record_of_impossible_entries_is_called_damaged(entries):
 def test_an_impossible_fit_schedule_is_called_damaged(cell, value):
     engine = make_engine(models=[{"kind": "arima", "p": 1}])
     feed(engine, [1, 2])
-    manifest, block = snapshot.decode(engine.snapshot("s"))
+    layout, block = snapshot.decode(engine.snapshot("s"))
     block = block.copy()
-    block[next(at for name, at in manifest.offsets.items() if name.startswith("fits")) + cell] = value
+    block[next(at for name, at in layout.offsets.items() if name.startswith("fits")) + cell] = value
     with pytest.raises(snapshot.DamagedSnapshot, match="out of range"):
-        engine.restore("s", snapshot.encode(snapshot.pack_manifest(manifest), block))
+        engine.restore("s", snapshot.encode(snapshot.pack_layout(layout), block))
 
 
 def changed_snapshots():

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from aftercast.compiled import record
+from aftercast.compiled import spec as record
 from aftercast.engine.profile import Profile
 from aftercast.models.base import Shape
 

@@ -15,7 +15,7 @@ from statsmodels.tsa.holtwinters import Holt, SimpleExpSmoothing
 from statsmodels.tsa.statespace.sarimax import SARIMAX
 from statsmodels.tsa.tsatools import lagmat
 
-from aftercast.models.autoregression import COEFFICIENTS
+from aftercast.models.arima.autoregression import COEFFICIENTS
 from aftercast.models.base import ESTIMATED, LOG_LIKELIHOOD, ORDER, SAMPLE
 from tests.driving import feed, make_engine, path_of, run, run_model, seasonal_series
 from tests.models.leaf import once, predict
@@ -184,8 +184,9 @@ def test_a_key_that_cannot_work_is_named(model, named):
 
 
 def test_the_default_bank_loads_none_of_them():
-    code = "import sys, aftercast.engine.profile as p; p.EngineSettings(); print(*sys.modules)"
+    code = "import sys, aftercast.engine.settings as p; p.EngineSettings(); print(*sys.modules)"
     loaded = set(subprocess.check_output([sys.executable, "-c", code], text=True).split())
-    assert "aftercast.models.holt_winters" in loaded
-    extras = ("ses_fit", "holt_winters_fit", "yule_walker", "autoregression", "search", "log", "stl")
-    assert not loaded & {"statsmodels", *(f"aftercast.models.{name}" for name in extras)}
+    assert "aftercast.models.smoothing.holt_winters" in loaded
+    extras = {"statsmodels", "holt_winters_fit", "yule_walker", "autoregression", "log", "stl"}
+    ours = {name.rpartition(".")[2] for name in loaded if name.startswith("aftercast.models.")}
+    assert extras.isdisjoint(loaded | ours)

@@ -12,9 +12,9 @@ from statsmodels.tsa.holtwinters import SimpleExpSmoothing
 from statsmodels.tsa.seasonal import seasonal_decompose
 from statsmodels.tsa.statespace.sarimax import SARIMAX
 
-from aftercast.models import holt_winters
+from aftercast.models.arima.lattice import lattice
 from aftercast.models.base import Model, Shape
-from aftercast.models.lattice import lattice
+from aftercast.models.smoothing import holt_winters
 from tests.driving import call_node, path_of, run, run_model, seasonal_series
 
 Y = seasonal_series(240, 12)

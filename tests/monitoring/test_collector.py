@@ -3,7 +3,7 @@
 from prometheus_client import CollectorRegistry
 
 from aftercast.settings import Settings
-from aftercast.stream.status import Status
+from aftercast.stream.worker.status import Status
 from aftercast.web.metrics import Collector
 
 

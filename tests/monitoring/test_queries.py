@@ -14,7 +14,7 @@ from urllib.parse import urlencode
 import pytest
 import redis
 
-from aftercast.stream.embedded import free_port
+from aftercast.stream.connection.embedded import free_port
 from tests.monitoring.support import CHARTS, DASHBOARD, PROMETHEUS, ROOT, RULES, program, promtool
 from tests.servers import wait_for
 

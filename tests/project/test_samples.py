@@ -14,7 +14,7 @@ from pathlib import Path
 import pytest
 import redis
 
-from aftercast.stream.embedded import free_port
+from aftercast.stream.connection.embedded import free_port
 from tests.servers import environment, wait_for
 
 ROOT = Path(__file__).parents[2]

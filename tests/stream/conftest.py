@@ -2,7 +2,8 @@ from contextlib import ExitStack
 
 import pytest
 
-from aftercast.stream import reader, schedule
+from aftercast.stream.storage import snapshot_schedule
+from aftercast.stream.worker import input_reader
 from tests.stream.support import Live
 
 
@@ -13,8 +14,8 @@ def start_worker(redis_url, monkeypatch):
     It stops sooner than a real one, and snapshots often enough for a short test to recover from both
     snapshots and journal.
     """
-    monkeypatch.setattr(reader, "BLOCK_MS", 20)
-    monkeypatch.setattr(schedule, "CYCLE", 1)
+    monkeypatch.setattr(input_reader, "BLOCK_MS", 20)
+    monkeypatch.setattr(snapshot_schedule, "CYCLE", 1)
     with ExitStack() as stack:
 
         def start(url=redis_url, **tables):

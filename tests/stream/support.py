@@ -7,13 +7,13 @@ import threading
 import numpy as np
 
 from aftercast.engine.core import Engine
-from aftercast.engine.entries import Parser
-from aftercast.engine.output import format_results
+from aftercast.entries.output import format_results
+from aftercast.entries.parser import Parser
 from aftercast.settings import Settings
-from aftercast.stream.client import Streams
-from aftercast.stream.keys import Keys
-from aftercast.stream.status import Status
-from aftercast.stream.worker import Worker
+from aftercast.stream.client.stream_client import StreamClient
+from aftercast.stream.connection.keys import Keys
+from aftercast.stream.worker.status import Status
+from aftercast.stream.worker.supervisor import Supervisor
 from tests.servers import wait_for
 
 KEYS = Keys.of(Settings().streams, 0)
@@ -43,7 +43,7 @@ def unbroken(entries, settings=None):
 
 
 def publish(url, entries, **tables):
-    with Streams(Settings(redis=url, **tables)) as streams:
+    with StreamClient(Settings(redis=url, **tables)) as streams:
         assert streams.publish(entries) == len(entries)
 
 
@@ -59,7 +59,7 @@ class Live:
     def __init__(self, url, **tables):
         self.status = Status()
         self.error = None
-        self._worker = Worker(Settings(**tables), url, self.status)
+        self._worker = Supervisor(Settings(**tables), url, self.status)
         self._thread = threading.Thread(target=self._run, daemon=True)
         self._thread.start()
 

@@ -6,7 +6,7 @@ import math
 import pytest
 
 from aftercast.settings import Settings
-from aftercast.web.past import MAX_POINTS
+from aftercast.web.chart import MAX_POINTS
 from tests.servers import wait_for
 from tests.stream.support import observations, unbroken
 from tests.web.support import site
@@ -65,7 +65,7 @@ def test_a_scan_that_runs_out_of_time_says_so_and_is_made_good(redis_url, monkey
     with site(redis_url) as web:
         web.publish(entries)
         with monkeypatch.context() as hurried:
-            hurried.setattr("aftercast.web.history.SCAN_SECONDS", 0)
+            hurried.setattr("aftercast.web.output_scan.SCAN_SECONDS", 0)
             past = web.api("history", series="s0")
         assert past["cut_short"]
         assert 0 < len(past["n"]) < 900

@@ -7,7 +7,7 @@ from urllib.parse import urlencode
 
 import pytest
 
-from aftercast.web.past import MAX_POINTS
+from aftercast.web.chart import MAX_POINTS
 from aftercast.web.report import MAX_SERIES
 from tests.servers import COMMAND, environment
 from tests.stream.support import observations, unbroken

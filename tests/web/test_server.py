@@ -10,10 +10,11 @@ import numpy as np
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
-from aftercast.engine.batch import NUMBERS, Batch
 from aftercast.engine.core import Engine
+from aftercast.entries.batch import Batch
+from aftercast.entries.results import NUMBERS
 from aftercast.settings import Settings
-from aftercast.stream.status import Status
+from aftercast.stream.worker.status import Status
 from aftercast.web.server import WebError, serve
 
 NAMES = ["=1+1", "<script>", 'a"b\n{c}\\', "[bold]", "温度"]

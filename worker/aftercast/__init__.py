@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from aftercast.api.messages import Forecast, Observation
     from aftercast.api.subscription import Subscription
     from aftercast.settings import SettingsError
-    from aftercast.stream.connect import StreamError
+    from aftercast.stream.connection.errors import StreamError
 
 __all__ = [
     "AsyncClient",
@@ -38,7 +38,7 @@ _HOMES = {
     "Observation": "api.messages",
     "RejectedError": "api.entries",
     "SettingsError": "settings",
-    "StreamError": "stream.connect",
+    "StreamError": "stream.connection.errors",
     "Subscription": "api.subscription",
 }
 

@@ -13,8 +13,9 @@ from aftercast.api.entries import Entry, RejectedError, Time, make_entry, parse
 from aftercast.api.messages import Forecast, Observation
 from aftercast.api.subscription import Cursor, Subscription
 from aftercast.settings.load import load_client_settings
-from aftercast.stream.client import StreamError, Streams
-from aftercast.stream.embedded import data_directory, running_url
+from aftercast.stream.client.stream_client import StreamClient
+from aftercast.stream.connection.embedded import data_directory, running_url
+from aftercast.stream.connection.errors import StreamError
 
 #: A link that has been unused for this long is tested first, as the server may have dropped it.
 IDLE_SECONDS = 1.0
@@ -38,7 +39,7 @@ class Client:
         self._settings = load_client_settings(Path(config) if config else None, redis=url, streams=streams)
         if not self._settings.redis and not running_url(data_directory(self._settings.embedded)):
             raise StreamError("No embedded server is running. Start `aftercast run`, or give a URL.")
-        self._streams = Streams(self._settings)
+        self._streams = StreamClient(self._settings)
         self._cursors: WeakSet[Cursor] = WeakSet()
         self._lock = threading.Lock()
         self._used = float("-inf")
@@ -119,7 +120,7 @@ class Client:
             return streams.publish(entries)
 
     @contextmanager
-    def _connected(self) -> Iterator[Streams]:
+    def _connected(self) -> Iterator[StreamClient]:
         with self._lock:
             if time.monotonic() - self._used > IDLE_SECONDS:
                 self._streams.wake()

@@ -6,7 +6,7 @@ from datetime import UTC, date, datetime
 
 import numpy as np
 
-from aftercast.engine.entries import EntrySettings, Parsed, Parser
+from aftercast.entries.parser import EntrySettings, Parsed, Parser
 
 #: A datetime (UTC unless it has a zone), a date, ISO 8601 text or an epoch number.
 Time = datetime | date | str | float

@@ -10,7 +10,7 @@ from pydantic import ValidationError
 from aftercast.api.entries import RejectedError, Time, make_entry, parse
 from aftercast.api.messages import Forecast
 from aftercast.engine.core import Engine
-from aftercast.engine.output import format_results
+from aftercast.entries.output import format_results
 from aftercast.settings.load import SettingsError, explain, load_settings
 
 if TYPE_CHECKING:

@@ -9,9 +9,10 @@ import orjson
 import pandas as pd
 
 from aftercast.api.entries import Entry, make_entry
-from aftercast.engine.batch import NUMBERS, Batch
 from aftercast.engine.core import Engine
-from aftercast.engine.entries import Parsed
+from aftercast.entries.batch import Batch
+from aftercast.entries.parser import Parsed
+from aftercast.entries.results import NUMBERS
 
 BATCH_ROWS = 1000
 

@@ -7,9 +7,9 @@ import orjson
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
 from aftercast.api.entries import spell
-from aftercast.engine.batch import MAX_VALUE
-from aftercast.engine.entries import MAX_NAME_BYTES
-from aftercast.engine.timestamps import parse_timestamp
+from aftercast.entries.batch import MAX_VALUE
+from aftercast.entries.fields import MAX_NAME_BYTES
+from aftercast.entries.timestamps import parse_timestamp
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 

@@ -8,11 +8,12 @@ from pydantic_core.core_schema import BeforeValidatorFunctionSchema, NullableSch
 
 from aftercast import models, rules
 from aftercast.api.messages import Forecast, ModelForecast, Observation, StepForecast
-from aftercast.engine.batch import MAX_VALUE, NUMBERS
-from aftercast.engine.duration import parse_duration
-from aftercast.engine.entries import MAX_NAME_BYTES
-from aftercast.engine.output import FIELDS
 from aftercast.engine.profile import MAX_SEASON
+from aftercast.entries.batch import MAX_VALUE
+from aftercast.entries.duration import parse_duration
+from aftercast.entries.fields import MAX_NAME_BYTES
+from aftercast.entries.output import FIELDS
+from aftercast.entries.results import NUMBERS
 from aftercast.registry import find_kind
 from aftercast.settings import Settings
 

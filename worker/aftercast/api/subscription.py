@@ -14,10 +14,10 @@ from pydantic import ValidationError
 
 from aftercast.api.messages import Forecast
 from aftercast.settings.client import ClientSettings
-from aftercast.stream.feed import Entry, Feed, GroupFeed
-from aftercast.stream.servers import Servers
+from aftercast.stream.client.output_reader import GroupReader, OutputEntry, OutputReader
+from aftercast.stream.client.servers import Servers
 
-log = logging.getLogger(__name__)
+log = logging.getLogger("aftercast.api.subscription")
 
 # A position lists the last ID of every partition. In a group, whose place Redis keeps, it names one entry.
 _ID = r"[0-9]{1,19}-[0-9]{1,19}"
@@ -48,10 +48,10 @@ class Cursor:
         # A name such as disk[0] is meant as written, though it also reads as a glob.
         self._matches = re.compile(f"{re.escape(match)}\\Z|{fnmatch.translate(match)}").match
         self._servers = Servers(settings)
-        self._feed = (
-            Feed(self._servers)
+        self._reader = (
+            OutputReader(self._servers)
             if group is None or consumer is None
-            else GroupFeed(self._servers, group, consumer)
+            else GroupReader(self._servers, group, consumer)
         )
         #: Where each partition stands, as of the last entry put in `_ready`. Empty until `open`.
         self._passed: list[str] = []
@@ -63,10 +63,10 @@ class Cursor:
         with self._alone():
             if not self._passed:
                 if self._resumed:
-                    self._feed.resume(self._resumed)
+                    self._reader.resume(self._resumed)
                 else:
-                    self._feed.begin(self._from_start)
-                self._passed = list(self._feed.cursors)
+                    self._reader.begin(self._from_start)
+                self._passed = list(self._reader.cursors)
 
     def deadline(self) -> float:
         return time.monotonic() + self._timeout
@@ -82,7 +82,7 @@ class Cursor:
         with self._alone():
             if self._ready:
                 return True
-            entries = self._feed.poll()
+            entries = self._reader.poll()
             skipped = defaultdict(list)
             for entry in entries:
                 self._passed[entry.partition] = entry.id
@@ -90,17 +90,17 @@ class Cursor:
                     self._ready.append(forecast)
                 else:
                     skipped[entry.partition].append(entry.id)
-            if isinstance(self._feed, GroupFeed):
+            if isinstance(self._reader, GroupReader):
                 for partition, ids in skipped.items():
-                    self._feed.ack(partition, *ids)
-            return bool(self._ready) or self._feed.backlog or time.monotonic() < deadline
+                    self._reader.ack(partition, *ids)
+            return bool(self._ready) or self._reader.backlog or time.monotonic() < deadline
 
     def ack(self, forecast: Forecast) -> None:
         found = _GROUP_POSITION.fullmatch(forecast.position or "")
-        if not found or not isinstance(self._feed, GroupFeed):
+        if not found or not isinstance(self._reader, GroupReader):
             raise ValueError("only a forecast from a subscription with a group can be acknowledged")
         with self._alone():
-            self._feed.ack(int(found[1]), found[2])
+            self._reader.ack(int(found[1]), found[2])
 
     def close(self) -> None:
         """Never waits: if a read is under way, the reader disconnects when it is done."""
@@ -120,13 +120,13 @@ class Cursor:
             if self.closed:
                 self.close()
 
-    def _forecast(self, entry: Entry) -> Forecast | None:
+    def _forecast(self, entry: OutputEntry) -> Forecast | None:
         if not entry.fields:
             log.warning("Forecast %s was trimmed from its stream before it was acknowledged", entry.id)
             return None
         if not self._matches(entry.fields.get("series", "")):
             return None
-        grouped = isinstance(self._feed, GroupFeed)
+        grouped = isinstance(self._reader, GroupReader)
         position = f"{entry.partition}@{entry.id}" if grouped else "_".join(self._passed)
         try:
             return Forecast.model_validate({**entry.fields, "position": position})

@@ -1,4 +1,4 @@
-"""The command line: one command a file. Each imports what is heavy inside its function, so help is quick."""
+"""The command line. The commands are in `commands/`, and what they share is here."""
 
 import io
 import sys
@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from aftercast.cli import backtest, check, demo, publish, run, schema, show, stability, state, watch
+from aftercast.cli.commands import backtest, check, demo, publish, run, schema, show, stability, state, watch
 
 app = typer.Typer(
     name="aftercast",

@@ -1,4 +1,7 @@
-"""The log on standard error: one line a record, plain or JSON."""
+"""The log on standard error: one line a record, plain or JSON.
+
+Users filter on loggers' names, so each module spells its own out, and keeps it when it moves.
+"""
 
 import json
 import logging

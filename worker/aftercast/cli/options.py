@@ -12,7 +12,7 @@ from aftercast.cli.text import printable
 
 if TYPE_CHECKING:
     from aftercast.compiled.kernel import Kernel
-    from aftercast.engine.profile import EngineSettings
+    from aftercast.engine.settings import EngineSettings
     from aftercast.settings import Settings
 
 #: Exit statuses: the work failed; the command line or the settings are wrong; Ctrl-C cut the work short.

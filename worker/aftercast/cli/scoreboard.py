@@ -7,7 +7,7 @@ from rich.console import Console
 
 from aftercast.cli.tables import add_row, make_table
 from aftercast.cli.text import counted, number, percent, printable, ratio
-from aftercast.engine.timestamps import format_time
+from aftercast.entries.timestamps import format_time
 
 Record = dict[str, Any]
 

@@ -38,6 +38,11 @@ def inlined(function: Function) -> Function:
     return cast(Function, numba.njit(inline="always")(function))
 
 
+def as_python(function: Function) -> Function:
+    """A helper that takes only numbers and calls no other helper, in a form that Python can call."""
+    return cast(Function, getattr(function, "py_func", function))
+
+
 class Kernel:
     """A function with a C calling convention. Its annotations are its signature."""
 

@@ -1,1 +1,1 @@
-"""The series table, the clock and the batch step. Nothing here does I/O."""
+"""The engine: each series' state, and the step that advances it. Nothing here does I/O."""

@@ -9,16 +9,19 @@ from math import isnan
 
 import numpy as np
 
-from aftercast.engine import cells, monitor, panels, snapshot
-from aftercast.engine.batch import NUMBERS, Alert, Batch, Floats, Refusal, Results
-from aftercast.engine.buckets import Bucketed, Observations, event_times
+from aftercast.compiled.arrays import Floats
+from aftercast.engine import tolerance
+from aftercast.engine.buckets import Observations, event_times
 from aftercast.engine.catalogue import Catalogue
-from aftercast.engine.cells import Stage
 from aftercast.engine.describe import SUMMARY_CELLS, describe, summarise
 from aftercast.engine.fits import Fitter
-from aftercast.engine.layout import Layout
-from aftercast.engine.profile import EngineSettings
-from aftercast.engine.step import (
+from aftercast.engine.settings import EngineSettings
+from aftercast.engine.state import cells, snapshot
+from aftercast.engine.state.cells import Stage
+from aftercast.engine.state.layout import Layout
+from aftercast.engine.state.series_table import SeriesTable, gather
+from aftercast.engine.step import traces
+from aftercast.engine.step.kernels import (
     LEADER,
     OUT_N,
     OUT_TARGET_TS,
@@ -32,8 +35,9 @@ from aftercast.engine.step import (
     relearn,
     step,
 )
-from aftercast.engine.table import Table, gather
 from aftercast.engine.views import SeriesView, Totals
+from aftercast.entries.batch import Batch, Refusal
+from aftercast.entries.results import NUMBERS, Alert, Bucketed, Results
 
 
 def prepare(settings: EngineSettings, on_compile: Callable[[str], None] | None = None) -> None:
@@ -57,7 +61,7 @@ class Engine:
         self._monitored = settings.monitored
         self._bucketed = any(profile.bucket for profile in settings.profile)
         self._over: set[str] = set()
-        self._table = Table()
+        self._table = SeriesTable()
         self._fitter = Fitter()
         self._totals = np.zeros(cells.TOTAL_CELLS)
         self._lock = threading.Lock()
@@ -110,11 +114,11 @@ class Engine:
             if row in refused:
                 continue
             block, layout = self._table[slot]
-            if layout.buckets is None:
+            if layout.bucket is None:
                 gathered.add(row, ts, value)
             elif isnan(value):
                 refused[row] = Refusal("no_value", "value: missing, and the series' buckets need one")
-            elif isinstance(closed := layout.buckets.add(block, time, value), Refusal):
+            elif isinstance(closed := layout.bucket.add(block, time, value), Refusal):
                 refused[row] = closed
             else:
                 for start, aggregate in closed:
@@ -129,9 +133,9 @@ class Engine:
         while True:
             with self._lock:
                 if trace:
-                    scored = panels.widened(scored, panels.tape_cells(self._catalogue.layouts))
+                    scored = traces.widened(scored, traces.trace_cells(self._catalogue.layouts))
                 if (self._detail or self._paths) and not replay:
-                    issued = panels.widened(issued, panels.tape_cells(self._catalogue.layouts))
+                    issued = traces.widened(issued, traces.trace_cells(self._catalogue.layouts))
                 if not self._step(rows, scored, issued):
                     break
             self._serve_paused(batch, rows, results.refitted, waiting)
@@ -143,26 +147,26 @@ class Engine:
 
     def snapshot(self, series: str) -> bytes:
         block, layout = self._table[self._table.slots[series]]
-        return snapshot.encode(self._catalogue.packed_manifests[layout.number], block)
+        return snapshot.encode(self._catalogue.packed_layouts[layout.number], block)
 
     def restore(self, series: str, stored: bytes) -> None:
         """Take a series from its snapshot. If its profile has changed, the unchanged parts are kept."""
-        manifest, old = snapshot.decode(stored)
+        old_layout, old = snapshot.decode(stored)
         profile = self._catalogue.profile_of(series)
         if profile is None:
             raise LookupError(f"no profile matches {series!r}")
         with self._lock:
-            shelf = self._catalogue.shelf_for(profile, old)
-            block, changed = self._catalogue.move(old, manifest, shelf)
-            if shelf.layout.buckets and not shelf.layout.buckets.sound(block):
-                shelf.give_back(block)
+            pool = self._catalogue.pool_for(profile, old)
+            block, changed = self._catalogue.move(old, old_layout, pool)
+            if pool.layout.bucket and not pool.layout.bucket.sound(block):
+                pool.give_back(block)
                 raise snapshot.DamagedSnapshot("its open bucket is out of range")
             if changed:
-                reissue.call(block.ctypes.data, shelf.layout.address, self._totals.ctypes.data)
+                reissue.call(block.ctypes.data, pool.layout.address, self._totals.ctypes.data)
             self._fitter.forget(series)
-            self._table.put(series, shelf, block)
+            self._table.put(series, pool, block)
             self._over.discard(series)
-            if shelf.layout.flag_at is not None and block[shelf.layout.flag_at]:
+            if pool.layout.flag_at is not None and block[pool.layout.flag_at]:
                 self._over.add(series)
 
     def remove(self, series: str) -> None:
@@ -227,8 +231,8 @@ class Engine:
                 "series_limit", f"series: there are already {self._max_series} (max_series)"
             )
         else:
-            shelf = self._catalogue.shelf_for(profile)
-            return self._table.put(series, shelf, shelf.take())
+            pool = self._catalogue.pool_for(profile)
+            return self._table.put(series, pool, pool.take())
         return -1
 
     def _step(self, rows: Floats, scored: Floats, issued: Floats) -> int:
@@ -252,25 +256,25 @@ class Engine:
             slot, profile = self._table.slots[series], self._catalogue.profile_of(series)
             block, layout = self._table[slot]
             assert profile is not None
-            shelf = self._catalogue.shelf_for(profile, block)
-            if shelf.layout is not layout:
-                block, _ = self._catalogue.move(block, layout.manifest, shelf)
+            pool = self._catalogue.pool_for(profile, block)
+            if pool.layout is not layout:
+                block, _ = self._catalogue.move(block, layout.stored, pool)
                 self._fitter.forget(series)
-                self._table.put(series, shelf, block)
-            ready = self._fitter.serve(series, block, shelf.layout, refitted)
+                self._table.put(series, pool, block)
+            ready = self._fitter.serve(series, block, pool.layout, refitted)
             self._table.directory[slot, cells.PAUSED] = not ready
             return ready
 
     def _monitor(self, batch: Batch, rows: Floats) -> Iterator[Alert]:
         """Move each series' flag by its rows' recent errors, in order."""
-        judged = np.flatnonzero((rows[:, STAGE] == Stage.DONE) & (rows[:, OUT_N] >= monitor.SETTLED))
+        judged = np.flatnonzero((rows[:, STAGE] == Stage.DONE) & (rows[:, OUT_N] >= tolerance.SETTLED))
         for row, out in zip(judged.tolist(), rows[judged, :OUTSIDE].tolist(), strict=True):
             block, layout = self._table[int(out[SLOT])]
             if layout.bound is None:
                 continue
             series, (measure, limit) = batch.series[row], layout.bound
             recent, was_over = out[OUT_TS + NUMBERS.index(measure)], series in self._over
-            if monitor.is_over(was_over, recent, limit) != was_over:
+            if tolerance.is_over(was_over, recent, limit) != was_over:
                 block[layout.flag_at] = not was_over
                 self._over ^= {series}
                 state = "ok" if was_over else "over"
@@ -284,14 +288,14 @@ class Engine:
                 results.refused[row] = _out_of_order(Stage(int(rows[row, STAGE])), rows[row, OUT_TARGET_TS])
         layouts = self._catalogue.layouts
         if scored.size:
-            results.traces = [trace for _, trace in panels.read_tape(scored, layouts, scored=True)]
+            results.traces = [trace for _, trace in traces.read_traces(scored, layouts, scored=True)]
         results.models = [b"{}"] * len(rows) if self._detail else None
         results.path = [b"[]"] * len(rows) if self._paths else None
-        for layout, trace in panels.read_tape(issued, layouts, scored=False) if issued.size else ():
+        for layout, trace in traces.read_traces(issued, layouts, scored=False) if issued.size else ():
             if results.models and layout.profile.detail:
-                panels.write_models(trace, results.models)
+                traces.write_models(trace, results.models)
             if results.path:
-                panels.write_path(trace, results.path)
+                traces.write_path(trace, results.path)
 
 
 def _out_of_order(stage: Stage, last_microseconds: float) -> Refusal:

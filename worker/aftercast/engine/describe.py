@@ -4,13 +4,14 @@ from math import nan, sqrt
 
 import numpy as np
 
-from aftercast.engine import cells, clock
-from aftercast.engine.batch import Floats
-from aftercast.engine.duration import Step
-from aftercast.engine.layout import Layout
-from aftercast.engine.panels import read_panels
+from aftercast.compiled import running
+from aftercast.compiled.arrays import Floats
+from aftercast.engine.clock import clock
+from aftercast.engine.state import cells
+from aftercast.engine.state.layout import Layout
+from aftercast.engine.step.traces import read_pending
 from aftercast.engine.views import ModelView, SeriesView, ShadowView
-from aftercast.evaluation import running
+from aftercast.entries.duration import Step
 
 #: The header, and the published rule's errors that follow it, are alike in every layout.
 SUMMARY_CELLS = cells.HEADER + running.CELLS
@@ -27,8 +28,8 @@ def summarise(heads: Floats) -> Floats:
 
 
 def describe(series: str, block: Floats, layout: Layout) -> SeriesView:
-    panel = block[None, None, layout.panels_at : layout.panels_at + layout.panel_cells]
-    trace = read_panels(layout, None, block[None, cells.TICK] + 1, panel)
+    pending = block[None, None, layout.pending_at : layout.pending_at + layout.pending_cells]
+    trace = read_pending(layout, None, block[None, cells.TICK] + 1, pending)
     forecasts, weights = trace.forecasts[0, 0].tolist(), trace.weights[0, 0].tolist()
     rules = len(layout.rule_names)
     kept = block[layout.errors_at :][: running.CELLS * (rules + len(layout.names))]

@@ -15,12 +15,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from aftercast.engine.batch import Floats
-from aftercast.engine.cells import COUNT, NEXT_FIT
-from aftercast.engine.layout import DUE, FIRST_TICK, NEXT_REQUEST, VALUES, VALUES_COUNT, Layout, Placed
-from aftercast.engine.parts import recent_values
-from aftercast.engine.step import relearn
-from aftercast.models.base import Fit, Schedule
+from aftercast.compiled.arrays import Floats
+from aftercast.engine.state.cells import COUNT, NEXT_FIT
+from aftercast.engine.state.layout import DUE, FIRST_TICK, NEXT_REQUEST, VALUES, VALUES_COUNT, Layout, TopNode
+from aftercast.engine.state.stored_layout import recent_values
+from aftercast.engine.step.kernels import relearn
+from aftercast.models.base import Fit, FitSchedule
 
 #: A fit whose process dies is tried this many times in all before it counts as failed.
 ATTEMPTS = 3
@@ -30,7 +30,7 @@ _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM
 _pool: Executor | None = None
 _pool_lock = threading.Lock()
 
-Outcome = list[Floats] | None
+Fitted = list[Floats] | None
 
 
 def shut_down() -> None:
@@ -42,9 +42,7 @@ def shut_down() -> None:
             _pool = None
 
 
-def _submit(
-    chain: Sequence[Callable[[Floats, int], Fit]], values: Floats, first_tick: int
-) -> Future[Outcome]:
+def _submit(chain: Sequence[Callable[[Floats, int], Fit]], values: Floats, first_tick: int) -> Future[Fitted]:
     global _pool
     import loky
 
@@ -70,7 +68,7 @@ def _serve_parent(parent: int) -> None:
     threading.Thread(target=watch, daemon=True).start()
 
 
-def _fit_chain(chain: Sequence[Callable[[Floats, int], Fit]], values: Floats, first_tick: int) -> Outcome:
+def _fit_chain(chain: Sequence[Callable[[Floats, int], Fit]], values: Floats, first_tick: int) -> Fitted:
     fitted = []
     try:
         with warnings.catch_warnings(), np.errstate(all="ignore"):
@@ -88,8 +86,8 @@ def _fit_chain(chain: Sequence[Callable[[Floats, int], Fit]], values: Floats, fi
 
 @dataclass(slots=True)
 class _Job:
-    top: Placed
-    future: Future[Outcome]
+    top: TopNode
+    future: Future[Fitted]
     attempts: int = 1
 
 
@@ -98,8 +96,8 @@ class Fitter:
 
     def __init__(self) -> None:
         self.fits = self.failed_fits = 0
-        self._jobs: dict[str, dict[Schedule, list[_Job]]] = {}
-        self._awaited: list[Future[Outcome]] = []
+        self._jobs: dict[str, dict[FitSchedule, list[_Job]]] = {}
+        self._awaited: list[Future[Fitted]] = []
 
     def serve(self, series: str, block: Floats, layout: Layout, refitted: set[str]) -> bool:
         """Start and take up the fits that are due. False while one that is due is still running."""
@@ -111,7 +109,7 @@ class Fitter:
                 if count < (state[DUE] or request_at):
                     break
                 if not state[DUE]:
-                    values, state[FIRST_TICK] = recent_values(block, layout.manifest, schedule.window)
+                    values, state[FIRST_TICK] = recent_values(block, layout.stored, schedule.window)
                     state[VALUES : VALUES + len(values)], state[VALUES_COUNT] = values, len(values)
                     state[NEXT_REQUEST], state[DUE] = (
                         count + schedule.refit_every,
@@ -140,7 +138,7 @@ class Fitter:
             for job in jobs:
                 job.future.cancel()
 
-    def _jobs_for(self, series: str, layout: Layout, schedule: Schedule, state: Floats) -> list[_Job]:
+    def _jobs_for(self, series: str, layout: Layout, schedule: FitSchedule, state: Floats) -> list[_Job]:
         jobs = self._jobs.setdefault(series, {})
         if schedule not in jobs:
             jobs[schedule] = [_Job(top, _start(top, state)) for top in layout.fitted_on(schedule)]
@@ -169,9 +167,9 @@ class Fitter:
         ]
         for (node, state), cells in zip(nodes, fitted, strict=True):
             block[state : state + node.fitted] = cells
-        relearn.call(block.ctypes.data, layout.address + 8 * job.top.record, first_tick)
+        relearn.call(block.ctypes.data, layout.address + 8 * job.top.spec, first_tick)
 
 
-def _start(top: Placed, state: Floats) -> Future[Outcome]:
+def _start(top: TopNode, state: Floats) -> Future[Fitted]:
     chain = [node.fit for node in top.node.walk() if node.fit]
     return _submit(chain, state[VALUES : VALUES + int(state[VALUES_COUNT])].copy(), int(state[FIRST_TICK]))

@@ -1,20 +1,20 @@
 """How much memory a profile's series and entries take, worked out without allocating any of it."""
 
-from typing import TYPE_CHECKING, Any, NamedTuple, cast
+from typing import NamedTuple
 
-from aftercast.engine.cells import HEADER, MEANS
-from aftercast.engine.duration import Step
-from aftercast.engine.spacing import LONGEST_SEASON, season_of
-from aftercast.evaluation import interval, running
+from aftercast.compiled import running
+from aftercast.engine import interval
+from aftercast.engine.clock.spacing import LONGEST_SEASON, inferred_season
+from aftercast.engine.profile import Profile
+from aftercast.engine.state.cells import HEADER, MEANS
+from aftercast.entries.duration import Step
 from aftercast.models.base import Shape
 from aftercast.rules.base import Member, RuleNode
-
-if TYPE_CHECKING:
-    from aftercast.engine.profile import Profile
+from aftercast.rules.bias import with_bias_correction
 
 #: The most text that a model adds to `models`, beside its name, and that a step adds to `path`.
 _MODEL_TEXT, _STEP_TEXT = 76, 104
-#: An entry's panels and text are each held in about this many forms on the way to a commit.
+#: An entry's pending and text are each held in about this many forms on the way to a commit.
 _COPIES = 4
 
 
@@ -29,35 +29,35 @@ class Footprint(NamedTuple):
     entry: int
 
 
-def footprint(profile: "Profile") -> Footprint:
+def footprint(profile: Profile) -> Footprint:
     """`profile` is resolved: it has a horizon."""
     assert profile.horizon is not None
     season, horizon = _longest_season(profile), profile.horizon
     bank = profile.bank(Shape(season, horizon))
     nodes = [node for top in bank for node in top.walk()]
     members = tuple(Member(leaf.name, leaf.prior, 0) for top in bank for leaf in top.leaves())
-    rules = [rule.build(members) for rule in (profile.rule, *profile.shadow)]
+    rules = [with_bias_correction(rule, members) for rule in (profile.rule, *profile.shadow)]
     schedules = {top.schedule for top in bank if top.schedule}
     models = len(members)
 
-    panel = MEANS + 2 * models + len(rules) * (models + 1)
+    pending = MEANS + 2 * models + len(rules) * (models + 1)
     cells = HEADER + (models + len(rules)) * running.CELLS + sum(node.size for node in nodes)
     cells += horizon * (interval.CELLS + sum(_rule_cells(rule, models) for rule in rules))
-    cells += horizon * (horizon + 1) // 2 * panel
+    cells += horizon * (horizon + 1) // 2 * pending
     cells += sum(schedule.window for schedule in schedules)
     cells += max([node.history for node in nodes] + [s.window + s.refit_delay for s in schedules])
 
     text = horizon * _STEP_TEXT
     if profile.detail:
         text += sum(len(member.name.encode()) + _MODEL_TEXT for member in members)
-    return Footprint(season, models, 8 * cells, _COPIES * (8 * horizon * panel + text))
+    return Footprint(season, models, 8 * cells, _COPIES * (8 * horizon * pending + text))
 
 
-def _longest_season(profile: "Profile") -> int:
+def _longest_season(profile: Profile) -> int:
     if profile.season != "auto":
         return profile.season
     step = Step.parse(profile.step)
-    return int(cast(Any, season_of).py_func(*step)) if step.microseconds else LONGEST_SEASON
+    return inferred_season(step) if step.microseconds else LONGEST_SEASON
 
 
 def _rule_cells(rule: RuleNode, models: int) -> int:

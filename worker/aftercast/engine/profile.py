@@ -2,7 +2,6 @@
 
 from collections import Counter
 from dataclasses import replace
-from fnmatch import fnmatchcase
 from itertools import product
 from math import prod
 from typing import Annotated, Any, Literal, Self
@@ -17,10 +16,8 @@ from pydantic import (
 )
 
 from aftercast import models, rules
-from aftercast.engine.buckets import Aggregate
-from aftercast.engine.duration import Step
-from aftercast.engine.footprint import footprint
-from aftercast.engine.monitor import Tolerance
+from aftercast.engine.tolerance import Tolerance
+from aftercast.entries.duration import Step
 from aftercast.models.base import Model, Node, Shape
 from aftercast.registry import find_kind
 from aftercast.rules.base import Rule
@@ -30,9 +27,8 @@ MAX_SEASON = 100_000
 MAX_HORIZON = 100
 MAX_MODELS = 500
 MAX_SHADOWS = 32
-#: The most state that one series may have: the product of the limits above would be tens of gigabytes.
-MAX_STATE_BYTES = 64 << 20
 
+Aggregate = Literal["mean", "sum", "last", "count"]
 Level = Annotated[float, Field(ge=0.5, le=0.999)]
 Horizon = Annotated[int, Field(ge=1, le=MAX_HORIZON)]
 
@@ -164,52 +160,3 @@ class Profile(Section):
             return replace(node, name=name, children=tuple(map(giving_way, node.children)))
 
         return tuple(giving_way(node) if built_in else node for built_in, node in tops)
-
-
-class EngineSettings(Section):
-    """The settings that decide what is forecast."""
-
-    profile: tuple[Profile, ...] = Field([{}], min_length=1, max_length=256, validate_default=True)
-    level: Level = 0.95
-    """The share of values that the interval should hold."""
-    horizon: Horizon = 1
-    """Steps to forecast. Above 1, the output has a `path` field."""
-    detail: bool = False
-    """Add each model's forecast and weight to the output, as the `models` field."""
-    max_series: int = Field(1_000_000, ge=1)
-    """Series in one partition. The entries of further ones are rejected."""
-
-    @model_validator(mode="after")
-    def _bearable_state(self) -> Self:
-        for number, profile in enumerate(self.resolved()):
-            season, models, state, _ = footprint(profile)
-            if state > MAX_STATE_BYTES:
-                inferred = ', which "auto" can reach' if profile.season == "auto" else ""
-                raise ValueError(
-                    f"profile[{number}]: each series would take {state / 2**20:,.0f} MiB, and the limit is "
-                    f"{MAX_STATE_BYTES >> 20} MiB. Reduce models ({models}), season ({season}{inferred}), "
-                    f"horizon ({profile.horizon}), shadow ({len(profile.shadow)} rules) or a window"
-                )
-        return self
-
-    @property
-    def monitored(self) -> bool:
-        """Whether any profile has a tolerance."""
-        return any(profile.tolerance for profile in self.profile)
-
-    def counts(self, series: str) -> bool:
-        """Whether the series' entries are only counted, and so need no value."""
-        return next((p.bucket == "count" for p in self.profile if fnmatchcase(series, p.match)), False)
-
-    def override(self, **keys: Any) -> Self:
-        """These settings with the given keys set on every profile."""
-        profiles = tuple(Profile.model_validate({**dict(profile), **keys}) for profile in self.profile)
-        return self.model_validate({**dict(self), "profile": profiles})
-
-    def resolved(self) -> list[Profile]:
-        """The profiles, with the top-level keys filled in where they set none."""
-        inherited = ("level", "horizon", "detail")
-        return [
-            profile.model_copy(update={k: getattr(self, k) for k in inherited if getattr(profile, k) is None})
-            for profile in self.profile
-        ]

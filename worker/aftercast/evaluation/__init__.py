@@ -1,1 +1,1 @@
-"""How good forecasts are: running errors, intervals and comparisons."""
+"""Error measures and statistical tests, for backtests only."""

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.signal import lfilter
 
-from aftercast.evaluation.measures import Floats
+from aftercast.compiled.arrays import Floats
 
 #: The penalty on −log L, for k = p + q and n values.
 PENALTIES: dict[str, Callable[[int, int], float]] = {

@@ -3,9 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from aftercast.compiled.arrays import Floats
 from aftercast.evaluation import tally
-
-Floats = NDArray[np.float64]
 
 
 def divide(above: Floats, below: Floats) -> Floats:

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from aftercast.evaluation.measures import Floats
+from aftercast.compiled.arrays import Floats
 
 #: Multiples of this spread evenly modulo 1, and fall into step with no season.
 _GOLDEN = (5**0.5 - 1) / 2

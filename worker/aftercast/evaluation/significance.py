@@ -5,8 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import chdtrc, stdtr
 
+from aftercast.compiled.arrays import Floats
 from aftercast.evaluation import tally
-from aftercast.evaluation.measures import Floats, divide
+from aftercast.evaluation.measures import divide
 
 #: A variance below this share of the raw second moment is rounding error.
 _NOISE = 1e-12

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from aftercast.compiled.arrays import Floats
 from aftercast.evaluation.candidates import Order, select, values_needed
-from aftercast.evaluation.measures import Floats
 
 DEFAULT_ORDERS = tuple(Order(p, d, q) for d in range(2) for p in range(3) for q in range(3))
 

@@ -1,4 +1,4 @@
-"""Users' tables: reading them as entries, running the engine over them and writing the output."""
+"""Reading users' tables as input entries."""
 
 
 class FileError(Exception):

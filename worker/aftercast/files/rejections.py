@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from aftercast.engine.batch import Refusal
+from aftercast.entries.batch import Refusal
 
 #: How many line numbers are kept for each reason.
 EXAMPLES = 5

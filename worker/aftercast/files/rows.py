@@ -13,8 +13,8 @@ from typing import Any
 from aftercast.files import FileError
 from aftercast.files.dates import is_date
 from aftercast.files.encoding import UTF8, detect_encoding
-from aftercast.files.headings import is_known
 from aftercast.files.hints import Hints
+from aftercast.files.known_names import is_known
 from aftercast.files.numbers import Exact, is_number
 from aftercast.files.source import Source
 

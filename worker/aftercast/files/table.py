@@ -9,11 +9,11 @@ from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
 
-from aftercast.engine.timestamps import Unit, parse_timestamp
+from aftercast.entries.timestamps import Unit, parse_timestamp
 from aftercast.files import FileError
-from aftercast.files.columns import Columns
+from aftercast.files.column_roles import Columns
 from aftercast.files.dates import Dates, is_time
-from aftercast.files.header import find_header, kind
+from aftercast.files.header_row import find_header, kind
 from aftercast.files.hints import Hints
 from aftercast.files.numbers import Numbers, is_missing, is_number, read_number
 from aftercast.files.order import PlainOrder, in_time_order

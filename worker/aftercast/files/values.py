@@ -9,8 +9,8 @@ from math import isnan
 
 import numpy as np
 
-from aftercast.engine.batch import Refusal
-from aftercast.engine.entries import EntrySettings, Parser
+from aftercast.entries.batch import Refusal
+from aftercast.entries.parser import EntrySettings, Parser
 from aftercast.files.rejections import Rejections
 from aftercast.files.table import Entry
 

@@ -15,20 +15,16 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
-import numpy as np
-from numpy.typing import NDArray
-
+from aftercast.compiled.arrays import Floats
 from aftercast.compiled.kernel import Kernel
 from aftercast.section import Method
-
-Floats = NDArray[np.float64]
 
 #: The first cells of a model that has a likelihood: its log, the order p + q, the number of estimated
 #: parameters, and the sample size.
 LOG_LIKELIHOOD, ORDER, ESTIMATED, SAMPLE, LIKELIHOOD_CELLS = range(5)
 
 
-class Schedule(NamedTuple):
+class FitSchedule(NamedTuple):
     """When a batch fit happens, in observations, and on how many of the latest steps."""
 
     min_history: int
@@ -60,7 +56,7 @@ class Node:
     children: tuple["Node", ...] = ()
     #: Cells of working memory.
     scratch: int = 0
-    #: How many of the series' latest values it reads through `past`.
+    #: How many of the series' latest values it reads through `history_at`.
     history: int = 0
     #: The period that its state depends on, or 1. Stored state is kept only while name and period match.
     period: int = 1
@@ -75,7 +71,7 @@ class Node:
     #: raises when it fails. A fitted node is a chain: no node in it has more than one child.
     fit: Callable[[Floats, int], Fit] | None = None
     #: Set on the top node of a chain that is fitted.
-    schedule: Schedule | None = None
+    schedule: FitSchedule | None = None
 
     def walk(self) -> Iterator["Node"]:
         """This node and its descendants, parents first."""

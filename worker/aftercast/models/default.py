@@ -7,16 +7,16 @@ a model whose cells change their meaning needs a new one.
 from dataclasses import replace
 from typing import Literal
 
-from aftercast.models.airline import airline
-from aftercast.models.ar import Ar
-from aftercast.models.arma import Arma
+from aftercast.models.arima.airline import airline
+from aftercast.models.arima.ar import Ar
+from aftercast.models.arima.arma import Arma
+from aftercast.models.arima.lattice import lattice
 from aftercast.models.base import Model, Node, Shape
-from aftercast.models.deseason import deseasoned
-from aftercast.models.despike import despiked
-from aftercast.models.holt_winters import HoltWinters
-from aftercast.models.lattice import lattice
-from aftercast.models.naive import Naive
-from aftercast.models.ses import Ses
+from aftercast.models.simple.naive import Naive
+from aftercast.models.smoothing.holt_winters import HoltWinters
+from aftercast.models.smoothing.ses import Ses
+from aftercast.models.transforms.deseason import deseasoned
+from aftercast.models.transforms.despike import despiked
 
 #: Seasons that are days of hourly to five-minute steps. They also get a model of the week.
 DAYS = range(24, 289, 24)

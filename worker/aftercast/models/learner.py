@@ -5,7 +5,7 @@ from typing import ClassVar, Self
 
 from pydantic import Field, model_validator
 
-from aftercast.models.base import Model, Node, Schedule, Shape
+from aftercast.models.base import FitSchedule, Model, Node, Shape
 
 MAX_WINDOW = 500_000
 _TIMING = ("min_history", "refit_every", "refit_delay")
@@ -51,19 +51,19 @@ class Learner(Model):
         # The transforms are imported here, so that a profile without them never loads them.
         node = self.node(shape)
         if self.stl and shape.season > 1:
-            from aftercast.models.stl import adjusted
+            from aftercast.models.transforms.stl import adjusted
 
             node = adjusted(node, shape.season, self._schedule(shape.season).window)
         if self.log:
-            from aftercast.models.log import logged
+            from aftercast.models.transforms.log import logged
 
             node = logged(node, shape.horizon)
         if any(inner.fit for inner in node.walk()):
             node = replace(node, schedule=self._schedule(shape.season))
         return (node,)
 
-    def _schedule(self, season: int) -> Schedule:
+    def _schedule(self, season: int) -> FitSchedule:
         first = self.min_history or max(self.enough(season), 2 * season + 1 if self.stl else 0)
         every = self.refit_every or 50
         delay = min(10, every - 1) if self.refit_delay is None else self.refit_delay
-        return Schedule(first, every, delay, self.window or max(500, first, 4 * season))
+        return FitSchedule(first, every, delay, self.window or max(500, first, 4 * season))

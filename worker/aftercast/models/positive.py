@@ -4,7 +4,7 @@ from math import nan
 
 from aftercast.compiled.kernel import helper
 from aftercast.compiled.pointers import Cells
-from aftercast.compiled.record import SEASON
+from aftercast.compiled.spec import SEASON
 
 #: A model wakes after a whole season of positive values, and after no fewer than this.
 SHORTEST_REST = 8.0

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from aftercast.models.base import Floats
+from aftercast.compiled.arrays import Floats
 
 #: The search ends when the grid's spacing is this share of each parameter's range.
 PRECISION = 1e-4

@@ -2,7 +2,7 @@
 
 from aftercast.compiled.kernel import helper
 from aftercast.compiled.pointers import Cells, at, run
-from aftercast.compiled.record import (
+from aftercast.compiled.spec import (
     FORECAST,
     HORIZON,
     KEPT,
@@ -13,7 +13,7 @@ from aftercast.compiled.record import (
     UPDATE,
     WIDTH,
     block_of,
-    warm,
+    prefetch_next,
 )
 
 
@@ -23,7 +23,7 @@ def update_children(state: Cells, spec: Cells, tick: int, y: float) -> None:
     offset, end = int(spec[LENGTH]), int(spec[SPAN])
     while offset < end:
         child = at(spec, offset)
-        warm(spec)
+        prefetch_next(spec)
         run(child[UPDATE], (at(block, child[STATE]), child, tick, y))
         offset += int(child[SPAN])
 
@@ -35,7 +35,7 @@ def forecast_children(state: Cells, spec: Cells, tick: int, mean: Cells, varianc
     offset, end, cell = int(spec[LENGTH]), int(spec[SPAN]), 0
     while offset < end:
         child = at(spec, offset)
-        warm(spec)
+        prefetch_next(spec)
         run(child[FORECAST], (at(block, child[STATE]), child, tick, at(mean, cell), at(variance, cell)))
         cell += int(child[WIDTH] * child[HORIZON])
         offset += int(child[SPAN])
@@ -43,7 +43,7 @@ def forecast_children(state: Cells, spec: Cells, tick: int, mean: Cells, varianc
 
 @helper
 def restart(block: Cells, spec: Cells, offset: int) -> None:
-    """Clear all but the fitted cells of the nodes whose records lie from `offset` to the end of the span."""
+    """Clear all but the fitted cells of the nodes whose specs lie from `offset` to the end of the span."""
     while offset < spec[SPAN]:
         node = at(spec, offset)
         for i in range(int(node[STATE] + node[KEPT]), int(node[STATE] + node[SIZE])):

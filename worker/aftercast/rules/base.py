@@ -10,15 +10,14 @@ state, which starts as zeros: the shared cells, then columns of one cell a model
 """
 
 from dataclasses import dataclass
-from importlib import import_module
 from math import isnan
-from typing import ClassVar, Literal, NamedTuple, cast
+from typing import ClassVar, Literal, NamedTuple
 
 from pydantic import Field
 
 from aftercast.compiled.kernel import Kernel, helper
 from aftercast.compiled.pointers import Cells, at
-from aftercast.compiled.record import KEPT, WIDTH
+from aftercast.compiled.spec import KEPT, WIDTH
 from aftercast.section import Method
 
 
@@ -42,7 +41,7 @@ class RuleNode:
     columns: int = 0
     matrices: int = 0
     scratch: int = 0
-    #: A rule that this one wraps. Its record follows this one's.
+    #: A rule that this one wraps. Its spec follows this one's.
     inner: "RuleNode | None" = None
 
 
@@ -57,14 +56,6 @@ class Rule(Method):
     """The errors of this many first values stay out of the weights."""
     bias: Literal["none", "absolute", "percent"] = "none"
     """First correct each model for its running mean error."""
-
-    def build(self, bank: tuple[Member, ...]) -> RuleNode:
-        """The rule with whatever its settings wrap around it."""
-        if self.bias == "none":
-            return self.node(bank)
-        # Imported by name, so that the other rules' compiled code does not depend on that file.
-        wrap = import_module("aftercast.rules.bias").corrected
-        return cast(RuleNode, wrap(self.node(bank), len(bank), percent=self.bias == "percent"))
 
     def node(self, bank: tuple[Member, ...]) -> RuleNode:
         raise NotImplementedError

@@ -9,8 +9,8 @@ from math import isnan
 
 from aftercast.compiled.kernel import helper, kernel
 from aftercast.compiled.pointers import Cells, at, cells_at, evaluate, run
-from aftercast.compiled.record import FORECAST, LENGTH, PARAMS, SCRATCH, STATE, UPDATE, WIDTH, block_of
-from aftercast.rules.base import RuleNode, column
+from aftercast.compiled.spec import FORECAST, LENGTH, PARAMS, SCRATCH, STATE, UPDATE, WIDTH, block_of
+from aftercast.rules.base import Member, Rule, RuleNode, column
 
 BIAS, ERRORS, COLUMNS = range(3)
 PERCENT = PARAMS
@@ -52,5 +52,10 @@ def combine(state: Cells, spec: Cells, mean: Cells, variance: Cells, weight: Cel
     return evaluate(inner[FORECAST], (inner_state, inner, correct(state, spec, mean), variance, weight))
 
 
-def corrected(inner: RuleNode, models: int, *, percent: bool) -> RuleNode:
-    return RuleNode(update, combine, (percent,), columns=COLUMNS, scratch=models, inner=inner)
+def with_bias_correction(rule: Rule, bank: tuple[Member, ...]) -> RuleNode:
+    """The rule's node, wrapped in the correction that its `bias` asks for, if any."""
+    inner = rule.node(bank)
+    if rule.bias == "none":
+        return inner
+    params = (rule.bias == "percent",)
+    return RuleNode(update, combine, params, columns=COLUMNS, scratch=len(bank), inner=inner)

@@ -4,7 +4,7 @@ from typing import ClassVar
 
 from pydantic import ConfigDict, SecretStr
 
-from aftercast.engine.entries import EntrySettings
+from aftercast.entries.parser import EntrySettings
 from aftercast.section import Section
 from aftercast.settings.worker import Embedded, Streams
 

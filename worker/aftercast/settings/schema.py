@@ -5,8 +5,8 @@ from typing import Literal
 
 from pydantic import Field, SecretStr, field_validator
 
-from aftercast.engine.entries import EntrySettings
-from aftercast.engine.profile import EngineSettings
+from aftercast.engine.settings import EngineSettings
+from aftercast.entries.parser import EntrySettings
 from aftercast.section import Section
 from aftercast.settings.worker import Embedded, Streams, Worker
 

@@ -5,7 +5,7 @@ from typing import Self
 
 from pydantic import Field, model_validator
 
-from aftercast.engine.duration import Seconds
+from aftercast.entries.duration import Seconds
 from aftercast.section import Section
 
 

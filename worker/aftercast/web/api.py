@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from aftercast.engine.batch import Floats
+from aftercast.compiled.arrays import Floats
 from aftercast.engine.views import SeriesView
 from aftercast.settings.schema import Settings
-from aftercast.stream.keys import Keys, partition_of
-from aftercast.stream.status import Status
-from aftercast.web.history import History
+from aftercast.stream.connection.keys import Keys, partition_of
+from aftercast.stream.worker.status import Status
+from aftercast.web.output_scan import OutputScanner
 
 Query = Mapping[str, str]
 Record = dict[str, Any]
@@ -36,7 +36,7 @@ class Api:
 
     def __init__(self, status: Status, settings: Settings, url: str | None) -> None:
         self._status, self._settings = status, settings
-        self._history = History(settings, url)
+        self._scanner = OutputScanner(settings, url)
         self._ranking = threading.Lock()
         self._ranked: tuple[list[str], Floats, list[int]] = [], np.empty((0, len(_MEASURES))), []
         self._stale_at = 0.0
@@ -46,8 +46,8 @@ class Api:
             "/api/status": self._health,
             "/api/series": self._list,
             "/api/state": lambda query: asdict(self._view(query)),
-            "/api/history": lambda query: self._history.chart(self._view(query)),
-            "/api/rejections": lambda _: {"rejections": self._history.rejections(self._owned())},
+            "/api/history": lambda query: self._scanner.chart(self._view(query)),
+            "/api/rejections": lambda _: {"rejections": self._scanner.rejections(self._owned())},
         }
 
     def _owned(self) -> list[int]:

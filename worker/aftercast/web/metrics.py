@@ -10,16 +10,16 @@ import numpy as np
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, HistogramMetricFamily, Metric
 from prometheus_client.utils import floatToGoString
 
-from aftercast.engine import entries
 from aftercast.engine.views import SeriesView
+from aftercast.entries import parser
 from aftercast.settings.schema import Settings
-from aftercast.stream.status import BUCKETS, Status, Timings
+from aftercast.stream.worker.status import BUCKETS, Status, Timings
 
 if TYPE_CHECKING:
     from aftercast.engine.core import Engine
 
 # Exported from zero, because `rate` cannot see the step by which a counter first appears.
-_REASONS = (*entries.REASONS, "duplicate", "late", "no_profile", "series_limit", "wrong_partition")
+_REASONS = (*parser.REASONS, "duplicate", "late", "no_profile", "series_limit", "wrong_partition")
 
 _TOTALS = {
     "scored": ("intervals", "Observations for which an interval stood."),

@@ -7,9 +7,10 @@ from typing import Any
 
 import orjson
 
-from aftercast.engine.batch import Batch, Results
-from aftercast.engine.buckets import observed
-from aftercast.web.past import MAX_POINTS, Past, asset
+from aftercast.entries.batch import Batch
+from aftercast.entries.results import Results, observed
+from aftercast.web.chart import MAX_POINTS, Chart
+from aftercast.web.static import asset
 
 #: How many series are shown singly: the first in the file.
 MAX_SERIES = 30
@@ -19,7 +20,7 @@ class Report:
     """Collects the charts while a backtest runs."""
 
     def __init__(self) -> None:
-        self._pasts: dict[str, Past] = {}
+        self._charts: dict[str, Chart] = {}
 
     def add(self, batch: Batch, results: Results) -> None:
         """`results` must be traced."""
@@ -27,20 +28,20 @@ class Report:
         rows = defaultdict(list)
         scored = {row for trace in results.traces for row in trace.rows.tolist()}
         for row, series in enumerate(batch.series):
-            if row in scored and series not in self._pasts and len(self._pasts) < MAX_SERIES:
-                self._pasts[series] = Past()
-            if series in self._pasts and row not in results.refused:
+            if row in scored and series not in self._charts and len(self._charts) < MAX_SERIES:
+                self._charts[series] = Chart()
+            if series in self._charts and row not in results.refused:
                 rows[series].append(row)
         for series, chosen in rows.items():
-            self._pasts[series].add(results.numbers[chosen])
+            self._charts[series].add(results.numbers[chosen])
         for trace in results.traces:
             for position, row in enumerate(trace.rows.tolist()):
-                if past := self._pasts.get(batch.series[row]):
-                    past.weigh_traced(trace, results.numbers, [position])
+                if chart := self._charts.get(batch.series[row]):
+                    chart.weigh_traced(trace, results.numbers, [position])
 
     def render(self, title: str, scores: dict[str, Any]) -> bytes:
         """The page, given the backtest's report of its first MAX_SERIES series."""
-        charts = [self._pasts.get(series["series"], Past()).chart() for series in scores["series"]]
+        charts = [self._charts.get(series["series"], Chart()).columns() for series in scores["series"]]
         title = title.encode(errors="replace").decode()
         data = {"title": title, "max_points": MAX_POINTS, "charts": charts, **scores}
         # Without a "<", no name can end the element that holds it.

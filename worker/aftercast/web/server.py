@@ -17,13 +17,13 @@ import orjson
 from prometheus_client import CollectorRegistry, ProcessCollector, generate_latest
 
 from aftercast.settings.schema import Settings, split_address
-from aftercast.stream.connect import StreamError
-from aftercast.stream.status import Status
+from aftercast.stream.connection.errors import StreamError
+from aftercast.stream.worker.status import Status
 from aftercast.web.api import Api, ApiError, Query, Record
 from aftercast.web.metrics import Collector
-from aftercast.web.past import asset
+from aftercast.web.static import asset
 
-log = logging.getLogger(__name__)
+log = logging.getLogger("aftercast.web.server")
 
 #: Connections served at once; more are closed unanswered.
 MAX_CONNECTIONS = 64
@@ -56,7 +56,7 @@ class WebError(OSError):
 def serve(status: Status, settings: Settings, redis_url: str | None = None) -> "Server":
     """Bind `settings.http` now, and answer requests for the length of a `with` block.
 
-    The page reads past forecasts and rejections from `redis_url`.
+    The page reads chart forecasts and rejections from `redis_url`.
     """
     try:
         return Server(*split_address(settings.http), _routes(status, settings, redis_url))

@@ -1,0 +1,123 @@
+"""`aftercast demo`, run as a user runs it, and its screen."""
+
+import io
+import json
+import os
+import re
+import signal
+import socket
+import subprocess
+import sys
+from contextlib import ExitStack, contextmanager, suppress
+from urllib.request import ProxyHandler, build_opener
+
+import numpy as np
+import pytest
+import redis
+from rich.cells import cell_len
+from rich.console import Console
+from rich.text import Text
+
+from aftercast.cli.commands.demo import view
+from aftercast.cli.commands.demo.board import Board
+from aftercast.cli.commands.demo.data import interleave, load_samples
+
+
+@contextmanager
+def running_demo(tmp_path, *flags, **variables):
+    """Yield the process, with the Redis port and the metrics address that it printed."""
+    command = [sys.executable, "-m", "aftercast", "demo", "--seconds", "1", *flags]
+    env = os.environ | {"TMPDIR": str(tmp_path)} | variables
+    with subprocess.Popen(command, env=env, stdout=subprocess.PIPE, encoding="utf-8") as process:
+        try:
+            port = re.search(r"redis-cli -p (\d+) XADD observations", process.stdout.readline())[1]
+            assert re.fullmatch(r"Page +http://127.0.0.1:\d+/\n", process.stdout.readline())
+            yield process, int(port), re.search(r"http://\S+/metrics", process.stdout.readline())[0]
+        finally:
+            process.kill()
+
+
+def read_until(process, wanted):
+    assert any(wanted in line for line in iter(process.stdout.readline, "")), f"no line has {wanted!r}"
+
+
+def test_the_demo_ends_by_itself_with_a_score_for_every_series(tmp_path):
+    with running_demo(tmp_path, AFTERCAST_REDIS="not even a URL") as (process, _, _):
+        output = process.stdout.read()
+        assert process.wait() == 0
+    assert "\x1b" not in output
+    rows = re.findall(r"^(\w+) +([\d,]+) +[\d.]+ +([\d.]+) +[\d.]+%", output, re.MULTILINE)
+    counts = {name: int(n.replace(",", "")) for name, n, _ in rows}
+    assert counts == {sample.name: len(sample.observations) for sample in load_samples()}
+    assert np.mean([float(rmse) for *_, rmse in rows]) < 1
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])
+def test_a_staying_demo_shows_what_the_user_adds_and_cleans_up(tmp_path, stop):
+    total = len(interleave(load_samples()))
+    with ExitStack() as stack:
+        with suppress(OSError):  # The usual port is taken, by us or by someone else.
+            stack.enter_context(socket.create_server(("127.0.0.1", 9464)))
+        process, port, metrics = stack.enter_context(running_demo(tmp_path, "--stay"))
+        read_until(process, f"{total:,} of {total:,}")
+        with redis.Redis("127.0.0.1", port) as client:
+            client.xadd("observations", {"series": "[bold]mine", "value": "41.5"})
+        read_until(process, "[bold]mine: next forecast 41.5")
+        with build_opener(ProxyHandler({})).open(metrics, timeout=10) as reply:
+            assert re.search(r"^aftercast_observations_total [1-9]", reply.read().decode(), re.MULTILINE)
+        process.send_signal(stop)
+        read_until(process, "RMSE/naive")
+        assert process.wait(30) == 0
+    assert not list(tmp_path.iterdir())
+    with pytest.raises(ConnectionRefusedError):
+        socket.create_connection(("127.0.0.1", port))
+
+
+def test_the_series_equal_those_of_statsmodels_loaders():
+    from statsmodels.datasets import co2, elec_equip, elnino, macrodata, sunspots
+
+    expected = {
+        "co2": co2.load().data["co2"].dropna(),
+        "elnino": elnino.load().data.drop(columns="YEAR").to_numpy().ravel(),
+        "equipment": elec_equip.load().data.iloc[:, 0],
+        "gdp": macrodata.load().data["realgdp"],
+        "sunspots": sunspots.load().data["SUNACTIVITY"],
+    }
+    for sample in load_samples():
+        days, values = zip(*sample.observations, strict=True)
+        np.testing.assert_allclose(np.array(values, float), expected[sample.name])
+        assert list(days) == sorted(set(days))
+        if hasattr(index := getattr(expected[sample.name], "index", None), "date"):
+            assert list(days) == list(index.date)
+
+
+def entry(series, value, forecast, lower="NaN", upper="NaN"):
+    models = json.dumps({"a model with a very long name indeed": {"forecast": 1, "weight": 1}})
+    numbers = {"value": value, "forecast": forecast, "lower": lower, "upper": upper, "ts": -8e12, "n": 1}
+    return {"series": series, "leader": "naive", "models": models} | {k: str(v) for k, v in numbers.items()}
+
+
+def test_a_value_is_scored_against_the_forecast_published_before_it():
+    board = Board({"a": "A"}, total=3)
+    for step in [(10, 13, 12, 15), (14, 12, 11, 13), (11, 99, 0, 999)]:
+        score = board.add(entry("a", *step)).score
+    # Our errors are 1 and −1; the naive forecast's are 4 and −3.
+    assert score.relative_mae == pytest.approx(2 / 7)
+    assert score.relative_rmse == pytest.approx((2 / 25) ** 0.5)
+    assert score.coverage == 1
+
+
+@pytest.mark.parametrize(("width", "height"), [(80, 24), (60, 12), (200, 50)])
+def test_the_screen_fits_the_terminal_and_names_stay_text(width, height):
+    titles = {sample.name: sample.title for sample in load_samples()}
+    board = Board(titles, total=1000)
+    for name in [*titles, *(f"{i}温度" * 30 for i in range(20)), "[bold]\x1b[2J\n"]:
+        for i in range(130):
+            board.add(entry(name, -1.2345e30 * i, 1e30, -1e31, 1e31))
+    console = Console(file=io.StringIO(), width=width, height=height)
+    console.print(view.screen(board, 3, [Text("try"), Text("page"), Text("metrics")], width, height))
+    lines = console.file.getvalue().splitlines()
+    assert len(lines) <= height
+    assert max(map(cell_len, lines)) <= width
+    assert any(line.startswith("[bold]\\x1b[2J\\n") for line in lines)

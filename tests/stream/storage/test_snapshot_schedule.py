@@ -1,0 +1,30 @@
+from aftercast.stream.storage.snapshot_schedule import BYTES_PER_COMMIT, SnapshotSchedule
+
+
+def rounds(series, commits, size=10):
+    """Commits of 1,000 observations, in rotation. Yields each one's snapshot count and journal length."""
+    schedule = SnapshotSchedule()
+    for sequence in range(1, commits + 1):
+        schedule.note((str((sequence * 1000 + i) % series) for i in range(1000)), sequence)
+        schedule.earn(1000, series, ())
+        taken = schedule.take(lambda _: bytes(size))
+        yield len(taken), sequence + 1 - schedule.oldest_needed(sequence)
+
+
+def test_series_of_one_age_are_snapshotted_a_few_at_a_time_and_the_journal_is_bounded():
+    counts, lengths = zip(*rounds(10_000, 700), strict=True)
+    assert set(counts) == {31, 32}
+    assert max(lengths) <= 32 * 10_000 / 1000 + 1
+
+
+def test_large_snapshots_are_limited_by_bytes():
+    assert {count for count, _ in rounds(10_000, 5, BYTES_PER_COMMIT // 4)} == {4}
+
+
+def test_a_refitted_series_is_snapshotted_at_once():
+    schedule = SnapshotSchedule()
+    schedule.note(["a"], 1)
+    schedule.note(["b"], 2)
+    schedule.earn(2, 2, ["a"])
+    assert schedule.take(str.encode) == {"a": b"a"}
+    assert schedule.oldest_needed(2) == 2

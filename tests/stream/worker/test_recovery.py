@@ -1,0 +1,28 @@
+"""A recovery that another worker overtakes."""
+
+import pytest
+
+from aftercast.settings import Settings
+from aftercast.stream.connection.errors import Interrupted
+from aftercast.stream.connection.link import Link
+from aftercast.stream.worker import lease
+from aftercast.stream.worker.recovery import recover
+from tests.stream.support import KEYS, observations, publish, read
+
+
+def test_a_journal_trimmed_by_the_next_owner_is_not_reported_as_damaged(redis_url, db, start_worker, caplog):
+    entries = observations(1000)
+    publish(redis_url, entries[:100])
+    first = start_worker()
+    read(db, count=100)
+    first.stop()
+    with Link(redis_url) as link:
+        claim = lease.claim(link, Settings(), 0, "paused")
+        db.delete(KEYS.lease)
+        publish(redis_url, entries[100:])
+        start_worker(worker={"batch_size": 100})
+        read(db, count=1000)
+        assert claim.oldest <= claim.sequence < int(db.hget(KEYS.state, "oldest"))
+        with pytest.raises(Interrupted, match="another worker"):
+            recover(link, Settings(), claim, lambda: None)
+    assert "damaged" not in caplog.text

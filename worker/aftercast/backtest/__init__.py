@@ -1,0 +1,1 @@
+"""Running a file through the engine, its scores and its summary."""

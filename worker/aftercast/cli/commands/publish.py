@@ -1,0 +1,108 @@
+"""`aftercast publish`."""
+
+import time
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import typer
+
+from aftercast.cli.notes import note_rejections, note_skipped
+from aftercast.cli.options import (
+    INTERRUPTED,
+    ConfigOption,
+    FileArgument,
+    RedisOption,
+    fail,
+    note,
+    read_settings,
+)
+from aftercast.cli.progress import progress
+from aftercast.cli.reading import open_table, rows_done, with_file_flags
+from aftercast.cli.text import counted, printable
+from aftercast.files.hints import Hints
+
+if TYPE_CHECKING:
+    from aftercast.files.table import Entry
+    from aftercast.settings import Settings
+    from aftercast.stream.client.stream_client import StreamClient
+
+_BATCH_SIZE = 1000
+
+
+@with_file_flags
+def publish(file: FileArgument, hints: Hints, redis: RedisOption = None, config: ConfigOption = None) -> None:
+    """Send a file's rows to the input stream."""
+    from aftercast.files import FileError
+    from aftercast.files.source import label
+    from aftercast.stream.client.stream_client import StreamClient
+    from aftercast.stream.connection.errors import StreamError
+
+    settings = read_settings(config, redis=redis)
+    try:
+        with StreamClient(settings) as streams:
+            sender = _Sender(streams, settings)
+            sender.send(file, hints)
+    except (FileError, StreamError) as error:
+        fail(error)
+    if not sender.sent:
+        fail(f"{label(file)} has no rows")
+    print(f"Sent {counted(sender.sent, 'row')} to {printable(settings.streams.input)}.")
+    note_rejections(sender.rejections, "will be rejected by the worker")
+    if len(sender.rejections) == sender.sent:
+        fail(f"{label(file)} has no usable rows")
+
+
+class _Sender:
+    """Sends every row, sound or not: judging them is the worker's job, and we only foretell its verdict."""
+
+    def __init__(self, streams: "StreamClient", settings: "Settings") -> None:
+        from aftercast.entries.parser import Parser
+        from aftercast.files.rejections import Rejections
+
+        self.sent = 0
+        self.rejections = Rejections()
+        self._streams, self._settings = streams, settings
+        self._parser = Parser(settings.entries)
+        self._held: list[Entry] = []
+        self._last_line = 0
+
+    def send(self, file: Path, hints: Hints) -> None:
+        try:
+            # Rows from a slow pipe go out as they come, without waiting for a full batch.
+            table = open_table(file, hints, self._settings, before_wait=self._flush)
+            with progress() as say:
+                for entry in table:
+                    self._held.append(entry)
+                    if len(self._held) == _BATCH_SIZE:
+                        self._flush()
+                        say(f"{rows_done(self.sent, table)} sent")
+            self._flush()
+            note_skipped(table)
+        except KeyboardInterrupt:
+            self._note_progress()
+            raise typer.Exit(INTERRUPTED) from None
+        except Exception:
+            self._note_progress()
+            raise
+
+    def _flush(self) -> None:
+        import numpy as np
+
+        if not self._held:
+            return
+        lines, entries = zip(*self._held, strict=True)
+        self.sent += self._streams.publish(
+            {
+                name.decode(errors="replace"): value
+                for name, value in zip(entry[::2], entry[1::2], strict=True)
+            }
+            for entry in entries
+        )
+        self._held.clear()
+        self._last_line = lines[-1]
+        refused = self._parser.parse(entries, np.full(len(entries), time.time() * 1000)).refused
+        self.rejections.add({lines[index]: refusal for index, refusal in refused.items()})
+
+    def _note_progress(self) -> None:
+        if self.sent:
+            note(f"Stopped with {counted(self.sent, 'row')} confirmed as sent, up to line {self._last_line}.")

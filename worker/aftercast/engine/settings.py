@@ -1,0 +1,62 @@
+"""The settings that decide what is forecast: the profiles, and the keys that they inherit."""
+
+from fnmatch import fnmatchcase
+from typing import Any, Self
+
+from pydantic import Field, model_validator
+
+from aftercast.engine.footprint import footprint
+from aftercast.engine.profile import Horizon, Level, Profile
+from aftercast.section import Section
+
+#: The most state that one series may have. A profile's separate limits would allow tens of gigabytes.
+MAX_STATE_BYTES = 64 << 20
+
+
+class EngineSettings(Section):
+    """The settings that decide what is forecast."""
+
+    profile: tuple[Profile, ...] = Field([{}], min_length=1, max_length=256, validate_default=True)
+    level: Level = 0.95
+    """The share of values that the interval should hold."""
+    horizon: Horizon = 1
+    """Steps to forecast. Above 1, the output has a `path` field."""
+    detail: bool = False
+    """Add each model's forecast and weight to the output, as the `models` field."""
+    max_series: int = Field(1_000_000, ge=1)
+    """Series in one partition. The entries of further ones are rejected."""
+
+    @model_validator(mode="after")
+    def _bearable_state(self) -> Self:
+        for number, profile in enumerate(self.resolved()):
+            season, models, state, _ = footprint(profile)
+            if state > MAX_STATE_BYTES:
+                inferred = ', which "auto" can reach' if profile.season == "auto" else ""
+                raise ValueError(
+                    f"profile[{number}]: each series would take {state / 2**20:,.0f} MiB, and the limit is "
+                    f"{MAX_STATE_BYTES >> 20} MiB. Reduce models ({models}), season ({season}{inferred}), "
+                    f"horizon ({profile.horizon}), shadow ({len(profile.shadow)} rules) or a window"
+                )
+        return self
+
+    @property
+    def monitored(self) -> bool:
+        """Whether any profile has a tolerance."""
+        return any(profile.tolerance for profile in self.profile)
+
+    def counts(self, series: str) -> bool:
+        """Whether the series' entries are only counted, and so need no value."""
+        return next((p.bucket == "count" for p in self.profile if fnmatchcase(series, p.match)), False)
+
+    def override(self, **keys: Any) -> Self:
+        """These settings with the given keys set on every profile."""
+        profiles = tuple(Profile.model_validate({**dict(profile), **keys}) for profile in self.profile)
+        return self.model_validate({**dict(self), "profile": profiles})
+
+    def resolved(self) -> list[Profile]:
+        """The profiles, with the top-level keys filled in where they set none."""
+        inherited = ("level", "horizon", "detail")
+        return [
+            profile.model_copy(update={k: getattr(self, k) for k in inherited if getattr(profile, k) is None})
+            for profile in self.profile
+        ]

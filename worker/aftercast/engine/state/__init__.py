@@ -1,0 +1,1 @@
+"""Where a series' state lies in memory, and its stored form."""

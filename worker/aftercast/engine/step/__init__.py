@@ -1,0 +1,1 @@
+"""The compiled step, which learns each entry and issues the next forecasts."""

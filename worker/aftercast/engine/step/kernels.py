@@ -1,0 +1,243 @@
+"""The batch step: advance each entry's series, in order, without allocating."""
+
+from math import floor, isnan, nan, sqrt
+
+from aftercast.compiled import running
+from aftercast.compiled.kernel import helper, kernel
+from aftercast.compiled.pointers import Cells, at, cells_at, run
+from aftercast.compiled.spec import (
+    CAPACITY,
+    HISTORY,
+    KEPT,
+    LENGTH,
+    PREFETCH,
+    SEASON,
+    SIZE,
+    SPAN,
+    STATE,
+    UPDATE,
+    history_at,
+)
+from aftercast.engine.clock import clock
+from aftercast.engine.clock.clock import advance, next_due
+from aftercast.engine.clock.spacing import season_of
+from aftercast.engine.state.cells import (
+    AUTO_SEASON,
+    BANK_FROM,
+    BLOCK,
+    CLOCK,
+    COUNT,
+    DIRECTORY_CELLS,
+    DISTANCES,
+    ERROR,
+    ERRORS_AT,
+    FIRST_NAME,
+    FIXED_MONTHS,
+    FIXED_STEP,
+    HAS_FITS,
+    LAYOUT,
+    LOWER,
+    MODELS,
+    NAIVE_ERRORS,
+    NEXT_FIT,
+    NUMBER,
+    PAUSED,
+    PEAK,
+    PENDING_CELLS,
+    RESETS,
+    SOURCES_FROM,
+    TARGET_TS,
+    TICK,
+    TS,
+    UPPER,
+    VALUE,
+    Stage,
+)
+from aftercast.engine.step.issue import issue, pending_for, rule_output, score
+from aftercast.entries.results import NUMBERS
+from aftercast.models.external import offer
+from aftercast.models.tree import restart, update_children
+
+# What the kernel reads and writes for each entry. The numbers follow `batch.NUMBERS`, and after them come
+# the entry's outside forecasts, one a source.
+SLOT, STAGE, LEADER, TIME, OUT_TS, OUT_VALUE, OUT_N, OUT_TARGET_TS, OUT_FORECAST = range(9)
+OUT_LOWER, OUT_UPPER, OUT_ERROR, OUT_MAE, OUT_RMSE, OUT_MASE = range(9, 15)
+OUTSIDE = OUT_TS + len(NUMBERS)
+
+NEW, WAITING, DONE = float(Stage.NEW), float(Stage.PAUSED), float(Stage.DONE)
+DUPLICATE, LATE = float(Stage.DUPLICATE), float(Stage.LATE)
+
+#: Models are moved through at least this many steps of a gap, and through at most two seasons more.
+GAP_STEPS = 100
+#: A model whose state has turned NaN looks asleep. States are inspected once in this many observations.
+INSPECT_EVERY, INSPECTED_CELLS = 64, 8
+
+
+@helper
+def cross_gap(block: Cells, bank: Cells, missing: int) -> None:
+    """Move the models over missing steps, leaping whole seasons in a long gap."""
+    last, season, capacity = int(block[TICK]) + missing, int(bank[SEASON]), int(bank[CAPACITY])
+    for tick in range(last - min(missing, capacity) + 1, last + 1):
+        block[int(bank[HISTORY]) + tick % capacity] = nan
+    walked = min(missing, GAP_STEPS + season + (missing - GAP_STEPS) % season)
+    for tick in range(last - walked + 1, last + 1):
+        update_children(block, bank, tick, nan)
+    block[TICK] = last
+
+
+@helper
+def inspect(block: Cells, bank: Cells, totals: Cells) -> None:
+    offset = int(bank[LENGTH])
+    while offset < bank[SPAN]:
+        node, total = at(bank, offset), 0.0
+        for i in range(int(node[KEPT]), int(min(node[SIZE], node[KEPT] + INSPECTED_CELLS))):
+            total += block[int(node[STATE]) + i]
+        if isnan(total):
+            restart(block, node, 0)
+            totals[RESETS] += 1.0
+        offset += int(node[LENGTH])
+
+
+@helper
+def learn(block: Cells, bank: Cells, y: float, totals: Cells) -> None:
+    block[TICK] += 1.0
+    block[COUNT] += 1.0
+    block[VALUE], block[PEAK] = y, max(block[PEAK], abs(y))
+    tick = int(block[TICK])
+    block[int(bank[HISTORY]) + tick % int(bank[CAPACITY])] = y
+    update_children(block, bank, tick, y)
+    if int(block[COUNT]) % INSPECT_EVERY == 0:
+        inspect(block, bank, totals)
+
+
+@helper
+def take_offers(block: Cells, layout: Cells, row: Cells, sources: int) -> bool:
+    taken, states = False, at(layout, layout[SOURCES_FROM])
+    for source in range(sources):
+        if states[source] and not isnan(row[OUTSIDE + source]):
+            offer(at(block, states[source]), row[OUTSIDE + source])
+            taken = True
+    return taken
+
+
+@helper
+def copy_pending(block: Cells, layout: Cells, traced: Cells, issued: bool) -> None:
+    """Copy out each distance's pending: the one just issued, or the one about to be scored."""
+    cells = int(layout[PENDING_CELLS])
+    traced[0], traced[1] = layout[NUMBER], block[TICK] + 1.0
+    for h in range(int(layout[DISTANCES])):
+        pending = pending_for(block, layout, h, int(block[TICK]) + 1 + h * issued)
+        for i in range(cells):
+            traced[2 + h * cells + i] = pending[i]
+
+
+@helper
+def report(block: Cells, layout: Cells, row: Cells) -> None:
+    models, pending = int(layout[MODELS]), pending_for(block, layout, 0, 0)
+    output, errors = rule_output(pending, models, 0), at(block, layout[ERRORS_AT])
+    row[OUT_N], row[OUT_TARGET_TS] = block[COUNT], block[TARGET_TS] if block[COUNT] else nan
+    row[OUT_FORECAST], row[OUT_LOWER], row[OUT_UPPER] = output[0], pending[LOWER], pending[UPPER]
+    row[OUT_ERROR] = nan if isnan(row[OUT_VALUE]) else block[ERROR]
+    known, naive = errors[running.COUNT] > 0.0, block[NAIVE_ERRORS + running.ABSOLUTE]
+    row[OUT_MAE] = errors[running.ABSOLUTE] if known else nan
+    row[OUT_RMSE] = sqrt(errors[running.SQUARE]) if known else nan
+    row[OUT_MASE] = row[OUT_MAE] / naive if naive > 1e-200 else nan
+    leader, heaviest = 0.0, 0.0
+    for k in range(models):
+        if output[1 + k] > heaviest:
+            leader, heaviest = layout[FIRST_NAME] + k, output[1 + k]
+    row[LEADER] = leader
+
+
+@helper
+def wanted_season(block: Cells, layout: Cells) -> float:
+    time = at(block, CLOCK)
+    if layout[AUTO_SEASON] and time[clock.SETTLED]:
+        return season_of(time[clock.STEP], time[clock.MONTHS])
+    return at(layout, layout[BANK_FROM])[SEASON]
+
+
+@helper
+def observe(
+    block: Cells, layout: Cells, row: Cells, sources: int, traced: Cells, tracing: bool, totals: Cells
+) -> float:
+    """Take in one entry. Returns its stage."""
+    y, ts, time, bank = row[OUT_VALUE], row[TIME], at(block, CLOCK), at(layout, layout[BANK_FROM])
+    if not isnan(ts):
+        row[OUT_TS] = floor(ts / 1000.0)
+    if isnan(y):
+        take_offers(block, layout, row, sources)
+        return DONE
+    if time[clock.TIMED] and ts <= time[clock.LAST]:
+        row[OUT_TARGET_TS] = time[clock.LAST]  # for the message
+        return DUPLICATE if ts == time[clock.LAST] else LATE
+    steps = advance(time, layout[FIXED_STEP], layout[FIXED_MONTHS], ts)
+    if steps > 1:
+        cross_gap(block, bank, steps - 1)
+    elif steps == 0:
+        block[TICK] -= 1.0
+    if take_offers(block, layout, row, sources) or steps != 1:
+        issue(block, layout, 1, totals)
+    if tracing:
+        copy_pending(block, layout, traced, False)
+    score(block, layout, y, totals)
+    learn(block, bank, y, totals)
+    block[TS] = row[OUT_TS]
+    block[TARGET_TS] = next_due(time, 1000.0 * row[OUT_TS] if isnan(ts) else ts) // 1000.0
+    needs_fit = layout[HAS_FITS] and block[COUNT] >= block[NEXT_FIT]
+    return WAITING if needs_fit or wanted_season(block, layout) != bank[SEASON] else DONE
+
+
+@kernel
+def step(
+    rows: Cells,
+    count: int,
+    sources: int,
+    directory: Cells,
+    scored: Cells,
+    scored_cells: int,
+    issued: Cells,
+    issued_cells: int,
+    totals: Cells,
+) -> int:
+    """Advance every entry that can go on. Returns how many are left, behind a paused series."""
+    left = 0
+    for i in range(count):
+        row = at(rows, i * (OUTSIDE + sources))
+        if row[STAGE] >= DONE:
+            continue
+        series = at(directory, row[SLOT] * DIRECTORY_CELLS)
+        block, layout = cells_at(series[BLOCK]), cells_at(series[LAYOUT])
+        after, ahead = at(row, OUTSIDE + sources), cells_at(at(layout, layout[BANK_FROM])[PREFETCH])
+        cold = i + 1 < count and after[SLOT] != row[SLOT] and after[STAGE] < DONE
+        ahead[0] = directory[int(after[SLOT]) * DIRECTORY_CELLS + BLOCK] if cold else 0.0
+        if not series[PAUSED]:
+            if row[STAGE] == NEW:
+                traced = at(scored, i * scored_cells)
+                row[STAGE] = observe(block, layout, row, sources, traced, scored_cells > 0, totals)
+                series[PAUSED] = row[STAGE] == WAITING
+            else:
+                row[STAGE] = DONE
+        if series[PAUSED]:
+            left += 1
+        elif row[STAGE] == DONE:
+            issue(block, layout, int(layout[DISTANCES]), totals)
+            report(block, layout, row)
+            if issued_cells:
+                copy_pending(block, layout, at(issued, i * issued_cells), True)
+    return left
+
+
+@kernel
+def relearn(block: Cells, node: Cells, first: int) -> None:
+    """Restart a top node, and run it over the series' history from tick `first` on."""
+    restart(block, node, 0)
+    state, last = at(block, node[STATE]), int(block[TICK])
+    for tick in range(max(first, 1, last - int(node[CAPACITY]) + 1), last + 1):
+        run(node[UPDATE], (state, node, tick, history_at(state, node, tick)))
+
+
+@kernel
+def reissue(block: Cells, layout: Cells, totals: Cells) -> None:
+    """Forecast again, for a series whose bank has changed."""
+    issue(block, layout, int(layout[DISTANCES]), totals)

@@ -1,0 +1,64 @@
+"""What goes into the engine, as columns."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from aftercast.compiled.arrays import Floats
+
+#: The largest magnitude of a value or an outside forecast. Sums of squares stay finite below it.
+MAX_VALUE = 1e100
+
+
+@dataclass(slots=True)
+class Batch:
+    """Well-formed entries, in input order. Each array is contiguous and has one cell per entry."""
+
+    series: list[str]
+    #: NaN in an entry that only brings outside forecasts.
+    value: Floats
+    #: Whole epoch microseconds; NaN in an entry without `ts`.
+    ts: Floats
+    #: The entry ID's time in epoch milliseconds; NaN where there is none, as in a backtest.
+    arrival: Floats
+    #: Row to source name to forecast, for the rows that have `f.<name>` fields.
+    outside: dict[int, dict[str, float]] = field(default_factory=dict)
+
+    def __len__(self) -> int:
+        return len(self.series)
+
+
+class Refusal(NamedTuple):
+    """Why an entry was not learned."""
+
+    reason: str
+    message: str
+
+
+def select(batch: Batch, rows: Sequence[int]) -> Batch:
+    """The batch cut down to `rows`, which ascend."""
+    if len(rows) == len(batch):
+        return batch
+    index = np.array(rows, np.intp)
+    offers = batch.outside
+    outside = {new: offers[old] for new, old in enumerate(rows) if old in offers} if offers else {}
+    series = [batch.series[row] for row in rows]
+    return Batch(series, batch.value[index], batch.ts[index], batch.arrival[index], outside)
+
+
+def join(batches: Sequence[Batch]) -> Batch:
+    """One or more batches, end to end."""
+    series: list[str] = []
+    outside: dict[int, dict[str, float]] = {}
+    for batch in batches:
+        outside.update((len(series) + row, sources) for row, sources in batch.outside.items())
+        series += batch.series
+    return Batch(
+        series,
+        np.concatenate([batch.value for batch in batches]),
+        np.concatenate([batch.ts for batch in batches]),
+        np.concatenate([batch.arrival for batch in batches]),
+        outside,
+    )

@@ -1,0 +1,266 @@
+"""The input contract: raw entries become a batch for the engine, or are refused with a reason."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from pydantic import Field, field_validator
+
+from aftercast.compiled.arrays import Floats
+from aftercast.entries.batch import Batch, Refusal
+from aftercast.entries.duration import Seconds
+from aftercast.entries.field_paths import FieldPath, Fields, parse_template
+from aftercast.entries.fields import (
+    MAX_NAME_BYTES,
+    OUTSIDE,
+    OWN_FIELDS,
+    Refused,
+    about,
+    add_forecast,
+    read_name,
+    read_number,
+    read_numbers,
+    read_source,
+)
+from aftercast.entries.mapping import Mapping, is_plain, is_plain_field
+from aftercast.entries.timestamps import Unit, format_time, parse_timestamp, parse_timestamps
+from aftercast.section import Section
+
+#: The most characters in a path or a template.
+MAX_PATH = 1024
+
+#: Every reason that the parser gives.
+REASONS = (
+    "no_series",
+    "bad_series",
+    "no_value",
+    "bad_value",
+    "bad_forecast",
+    "out_of_range",
+    "bad_ts",
+    "future",
+    "too_large",
+)
+
+
+class EntrySettings(Section):
+    """The `[entries]` table: how input entries are read."""
+
+    ts_unit: Unit = "auto"
+    """The unit of a numeric `ts`: "s", "ms", "us", "ns", or "auto" to judge by its magnitude."""
+    max_future: Seconds = Field(86_400.0, ge=0)
+    """How far `ts` may lie beyond the entry's arrival (in a backtest, the present)."""
+    max_bytes: int = Field(65_536, ge=1024, le=16 * 2**20)
+    """The most bytes in one entry, names and values together."""
+    max_fields: int = Field(256, ge=3, le=10_000)
+    """The most fields in one entry, ignored ones included."""
+    series: str = Field("series", max_length=MAX_PATH)
+    """The path of the series' name, or a template of several, such as "{body.site}.{body.sensor}"."""
+    value: str = Field("value", max_length=MAX_PATH)
+    """The path of the value: a field, then any keys into its JSON, such as "body.temp"."""
+    ts: str | None = Field(None, max_length=MAX_PATH)
+    """The path of the time, which every mapped entry must then have. Unset: the optional field `ts`."""
+    forecasts: dict[str, str] | None = Field(None, max_length=500)
+    """Each outside source's name, and the path of its forecast."""
+
+    @field_validator("series")
+    @classmethod
+    def _is_a_template(cls, text: str) -> str:
+        parse_template(text)
+        return text
+
+    @field_validator("value", "ts")
+    @classmethod
+    def _is_a_path(cls, text: str | None) -> str | None:
+        if text is not None:
+            FieldPath.parse(text)
+        return text
+
+    @field_validator("forecasts")
+    @classmethod
+    def _are_paths(cls, sources: dict[str, str] | None) -> dict[str, str] | None:
+        for text in (sources or {}).values():
+            if len(text) > MAX_PATH:
+                raise ValueError(f"a path has {len(text)} characters; the limit is {MAX_PATH}")
+            FieldPath.parse(text)
+        return sources
+
+
+@dataclass(slots=True)
+class Parsed:
+    """Each entry is either a row of the batch or refused."""
+
+    batch: Batch
+    #: For each row of the batch, its index among the entries.
+    rows: Sequence[int]
+    #: By index among the entries.
+    refused: dict[int, Refusal]
+
+
+class Oversized(list[bytes]):
+    """The start of an entry that was over the limits and never held whole, with the size that it had."""
+
+    def __init__(self, start: Sequence[bytes], fields: int, size: int) -> None:
+        super().__init__(start)
+        self.fields, self.size = fields, size
+
+
+class Parser:
+    """Reads entries. Whatever bytes they hold, it does not raise."""
+
+    def __init__(self, settings: EntrySettings, counts: Callable[[str], bool] = lambda _: False) -> None:
+        """`counts` tells the series whose entries need no value."""
+        self._settings, self._counts = settings, counts
+        paths = settings.series, settings.value, settings.ts, settings.forecasts or {}
+        self._mapping = Mapping(*paths) if paths != ("series", "value", None, {}) else None
+
+    def parse(
+        self, entries: Sequence[Sequence[bytes]], arrival: Floats, now_ms: float | None = None
+    ) -> Parsed:
+        """Read flat `[field, value, ...]` lists.
+
+        `arrival` holds each entry ID's time in epoch milliseconds. Where it is NaN, `future` is judged
+        against `now_ms`.
+        """
+        arrival = np.ascontiguousarray(arrival, dtype=np.float64)
+        present = arrival if now_ms is None else np.where(np.isnan(arrival), now_ms, arrival)
+        latest = present * 1e3 + self._settings.max_future * 1e6
+        batch = self._by_column(entries, arrival, latest)
+        if batch is not None:
+            return Parsed(batch, range(len(entries)), {})
+        return self._by_entry(entries, arrival, latest)
+
+    def _by_column(self, entries: Sequence[Sequence[bytes]], arrival: Floats, latest: Floats) -> Batch | None:
+        """The fast path, for sound entries that have the same fields in the same order. Otherwise None."""
+        count = len(entries)
+        if Oversized in map(type, entries):
+            return None
+        try:
+            columns = list(zip(*entries, strict=True))
+            names = columns[0::2]
+            cells = {name[0]: column for name, column in zip(names, columns[1::2], strict=True)}
+            if (
+                len(cells) != len(names)
+                or len(cells) > self._settings.max_fields
+                or any(name.count(name[0]) != count for name in names)
+            ):
+                return None
+            if self._mapping and not all(map(is_plain_field, cells)):
+                return None
+            widest = {name: max(map(len, column)) for name, column in cells.items()}
+            if (
+                sum(widest.values()) + sum(map(len, widest)) > self._settings.max_bytes
+                or widest[b"series"] > MAX_NAME_BYTES
+                or not all(cells[b"series"])
+            ):
+                return None
+            series = list(map(bytes.decode, cells[b"series"]))
+            value = read_numbers(cells[b"value"])
+            if b"ts" in cells:
+                ts = parse_timestamps(cells[b"ts"], self._settings.ts_unit)
+            else:
+                ts = np.full(count, np.nan)
+            sources = {
+                read_source(name): read_numbers(column).tolist()
+                for name, column in cells.items()
+                if name.startswith(OUTSIDE)
+            }
+        except (KeyError, ValueError, Refused):
+            return None
+        if (ts > latest).any():
+            return None
+        forecasts = enumerate(zip(*sources.values(), strict=True))
+        outside = {row: dict(zip(sources, numbers, strict=True)) for row, numbers in forecasts}
+        return Batch(series, value, ts, arrival, outside)
+
+    def _by_entry(self, entries: Sequence[Sequence[bytes]], arrival: Floats, latest: Floats) -> Parsed:
+        names, values, times = [], [], []
+        rows: list[int] = []
+        outside: dict[int, dict[str, float]] = {}
+        refused: dict[int, Refusal] = {}
+        for index, (entry, limit) in enumerate(zip(entries, latest.tolist(), strict=True)):
+            try:
+                series, value, ts, forecasts = self._read(entry, limit)
+            except Refused as refusal:
+                refused[index] = Refusal(*refusal.args)
+                continue
+            if forecasts:
+                outside[len(rows)] = forecasts
+            names.append(series)
+            values.append(value)
+            times.append(ts)
+            rows.append(index)
+        batch = Batch(
+            names, np.array(values, np.float64), np.array(times, np.float64), arrival[rows], outside
+        )
+        return Parsed(batch, rows, refused)
+
+    def _read(self, entry: Sequence[bytes], latest: float) -> tuple[str, float, float, dict[str, float]]:
+        self._check_size(entry)
+        if self._mapping and not is_plain(entry):
+            return self._read_mapped(self._mapping, Fields(entry), latest)
+        own: dict[bytes, bytes] = {}
+        forecasts: dict[str, float] = {}
+        for name, raw in zip(entry[0::2], entry[1::2], strict=False):
+            if name in OWN_FIELDS:
+                if name in own:
+                    raise Refused(OWN_FIELDS[name], f"{name.decode()} is given twice")
+                own[name] = raw
+            elif name.startswith(OUTSIDE):
+                add_forecast(forecasts, name, raw)
+
+        if b"series" not in own:
+            raise Refused("no_series", "series is missing")
+        series = read_name("series", own[b"series"], "bad_series")
+        try:
+            if b"value" not in own:
+                raise Refused("no_value", "value is missing, and there is no f.<name> field")
+            value = read_number(b"value", own[b"value"], "bad_value")
+        except Refused as refusal:
+            value = self._without_value(series, forecasts, refusal)
+        ts = self._time(b"ts", own[b"ts"], latest) if b"ts" in own else math.nan
+        return series, value, ts, forecasts
+
+    def _read_mapped(
+        self, mapping: Mapping, fields: Fields, latest: float
+    ) -> tuple[str, float, float, dict[str, float]]:
+        series, forecasts = mapping.series(fields), mapping.forecasts(fields)
+        try:
+            value = mapping.value(fields)
+        except Refused as refusal:
+            value = self._without_value(series, forecasts, refusal)
+        raw = mapping.ts(fields)
+        return (
+            series,
+            value,
+            math.nan if raw is None else self._time(mapping.ts_label, raw, latest),
+            forecasts,
+        )
+
+    def _without_value(self, series: str, forecasts: dict[str, float], refusal: Refused) -> float:
+        """What stands for a value that is missing or bad, where the entry can do without one."""
+        if self._counts(series):
+            return 1.0
+        if forecasts and refusal.args[0] == "no_value":
+            return math.nan
+        raise refusal
+
+    def _check_size(self, entry: Sequence[bytes]) -> None:
+        fields, size = len(entry) // 2, sum(map(len, entry))
+        if isinstance(entry, Oversized):
+            fields, size = entry.fields, entry.size
+        if fields > (limit := self._settings.max_fields):
+            raise Refused("too_large", f"the entry has {fields} fields; entries.max_fields is {limit}")
+        if size > (limit := self._settings.max_bytes):
+            raise Refused("too_large", f"the entry has {size} bytes; entries.max_bytes is {limit}")
+
+    def _time(self, field: bytes, raw: bytes, latest: float) -> float:
+        try:
+            ts = float(parse_timestamp(raw, self._settings.ts_unit))
+        except ValueError as error:
+            raise Refused("bad_ts", about(field, raw, str(error))) from None
+        if ts > latest:
+            cause = f"reads as {format_time(ts // 1000)}, further ahead than entries.max_future allows"
+            raise Refused("future", about(field, raw, f"{cause} ({self._settings.max_future:.12g} s)"))
+        return ts

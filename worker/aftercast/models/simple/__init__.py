@@ -1,0 +1,1 @@
+"""The benchmark methods, which have no parameters."""

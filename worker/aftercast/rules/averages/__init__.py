@@ -1,0 +1,1 @@
+"""Rules that keep no state: they average the forecasts as they come."""

@@ -1,0 +1,1 @@
+"""Rules whose weights minimise the past squared error."""

@@ -1,0 +1,1 @@
+"""An operator's tasks: checking a server, and exporting, importing and resetting state."""

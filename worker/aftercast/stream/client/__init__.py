@@ -1,0 +1,1 @@
+"""Publishing and reading, for the commands and the Python library."""

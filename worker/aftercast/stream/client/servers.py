@@ -1,0 +1,85 @@
+"""What producers and readers share: finding the servers, and waiting out a failover."""
+
+import time
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from functools import cache
+from typing import TYPE_CHECKING, Any
+
+import redis
+from redis.exceptions import AskError, ClusterDownError, ReadOnlyError, TryAgainError
+
+from aftercast.settings.client import ClientSettings
+from aftercast.stream.connection.deployment import Deployment
+from aftercast.stream.connection.embedded import data_directory, running_url
+from aftercast.stream.connection.errors import StreamError
+from aftercast.stream.connection.keys import Keys
+from aftercast.stream.connection.link import Argument, Link
+from aftercast.stream.connection.routes import Routes
+
+if TYPE_CHECKING:
+    from aftercast.settings.schema import Settings
+
+#: On Sentinel and Cluster, how long to wait for a failover or a migration to end, and how often to look.
+PATIENCE_SECONDS = 60.0
+RETRY_SECONDS = 0.1
+
+#: Replies that mean "not here, or not now". `AskError` includes MOVED.
+TURNED_AWAY = (AskError, ClusterDownError, ReadOnlyError, TryAgainError)
+
+Command = tuple[Argument, ...]
+#: A partition, and a command for its server.
+Routed = tuple[int, Command]
+
+
+class Servers:
+    """A link to each master, for one thread. Nothing connects until it is needed."""
+
+    def __init__(self, settings: "Settings | ClientSettings") -> None:
+        directory = data_directory(settings.embedded)
+        url = settings.redis.get_secret_value() if settings.redis else running_url(directory)
+        if url is None:
+            raise StreamError("No embedded server is running. Start `aftercast run`, or give --redis URL.")
+        self.deployment = Deployment(settings, url)
+        self.routes = Routes(self.deployment)
+        self.partitions = range(settings.streams.partitions)
+
+    def call(self, partition: int, command: Callable[[Keys], Command]) -> Any:
+        """Run a command that is safe to repeat, through a failover if need be."""
+        deadline = time.monotonic() + PATIENCE_SECONDS
+        while True:
+            try:
+                self.routes.follow()
+                return self.routes.link(partition).call(*command(self.deployment.keys(partition)))
+            except redis.RedisError as error:
+                self.bear(error, deadline)
+
+    def by_link(self, commands: Iterable[Routed]) -> dict[Link, list[Routed]]:
+        links = cache(self.routes.link)
+        grouped = defaultdict(list)
+        for routed in commands:
+            grouped[links(routed[0])].append(routed)
+        return grouped
+
+    def bear(self, error: redis.RedisError, deadline: float) -> None:
+        """Pause before another try, or raise the error if no failover or migration can explain it."""
+        lasting = isinstance(error, redis.ResponseError) and not (
+            isinstance(error, TURNED_AWAY) or str(error).startswith("UNBLOCKED")
+        )
+        # With no mode, the URL's own server has never answered.
+        if lasting or self.deployment.known_mode in (None, "standalone") or time.monotonic() > deadline:
+            raise error
+        self.routes.close()
+        time.sleep(RETRY_SECONDS)
+
+    @contextmanager
+    def explained(self) -> Iterator[None]:
+        """Turn a failure into a `StreamError`, and leave no reply owed to the next command."""
+        try:
+            yield
+        except BaseException as error:
+            self.routes.close()
+            if isinstance(error, redis.RedisError):
+                raise StreamError(f"Cannot use Redis at {self.deployment.address}: {error}") from None
+            raise

@@ -1,0 +1,144 @@
+"""The streams as a producer or a reader sees them. Nothing here needs a running worker."""
+
+import time
+from collections.abc import Iterable, Iterator, Mapping
+from itertools import chain, islice
+from typing import TYPE_CHECKING, Any, Self
+
+import orjson
+import redis
+
+from aftercast.engine.views import SeriesView
+from aftercast.settings.client import ClientSettings
+from aftercast.stream.client.output_reader import OutputReader
+from aftercast.stream.client.servers import PATIENCE_SECONDS, TURNED_AWAY, Command, Servers
+from aftercast.stream.connection.errors import StreamError
+from aftercast.stream.connection.keys import Keys, partition_of
+from aftercast.stream.connection.link import Link
+
+if TYPE_CHECKING:
+    from aftercast.settings.schema import Settings
+
+CHUNK = 1000
+
+
+class StreamClient:
+    """A context manager over a link to each master, for one thread. Every failure is a `StreamError`."""
+
+    def __init__(self, settings: "Settings | ClientSettings") -> None:
+        self._settings = settings
+        self._servers = Servers(settings)
+        self._deployment, self._routes = self._servers.deployment, self._servers.routes
+        self._partitions = self._servers.partitions
+        self._added = 0
+
+    def __enter__(self) -> Self:
+        with self._servers.explained():
+            self._routes.follow()
+            if self._deployment.mode != "cluster":
+                self._routes.link(0).call("PING")
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self._routes.close()
+
+    def wake(self) -> None:
+        """Replace a link that the server has dropped, while it is certain that nothing is in flight."""
+        with self._servers.explained():
+            if self._deployment.mode == "standalone":
+                try:
+                    self._servers.call(0, lambda _: ("PING",))
+                except redis.ConnectionError:
+                    self._routes.close()
+                    self._servers.call(0, lambda _: ("PING",))
+
+    def publish(self, entries: Iterable[Mapping[str, str | bytes]]) -> int:
+        """Add entries to their partitions' input streams, in order, and return how many.
+
+        Nothing is added twice: only what a server is known not to have taken is sent again. After a
+        failure the error says how many entries are known to be in.
+        """
+        remaining = iter(entries)
+        self._added = 0
+        while chunk := list(islice(remaining, CHUNK)):
+            expected = self._added + len(chunk)
+            try:
+                self._add([self._xadd(entry) for entry in chunk])
+            except redis.RedisError as error:
+                self._routes.close()
+                raise StreamError(
+                    f"Redis at {self._deployment.address} failed after {self._added:,} entries; "
+                    f"up to {expected - self._added:,} more may have been added: {error}"
+                ) from None
+            except BaseException:
+                self._routes.close()  # Replies may still be owed.
+                raise
+        return self._added
+
+    def follow(self, from_start: bool = False) -> Iterator[list[dict[str, str]]]:
+        """Yield output entries as they come, and an empty list about every 0.2 s while there are none."""
+        reader = OutputReader(self._servers)
+        reader.begin(from_start)
+        while True:
+            yield [entry.fields for entry in reader.poll()]
+
+    def latest(self, series: str) -> dict[str, Any] | None:
+        """The series' newest output entry."""
+        partition = partition_of(series, len(self._partitions))
+        with self._servers.explained():
+            stored = self._servers.call(partition, lambda keys: ("HGET", keys.latest, series))
+        return None if stored is None else dict(orjson.loads(stored))
+
+    def describe(self, series: str) -> SeriesView | None:
+        """The series as of the last commit, rebuilt from its snapshot and the journal."""
+        from aftercast.stream.storage.loading import rebuild_series  # Imports numba, which is slow.
+
+        assert not isinstance(self._settings, ClientSettings), "rebuilding a series takes its profile"
+        with self._servers.explained():
+            return rebuild_series(*self._home(series), self._settings, series)
+
+    def _home(self, series: str) -> tuple[Link, Keys]:
+        partition = partition_of(series, len(self._partitions))
+        self._routes.doubt()
+        self._routes.follow()
+        return self._routes.link(partition), self._deployment.keys(partition)
+
+    def _xadd(self, entry: Mapping[str, str | bytes]) -> tuple[int, Command]:
+        # Redis takes no entry without fields; this one is rejected by the worker, as it should be.
+        fields = entry or {"series": ""}
+        partition = partition_of(entry.get("series", ""), len(self._partitions))
+        key = self._deployment.keys(partition).input
+        return partition, ("XADD", key, "*", *chain.from_iterable(fields.items()))
+
+    def _add(self, unsent: list[tuple[int, Command]]) -> None:
+        deadline = time.monotonic() + PATIENCE_SECONDS
+        while unsent:
+            try:
+                self._routes.follow()
+                by_link = self._servers.by_link(unsent)
+                if self._deployment.mode != "standalone":
+                    # A dead server is found out here, while it is certain that it has taken nothing.
+                    for link in by_link:
+                        link.call("PING")
+            except redis.RedisError as error:
+                self._servers.bear(error, deadline)
+                continue
+            unsent = []
+            refusals: dict[int, redis.RedisError] = {}
+            for link, commands in by_link.items():
+                link.send(*(command for _, command in commands))
+                for partition, command in commands:
+                    try:
+                        link.receive()
+                    except TURNED_AWAY as error:
+                        refusals[partition] = error
+                        unsent.append((partition, command))
+                        continue
+                    self._added += 1
+                    if partition in refusals:  # Sending the earlier ones now would put them out of order.
+                        raise refusals[partition]
+            if refusals:
+                self._servers.bear(refusals.popitem()[1], deadline)

@@ -1,0 +1,1 @@
+"""Reaching Redis: links, key names, scripts, and which server holds which partition."""

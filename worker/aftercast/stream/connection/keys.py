@@ -1,0 +1,42 @@
+"""Key names, and which partition a series belongs to."""
+
+import zlib
+from typing import NamedTuple, Self
+
+from aftercast.settings.worker import Streams
+
+
+def partition_of(series: str | bytes, partitions: int) -> int:
+    """The CRC-32 of the name's UTF-8 bytes, modulo the partition count."""
+    name = series.encode(errors="surrogateescape") if isinstance(series, str) else series
+    return zlib.crc32(name) % partitions
+
+
+class Keys(NamedTuple):
+    """One partition's keys, in the order in which every script receives them."""
+
+    input: str
+    output: str
+    rejected: str
+    latest: str
+    state: str
+    lease: str
+    journal: str
+    snapshots: str
+    damaged: str
+    #: Empty where no profile has a tolerance: the key is then not ours, and no script receives it.
+    alerts: str = ""
+
+    @classmethod
+    def of(cls, streams: Streams, partition: int, monitored: bool = False, cluster: bool = False) -> Self:
+        public = (streams.input, streams.output, streams.rejected, streams.latest)
+        own = (f"aftercast:{streams.input}:{streams.group}:{name}" for name in cls._fields[len(public) : -1])
+        suffix = f":{{{partition}}}" if cluster or streams.partitions > 1 else ""
+        alerts = [streams.alerts] if monitored else []
+        return cls(*(name + suffix for name in (*public, *own, *alerts)))
+
+
+def roll_key(first: Keys) -> str:
+    """The hash of live workers, which lies beside the keys of partition 0."""
+    prefix, _, suffix = first.lease.rpartition("lease")
+    return f"{prefix}workers{suffix}"

@@ -1,0 +1,113 @@
+"""The export file.
+
+    "ACSTATE\\n" | version: u16 | frame | frame | ...
+    frame = length: u32 | CRC-32 of the file's start and of every body so far: u32 | body
+
+Integers are little-endian. A body is a MessagePack array whose first item is its kind:
+
+    partitions, count                     first
+    snapshots, [series, stored, ...]      a later one replaces an earlier one
+    latest, [series, entry, ...]          the same
+    gone, [series, ...]                   these have no `latest` field any more
+    rows, commit number, journal record   in order; they count where the series' snapshot is older
+    position, ID, consumed, waiting       ends each partition
+    end                                   last
+"""
+
+import os
+import struct
+import tempfile
+import zlib
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import IO, Any
+
+import msgpack
+
+from aftercast.stream.connection.errors import StreamError
+
+MAGIC = b"ACSTATE\n"
+VERSION = 1
+
+Frame = list[Any]
+
+_START = struct.Struct("<8sH")
+_FRAME = struct.Struct("<II")
+_SHAPES: dict[str, list[type]] = {
+    "partitions": [int],
+    "snapshots": [list],
+    "latest": [list],
+    "gone": [list],
+    "rows": [int, bytes],
+    "position": [bytes, int, bool],
+    "end": [],
+}
+
+
+class DamagedFile(StreamError):
+    """The file is not a whole export."""
+
+    def __init__(self, cause: object) -> None:
+        super().__init__(f"The file is damaged or is not an export: {cause}.")
+
+
+def write(path: Path, frames: Iterable[Frame]) -> None:
+    """Replace `path` with the whole file, or leave it as it was."""
+    if path.exists() and not path.is_file():
+        raise StreamError(f"{path} is not a regular file.")
+    handle, draft = tempfile.mkstemp(prefix=".aftercast-", suffix=".part", dir=path.parent)
+    try:
+        with os.fdopen(handle, "wb") as file:
+            start = _START.pack(MAGIC, VERSION)
+            file.write(start)
+            checksum = zlib.crc32(start)
+            for frame in frames:
+                body = msgpack.packb(frame)
+                checksum = zlib.crc32(body, checksum)
+                file.writelines((_FRAME.pack(len(body), checksum), body))
+            file.flush()
+            os.fsync(file.fileno())
+        Path(draft).replace(path)
+    finally:
+        Path(draft).unlink(missing_ok=True)
+
+
+def read(file: IO[bytes]) -> Iterator[Frame]:
+    """The frames from the file's start. Only reaching the last proves that the file is whole."""
+    size = file.seek(0, os.SEEK_END)
+    file.seek(0)
+    start = file.read(_START.size)
+    if len(start) < _START.size or not start.startswith(MAGIC):
+        raise DamagedFile("it does not start as one does")
+    if (version := _START.unpack(start)[1]) > VERSION:
+        raise StreamError(f"The file has format {version}, and this version reads up to {VERSION}.")
+    checksum, kind = zlib.crc32(start), ""
+    while kind != "end":
+        head = file.read(_FRAME.size)
+        if len(head) < _FRAME.size or (length := _FRAME.unpack(head)[0]) > size - file.tell():
+            raise DamagedFile("it is cut short")
+        body = file.read(length)
+        checksum = zlib.crc32(body, checksum)
+        if checksum != _FRAME.unpack(head)[1]:
+            raise DamagedFile("a checksum does not match")
+        frame = _parse(body)
+        if (frame[0] == "partitions") != (kind == ""):
+            raise DamagedFile("its parts are out of order")
+        kind = frame[0]
+        yield frame
+    if file.read(1):
+        raise DamagedFile("something follows its end")
+
+
+def _parse(body: bytes) -> Frame:
+    try:
+        kind, *items = msgpack.unpackb(body)
+        sound = [type(item) for item in items] == _SHAPES[kind]
+        if sound and _SHAPES[kind] == [list]:
+            paired = kind == "gone" or len(items[0]) % 2 == 0
+            sound = paired and all(type(item) is bytes for item in items[0])
+    except (ValueError, TypeError, KeyError):
+        sound = False
+    if not sound:
+        raise DamagedFile("a part cannot be read")
+    return [kind, *items]

@@ -1,0 +1,109 @@
+"""How state is written down in Redis: journal records, and the header on each snapshot."""
+
+import struct
+import zlib
+
+import msgpack
+import numpy as np
+
+from aftercast.entries.batch import MAX_VALUE, Batch
+from aftercast.stream.connection.errors import StreamError
+
+#: The version of the keys' layout and of the records here. Engine snapshots carry their own.
+FORMAT = 1
+
+_CHECKSUM = struct.Struct("<I")
+_STAMP = struct.Struct("<Qd")
+_HEADER = _STAMP.size + _CHECKSUM.size
+_PARKED = b"ROWS"
+_FLOAT = np.dtype("<f8")
+#: Bounds on a value, on a time in microseconds (the year 10000), and on an entry ID's milliseconds.
+_LARGEST = np.array([[MAX_VALUE], [2.54e17], [2.0**64]])
+
+
+class DamagedRecord(Exception):
+    """Stored bytes are not what was written."""
+
+
+def pack_batch(batch: Batch) -> bytes:
+    """A CRC-32 of the rest, a version byte, then MessagePack of the names, numbers and outside forecasts."""
+    numbers = np.array([batch.value, batch.ts, batch.arrival], _FLOAT).tobytes()
+    body: bytes = bytes([FORMAT]) + msgpack.packb([batch.series, numbers, list(batch.outside.items())])
+    return _CHECKSUM.pack(zlib.crc32(body)) + body
+
+
+def unpack_batch(record: bytes) -> Batch:
+    checksum, body = record[: _CHECKSUM.size], record[_CHECKSUM.size :]
+    if not body or checksum != _CHECKSUM.pack(zlib.crc32(body)):
+        raise DamagedRecord("its checksum is wrong")
+    if body[0] > FORMAT:
+        raise StreamError(
+            f"The journal has format {body[0]}, newer than the {FORMAT} that this version reads. "
+            "Upgrade Aftercast."
+        )
+    try:
+        series, numbers, outside = msgpack.unpackb(body[1:])
+        columns = np.frombuffer(numbers, _FLOAT).astype(np.float64).reshape(3, len(series))
+        batch = Batch(series, columns[0], columns[1], columns[2], dict(outside))
+    except (ValueError, TypeError) as error:
+        raise DamagedRecord(f"it cannot be read: {error}") from None
+    if (np.abs(columns) > _LARGEST).any() or not _well_formed(batch):
+        raise DamagedRecord("it holds what no entry can")
+    return batch
+
+
+def _well_formed(batch: Batch) -> bool:
+    return (
+        type(batch.series) is list
+        and set(map(type, batch.series)) <= {str}
+        and all(
+            type(row) is int
+            and 0 <= row < len(batch)
+            and type(offers) is dict
+            and all(type(offer) is float and abs(offer) <= MAX_VALUE for offer in offers.values())
+            for row, offers in batch.outside.items()
+        )
+    )
+
+
+def pack_snapshot(series: bytes, sequence: int, snapshot: bytes, seen: float = 0.0) -> bytes:
+    """The series' state after commit `sequence`, its last entry having arrived no later than `seen`.
+
+    With an empty `snapshot` this is a mark: the series has no state, and starts after that commit.
+    """
+    stamp = _STAMP.pack(sequence, seen)
+    return stamp + _checksum(stamp, series, len(snapshot)) + snapshot
+
+
+def unpack_snapshot(series: bytes, stored: bytes) -> tuple[int, bytes]:
+    """The sequence number and the engine's snapshot, which has a checksum of its own."""
+    stamp, snapshot = stored[: _STAMP.size], stored[_HEADER:]
+    if stored[_STAMP.size : _HEADER] != _checksum(stamp, series, len(snapshot)):
+        raise DamagedRecord("its header does not match it")
+    return _STAMP.unpack(stamp)[0], snapshot
+
+
+def last_seen(stored: bytes) -> float:
+    """The `seen` of a stored snapshot that `unpack_snapshot` accepts."""
+    return float(_STAMP.unpack_from(stored)[1])
+
+
+def park(snapshot: bytes, batch: Batch) -> bytes:
+    """A snapshot, or none, with journal rows that no profile can learn for now. It is stored as one."""
+    record = pack_batch(batch)
+    return _PARKED + len(record).to_bytes(8, "little") + record + snapshot
+
+
+def unpark(parked: bytes) -> tuple[bytes, list[Batch]]:
+    """The engine's snapshot, and any rows that were parked with it, oldest first."""
+    batches: list[Batch] = []
+    while parked.startswith(_PARKED):
+        start = len(_PARKED) + 8
+        end = start + int.from_bytes(parked[len(_PARKED) : start], "little")
+        batches.insert(0, unpack_batch(parked[start:end]))
+        parked = parked[end:]
+    return parked, batches
+
+
+def _checksum(stamp: bytes, series: bytes, length: int) -> bytes:
+    return _CHECKSUM.pack(zlib.crc32(stamp + length.to_bytes(8, "little") + series))

@@ -1,0 +1,79 @@
+"""Which series to snapshot next, and so how much of the journal is still needed."""
+
+from collections import OrderedDict
+from collections.abc import Callable, Iterable
+
+#: Every changed series gets a snapshot within max(PER_SERIES · series count, CYCLE) observations.
+PER_SERIES = 32
+CYCLE = 50_000
+
+#: One commit takes no further scheduled snapshot once it holds this many bytes of them.
+BYTES_PER_COMMIT = 2 << 20
+MARKS_PER_COMMIT = 10_000
+
+
+class SnapshotSchedule:
+    """Each observation earns a fraction of a snapshot, spent on the series that has waited longest."""
+
+    def __init__(self) -> None:
+        #: Series to the first commit that changed it since its last snapshot, oldest first.
+        self._changed: OrderedDict[str, int] = OrderedDict()
+        self._urgent: set[str] = set()
+        self._credit = 0.0
+        #: Removed series to the commit of their mark, which hides their rows in the journal. Oldest first.
+        self._marks: OrderedDict[str, int] = OrderedDict()
+
+    def note(self, series: Iterable[str], sequence: int) -> None:
+        """Commit `sequence` changed these series."""
+        changed = self._changed
+        for name in series:
+            if name not in changed:
+                changed[name] = sequence
+
+    def earn(self, observations: int, series_count: int, urgent: Iterable[str]) -> None:
+        """Add credit. `urgent` series go into the next commit whatever the credit."""
+        self._credit += observations / max(PER_SERIES, CYCLE / max(series_count, 1))
+        self._credit = min(self._credit, len(self._changed))
+        self._urgent.update(urgent)
+
+    def take(self, snapshot: Callable[[str], bytes]) -> dict[str, bytes]:
+        """The snapshots that are due."""
+        taken = {name: snapshot(name) for name in self._urgent}
+        self._urgent.clear()
+        for name in taken:
+            self.settle(name)
+        size = 0
+        while self._credit >= 1 and self._changed and size < BYTES_PER_COMMIT:
+            name = next(iter(self._changed))
+            self.settle(name)
+            taken[name] = snapshot(name)
+            size += len(taken[name])
+            self._credit -= 1
+        return taken
+
+    def settle(self, series: str) -> None:
+        """The series has been given a snapshot, which replaces any mark."""
+        self._changed.pop(series, None)
+        self._marks.pop(series, None)
+
+    def mark(self, series: str, sequence: int) -> None:
+        """The series was removed by commit `sequence`."""
+        self.settle(series)
+        self._urgent.discard(series)
+        self._marks[series] = sequence
+
+    def spent_marks(self, oldest: int) -> list[str]:
+        """Marks that hide nothing in a journal that starts at `oldest`. Each is given once."""
+        spent: list[str] = []
+        while len(spent) < MARKS_PER_COMMIT and next(iter(self._marks.values()), oldest) < oldest:
+            spent.append(self._marks.popitem(last=False)[0])
+        return spent
+
+    def keep(self, wanted: Callable[[str], bool]) -> None:
+        """Forget the series that are not wanted."""
+        for name in [name for name in self._changed if not wanted(name)]:
+            del self._changed[name]
+
+    def oldest_needed(self, sequence: int) -> int:
+        """The first journal record that a recovery would need after commit `sequence`."""
+        return next(iter(self._changed.values()), sequence + 1)

@@ -1,0 +1,1 @@
+"""The running worker: leases, reading the input, the commit and recovery."""

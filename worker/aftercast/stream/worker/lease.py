@@ -1,0 +1,62 @@
+"""Owning a partition. The lease says who should work on it; the fence says who may commit."""
+
+from dataclasses import dataclass
+
+from aftercast.settings.schema import Settings
+from aftercast.stream.connection.errors import StreamError
+from aftercast.stream.connection.keys import Keys
+from aftercast.stream.connection.link import Link
+from aftercast.stream.connection.scripts import CLAIM, RENEW
+from aftercast.stream.storage.records import FORMAT
+
+
+@dataclass(frozen=True, slots=True)
+class Claim:
+    """One spell of ownership, and where the partition stood when it began."""
+
+    partition: int
+    keys: Keys
+    owner: str
+    fence: int
+    #: The last commit's number, and the first journal record that recovery needs.
+    sequence: int
+    oldest: int
+    #: The ID of the last committed entry, and how many entries the input had up to it (-1 if unknown).
+    position: bytes
+    consumed: int
+    #: The ID of the first entry still to be processed, or b"".
+    waiting: bytes
+
+    @property
+    def consumer(self) -> str:
+        """Our name in the group. It has the fence in it, so that a read by our former self stands out."""
+        return f"{self.owner}:{self.fence}"
+
+
+def claim(
+    link: Link, settings: Settings, partition: int, owner: str, keys: Keys | None = None
+) -> Claim | None:
+    """Take the partition under a new fence, unless another worker holds its lease.
+
+    `keys` are needed on Cluster, where even a lone partition has a suffix.
+    """
+    streams = settings.streams
+    keys = keys or Keys.of(streams, partition, settings.monitored)
+    lease_ms = round(settings.worker.lease * 1000)
+    verdict, *details = CLAIM(link, keys, owner, lease_ms, streams.group, FORMAT, streams.partitions)
+    if verdict == b"held":
+        return None
+    if verdict == b"fatal":
+        raise StreamError(details[0].decode(errors="replace"))
+    fence, sequence, oldest, position, consumed, waiting = details
+    return Claim(partition, keys, owner, fence, int(sequence), int(oldest), position, int(consumed), waiting)
+
+
+def renew(link: Link, held: Claim, seconds: float) -> bool:
+    """Extend the lease. False means that the partition is no longer ours."""
+    return bool(RENEW(link, held.keys, held.owner, held.fence, round(seconds * 1000)))
+
+
+def release(link: Link, keys: Keys, owner: str) -> None:
+    """Give the lease up, if it is ours."""
+    RENEW(link, keys, owner, "", 0)

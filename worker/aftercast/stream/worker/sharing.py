@@ -1,0 +1,24 @@
+"""How many partitions each worker should hold. The roll only advises: leases and fences decide."""
+
+from aftercast.stream.connection.errors import StreamError
+from aftercast.stream.connection.keys import Keys, roll_key
+from aftercast.stream.connection.link import Link
+from aftercast.stream.connection.scripts import ATTEND
+
+
+def fair_share(partitions: int, workers: int, seniors: int) -> int:
+    """The remainder goes to the most senior workers, so that a newcomer moves as little as possible."""
+    each, remainder = divmod(partitions, workers)
+    return each + (seniors < remainder)
+
+
+def attend(link: Link, first: Keys, name: str, seconds: float) -> tuple[int, int]:
+    """Stay on the roll for `seconds`. Returns how many workers are on it, and how many came before us."""
+    reply = ATTEND(link, (roll_key(first),), name, round(seconds * 1000))
+    if isinstance(reply, bytes):
+        raise StreamError(reply.decode(errors="replace"))
+    return reply[0], reply[1]
+
+
+def leave(link: Link, first: Keys, name: str) -> None:
+    attend(link, first, name, 0)

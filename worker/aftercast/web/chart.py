@@ -1,0 +1,78 @@
+"""One series' recent steps, as the charts draw them."""
+
+from collections import deque
+from collections.abc import Sequence
+from math import isclose, isnan, nan
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from aftercast.compiled.arrays import Floats
+from aftercast.entries.results import NUMBERS, Trace
+
+#: How many of a series' latest observations are kept.
+MAX_POINTS = 2500
+#: How many models get a band of their own in the chart of weights.
+MAX_BANDS = 7
+
+TS, VALUE, N, FORECAST, LOWER, UPPER, ERROR = map(
+    NUMBERS.index, ("ts", "value", "n", "forecast", "lower", "upper", "error")
+)
+_COLUMNS = ("n", "ts", "value", "forecast", "lower", "upper")
+
+
+class Chart:
+    """Each value beside the forecast, interval and weights that stood for it."""
+
+    def __init__(self) -> None:
+        self._points: deque[tuple[float, ...]] = deque(maxlen=MAX_POINTS)
+        self._standing = (nan, nan, nan)
+        self._weights: dict[int, tuple[tuple[str, ...], NDArray[np.float32]]] = {}
+
+    @property
+    def n(self) -> int:
+        """The newest observation's number, or 0."""
+        return int(self._points[-1][0]) if self._points else 0
+
+    def add(self, outputs: Floats) -> None:
+        """Take output entries, oldest first, with the columns of `NUMBERS`."""
+        for row in outputs[-MAX_POINTS - 1 :].tolist():
+            if not isnan(value := row[VALUE]):
+                # After a gap, the forecast that was scored is not the one last published.
+                if not isclose(value - self._standing[0], row[ERROR], rel_tol=1e-9):
+                    self._standing = (value - row[ERROR], nan, nan)
+                self._points.append((row[N], row[TS], value, *self._standing))
+            self._standing = (row[FORECAST], row[LOWER], row[UPPER])
+
+    def weigh(self, n: int, models: tuple[str, ...], weights: ArrayLike) -> None:
+        """Note the weights that stand for observation `n`."""
+        self._weights[n] = models, np.array(weights, np.float32)
+        if len(self._weights) > 2 * MAX_POINTS:
+            self._weights = dict(sorted(self._weights.items())[-MAX_POINTS - 1 :])
+
+    def weigh_traced(self, trace: Trace, outputs: Floats, positions: Sequence[int]) -> None:
+        """Note the weights at some positions of a trace. `outputs` are those of its whole batch."""
+        for position in positions:
+            self.weigh(int(outputs[trace.rows[position], N]), trace.models, trace.weights[position, 0])
+
+    def columns(self) -> dict[str, Any]:
+        """Columns of equal length, with NaN for an unknown number."""
+        columns = np.array(self._points).reshape(-1, len(_COLUMNS)).T
+        chart: dict[str, Any] = dict(zip(_COLUMNS, columns.tolist(), strict=True))
+        return chart | {"weights": self._bands([int(n) for n in chart["n"]])}
+
+    def _bands(self, numbers: list[int]) -> list[dict[str, Any]]:
+        """The models with the most weight over these observations, heaviest first."""
+        known = {i: self._weights[n] for i, n in enumerate(numbers) if n in self._weights}
+        banks = dict.fromkeys(models for models, _ in known.values())
+        names = list(dict.fromkeys(name for bank in banks for name in bank))
+        places = {bank: np.array([names.index(name) for name in bank], int) for bank in banks}
+        table = np.full((len(numbers), len(names)), nan)
+        for i, (models, weights) in known.items():
+            if weights.sum() > 0:
+                table[i] = 0
+                table[i, places[models]] = weights
+        totals = np.nansum(np.abs(table), axis=0)
+        heaviest = [j for j in np.argsort(-totals, kind="stable")[:MAX_BANDS] if totals[j] > 0]
+        return [{"model": names[j], "weight": table[:, j].round(3).tolist()} for j in heaviest]
