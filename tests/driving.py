@@ -5,7 +5,6 @@ from types import SimpleNamespace
 
 import numpy as np
 
-from aftercast.compiled import spec as record
 from aftercast.engine.core import Engine
 from aftercast.engine.settings import EngineSettings
 from aftercast.entries.batch import Batch
@@ -32,7 +31,7 @@ def make_batch(values, *, series="s", ts=None, outside=None):
 
 
 def feed(engine, values, **entries):
-    """The output's columns by name. `stood`, `each` and `weights` are what stood for each row's value:
+    """The output's columns by name. `made`, `each` and `weights` are what was forecast for each row's value:
     the combined forecast, and for each model its forecast and its weight. `shadow` is the same by rule.
     """
     results = engine.process(make_batch(values, **entries), trace=True)
@@ -46,7 +45,7 @@ def feed(engine, values, **entries):
         ):
             for k, name in enumerate(names):
                 table.setdefault(name, np.full(len(values), np.nan))[trace.rows] = cells[:, 0, k]
-    out.stood = next(iter(out.shadow.values()), None)
+    out.made = next(iter(out.shadow.values()), None)
     return out
 
 
@@ -77,13 +76,3 @@ def seasonal_series(length, season, seed=0):
 def path_of(out, field="forecast"):
     """The last entry's forecasts of each step ahead."""
     return [float(step[field]) for step in json.loads(out.results.path[-1])]
-
-
-def call_node(node, state, *, season, tick, y):
-    """Update a leaf's `state` in place with one value, and return its next forecast."""
-    spec = np.array([0.0] * record.PARAMS + list(node.params))
-    spec[[record.SEASON, record.HORIZON]] = season, 1
-    out = np.full(2, np.nan)
-    node.update.call(state.ctypes.data, spec.ctypes.data, tick, y)
-    node.forecast.call(state.ctypes.data, spec.ctypes.data, tick, out.ctypes.data, out[1:].ctypes.data)
-    return out[0]

@@ -1,15 +1,24 @@
-"""What every model and every rule must do. Kinds are found through their registries."""
+"""What every model and every rule must do, in checked mode and compiled.
+
+Kinds are found through their registries. Pick one kind's tests with, for example, `-k croston`.
+"""
+
+import itertools
+import json
+from contextlib import nullcontext
 
 import numpy as np
 import pytest
 
 from aftercast import models, rules
+from aftercast.compiled import checked
+from aftercast.compiled.kernel import Kernel
 from aftercast.engine.core import Engine
+from aftercast.engine.profile import Profile
 from aftercast.engine.state.cells import NEXT_FIT
-from aftercast.engine.state.layout import Layout
 from aftercast.engine.state.snapshot import decode, encode, pack_layout
-from aftercast.engine.state.stored_layout import Part
 from aftercast.entries.results import NUMBERS
+from aftercast.models.base import Shape
 from aftercast.registry import find_kind
 from tests.driving import feed, make_batch, make_engine, seasonal_series
 
@@ -47,7 +56,27 @@ def cases():
             )
 
 
-pytestmark = pytest.mark.parametrize("profile", list(cases()))
+_checked_outputs = {}
+
+
+def checked_output(profile):
+    if repr(profile) not in _checked_outputs:
+        with checked.checked_mode():
+            _checked_outputs[repr(profile)] = output(start(profile), VALUES)
+    return _checked_outputs[repr(profile)]
+
+
+@pytest.fixture(params=list(cases()))
+def case(request):
+    """A kind runs once in checked mode first. That names a mistake which, compiled, could crash the tests."""
+    checked_output(request.param)
+    return request.param
+
+
+@pytest.fixture(params=["checked", "compiled"])
+def profile(request, case):
+    with checked.checked_mode() if request.param == "checked" else nullcontext():
+        yield case
 
 
 def start(profile) -> Engine:
@@ -77,7 +106,7 @@ def test_it_never_sees_the_future(profile):
     altered = np.concatenate([VALUES[:45], VALUES[45:] * 3 + 50])
     one, other = (feed(start(profile), **entries(values)) for values in (VALUES, altered))
     np.testing.assert_array_equal(one.results.numbers[:45], other.results.numbers[:45])
-    assert one.stood[45] == other.stood[45]
+    assert one.made[45] == other.made[45]
     assert one.forecast[-1] != other.forecast[-1]
 
 
@@ -119,33 +148,50 @@ def test_awkward_series_give_finite_output(profile):
         assert np.isfinite(list(out.weights.values()))[:, 1:].all(), name
 
 
-def test_state_does_not_grow_or_leave_its_cells(profile, monkeypatch):
-    add_part, scratch, guards = Layout._add_part, Layout._scratch, []
-
-    def guarded_part(layout, part):
-        offset = add_part(layout, part)
-        if part.name.startswith(("model ", "rule ")):
-            add_part(layout, Part(f"guard of {part.name}", 8))
-        return offset
-
-    def guarded_scratch(layout, size):
-        address = scratch(layout, size + 8)
-        guards.append(layout._buffers[-1][size:])
-        guards[-1][:] = 12345.0
-        return address
-
-    expected = output(start(profile), VALUES)
-    monkeypatch.setattr(Layout, "_add_part", guarded_part)
-    monkeypatch.setattr(Layout, "_scratch", guarded_scratch)
-    engine = start(profile)
-    found = output(engine, VALUES, slice(1))
+def test_state_does_not_grow(case):
+    engine = start(case)
+    output(engine, VALUES, slice(1))
     size = len(engine.snapshot("s"))
-    assert found + output(engine, VALUES, slice(1, None)) == expected
+    output(engine, VALUES, slice(1, None))
     assert len(engine.snapshot("s")) == size
-    layout, block = decode(engine.snapshot("s"))
-    for name, offset in layout.offsets.items():
-        assert not name.startswith("guard") or not block[offset : offset + 8].any(), name
-    assert all((guard == 12345.0).all() for guard in guards)
+
+
+def test_checked_mode_gives_what_compiled_code_gives(case):
+    def numbers(rows):
+        paths = [[float(x) for step in json.loads(path) for x in step.values()] for *_, path in rows]
+        return np.column_stack([[np.frombuffer(row[0]) for row in rows], paths])
+
+    np.testing.assert_allclose(numbers(checked_output(case)), numbers(output(start(case), VALUES)), rtol=1e-9)
+
+
+def test_a_seasonal_model_keeps_its_phase_at_every_step_ahead(case):
+    """A wrong phase can stay inside the model's own cells, where no bound catches it."""
+    bank = Profile(**case).bank(Shape(SEASON, 3))
+    leaves = [leaf for top in bank for node in top.walk() if node.period == SEASON for leaf in node.leaves()]
+    pattern = np.array([120.0, 80.0, 110.0, 60.0])
+    values = pattern[np.arange(63) % SEASON] + np.random.default_rng(0).normal(0, 0.5, 63)
+    (trace,) = start(case).process(make_batch(values), trace=True).traces
+    for name in (leaf.name for leaf in leaves):
+        ahead = trace.forecasts[-SEASON:, :, trace.models.index(name)]
+        assert np.abs(ahead - values[-SEASON:, None]).max() < 5, f"model {name} is out of phase"
+
+
+def test_a_fit_stays_within_its_arrays(case, monkeypatch):
+    """The engine's fits run compiled, in other processes. Here calls 1, 2, 4, 8 and so on are checked."""
+    call, count = Kernel.call, itertools.count(1)
+
+    def sometimes_checked(*arguments):
+        with checked.checked_mode() if next(count).bit_count() == 1 else nullcontext():
+            return call(*arguments)
+
+    monkeypatch.setattr(Kernel, "call", sometimes_checked)
+    values = np.where(np.arange(24) == 13, np.nan, VALUES[:24])
+    for top in Profile(**case).bank(Shape(SEASON, 2)):
+        given = values
+        for node in filter(lambda node: node.fit, top.walk()):
+            cells, adjusted = node.fit(given, 1)
+            assert len(cells) == node.fitted, node.name
+            given = given if adjusted is None else adjusted
 
 
 def test_no_forged_cell_crashes_it(profile):

@@ -57,7 +57,7 @@ def test_each_horizon_has_its_own_interval():
 def test_a_longer_horizon_and_shadow_rules_leave_the_published_numbers_alone():
     more = run(Y, season=12, horizon=5, shadow=[{"kind": "mean"}])
     assert_array_equal(more.results.numbers, run(Y, season=12).results.numbers)
-    assert_array_equal(more.shadow["mean"], run(Y, season=12, rule={"kind": "mean"}).stood)
+    assert_array_equal(more.shadow["mean"], run(Y, season=12, rule={"kind": "mean"}).made)
 
 
 def test_detail_lists_each_models_forecast_and_weight():

@@ -15,7 +15,9 @@ from statsmodels.tsa.statespace.sarimax import SARIMAX
 from aftercast.models.arima.lattice import lattice
 from aftercast.models.base import Model, Shape
 from aftercast.models.smoothing import holt_winters
-from tests.driving import call_node, path_of, run, run_model, seasonal_series
+from aftercast.models.smoothing import holt_winters_recursion as recursion
+from tests.driving import path_of, run, run_model, seasonal_series
+from tests.models.leaf import forecasts
 
 Y = seasonal_series(240, 12)
 
@@ -46,10 +48,10 @@ def test_multiplicative_holt_winters_matches_hand_arithmetic():
     model = holt_winters.HoltWinters(alpha=0.25, beta=0.1, gamma=0.4, seasonal="multiplicative")
     node = model.node(Shape(season=4, horizon=1))
     state = np.zeros(node.size)
-    state[[holt_winters.READY, holt_winters.LEVEL, holt_winters.TREND]] = 1, 3, 1.2
-    state[holt_winters.INDICES :] = 1.1, 0.7, 1.2, 0.8
-    forecast = call_node(node, state, season=4, tick=4, y=5.0)
-    cells = state[[holt_winters.LEVEL, holt_winters.TREND, holt_winters.INDICES]]
+    state[[recursion.READY, recursion.LEVEL, recursion.TREND]] = 1, 3, 1.2
+    state[recursion.INDICES :] = 1.1, 0.7, 1.2, 0.8
+    forecast = forecasts(node, state, [5.0], 1, season=4, first_tick=4)[0].item()
+    cells = state[[recursion.LEVEL, recursion.TREND, recursion.INDICES]]
     assert_allclose([*cells, forecast], [4.2864, 1.2086, 1.1266, 3.8465], atol=5e-5)
 
 
@@ -68,7 +70,7 @@ def test_holt_winters_equals_statsmodels_ets(seasonal):
         settings["gamma"] = gamma
     expected = ETSModel(pd.Series(Y[m:]), trend="add", damped_trend=True, **known).smooth(params)
     out = run(Y, models=[settings], season=12, horizon=11)
-    assert_allclose(out.stood[m:], expected.fittedvalues, rtol=1e-10)
+    assert_allclose(out.made[m:], expected.fittedvalues, rtol=1e-10)
     assert_allclose(path_of(out), expected.forecast(11), rtol=1e-10)
 
 
@@ -78,7 +80,7 @@ def test_airline_equals_statsmodels_sarimax_once_the_start_has_faded():
     out = run(
         values, models=[{"kind": "airline", "theta": 0.4, "seasonal_theta": 0.5}], season=12, horizon=30
     )
-    assert_allclose(out.stood[-100:], expected.fittedvalues[-100:], rtol=1e-8)
+    assert_allclose(out.made[-100:], expected.fittedvalues[-100:], rtol=1e-8)
     assert_allclose(path_of(out), expected.forecast(30), rtol=1e-8)
 
 

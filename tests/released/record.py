@@ -9,7 +9,7 @@ from pathlib import Path
 import redis
 
 from aftercast import models, rules
-from aftercast.engine import fits
+from aftercast.engine import fit_pool
 from aftercast.engine.settings import EngineSettings
 from aftercast.engine.state.layout import Layout
 from aftercast.stream.storage import snapshot_schedule
@@ -80,4 +80,4 @@ if __name__ == "__main__":
             _record(server.url, redis.Redis.from_url(server.url, protocol=2))
         finally:
             server.stop()
-            fits.shut_down()
+            fit_pool.shut_down()

@@ -20,7 +20,7 @@ def named(x):
 def apply(rule, y=Y, x=X):
     """The rule's forecast of each value, and its weights as a row for each."""
     out = combine(rule, y, named(x))
-    return out.stood, np.column_stack([out.weights[name] for name in named(x)])
+    return out.made, np.column_stack([out.weights[name] for name in named(x)])
 
 
 def normalised(weights):

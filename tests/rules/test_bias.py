@@ -24,5 +24,5 @@ def test_a_rule_with_bias_correction_equals_that_rule_on_corrected_forecasts(kin
 
 
 def test_percent_skips_a_forecast_of_zero_and_bounds_one_near_zero():
-    stood, _ = apply({"kind": "mean", "bias": "percent"}, np.full(4, 4.0), np.array([[0], [2], [1e-30], [2]]))
-    assert_allclose(stood, [0, 2, 2e-30, 2 * (1 + (1 + 10) / 2)])
+    made, _ = apply({"kind": "mean", "bias": "percent"}, np.full(4, 4.0), np.array([[0], [2], [1e-30], [2]]))
+    assert_allclose(made, [0, 2, 2e-30, 2 * (1 + (1 + 10) / 2)])

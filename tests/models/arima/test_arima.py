@@ -8,11 +8,11 @@ from statsmodels.tsa.arima.model import ARIMA
 from statsmodels.tsa.arima_process import arma_generate_sample
 from statsmodels.tsa.statespace.sarimax import SARIMAX
 
-from aftercast.compiled import spec as record
 from aftercast.models.arima import arima, arma_search, auto_arima, kalman
 from aftercast.models.arima.differenced import Differenced, Estimate
 from aftercast.models.base import ESTIMATED, LOG_LIKELIHOOD, ORDER, SAMPLE, Shape
 from tests.driving import feed, make_engine, run, run_model, seasonal_series
+from tests.models.leaf import forecasts
 from tests.shared import shared_columns
 
 pytestmark = pytest.mark.filterwarnings("ignore:::statsmodels")
@@ -26,18 +26,7 @@ def simulate(ar, ma, length, seed=0):
 
 def paths(node, cells, values):
     """The means and variances that a fitted node forecasts after each value."""
-    state, scratch, spec = (
-        np.zeros(node.size),
-        np.zeros(node.scratch),
-        np.r_[np.zeros(record.PARAMS), node.params],
-    )
-    state[: node.fitted] = cells
-    spec[[record.KEPT, record.HORIZON, record.SCRATCH]] = node.fitted, HORIZON, scratch.ctypes.data
-    out = np.full((len(values), 2, HORIZON), np.nan)
-    for tick, (y, (mean, variance)) in enumerate(zip(values, out, strict=True)):
-        node.update.call(state.ctypes.data, spec.ctypes.data, tick, y)
-        node.forecast.call(state.ctypes.data, spec.ctypes.data, tick, mean.ctypes.data, variance.ctypes.data)
-    return out[:, 0], out[:, 1]
+    return forecasts(node, np.r_[cells, np.zeros(node.size - node.fitted)], values, HORIZON)
 
 
 @pytest.mark.parametrize("missing", [[], [2, 20, 21, 22, 150]], ids=["complete", "with gaps"])
@@ -97,7 +86,7 @@ def test_the_lake_huron_forecasts_match_statsmodels():
         models=[{**grid, "min_history": 78, "refit_every": 1, "refit_delay": 0}],
         rule={"kind": "after", "classic": True, "start": 78},
     )
-    assert_allclose(feed(engine, y).stood[78:], expected, atol=0.03, rtol=0)
+    assert_allclose(feed(engine, y).made[78:], expected, atol=0.03, rtol=0)
     assert engine.take_totals().failed_fits == 0
 
 

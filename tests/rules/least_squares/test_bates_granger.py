@@ -34,8 +34,8 @@ def precision(t, window=None):
 def test_the_output_index_gives_the_sums_of_table_a1(settings, expected):
     table = shared_columns("papers/output_index.csv")
     y, *x = (np.array(table[key], float) for key in ("value", "f.linear", "f.exponential"))
-    stood, _ = apply({"kind": "bates_granger", **settings}, y, np.transpose(x))
-    assert ((y - stood) ** 2).sum() == pytest.approx(expected, abs=0.01)
+    made, _ = apply({"kind": "bates_granger", **settings}, y, np.transpose(x))
+    assert ((y - made) ** 2).sum() == pytest.approx(expected, abs=0.01)
 
 
 @pytest.mark.parametrize("window", [None, 1, 6])

@@ -23,11 +23,11 @@ def with_constant(x):
 @pytest.mark.parametrize("forgetting", [1, 0.9])
 @pytest.mark.parametrize(("form", "design"), [("intercept", with_constant(X)), ("no_intercept", X)])
 def test_the_free_forms_equal_statsmodels_weighted_least_squares(form, design, forgetting):
-    stood, weights = regress(form, forgetting=forgetting)
+    made, weights = regress(form, forgetting=forgetting)
     for t in STEPS:
         fit = WLS(Y[:t], design[:t], weights=forgetting ** np.arange(t)[::-1]).fit()
         assert_allclose(weights[t], fit.params[:4], atol=1e-7)
-        assert stood[t] == pytest.approx(design[t] @ fit.params, abs=1e-7)
+        assert made[t] == pytest.approx(design[t] @ fit.params, abs=1e-7)
 
 
 @pytest.mark.parametrize("forgetting", [1, 0.8])
@@ -45,11 +45,11 @@ def test_the_convex_form_equals_scipys_non_negative_least_squares(forgetting):
 
 @pytest.mark.parametrize("components", [1, 2, 4])
 def test_the_components_form_equals_statsmodels_pca_then_ols(components):
-    stood, _ = regress("components", components=components)
+    made, _ = regress("components", components=components)
     for t in STEPS:
         standard = (X - X[:t].mean(axis=0)) / X[:t].std(axis=0)
         scores = with_constant(standard @ PCA(X[:t], ncomp=components).eigenvecs)
-        assert stood[t] == pytest.approx(scores[t] @ OLS(Y[:t], scores[:t]).fit().params, abs=1e-6)
+        assert made[t] == pytest.approx(scores[t] @ OLS(Y[:t], scores[:t]).fit().params, abs=1e-6)
 
 
 @pytest.mark.parametrize("form", ["intercept", "no_intercept", "convex"])
@@ -92,6 +92,6 @@ def test_a_source_added_to_the_bank_is_not_taken_for_a_perfect_one(rule):
 
 
 def test_the_mean_stands_in_until_there_are_two_errors_for_each_coefficient():
-    stood, _ = regress("intercept")
-    assert_allclose(stood[:10], X[:10].mean(axis=1))
-    assert stood[10] == pytest.approx(OLS(Y[:10], with_constant(X[:10])).fit().predict(with_constant(X))[10])
+    made, _ = regress("intercept")
+    assert_allclose(made[:10], X[:10].mean(axis=1))
+    assert made[10] == pytest.approx(OLS(Y[:10], with_constant(X[:10])).fit().predict(with_constant(X))[10])

@@ -20,14 +20,14 @@ def test_classic_after_equals_the_formula_of_zou_and_yang(start):
     # The first error only gives a variance, so the weights first move after the second.
     log_weights = np.vstack([np.zeros((start + 2, 3)), np.cumsum(likelihoods, axis=0)[:-1]])
     out = combine({"kind": "after", "classic": True, "start": start}, Y, SOURCES)
-    assert_allclose(out.stood, (softmax(log_weights, axis=1) * X).sum(axis=1), rtol=1e-10)
+    assert_allclose(out.made, (softmax(log_weights, axis=1) * X).sum(axis=1), rtol=1e-10)
 
 
 def test_mean_is_the_mean_of_the_sources_that_are_awake():
     x = X.copy()
     x[50:80, 1] = np.nan
     out = combine({"kind": "mean"}, Y, dict(zip("abc", x.T, strict=True)))
-    assert_allclose(out.stood, np.nanmean(x, axis=1), rtol=1e-12)
+    assert_allclose(out.made, np.nanmean(x, axis=1), rtol=1e-12)
 
 
 def test_a_sleeper_is_charged_the_combinations_loss_and_so_keeps_its_share():
@@ -68,4 +68,4 @@ def test_the_other_losses_are_scipys_likelihoods_with_the_same_variance(settings
     likelihoods = unit.logpdf(errors[1:] / spreads) - np.log(spreads)
     log_weights = np.vstack([np.zeros((2, 3)), np.cumsum(likelihoods, axis=0)[:-1]])
     out = combine({"kind": "after", "classic": True, **settings}, Y, SOURCES)
-    assert_allclose(out.stood, (softmax(log_weights, axis=1) * X).sum(axis=1), rtol=1e-10)
+    assert_allclose(out.made, (softmax(log_weights, axis=1) * X).sum(axis=1), rtol=1e-10)

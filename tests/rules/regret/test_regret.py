@@ -70,8 +70,8 @@ def boa(r):
 )
 def test_weights_equal_the_formula_on_the_regrets_so_far(rule, formula, x, loss):
     settings, slope = LOSSES[loss]
-    stood, weights = apply({**rule, **settings}, Y, x)
-    regrets = np.nan_to_num(slope(stood - Y)[:, None] * (stood[:, None] - x))
+    made, weights = apply({**rule, **settings}, Y, x)
+    regrets = np.nan_to_num(slope(made - Y)[:, None] * (made[:, None] - x))
     for t in range(1, len(Y)):
         u = formula(regrets[:t]) * ~np.isnan(x[t])
         assert_allclose(weights[t], normalised(u if u.any() else ~np.isnan(x[t])), atol=1e-9)
@@ -80,6 +80,6 @@ def test_weights_equal_the_formula_on_the_regrets_so_far(rule, formula, x, loss)
 @pytest.mark.parametrize("kind", ["ewa", "fixed_share", "mlpol", "boa"])
 def test_the_pinball_loss_finds_its_quantile(kind):
     y = np.random.default_rng(0).normal(0, 1, 3000)
-    stood, _ = apply({"kind": kind, "loss": "pinball", "quantile": 0.8}, y, np.tile([-2.0, 2.0], (3000, 1)))
+    made, _ = apply({"kind": kind, "loss": "pinball", "quantile": 0.8}, y, np.tile([-2.0, 2.0], (3000, 1)))
     # Fixed share keeps pulling toward equal weights, and so toward the median.
-    assert (y < stood)[1000:].mean() == pytest.approx(0.8, abs=0.25 if kind == "fixed_share" else 0.03)
+    assert (y < made)[1000:].mean() == pytest.approx(0.8, abs=0.25 if kind == "fixed_share" else 0.03)

@@ -5,7 +5,7 @@ def rounds(series, commits, size=10):
     """Commits of 1,000 observations, in rotation. Yields each one's snapshot count and journal length."""
     schedule = SnapshotSchedule()
     for sequence in range(1, commits + 1):
-        schedule.note((str((sequence * 1000 + i) % series) for i in range(1000)), sequence)
+        schedule.changed((str((sequence * 1000 + i) % series) for i in range(1000)), sequence)
         schedule.earn(1000, series, ())
         taken = schedule.take(lambda _: bytes(size))
         yield len(taken), sequence + 1 - schedule.oldest_needed(sequence)
@@ -23,8 +23,8 @@ def test_large_snapshots_are_limited_by_bytes():
 
 def test_a_refitted_series_is_snapshotted_at_once():
     schedule = SnapshotSchedule()
-    schedule.note(["a"], 1)
-    schedule.note(["b"], 2)
+    schedule.changed(["a"], 1)
+    schedule.changed(["b"], 2)
     schedule.earn(2, 2, ["a"])
     assert schedule.take(str.encode) == {"a": b"a"}
     assert schedule.oldest_needed(2) == 2

@@ -312,7 +312,8 @@ def test_newer_state_stops_the_worker_with_nothing_overwritten(
     if part == "state":
         db.hset(KEYS.state, "format", 2)
     elif part == "snapshot":
-        monkeypatch.setattr(snapshot, "VERSION", snapshot.VERSION - 1)
+        older = snapshot.current_version() - 1
+        monkeypatch.setattr(snapshot, "current_version", lambda: older)
     else:
         record = zlib.crc32(b"\x02").to_bytes(4, "little") + b"\x02"
         db.xadd(KEYS.journal, {"batch": record}, id=f"{db.hincrby(KEYS.state, 'sequence')}-0")

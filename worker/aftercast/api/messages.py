@@ -104,7 +104,7 @@ class Forecast(_Message):
     upper: float
     """The upper end of the forecast's interval."""
     error: float
-    """The value minus the combined forecast that stood for it."""
+    """The value minus the combined forecast made for it."""
     mae: float
     """The recent mean absolute error."""
     rmse: float

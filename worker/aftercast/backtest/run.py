@@ -11,7 +11,7 @@ import numpy as np
 from aftercast.backtest.csv_output import Writer
 from aftercast.backtest.scores import Scores
 from aftercast.backtest.summary import Record, summarise
-from aftercast.engine import fits
+from aftercast.engine import fit_pool
 from aftercast.engine.core import Engine
 from aftercast.entries.batch import Batch
 from aftercast.entries.output import format_results
@@ -63,7 +63,7 @@ class Backtest:
                 done += len(chunk)
                 progress(done, False)
         finally:
-            fits.shut_down()
+            fit_pool.shut_down()
 
     def report(self, listed: int | None = None) -> Record:
         """All that the run found, with the first `listed` series singly, or all of them."""

@@ -136,8 +136,8 @@ class Scores:
         rows[:, tally.LOWER], rows[:, tally.UPPER] = trace.lower[:, h], trace.upper[:, h]
         rows[:, tally.FORECASTS : tally.FORECASTS + width] = forecasts
         interval = trace.level, NormalDist().inv_cdf(0.5 + trace.level / 2)
-        arrays = sums.tallies.ctypes.data, sums.tallies.shape[1], sums.checks.ctypes.data
-        tally.add_rows.call(rows.ctypes.data, len(rows), width, sums.ahead, *interval, *arrays)
+        arrays = sums.tallies, sums.tallies.shape[1], sums.checks
+        tally.add_rows.call(rows, len(rows), width, sums.ahead, *interval, *arrays)
         if sums.medians:
             values = rows[:, [tally.VALUE]]
             with np.errstate(all="ignore"):

@@ -1,30 +1,31 @@
-"""Compile a function with numba when it is first needed, and keep the result on disk."""
+"""Kernels and their helpers: compiled with numba when first needed, and kept on disk."""
 
 import ctypes
-import hashlib
-import re
 import threading
-from collections.abc import Callable
-from functools import cache, cached_property
-from pathlib import Path
+from collections.abc import Callable, Mapping
+from functools import cached_property
 from types import FunctionType
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from numba.core import event
+
+from aftercast.compiled import checked
+from aftercast.compiled.bounds import Limit
+from aftercast.compiled.digest import source_digest
+from aftercast.compiled.pointers import Cells
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_PACKAGE = Path(__file__).parent.parent
-_IMPORT = re.compile(r"^from aftercast\.([\w.]+) import", re.MULTILINE)
 # No fastmath: it reorders sums and assumes that there is no NaN. No runtime: kernels never allocate.
 _OPTIONS = {"error_model": "numpy", "_nrt": False}
-_TYPES = {
-    "Cells": numba.types.CPointer(numba.float64),
-    "int": numba.int64,
-    "float": numba.float64,
-    "NoneType": numba.void,
+_NUMBA_TYPES: dict[Any, Any] = {
+    Cells: numba.types.CPointer(numba.float64),
+    int: numba.int64,
+    float: numba.float64,
 }
+_C_TYPES: dict[Any, Any] = {Cells: ctypes.c_void_p, int: ctypes.c_int64, float: ctypes.c_double}
 _loading = threading.RLock()
 
 
@@ -50,30 +51,81 @@ class Kernel:
         self._function = cast(FunctionType, function)
         self._compiled: Any = None
         self.name = f"{function.__module__.removeprefix('aftercast.')}.{function.__name__}"
+        code, annotations = self._function.__code__, function.__annotations__
+        self._arguments = [annotations.get(name) for name in code.co_varnames[: code.co_argcount]]
+        self._result = annotations.get("return", "missing")
+        if not (set(self._arguments) <= {Cells, int, float} and self._result in (None, int, float)):
+            raise TypeError(
+                f"the kernel {self.name} must annotate each argument as Cells, int or float, "
+                "and its result as None, int or float"
+            )
+
+    def require(self, interface: Callable[..., Any], owner: str) -> None:
+        """Raise `TypeError` unless the kernel has the interface's signature.
+
+        A call through an address cannot check that: it would read the arguments from the wrong registers.
+        """
+        if list(self._function.__annotations__.items()) != list(interface.__annotations__.items()):
+            raise TypeError(
+                f"{owner}: the kernel {self.name} has the signature {_signature(self._function)}, "
+                f"but must have {_signature(interface)}"
+            )
 
     def load(self, on_compile: Callable[[str], None] | None = None) -> None:
         """Load the machine code. `on_compile` hears of it first if it has to be made."""
         with _loading:
-            if self._compiled is None:
+            if self._compiled is None and not checked.active:
                 with event.install_listener("numba:run_pass", _Announcer(self.name, on_compile)):
-                    self._compiled = _compile(self._function)
+                    self._compiled = self._compile()
 
-    @cached_property
-    def address(self) -> int:
+    def link(self, owner: str, limits: Mapping[str, Limit]) -> int:
+        """The address that `run` or `evaluate` calls it at, on behalf of one model or rule.
+
+        Checked mode holds the named arguments to their `limits`, and names the `owner` in its errors.
+        """
+        if checked.active:
+            return checked.link(self._function, f"{owner} ({self.name})", tuple(limits.items()))
         self.load()
         return int(self._compiled.address)
 
+    def call(self, *arguments: Any) -> Any:
+        """Call it from Python, with a contiguous array of float64 for each `Cells`. It releases the GIL."""
+        if checked.active:
+            return checked.Checked(self._function, self.name, {}).call(*arguments)
+        return self._c_function(*[x.ctypes.data if isinstance(x, np.ndarray) else x for x in arguments])
+
     @cached_property
-    def call(self) -> Callable[..., Any]:
-        """The kernel as Python calls it, with addresses for `Cells`. It releases the GIL."""
-        c_types = {"Cells": ctypes.c_void_p, "int": ctypes.c_int64, "float": ctypes.c_double}
-        *arguments, result = (c_types.get(name) for name in _annotations(self._function))
-        return cast(Callable[..., Any], ctypes.CFUNCTYPE(result, *cast(Any, arguments))(self.address))
+    def _c_function(self) -> Any:
+        self.load()
+        types: list[Any] = [_C_TYPES.get(kind) for kind in (self._result, *self._arguments)]
+        return ctypes.CFUNCTYPE(*types)(self._compiled.address)
+
+    def _compile(self) -> Any:
+        function = self._function
+        result, *arguments = (_NUMBA_TYPES.get(kind, numba.void) for kind in (self._result, *self._arguments))
+        # numba names its cache files after the function, so a digest in the name tells versions apart.
+        function.__qualname__ = f"{function.__name__}_{source_digest(function.__module__)}"
+        # Our loops are a few steps long, so vectorising them only adds set-up and compile time.
+        vectorise, numba.config.LOOP_VECTORIZE = numba.config.LOOP_VECTORIZE, 0
+        try:
+            return numba.cfunc(result(*arguments), cache=True, **_OPTIONS)(function)
+        except RuntimeError as error:
+            if "no locator available" not in str(error):
+                raise
+            return numba.cfunc(result(*arguments), **_OPTIONS)(function)  # No directory is writable.
+        finally:
+            numba.config.LOOP_VECTORIZE = vectorise
 
 
 def kernel(function: Callable[..., Any]) -> Kernel:
-    """Mark a function that the engine calls through its address."""
+    """Mark a function that is called through its address, by the engine or by Python."""
     return Kernel(function)
+
+
+def _signature(function: Callable[..., Any]) -> str:
+    names = {name: getattr(kind, "__name__", "None") for name, kind in function.__annotations__.items()}
+    result = names.pop("return")
+    return f"({', '.join(f'{name}: {kind}' for name, kind in names.items())}) -> {result}"
 
 
 class _Announcer(event.Listener):  # type: ignore[misc]
@@ -87,37 +139,3 @@ class _Announcer(event.Listener):  # type: ignore[misc]
 
     def on_end(self, _: object) -> None:
         pass
-
-
-def _annotations(function: FunctionType) -> list[str]:
-    return [getattr(kind, "__name__", "NoneType") for kind in function.__annotations__.values()]
-
-
-def _compile(function: FunctionType) -> Any:
-    *arguments, result = (_TYPES[name] for name in _annotations(function))
-    # numba's cache watches only the function's own file, and would serve stale code after a helper or a
-    # constant elsewhere changed. It names its files after the function, so the name carries a digest.
-    function.__qualname__ = f"{function.__name__}_{_digest(Path(function.__code__.co_filename))}"
-    # Our loops are a few steps long, so vectorising them only adds set-up and compile time.
-    vectorise, numba.config.LOOP_VECTORIZE = numba.config.LOOP_VECTORIZE, 0
-    try:
-        return numba.cfunc(result(*arguments), cache=True, **_OPTIONS)(function)
-    except RuntimeError as error:
-        if "no locator available" not in str(error):
-            raise
-        return numba.cfunc(result(*arguments), **_OPTIONS)(function)  # No directory is writable.
-    finally:
-        numba.config.LOOP_VECTORIZE = vectorise
-
-
-@cache
-def _digest(path: Path) -> str:
-    """A digest of a source file and of all that it imports from this package, at any depth."""
-    sources: dict[Path, str] = {}
-    waiting = [path]
-    while waiting:
-        path = waiting.pop()
-        if path not in sources and path.is_file():
-            sources[path] = path.read_text(encoding="utf-8")
-            waiting += [_PACKAGE / f"{name.replace('.', '/')}.py" for name in _IMPORT.findall(sources[path])]
-    return hashlib.sha256("".join(sorted(sources.values())).encode()).hexdigest()[:12]

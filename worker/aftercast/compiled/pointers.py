@@ -1,8 +1,8 @@
 """Pointers to float64 cells, the only data structure that kernels know.
 
-Unlike arrays they cost nothing to slice or pass. Nothing checks their bounds, so the conformance suite
-checks that each model and rule stays within its own cells. An address is kept in a cell like any other
-number: user-space addresses are below 2**53, so float64 holds them exactly.
+Unlike arrays they cost nothing to slice or pass. Compiled code does not check their bounds; `checked.py`
+does. An address is kept in a cell like any other number: user-space addresses are below 2**53, so float64
+holds them exactly.
 """
 
 from collections.abc import Callable
@@ -29,6 +29,10 @@ def _at(_: Any, cells: Any, offset: Any) -> Any:
         return builder.gep(values[0], [context.cast(builder, values[1], signature.args[1], types.int64)])
 
     return _CELLS(cells, types.unliteral(offset)), generate
+
+
+def _widened(_: Any, cells: Any) -> Any:
+    return _CELLS(cells), lambda context, builder, signature, values: values[0]
 
 
 def _cells_at(_: Any, address: Any) -> Any:
@@ -67,6 +71,8 @@ def _caller(result: Any) -> Any:
 
 #: `at(cells, offset)` points `offset` cells further on.
 at = cast(Callable[[Cells, float], Cells], intrinsic(_at))
+#: `widened(cells)` is the same pointer. In checked mode it may reach the whole array that it points into.
+widened = cast(Callable[[Cells], Cells], intrinsic(_widened))
 #: `cells_at(address)` points to an address.
 cells_at = cast(Callable[[float], Cells], intrinsic(_cells_at))
 #: `prefetch(cells)` asks the processor to start loading a cell's cache line. Any address is safe.

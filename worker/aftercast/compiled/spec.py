@@ -1,11 +1,11 @@
-"""The spec, `spec`, that describes one model, transform or rule to compiled code.
+"""A node's `spec`: the cells that describe one model, transform or rule to compiled code.
 
-Records are constant and shared by all the series of a layout. A node's spec is followed by its
-parameters, and then by its children's specs.
+Specs are constant, and shared by all the series of a layout. A node's spec ends with its parameters, and
+its children's specs follow it.
 """
 
 from aftercast.compiled.kernel import helper
-from aftercast.compiled.pointers import Cells, at, cells_at, prefetch
+from aftercast.compiled.pointers import Cells, at, cells_at, prefetch, widened
 
 (
     UPDATE,  # address of the kernel that learns
@@ -21,7 +21,7 @@ from aftercast.compiled.pointers import Cells, at, cells_at, prefetch
     SCRATCH,  # address of the node's working cells, which keep nothing between calls
     HISTORY,  # where the series' ring of recent values starts in its block
     CAPACITY,  # cells in that ring
-    PREFETCH,  # address of the cell that says where `prefetch_next` goes on
+    PREFETCH,  # address of a cell that holds the next address to prefetch, or 0
     PARAMS,  # the first parameter
 ) = range(15)
 
@@ -29,7 +29,7 @@ from aftercast.compiled.pointers import Cells, at, cells_at, prefetch
 @helper
 def block_of(state: Cells, spec: Cells) -> Cells:
     """The whole block of the series that `state` belongs to."""
-    return at(state, -spec[STATE])
+    return at(widened(state), -spec[STATE])
 
 
 @helper
@@ -42,13 +42,14 @@ def history_at(state: Cells, spec: Cells, tick: int) -> float:
 def prefetch_next(spec: Cells) -> None:
     """Start loading three more cache lines of the next entry's block, if it is another series'.
 
-    Among many series each block is far from the cache. Asking for all of it at once only stalls.
+    With many series, a block is rarely in the processor's cache. Asking for all of it at once would stall,
+    so each model's turn asks for a little.
     """
-    ahead = cells_at(spec[PREFETCH])
-    if ahead[0]:
+    address = cells_at(spec[PREFETCH])
+    if address[0]:
         for line in range(3):
-            prefetch(at(cells_at(ahead[0]), 8 * line))
-        ahead[0] += 3 * 64
+            prefetch(at(cells_at(address[0]), 8 * line))
+        address[0] += 3 * 64
 
 
 @helper

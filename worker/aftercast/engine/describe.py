@@ -70,6 +70,6 @@ def describe(series: str, block: Floats, layout: Layout) -> SeriesView:
         rule=layout.rule_names[0],
         models=models,
         shadows=shadows,
-        tolerance=layout.bound,
+        tolerance=layout.tolerance,
         over_tolerance=layout.flag_at is not None and bool(block[layout.flag_at]),
     )

@@ -4,84 +4,21 @@ The values that a fit was given are part of the series' state. So a fit that a r
 run again, and the output never depends on how long a fit took.
 """
 
-import os
-import signal
-import threading
-import time
-import warnings
-from collections.abc import Callable, Sequence
-from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
 from dataclasses import dataclass
 
 import numpy as np
 
 from aftercast.compiled.arrays import Floats
-from aftercast.engine.state.cells import COUNT, NEXT_FIT
-from aftercast.engine.state.layout import DUE, FIRST_TICK, NEXT_REQUEST, VALUES, VALUES_COUNT, Layout, TopNode
+from aftercast.engine.fit_pool import Fitted, submit
+from aftercast.engine.state.cells import COUNT, DUE, FIRST_TICK, FIT_COUNT, FIT_VALUES, NEXT_FIT, NEXT_REQUEST
+from aftercast.engine.state.layout import Layout, TopNode
 from aftercast.engine.state.stored_layout import recent_values
 from aftercast.engine.step.kernels import relearn
-from aftercast.models.base import Fit, FitSchedule
+from aftercast.models.base import FitSchedule
 
 #: A fit whose process dies is tried this many times in all before it counts as failed.
 ATTEMPTS = 3
-#: One thread a process: the pool already fills the cores, and a sum's order then never varies.
-_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
-
-_pool: Executor | None = None
-_pool_lock = threading.Lock()
-
-Fitted = list[Floats] | None
-
-
-def shut_down() -> None:
-    """Stop the pool, if one was started, without waiting for its fits."""
-    global _pool
-    with _pool_lock:
-        if _pool is not None:
-            _pool.shutdown(wait=True, kill_workers=True)  # type: ignore[call-arg]
-            _pool = None
-
-
-def _submit(chain: Sequence[Callable[[Floats, int], Fit]], values: Floats, first_tick: int) -> Future[Fitted]:
-    global _pool
-    import loky
-
-    with _pool_lock:
-        _pool = loky.get_reusable_executor(
-            timeout=300, initializer=_serve_parent, initargs=(os.getpid(),), env=_ONE_THREAD
-        )
-        assert _pool is not None
-        return _pool.submit(_fit_chain, chain, values, first_tick)
-
-
-def _serve_parent(parent: int) -> None:
-    """Yield the cores to the parent, leave Ctrl-C to it, and end when it does, even by kill -9."""
-
-    def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.5)
-        os._exit(0)
-
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    if hasattr(os, "nice"):
-        os.nice(5)
-    threading.Thread(target=watch, daemon=True).start()
-
-
-def _fit_chain(chain: Sequence[Callable[[Floats, int], Fit]], values: Floats, first_tick: int) -> Fitted:
-    fitted = []
-    try:
-        with warnings.catch_warnings(), np.errstate(all="ignore"):
-            warnings.simplefilter("ignore")
-            for fit in chain:
-                cells, adjusted = fit(values, first_tick)
-                fitted.append(cells)
-                values = values if adjusted is None else adjusted
-    except (MemoryError, ImportError):
-        raise  # These say nothing of the data, so they must not decide the output.
-    except Exception:
-        return None
-    return fitted if all(np.isfinite(cells).all() for cells in fitted) else None
 
 
 @dataclass(slots=True)
@@ -103,14 +40,14 @@ class Fitter:
         """Start and take up the fits that are due. False while one that is due is still running."""
         count, ready, soonest = block[COUNT], True, np.inf
         for schedule, offset in layout.schedules.items():
-            state = block[offset : offset + VALUES + schedule.window]
+            state = block[offset : offset + FIT_VALUES + schedule.window]
             while True:
                 request_at = max(state[NEXT_REQUEST], schedule.min_history)
                 if count < (state[DUE] or request_at):
                     break
                 if not state[DUE]:
                     values, state[FIRST_TICK] = recent_values(block, layout.stored, schedule.window)
-                    state[VALUES : VALUES + len(values)], state[VALUES_COUNT] = values, len(values)
+                    state[FIT_VALUES : FIT_VALUES + len(values)], state[FIT_COUNT] = values, len(values)
                     state[NEXT_REQUEST], state[DUE] = (
                         count + schedule.refit_every,
                         count + schedule.refit_delay,
@@ -167,9 +104,11 @@ class Fitter:
         ]
         for (node, state), cells in zip(nodes, fitted, strict=True):
             block[state : state + node.fitted] = cells
-        relearn.call(block.ctypes.data, layout.address + 8 * job.top.spec, first_tick)
+        relearn.call(block, layout.cells[job.top.spec :], first_tick)
 
 
 def _start(top: TopNode, state: Floats) -> Future[Fitted]:
     chain = [node.fit for node in top.node.walk() if node.fit]
-    return _submit(chain, state[VALUES : VALUES + int(state[VALUES_COUNT])].copy(), int(state[FIRST_TICK]))
+    return submit(
+        chain, state[FIT_VALUES : FIT_VALUES + int(state[FIT_COUNT])].copy(), int(state[FIRST_TICK])
+    )

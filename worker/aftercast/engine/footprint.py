@@ -61,5 +61,4 @@ def _longest_season(profile: Profile) -> int:
 
 
 def _rule_cells(rule: RuleNode, models: int) -> int:
-    own = rule.shared + rule.columns * models + rule.matrices * models**2
-    return own + (_rule_cells(rule.inner, models) if rule.inner else 0)
+    return rule.size(models) + (_rule_cells(rule.inner, models) if rule.inner else 0)

@@ -151,12 +151,12 @@ class Profile(Section):
         return [rule.label for rule in (self.rule, *self.shadow)]
 
     def bank(self, shape: Shape) -> tuple[Node, ...]:
-        """The top nodes. A built-in model gives way to a listed one of the same name."""
+        """The top nodes. A built-in model that has a listed one's name gets the prefix `default.`."""
         tops = [(model.kind == "default", node) for model in self.models for node in model.nodes(shape)]
         taken = {inner.name for built_in, node in tops if not built_in for inner in node.walk()}
 
-        def giving_way(node: Node) -> Node:
+        def renamed(node: Node) -> Node:
             name = f"default.{node.name}" if node.name in taken else node.name
-            return replace(node, name=name, children=tuple(map(giving_way, node.children)))
+            return replace(node, name=name, children=tuple(map(renamed, node.children)))
 
-        return tuple(giving_way(node) if built_in else node for built_in, node in tops)
+        return tuple(renamed(node) if built_in else node for built_in, node in tops)

@@ -1,15 +1,10 @@
-"""Monitoring (Simmons 1985): flag a series while its recent error is above the user's tolerance."""
+"""A profile's `tolerance`: the recent error above which a series raises an alert."""
 
 from typing import Self
 
 from pydantic import Field, model_validator
 
 from aftercast.section import Section
-
-#: A series is judged from this many observations on. Before that, one error is most of the mean.
-SETTLED = 10
-#: A flagged series is cleared at this share of its limit, so one that hovers at the limit does not flap.
-RECOVERY = 0.9
 
 
 class Tolerance(Section):
@@ -36,8 +31,3 @@ class Tolerance(Section):
     def bound(self) -> tuple[str, float]:
         """The measure's name, and its limit."""
         return next(iter(self.model_dump(exclude_none=True).items()))
-
-
-def is_over(was_over: bool, recent: float, limit: float) -> bool:
-    """An unknown error changes nothing."""
-    return not recent <= RECOVERY * limit if was_over else recent > limit

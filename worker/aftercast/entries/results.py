@@ -28,7 +28,7 @@ class Alert(NamedTuple):
 
 @dataclass(slots=True)
 class Trace:
-    """The forecasts that stood for the values of those rows of a batch that share a bank.
+    """What was forecast for the values in some rows of a batch: those whose series share a layout.
 
     Arrays are indexed by position in `rows`, then by steps ahead less one. NaN marks no forecast.
     """
@@ -72,7 +72,7 @@ class Results:
 
 @dataclass(slots=True)
 class Bucketed(Results):
-    """Results where an accepted row is any number of observations, so that only `refused` is by row."""
+    """Results with buckets. An event closes any number of buckets, so only `refused` is by row."""
 
     #: Closed buckets, and the rows of series without buckets, in the order of the rows that gave them.
     observations: Batch = field(kw_only=True)

@@ -17,7 +17,7 @@ from aftercast.compiled.pointers import Cells, at
     SQUARE,
     PUBLISHED_ABSOLUTE,
     PUBLISHED_SQUARE,
-    PAIRED_ABSOLUTE,  # where the naive forecast stood too
+    PAIRED_ABSOLUTE,  # where there was a naive forecast too
     NAIVE_ABSOLUTE,
     PERCENTAGES,  # how many values were not zero
     PERCENTAGE,

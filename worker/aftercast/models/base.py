@@ -1,12 +1,8 @@
 """The interface of a model: its settings, and two kernels over its own cells of state.
 
-    update(state, spec, tick, y)                  learn the value at step `tick`; NaN is a missing step
-    forecast(state, spec, tick, mean, variance)   write the forecast of step tick + 1 + h into mean[h]
-
-A fresh state is all zeros, and NaN in a state means that the model has diverged. `forecast` changes no
-state. `mean` and `variance` arrive full of NaN: a model sleeps by leaving `mean` alone, and may leave
-`variance` alone. The seasonal phase is `tick % season`. A tick can repeat, and over a long gap it leaps
-by whole seasons.
+A fresh state is all zeros, and NaN in a state means that the model has diverged. A tick is the number of a
+step in its series, counted from 1, so the seasonal phase is `tick % season`. A tick can repeat, and over a
+long gap it leaps by whole seasons.
 
 A transform is a node with children. It hands them changed values and changes their forecasts back.
 """
@@ -16,12 +12,26 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from aftercast.compiled.arrays import Floats
+from aftercast.compiled.bounds import Limit, read_only
 from aftercast.compiled.kernel import Kernel
+from aftercast.compiled.pointers import Cells
 from aftercast.section import Method
 
 #: The first cells of a model that has a likelihood: its log, the order p + q, the number of estimated
 #: parameters, and the sample size.
 LOG_LIKELIHOOD, ORDER, ESTIMATED, SAMPLE, LIKELIHOOD_CELLS = range(5)
+
+
+def update(state: Cells, spec: Cells, tick: int, y: float) -> None:
+    """Learn the value at step `tick`. NaN is a missing step."""
+
+
+def forecast(state: Cells, spec: Cells, tick: int, mean: Cells, variance: Cells) -> None:
+    """Write the forecast of step tick + 1 + h into mean[h], for each h below the horizon. Change no state.
+
+    `mean` and `variance` arrive full of NaN. A model that has no forecast leaves `mean` alone, and is said
+    to sleep. Any model may leave `variance` alone.
+    """
 
 
 class FitSchedule(NamedTuple):
@@ -72,6 +82,16 @@ class Node:
     fit: Callable[[Floats, int], Fit] | None = None
     #: Set on the top node of a chain that is fitted.
     schedule: FitSchedule | None = None
+
+    def __post_init__(self) -> None:
+        self.update.require(update, f"model {self.name}")
+        self.forecast.require(forecast, f"model {self.name}")
+
+    def limits(self, horizon: int) -> tuple[dict[str, Limit], dict[str, Limit]]:
+        """The cells that `update` and `forecast` may use."""
+        forecasts = Limit(len(self.leaves()) * horizon)
+        forecasting = {"state": read_only(self.size), "mean": forecasts, "variance": forecasts}
+        return {"state": Limit(self.size)}, forecasting
 
     def walk(self) -> Iterator["Node"]:
         """This node and its descendants, parents first."""

@@ -12,7 +12,7 @@ SHORTEST_REST = 8.0
 
 @helper
 def rest(remaining: Cells, spec: Cells, y: float) -> float:
-    """Count down the model's rest. Returns y, or NaN, a missing step, if y is not positive."""
+    """Count down the steps that the model must sleep. Returns y, or NaN (missing) if y is not positive."""
     if y <= 0.0:
         remaining[0] = max(spec[SEASON], SHORTEST_REST)
         return nan

@@ -1,24 +1,35 @@
 """The interface of a rule: its settings, and two kernels over its own cells of state.
 
-    combine(state, spec, mean, variance, weight) -> the combined forecast
-    update(state, spec, mean, variance, weight, combined, y)
-
-`mean[k]` is model k's forecast, NaN while it sleeps; at least one model is awake. `variance[k]` is the
-variance that it stated, or NaN. `combine` writes every `weight[k]`, zero for a sleeper, and changes no
-state. `update` gets back what `combine` saw and gave, once the value is known. Each horizon has its own
-state, which starts as zeros: the shared cells, then columns of one cell a model, then square matrices.
+Each distance ahead has its own state, which starts as zeros: the shared cells, then columns of one cell a
+model, then square matrices.
 """
 
 from dataclasses import dataclass
-from math import isnan
+from math import isnan, nan
 from typing import ClassVar, Literal, NamedTuple
 
 from pydantic import Field
 
+from aftercast.compiled.bounds import Limit, read_only
 from aftercast.compiled.kernel import Kernel, helper
 from aftercast.compiled.pointers import Cells, at
 from aftercast.compiled.spec import KEPT, WIDTH
 from aftercast.section import Method
+
+
+def combine(state: Cells, spec: Cells, mean: Cells, variance: Cells, weight: Cells) -> float:
+    """Write every `weight[k]`, zero for a model that sleeps, and return the combined forecast.
+
+    `mean[k]` is model k's forecast, NaN while it sleeps; at least one model is awake. `variance[k]` is the
+    variance that it stated, or NaN. Change no state.
+    """
+    raise NotImplementedError
+
+
+def update(
+    state: Cells, spec: Cells, mean: Cells, variance: Cells, weight: Cells, combined: float, y: float
+) -> None:
+    """Learn from the value y. The other arguments are what `combine` was given, and gave, for it."""
 
 
 class Member(NamedTuple):
@@ -43,6 +54,22 @@ class RuleNode:
     scratch: int = 0
     #: A rule that this one wraps. Its spec follows this one's.
     inner: "RuleNode | None" = None
+
+    def __post_init__(self) -> None:
+        self.update.require(update, "a rule")
+        self.combine.require(combine, "a rule")
+
+    def size(self, models: int) -> int:
+        """Cells of state, without the inner rule's."""
+        return self.shared + self.columns * models + self.matrices * models**2
+
+    def limits(self, models: int) -> tuple[dict[str, Limit], dict[str, Limit]]:
+        """The cells that `update` and `combine` may use."""
+        given = {"mean": read_only(models), "variance": read_only(models)}
+        return (
+            given | {"state": Limit(self.size(models)), "weight": read_only(models)},
+            given | {"state": read_only(self.size(models)), "weight": Limit(models)},
+        )
 
 
 class Rule(Method):
@@ -85,6 +112,8 @@ def weighted_mean(mean: Cells, weight: Cells, models: int) -> float:
             total, awake = total + weight[k], awake + 1.0
             if heaviest < 0 or weight[k] > weight[heaviest]:
                 heaviest = k
+    if heaviest < 0:  # A wrapping rule's corrections can leave no forecast.
+        return nan
     usable = 1e-300 < total < 1e300
     scale = 1.0 / (total if usable else awake)
     # Summing offsets keeps the digits of a large level, and gives a common forecast back exactly.

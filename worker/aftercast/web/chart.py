@@ -23,7 +23,7 @@ _COLUMNS = ("n", "ts", "value", "forecast", "lower", "upper")
 
 
 class Chart:
-    """Each value beside the forecast, interval and weights that stood for it."""
+    """Each value beside the forecast, interval and weights that were made for it."""
 
     def __init__(self) -> None:
         self._points: deque[tuple[float, ...]] = deque(maxlen=MAX_POINTS)
@@ -46,7 +46,7 @@ class Chart:
             self._standing = (row[FORECAST], row[LOWER], row[UPPER])
 
     def weigh(self, n: int, models: tuple[str, ...], weights: ArrayLike) -> None:
-        """Note the weights that stand for observation `n`."""
+        """Note the weights of the forecast made for observation `n`."""
         self._weights[n] = models, np.array(weights, np.float32)
         if len(self._weights) > 2 * MAX_POINTS:
             self._weights = dict(sorted(self._weights.items())[-MAX_POINTS - 1 :])

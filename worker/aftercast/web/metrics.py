@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 _REASONS = (*parser.REASONS, "duplicate", "late", "no_profile", "series_limit", "wrong_partition")
 
 _TOTALS = {
-    "scored": ("intervals", "Observations for which an interval stood."),
+    "scored": ("intervals", "Observations that had an interval."),
     "covered": ("intervals_covered", "Observations that fell inside their interval."),
     "model_resets": ("model_resets", "Models that diverged and were started again."),
     "fits": ("fits", "Batch fits of models."),
@@ -34,7 +34,7 @@ _PER_SERIES = {
     "forecast": ("forecast", "The combined forecast of the next observation."),
     "lower": ("lower", "The lower bound of the forecast's interval."),
     "upper": ("upper", "The upper bound of the forecast's interval."),
-    "error": ("error", "The last observation minus the forecast that stood for it."),
+    "error": ("error", "The last observation minus the forecast made for it."),
     "mae": ("mae", "Recent mean absolute error."),
     "rmse": ("rmse", "Recent root mean squared error."),
     "mase": ("mase", "Recent mean absolute error relative to the naive forecast's."),

@@ -1,7 +1,7 @@
 """Names for the cells that compiled code and Python share.
 
-A series' block starts with its header. A layout is the constant table that tells the kernel where all else
-is in the blocks of one layout. A pending holds the forecasts made for one step until its value comes.
+A series' state is one block of float64 cells, which starts with the header. The header is stored, so a
+change to it needs an entry in `migrations.py`.
 """
 
 from enum import IntEnum
@@ -14,24 +14,24 @@ from aftercast.engine.clock import clock
     COUNT,  # observations learned
     TICK,  # steps since the series began, missing ones included
     TS,  # the latest observation's time, in milliseconds
-    TARGET_TS,
-    VALUE,
-    ERROR,
+    TARGET_TS,  # the time that the next forecast is for
+    VALUE,  # the latest observation
+    ERROR,  # its value less the forecast made for it
     PEAK,  # the largest magnitude seen
-    NEXT_FIT,  # the count at which a batch fit next needs attention
-    COVERAGE,
-    NAIVE_ERRORS,
+    NEXT_FIT,  # the count at which a batch fit must next be started or taken up
+    COVERAGE,  # the recent share of values inside their interval
+    NAIVE_ERRORS,  # the recent errors of repeating the last value
 ) = range(10)
 CLOCK = NAIVE_ERRORS + running.CELLS
 HEADER = CLOCK + clock.CELLS
 
-# The layout. Cells that say "at" hold an offset into the block, "from" an offset into the layout.
+# A layout, as kernels see it. "At" marks an offset into the block, "from" an offset into the layout.
 (
-    NUMBER,  # the layout's number
+    NUMBER,  # among the engine's layouts
     MODELS,
     RULES,  # the published rule and the shadow rules
-    DISTANCES,  # the horizon: each step ahead has its own distance of rules, interval and pending
-    PENDING_CELLS,
+    DISTANCES,  # the horizon: each distance ahead has its own rule states, interval and pending forecasts
+    PENDING_CELLS,  # the size of one pending forecast
     FIXED_STEP,
     FIXED_MONTHS,
     AUTO_SEASON,
@@ -39,34 +39,55 @@ HEADER = CLOCK + clock.CELLS
     LEVEL,
     Z,  # the normal quantile of LEVEL
     FIRST_NAME,  # the number of the first model's name, among all the engine's
-    MODEL_OUTPUT,  # address of the cells that the models write their forecasts to
-    ERRORS_AT,  # the running errors of each rule, then of each model
+    MODEL_OUTPUT,  # address of the cells that the models write their means and variances to
+    ERRORS_AT,  # the recent errors of each rule, then of each model
     BANK_FROM,  # the spec of the node whose children are the bank
     LEAVES_FROM,  # each model's spec; negated for an outside source
     SOURCES_FROM,  # for each of the engine's sources, its model's state, or 0
     STARTS_FROM,  # each rule's `start`
-    DISTANCES_FROM,
+    DISTANCES_FROM,  # for each distance, the cells named below
     LAYOUT_CELLS,
 ) = range(20)
 PENDING_AT, INTERVAL_AT, RULES_FROM, DISTANCE_CELLS = range(4)
 
-# A pending: these, the models' means, their variances, then each rule's forecast followed by its weights.
+# A pending forecast is all that was forecast for one tick, kept until its value comes: these cells, the
+# models' means, their variances, then each rule's forecast followed by its weights.
 TARGET, LOWER, UPPER, MEANS = range(4)
 
-# A series' row in the directory.
-BLOCK, LAYOUT, PAUSED, DIRECTORY_CELLS = range(4)
+# A fit schedule's state.
+(
+    NEXT_REQUEST,  # the count at which the next fit is started
+    DUE,  # the count at which the running fit is taken up, or 0 if none runs
+    FIRST_TICK,  # of the values that it was given
+    FIT_COUNT,  # how many there are
+    FIT_VALUES,
+) = range(5)
+
+# A series' row in the directory: the addresses of its block and layout, and its `Progress`.
+BLOCK, LAYOUT, PROGRESS, DIRECTORY_CELLS = range(4)
 
 # The engine's running totals.
 SCORED, COVERED, RESETS, TOTAL_CELLS = range(4)
+
+
+class Progress(IntEnum):
+    """Where a series stands between learning a value and forecasting the next."""
+
+    READY = 0
+    #: It needs a new layout or a fit, which only Python can give it.
+    PAUSED = 1
+    #: It has been given that, and has yet to forecast.
+    RESUMED = 2
 
 
 class Stage(IntEnum):
     """How far an entry of the batch has come."""
 
     NEW = 0
-    #: Learned, but its series needs a new layout or a fit before it can forecast.
-    PAUSED = 1
+    #: Its series was paused before it could forecast.
+    LEARNED = 1
     DONE = 2
     DUPLICATE = 3
     LATE = 4
-    UNSERVED = 5
+    #: Refused before it reached the kernel.
+    REFUSED = 5

@@ -1,4 +1,7 @@
-"""A layout: where everything sits in the blocks of the series that share a profile and a season."""
+"""A layout: where everything sits in the blocks of the series that share a profile and a season.
+
+It has two other forms. `cells` is the constant table that kernels read, and `stored` goes into snapshots.
+"""
 
 from collections.abc import Sequence
 from statistics import NormalDist
@@ -7,11 +10,20 @@ from typing import NamedTuple
 import numpy as np
 
 from aftercast.compiled import running, spec
+from aftercast.compiled.bounds import Limit, read_only
+from aftercast.compiled.checked import address_of
 from aftercast.compiled.kernel import Kernel
 from aftercast.engine import interval
 from aftercast.engine.profile import Profile
 from aftercast.engine.state import cells, open_bucket
-from aftercast.engine.state.stored_layout import HISTORY_PART, PENDING_PART, Part, StoredLayout
+from aftercast.engine.state.stored_layout import (
+    FITS_PART,
+    HEADER_PART,
+    HISTORY_PART,
+    PENDING_PART,
+    Part,
+    StoredLayout,
+)
 from aftercast.entries.duration import Step
 from aftercast.models.base import FitSchedule, Node, Shape
 from aftercast.rules.base import Member, RuleNode
@@ -19,16 +31,25 @@ from aftercast.rules.bias import with_bias_correction
 
 #: Enough for the seasonal models to catch up once the season has been inferred.
 SHORTEST_HISTORY = 16
-#: A schedule's state: these, then the values that the fit in progress was given.
-NEXT_REQUEST, DUE, FIRST_TICK, VALUES_COUNT, VALUES = range(5)
 
 
 class TopNode(NamedTuple):
-    """A top node of the bank, with where its spec and each of its nodes' state begins."""
+    """A top node of the bank, with the offsets of its spec and of the state of each node in its `walk`."""
 
     node: Node
     spec: int
     states: tuple[int, ...]
+
+
+class _Call(NamedTuple):
+    """One of the two kernels that a spec points to."""
+
+    #: Where the spec starts, and which of its cells holds the kernel's address.
+    start: int
+    cell: int
+    kernel: Kernel
+    owner: str
+    limits: dict[str, Limit]
 
 
 def part_name(node: Node) -> str:
@@ -36,7 +57,7 @@ def part_name(node: Node) -> str:
 
 
 class Layout:
-    """Builds the stored, for storage, and the layout, for the kernel."""
+    """Making one is cheap and compiles nothing. Call `link` before any kernel uses it."""
 
     def __init__(
         self, profile: Profile, season: int, number: int, first_name: int, sources: Sequence[str]
@@ -52,12 +73,12 @@ class Layout:
         self._size = 0
         self._cells: list[float] = [0.0] * cells.LAYOUT_CELLS
         self._buffers: list[np.ndarray] = []
-        self._kernels: list[tuple[int, Kernel]] = []
+        self._kernels: list[_Call] = []
         self._states: dict[str, int] = {}
         self._specs: dict[str, int] = {}
 
         # Cells that every observation touches come first, and the history last.
-        self._add_part(Part("header", cells.HEADER))
+        self._add_part(Part(HEADER_PART, cells.HEADER))
         self.errors_at = self._size
         for name in (
             *(f"rule {name}" for name in self.rule_names),
@@ -67,13 +88,15 @@ class Layout:
         self.tops = self._add_bank(bank)
         self.pending_at = self._add_distances()
         self.schedules = {
-            schedule: self._add_part(Part(f"fits {tuple(schedule)}", VALUES + schedule.window))
+            schedule: self._add_part(
+                Part(f"{FITS_PART} {tuple(schedule)}", cells.FIT_VALUES + schedule.window)
+            )
             for schedule in dict.fromkeys(node.schedule for node in bank)
             if schedule
         }
         #: The tolerance's measure and limit, and the cell that is 1 while the series is over it.
-        self.bound = profile.tolerance.bound if profile.tolerance else None
-        self.flag_at = self._add_part(Part("over tolerance", 1)) if self.bound else None
+        self.tolerance = profile.tolerance.bound if profile.tolerance else None
+        self.flag_at = self._add_part(Part("over tolerance", 1)) if self.tolerance else None
         self.bucket = self._add_bucket()
         self._add_history(bank)
         self._fill_cells(profile.level, first_name, sources)
@@ -81,14 +104,15 @@ class Layout:
 
     @property
     def kernels(self) -> list[Kernel]:
-        return [kernel for _, kernel in self._kernels]
+        return [call.kernel for call in self._kernels]
 
     def link(self) -> None:
-        """Load the kernels, and make the layout."""
-        for cell, kernel in self._kernels:
-            self._cells[cell] = kernel.address
+        """Load the kernels, and make `cells`."""
+        for start, cell, kernel, owner, limits in self._kernels:
+            own = {"spec": read_only(int(self._cells[start + spec.SPAN]))}
+            self._cells[start + cell] = kernel.link(owner, limits | own)
         self.cells = np.array(self._cells, dtype=np.float64)
-        self.address: int = self.cells.ctypes.data
+        self.address = address_of(self.cells)
 
     def fitted_on(self, schedule: FitSchedule) -> list[TopNode]:
         return [top for top in self.tops if top.node.schedule == schedule]
@@ -104,14 +128,18 @@ class Layout:
 
     def _scratch(self, size: int) -> int:
         self._buffers.append(np.zeros(size))
-        return int(self._buffers[-1].ctypes.data)
+        return address_of(self._buffers[-1])
 
-    def _add_spec(self, fields: dict[int, float], params: Sequence[float], *kernels: Kernel) -> int:
+    def _add_spec(self, fields: dict[int, float], params: Sequence[float]) -> int:
         length = spec.PARAMS + len(params)
         fields = {spec.SEASON: self.season, spec.LENGTH: length, spec.SPAN: length, **fields}
-        start = self._add_table([*(fields.get(field, 0.0) for field in range(spec.PARAMS)), *params])
-        self._kernels += zip((start + spec.UPDATE, start + spec.FORECAST), kernels, strict=False)
-        return start
+        return self._add_table([*(fields.get(field, 0.0) for field in range(spec.PARAMS)), *params])
+
+    def _add_kernels(
+        self, start: int, owner: str, kernels: Sequence[Kernel], limits: Sequence[dict[str, Limit]]
+    ) -> None:
+        for cell, kernel, limit in zip((spec.UPDATE, spec.FORECAST), kernels, limits, strict=True):
+            self._kernels.append(_Call(start, cell, kernel, owner, limit))
 
     def _close(self, start: int) -> int:
         """Make the spec at `start` span all that was added after it."""
@@ -137,7 +165,10 @@ class Layout:
             spec.HORIZON: self.horizon,
             spec.SCRATCH: self._scratch(node.scratch),
         }
-        start = self._specs[node.name] = self._add_spec(fields, node.params, node.update, node.forecast)
+        start = self._specs[node.name] = self._add_spec(fields, node.params)
+        self._add_kernels(
+            start, f"model {node.name}", (node.update, node.forecast), node.limits(self.horizon)
+        )
         for child in node.children:
             self._add_node(child)
         return self._close(start)
@@ -152,13 +183,15 @@ class Layout:
         for ahead in range(1, self.horizon + 1):
             pending = self._add_part(Part(f"{PENDING_PART} {ahead}", ahead * self.pending_cells))
             calibration = self._add_part(Part(f"interval {ahead} at {self.profile.level}", interval.CELLS))
-            specs = [self._add_rule(f"rule {name} {ahead}", rule, ahead) for name, rule in rules.items()]
+            specs = [
+                self._add_rule(name, f"rule {name} {ahead}", rule, ahead) for name, rule in rules.items()
+            ]
             distances += [pending, calibration, specs[0]]
         self._cells[cells.DISTANCES_FROM] = self._add_table(distances)
         return int(distances[cells.PENDING_AT])
 
-    def _add_rule(self, name: str, rule: RuleNode, ahead: int) -> int:
-        part = Part(name, rule.shared, rule.columns, rule.matrices)
+    def _add_rule(self, name: str, part_name: str, rule: RuleNode, ahead: int) -> int:
+        part = Part(part_name, rule.shared, rule.columns, rule.matrices)
         fields: dict[int, float] = {
             spec.STATE: self._add_part(part),
             spec.SIZE: part.size(len(self.names)),
@@ -167,9 +200,10 @@ class Layout:
             spec.HORIZON: ahead,
             spec.SCRATCH: self._scratch(rule.scratch),
         }
-        start = self._add_spec(fields, rule.params, rule.update, rule.combine)
+        start = self._add_spec(fields, rule.params)
+        self._add_kernels(start, f"rule {name}", (rule.update, rule.combine), rule.limits(len(self.names)))
         if rule.inner:
-            self._add_rule(f"{name} inner", rule.inner, ahead)
+            self._add_rule(name, f"{part_name} inner", rule.inner, ahead)
         return self._close(start)
 
     def _add_bucket(self) -> open_bucket.OpenBucket | None:
@@ -185,9 +219,9 @@ class Layout:
         needs += [schedule.window + schedule.refit_delay for schedule in self.schedules]
         capacity = max(SHORTEST_HISTORY, *needs)
         history = self._add_part(Part(HISTORY_PART, capacity))
-        ahead = self._scratch(1)
+        prefetch = self._scratch(1)
         for start in self._specs.values():
-            self._cells[start + spec.PREFETCH] = ahead
+            self._cells[start + spec.PREFETCH] = prefetch
             self._cells[start + spec.HISTORY], self._cells[start + spec.CAPACITY] = history, capacity
 
     def _fill_cells(self, level: float, first_name: int, sources: Sequence[str]) -> None:

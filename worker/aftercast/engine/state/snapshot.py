@@ -1,8 +1,8 @@
 """A series' state as bytes.
 
-    "ACSS" | version: u16 | CRC-32 of the rest: u32 | length of the manifest: u32 | manifest | cells
+    "ACSS" | version: u16 | CRC-32 of the rest: u32 | length of the layout: u32 | layout | cells
 
-Integers and the float64 cells are little-endian. The manifest is zlib-compressed JSON that names the
+Integers and the float64 cells are little-endian. The layout is zlib-compressed JSON that names the
 block's season, models and parts. Later versions keep the first three fields as they are, and their CRC
 covers the version too, so damage is never mistaken for a newer format.
 """
@@ -17,12 +17,11 @@ import orjson
 from aftercast.compiled.arrays import Floats
 from aftercast.engine.clock import clock
 from aftercast.engine.profile import MAX_SEASON
-from aftercast.engine.state.cells import CLOCK, COUNT, HEADER, TICK
-from aftercast.engine.state.layout import VALUES, VALUES_COUNT
-from aftercast.engine.state.stored_layout import HISTORY_PART, Part, StoredLayout
+from aftercast.engine.state.cells import CLOCK, COUNT, FIT_COUNT, FIT_VALUES, HEADER, TICK
+from aftercast.engine.state.migrations import current_version, migrate
+from aftercast.engine.state.stored_layout import FITS_PART, HEADER_PART, HISTORY_PART, Part, StoredLayout
 
 MAGIC = b"ACSS"
-VERSION = 1
 MAX_LAYOUT_BYTES = 8 << 20
 
 _STAMP = struct.Struct("<4sH")
@@ -38,42 +37,53 @@ class NewerSnapshot(ValueError):
     """A later release wrote the snapshot."""
 
 
-def pack_layout(manifest: StoredLayout) -> bytes:
-    """The manifest as `encode` takes it."""
-    parts = [list(part) for part in manifest.parts]
-    packed = zlib.compress(
-        orjson.dumps({"season": manifest.season, "models": manifest.models, "parts": parts}), 9
-    )
+def pack_layout(layout: StoredLayout) -> bytes:
+    """The layout as `encode` takes it."""
+    fields = {"season": layout.season, "models": layout.models, "parts": list(map(list, layout.parts))}
+    packed = zlib.compress(orjson.dumps(fields), 9)
     return _U32.pack(len(packed)) + packed
 
 
 def encode(packed_layout: bytes, block: Floats) -> bytes:
-    stamp, cells = _STAMP.pack(MAGIC, VERSION), block.astype("<f8", copy=False).data
+    stamp, cells = _STAMP.pack(MAGIC, current_version()), block.astype("<f8", copy=False).data
     checksum = zlib.crc32(cells, zlib.crc32(packed_layout, zlib.crc32(stamp)))
     return b"".join((stamp, _U32.pack(checksum), packed_layout, cells))
 
 
 def decode(snapshot: bytes) -> tuple[StoredLayout, Floats]:
-    """The manifest and a read-only block."""
+    """The layout and the block, migrated to the current version. Do not write to the block."""
+    version = _version(snapshot)
+    start = _BODY + _U32.size
+    end = start + int.from_bytes(snapshot[_BODY:start], "little")
+    layout = _unpack_layout(snapshot[start:end])
+    if len(snapshot) - end != 8 * layout.size:
+        raise DamagedSnapshot("its length does not match its layout")
+    try:
+        layout, block = migrate(version, layout, np.frombuffer(snapshot, "<f8", offset=end))
+    except (ValueError, LookupError, OverflowError) as error:
+        raise DamagedSnapshot(f"it is not what version {version} wrote: {error}") from None
+    if layout.parts[0] != Part(HEADER_PART, HEADER):
+        raise DamagedSnapshot(f"its header is not what version {version} wrote")
+    if not _sound_header(block[:HEADER].tolist()) or not all(
+        _sound_schedule(block[at : at + FIT_VALUES].tolist(), window) for at, window in _schedules(layout)
+    ):
+        raise DamagedSnapshot("its counters are out of range")
+    return layout, block
+
+
+def _version(snapshot: bytes) -> int:
+    """The version of a snapshot that is whole, and that this release can read."""
     if len(snapshot) < _BODY or not snapshot.startswith(MAGIC):
         raise DamagedSnapshot("it does not start as a snapshot does")
     view = memoryview(snapshot)
     if zlib.crc32(view[_BODY:], zlib.crc32(view[: _STAMP.size])) != _U32.unpack_from(view, _STAMP.size)[0]:
         raise DamagedSnapshot("its checksum does not match")
-    if (version := _STAMP.unpack_from(view)[1]) > VERSION:
-        raise NewerSnapshot(f"its format is version {version}, and this release reads up to {VERSION}")
-    start = _BODY + _U32.size
-    end = start + int.from_bytes(view[_BODY:start], "little")
-    manifest = _unpack_layout(snapshot[start:end])
-    if len(snapshot) - end != 8 * manifest.size:
-        raise DamagedSnapshot("its length does not match its manifest")
-    block = np.frombuffer(snapshot, "<f8", offset=end)
-    if not _sound_header(block[:HEADER].tolist()) or not all(
-        _sound_schedule(block[at : at + VALUES].tolist(), window)
-        for at, window in _schedules(snapshot[start:end])
-    ):
-        raise DamagedSnapshot("its counters are out of range")
-    return manifest, block
+    version: int = _STAMP.unpack_from(view)[1]
+    if version > (newest := current_version()):
+        raise NewerSnapshot(f"its format is version {version}, and this release reads up to {newest}")
+    if not version:
+        raise DamagedSnapshot("no release has written version 0")
+    return version
 
 
 def _sound_header(header: list[float]) -> bool:
@@ -91,17 +101,16 @@ def _sound_header(header: list[float]) -> bool:
 
 
 def _sound_schedule(state: list[float], window: int) -> bool:
-    return all(0 <= cell < 2**62 for cell in state) and state[VALUES_COUNT] <= window
+    return all(0 <= cell < 2**62 for cell in state) and state[FIT_COUNT] <= window
 
 
 @lru_cache(maxsize=256)
-def _schedules(packed: bytes) -> list[tuple[int, int]]:
+def _schedules(layout: StoredLayout) -> list[tuple[int, int]]:
     """Where each fit schedule's state starts, and its window."""
-    manifest = _unpack_layout(packed)
     return [
-        (manifest.offsets[part.name], part.cells - VALUES)
-        for part in manifest.parts
-        if part.name.startswith("fits ") and part.cells >= VALUES
+        (layout.offsets[part.name], part.cells - FIT_VALUES)
+        for part in layout.parts
+        if part.name.startswith(f"{FITS_PART} ") and part.cells >= FIT_VALUES
     ]
 
 
@@ -109,21 +118,20 @@ def _schedules(packed: bytes) -> list[tuple[int, int]]:
 def _unpack_layout(packed: bytes) -> StoredLayout:
     try:
         fields = orjson.loads(zlib.decompressobj().decompress(packed, MAX_LAYOUT_BYTES))
-        manifest = StoredLayout(
+        layout = StoredLayout(
             fields["season"], tuple(fields["models"]), tuple(Part(*p) for p in fields["parts"])
         )
-        names = [part.name for part in manifest.parts]
-        numbers = [manifest.season, *(number for part in manifest.parts for number in part[1:])]
+        names = [part.name for part in layout.parts]
+        numbers = [layout.season, *(number for part in layout.parts for number in part[1:])]
         sound = (
-            all(isinstance(name, str) for name in (*manifest.models, *names))
+            all(isinstance(name, str) for name in (*layout.models, *names))
             and all(type(number) is int and 0 <= number < 2**31 for number in numbers)
-            and 1 <= manifest.season <= MAX_SEASON
+            and 1 <= layout.season <= MAX_SEASON
             and len(set(names)) == len(names)
-            and manifest.parts[0] == Part("header", HEADER)
-            and manifest.parts[names.index(HISTORY_PART)].cells > 0
+            and layout.parts[names.index(HISTORY_PART)].cells > 0
         )
     except (zlib.error, ValueError, LookupError, TypeError):
         sound = False
     if not sound:
-        raise DamagedSnapshot("its manifest cannot be read")
-    return manifest
+        raise DamagedSnapshot("its layout cannot be read")
+    return layout

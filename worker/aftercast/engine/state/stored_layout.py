@@ -1,18 +1,18 @@
-"""The named parts of a block, and how state is carried from one arrangement of them to another."""
+"""A layout as snapshots store it: the names and sizes of a block's parts. The names never change."""
 
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from aftercast.compiled.arrays import Floats
 from aftercast.engine.state.cells import TICK
 
 HISTORY_PART = "history"
-#: Panels are named by this prefix. They mean nothing under another bank, so they are never carried over.
-PENDING_PART = "panels"
+HEADER_PART = "header"
+#: The prefixes of the parts that hold pending forecasts, and of those that hold a fit schedule's state.
+PENDING_PART, FITS_PART = "panels", "fits"
 
 
 class Part(NamedTuple):
@@ -35,6 +35,14 @@ class StoredLayout:
     models: tuple[str, ...]
     parts: tuple[Part, ...]
 
+    def __hash__(self) -> int:
+        return self._hash
+
+    @cached_property
+    def _hash(self) -> int:
+        """Kept, because a recovery looks the layout up for every series."""
+        return hash((self.season, self.models, self.parts))
+
     @cached_property
     def offsets(self) -> dict[str, int]:
         sizes = [part.size(len(self.models)) for part in self.parts]
@@ -49,45 +57,16 @@ class StoredLayout:
 
     @cached_property
     def history(self) -> slice:
-        start = self.offsets[HISTORY_PART]
-        return slice(start, start + next(part.cells for part in self.parts if part.name == HISTORY_PART))
+        return self.span(HISTORY_PART)
+
+    def span(self, name: str) -> slice:
+        """Where a part lies in the block."""
+        part = next(part for part in self.parts if part.name == name)
+        return slice(self.offsets[name], self.offsets[name] + part.size(len(self.models)))
 
 
-def recent_values(block: Floats, stored: StoredLayout, limit: int) -> tuple[Floats, int]:
+def recent_values(block: Floats, layout: StoredLayout, limit: int) -> tuple[Floats, int]:
     """The series' last `limit` steps or fewer, NaN where missing, and the tick of the first."""
-    ring, last = block[stored.history], int(block[TICK])
+    ring, last = block[layout.history], int(block[TICK])
     first = max(1, last - min(limit, len(ring)) + 1)
     return ring[np.arange(first, last + 1) % len(ring)], first
-
-
-class Transfer:
-    """Copies what two manifests have in common: parts by name and shape, and within them models by name."""
-
-    def __init__(self, old: StoredLayout, new: StoredLayout) -> None:
-        self._old, self._new = old, new
-        before = {part.name: part for part in old.parts}
-        shared = [part for part in new.parts if before.get(part.name) == part]
-        shared = [part for part in shared if not part.name.startswith((HISTORY_PART, PENDING_PART))]
-        #: The names of the parts that are carried over.
-        self.kept = {part.name for part in shared}
-        models = [name for name in new.models if name in old.models]
-        self._source = np.concatenate([_cells(old, part, models) for part in shared])
-        self._target = np.concatenate([_cells(new, part, models) for part in shared])
-
-    def __call__(self, old: Floats, new: Floats) -> None:
-        new[self._target] = old[self._source]
-        ring = new[self._new.history]
-        values, first = recent_values(old, self._old, len(ring))
-        ring[:] = np.nan
-        ring[np.arange(first, first + len(values)) % len(ring)] = values
-
-
-def _cells(stored: StoredLayout, part: Part, models: list[str]) -> NDArray[np.int64]:
-    cells = [np.arange(part.cells)]
-    if part.columns or part.matrices:
-        count = len(stored.models)
-        chosen = np.array([stored.models.index(name) for name in models], dtype=np.int64)
-        cells += [part.cells + number * count + chosen for number in range(part.columns)]
-        pairs = part.cells + part.columns * count + (chosen[:, None] * count + chosen).ravel()
-        cells += [pairs + number * count * count for number in range(part.matrices)]
-    return stored.offsets[part.name] + np.concatenate(cells)

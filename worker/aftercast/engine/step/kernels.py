@@ -41,9 +41,9 @@ from aftercast.engine.state.cells import (
     NAIVE_ERRORS,
     NEXT_FIT,
     NUMBER,
-    PAUSED,
     PEAK,
     PENDING_CELLS,
+    PROGRESS,
     RESETS,
     SOURCES_FROM,
     TARGET_TS,
@@ -51,21 +51,28 @@ from aftercast.engine.state.cells import (
     TS,
     UPPER,
     VALUE,
+    Progress,
     Stage,
 )
-from aftercast.engine.step.issue import issue, pending_for, rule_output, score
+from aftercast.engine.step.issue import issue
+from aftercast.engine.step.pending import pending_for, rule_output
+from aftercast.engine.step.score import score
 from aftercast.entries.results import NUMBERS
 from aftercast.models.external import offer
 from aftercast.models.tree import restart, update_children
 
-# What the kernel reads and writes for each entry. The numbers follow `batch.NUMBERS`, and after them come
+# What the kernel reads and writes for each entry. The numbers follow `results.NUMBERS`, and after them come
 # the entry's outside forecasts, one a source.
 SLOT, STAGE, LEADER, TIME, OUT_TS, OUT_VALUE, OUT_N, OUT_TARGET_TS, OUT_FORECAST = range(9)
 OUT_LOWER, OUT_UPPER, OUT_ERROR, OUT_MAE, OUT_RMSE, OUT_MASE = range(9, 15)
 OUTSIDE = OUT_TS + len(NUMBERS)
 
-NEW, WAITING, DONE = float(Stage.NEW), float(Stage.PAUSED), float(Stage.DONE)
+NEW, LEARNED, DONE = float(Stage.NEW), float(Stage.LEARNED), float(Stage.DONE)
 DUPLICATE, LATE = float(Stage.DUPLICATE), float(Stage.LATE)
+READY, PAUSED, RESUMED = float(Progress.READY), float(Progress.PAUSED), float(Progress.RESUMED)
+
+#: A row of a trace: the layout's number, the next tick, then one pending forecast for each distance.
+TRACE_LAYOUT, TRACE_TICK, TRACE_PENDING = range(3)
 
 #: Models are moved through at least this many steps of a gap, and through at most two seasons more.
 GAP_STEPS = 100
@@ -87,6 +94,7 @@ def cross_gap(block: Cells, bank: Cells, missing: int) -> None:
 
 @helper
 def inspect(block: Cells, bank: Cells, totals: Cells) -> None:
+    """Restart each node that has NaN in its first cells."""
     offset = int(bank[LENGTH])
     while offset < bank[SPAN]:
         node, total = at(bank, offset), 0.0
@@ -112,6 +120,7 @@ def learn(block: Cells, bank: Cells, y: float, totals: Cells) -> None:
 
 @helper
 def take_offers(block: Cells, layout: Cells, row: Cells, sources: int) -> bool:
+    """Hand the entry's outside forecasts to their models. True if any model took one."""
     taken, states = False, at(layout, layout[SOURCES_FROM])
     for source in range(sources):
         if states[source] and not isnan(row[OUTSIDE + source]):
@@ -122,17 +131,18 @@ def take_offers(block: Cells, layout: Cells, row: Cells, sources: int) -> bool:
 
 @helper
 def copy_pending(block: Cells, layout: Cells, traced: Cells, issued: bool) -> None:
-    """Copy out each distance's pending: the one just issued, or the one about to be scored."""
+    """Trace each distance's pending forecast: the one just issued, or the one about to be scored."""
     cells = int(layout[PENDING_CELLS])
-    traced[0], traced[1] = layout[NUMBER], block[TICK] + 1.0
+    traced[TRACE_LAYOUT], traced[TRACE_TICK] = layout[NUMBER], block[TICK] + 1.0
     for h in range(int(layout[DISTANCES])):
         pending = pending_for(block, layout, h, int(block[TICK]) + 1 + h * issued)
         for i in range(cells):
-            traced[2 + h * cells + i] = pending[i]
+            traced[TRACE_PENDING + h * cells + i] = pending[i]
 
 
 @helper
 def report(block: Cells, layout: Cells, row: Cells) -> None:
+    """Fill in the entry's output."""
     models, pending = int(layout[MODELS]), pending_for(block, layout, 0, 0)
     output, errors = rule_output(pending, models, 0), at(block, layout[ERRORS_AT])
     row[OUT_N], row[OUT_TARGET_TS] = block[COUNT], block[TARGET_TS] if block[COUNT] else nan
@@ -185,7 +195,7 @@ def observe(
     block[TS] = row[OUT_TS]
     block[TARGET_TS] = next_due(time, 1000.0 * row[OUT_TS] if isnan(ts) else ts) // 1000.0
     needs_fit = layout[HAS_FITS] and block[COUNT] >= block[NEXT_FIT]
-    return WAITING if needs_fit or wanted_season(block, layout) != bank[SEASON] else DONE
+    return LEARNED if needs_fit or wanted_season(block, layout) != bank[SEASON] else DONE
 
 
 @kernel
@@ -200,7 +210,10 @@ def step(
     issued_cells: int,
     totals: Cells,
 ) -> int:
-    """Advance every entry that can go on. Returns how many are left, behind a paused series."""
+    """Advance every entry that can go on. Returns how many are left, behind a paused series.
+
+    `scored` and `issued` are traces with a row for each entry, or with rows of no cells if none is wanted.
+    """
     left = 0
     for i in range(count):
         row = at(rows, i * (OUTSIDE + sources))
@@ -208,20 +221,24 @@ def step(
             continue
         series = at(directory, row[SLOT] * DIRECTORY_CELLS)
         block, layout = cells_at(series[BLOCK]), cells_at(series[LAYOUT])
-        after, ahead = at(row, OUTSIDE + sources), cells_at(at(layout, layout[BANK_FROM])[PREFETCH])
+        after, prefetch = at(row, OUTSIDE + sources), cells_at(at(layout, layout[BANK_FROM])[PREFETCH])
         cold = i + 1 < count and after[SLOT] != row[SLOT] and after[STAGE] < DONE
-        ahead[0] = directory[int(after[SLOT]) * DIRECTORY_CELLS + BLOCK] if cold else 0.0
-        if not series[PAUSED]:
-            if row[STAGE] == NEW:
-                traced = at(scored, i * scored_cells)
-                row[STAGE] = observe(block, layout, row, sources, traced, scored_cells > 0, totals)
-                series[PAUSED] = row[STAGE] == WAITING
-            else:
-                row[STAGE] = DONE
-        if series[PAUSED]:
-            left += 1
-        elif row[STAGE] == DONE:
+        prefetch[0] = directory[int(after[SLOT]) * DIRECTORY_CELLS + BLOCK] if cold else 0.0
+        if series[PROGRESS] == RESUMED:
+            # The entry that paused the series is this one, unless its batch was interrupted.
             issue(block, layout, int(layout[DISTANCES]), totals)
+            series[PROGRESS] = READY
+        if series[PROGRESS] == READY and row[STAGE] == NEW:
+            traced = at(scored, i * scored_cells)
+            row[STAGE] = observe(block, layout, row, sources, traced, scored_cells > 0, totals)
+            if row[STAGE] == DONE:
+                issue(block, layout, int(layout[DISTANCES]), totals)
+            elif row[STAGE] == LEARNED:
+                series[PROGRESS] = PAUSED
+        if series[PROGRESS] == PAUSED:
+            left += 1
+        elif row[STAGE] <= DONE:
+            row[STAGE] = DONE
             report(block, layout, row)
             if issued_cells:
                 copy_pending(block, layout, at(issued, i * issued_cells), True)

@@ -1,4 +1,4 @@
-"""Read pending back out: as traces for evaluation, and as the output's `models` and `path` fields."""
+"""Read pending forecasts back out: as traces for evaluation, and as the output's `models` and `path`."""
 
 from collections.abc import Iterator, Sequence
 from math import isnan
@@ -10,18 +10,13 @@ import orjson
 from aftercast.compiled.arrays import Floats
 from aftercast.engine.state.cells import LOWER, MEANS, TARGET, UPPER
 from aftercast.engine.state.layout import Layout
+from aftercast.engine.step.kernels import TRACE_LAYOUT, TRACE_PENDING, TRACE_TICK
 from aftercast.entries.results import Trace
 
-#: A row of a traced: the layout's number, the first tick forecast, then one pending a distance.
-TRACE_LAYOUT, TRACE_TICK, TRACE_PENDING = range(3)
 
-
-def trace_cells(layouts: Sequence[Layout]) -> int:
-    return TRACE_PENDING + max((layout.horizon * layout.pending_cells for layout in layouts), default=0)
-
-
-def widened(traced: Floats, cells: int) -> Floats:
-    """The traced with room for `cells` in each row. NaN marks what the kernel has not written."""
+def with_room(traced: Floats, layouts: Sequence[Layout]) -> Floats:
+    """The array, with rows long enough for any of the layouts. NaN marks what the kernel has not written."""
+    cells = TRACE_PENDING + max((layout.horizon * layout.pending_cells for layout in layouts), default=0)
     if traced.shape[1] >= cells:
         return traced
     return np.pad(traced, ((0, 0), (0, cells - traced.shape[1])), constant_values=np.nan)
@@ -31,14 +26,14 @@ def read_pending(layout: Layout, rows: Any, ticks: Floats, pending: Floats) -> T
     """`pending` has the shape (rows, distances, cells)."""
     assert layout.profile.level is not None
     models = len(layout.names)
-    verdicts = pending[..., MEANS + 2 * models :].reshape(*pending.shape[:2], -1, models + 1)
+    outputs = pending[..., MEANS + 2 * models :].reshape(*pending.shape[:2], -1, models + 1)
     return Trace(
         rows=rows,
         models=layout.names,
         rules=layout.rule_names,
         forecasts=pending[..., MEANS : MEANS + models],
-        weights=verdicts[:, :, 0, 1:],
-        combined=verdicts[..., 0],
+        weights=outputs[:, :, 0, 1:],
+        combined=outputs[..., 0],
         lower=pending[..., LOWER],
         upper=pending[..., UPPER],
         level=layout.profile.level,

@@ -74,7 +74,7 @@ def mean_squares(candidates: Cells, number: int, z: Cells, count: int, ahead: in
 
 def _loss(z: Floats, ahead: int, candidates: Floats) -> Floats:
     results = np.empty(len(candidates))
-    mean_squares.call(candidates.ctypes.data, len(results), z.ctypes.data, len(z), ahead, results.ctypes.data)
+    mean_squares.call(candidates, len(results), z, len(z), ahead, results)
     return results
 
 

@@ -81,7 +81,7 @@ def maximise(data: Differenced, p: int, q: int) -> Estimate:
 
     m, n = max(p, q + 1), len(data.z)
     free, work, out = np.zeros(p + q), np.zeros(m * (COVER + m)), np.zeros(n)
-    arguments = (free.ctypes.data, p, q, data.z.ctypes.data, n, work.ctypes.data, out.ctypes.data)
+    arguments = (free, p, q, data.z, n, work, out)
 
     def terms(point: Floats) -> Floats:
         free[:] = point

@@ -39,7 +39,7 @@ def advance(state: Cells, spec: Cells, u: float, learning: float) -> None:
         stage, seen = at(state, STAGES + STAGE_CELLS * m), min(errors - 1.0 - m, MEMORY)
         before, stage[BACKWARD] = stage[BACKWARD], backward
         trusted = seen + SHRINK + SHRINK_PER_LAG * m
-        # The errors go on under the k that stood, so no stage waits for a division in the one before.
+        # The errors go on under the old k, so no stage waits for a division in the one before.
         k = stage[CROSS] * seen / (stage[ENERGY] * trusted + 1e-300)
         if seen:
             stage[CROSS] = keep * stage[CROSS] + learning * 2.0 * forward * before

@@ -146,8 +146,7 @@ def fit(given: Given, form: str, season: int, values: Floats, first_tick: int) -
 
     def loss(candidates: Floats) -> Floats:
         totals = np.empty(len(candidates))
-        arrays = (array.ctypes.data for array in (guess, start, totals))
-        squared_errors.call(candidates.ctypes.data, len(totals), values.ctypes.data, len(values), *arrays)
+        squared_errors.call(candidates, len(totals), values, len(values), guess, start, totals)
         return totals
 
     bounds = [span if x is None else (x, x) for x, span in zip(given, RANGES, strict=True)]

@@ -94,8 +94,7 @@ def fit(drift: float, warm_up: bool, values: Floats, first_tick: int) -> Fit:
     z, state = standardised(values)[0], np.zeros(CELLS + 1)
 
     def loss(candidates: Floats) -> Floats:
-        rest = z.ctypes.data, len(z), state.ctypes.data
-        return np.array([squared_errors.call(params.ctypes.data, *rest) for params in candidates])
+        return np.array([squared_errors.call(params, z, len(z), state) for params in candidates])
 
     return Fit(minimise(loss, [ALPHAS, (drift, drift), (warm_up, warm_up)], points=21))
 

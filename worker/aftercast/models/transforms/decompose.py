@@ -52,8 +52,8 @@ def median(values: Cells, count: int) -> float:
 
 
 @helper
-def remove_accidents(values: Cells, count: int, period: int, change: Cells, work: Cells) -> None:
-    """Step 1. The values end at the level that they had, unless the very last is the accident."""
+def remove_one_offs(values: Cells, count: int, period: int, change: Cells, work: Cells) -> None:
+    """Step 1. The values end at the level that they had, unless the very last is the one-off."""
     found, previous, largest = 0, nan, 0.0
     for i in range(count):
         change[i] = values[i] - previous
@@ -174,7 +174,7 @@ def decompose(values: Cells, count: int, period: int, doubt: float, index: Cells
     """
     work = at(values, count)
     curve = at(work, count)
-    remove_accidents(values, count, period, work, curve)
+    remove_one_offs(values, count, period, work, curve)
     moving_average(values, count, period, work)
     for i in range(count):
         values[i] -= work[i]

@@ -1,4 +1,7 @@
-"""Exporting state while workers run: scan the hashes, then add what was committed meanwhile."""
+"""Exporting state while workers run: scan the hashes, then add what was committed meanwhile.
+
+The export takes a hold for that. While it lasts, commits trim nothing and write all changes to the journal.
+"""
 
 import secrets
 from collections.abc import Callable, Iterator
@@ -95,10 +98,10 @@ class _Export:
                 self._hold(0)
 
     def _hold(self, seconds: int = HOLD_SECONDS, renewing: bool = True) -> dict[bytes, bytes]:
-        verdict, *state = HOLD(self._link, self._keys, self._token, seconds, int(renewing))
-        if verdict == b"busy":
+        outcome, *state = HOLD(self._link, self._keys, self._token, seconds, int(renewing))
+        if outcome == b"busy":
             raise StreamError(f"Another export is running, or was killed under {HOLD_SECONDS} s ago.")
-        if verdict == b"lapsed":
+        if outcome == b"lapsed":
             raise StreamError("The export stalled, or the state was replaced meanwhile. Try again.")
         return pairs(state[0])
 

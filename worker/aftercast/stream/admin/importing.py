@@ -128,7 +128,7 @@ def _copy(file: IO[bytes], contents: _Contents, target: "_Target") -> None:
 
 
 def _renumbered(name: bytes, stored: bytes) -> bytes | None:
-    """None for a mark. A damaged snapshot stays as it is, for the worker to report and set aside."""
+    """None for a tombstone. A damaged snapshot stays as it is, for the worker to report and set aside."""
     try:
         snapshot = unpack_snapshot(name, stored)[1]
     except DamagedRecord:
@@ -137,7 +137,7 @@ def _renumbered(name: bytes, stored: bytes) -> bytes | None:
 
 
 class _Target:
-    """The partitions of both layouts, whose leases are held until `stack` closes."""
+    """The old and the new partitions, whose leases are held until `stack` closes."""
 
     def __init__(self, deployment: Deployment, new: list[Keys], old: list[Keys], stack: ExitStack) -> None:
         self._new = new

@@ -30,11 +30,11 @@ def reset_series(deployment: Deployment, settings: Settings, series: str) -> boo
             if not (state := pairs(link.call("HGETALL", keys.state))):
                 return False
             check_state(keys, state, partitions)
-            mark = pack_snapshot(name, int(state[b"sequence"]), b"")
-            verdict = RESET(link, keys, name, request, int(asked), state[b"sequence"], mark)
-            if verdict in (b"done", b"unknown"):
-                return bool(verdict == b"done")
-            asked = verdict == b"asked"
+            tombstone = pack_snapshot(name, int(state[b"sequence"]), b"")
+            outcome = RESET(link, keys, name, request, int(asked), state[b"sequence"], tombstone)
+            if outcome in (b"done", b"unknown"):
+                return bool(outcome == b"done")
+            asked = outcome == b"asked"
             time.sleep(0.05)
     outcome = "The request stands, and it will when it goes on" if asked else "Nothing was changed"
     raise StreamError(f"The worker that holds {keys.input!r} has not reset the series. {outcome}.")

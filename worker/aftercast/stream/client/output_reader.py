@@ -66,7 +66,7 @@ class OutputReader:
                 if not isinstance(error, redis.RedisError):
                     raise
                 self._failing_since = self._failing_since or time.monotonic()
-                self._servers.bear(error, self._failing_since + PATIENCE_SECONDS)
+                self._servers.wait_or_raise(error, self._failing_since + PATIENCE_SECONDS)
         for entry in found:
             self.cursors[entry.partition] = entry.id
         return found

@@ -53,7 +53,7 @@ class Servers:
                 self.routes.follow()
                 return self.routes.link(partition).call(*command(self.deployment.keys(partition)))
             except redis.RedisError as error:
-                self.bear(error, deadline)
+                self.wait_or_raise(error, deadline)
 
     def by_link(self, commands: Iterable[Routed]) -> dict[Link, list[Routed]]:
         links = cache(self.routes.link)
@@ -62,7 +62,7 @@ class Servers:
             grouped[links(routed[0])].append(routed)
         return grouped
 
-    def bear(self, error: redis.RedisError, deadline: float) -> None:
+    def wait_or_raise(self, error: redis.RedisError, deadline: float) -> None:
         """Pause before another try, or raise the error if no failover or migration can explain it."""
         lasting = isinstance(error, redis.ResponseError) and not (
             isinstance(error, TURNED_AWAY) or str(error).startswith("UNBLOCKED")

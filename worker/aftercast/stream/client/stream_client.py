@@ -102,7 +102,7 @@ class StreamClient:
 
     def _home(self, series: str) -> tuple[Link, Keys]:
         partition = partition_of(series, len(self._partitions))
-        self._routes.doubt()
+        self._routes.invalidate()
         self._routes.follow()
         return self._routes.link(partition), self._deployment.keys(partition)
 
@@ -124,7 +124,7 @@ class StreamClient:
                     for link in by_link:
                         link.call("PING")
             except redis.RedisError as error:
-                self._servers.bear(error, deadline)
+                self._servers.wait_or_raise(error, deadline)
                 continue
             unsent = []
             refusals: dict[int, redis.RedisError] = {}
@@ -141,4 +141,4 @@ class StreamClient:
                     if partition in refusals:  # Sending the earlier ones now would put them out of order.
                         raise refusals[partition]
             if refusals:
-                self._servers.bear(refusals.popitem()[1], deadline)
+                self._servers.wait_or_raise(refusals.popitem()[1], deadline)

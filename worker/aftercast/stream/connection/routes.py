@@ -35,7 +35,7 @@ class Routes:
             self._disconnect()
         return moved
 
-    def doubt(self) -> None:
+    def invalidate(self) -> None:
         """After a fault: make the next `follow` look."""
         self._look_at = 0.0
 
@@ -43,7 +43,7 @@ class Routes:
         """Disconnect, which cancels any replies that are owed. Links open again when needed."""
         self._disconnect()
         self._deployment.close()
-        self.doubt()
+        self.invalidate()
 
     def _disconnect(self) -> None:
         for link in self._links.values():

@@ -51,7 +51,7 @@ else
   call('XADD', journal, 'MINID', batch.oldest, batch.sequence .. '-0', 'batch', record)
 end
 call_in_chunks(batch.snapshots, 'HSET', snapshots)
-if not held then call_in_chunks(batch.spent_marks, 'HDEL', snapshots) end
+if not held then call_in_chunks(batch.spent_tombstones, 'HDEL', snapshots) end
 if reset == batch.reset then call('HDEL', state, 'reset') end
 call('HSET', state, 'sequence', batch.sequence, 'oldest', batch.oldest,
   'position', batch.position, 'consumed', batch.consumed)

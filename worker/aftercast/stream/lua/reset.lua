@@ -2,11 +2,11 @@
 -- The caller repeats this until the reply is 'done' or 'unknown'. One request stands at a time.
 -- Other replies: 'asked' once our request stands, and 'busy' before.
 
-local series, request, asked, sequence, mark = unpack(ARGV)
+local series, request, asked, sequence, tombstone = unpack(ARGV)
 
 local standing = call('HGET', state, 'reset')
 if asked == '1' and standing ~= request then return 'done' end
-if asked == '0' and call('HEXISTS', latest, series) == 0 and call('HSTRLEN', snapshots, series) <= #mark then
+if asked == '0' and call('HEXISTS', latest, series) == 0 and call('HSTRLEN', snapshots, series) <= #tombstone then
   return 'unknown'
 end
 
@@ -20,7 +20,7 @@ end
 
 -- The fence shuts out a paused worker that still has the series in memory.
 call('HINCRBY', state, 'fence', '1')
-call('HSET', snapshots, series, mark)
+call('HSET', snapshots, series, tombstone)
 call('HDEL', latest, series)
 if standing == request then call('HDEL', state, 'reset') end
 return 'done'

@@ -9,7 +9,7 @@ import numpy as np
 from aftercast.entries.batch import MAX_VALUE, Batch
 from aftercast.stream.connection.errors import StreamError
 
-#: The version of the keys' layout and of the records here. Engine snapshots carry their own.
+#: The version of the keys and of the records here. Engine snapshots carry their own.
 FORMAT = 1
 
 _CHECKSUM = struct.Struct("<I")
@@ -69,7 +69,7 @@ def _well_formed(batch: Batch) -> bool:
 def pack_snapshot(series: bytes, sequence: int, snapshot: bytes, seen: float = 0.0) -> bytes:
     """The series' state after commit `sequence`, its last entry having arrived no later than `seen`.
 
-    With an empty `snapshot` this is a mark: the series has no state, and starts after that commit.
+    With an empty `snapshot` this is a tombstone: the series has no state, and its earlier rows are void.
     """
     stamp = _STAMP.pack(sequence, seen)
     return stamp + _checksum(stamp, series, len(snapshot)) + snapshot
@@ -89,7 +89,10 @@ def last_seen(stored: bytes) -> float:
 
 
 def park(snapshot: bytes, batch: Batch) -> bytes:
-    """A snapshot, or none, with journal rows that no profile can learn for now. It is stored as one."""
+    """A series' snapshot, or none, joined with its journal rows, to be stored in the snapshot's place.
+
+    That keeps the rows of a series that no profile matches for now, although the journal is trimmed.
+    """
     record = pack_batch(batch)
     return _PARKED + len(record).to_bytes(8, "little") + record + snapshot
 

@@ -9,7 +9,7 @@ CYCLE = 50_000
 
 #: One commit takes no further scheduled snapshot once it holds this many bytes of them.
 BYTES_PER_COMMIT = 2 << 20
-MARKS_PER_COMMIT = 10_000
+TOMBSTONES_PER_COMMIT = 10_000
 
 
 class SnapshotSchedule:
@@ -20,10 +20,10 @@ class SnapshotSchedule:
         self._changed: OrderedDict[str, int] = OrderedDict()
         self._urgent: set[str] = set()
         self._credit = 0.0
-        #: Removed series to the commit of their mark, which hides their rows in the journal. Oldest first.
-        self._marks: OrderedDict[str, int] = OrderedDict()
+        #: Each removed series to the commit that removed it, oldest first.
+        self._tombstones: OrderedDict[str, int] = OrderedDict()
 
-    def note(self, series: Iterable[str], sequence: int) -> None:
+    def changed(self, series: Iterable[str], sequence: int) -> None:
         """Commit `sequence` changed these series."""
         changed = self._changed
         for name in series:
@@ -41,32 +41,36 @@ class SnapshotSchedule:
         taken = {name: snapshot(name) for name in self._urgent}
         self._urgent.clear()
         for name in taken:
-            self.settle(name)
+            self.snapshotted(name)
         size = 0
         while self._credit >= 1 and self._changed and size < BYTES_PER_COMMIT:
             name = next(iter(self._changed))
-            self.settle(name)
+            self.snapshotted(name)
             taken[name] = snapshot(name)
             size += len(taken[name])
             self._credit -= 1
         return taken
 
-    def settle(self, series: str) -> None:
-        """The series has been given a snapshot, which replaces any mark."""
+    def snapshotted(self, series: str) -> None:
+        """The series has been given a snapshot, which replaces any tombstone."""
         self._changed.pop(series, None)
-        self._marks.pop(series, None)
+        self._tombstones.pop(series, None)
 
-    def mark(self, series: str, sequence: int) -> None:
+    def removed(self, series: str, sequence: int) -> None:
         """The series was removed by commit `sequence`."""
-        self.settle(series)
+        self.snapshotted(series)
         self._urgent.discard(series)
-        self._marks[series] = sequence
+        self._tombstones[series] = sequence
 
-    def spent_marks(self, oldest: int) -> list[str]:
-        """Marks that hide nothing in a journal that starts at `oldest`. Each is given once."""
+    def spent_tombstones(self, oldest: int) -> list[str]:
+        """The series whose tombstones the caller may now delete, given the journal's `oldest` record.
+
+        A tombstone takes the place of a removed series' snapshot, so that a recovery skips the rows that it
+        left in the journal. Once those have been trimmed away, it is no longer needed.
+        """
         spent: list[str] = []
-        while len(spent) < MARKS_PER_COMMIT and next(iter(self._marks.values()), oldest) < oldest:
-            spent.append(self._marks.popitem(last=False)[0])
+        while len(spent) < TOMBSTONES_PER_COMMIT and next(iter(self._tombstones.values()), oldest) < oldest:
+            spent.append(self._tombstones.popitem(last=False)[0])
         return spent
 
     def keep(self, wanted: Callable[[str], bool]) -> None:

@@ -9,31 +9,25 @@ from dataclasses import dataclass
 from itertools import chain
 
 import msgpack
-import numpy as np
 
 from aftercast.engine.core import Engine
-from aftercast.entries.batch import Batch, Refusal, select
 from aftercast.entries.output import format_results, rejection_fields
-from aftercast.entries.parser import Parser
 from aftercast.entries.results import Alert, Results
 from aftercast.settings.schema import Settings
 from aftercast.stream.connection.errors import Interrupted
-from aftercast.stream.connection.keys import Keys, partition_of
 from aftercast.stream.connection.link import Argument, Link
 from aftercast.stream.connection.scripts import COMMIT
 from aftercast.stream.storage.records import pack_batch, pack_snapshot
 from aftercast.stream.storage.snapshot_schedule import SnapshotSchedule
 from aftercast.stream.worker.expiry import Expiry
+from aftercast.stream.worker.ingest import Ingester
 from aftercast.stream.worker.input_reader import Delivery, id_time
 from aftercast.stream.worker.lease import Claim
 from aftercast.stream.worker.replicas import Replicas
+from aftercast.stream.worker.resets import Resets
 from aftercast.stream.worker.status import Status
 
 log = logging.getLogger("aftercast.stream.commit")
-
-#: How often to look for a request to reset a series. Looking also keeps the server from closing an idle
-#: connection, which the next commit could not tell from a lost reply.
-POLL_SECONDS = 0.2
 
 #: Partitions share one `Status`, each from its own thread.
 _counting = threading.Lock()
@@ -77,61 +71,41 @@ class Committer:
         self._schedule = schedule
         self._status = status
         self._streams = streams = settings.streams
-        self._parser = Parser(settings.entries, settings.counts)
+        self._ingester = Ingester(settings, claim.partition, engine, expiry)
+        self._resets = Resets(link, claim.keys.state, engine, expiry)
         trim_input = int(bool(streams.trim_input))
         self._head = (claim.owner, claim.fence, streams.group, claim.consumer, streams.max_length, trim_input)
         self._sequence = claim.sequence
         self._in_flight: Commit | None = None
-        self._sent_at = self._polled_at = 0.0
+        self._sent_at = 0.0
         self._expiry = expiry
-        #: When the last entry was read, and a time that no entry still to be processed precedes.
-        self._active_at = time.monotonic()
-        self._horizon = 0.0
-        #: The reset request last seen in Redis, and the last one carried out: a token, a space, a series.
-        self._reset_asked = self._reset_done = b""
         #: Whether Redis has taken a commit under this claim.
         self.committed = False
 
     def has_chores(self, position: bytes) -> bool:
         """Whether a commit is wanted though no entry came: for a reset, or to sweep idle series."""
-        if self._reset_asked != self._reset_done:
+        if self._resets.requested:
             return True
-        # Where producers choose old IDs, the server's clock alone would make every pause an expiry.
-        estimate = id_time(position) + 1000 * (time.monotonic() - self._active_at)
-        if self._expiry is None or not self._expiry.due(estimate):
+        if self._expiry is None or not self._expiry.may_be_due(position):
             return False
         self.confirm()
-        seconds, microseconds = self._link.call("TIME")
-        now = min(estimate, 1000 * int(seconds) + int(microseconds) // 1000)
-        # Entries that are added after this look get IDs no earlier than `now`.
-        if now > id_time(position) and not self._link.call(
-            "XRANGE", self._claim.keys.input, b"(" + position, "+", "COUNT", 1
-        ):
-            self._horizon = now
-        return self._expiry.due(max(self._horizon, id_time(position)))
+        return self._expiry.is_due(self._link, self._claim.keys.input, position)
 
     def prepare(self, delivery: Delivery, waiting: Callable[[], None]) -> Commit:
         started = time.perf_counter()
         self._sequence += 1
 
-        # 1. Learn.
+        # 1. Learn. A series has ended if it was reset or has expired; a later entry may have begun it again.
         ended: set[str] = set()
-        reset = self._reset(ended)
-        batch, results, refused = self._learn(delivery, waiting, ended)
-        now = id_time(delivery.position)
-        if self._expiry:
-            if delivery.ids:
-                self._active_at, self._horizon = time.monotonic(), now
-            self._expiry.sweep(max(self._horizon, now), ended)
-        accepted = batch
-        if results.refused:
-            accepted = select(batch, [row for row in range(len(batch)) if row not in results.refused])
+        reset = self._resets.carry_out(ended)
+        batch, results, refused = ingested = self._ingester.ingest(delivery, waiting, ended)
+        accepted = ingested.accepted()
 
         # 2. Pack. Snapshots are taken now, while the engine stands exactly at this commit.
-        self._schedule.note(accepted.series, self._sequence)
+        self._schedule.changed(accepted.series, self._sequence)
         self._schedule.earn(len(accepted), len(self._engine), results.refitted)
         gone = [series for series in ended if series not in self._engine]
-        snapshots = self._snapshots(results, ended, gone, now)
+        snapshots = self._snapshots(results, ended, gone, id_time(delivery.position))
         oldest = self._schedule.oldest_needed(self._sequence)
         output = format_results(batch, results)
         packed = {
@@ -140,7 +114,7 @@ class Committer:
             "oldest": str(oldest),
             "reset": reset,
             "gone": gone,
-            "spent_marks": self._schedule.spent_marks(oldest),
+            "spent_tombstones": self._schedule.spent_tombstones(oldest),
             "position": delivery.position,
             "consumed": str(delivery.consumed),
             "ids": delivery.ids,
@@ -176,13 +150,13 @@ class Committer:
         """Wait for the commit in flight, if there is one."""
         commit, self._in_flight = self._in_flight, None
         if commit is None:
-            self._poll()
+            self._resets.poll()
             return
 
         # 7. Confirm. Only committed work is counted.
-        verdict = COMMIT.receive(self._link, self._claim.keys, *commit.arguments)
-        if verdict != b"ok":
-            raise Interrupted(verdict.decode(errors="replace"))
+        reply = COMMIT.receive(self._link, self._claim.keys, *commit.arguments)
+        if reply != b"ok":
+            raise Interrupted(reply.decode(errors="replace"))
         self.committed = True
         if commit.lost:
             log.warning(
@@ -200,70 +174,21 @@ class Committer:
             status.batch_time.add(commit.seconds)
             status.commit_time.add(time.perf_counter() - self._sent_at)
         self._replicas.wait()
-        self._poll()
-
-    def _poll(self) -> None:
-        if time.perf_counter() - self._polled_at > POLL_SECONDS:
-            self._reset_asked = self._link.call("HGET", self._claim.keys.state, "reset") or self._reset_done
-            self._polled_at = time.perf_counter()
-
-    def _reset(self, ended: set[str]) -> bytes:
-        """Carry out the standing request, if there is one, and return it for the commit to clear."""
-        if self._reset_asked == self._reset_done:
-            return b""
-        self._reset_done = self._reset_asked
-        series = self._reset_done.partition(b" ")[2].decode(errors="replace")
-        self._engine.remove(series)
-        if self._expiry:
-            self._expiry.seen.pop(series, None)
-        ended.add(series)
-        return self._reset_done
+        self._resets.poll()
 
     def _snapshots(self, results: Results, ended: set[str], gone: list[str], now: float) -> list[bytes]:
-        """The snapshots that are due and the marks of the series that are gone, each after its name."""
+        """Names and snapshots in turn: those that are due, and a tombstone for each series that is gone."""
         for series in gone:
-            self._schedule.mark(series, self._sequence)
+            self._schedule.removed(series, self._sequence)
         taken = self._schedule.take(self._engine.snapshot) | dict.fromkeys(gone, b"")
-        # A flag is stored with its alert, and a new start with its series. A replay under a changed
-        # tolerance or expiry could not work them out again.
+        # A series that raised an alert or began again is snapshotted now. If the tolerance or the expiry
+        # were changed before a restart, replaying the journal would not lead to the same state.
         for series in ({alert.series for alert in results.alerts} | ended) - taken.keys():
             taken[series] = self._engine.snapshot(series)
-            self._schedule.settle(series)
+            self._schedule.snapshotted(series)
         seen: Mapping[str, float] = self._expiry.seen if self._expiry else {}
         flat: list[bytes] = []
         for series, snapshot in taken.items():
             name = series.encode()
             flat += (name, pack_snapshot(name, self._sequence, snapshot, seen.get(series, now)))
         return flat
-
-    def _learn(
-        self, delivery: Delivery, waiting: Callable[[], None], ended: set[str]
-    ) -> tuple[Batch, Results, dict[int, Refusal]]:
-        """The engine's input and output, and every refusal by its index in the delivery."""
-        arrival = np.fromiter(map(id_time, delivery.ids), np.float64, len(delivery.ids))
-        parsed = self._parser.parse(delivery.entries, arrival)
-        batch, index, refused = parsed.batch, parsed.rows, dict(parsed.refused)
-        if strays := self._strays(batch):
-            refused.update((index[row], strays[s]) for row, s in enumerate(batch.series) if s in strays)
-            ours = [row for row, series in enumerate(batch.series) if series not in strays]
-            batch, index = select(batch, ours), [index[row] for row in ours]
-        if self._expiry:
-            results = self._expiry.process(batch, waiting, ended)
-        else:
-            results = self._engine.process(batch, waiting)
-        refused.update((index[row], refusal) for row, refusal in results.refused.items())
-        return batch, results, refused
-
-    def _strays(self, batch: Batch) -> dict[str, Refusal]:
-        """The batch's series that belong to other partitions."""
-        if self._streams.partitions == 1:
-            return {}
-        homes = {series: partition_of(series, self._streams.partitions) for series in set(batch.series)}
-        return {
-            series: Refusal(
-                "wrong_partition",
-                f"series belongs to partition {home}: add it to {Keys.of(self._streams, home).input}",
-            )
-            for series, home in homes.items()
-            if home != self._claim.partition
-        }

@@ -3,6 +3,7 @@
 Only at `max_series` does that matter: a new series is refused until a sweep has made room.
 """
 
+import time
 from collections import OrderedDict
 from collections.abc import Callable, Mapping
 from itertools import chain
@@ -12,6 +13,8 @@ import numpy as np
 from aftercast.engine.core import Engine
 from aftercast.entries.batch import Batch, Refusal, join, select
 from aftercast.entries.results import Bucketed, Results
+from aftercast.stream.connection.link import Link
+from aftercast.stream.worker.input_reader import Delivery, id_time
 
 #: The most series that one commit sweeps away.
 SWEEP = 1000
@@ -25,13 +28,17 @@ class Expiry:
         self._limit = 1000 * seconds
         #: Longest idle first.
         self.seen = OrderedDict(sorted(seen.items(), key=lambda item: item[1]))
+        #: When the last entry was read, by our own clock.
+        self._active_at = time.monotonic()
+        #: A time that no entry still to be processed precedes.
+        self._now = 0.0
 
     def process(self, batch: Batch, waiting: Callable[[], None], ended: set[str]) -> Results:
-        """As `Engine.process`, but an entry that finds its series idle starts it again, and it is `ended`."""
+        """As `Engine.process`, but a series that was idle before its entry is `ended` and begins again."""
         arrival, start, parts = batch.arrival.tolist(), 0, list[Results]()
         refused: dict[int, Refusal] = {}
         while start < len(batch) or not parts:
-            stop = self._clear_way(batch.series, arrival, start, ended)
+            stop = self._end_idle(batch.series, arrival, start, ended)
             parts.append(self._engine.process(select(batch, range(start, stop)), waiting))
             for row in range(start, stop):
                 if row - start not in parts[-1].refused:
@@ -47,19 +54,42 @@ class Expiry:
         observations = join([part.observations for part in bucketed])
         return Bucketed.of(refused, observations, _joined([part.learned for part in bucketed]))
 
-    def due(self, now: float) -> bool:
-        """Whether some series is idle at `now`."""
-        return now - next(iter(self.seen.values()), now) > self._limit
-
-    def sweep(self, now: float, ended: set[str]) -> None:
-        """Remove idle series. No entry still to be processed may be older than `now`."""
+    def sweep(self, delivery: Delivery, ended: set[str]) -> None:
+        """After a delivery has been processed, remove some of the series that are idle by now."""
+        now = id_time(delivery.position)
+        if delivery.ids:
+            self._active_at, self._now = time.monotonic(), now
         for _ in range(SWEEP):
-            if not self.due(now):
+            if not self._any_idle(max(self._now, now)):
                 return
             self._end(next(iter(self.seen)), ended)
 
-    def _clear_way(self, names: list[str], arrival: list[float], start: int, ended: set[str]) -> int:
-        """End the series that rows from `start` on find idle, up to a row that depends on an earlier one."""
+    def may_be_due(self, position: bytes) -> bool:
+        """While no entries come: whether `is_due` is worth its round trips."""
+        return self._any_idle(self._estimate(position))
+
+    def is_due(self, link: Link, input_key: str, position: bytes) -> bool:
+        """While no entries come: move time on if the server has none waiting, and look for idle series."""
+        estimate = self._estimate(position)
+        seconds, microseconds = link.call("TIME")
+        now = min(estimate, 1000 * int(seconds) + int(microseconds) // 1000)
+        # Entries that are added after this look get IDs no earlier than `now`.
+        if now > id_time(position) and not link.call("XRANGE", input_key, b"(" + position, "+", "COUNT", 1):
+            self._now = now
+        return self._any_idle(max(self._now, id_time(position)))
+
+    def _estimate(self, position: bytes) -> float:
+        """The time, counted on from the last ID. A producer may choose IDs far behind the server's clock."""
+        return id_time(position) + 1000 * (time.monotonic() - self._active_at)
+
+    def _any_idle(self, now: float) -> bool:
+        return now - next(iter(self.seen.values()), now) > self._limit
+
+    def _end_idle(self, names: list[str], arrival: list[float], start: int, ended: set[str]) -> int:
+        """End each series that is idle when its row arrives, from row `start` on. Returns where it stopped.
+
+        It stops at a row whose series has an earlier row here: whether that one is accepted decides.
+        """
         first: dict[str, float] = {}
         for row in range(start, len(names)):
             series, now = names[row], arrival[row]

@@ -11,7 +11,7 @@ from aftercast.settings.schema import Settings
 from aftercast.stream.connection.errors import Interrupted
 from aftercast.stream.connection.link import Link, pairs
 from aftercast.stream.worker.lease import Claim
-from aftercast.stream.worker.reply_parser import Portion, portions, weight
+from aftercast.stream.worker.reply_parser import Portion, entry_bytes, portions
 
 #: How long a read waits for entries. It bounds the time to stop, and stays far below the socket timeout.
 BLOCK_MS = 250
@@ -117,8 +117,8 @@ class InputReader:
             self._behind = self._has_more(stream)
             if not self._taken and was_behind and self._behind:
                 raise Interrupted("another consumer took entries from the group")
-            lost = self._count(stream)
-            ends = weight(stream[b"first-entry"]) + weight(stream[b"last-entry"])
+            lost = self._count_lost(stream)
+            ends = entry_bytes(stream[b"first-entry"]) + entry_bytes(stream[b"last-entry"])
             if ends > LIGHT_ENDS_BYTES:
                 self._inspect_at = time.monotonic() + min(ends / LIGHT_ENDS_BYTES, 60)
         self.ahead = more and self._taken == self._size
@@ -132,10 +132,11 @@ class InputReader:
         last = stream[b"last-entry"]
         return last is not None and _order(last[0]) > _order(self._position)
 
-    def _count(self, stream: dict[bytes, Any]) -> int:
+    def _count_lost(self, stream: dict[bytes, Any]) -> int:
         """Bring `consumed` up to date, and return by how much the stream's own count is ahead of ours.
 
-        That count can be had at either end of the stream. A loss elsewhere shows when we reach an end.
+        The difference is the entries that were deleted unread. Redis tells how many entries precede ours only
+        when we are at the stream's first or last, so a loss in the middle shows once we have caught up.
         """
         if not self._behind:
             passed = stream[b"entries-added"]

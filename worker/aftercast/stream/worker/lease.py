@@ -12,7 +12,7 @@ from aftercast.stream.storage.records import FORMAT
 
 @dataclass(frozen=True, slots=True)
 class Claim:
-    """One spell of ownership, and where the partition stood when it began."""
+    """A worker's ownership of a partition, and the partition's last commit when that began."""
 
     partition: int
     keys: Keys
@@ -29,7 +29,7 @@ class Claim:
 
     @property
     def consumer(self) -> str:
-        """Our name in the group. It has the fence in it, so that a read by our former self stands out."""
+        """Our name in the group. The fence in it tells our reads from those under an earlier claim."""
         return f"{self.owner}:{self.fence}"
 
 
@@ -43,10 +43,10 @@ def claim(
     streams = settings.streams
     keys = keys or Keys.of(streams, partition, settings.monitored)
     lease_ms = round(settings.worker.lease * 1000)
-    verdict, *details = CLAIM(link, keys, owner, lease_ms, streams.group, FORMAT, streams.partitions)
-    if verdict == b"held":
+    outcome, *details = CLAIM(link, keys, owner, lease_ms, streams.group, FORMAT, streams.partitions)
+    if outcome == b"held":
         return None
-    if verdict == b"fatal":
+    if outcome == b"fatal":
         raise StreamError(details[0].decode(errors="replace"))
     fence, sequence, oldest, position, consumed, waiting = details
     return Claim(partition, keys, owner, fence, int(sequence), int(oldest), position, int(consumed), waiting)

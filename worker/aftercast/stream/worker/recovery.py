@@ -35,7 +35,7 @@ log = logging.getLogger("aftercast.stream.recovery")
 
 #: Small records are joined up to this many rows for the engine.
 REPLAY_ROWS = 20_000
-#: The same where one row can close many empty buckets.
+#: The same for profiles with buckets, where one row can close many empty ones.
 REPLAY_EVENTS = 2000
 
 
@@ -56,7 +56,7 @@ def recover(link: Link, settings: Settings, claim: Claim, waiting: Callable[[], 
     #: Series to the last commit whose rows it must not learn again.
     covered: dict[str, int] = {}
     damaged: dict[bytes, Exception] = {}
-    marks: dict[str, int] = {}
+    tombstones: dict[str, int] = {}
     unmatched: set[str] = set()
     #: Series to the arrival of its last entry. Kept only where series expire.
     seen: dict[str, float] | None = {} if settings.worker.expire_after else None
@@ -74,12 +74,12 @@ def recover(link: Link, settings: Settings, claim: Claim, waiting: Callable[[], 
             unmatched.add(series)
         else:
             if series not in found.engine:
-                marks[series] = covered[series]
+                tombstones[series] = covered[series]
             elif seen is not None:
                 seen[series] = last_seen(stored)
-    marks |= {name.decode(errors="replace"): claim.sequence for name in damaged}
-    for series in sorted(marks, key=marks.__getitem__):
-        found.schedule.mark(series, marks[series])
+    tombstones |= {name.decode(errors="replace"): claim.sequence for name in damaged}
+    for series in sorted(tombstones, key=tombstones.__getitem__):
+        found.schedule.removed(series, tombstones[series])
 
     rows = REPLAY_EVENTS if any(profile.bucket in ADDITIVE for profile in settings.profile) else REPLAY_ROWS
     unserved = _replay(link, claim, found, covered, seen, rows, waiting)
@@ -89,8 +89,8 @@ def recover(link: Link, settings: Settings, claim: Claim, waiting: Callable[[], 
 
     # Written last, when nothing of a newer version can turn up any more.
     for name, cause in damaged.items():
-        mark = pack_snapshot(name, claim.sequence, b"")
-        _replace(link, claim, name, mark, damaged=True)
+        tombstone = pack_snapshot(name, claim.sequence, b"")
+        _replace(link, claim, name, tombstone, damaged=True)
         series, moved_to = name.decode(errors="replace"), claim.keys.damaged
         log.error(
             "Series %r starts again: its snapshot is damaged (%s) and now in %r", series, cause, moved_to
@@ -99,7 +99,7 @@ def recover(link: Link, settings: Settings, claim: Claim, waiting: Callable[[], 
     for series, batch in _by_series(unserved):
         waiting()
         _park(link, claim, series.encode(), batch)
-        found.schedule.settle(series)
+        found.schedule.snapshotted(series)
         unmatched.add(series)
     if unmatched:
         log.warning(
@@ -163,10 +163,11 @@ def _replay(
             except DamagedRecord:
                 continue
             unread -= 1
-            # Looking names up is much of a replay's time, so one look also tells which the schedule has met.
+            # Looking names up is much of a replay's time, so `covered` does two jobs: a series is set to -1
+            # at its first new row, which is the only one that the schedule needs to hear of.
             since = np.fromiter(map(covered.get, batch.series, repeat(0)), np.float64, len(batch))
             first_met = list(compress(batch.series, ((since >= 0) & (since < sequence)).tolist()))
-            schedule.note(first_met, sequence)
+            schedule.changed(first_met, sequence)
             covered.update(dict.fromkeys(first_met, -1))
             batch = select(batch, np.flatnonzero(since < sequence).tolist())
             if seen is not None:

@@ -1,4 +1,4 @@
-"""Taking in the replies to a read in bounded memory, whatever the size of the entries.
+"""Parsing the replies to a read of the input in bounded memory, whatever the size of the entries.
 
 Redis limits a read by count only. Small replies go to hiredis whole. Once they pass `WHOLE_BYTES` they are
 parsed here instead, straight off the socket: an entry over the limits is cut as it goes by, and the entries
@@ -37,7 +37,7 @@ class Portion:
     rest: list[Any] | None = None
 
 
-def weight(entry: list[Any] | None) -> int:
+def entry_bytes(entry: list[Any] | None) -> int:
     """The bytes of an entry's names and values, before any cut."""
     if entry is None:
         return 0
@@ -67,7 +67,7 @@ def portions(link: Link, limits: EntrySettings, replies: int) -> Iterator[Portio
             yield Portion(whole[0][0][1] if whole[0] else [], size, whole[1:])
             return
     del parser, whole
-    yield from _Sieve(link, chunks, limits).portions(replies)
+    yield from _EntryParser(link, chunks, limits).portions(replies)
 
 
 class _Wire(io.RawIOBase):
@@ -88,7 +88,7 @@ class _Wire(io.RawIOBase):
         return len(chunk)
 
 
-class _Sieve:
+class _EntryParser:
     """A RESP2 parser for replies that hold stream entries."""
 
     def __init__(self, link: Link, chunks: list[bytes], limits: EntrySettings) -> None:
@@ -110,7 +110,7 @@ class _Sieve:
             self._length()
             entry = self._entry()
             portion.entries.append(entry)
-            portion.size += weight(entry) + 12 * _strings(entry[1]) + 32
+            portion.size += entry_bytes(entry) + 12 * _strings(entry[1]) + 32
             held += sum(map(len, entry[1])) + _OVERHEAD * len(entry[1])
         portion.rest = [[self._value() for _ in range(self._length())] for _ in range(replies - 1)]
         yield portion

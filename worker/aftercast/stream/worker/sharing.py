@@ -1,4 +1,7 @@
-"""How many partitions each worker should hold. The roll only advises: leases and fences decide."""
+"""How many partitions each worker should hold.
+
+Workers count each other in the roll, a hash of the live ones. It only advises: leases and fences decide.
+"""
 
 from aftercast.stream.connection.errors import StreamError
 from aftercast.stream.connection.keys import Keys, roll_key

@@ -52,7 +52,7 @@ class Supervisor:
         #: Whether the last round of claims got an answer to all that it asked.
         self._settled = False
         self._standing_by = False
-        self._admitted: set[tuple[str, int]] = set()
+        self._checked: set[tuple[str, int]] = set()
         #: The errors of this round, and the links that it has given up on.
         self._errors: list[redis.RedisError] = []
         self._down: set[Link] = set()
@@ -102,7 +102,7 @@ class Supervisor:
             if not partition.ended:
                 continue
             if isinstance(partition.error, redis.RedisError | Interrupted):
-                self._routes.doubt()
+                self._routes.invalidate()
                 self._back_off(f"Loading {partition.claim.keys.input!r} again", partition.error)
             elif partition.error:
                 raise partition.error
@@ -130,7 +130,7 @@ class Supervisor:
             self._settled = not self._errors
         if self._errors and (renewing or claiming):
             self._connected = self._settled = False
-            self._routes.doubt()
+            self._routes.invalidate()
             action = f"Cannot use Redis at {self._deployment.address}, and will keep trying"
             self._back_off(action, self._errors[0])
             self._renew_at = min(self._renew_at, self._claim_at)
@@ -146,7 +146,7 @@ class Supervisor:
                 link.close()
                 self._down.add(link)
 
-    def _reach(self, number: int) -> Link | None:
+    def _link_to(self, number: int) -> Link | None:
         """The link to the partition's server, unless there is none or it has failed in this round."""
         with self._attempt():
             link = self._routes.link(number)
@@ -159,7 +159,7 @@ class Supervisor:
             if time.monotonic() < min(self._look_at, self._claim_at):
                 return
             self._look_at = time.monotonic() + POLL_SECONDS
-            self._routes.doubt()
+            self._routes.invalidate()
         if not self._routes.follow():
             return
         self._connected = False
@@ -185,18 +185,18 @@ class Supervisor:
     def _attend(self) -> None:
         """Work out our share. While the roll cannot be read, any free partition is ours to take."""
         self._share = partitions = self._settings.streams.partitions
-        if link := self._reach(0):
+        if link := self._link_to(0):
             with self._attempt(link):
                 if not self._connected:
-                    self._greet(link)
+                    self._on_connect(link)
                 place = sharing.attend(
                     link, self._deployment.keys(0), self._name, self._settings.worker.lease
                 )
                 self._share = sharing.fair_share(partitions, *place)
 
-    def _greet(self, link: Link) -> None:
+    def _on_connect(self, link: Link) -> None:
         server = link.check_server()
-        self._admit(link, 0)
+        self._check_server(link, 0)
         seconds, microseconds = link.call("TIME")
         self._clock_offset = int(seconds) + int(microseconds) / 1e6 - time.time()
         self._connected = True
@@ -204,16 +204,16 @@ class Supervisor:
         where = link.address if mode == "standalone" else f"{link.address} ({mode})"
         log.log(logging.DEBUG if self._fault else logging.INFO, "Using %s at %s", server, where)
 
-    def _admit(self, link: Link, number: int) -> None:
+    def _check_server(self, link: Link, number: int) -> None:
         """Before the first write for a partition on a server: check the user, and warn of eviction."""
-        if (link.address, number) in self._admitted:
+        if (link.address, number) in self._checked:
             return
         permissions.require(link, self._settings, self._deployment, [number])
-        if all(address != link.address for address, _ in self._admitted):
+        if all(address != link.address for address, _ in self._checked):
             level, _, message = preflight.eviction(link)
             if level != "ok":
                 log.warning("Redis at %s may evict keys: %s", link.address, message)
-        self._admitted.add((link.address, number))
+        self._checked.add((link.address, number))
 
     def _balance(self) -> None:
         """Stop the partitions beyond our share, or claim up to it, those that were ours first."""
@@ -236,9 +236,9 @@ class Supervisor:
         self._standing_by = idle
 
     def _claim(self, number: int) -> bool:
-        if link := self._reach(number):
+        if link := self._link_to(number):
             with self._attempt(link):
-                self._admit(link, number)
+                self._check_server(link, number)
                 # Noted first, because a claim whose reply is lost may have been granted.
                 self._leased.add(number)
                 keys = self._deployment.keys(number)
@@ -251,7 +251,7 @@ class Supervisor:
         return False
 
     def _release(self, number: int) -> None:
-        if link := self._reach(number):
+        if link := self._link_to(number):
             with self._attempt(link):
                 lease.release(link, self._deployment.keys(number), self._name)
                 self._leased.discard(number)
@@ -293,19 +293,19 @@ class Supervisor:
                 self._keep_leases()
                 self._sleep()
             # The second try is for a connection that broke, or a partition that moved, unnoticed.
-            if not self._let_go():
-                self._routes.doubt()
-                self._let_go()
+            if not self._release_all():
+                self._routes.invalidate()
+                self._release_all()
         self._status.lag = {}
 
-    def _let_go(self) -> bool:
+    def _release_all(self) -> bool:
         """Release every lease and leave the roll. Returns whether Redis heard all of it."""
         self._errors, self._down = [], set()
         with self._attempt():
             self._routes.follow()
         for number in sorted(self._leased):
             self._release(number)
-        if link := self._reach(0):
+        if link := self._link_to(0):
             with self._attempt(link):
                 sharing.leave(link, self._deployment.keys(0), self._name)
         return not self._errors

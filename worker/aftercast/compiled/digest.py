@@ -1,0 +1,50 @@
+"""A digest of the source that a kernel is compiled from, so that the cache never serves stale code.
+
+numba watches only the kernel's own file, but helpers and constants from other files are compiled in too.
+"""
+
+import ast
+import hashlib
+import sys
+from collections.abc import Iterator
+from functools import cache
+from importlib.util import resolve_name
+from pathlib import Path
+
+
+@cache
+def source_digest(module: str) -> str:
+    """Covers an imported module, and all that it imports at any depth from Aftercast or its own package."""
+    packages = {"aftercast", module.partition(".")[0]}
+    sources: dict[str, bytes] = {}
+    waiting = [module]
+    while waiting:
+        name = waiting.pop()
+        if name not in sources and name.partition(".")[0] in packages:
+            sources[name], imported = _read(name)
+            waiting += imported
+    return hashlib.sha256(b"".join(sources[name] for name in sorted(sources))).hexdigest()[:12]
+
+
+@cache
+def _read(name: str) -> tuple[bytes, list[str]]:
+    """A module's source, and the modules that it takes names from."""
+    module = sys.modules.get(name)
+    path = getattr(module, "__file__", None)
+    if not path or not path.endswith(".py"):
+        return b"", []
+    source = Path(path).read_bytes()
+    return source, list(_imports(ast.parse(source), getattr(module, "__package__", "")))
+
+
+def _imports(node: ast.AST, package: str) -> Iterator[str]:
+    """Imports inside functions and classes are left out, since a kernel sees only its module's globals."""
+    if isinstance(node, ast.Import):
+        yield from (alias.name for alias in node.names)
+    elif isinstance(node, ast.ImportFrom):
+        parent = resolve_name("." * node.level + (node.module or ""), package)
+        for alias in node.names:
+            yield f"{parent}.{alias.name}" if f"{parent}.{alias.name}" in sys.modules else parent
+    elif not isinstance(node, ast.FunctionDef | ast.ClassDef | ast.expr):
+        for child in ast.iter_child_nodes(node):
+            yield from _imports(child, package)

@@ -1,0 +1,53 @@
+"""Monitoring (Simmons 1985): flag a series while its recent error is above the user's tolerance."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from aftercast.compiled.arrays import Floats
+from aftercast.engine.state.cells import Stage
+from aftercast.engine.state.series_table import SeriesTable
+from aftercast.engine.step.kernels import OUT_N, OUT_TS, OUTSIDE, SLOT, STAGE
+from aftercast.entries.results import NUMBERS, Alert
+
+#: A series is judged from this many observations on. Before that, one error is most of the mean.
+SETTLED = 10
+#: A flagged series is cleared at this share of its limit, so one that hovers at the limit does not flap.
+RECOVERY = 0.9
+
+
+class Monitor:
+    """Keeps each series' flag, which is a cell of its block."""
+
+    def __init__(self, table: SeriesTable) -> None:
+        self._table = table
+        #: The series whose flag is set.
+        self.over: set[str] = set()
+
+    def alerts(self, names: Sequence[str], rows: Floats) -> Iterator[Alert]:
+        """Judge a batch's output rows in order, and yield an alert wherever a flag changes."""
+        judged = np.flatnonzero((rows[:, STAGE] == Stage.DONE) & (rows[:, OUT_N] >= SETTLED))
+        for row, out in zip(judged.tolist(), rows[judged, :OUTSIDE].tolist(), strict=True):
+            block, layout = self._table[int(out[SLOT])]
+            if layout.tolerance is None:
+                continue
+            series, (measure, limit) = names[row], layout.tolerance
+            recent, was_over = out[OUT_TS + NUMBERS.index(measure)], series in self.over
+            if is_over(was_over, recent, limit) != was_over:
+                block[layout.flag_at] = not was_over
+                self.over ^= {series}
+                state = "ok" if was_over else "over"
+                yield Alert(series, out[OUT_TS], int(out[OUT_N]), state, measure, recent, limit)
+
+    def refresh(self, series: str) -> None:
+        """Take note of a series that has been restored or removed."""
+        self.over.discard(series)
+        if series in self._table.slots:
+            block, layout = self._table[self._table.slots[series]]
+            if layout.flag_at is not None and block[layout.flag_at]:
+                self.over.add(series)
+
+
+def is_over(was_over: bool, recent: float, limit: float) -> bool:
+    """An unknown error changes nothing."""
+    return not recent <= RECOVERY * limit if was_over else recent > limit

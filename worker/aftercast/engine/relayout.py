@@ -1,0 +1,90 @@
+"""Moving a series into a layout: from a snapshot, or when its clock finds its season."""
+
+from typing import NamedTuple
+
+from aftercast.compiled.arrays import Floats
+from aftercast.engine.state.block_pool import BlockPool
+from aftercast.engine.state.cells import NEXT_FIT
+from aftercast.engine.state.layout import Layout, TopNode, part_name
+from aftercast.engine.state.snapshot import DamagedSnapshot
+from aftercast.engine.state.stored_layout import StoredLayout
+from aftercast.engine.state.transfer import Transfer
+from aftercast.engine.step.kernels import reissue, relearn
+from aftercast.models.base import Node
+
+
+class _Newcomers(NamedTuple):
+    """The nodes under one top node that have no state to go on from."""
+
+    top: TopNode
+    cells: list[slice]
+    #: Whether the old layout had none of the top node's parts.
+    all_new: bool
+
+
+class Relayout:
+    """Keeps the parts that two layouts share. New models learn from what the series' history still holds."""
+
+    def __init__(self) -> None:
+        self._moves: dict[tuple[StoredLayout, int], tuple[Transfer, list[_Newcomers]] | None] = {}
+
+    def restored(self, old: Floats, stored: StoredLayout, pool: BlockPool, totals: Floats) -> Floats:
+        """A block from `pool` with a snapshot's state, ready for the series' next entry."""
+        layout, block = pool.layout, pool.take()
+        if move := self._move(stored, layout):
+            _carry(old, block, layout, *move)
+            reissue.call(block, layout.cells, totals)
+        else:
+            block[:] = old
+        if layout.bucket and not layout.bucket.sound(block):
+            pool.give_back(block)
+            raise DamagedSnapshot("its open bucket is out of range")
+        return block
+
+    def reseasoned(self, old: Floats, stored: StoredLayout, pool: BlockPool) -> Floats:
+        """A block from `pool` for a series whose clock has found another season.
+
+        A new model under a transform that was already running starts from the next value.
+        """
+        block, move = pool.take(), self._move(stored, pool.layout)
+        assert move, "the seasons differ"
+        transfer, newcomers = move
+        _carry(old, block, pool.layout, transfer, [new for new in newcomers if new.all_new])
+        return block
+
+    def _move(self, old: StoredLayout, layout: Layout) -> tuple[Transfer, list[_Newcomers]] | None:
+        """None if the layouts are the same."""
+        key = old, layout.number
+        if key not in self._moves:
+            self._moves[key] = None if old == layout.stored else _compare(old, layout)
+        return self._moves[key]
+
+
+def _compare(old: StoredLayout, layout: Layout) -> tuple[Transfer, list[_Newcomers]]:
+    transfer, newcomers = Transfer(old, layout.stored), []
+
+    def without_state(node: Node) -> list[Node]:
+        # What a new transform hands its children is not what they have learned from, so they are new too.
+        if part_name(node) not in transfer.kept:
+            return list(node.walk())
+        return [inner for child in node.children for inner in without_state(child)]
+
+    for top in layout.tops:
+        if nodes := without_state(top.node):
+            all_new = transfer.kept.isdisjoint(map(part_name, top.node.walk()))
+            newcomers.append(_Newcomers(top, [layout.stored.span(part_name(n)) for n in nodes], all_new))
+    return transfer, newcomers
+
+
+def _carry(
+    old: Floats, block: Floats, layout: Layout, transfer: Transfer, newcomers: list[_Newcomers]
+) -> None:
+    transfer(old, block)
+    block[NEXT_FIT] = 0.0
+    # A model gets its values through the transforms above it, which must not see them twice. So the history
+    # is replayed on a copy, and only the new nodes' state is taken from there.
+    for top, cells, _ in newcomers:
+        trial = block.copy()
+        relearn.call(trial, layout.cells[top.spec :], 1)
+        for span in cells:
+            block[span] = trial[span]

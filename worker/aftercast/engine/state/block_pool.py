@@ -1,0 +1,51 @@
+"""Memory for the blocks of one layout."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from aftercast.compiled.arrays import Floats
+from aftercast.engine.state.layout import Layout
+
+#: Blocks are allocated in chunks that double up to this size. They never move, so growth copies nothing.
+CHUNK_BYTES = 8 << 20
+
+
+@dataclass(slots=True)
+class _Chunk:
+    blocks: Floats
+    free: list[int]
+
+
+class BlockPool:
+    """Frees a chunk once it is empty, as happens when many young series move to a seasonal layout."""
+
+    def __init__(self, layout: Layout) -> None:
+        self.layout = layout
+        #: By the id of the array that a block is a view of.
+        self._chunks: dict[int, _Chunk] = {}
+        self._with_room: dict[int, _Chunk] = {}
+        self._taken = 0
+
+    def take(self) -> Floats:
+        """A block of zeros."""
+        if not self._with_room:
+            size = self.layout.stored.size
+            count = min(max(self._taken, 4), max(CHUNK_BYTES // (8 * size), 1))
+            chunk = _Chunk(np.empty((count, size)), list(range(count - 1, -1, -1)))
+            self._chunks[id(chunk.blocks)] = self._with_room[id(chunk.blocks)] = chunk
+        key, chunk = next(iter(self._with_room.items()))
+        block: Floats = chunk.blocks[chunk.free.pop()]
+        if not chunk.free:
+            del self._with_room[key]
+        self._taken += 1
+        block.fill(0.0)
+        return block
+
+    def give_back(self, block: Floats) -> None:
+        key = id(block.base)
+        chunk = self._with_room[key] = self._chunks[key]
+        chunk.free.append((block.ctypes.data - chunk.blocks.ctypes.data) // block.nbytes)
+        self._taken -= 1
+        if len(chunk.free) == len(chunk.blocks):
+            del self._chunks[key], self._with_room[key]

@@ -1,0 +1,84 @@
+"""Score the pending forecasts when their value comes: the rules and the interval learn from the errors."""
+
+from math import isnan, nan
+
+from aftercast.compiled import running
+from aftercast.compiled.kernel import helper
+from aftercast.compiled.pointers import Cells, at, run
+from aftercast.compiled.running import add_error
+from aftercast.compiled.spec import SPAN, STATE, UPDATE
+from aftercast.engine.interval import calibrate
+from aftercast.engine.state.cells import (
+    COUNT,
+    COVERAGE,
+    COVERED,
+    DISTANCES,
+    ERROR,
+    ERRORS_AT,
+    INTERVAL_AT,
+    LEVEL,
+    LOWER,
+    MEANS,
+    MODELS,
+    NAIVE_ERRORS,
+    RULES,
+    RULES_FROM,
+    SCORED,
+    STARTS_FROM,
+    TARGET,
+    TICK,
+    UPPER,
+    VALUE,
+)
+from aftercast.engine.step.pending import distance_of, pending_for, rule_output
+
+
+@helper
+def track_errors(block: Cells, layout: Cells, pending: Cells, y: float, totals: Cells) -> None:
+    """Keep the recent one-step errors of the rules, the models and the naive forecast."""
+    models, errors = int(layout[MODELS]), at(block, layout[ERRORS_AT])
+    block[ERROR] = y - rule_output(pending, models, 0)[0]
+    for r in range(int(layout[RULES])):
+        add_error(at(errors, r * running.CELLS), y - rule_output(pending, models, r)[0])
+    for k in range(models):
+        if not isnan(pending[MEANS + k]):
+            add_error(at(errors, (layout[RULES] + k) * running.CELLS), y - pending[MEANS + k])
+    if block[COUNT]:
+        add_error(at(block, NAIVE_ERRORS), y - block[VALUE])
+    inside = pending[LOWER] <= y <= pending[UPPER]
+    block[COVERAGE] += (inside - block[COVERAGE]) / errors[running.COUNT]
+    totals[SCORED] += 1.0
+    totals[COVERED] += inside
+
+
+@helper
+def score(block: Cells, layout: Cells, y: float, totals: Cells) -> None:
+    """Teach each distance the error of the forecast that it made for the step after the series' tick."""
+    models, tick, starts = int(layout[MODELS]), int(block[TICK]) + 1, at(layout, layout[STARTS_FROM])
+    block[ERROR] = nan
+    for h in range(int(layout[DISTANCES])):
+        distance, pending = distance_of(layout, h), pending_for(block, layout, h, tick)
+        combined = rule_output(pending, models, 0)[0]
+        if pending[TARGET] != tick or isnan(combined):
+            continue
+        mean, rule, awake = at(pending, MEANS), at(layout, distance[RULES_FROM]), False
+        for k in range(models):
+            awake |= not isnan(mean[k])
+        for r in range(int(layout[RULES])):
+            if awake and block[COUNT] >= starts[r]:
+                output = rule_output(pending, models, r)
+                state = at(block, rule[STATE])
+                run(rule[UPDATE], (state, rule, mean, at(mean, models), at(output, 1), output[0], y))
+            rule = at(rule, rule[SPAN])
+        calibrate(
+            at(block, distance[INTERVAL_AT]),
+            layout[LEVEL],
+            h + 1,
+            combined,
+            pending[LOWER],
+            pending[UPPER],
+            y,
+        )
+        if h == 0:
+            track_errors(block, layout, pending, y, totals)
+        pending[TARGET] = 0.0

@@ -1,0 +1,67 @@
+"""The commit's first step: parse a delivery, and run the engine on the entries that belong here."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from aftercast.engine.core import Engine
+from aftercast.entries.batch import Batch, Refusal, select
+from aftercast.entries.parser import Parser
+from aftercast.entries.results import Results
+from aftercast.settings.schema import Settings
+from aftercast.stream.connection.keys import Keys, partition_of
+from aftercast.stream.worker.expiry import Expiry
+from aftercast.stream.worker.input_reader import Delivery, id_time
+
+
+class Ingested(NamedTuple):
+    #: What the engine was given, and what it gave.
+    batch: Batch
+    results: Results
+    #: Every refusal, by the entry's index in the delivery.
+    refused: dict[int, Refusal]
+
+    def accepted(self) -> Batch:
+        """The rows that changed the state, which the journal must hold."""
+        if not self.results.refused:
+            return self.batch
+        return select(self.batch, [row for row in range(len(self.batch)) if row not in self.results.refused])
+
+
+class Ingester:
+    def __init__(self, settings: Settings, partition: int, engine: Engine, expiry: Expiry | None) -> None:
+        self._parser = Parser(settings.entries, settings.counts)
+        self._streams, self._partition = settings.streams, partition
+        self._engine, self._expiry = engine, expiry
+
+    def ingest(self, delivery: Delivery, waiting: Callable[[], None], ended: set[str]) -> Ingested:
+        """Series that expire on the way are added to `ended`."""
+        arrival = np.fromiter(map(id_time, delivery.ids), np.float64, len(delivery.ids))
+        parsed = self._parser.parse(delivery.entries, arrival)
+        batch, index, refused = parsed.batch, parsed.rows, dict(parsed.refused)
+        if strays := self._strays(batch):
+            refused.update((index[row], strays[s]) for row, s in enumerate(batch.series) if s in strays)
+            ours = [row for row, series in enumerate(batch.series) if series not in strays]
+            batch, index = select(batch, ours), [index[row] for row in ours]
+        if self._expiry:
+            results = self._expiry.process(batch, waiting, ended)
+            self._expiry.sweep(delivery, ended)
+        else:
+            results = self._engine.process(batch, waiting)
+        refused.update((index[row], refusal) for row, refusal in results.refused.items())
+        return Ingested(batch, results, refused)
+
+    def _strays(self, batch: Batch) -> dict[str, Refusal]:
+        """The batch's series that belong to other partitions."""
+        if self._streams.partitions == 1:
+            return {}
+        homes = {series: partition_of(series, self._streams.partitions) for series in set(batch.series)}
+        return {
+            series: Refusal(
+                "wrong_partition",
+                f"series belongs to partition {home}: add it to {Keys.of(self._streams, home).input}",
+            )
+            for series, home in homes.items()
+            if home != self._partition
+        }
