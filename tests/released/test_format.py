@@ -1,6 +1,5 @@
 """State of format 1 opens and continues. The files in v1/ were written by record.py, and never change."""
 
-import base64
 import json
 import tomllib
 from pathlib import Path
@@ -9,21 +8,12 @@ import pytest
 
 from aftercast.entries.results import NUMBERS
 from tests.released.record import part_sizes
+from tests.released.support import write_keys
 from tests.stream.admin.support import describe, load
 from tests.stream.support import publish, read
 
 V1 = Path(__file__).parent / "v1"
 TABLES = tomllib.loads((V1 / "settings.toml").read_text())
-
-
-def write_keys(db):
-    keys = json.loads((V1 / "keys.json").read_text())
-    for key, fields in keys["hashes"].items():
-        db.hset(key, mapping={name: base64.b64decode(value) for name, value in fields.items()})
-    for key, entries in keys["streams"].items():
-        assert entries
-        for entry_id, fields in entries.items():
-            db.xadd(key, {name: base64.b64decode(value) for name, value in fields.items()}, id=entry_id)
 
 
 def numbers(entry):
@@ -35,7 +25,7 @@ def numbers(entry):
 def test_version_1_state_opens_and_continues(redis_url, db, start_worker, source):
     recorded = json.loads((V1 / "next.json").read_text())
     if source == "keys":
-        write_keys(db)
+        write_keys(db, V1)
     else:
         load(redis_url, V1 / "export.state")
     view = describe(redis_url, "s2", **TABLES)
