@@ -53,6 +53,8 @@ def test_shadow_rules_horizons_and_alerts_are_reported_and_every_json_key_is_doc
     printed = aftercast(*command, stdin=text).stdout
     assert re.search(rf"mean \(shadow\) +100.0% +{first['scores'][1]['mase']:.3f}", printed)
     assert "stdin: over at observation 41" in printed
+    assert "MASE: mean absolute scaled error" in printed
+    assert "AFTER: aggregated forecasting" in printed
 
 
 def test_the_season_flag_reaches_the_models(aftercast):

@@ -53,6 +53,8 @@ def test_a_published_file_gives_the_text_of_its_backtest(aftercast, tmp_path, st
 
     shown = aftercast("show", "sales", "--redis", redis_url).stdout
     assert f"{float(live[-1]['forecast']):.6g} for 2005-01-01T00:00:00Z" in shown
+    assert "MASE: mean absolute scaled error" in shown
+    assert "AFTER: aggregated forecasting" in shown
     models = [line for line in shown.split("──\n")[-1].splitlines() if "%" in line]
     assert models[0].startswith(live[-1]["leader"])
     assert "no series named 'other'" in aftercast("show", "other", "--redis", redis_url, status=1).stderr

@@ -36,6 +36,8 @@ def test_an_empty_page_says_what_to_do_and_then_follows_the_worker(redis_url, vi
         last = unbroken(entries)[-1]
         assert tile(page, "Next forecast") == pytest.approx(float(last[b"forecast"]), rel=1e-3)
         assert page.locator("#models tbody td:first-child").nth(1).inner_text() == last[b"leader"].decode()
+        assert "combined by AFTER (aggregated forecasting" in page.inner_text("#summary")
+        assert "mean absolute scaled error" in page.inner_text("nav")
         page.locator("#rejections").get_by_text("bad_value").wait_for()
         page.close()
 
@@ -100,6 +102,8 @@ def test_the_report_stands_alone_agrees_with_the_json_and_says_what_it_omits(tmp
         assert f"{one['durbin_watson']:.3f}" in page.inner_text("#tests")
         assert page.locator("#models tbody tr").count() == len(one["scores"])
     assert page.locator("img").count() == 0
+    assert "mean absolute scaled error" in page.inner_text("#scores")
+    assert "AFTER is aggregated forecasting" in page.inner_text("#models")
     omitted = page.inner_text("#omitted")
     for fact in (f"first {MAX_SERIES} of {MAX_SERIES + 4} series", f"last {MAX_POINTS:,}", "as bad_value"):
         assert fact in omitted

@@ -6,7 +6,7 @@ from typing import Any
 from rich.console import Console
 
 from aftercast.cli.tables import add_row, make_table
-from aftercast.cli.text import counted, number, percent, printable, ratio
+from aftercast.cli.text import MASE_NOTE, counted, number, percent, printable, ratio, rule_name, rule_notes
 from aftercast.entries.timestamps import format_time
 
 Record = dict[str, Any]
@@ -57,9 +57,7 @@ def _print_series(report: Record, console: Console) -> None:
         add_row(table, [f"all {overall['series']:,} series", *cells], style="bold")
     console.print(table)
     levels = " or ".join(f"{level * 100:g}%" for level in sorted({series["level"] for series in listed}))
-    console.print(
-        f"One-step errors. MASE below 1 beats the last value; coverage aims at {levels}.\n", style="dim"
-    )
+    console.print(f"One-step errors. Coverage aims at {levels}.\n{MASE_NOTE}\n", style="dim")
 
 
 def _print_forecasters(scores: list[Record], single: bool, console: Console) -> None:
@@ -71,13 +69,16 @@ def _print_forecasters(scores: list[Record], single: bool, console: Console) -> 
     table = make_table(("model or rule", "awake", "MASE", "MAE*", "RMSE*", *tests), ())
     for score in rules:
         style = "bold" if score["role"] == "published" else None
-        add_row(table, [f"{score['name']} ({score['role']})", *_comparison(score, single)], style=style)
+        name = f"{rule_name(score['name'])} ({score['role']})"
+        add_row(table, [name, *_comparison(score, single)], style=style)
     table.add_section()
     for score in models[:MAX_MODELS]:
         add_row(table, [score["name"], *_comparison(score, single)])
     if len(models) > MAX_MODELS:
         add_row(table, [f"and {counted(len(models) - MAX_MODELS, 'more model')}"], style="dim")
     console.print(table)
+    for note in rule_notes(score["name"] for score in rules):
+        console.print(note, style="dim")
     legend = "* Relative to the published rule on the same values: below 1 is better.\n"
     if single:
         legend += "DM, GW: Diebold-Mariano and Giacomini-White tests of equal squared error."

@@ -1,6 +1,13 @@
 """Users' text and numbers, made fit for a terminal."""
 
 import math
+import re
+from collections.abc import Iterable
+
+MASE_NOTE = "MASE: mean absolute scaled error. Below 1 beats repeating the last value."
+AFTER_NOTE = "AFTER: aggregated forecasting through exponential reweighting of the models."
+
+_AFTER = re.compile(r"^after\b")
 
 
 def printable(text: str) -> str:
@@ -23,6 +30,16 @@ def ratio(value: float) -> str:
 
 def percent(share: float) -> str:
     return "-" if math.isnan(share) else f"{share:.1%}"
+
+
+def rule_name(name: str) -> str:
+    """The rule `after` is an acronym, and reads as a stray word in lower case."""
+    return _AFTER.sub("AFTER", name)
+
+
+def rule_notes(names: Iterable[str]) -> list[str]:
+    """The lines that spell out the acronyms among these rules."""
+    return [AFTER_NOTE] if any(map(_AFTER.match, names)) else []
 
 
 def counted(count: int, noun: str) -> str:

@@ -12,7 +12,7 @@ from aftercast.cli.options import (
     read_settings,
     require_utf8,
 )
-from aftercast.cli.text import number, percent, printable, ratio
+from aftercast.cli.text import MASE_NOTE, number, percent, printable, ratio, rule_name, rule_notes
 
 if TYPE_CHECKING:
     from aftercast.engine.views import SeriesView
@@ -55,7 +55,7 @@ def _print(view: "SeriesView") -> None:
         "interval": f"{number(view.lower)} to {number(view.upper)}",
         "recent errors": f"MAE {mae}, RMSE {rmse}, MASE {mase}",
         "coverage": percent(view.coverage),
-        "rule": view.rule,
+        "rule": rule_name(view.rule),
     }
     if view.tolerance:
         measure, limit = view.tolerance
@@ -63,9 +63,13 @@ def _print(view: "SeriesView") -> None:
     console = open_console()
     for name, fact in facts.items():
         console.print(f"{name:<14} {printable(fact)}", soft_wrap=True)
+    for note in (MASE_NOTE, *rule_notes([view.rule, *(shadow.name for shadow in view.shadows)])):
+        console.print(note, style="dim")
     console.print()
     if view.shadows:
-        shadows = ([s.name, number(s.forecast), number(s.mae, 5), number(s.rmse, 5)] for s in view.shadows)
+        shadows = (
+            [rule_name(s.name), number(s.forecast), number(s.mae, 5), number(s.rmse, 5)] for s in view.shadows
+        )
         console.print(make_table(("shadow rule", "forecast", "MAE", "RMSE"), shadows))
         console.print()
     rows = (

@@ -2,6 +2,8 @@
 "use strict";
 
 const PALETTE = ["#4c86e0", "#f0a03c", "#3fae8c", "#d9667a", "#9878d6", "#62bfdc", "#b3b84a"];
+const MASE_NOTE = "MASE is the mean absolute scaled error: 1 is as good as repeating the last value, and lower is better.";
+const AFTER_IN_FULL = "aggregated forecasting through exponential reweighting";
 const $ = (id) => document.getElementById(id);
 const colour = (name) => getComputedStyle(document.documentElement).getPropertyValue(`--${name}`);
 
@@ -28,6 +30,10 @@ const time = (ms) => new Date(ms).toISOString().replace("T", " ").replace(/( 00:
 const note = (text) => el("p", { className: "note" }, text);
 const fact = (value, label) => el("span", {}, el("b", {}, value), ` ${label}`);
 const mase = (x) => el("span", { className: x > 1.0005 ? "bad" : "" }, ratio(x));
+// The rule `after` is an acronym, and reads as a stray word in lower case.
+const isAfter = (rule) => /^after\b/.test(rule);
+const ruleName = (rule) => (isAfter(rule) ? `AFTER${rule.slice("after".length)}` : rule);
+const afterNote = (rules) => (rules.some(isAfter) ? note(`AFTER is ${AFTER_IN_FULL}: models gain weight by forecasting well.`) : "");
 const tiles = (pairs) => el("dl", {}, ...pairs.map(([name, x]) => el("div", {}, el("dt", {}, name), el("dd", {}, x))));
 
 function table(heads, rows, className = "") {
@@ -173,5 +179,5 @@ class Charts {
 function extent(past, total) {
   const kept = past.n.length;
   const held = kept >= total ? `All ${count(total)} observations are` : `The last ${count(kept)} of ${count(total)} observations are`;
-  return `Each value stands against the forecast made before it. ${held} here. Drag to zoom. Times are UTC.`;
+  return `Each value is shown with the forecast made for it. ${held} here. Drag to zoom. Times are UTC.`;
 }

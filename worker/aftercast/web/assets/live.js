@@ -85,7 +85,8 @@ function showState(state) {
   $("empty").hidden = true;
   $("series").hidden = false;
   const shown = (x) => number(x, digitsFor(x, state.upper - state.lower));
-  const about = [`${count(state.n)} observed`, state.step && `step ${state.step}`, state.season > 1 && `season ${state.season}`, `rule ${state.rule}`];
+  const rule = isAfter(state.rule) ? `AFTER (${AFTER_IN_FULL})` : `the ${state.rule} rule`;
+  const about = [`${count(state.n)} observed`, state.step && `step ${state.step}`, state.season > 1 && `season ${state.season}`, `combined by ${rule}`];
   fill("summary", state, () => [
     el("div", { className: "title" }, el("h2", {}, state.series), el("span", {}, about.filter(Boolean).join(" · ")),
       state.over_tolerance ? el("span", { className: "bad" }, `over its tolerance of ${state.tolerance.join(" ")}`) : ""),
@@ -96,9 +97,10 @@ function showState(state) {
       ["Recent MASE", mase(state.mase)], ["In the interval", percent(state.coverage)]])]);
   const row = (name, weight, m) => [name, weight, m.forecast == null ? "asleep" : shown(m.forecast), number(m.mae, 4), number(m.rmse, 4)];
   fill("models", state, () => [table(["model or rule", "weight", "next forecast", "recent MAE", "recent RMSE"], [
-    row(el("b", {}, `${state.rule} (published)`), "", state),
-    ...state.shadows.map((rule) => row(`${rule.name} (shadow)`, "", rule)),
-    ...[...state.models].sort((a, b) => b.weight - a.weight).map((model) => row(model.name, weightBar(model.weight), model))])]);
+    row(el("b", {}, `${ruleName(state.rule)} (published)`), "", state),
+    ...state.shadows.map((shadow) => row(`${ruleName(shadow.name)} (shadow)`, "", shadow)),
+    ...[...state.models].sort((a, b) => b.weight - a.weight).map((model) => row(model.name, weightBar(model.weight), model))]),
+  afterNote([state.rule, ...state.shadows.map((shadow) => shadow.name)])]);
 }
 
 async function showSeries(series, current) {
@@ -170,6 +172,7 @@ function turn(by) {
   timer = setTimeout(refresh, 100);
 }
 
+$("mase").textContent = MASE_NOTE;
 $("search").oninput = () => turn(-offset);
 $("previous").onclick = () => turn(-PAGE);
 $("next").onclick = () => turn(PAGE);

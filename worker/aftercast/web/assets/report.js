@@ -5,6 +5,7 @@ const overall = data.overall, many = overall.series > 1;
 const heading = (...text) => el("h2", {}, ...text);
 const pValue = (p) => (p != null && p < 0.001 ? "<0.001" : ratio(p));
 const errors = (n, score, checks) => [count(n), number(score.mae), number(score.rmse), mase(score.mase), percent(checks.coverage)];
+const ruleNames = (scores) => scores.filter((s) => s.role !== "model").map((s) => s.name);
 const MEASURES = ["n", "MAE", "RMSE", "MASE", "in the interval"];
 const RELATIVE = "* Relative to the published rule on the same values: below 1 is better. ";
 const TESTS = [
@@ -15,7 +16,7 @@ function forecasters(scores, heads, tests) {
   const rank = (s) => (s.role === "model" ? s.relative_rmse ?? Number.MAX_VALUE : -1);
   return table(["model or rule", "awake", "MASE", "MAE*", "RMSE*", ...heads],
     [...scores].sort((a, b) => rank(a) - rank(b)).map((s) => [
-      s.role === "model" ? s.name : el("b", {}, `${s.name} (${s.role})`), percent(s.awake),
+      s.role === "model" ? s.name : el("b", {}, `${ruleName(s.name)} (${s.role})`), percent(s.awake),
       ratio(s.mase), ratio(s.relative_mae), ratio(s.relative_rmse), ...tests(s.diebold_mariano.square, s.giacomini_white.square, s)]));
 }
 
@@ -25,7 +26,7 @@ function choose(index) {
   $("summary").replaceChildren(el("div", { className: "title" }, heading(series)), tiles([
     ["MAE", number(score.mae)], ["RMSE", number(score.rmse)], ["MASE", mase(score.mase)], ["Bias", number(score.bias, 4)],
     ["MAPE", percent(score.mape == null ? null : score.mape / 100)], [`In the ${number(100 * level)}% interval`, percent(one.coverage)]]));
-  charts.show(series, past, true, [extent(past, observations), "The weights that stood for each value."]);
+  charts.show(series, past, true, [extent(past, observations), "The weights used to forecast each value."]);
   $("tests").replaceChildren(heading("Tests of the errors: ", series), table(["test", "statistic", "p", "reading"], [
     ...TESTS.map(([key, name, failed, passed]) => {
       const p = one[key].p_value;
@@ -35,6 +36,7 @@ function choose(index) {
   $("models").replaceChildren(heading("Models: ", series),
     forecasters(one.scores, ["MAE", "RMSE", "DM p", "GW p"],
       (dm, gw, s) => [number(s.mae), number(s.rmse), pValue(dm.p_value), pValue(gw.p_value)]),
+    afterNote(ruleNames(one.scores)),
     note(`${RELATIVE}DM, GW: Diebold-Mariano and Giacomini-White tests of equal squared error.`));
 }
 
@@ -46,13 +48,14 @@ $("scores").append(
   table(["series", ...MEASURES], [
     ...(many ? [[el("b", {}, `all ${count(overall.series)} series`), ...errors(overall.observations, pooled.published, pooled)]] : []),
     ...data.series.map(({ observations, horizons: [one] }, i) => [links[i], ...errors(observations, one.scores[0], one)])]),
-  note(`One-step errors over the whole file. MASE below 1 beats repeating the last value.${many ? " Choose a series to see it below." : ""}`));
+  note(`One-step errors over the whole file. ${MASE_NOTE}${many ? " Choose a series to see it below." : ""}`));
 if (overall.horizons.length > 1) {
   $("scores").append(table(["steps ahead", ...MEASURES], overall.horizons.map((h) => [h.horizon, ...errors(h.published.n, h.published, h)])));
 }
 $("overall").hidden = !many;
 $("overall").append(heading("Models over all series"),
   forecasters(pooled.scores, ["better", "worse"], (dm) => (dm.tested ? [dm.better, dm.worse] : ["–", "–"])),
+  afterNote(ruleNames(pooled.scores)),
   note(`${RELATIVE}Better, worse: series where Diebold-Mariano on squared error has p below 0.05.`),
   ...TESTS.map(([key, name, failed]) => note(`${name}: ${failed} in ${count(pooled[key].failed)} of ${count(pooled[key].tested)} series tested.`)));
 
