@@ -27,7 +27,7 @@ def test_every_alert_has_a_firing_and_a_quiet_case():
 
 
 def test_every_alert_is_documented():
-    assert set(re.findall(r"`(Aftercast\w+)`", (ROOT / "docs/dashboards.md").read_text())) == ALERTS
+    assert set(re.findall(r"`(Aftercast\w+)`", (ROOT / "docs/metrics.md").read_text())) == ALERTS
 
 
 def test_prometheus_looks_for_workers_where_compose_puts_them():

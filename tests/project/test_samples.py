@@ -1,4 +1,4 @@
-"""Every code block of the README, the recipes and the library's page is run, as written but for the port."""
+"""The samples of the README, the guides and the clients' pages are run, as written but for the ports."""
 
 import json
 import os
@@ -18,9 +18,12 @@ from aftercast.stream.connection.embedded import free_port
 from tests.servers import environment, wait_for
 
 ROOT = Path(__file__).parents[2]
-README, RECIPES, LIBRARY = "README.md", "docs/recipes.md", "docs/python.md"
+README, PRODUCERS, LIBRARY = "README.md", "docs/producers.md", "docs/python.md"
+GUIDES = [f"docs/guides/{name}.md" for name in ("backtest", "live", "models", "production")]
+BACKTEST, LIVE, MODELS, PRODUCTION = GUIDES
+ACTIVATE = ". .venv/bin/activate\n"
 #: The samples that wait for forecasts until they are stopped.
-FOLLOWS = re.compile(r"BLOCK:? 0|subscribe\(\"cpu\*\"\)")
+FOLLOWS = re.compile(r"BLOCK:? 0")
 
 
 def blocks(page, language=None):
@@ -41,26 +44,39 @@ class Desk:
         (directory / "examples").symlink_to(ROOT / "examples")
         (directory / ".venv" / "bin").mkdir(parents=True)
         (directory / ".venv" / "bin" / "activate").write_text(f"PATH='{Path(sys.executable).parent}':$PATH")
+        self._ports = {"6399": str(self.port), "6379": str(self.port), "127.0.0.1:9464": self.http}
         self._environment = environment(
             AFTERCAST_EMBEDDED__DIRECTORY=str(directory / "data"),
             AFTERCAST_EMBEDDED__PORT=str(self.port),
             AFTERCAST_HTTP=self.http,
             PYTHONUNBUFFERED="1",
+            no_proxy="127.0.0.1",
         )
         self.db = redis.Redis.from_url(f"redis://127.0.0.1:{self.port}", protocol=2)
+
+    def localise(self, text):
+        return re.sub("|".join(map(re.escape, self._ports)), lambda found: self._ports[found[0]], text)
+
+    def save_files(self, page):
+        """Write each block that the page tells its reader to save."""
+        text = (ROOT / page).read_text()
+        files = re.findall(r"Save\sthis\sas\s`(.+?)`:\n\n```\w+\n(.*?)```", text, re.S)
+        assert len(files) == len(blocks(page, "toml") + blocks(page, "csv"))
+        for name, content in files:
+            (self.directory / name).write_text(self.localise(content))
 
     @contextmanager
     def start(self, language, code):
         """The sample's process, and the file that holds its output."""
         runner = {
-            "sh": ["bash", "-e", "-c"],
+            "sh": ["bash", "-e", "-o", "pipefail", "-c"],
             "python": [sys.executable, "-c"],
             "js": ["node", "--input-type=module", "-e"],
         }[language]
         log = self.directory / f"{time.monotonic_ns()}.log"
         with log.open("wb") as output:
             process = subprocess.Popen(
-                [*runner, code.replace("6399", str(self.port))],
+                [*runner, self.localise(code)],
                 cwd=self.directory,
                 env=self._environment,
                 stdout=output,
@@ -113,7 +129,7 @@ class Desk:
 def desk(tmp_path_factory):
     desk = Desk(tmp_path_factory.mktemp("desk"))
     (run,) = (code for code in blocks(README, "sh") if code.startswith("aftercast run"))
-    with desk.start("sh", f". .venv/bin/activate\nexec {run}") as (process, log), desk.db:
+    with desk.start("sh", f"{ACTIVATE}exec {run}") as (process, log), desk.db:
         wait_for(lambda: process.poll() is not None or desk.get("/readyz"), 120)
         assert f"redis://127.0.0.1:{desk.port}" in log.read_text()
         assert process.poll() is None, log.read_text()
@@ -123,8 +139,12 @@ def desk(tmp_path_factory):
 def test_no_block_is_left_out_by_the_tests_below():
     assert blocks(README) == ["sh"] * 5
     assert re.findall(r"^\w+ \w+", blocks(README, "sh")[0], re.M) == ["make demo", "make test"]
-    assert set(blocks(RECIPES)) == {"sh", "python", "js"}
-    assert all(code.startswith(("redis-cli", "npm install")) for code in blocks(RECIPES, "sh"))
+    assert sorted(ROOT.glob("docs/guides/*.md")) == [ROOT / guide for guide in GUIDES]
+    assert {tag for guide in GUIDES for tag in blocks(guide)} == {"sh", "toml", "csv", "text"}
+    assert set(blocks(LIVE)) == {"sh"}
+    assert all(code.startswith(("redis-cli", "aftercast")) for code in blocks(LIVE, "sh"))
+    # tests/stream/worker/test_producers.py has the page's mappings.
+    assert set(blocks(PRODUCERS)) == {"sh", "python", "js", "toml", "json", "yaml", "properties"}
     assert set(blocks(LIBRARY)) == {"python"}
 
 
@@ -142,7 +162,48 @@ def test_the_readme_leads_from_a_file_to_a_report_and_to_the_live_page(desk):
     assert "<html" in desk.get(path)
 
 
-@pytest.mark.parametrize("page", [README, RECIPES])
+def test_the_backtest_guide_works_and_quotes_the_real_scores(desk):
+    need("jq")
+    table, ahead, scores = (desk.run("sh", ACTIVATE + code) for code in blocks(BACKTEST, "sh"))
+    (quoted,) = blocks(BACKTEST, "text")
+    assert set(quoted.splitlines()) <= set(table.splitlines())
+    assert "steps ahead" in ahead
+    assert (desk.directory / "forecasts.csv").exists()
+    assert '"name": "after"' in scores
+
+
+def test_the_models_guide_works(desk):
+    desk.save_files(MODELS)
+    trial, own = (desk.run("sh", ACTIVATE + code) for code in blocks(MODELS, "sh"))
+    assert "mean (shadow)" in trial
+    assert "planner" in own
+
+
+def test_the_live_guide_gives_the_commands_that_the_readme_test_runs():
+    def commands(page):
+        return set(re.findall(r"^(aftercast .*?) *(?:#.*)?$", "".join(blocks(page, "sh")), re.M))
+
+    assert commands(LIVE) <= commands(README)
+
+
+def test_the_production_guide_works(tmp_path):
+    for program in ("redis-server", "curl"):
+        need(program)
+    desk = Desk(tmp_path)
+    desk.save_files(PRODUCTION)
+    server, check, run, probe, export = blocks(PRODUCTION, "sh")
+    with desk.start("sh", f"exec {server}") as (_, log):
+        wait_for(lambda: "Ready to accept" in log.read_text())
+        assert not re.search("^(warning|error)", desk.run("sh", ACTIVATE + check), re.M)
+        with desk.start("sh", f"{ACTIVATE}exec {run}") as (process, log):
+            wait_for(lambda: process.poll() is not None or desk.get("/readyz"), 120)
+            assert process.poll() is None, log.read_text()
+            assert "ok" in desk.run("sh", probe)
+            desk.run("sh", ACTIVATE + export)
+    assert (tmp_path / "backup.state").exists()
+
+
+@pytest.mark.parametrize("page", [README, LIVE])
 def test_the_redis_cli_commands_work(desk, page):
     need("redis-cli")
     commands = re.findall(r"^redis-cli .*", "".join(blocks(page, "sh")), re.M)
@@ -154,7 +215,7 @@ def test_the_redis_cli_commands_work(desk, page):
             assert json.loads(output)["value"] == 41.5
 
 
-@pytest.mark.parametrize("page", [RECIPES, LIBRARY])
+@pytest.mark.parametrize("page", [PRODUCERS, LIBRARY])
 def test_the_python_samples_work(desk, page):
     for code in blocks(page, "python"):
         assert desk.run("python", code).strip(), code
@@ -165,17 +226,16 @@ def test_the_node_recipes_work(desk):
     need("node")
     need("npm")
     (desk.directory / "package.json").write_text("{}")
-    (install,) = (code for code in blocks(RECIPES, "sh") if code.startswith("npm"))
+    (install,) = blocks(PRODUCERS, "sh")
     with desk.start("sh", install) as (process, log):
         with suppress(subprocess.TimeoutExpired):
             process.wait(60)
         if process.poll() != 0:
             pytest.skip(f"npm could not install the redis package: {log.read_text()[-200:]}")
-    publish, follow, partition = blocks(RECIPES, "js")
-    desk.run("js", publish)
+    publish_and_follow, partition = blocks(PRODUCERS, "js")
+    desk.run("js", publish_and_follow)
     desk.settle()
     assert json.loads(desk.db.hget("latest", "cpu"))["value"] == 42.2
-    desk.run("js", follow)
     if "function" not in desk.run("js", 'import zlib from "node:zlib"; console.log(typeof zlib.crc32)'):
         pytest.skip("the partition recipe needs Node 20.15; the other recipes passed")
     desk.run("js", partition)
