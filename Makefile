@@ -10,7 +10,7 @@ help:
 	@echo "make demo          replay real series through a live worker"
 	@echo "make test          run the tests"
 	@echo "make test-install  install from a wheel, from git and as the image does, and run each"
-	@echo "make lint          check style and types"
+	@echo "make lint          check style, types and the import order"
 
 demo: $(VENV)/.run
 	@$(BIN)/aftercast demo
@@ -27,6 +27,7 @@ lint: $(VENV)/.dev
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null || { \

@@ -75,3 +75,23 @@ def test_a_fit_whose_process_dies_is_run_again(tmp_path):
     engine = make_engine(models=[WindowMean(gate=str(tmp_path / "died"))])
     assert feed(engine, [1, 1, 1, 3, 999]).forecast[-1] == 251
     assert (tmp_path / "died").exists()
+
+
+def interrupt():
+    raise KeyboardInterrupt
+
+
+@pytest.mark.parametrize("removed", [False, True])
+def test_an_engine_goes_on_after_the_wait_for_a_fit_was_interrupted(tmp_path, removed):
+    model = WindowMean(gate=str(tmp_path / "gate"))
+    engine = make_engine(models=[model])
+    with pytest.raises(KeyboardInterrupt):
+        engine.process(make_batch(Y[:8]), waiting=interrupt)
+    assert engine.describe("s").n == 5
+    assert feed(engine, [1.0], series="other").n == 1
+    if removed:
+        engine.remove("s")
+    Path(model.gate).touch()
+    deadline, first = time.monotonic() + 60, 0 if removed else 5
+    results = engine.process(make_batch(Y[first:]), lambda: time.monotonic() < deadline or interrupt())
+    assert_array_equal(results.numbers, feed(make_engine(models=[model]), Y).results.numbers[first:])

@@ -14,7 +14,7 @@ from aftercast.section import Section
 from aftercast.settings import Settings, load_settings
 
 ROOT = Path(__file__).parents[2]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").rglob("*.md"))]
 PAGE = (ROOT / "docs" / "settings.md").read_text()
 METHODS = (ROOT / "docs" / "methods.md").read_text()
 

@@ -1,4 +1,4 @@
-"""Record a format's fixture: `python -m tests.state.record`. A file that exists is never written again."""
+"""Record a format's fixture: `python -m tests.released.record`. A file that exists is never written again."""
 
 import base64
 import json

@@ -6,6 +6,8 @@ from pathlib import Path
 
 import pytest
 
+from aftercast.engine.state.migrations import MIGRATIONS, insertions
+from aftercast.engine.state.stored_layout import Part, StoredLayout
 from aftercast.entries.results import NUMBERS
 from tests.released.record import part_sizes
 from tests.released.support import write_keys
@@ -46,9 +48,15 @@ def test_version_1_state_opens_and_continues(redis_url, db, start_worker, source
     assert not db.exists("alerts")
 
 
-def test_a_part_keeps_its_size_for_as_long_as_it_keeps_its_name():
+def test_a_part_changes_its_size_only_through_a_migration():
     """A part of another size is not carried over, so an upgrade would silently start it again."""
     recorded = json.loads((V1 / "parts.json").read_text())
-    now = {name: " ".join(map(str, shape)) for name, shape in part_sizes().items() if name in recorded}
+    layout = StoredLayout(
+        24, (), tuple(Part(name, *map(int, shape.split())) for name, shape in recorded.items())
+    )
+    for migration in MIGRATIONS:
+        layout = insertions(migration, layout)[0]
+    migrated = {part.name: list(part[1:]) for part in layout.parts}
+    now = {name: shape for name, shape in part_sizes().items() if name in migrated}
     assert "header" in now
-    assert now == {name: recorded[name] for name in now}
+    assert now == {name: migrated[name] for name in now}

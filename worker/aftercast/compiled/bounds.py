@@ -1,7 +1,7 @@
 """Checked mode's pointers: plain Python objects that know which cells they may read and write."""
 
 from operator import index as as_index
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -10,6 +10,14 @@ from aftercast.compiled.arrays import Floats
 
 class KernelError(Exception):
     """A kernel has done what, once compiled, would corrupt memory or give arbitrary numbers."""
+
+    _placed = False
+
+    def placed_in(self, owner: str) -> Self:
+        """Put the name of the innermost model, rule or kernel before the message."""
+        if not self._placed:
+            self.args, self._placed = (f"{owner}: {self}",), True
+        return self
 
 
 class Limit(NamedTuple):

@@ -57,7 +57,7 @@ class Checked:
     def __init__(self, function: FunctionType, owner: str, limits: Mapping[str, Limit]) -> None:
         self._function, self._owner = _as_python(function), owner
         self._parameters = list(function.__annotations__.items())[:-1]
-        self._limits = {name: (limit, f"`{name}` in {owner}") for name, limit in limits.items()}
+        self._limits = {name: (limit, f"`{name}`") for name, limit in limits.items()}
 
     def __call__(self, *arguments: Any) -> Any:
         """Call it as compiled code does, with no conversion between types."""
@@ -71,15 +71,16 @@ class Checked:
             passed.append(np.float64(value) if kind is float else value)
         try:
             return self._function(*passed)
-        except KernelError:
+        except KernelError as error:
+            error.placed_in(self._owner)
             raise
         except Exception as error:
-            raise KernelError(f"{self._owner} raised {type(error).__name__}: {error}") from error
+            raise KernelError(f"{type(error).__name__}: {error}").placed_in(self._owner) from error
 
     def call(self, *arguments: Any) -> Any:
         """Call it as Python does, with arrays for pointers."""
         converted = (
-            Pointer.to(value, f"`{name}` in {self._owner}") if kind is pointers.Cells else kind(value)
+            Pointer.to(value, f"`{name}`") if kind is pointers.Cells else kind(value)
             for (name, kind), value in zip(self._parameters, arguments, strict=True)
         )
         with np.errstate(all="ignore"):
@@ -98,7 +99,7 @@ def _cells_at(address: float) -> Pointer:
     array = _arrays.get(address)
     if array is None:  # Prefetching goes on past an array's start, and never uses what it finds there.
         return Pointer.to(np.empty(0), "an unknown address")
-    return Pointer.to(array, "the scratch cells or other array at an address")
+    return Pointer.to(array, "the array at an address, such as the scratch cells")
 
 
 def _run(address: float, arguments: tuple[Any, ...]) -> Any:

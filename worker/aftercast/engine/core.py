@@ -19,7 +19,7 @@ from aftercast.engine.state.cells import PROGRESS, TOTAL_CELLS, Progress
 from aftercast.engine.state.layout import Layout
 from aftercast.engine.state.series_table import SeriesTable, gather
 from aftercast.engine.step.kernels import reissue, relearn, step
-from aftercast.engine.step.rows import Rows
+from aftercast.engine.step.rows import BatchRows
 from aftercast.engine.views import SeriesView, Totals
 from aftercast.entries.batch import Batch, Refusal
 from aftercast.entries.results import Bucketed, Results
@@ -131,7 +131,7 @@ class Engine:
         results.path = [b"[]"] * len(batch) if self._paths else None
         with self._lock:
             slots = self._admission.slots(batch, results.refused)
-        rows = Rows(batch, slots, results.refused, catalogue.sources)
+        rows = BatchRows(batch, slots, results.refused, catalogue.sources)
         while True:
             with self._lock:
                 rows.trace(

@@ -47,7 +47,7 @@ def current_version() -> int:
 def migrate(version: int, layout: StoredLayout, block: Floats) -> tuple[StoredLayout, Floats]:
     """The state in the current version. Raises `ValueError` if it is not what `version` wrote."""
     for migration in MIGRATIONS[version - 1 :]:
-        layout, positions, values = _insertions(migration, layout)
+        layout, positions, values = insertions(migration, layout)
         block = np.insert(block, positions, values)
         if migration.derive:
             migration.derive(layout, block)
@@ -55,7 +55,7 @@ def migrate(version: int, layout: StoredLayout, block: Floats) -> tuple[StoredLa
 
 
 @lru_cache(maxsize=256)
-def _insertions(migration: Migration, layout: StoredLayout) -> tuple[StoredLayout, list[int], list[float]]:
+def insertions(migration: Migration, layout: StoredLayout) -> tuple[StoredLayout, list[int], list[float]]:
     """The grown layout, and for each new cell its value and the old cell that it goes before."""
     parts, positions, values = [], list[int](), list[float]()
     for part in layout.parts:

@@ -25,7 +25,7 @@ from aftercast.entries.batch import Batch, Refusal
 from aftercast.entries.results import Results
 
 
-class Rows:
+class BatchRows:
     """One batch on its way through the kernel, which stops short for a series that is paused."""
 
     def __init__(
