@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
+from aftercast.engine.state.migrations import current_version
 from aftercast.engine.state.snapshot import DamagedSnapshot, NewerSnapshot, decode
 from tests.driving import feed, make_engine, run, seasonal_series
 
@@ -41,8 +42,8 @@ def test_any_flipped_or_missing_byte_is_noticed():
 
 
 def test_a_newer_format_is_told_from_damage():
-    stamp, body = b"ACSS" + struct.pack("<H", 2), b"anything"
-    with pytest.raises(NewerSnapshot, match="version 2"):
+    stamp, body = b"ACSS" + struct.pack("<H", current_version() + 1), b"anything"
+    with pytest.raises(NewerSnapshot, match=f"version {current_version() + 1}"):
         decode(stamp + struct.pack("<I", zlib.crc32(stamp + body)) + body)
 
 
