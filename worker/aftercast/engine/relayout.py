@@ -81,9 +81,12 @@ def _carry(
 ) -> None:
     transfer(old, block)
     block[NEXT_FIT] = 0.0
-    # A model gets its values through the transforms above it, which must not see them twice. So the history
-    # is replayed on a copy, and only the new nodes' state is taken from there.
-    for top, cells, _ in newcomers:
+    for top, cells, all_new in newcomers:
+        if all_new:
+            relearn.call(block, layout.cells[top.spec :], 1)
+            continue
+        # A model gets its values through the transforms above it, which must not see them twice. So the
+        # history is replayed on a copy, and only the new nodes' state is taken from there.
         trial = block.copy()
         relearn.call(trial, layout.cells[top.spec :], 1)
         for span in cells:
