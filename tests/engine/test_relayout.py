@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 
-import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
@@ -37,14 +36,12 @@ def resumed(saved, before, after):
     return feed(second, Y[saved:]).each
 
 
-@pytest.mark.parametrize(("seasonal", "history"), [(False, 16), (True, 96)])
-def test_a_model_added_under_a_transform_learns_the_history_and_its_sibling_is_untouched(seasonal, history):
+@pytest.mark.parametrize("seasonal", [False, True])
+def test_a_model_added_under_a_transform_learns_the_history_and_its_sibling_is_untouched(seasonal):
     before, after = ({"models": [Wrapped(grown=grown, seasonal=seasonal)], "season": 4} for grown in (0, 1))
     each = resumed(120, before, after)
     assert_array_equal(each["old"], run(Y, **before).each["old"][120:])
-    # The transform has a longer memory than the history, so its seasonal indices differ a little.
-    from_history = run(Y[120 - history :], **after).each["new"][history:]
-    np.testing.assert_allclose(each["new"], from_history, rtol=0.005 * seasonal)
+    assert_array_equal(each["new"], run(Y, **after).each["new"][120:])
 
 
 def test_the_default_banks_seasonal_models_start_from_the_history_when_the_season_is_changed():

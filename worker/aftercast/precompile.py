@@ -5,7 +5,13 @@ from pkgutil import walk_packages
 
 from aftercast.compiled.kernel import Kernel
 
-PACKAGES = ("aftercast.models", "aftercast.rules", "aftercast.evaluation", "aftercast.engine")
+PACKAGES = (
+    "aftercast.models",
+    "aftercast.rules",
+    "aftercast.evaluation",
+    "aftercast.engine",
+    "aftercast.outlook",
+)
 
 
 def precompile() -> None:

@@ -10,12 +10,14 @@ from aftercast.engine.admission import Admission
 from aftercast.engine.alerts import Monitor
 from aftercast.engine.buckets import Buckets
 from aftercast.engine.catalogue import Catalogue
-from aftercast.engine.describe import SUMMARY_CELLS, describe, summarise
+from aftercast.engine.describe import SUMMARY_CELLS, summarise
 from aftercast.engine.fits import Fitter
 from aftercast.engine.relayout import Relayout
+from aftercast.engine.series_copy import SeriesCopy
 from aftercast.engine.settings import EngineSettings
 from aftercast.engine.state import snapshot
 from aftercast.engine.state.cells import PROGRESS, TOTAL_CELLS, Progress
+from aftercast.engine.state.history import rebuild_spans
 from aftercast.engine.state.layout import Layout
 from aftercast.engine.state.series_table import SeriesTable, gather
 from aftercast.engine.step.kernels import reissue, relearn, step
@@ -29,7 +31,7 @@ Waiting = Callable[[], None] | None
 
 def prepare(settings: EngineSettings, on_compile: Callable[[str], None] | None = None) -> None:
     """Load every kernel that the settings can need. `on_compile` hears of each that must be compiled."""
-    kernels = [step, relearn, reissue, gather]
+    kernels = [step, relearn, reissue, gather, rebuild_spans]
     for profile in settings.resolved():
         for season in (1, 2) if profile.season == "auto" else (profile.season,):
             kernels += Layout(profile, season, 0, 0, ()).kernels
@@ -103,9 +105,15 @@ class Engine:
             return list(self._table.slots)
 
     def describe(self, series: str) -> SeriesView | None:
+        copy = self.copy_of(series)
+        return copy.view if copy else None
+
+    def copy_of(self, series: str) -> SeriesCopy | None:
         with self._lock:
-            slot = self._table.slots.get(series)
-            return None if slot is None else describe(series, *self._table[slot])
+            if (slot := self._table.slots.get(series)) is None:
+                return None
+            block, layout = self._table[slot]
+            return SeriesCopy(series, block.copy(), layout)
 
     def recent_errors(self) -> tuple[list[str], Floats]:
         """Every series' name, and a row of its MAE, RMSE, MASE and coverage."""

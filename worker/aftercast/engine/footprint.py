@@ -7,6 +7,7 @@ from aftercast.engine import interval
 from aftercast.engine.clock.spacing import LONGEST_SEASON, inferred_season
 from aftercast.engine.profile import Profile
 from aftercast.engine.state.cells import HEADER, MEANS
+from aftercast.engine.state.history import history_size
 from aftercast.entries.duration import Step
 from aftercast.models.base import Shape
 from aftercast.rules.base import Member, RuleNode
@@ -45,7 +46,11 @@ def footprint(profile: Profile) -> Footprint:
     cells += horizon * (interval.CELLS + sum(_rule_cells(rule, models) for rule in rules))
     cells += horizon * (horizon + 1) // 2 * pending
     cells += sum(schedule.window for schedule in schedules)
-    cells += max([node.history for node in nodes] + [s.window + s.refit_delay for s in schedules])
+    history = history_size(season)
+    cells += history.spans
+    cells += max(
+        [history.values] + [node.history for node in nodes] + [s.window + s.refit_delay for s in schedules]
+    )
 
     text = horizon * _STEP_TEXT
     if profile.detail:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 from aftercast.compiled.arrays import Floats
 from aftercast.engine.state.block_pool import BlockPool
 from aftercast.engine.state.cells import NEXT_FIT
+from aftercast.engine.state.history import rebuild_spans
 from aftercast.engine.state.layout import Layout, TopNode, part_name
 from aftercast.engine.state.snapshot import DamagedSnapshot
 from aftercast.engine.state.stored_layout import StoredLayout
@@ -81,6 +82,8 @@ def _carry(
 ) -> None:
     transfer(old, block)
     block[NEXT_FIT] = 0.0
+    if layout.spans.name not in transfer.kept:
+        rebuild_spans.call(block, layout.cells)
     for top, cells, all_new in newcomers:
         if all_new:
             relearn.call(block, layout.cells[top.spec :], 1)

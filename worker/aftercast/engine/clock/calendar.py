@@ -1,5 +1,9 @@
 """Gregorian date arithmetic for compiled code. Years are counted from March, so a leap day comes last."""
 
+import numpy as np
+from numpy.typing import NDArray
+
+from aftercast.compiled.arrays import Floats
 from aftercast.compiled.kernel import helper
 
 DAY = 86_400e6
@@ -38,3 +42,11 @@ def add_months(time: float, months: int, day: float) -> float:
     days = int(time // DAY)
     month = month_of(days) + months
     return time + (min(month_start(month) + int(day), month_start(month + 1)) - 1 - days) * DAY
+
+
+def add_months_each(time: float, months: NDArray[np.int64], day: int) -> Floats:
+    """`add_months` for Python, and for many numbers of months at once."""
+    days = int(time // DAY)
+    month = np.datetime64(days, "D").astype("M8[M]") + months
+    start, end = (edge.astype("M8[D]").astype(np.int64) for edge in (month, month + 1))
+    return np.asarray(time + (np.minimum(start + day, end) - 1 - days) * DAY)

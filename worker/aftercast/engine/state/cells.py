@@ -46,8 +46,11 @@ HEADER = CLOCK + clock.CELLS
     SOURCES_FROM,  # for each of the engine's sources, its model's state, or 0
     STARTS_FROM,  # each rule's `start`
     DISTANCES_FROM,  # for each distance, the cells named below
+    SPANS_AT,  # the ring of the history's span means
+    SPANS,  # cells in that ring
+    SPAN_STEPS,
     LAYOUT_CELLS,
-) = range(20)
+) = range(23)
 PENDING_AT, INTERVAL_AT, RULES_FROM, DISTANCE_CELLS = range(4)
 
 # A pending forecast is all that was forecast for one tick, kept until its value comes: these cells, the

@@ -16,6 +16,7 @@ from aftercast.compiled.kernel import Kernel
 from aftercast.engine import interval
 from aftercast.engine.profile import Profile
 from aftercast.engine.state import cells, open_bucket
+from aftercast.engine.state.history import history_size
 from aftercast.engine.state.stored_layout import (
     FITS_PART,
     HEADER_PART,
@@ -28,9 +29,6 @@ from aftercast.entries.duration import Step
 from aftercast.models.base import FitSchedule, Node, Shape
 from aftercast.rules.base import Member, RuleNode
 from aftercast.rules.bias import with_bias_correction
-
-#: Enough for the seasonal models to catch up once the season has been inferred.
-SHORTEST_HISTORY = 16
 
 
 class TopNode(NamedTuple):
@@ -217,7 +215,12 @@ class Layout:
     def _add_history(self, bank: tuple[Node, ...]) -> None:
         needs = [node.history for top in bank for node in top.walk()]
         needs += [schedule.window + schedule.refit_delay for schedule in self.schedules]
-        capacity = max(SHORTEST_HISTORY, *needs)
+        size = history_size(self.season)
+        capacity = max(size.values, *needs)
+        #: The part that holds the history's span means.
+        self.spans = Part(f"means of {size.span} steps", size.spans)
+        self._cells[cells.SPANS_AT] = self._add_part(self.spans)
+        self._cells[cells.SPANS], self._cells[cells.SPAN_STEPS] = size.spans, size.span
         history = self._add_part(Part(HISTORY_PART, capacity))
         prefetch = self._scratch(1)
         for start in self._specs.values():

@@ -7,7 +7,6 @@ from aftercast.compiled.kernel import helper, kernel
 from aftercast.compiled.pointers import Cells, at, cells_at, run
 from aftercast.compiled.spec import (
     CAPACITY,
-    HISTORY,
     KEPT,
     LENGTH,
     PREFETCH,
@@ -54,6 +53,7 @@ from aftercast.engine.state.cells import (
     Progress,
     Stage,
 )
+from aftercast.engine.state.history import remember, remember_gap
 from aftercast.engine.step.issue import issue
 from aftercast.engine.step.pending import pending_for, rule_output
 from aftercast.engine.step.score import score
@@ -81,11 +81,11 @@ INSPECT_EVERY, INSPECTED_CELLS = 64, 8
 
 
 @helper
-def cross_gap(block: Cells, bank: Cells, missing: int) -> None:
+def cross_gap(block: Cells, layout: Cells, missing: int) -> None:
     """Move the models over missing steps, leaping whole seasons in a long gap."""
-    last, season, capacity = int(block[TICK]) + missing, int(bank[SEASON]), int(bank[CAPACITY])
-    for tick in range(last - min(missing, capacity) + 1, last + 1):
-        block[int(bank[HISTORY]) + tick % capacity] = nan
+    bank = at(layout, layout[BANK_FROM])
+    last, season = int(block[TICK]) + missing, int(bank[SEASON])
+    remember_gap(block, layout, int(block[TICK]), last)
     walked = min(missing, GAP_STEPS + season + (missing - GAP_STEPS) % season)
     for tick in range(last - walked + 1, last + 1):
         update_children(block, bank, tick, nan)
@@ -107,12 +107,12 @@ def inspect(block: Cells, bank: Cells, totals: Cells) -> None:
 
 
 @helper
-def learn(block: Cells, bank: Cells, y: float, totals: Cells) -> None:
+def learn(block: Cells, layout: Cells, y: float, totals: Cells) -> None:
     block[TICK] += 1.0
     block[COUNT] += 1.0
     block[VALUE], block[PEAK] = y, max(block[PEAK], abs(y))
-    tick = int(block[TICK])
-    block[int(bank[HISTORY]) + tick % int(bank[CAPACITY])] = y
+    tick, bank = int(block[TICK]), at(layout, layout[BANK_FROM])
+    remember(block, layout, tick, y)
     update_children(block, bank, tick, y)
     if int(block[COUNT]) % INSPECT_EVERY == 0:
         inspect(block, bank, totals)
@@ -183,7 +183,7 @@ def observe(
         return DUPLICATE if ts == time[clock.LAST] else LATE
     steps = advance(time, layout[FIXED_STEP], layout[FIXED_MONTHS], ts)
     if steps > 1:
-        cross_gap(block, bank, steps - 1)
+        cross_gap(block, layout, steps - 1)
     elif steps == 0:
         block[TICK] -= 1.0
     if take_offers(block, layout, row, sources) or steps != 1:
@@ -191,7 +191,7 @@ def observe(
     if tracing:
         copy_pending(block, layout, traced, False)
     score(block, layout, y, totals)
-    learn(block, bank, y, totals)
+    learn(block, layout, y, totals)
     block[TS] = row[OUT_TS]
     block[TARGET_TS] = next_due(time, 1000.0 * row[OUT_TS] if isnan(ts) else ts) // 1000.0
     needs_fit = layout[HAS_FITS] and block[COUNT] >= block[NEXT_FIT]

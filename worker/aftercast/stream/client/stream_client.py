@@ -98,7 +98,8 @@ class StreamClient:
 
         assert not isinstance(self._settings, ClientSettings), "rebuilding a series takes its profile"
         with self._servers.explained():
-            return rebuild_series(*self._home(series), self._settings, series)
+            copy = rebuild_series(*self._home(series), self._settings, series)
+        return copy.view if copy else None
 
     def _home(self, series: str) -> tuple[Link, Keys]:
         partition = partition_of(series, len(self._partitions))

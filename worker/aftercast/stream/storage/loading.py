@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 
 from aftercast.engine.core import Engine
+from aftercast.engine.series_copy import SeriesCopy
 from aftercast.engine.state.snapshot import DamagedSnapshot, NewerSnapshot
-from aftercast.engine.views import SeriesView
 from aftercast.entries.batch import join, select
 from aftercast.settings.schema import Settings
 from aftercast.stream.connection.errors import StreamError
@@ -16,7 +16,7 @@ from aftercast.stream.storage.records import FORMAT, DamagedRecord, unpack_batch
 PAGE = 200
 
 
-def rebuild_series(link: Link, keys: Keys, settings: Settings, series: str) -> SeriesView | None:
+def rebuild_series(link: Link, keys: Keys, settings: Settings, series: str) -> SeriesCopy | None:
     """One series as of the last commit. It writes nothing, and a worker may be committing meanwhile."""
     name = series.encode(errors="surrogateescape")
     while True:
@@ -45,7 +45,7 @@ def rebuild_series(link: Link, keys: Keys, settings: Settings, series: str) -> S
             break
     if batches:
         engine.process(join(batches), replay=True)
-    return engine.describe(series)
+    return engine.copy_of(series)
 
 
 def restore_series(engine: Engine, series: str, name: bytes, stored: bytes) -> int:

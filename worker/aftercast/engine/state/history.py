@@ -1,0 +1,80 @@
+"""A series' history: its latest values as they came, and further back the means of spans of steps.
+
+Both are rings. The value of tick t is in cell t % capacity of the first. Span s covers the ticks from
+s·span + 1 to (s + 1)·span, and its mean is in cell s % spans of the second. NaN marks what was missing.
+"""
+
+from math import isnan, nan
+from typing import NamedTuple
+
+from aftercast.compiled.kernel import helper, kernel
+from aftercast.compiled.pointers import Cells, at
+from aftercast.compiled.spec import CAPACITY, HISTORY, fill
+from aftercast.engine.state.cells import BANK_FROM, SPAN_STEPS, SPANS, SPANS_AT, TICK
+
+
+class HistorySize(NamedTuple):
+    #: The latest values that are kept. A profile's models may ask for more.
+    values: int
+    #: The steps in a span, and the spans that are kept.
+    span: int
+    spans: int
+
+
+def history_size(season: int) -> HistorySize:
+    """As much as the outlook can use, within half as much memory again as the default bank's, or 7 kB."""
+    if season == 1:
+        return HistorySize(384, 8, 128)
+    if season == 7:  # Two years of days, and four of weeks.
+        return HistorySize(742, 7, 208)
+    if season < 24:
+        return HistorySize(320, season, 48)
+    if season == 24:  # 29 days of hours, and 16 weeks of days.
+        return HistorySize(696, 24, 112)
+    if season > 1440:
+        return HistorySize(4 * season, season // 96, 8 * 96)
+    if season % 24 == 0:  # Eight days of values, and 29 of hours.
+        return HistorySize(8 * season, season // 24, 696)
+    return HistorySize(8 * season, season // 12, 240)
+
+
+@helper
+def close_span(block: Cells, layout: Cells, span: int, newest: int) -> None:
+    """Store the mean of a span's values, as far as the ring, whose last tick is `newest`, holds them."""
+    bank, steps = at(layout, layout[BANK_FROM]), int(layout[SPAN_STEPS])
+    ring, capacity = at(block, bank[HISTORY]), int(bank[CAPACITY])
+    total = count = 0.0
+    for tick in range(max(span * steps, newest - capacity) + 1, min((span + 1) * steps, newest) + 1):
+        if not isnan(ring[tick % capacity]):
+            total, count = total + ring[tick % capacity], count + 1.0
+    block[int(layout[SPANS_AT]) + span % int(layout[SPANS])] = total / count if count else nan
+
+
+@helper
+def remember(block: Cells, layout: Cells, tick: int, y: float) -> None:
+    bank, steps = at(layout, layout[BANK_FROM]), int(layout[SPAN_STEPS])
+    block[int(bank[HISTORY]) + tick % int(bank[CAPACITY])] = y
+    if tick % steps == 0:
+        close_span(block, layout, tick // steps - 1, tick)
+
+
+@helper
+def remember_gap(block: Cells, layout: Cells, newest: int, last: int) -> None:
+    """The ticks after `newest`, up to `last`, are missing."""
+    bank, steps = at(layout, layout[BANK_FROM]), int(layout[SPAN_STEPS])
+    for span in range(max(newest // steps, last // steps - int(layout[SPANS])), last // steps):
+        close_span(block, layout, span, newest)
+    capacity = int(bank[CAPACITY])
+    for tick in range(max(newest, last - capacity) + 1, last + 1):
+        block[int(bank[HISTORY]) + tick % capacity] = nan
+
+
+@kernel
+def rebuild_spans(block: Cells, layout: Cells) -> None:
+    """Work the spans out from the latest values, for a series that had none of this length."""
+    spans, newest = int(layout[SPANS]), int(block[TICK])
+    fill(at(block, layout[SPANS_AT]), spans, nan)
+    closed = newest // int(layout[SPAN_STEPS])
+    reach = int(at(layout, layout[BANK_FROM])[CAPACITY] / layout[SPAN_STEPS]) + 1
+    for span in range(max(closed - min(spans, reach), 0), closed):
+        close_span(block, layout, span, newest)

@@ -1,0 +1,1 @@
+"""The outlook: a series' dated forecast for each of the next steps, with quantiles."""

@@ -1,0 +1,86 @@
+"""What an outlook is asked for: how far ahead, and which quantiles. Nothing here imports numba."""
+
+from collections.abc import Iterable
+from contextlib import suppress
+from datetime import timedelta
+from math import ceil, nan
+from numbers import Integral, Real
+from typing import NamedTuple, Self
+
+from aftercast.entries.duration import Step
+
+MAX_STEPS = 10_080
+MAX_QUANTILES = 99
+LOWEST, HIGHEST = 0.01, 0.99
+
+#: A duration may pass a whole number of steps by this share of one, as 31 days do a month.
+_SLACK = 0.05
+
+
+class OutlookError(ValueError):
+    """The outlook cannot be given as it was asked for. The message says why, for people."""
+
+
+class Request(NamedTuple):
+    #: A number of steps, or a duration.
+    ahead: int | Step
+    quantiles: tuple[float, ...] = ()
+
+    @classmethod
+    def parse(cls, ahead: object, quantiles: object = ()) -> Self:
+        """`quantiles` are numbers, or text such as "0.1,0.9". One that is repeated counts once."""
+        return cls(_ahead(ahead), _quantiles(quantiles))
+
+    def steps(self, step: Step) -> int:
+        """How many steps to forecast for a series of this step. A duration is rounded up."""
+        if isinstance(self.ahead, int):
+            return self.ahead
+        if not step.microseconds:
+            raise OutlookError(
+                f"ahead: {self.ahead} is a duration, but the series' step is not known. "
+                "Give a number of steps, send times, or set `step` in its profile"
+            )
+        steps = max(1, ceil(self.ahead.microseconds / step.microseconds - _SLACK))
+        if steps > MAX_STEPS:
+            raise OutlookError(
+                f"ahead: {self.ahead} is {steps:,} steps of {step}; the limit is {MAX_STEPS:,}"
+            )
+        return steps
+
+
+def quantile_name(level: float) -> str:
+    """The column of a quantile, such as `q0.1`."""
+    return f"q{level!r}"
+
+
+def _ahead(given: object) -> int | Step:
+    if isinstance(given, timedelta):
+        given = f"{given // timedelta(microseconds=1)}us"
+    if isinstance(given, str) and len(given) <= 40:
+        if given.strip().isascii() and given.strip().isdigit():
+            given = int(given)
+        elif given.strip()[-1:].isalpha() and given != "auto":
+            with suppress(ValueError):
+                return Step.parse(given)
+    if isinstance(given, Integral) and not isinstance(given, bool):
+        if not 1 <= int(given) <= MAX_STEPS:
+            raise OutlookError(f"ahead: expected from 1 to {MAX_STEPS:,} steps")
+        return int(given)
+    raise OutlookError('ahead: expected a whole number of steps, or a duration such as "90m", "14d" or "6mo"')
+
+
+def _quantiles(given: object) -> tuple[float, ...]:
+    if isinstance(given, str):
+        given = given.split(",", MAX_QUANTILES) if given.strip() else ()
+    levels: list[float] = []
+    for level in given if isinstance(given, Iterable) else (given,):
+        if len(levels) == MAX_QUANTILES:
+            raise OutlookError(f"quantiles: the limit is {MAX_QUANTILES}")
+        number = nan
+        if isinstance(level, str | Real):
+            with suppress(ValueError, OverflowError):
+                number = round(float(level), 10)  # So that 0.1 * 3 names the column q0.3.
+        if not LOWEST <= number <= HIGHEST:
+            raise OutlookError(f"quantiles: expected levels from {LOWEST} to {HIGHEST}, such as 0.1,0.5,0.9")
+        levels.append(number)
+    return tuple(dict.fromkeys(levels))
