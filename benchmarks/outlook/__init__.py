@@ -1,0 +1,1 @@
+"""The outlook's accuracy and cost."""

@@ -1,0 +1,1 @@
+"""Making the network's weights from simulated series: `python -m aftercast.outlook.training`."""

@@ -1,0 +1,61 @@
+"""Training examples: the features of a simulated series' past, and the value that came."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from aftercast.compiled.arrays import Floats
+from aftercast.engine.state.history import history_size
+from aftercast.outlook.context import Context
+from aftercast.outlook.features import CENTRE, FLOOR, FURTHEST, FURTHEST_SHARE, LIMIT, SCALE
+from aftercast.outlook.training.simulator import Calendar, simulate
+
+#: Distances from each origin, and the share of origins at which the series is very young.
+DISTANCES, YOUNG = 5, 0.06
+
+
+def examples(seed: tuple[int, int], count: int) -> NDArray[np.float16]:
+    """Rows of the value to forecast, and then a feature row from FLOOR on. All are in the row's own units."""
+    rng, rows, made = np.random.default_rng(seed), [], 0
+    while made < count:
+        with np.errstate(all="ignore"):
+            values, calendar = simulate(rng)
+        for _ in range(3 if len(values) < 100 else 5 if len(values) < 600 else 10):
+            rows.append(_from_one_origin(rng, values, calendar))
+            made += len(rows[-1])
+    return np.concatenate([row for row in rows if len(row)])[:count]
+
+
+def as_kept(values: Floats, season: int) -> tuple[Floats, int]:
+    """What `SeriesCopy.history` gives for a series that has had these values."""
+    exact, span, spans = history_size(season)
+    first, oldest = max(len(values) - exact, 0), max(len(values) // span - spans, 0) * span
+    if oldest >= first:
+        return values[first:], len(values) - first
+    blocks = values[oldest : -(-first // span) * span].reshape(-1, span)
+    with np.errstate(invalid="ignore"):
+        means = np.nansum(blocks, axis=1) / (blocks == blocks).sum(axis=1)
+    return np.concatenate([np.repeat(means, span)[: first - oldest], values[first:]]), exact
+
+
+def _from_one_origin(rng: np.random.Generator, values: Floats, calendar: Calendar) -> NDArray[np.float16]:
+    n, horizon = len(values), calendar.horizon
+    if rng.random() < YOUNG:
+        known = int(2 * (n / 4) ** rng.random())
+    else:
+        known = int((n - horizon) * rng.uniform(0.5, 1) + horizon / 2 * rng.random())
+    if rng.random() < 0.05:
+        horizon *= 8
+    furthest = min(horizon, n - known, FURTHEST, FURTHEST_SHARE * known)
+    # Most are near, as most questions are, but a question's far steps are many.
+    shares = rng.random(DISTANCES)
+    distances = np.ceil(np.where(rng.random(DISTANCES) < 0.4, shares * furthest, 0.6 * (furthest / 0.6) ** shares))
+    past, future = values[:known], values[known - 1 + distances.astype(int).clip(1)]
+    if np.isnan(past[-1]):
+        return np.empty(0, np.float16)
+    context = Context.of(*as_kept(past, calendar.season), calendar.season, calendar.long_season)
+    if not (np.abs(context.values - past[-1]) > 0).any():
+        return np.empty(0, np.float16)
+    rows = context.rows(distances.clip(1))
+    rows[:, SCALE] = np.clip((future - rows[:, CENTRE]) / rows[:, SCALE], -LIMIT, LIMIT)
+    rows = rows[:, FLOOR - 1 :]
+    return rows[np.isfinite(rows).all(axis=1)].astype(np.float16)

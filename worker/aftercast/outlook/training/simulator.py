@@ -1,0 +1,222 @@
+"""Simulated series, of the kinds that people forecast. No real data goes into them."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from aftercast.compiled.arrays import Floats
+from aftercast.outlook.context import YEAR_OF_DAYS
+from aftercast.outlook.training.ingredients import Ingredients, smoothed, standard
+
+
+class Calendar(NamedTuple):
+    season: int
+    long_season: int
+    #: The range of lengths, and the distance that people commonly ask for.
+    shortest: int
+    longest: int
+    horizon: int
+
+    @property
+    def unit(self) -> int:
+        """The time scale that durations are drawn around."""
+        return self.season if self.season > 1 else 4
+
+
+def seasonal_part(draw: Ingredients, calendar: Calendar) -> Floats:
+    """The season and the long season, for a series that follows people or the sun."""
+    season, long = calendar.season, calendar.long_season
+    if season == 1:
+        return np.zeros(draw.n)
+    part = draw.evolving(season, draw.size(0.02, 0.6), draw.size(1, 40))
+    if draw.chance(0.5):
+        # The size of the season varies, and its quiet end may hold still.
+        anchor = draw.rng.choice([0, part.min(), part.max()])
+        sizes = draw.each_period(season) if draw.chance(0.5) else draw.wander(season * draw.size(0.3, 30))
+        part = anchor + (part - anchor) * np.exp(draw.size(0.03, 0.6) * sizes)
+    if long == YEAR_OF_DAYS:
+        part *= draw.size(0.03, 1) if draw.chance(0.4) else 1
+        part += draw.chance(0.6) * draw.size(0.2, 3) * smoothed(draw.pattern(365), draw.size(0.5, 10))
+        if draw.chance(0.35):
+            for year in (364, 365):
+                holidays = (draw.rng.random(year) < 0.015) * draw.rng.normal(-1, 0.7, year)
+                part += draw.size(0.5, 2.5) * holidays[draw.ticks % year]
+    elif long > 1 and draw.chance(0.55):
+        day = draw.ticks // season % 7
+        quiet = (np.array([0, 0, 0, 0, draw.between(0, 0.2), draw.between(0.5, 1), 1])[day]) * draw.size(0.1, 1.2)
+        quiet = np.maximum(quiet, quiet.max() * (draw.each_period(season) > 2.2))  # Holidays.
+        quiet = smoothed(np.minimum(quiet, 1), season * draw.size(0.002, 0.15))
+        other = part.min() + draw.size(0.02, 0.6) * (draw.pattern(season) + 1.5)
+        part += quiet * (other - part) + draw.size(0.01, 0.15) * draw.pattern(long)
+    return part
+
+
+def growth(draw: Ingredients, calendar: Calendar) -> Floats:
+    """Sales, visitors, prices and the like: a random walk in logs, with a drift that changes."""
+    year = {1: 1, 7: 364}.get(calendar.season, calendar.season if calendar.long_season == 1 else 60 * calendar.season)
+    shock = draw.size(0.008, 0.15) / np.sqrt(year)
+    drift = draw.rng.normal(0.03, 0.035) * draw.chance(0.85) + draw.size(0.004, 0.07) * draw.wander(year * draw.size(0.5, 12))
+    heavy = draw.chance(0.5)
+    logs = np.cumsum(drift / year + shock * draw.wander(draw.size(0.1, 1.2), heavy))
+    logs += draw.chance(0.2) * draw.size(0.03, 0.4) * draw.regimes(draw.n * draw.size(0.1, 1))
+    logs += draw.chance(0.3) * draw.size(0.01, 0.15) * draw.cycle(year * draw.between(3, 11))
+    noise = draw.size(0.002, 0.08 if year == 1 else 0.3)
+    logs += noise * draw.wander(draw.size(0.1, 1.5), heavy)
+    logs += draw.chance(0.2) * draw.rng.normal(0, 5) * noise * draw.episodes(draw.size(0.5, 4), 1.5)
+    if calendar.season > 1 and draw.chance(0.8):
+        size = min(noise * draw.size(0.3, 10), 0.7)
+        yearly = calendar.long_season == 1
+        logs += size * (draw.evolving(year, draw.size(0.02, 0.4), draw.size(3, 40)) if yearly else seasonal_part(draw, calendar))
+    # Between growing by a share and growing by an amount.
+    power = draw.between(0.02, 1.0) * draw.chance(0.75) + 0.01
+    values = np.exp(np.clip(logs - logs.mean(), -8, 8))
+    return np.asarray(values if power < 0.02 else np.maximum(1 + power * (logs - logs.min()), 0.01) ** (1 / power))
+
+
+def load(draw: Ingredients, calendar: Calendar) -> Floats:
+    """Meters and sensors: a season on a level that wanders on many time scales, switches and drops out."""
+    unit, heavy = calendar.unit, draw.chance(0.5)
+    level = draw.layers(unit * draw.size(0.02, 0.4) + 0.3, unit * draw.size(1, 100), heavy)
+    if draw.chance(0.3):
+        level = smoothed(level, 0.3 + unit * draw.size(0.01, 0.15))
+    level += draw.chance(0.35) * draw.size(0.3, 2.5) * draw.regimes(unit * draw.size(0.2, 30))
+    level += draw.chance(0.15) * draw.size(0.3, 3) * draw.glide(unit * draw.size(3, 100))
+    if draw.chance(0.35):
+        level += draw.rng.normal(-0.5, 3) * draw.episodes(draw.size(0.5, 8), unit * draw.size(0.1, 6))
+    season = draw.chance(0.9) * draw.size(0.15, 8) * seasonal_part(draw, calendar)
+    noise = draw.size(0.02, 1.2) * draw.noise(heavy)
+    if draw.chance(0.4):
+        noise *= np.exp(draw.between(0, 0.6) * (standard(season) if draw.chance(0.5) else draw.wander(unit * draw.size(0.3, 10))))
+    values = level + season + noise
+    if draw.chance(0.25):
+        values += draw.rng.choice([-1, 1, 1]) * draw.size(1, 8) * draw.bursts(draw.size(0.002, 0.05), draw.size(0.2, 1 + unit / 8))
+    return shaped(draw, standard(values))
+
+
+def shaped(draw: Ingredients, values: Floats) -> Floats:
+    """Give standard values a level, a skew, or a bound that they rest on."""
+    form = draw.rng.random()
+    if form < 0.25:
+        return np.asarray(np.exp(draw.size(0.05, 1.1) * np.clip(values, -6, 6)))
+    if form < 0.37:
+        return np.maximum(values + draw.between(-0.6, 2), 0)
+    if form < 0.41:
+        return np.clip(values + draw.size(2, 8), 0, None).clip(max=draw.size(2, 10))
+    return values + (draw.size(1.5, 30) if form < 0.85 else draw.rng.normal(0, 2))
+
+
+def routine(draw: Ingredients, calendar: Calendar) -> Floats:
+    """Traffic and demand that repeat closely: the season multiplies a slow level."""
+    unit = calendar.unit
+    season = seasonal_part(draw, calendar)
+    season = (season - season.min()) * draw.size(0.05, 3) + draw.size(0.05, 1)
+    size = draw.size(0.005, 0.25)
+    level = size * draw.layers(0.3 + unit * draw.size(0.03, 0.5), unit * draw.size(1, 40))
+    level += draw.chance(0.4) * draw.rng.normal(0, 0.3) * size * np.arange(draw.n) / unit / draw.size(1, 10)
+    values = season * np.exp(np.clip(level, -5, 5))
+    return np.asarray(values + size * draw.size(0.05, 1.2) * np.sqrt(values * values.mean()) * draw.noise(draw.chance(0.4)))
+
+
+def activity(draw: Ingredients, calendar: Calendar) -> Floats:
+    """Work that is either going on or not: queues, shifts, machines and sessions."""
+    unit = calendar.unit
+    urge = draw.size(0.3, 6) * seasonal_part(draw, calendar) + draw.layers(0.3 + unit * draw.size(0.01, 0.2), unit * draw.size(0.3, 10))
+    urge = standard(urge) + draw.between(-0.9, 0.7)
+    busy = np.clip(urge * draw.size(0.5, 30), 0, 1 if draw.chance(0.6) else None)
+    amount = draw.layers(0.3 + unit * draw.size(0.005, 0.1), unit * draw.size(0.3, 20), draw.chance(0.5))
+    amount += draw.chance(0.4) * draw.regimes(unit * draw.size(0.1, 10)) + draw.size(0.03, 1) * draw.noise()
+    values = busy * np.exp(draw.size(0.03, 0.7) * amount)
+    if draw.chance(0.3):
+        values = smoothed(values, 0.3 + unit * draw.size(0.01, 0.3))
+    idle = draw.chance(0.4) * draw.size(0.02, 2) * np.exp(draw.size(0.003, 0.2) * draw.wander(unit * draw.size(0.05, 10)))
+    return np.asarray(values + idle)
+
+
+def counts(draw: Ingredients, calendar: Calendar) -> Floats:
+    """Orders, patients and faults: whole numbers around a rate, which may be far below one."""
+    unit = calendar.unit
+    logs = draw.size(0.03, 0.7) * draw.layers(unit * draw.size(0.2, 2), unit * draw.size(3, 40))
+    logs += draw.chance(0.7) * draw.size(0.02, 0.9 if unit > 12 else 0.3) * seasonal_part(draw, calendar)
+    logs += draw.chance(0.3) * draw.rng.normal(0, 0.8) * np.linspace(-1, 1, draw.n)
+    rate = draw.size(0.1, 300) * np.exp(np.clip(logs, -6, 5))
+    if draw.chance(0.6):
+        lumpiness = draw.size(0.01, 2) / max(1, np.sqrt(rate.mean()))
+        rate *= draw.rng.gamma(1 / lumpiness, lumpiness, draw.n)
+    return draw.rng.poisson(rate).astype(float)
+
+
+def storms(draw: Ingredients, calendar: Calendar) -> Floats:
+    """Rivers, rain and virality: sudden rises that die away, more often at some times of the year."""
+    period = 365 if calendar.long_season == YEAR_OF_DAYS else calendar.season
+    wet = np.exp(draw.size(0.1, 1.2) * draw.pattern(period)) if period > 1 else np.ones(draw.n)
+    memory = draw.size(0.3, 3 + period / 30)
+    rises = draw.bursts(np.minimum(draw.size(0.03, 0.5) / max(memory, 1) * wet, 0.9), memory)
+    base = draw.size(0.01, 1) * np.exp(draw.size(0.05, 0.6) * draw.wander(calendar.unit * draw.size(0.3, 10)))
+    return np.asarray(smoothed(rises * np.sqrt(wet), draw.size(0.1, 1.5)) + base * wet)
+
+
+def mechanical(draw: Ingredients, calendar: Calendar) -> Floats:
+    """Totals, disks that fill and are emptied, settings that are changed, and cycles off the calendar."""
+    unit, form = calendar.unit, draw.rng.random()
+    if form < 0.45:
+        rate = np.exp(draw.size(0.05, 1.5) * draw.layers(0.5, unit * draw.size(1, 40)))
+        rate *= np.exp(draw.size(0.02, 0.8) * seasonal_part(draw, calendar).clip(-4, 4))
+        total = np.cumsum(draw.rng.poisson(rate * draw.size(0.1, 1000))).astype(float)
+        if draw.chance(0.35):
+            total %= total[-1] / draw.size(1, 30) + 1
+        values = standard(total) * draw.rng.choice([1, 1, 1, -1])
+    elif form < 0.65:
+        values = draw.regimes(unit * draw.size(0.3, 30))
+    elif form < 0.8:
+        values = draw.cycle(draw.size(3, 12 * unit))
+    else:
+        values = standard(np.cumsum(draw.noise(draw.chance(0.5))))
+    values = values + draw.chance(0.6) * draw.size(0.001, 0.2) * draw.noise()
+    return np.asarray(values - values.min() + draw.chance(0.7) * draw.size(0.1, 20))
+
+
+Family = Callable[[Ingredients, Calendar], Floats]
+FAMILIES: tuple[Family, ...] = (growth, load, routine, activity, counts, storms, mechanical)
+
+#: Each calendar, its share of the series, and the shares of the families within it.
+MIX = (
+    (Calendar(1, 1, 12, 70, 8), 9, (85, 8, 0, 0, 3, 1, 3)),
+    (Calendar(1, 1, 30, 1500, 60), 5, (15, 40, 2, 8, 8, 7, 20)),
+    (Calendar(4, 1, 16, 160, 8), 9, (80, 8, 6, 0, 3, 1, 2)),
+    (Calendar(12, 1, 30, 420, 24), 16, (58, 12, 7, 1, 16, 4, 2)),
+    (Calendar(52, 1, 50, 1200, 16), 8, (20, 48, 10, 2, 10, 7, 3)),
+    (Calendar(7, YEAR_OF_DAYS, 60, 1900, 42), 14, (10, 42, 16, 4, 14, 7, 7)),
+    (Calendar(12, 84, 60, 900, 84), 1, (2, 45, 22, 14, 9, 3, 5)),
+    (Calendar(24, 168, 200, 4000, 720), 21, (2, 50, 22, 14, 6, 2, 4)),
+    (Calendar(48, 336, 400, 2600, 720), 3, (2, 50, 22, 14, 6, 2, 4)),
+    (Calendar(96, 672, 800, 4400, 720), 7, (2, 56, 16, 14, 6, 2, 4)),
+    (Calendar(288, 2016, 2000, 10_000, 720), 6, (2, 40, 16, 26, 8, 2, 6)),
+    (Calendar(1440, 10_080, 3000, 22_000, 2880), 1, (2, 40, 16, 20, 10, 2, 10)),
+)
+
+
+def simulate(rng: np.random.Generator) -> tuple[Floats, Calendar]:
+    """One series, with NaN for a missing value."""
+    calendar, _, shares = MIX[_pick(rng, [share for _, share, _ in MIX])]
+    ratio = calendar.longest / calendar.shortest
+    draw = Ingredients(rng, int(calendar.shortest * ratio ** (rng.random() ** 0.7)) + calendar.horizon)
+    values = FAMILIES[_pick(rng, shares)](draw, calendar)
+    unit = calendar.unit
+    if draw.chance(0.08) and unit > 4:  # An outage reads as zero, or the last reading sticks.
+        out = draw.episodes(draw.size(0.5, 5), unit * draw.size(0.05, 4)) > 0
+        stuck = values[np.maximum.accumulate(np.where(out, 0, np.arange(draw.n)))]
+        values = np.where(out, 0, values) if draw.chance(0.6) else stuck
+    if draw.chance(0.08):  # Readings come in coarse units.
+        grain = values.std() * draw.size(0.03, 1) + 1e-12
+        values = np.round(values / grain) * grain
+    if draw.chance(0.05):  # Wild readings.
+        values = values + values.std() * draw.size(3, 100) * draw.episodes(draw.size(1, 4), 0.5)
+    if draw.chance(0.06):
+        gaps = draw.episodes(draw.size(1, 30), unit * draw.size(0.02, 2)) > 0
+        values = np.where(gaps, np.nan, values)
+    return values, calendar
+
+
+def _pick(rng: np.random.Generator, shares: tuple[int, ...] | list[int]) -> int:
+    return int(np.searchsorted(np.cumsum(shares), rng.random() * sum(shares), side="right"))
