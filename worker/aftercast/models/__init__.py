@@ -10,6 +10,7 @@ KINDS = {
     "adaptive_arma": "arima.adaptive_arma:AdaptiveArma",
     "ses": "smoothing.ses:Ses",
     "holt_winters": "smoothing.holt_winters:HoltWinters",
+    "croston": "smoothing.croston:Croston",
     "airline": "arima.airline:Airline",
     "ar": "arima.ar:Ar",
     "arma": "arima.arma:Arma",
