@@ -12,7 +12,7 @@ from aftercast.entries.results import Results, Trace
 from aftercast.evaluation import tally
 from aftercast.evaluation.medians import Medians
 
-#: The percentage errors that are kept for medians, over all distances.
+#: How many percentage errors are kept for medians, over all distances.
 MEDIAN_CAPACITY = 2_000_000
 
 
@@ -25,7 +25,11 @@ class ScoredMethod(NamedTuple):
 
 
 class DistanceScores:
-    """The sums for one number of steps ahead. Both arrays have spare rows at the end."""
+    """The sums for one distance ahead, laid out as in `evaluation/tally.py`.
+
+    `tallies` has a row for each method of each series, and `checks` one for each series. Both have spare
+    rows at the end.
+    """
 
     def __init__(self, ahead: int, medians: Medians | None) -> None:
         self.ahead, self.medians = ahead, medians
@@ -70,7 +74,7 @@ class Scores:
         return len(self.series)
 
     def add(self, batch: Batch, results: Results) -> None:
-        """`results` must be traced."""
+        """Score a batch. `results` must come from `Engine.process` with `trace=True`."""
         ticks = np.zeros(len(batch), np.int64)
         for trace in results.traces:
             ticks[trace.rows] = trace.ticks
@@ -109,7 +113,7 @@ class Scores:
         return table[:, 0], table[:, 1:]
 
     def _rows_for(self, series: list[int], trace: Trace) -> Floats:
-        """The tally of each of the trace's forecasts. A model keeps its tally when the bank changes."""
+        """The row in `tallies` for each of the trace's forecasts. A model keeps its row in a new bank."""
         listed = [ScoredMethod("shadow" if r else "published", name) for r, name in enumerate(trace.rules)]
         listed += [ScoredMethod("model", name) for name in trace.models]
         bank = tuple(self.methods.setdefault(method, len(self.methods)) for method in listed)

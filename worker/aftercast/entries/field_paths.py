@@ -57,7 +57,7 @@ def parse_template(text: str) -> tuple[bytes | FieldPath, ...]:
 
 
 def _split(pattern: re.Pattern[str], text: str) -> list[re.Match[str]]:
-    """Matches that cover the whole text, or none."""
+    """The pattern's matches if together they cover the whole text, or else an empty list."""
     found = list(pattern.finditer(text))
     return found if sum(len(match[0]) for match in found) == len(text) else []
 

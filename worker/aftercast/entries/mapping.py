@@ -1,4 +1,4 @@
-"""Another producer's entries: where each thing is in them, and how ours are told apart."""
+"""Reading entries of another shape through the paths in `[entries]`, and telling plain entries from them."""
 
 from collections.abc import Sequence
 

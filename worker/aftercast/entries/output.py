@@ -70,7 +70,7 @@ def format_results(batch: Batch, results: Results) -> Output:
 
 
 def rejection_fields(entry_id: bytes, entry: Sequence[bytes], refusal: Refusal) -> list[bytes]:
-    """The flat entry for the `rejected` stream. An original field named like one of ours gains `input.`."""
+    """The flat entry for the `rejected` stream. A field named like one of ours gets the prefix `input.`."""
     flat = [b"reason", refusal.reason.encode()]
     flat += [b"message", refusal.message.encode(errors="backslashreplace"), b"id", entry_id]
     kept = entry[: 2 * REJECTED_FIELDS]
@@ -80,7 +80,7 @@ def rejection_fields(entry_id: bytes, entry: Sequence[bytes], refusal: Refusal) 
 
 
 def _format(numbers: Floats) -> list[list[bytes]]:
-    """Each column's shortest text that reads back as the same numbers. One call each way serves them all."""
+    """Each number as the shortest text that reads back exactly, by column. orjson does them in bulk."""
     if not len(numbers):
         return [[] for _ in NUMBERS]
     columns = numbers.T

@@ -99,7 +99,7 @@ class Parsed:
 
 
 class Oversized(list[bytes]):
-    """The start of an entry that was over the limits and never held whole, with the size that it had."""
+    """The start of an entry that was too large to keep, with the whole entry's field count and bytes."""
 
     def __init__(self, start: Sequence[bytes], fields: int, size: int) -> None:
         super().__init__(start)
@@ -110,7 +110,7 @@ class Parser:
     """Reads entries. Whatever bytes they hold, it does not raise."""
 
     def __init__(self, settings: EntrySettings, counts: Callable[[str], bool] = lambda _: False) -> None:
-        """`counts` tells the series whose entries need no value."""
+        """`counts(series)` is true where buckets only count the entries, which then need no value."""
         self._settings, self._counts = settings, counts
         paths = settings.series, settings.value, settings.ts, settings.forecasts or {}
         self._mapping = Mapping(*paths) if paths != ("series", "value", None, {}) else None
@@ -239,7 +239,7 @@ class Parser:
         )
 
     def _without_value(self, series: str, forecasts: dict[str, float], refusal: Refused) -> float:
-        """What stands for a value that is missing or bad, where the entry can do without one."""
+        """The number to use for a missing or bad value. Raises `refusal` if the entry needs a real one."""
         if self._counts(series):
             return 1.0
         if forecasts and refusal.args[0] == "no_value":

@@ -40,7 +40,7 @@ _FRACTIONAL_SECONDS = re.compile(rb"(?:\d{10}\.\d{0,9},)+")
 def parse_timestamp(raw: bytes, unit: Unit = "auto") -> int:
     """Return epoch microseconds, rounded down. A bare number is always an epoch time, never a date.
 
-    Raises ValueError with the cause, worded to follow the text.
+    Raises ValueError with the end of a sentence about the text, such as "is empty".
     """
     text = raw.strip().upper()
     if not text:
@@ -99,7 +99,10 @@ def _spelt_alike(column: Sequence[bytes], unit: Unit) -> NDArray[np.int64] | Non
 
 
 def _power(digits: int, unit: Unit) -> int:
-    """The unit of a number with this many whole digits. Each unit's range ends in the year 5138."""
+    """The power of ten that turns a number with this many whole digits into microseconds.
+
+    "auto" takes the largest unit in which the time is no later than the year 5138.
+    """
     if unit == "auto":
         unit = "s" if digits <= 11 else "ms" if digits <= 14 else "us" if digits <= 17 else "ns"
     return _POWERS[unit]

@@ -107,7 +107,7 @@ def fit(values: Floats, order: Order, n: int) -> Fitted:
 
 
 def _with_presample(errors: Floats, ma: Floats) -> tuple[Floats, float, float]:
-    """The errors, their sum of squares and the log-determinant, with the errors before the start unknown.
+    """The errors, their sum of squares and the log-determinant, once those before the start are estimated.
 
     Taking those as zero would misjudge a moving average on a short series.
     """
@@ -137,6 +137,7 @@ def _solve(columns: Floats, target: Floats) -> Floats:
 
 
 def _invertible(theta: Floats) -> Floats:
+    """The moving-average polynomial, with its roots shrunk to within `_RADIUS` if they lie outside."""
     ma = np.concatenate([[1.0], theta])
     if np.abs(theta).sum() <= _RADIUS:
         return ma

@@ -32,7 +32,7 @@ def error_measures(tallies: Floats) -> dict[str, NDArray[np.generic]]:
 
 
 def ratios(tallies: Floats) -> dict[str, Floats]:
-    """Errors over those of the naive forecast or the published rule, on the same values."""
+    """Errors divided by those of the naive forecast or the published rule, on the same values."""
     sums = tallies.T
     return {
         "mase": divide(sums[tally.PAIRED_ABSOLUTE], sums[tally.NAIVE_ABSOLUTE]),

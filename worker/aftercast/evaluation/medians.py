@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from aftercast.compiled.arrays import Floats
 
-#: Multiples of this spread evenly modulo 1, and fall into step with no season.
+#: A step is kept while step·_GOLDEN modulo 1 is below `share`. That samples evenly, whatever the season.
 _GOLDEN = (5**0.5 - 1) / 2
 _VALUE, _GROUP, _DRAW = range(3)
 
@@ -32,7 +32,7 @@ class Medians:
             self._size = len(self._chunks[0])
 
     def by(self, labels: NDArray[np.intp], count: int) -> Floats:
-        """The median under each of `count` labels, given the label of each group."""
+        """Pool the groups under `count` labels, and give each label's median. Group g has `labels[g]`."""
         kept = np.concatenate(self._chunks)
         label = labels[kept[:, _GROUP].astype(np.intp)]
         ordered = kept[np.lexsort((kept[:, _VALUE], label)), _VALUE]

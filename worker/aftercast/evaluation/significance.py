@@ -51,7 +51,7 @@ def giacomini_white(tallies: Floats, ahead: int, loss: str) -> Outcome:
 
 
 def pit_uniformity(checks: Floats) -> Outcome:
-    """Pearson's χ² on the histogram, given five values a bin."""
+    """Pearson's χ² test that the PIT histogram is flat. It needs a mean of five values in a bin."""
     counts = checks[:, tally.PIT : tally.PIT + tally.PIT_BINS]
     expected = counts.mean(axis=1, keepdims=True)
     statistic = ((counts - expected) ** 2 / np.where(expected >= 5, expected, np.nan)).sum(axis=1)
@@ -59,7 +59,7 @@ def pit_uniformity(checks: Floats) -> Outcome:
 
 
 def ljung_box(checks: Floats) -> Outcome:
-    """No autocorrelation at the first LAGS lags, given twice as many errors."""
+    """Test that the errors have no autocorrelation at the first LAGS lags. It needs 2·LAGS errors."""
     n, square = checks[:, [tally.ERRORS]], checks[:, [tally.ERROR_SQUARE]]
     mean, pairs = divide(checks[:, [tally.ERROR_SUM]], n), n - np.arange(1, tally.LAGS + 1)
     products, ends = (checks[:, first : first + tally.LAGS] for first in (tally.LAG_PRODUCTS, tally.LAG_ENDS))

@@ -11,8 +11,9 @@ from aftercast.evaluation.candidates import Order, select, values_needed
 
 DEFAULT_ORDERS = tuple(Order(p, d, q) for d in range(2) for p in range(3) for q in range(3))
 
-#: L, the sample sizes of the sequential measure, and the fewest that a short series may have.
+#: The sequential measure chooses again on this many shorter samples (the paper's L), and needs this many.
 SIZES, FEWEST_SIZES = 20, 5
+#: The perturbation measure adds noise of τ times the fitted σ, RUNS times for each τ.
 TAUS = (0.1, 0.25, 0.5, 1.0)
 RUNS = 100
 SEED = 0
@@ -31,7 +32,7 @@ def measure_stability(
     criterion: str,
     progress: Callable[[float], None] = lambda _: None,
 ) -> dict[str, Any]:
-    """Both measures and the advice, as docs/evaluation.md describes. `progress` hears the share done."""
+    """Both measures and the advice, as docs/evaluation.md describes. `progress` gets the share done."""
     needed = values_needed(orders) + FEWEST_SIZES
     if len(values) < needed:
         raise Unmeasurable(f"these candidates need {needed} values, and it has {len(values)}")

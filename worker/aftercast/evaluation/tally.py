@@ -1,6 +1,6 @@
 """Running sums from which every measure and test follows, so that no error has to be kept.
 
-A tally belongs to one model or rule of one series, at one horizon. It also sums the errors of the published
+A tally belongs to one model or rule of one series, at one distance. It also sums the errors of the published
 rule and of the naive forecast over the same values, so a model that sleeps is compared like for like.
 """
 
@@ -31,11 +31,14 @@ from aftercast.compiled.pointers import Cells, at
 ) = range(17)
 LOSSES = ("absolute", "square")
 
-# A comparison of loss differences d. The first three sum over the pairs that are 1 to h − 1 steps apart.
+# A comparison holds sums of d, this method's loss less the published rule's, at h steps ahead. The first
+# three cells are over the pairs of d that lie 1 to h − 1 steps apart: their count, products and sums.
 # Z = (d, d·d[t − h]) is Giacomini and White's; OMEGA is its Newey-West second moment.
+# A ring of the latest 2h values of d starts at RECENT.
 PAIRS, PRODUCTS, ENDS, D, D_SQUARE, Z1, Z2, OMEGA11, OMEGA12, OMEGA22, RECENT = range(11)
 
-# The checks of one series' published forecasts, at one horizon.
+# The checks are sums for tests of one series' published forecasts, at one distance. PIT is a histogram of
+# the probability integral transform: the quantile of the forecast's distribution at which each value fell.
 PIT_BINS = LAGS = 10
 ERRORS, ERROR_SUM, ERROR_SQUARE, CHANGE_SQUARE, INTERVALS, INSIDE, INTERVAL_SCORE, PIT = range(8)
 LAG_PRODUCTS = PIT + PIT_BINS
@@ -43,7 +46,7 @@ LAG_ENDS = LAG_PRODUCTS + LAGS
 LAST_ERRORS = LAG_ENDS + LAGS
 CHECK_CELLS = LAST_ERRORS + LAGS
 
-# What the kernel reads for each value: these, each forecast with the published one first, then their tallies.
+# A row of `add_rows`: these cells, the forecasts with the published one first, then their tallies' numbers.
 VALUE, NAIVE, LOWER, UPPER, SERIES, FORECASTS = range(6)
 
 #: Forecasts that agree to this share of their size differ only by rounding.
@@ -85,6 +88,7 @@ def compare(sums: Cells, t: int, ahead: int, d: float) -> None:
 
 @helper
 def measure(tally: Cells, ahead: int, y: float, x: float, published: float, naive: float) -> None:
+    """Add the forecast x of the value y to its tally."""
     error, other = abs(y - x), abs(y - published)
     tally[SUM] += y - x
     tally[ABSOLUTE] += error
@@ -116,6 +120,7 @@ def measure(tally: Cells, ahead: int, y: float, x: float, published: float, naiv
 
 @helper
 def check(sums: Cells, row: Cells, level: float, z: float) -> None:
+    """Add a row's published forecast and interval to the checks. `z` is the normal quantile of `level`."""
     y, lower, upper = row[VALUE], row[LOWER], row[UPPER]
     error, t = y - row[FORECASTS], int(sums[ERRORS])
     for lag in range(1, min(LAGS, t) + 1):
@@ -132,7 +137,7 @@ def check(sums: Cells, row: Cells, level: float, z: float) -> None:
         sums[INTERVALS] += 1.0
         sums[INSIDE] += lower <= y <= upper
         sums[INTERVAL_SCORE] += upper - lower + 2.0 / (1.0 - level) * max(lower - y, y - upper, 0.0)
-        # Two halves of normal distributions, joined at the forecast, with the bounds as their quantiles.
+        # For the PIT, each side of the forecast is half a normal distribution, scaled to fit its bound.
         half = upper - row[FORECASTS] if error > 0.0 else row[FORECASTS] - lower
         if half > 0.0:
             pit = 0.5 * erfc(-z * error / (half * sqrt(2.0)))

@@ -15,7 +15,7 @@ _CLOCK = re.compile(r"\d\d?(:\d\d.*| ?[ap]m)?", re.IGNORECASE)
 
 
 class Columns:
-    """Chosen by the flags, or else by the headings, or else by the first rows' cells."""
+    """The columns in each role, chosen by the flags, or else by their names, or else by the first rows."""
 
     def __init__(self, names: list[str] | None, sample: list[list[str]], hints: Hints, where: str) -> None:
         self.width = len(names) if names else Counter(map(len, sample)).most_common(1)[0][0]
@@ -51,7 +51,7 @@ class Columns:
                 raise FileError(f"{where}: the column {self.names[place][:40]!r} appears twice")
 
     def spare(self) -> list[int]:
-        """The columns that hold something and have no part."""
+        """The columns that hold something and have no role."""
         return [i for i in self._free() if self._cells[i]]
 
     def labels(self) -> list[int]:
@@ -97,6 +97,7 @@ class Columns:
     def _named(
         self, names: Sequence[str], fits: Callable[[int], bool] = lambda _: True, always: str = ""
     ) -> list[int]:
+        """The free column with the earliest of `names` that `fits`, if any. The name `always` need not."""
         free = self._free()
         return [i for name in names for i in free if self._keys[i] == name and (name == always or fits(i))][
             :1

@@ -52,7 +52,7 @@ _ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 
 def is_date(cell: str) -> bool:
     """Whether the cell is a date under some reading. A bare number is not."""
-    return not _NUMBER.fullmatch(cell) and any(_written(cell, order) for order in _ORDERS)
+    return not _NUMBER.fullmatch(cell) and any(_parse_date(cell, order) for order in _ORDERS)
 
 
 def is_time(cell: str) -> bool:
@@ -60,11 +60,12 @@ def is_time(cell: str) -> bool:
 
 
 def is_date_in_digits(cell: str) -> bool:
+    """Whether a bare number looks like a time: 20240131, a year, or an epoch time."""
     return bool(_DIGITS.fullmatch(cell) or re.fullmatch(r"(1[5-9]|2[01])\d\d(\.\d+)?|1\d{9}(\d{3})?", cell))
 
 
 class Dates:
-    """Sees every time of a file, settles how they are spelt, then reads them."""
+    """Reads a file's times. Call `see` on each, then `settle` to decide how they are spelt, then `read`."""
 
     def __init__(self, day_first: bool | None, epoch: bool) -> None:
         """With `epoch`, a bare number is an epoch time whatever it looks like."""
@@ -75,10 +76,11 @@ class Dates:
         self._low, self._high, self._all_digits = float("inf"), float("-inf"), True
         self._count = 0
         self._example = ""
-        #: For each order, the days that it gives, and the first cell that rules it out.
+        #: For each order of day, month and year: the days that it gives, and the first cell to rule it out.
         self._days: dict[str, set[date]] = {order: set() for order in self._orders}
-        self._against: dict[str, tuple[int, str]] = {}
-        self._doubt: tuple[int, str] | None = None
+        self._ruled_out_by: dict[str, tuple[int, str]] = {}
+        #: The line and text of the first date that the orders read differently.
+        self._ambiguous: tuple[int, str] | None = None
         self._short_year: tuple[int, str] | None = None
 
     def see(self, line: int, cell: str) -> None:
@@ -89,30 +91,30 @@ class Dates:
             self._count += 1
             self._all_digits = self._all_digits and bool(_DIGITS.fullmatch(cell))
             return
-        readings = {order: _written(cell, order) for order in self._orders}
+        readings = {order: _parse_date(cell, order) for order in self._orders}
         if not any(readings.values()):
             return
         self._example = self._example or cell
         if len(set(readings.values())) > 1:
-            self._doubt = self._doubt or (line, cell)
+            self._ambiguous = self._ambiguous or (line, cell)
         if not self._short_year and not re.search(r"\d{4}", cell):
             self._short_year = (line, cell)
         for order, moment in readings.items():
             if moment:
                 self._days[order].add(moment.date())
             else:
-                self._against.setdefault(order, (line, cell))
+                self._ruled_out_by.setdefault(order, (line, cell))
 
     def settle(self, label: str, partial: bool) -> list[str]:
-        """Returns what to tell the user. `partial` says that more times are to come."""
-        days_of = [days for order, days in self._days.items() if order not in self._against]
+        """Decide the spelling, and return notes for the user. `partial` says that more times are to come."""
+        days_of = [days for order, days in self._days.items() if order not in self._ruled_out_by]
         if partial and len(days_of) > 1 and _THREE.match(self._example) and "." not in self._example[:3]:
             raise FileError(
                 f"{label}: dates such as {self._example!r} may have the day or the month first, and a pipe "
                 "cannot be read ahead. Give --day-first or --month-first"
             )
         found = self._settle_numbers()
-        chosen = self._doubt and self._settle_order(label, *self._doubt)
+        chosen = self._ambiguous and self._settle_order(label, *self._ambiguous)
         days = sorted(self._days[self._order])
         if self._short_year and days and (days[-1] - days[0]).days > 95 * 365:
             line, cell = self._short_year
@@ -126,12 +128,12 @@ class Dates:
         return found
 
     def read(self, cell: str) -> str:
-        """The time in a form that entries take. What is no time is left for the parser to refuse."""
+        """The time in a form that entries take. Other text is left for the parser to refuse."""
         if not cell or _ISO.fullmatch(cell):
             return cell
         moment = None
         if not _NUMBER.fullmatch(cell):
-            moment = _written(cell, self._order)
+            moment = _parse_date(cell, self._order)
         elif self._numbers != "epoch":
             with suppress(ValueError, OverflowError):
                 moment = _from_number(cell, self._numbers)
@@ -154,10 +156,10 @@ class Dates:
         return [f"times such as {self._low:.15g} as {name}"]
 
     def _settle_order(self, label: str, line: int, cell: str) -> bool:
-        """Returns whether there was a choice to make."""
-        possible = [order for order in self._orders if order not in self._against]
+        """Choose the order of day, month and year, or raise `FileError` if the dates leave it open."""
+        possible = [order for order in self._orders if order not in self._ruled_out_by]
         if not possible:
-            (first, one), (second, other) = self._against["mdy"], self._against["dmy"]
+            (first, one), (second, other) = self._ruled_out_by["mdy"], self._ruled_out_by["dmy"]
             raise FileError(
                 f"{label}: line {first} has the day first ({one!r}), but line {second} does not ({other!r}). "
                 "Write the dates alike, or give --day-first or --month-first to reject the others"
@@ -172,7 +174,7 @@ class Dates:
         (best, self._order), (next_best, _), *_ = sorted((_unevenness(self._days[o]), o) for o in possible)
         if best <= 5 and next_best >= 10 * best:
             return True
-        one, other = (f"{_written(cell, order):%d %B %Y}".lstrip("0") for order in possible[:2])
+        one, other = (f"{_parse_date(cell, order):%d %B %Y}".lstrip("0") for order in possible[:2])
         raise FileError(
             f"{label}, line {line}: {cell!r} may be {one} or {other}, and the other dates do not say which. "
             "Give --day-first or --month-first" + ", or write years with four digits" * ("ymd" in possible)
@@ -180,6 +182,7 @@ class Dates:
 
 
 def _unevenness(days: set[date]) -> float:
+    """The longest gap between days over the shortest. Swapping day and month makes it large."""
     gaps = [(later - earlier).days for earlier, later in pairwise(sorted(days))] or [1]
     return max(gaps) / min(gaps)
 
@@ -199,7 +202,7 @@ def _from_number(cell: str, kind: str) -> datetime | None:
 
 
 @lru_cache(maxsize=4096)
-def _written(cell: str, order: str) -> datetime | None:
+def _parse_date(cell: str, order: str) -> datetime | None:
     if len(cell) > 64:
         return None
     text = _WEEKDAY.sub("", " ".join(unicodedata.normalize("NFKC", cell).upper().split()))

@@ -19,7 +19,7 @@ _NOT_WESTERN = re.compile(rb"[\x80-\xff]{3}|[\x81\x8d\x8f\x90\x9d]|(?:[\x81-\x9f
 
 
 def detect_encoding(binary: IO[bytes]) -> str:
-    """By its byte-order mark, its zero bytes, or else its text outside ASCII, wherever that is."""
+    """Judge by the byte-order mark, or else the zero bytes, or else the non-ASCII text anywhere in it."""
     chunk = binary.read(2**16)
     for marks, encoding in _MARKS:
         if chunk.startswith(marks):

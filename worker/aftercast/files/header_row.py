@@ -1,4 +1,4 @@
-"""Where a table starts among a file's first rows, and whether its times run across."""
+"""Where a table starts among a file's first rows, and whether it has a column for each time."""
 
 from collections import Counter
 from collections.abc import Iterable, Iterator
@@ -23,7 +23,7 @@ class Header:
     across: int | None = None
 
     def unfold(self, rows: Iterable[Row]) -> Iterator[Row]:
-        """Rows whose times run across, as one row for each time: its labels, the time and the value."""
+        """Turn a table with a column for each time into rows of a time, a value and any series name."""
         names, start = self.names or [], self.across or 0
         months = names[start].lower() in MONTHS
         for line, cells in rows:
@@ -85,6 +85,7 @@ def find_header(sample: list[Row], hints: Hints) -> Header:
 
 
 def _across(cells: list[str], below: list[str]) -> int | None:
+    """If `cells` is a header of times or months, the column where they start. `below` is the next row."""
     months = [place for place, cell in enumerate(cells) if cell.lower() in MONTHS]
     if len(months) == 12 and months[0] and is_date_in_digits("".join(below[months[0] - 1 : months[0]])):
         return months[0]

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True, slots=True)
 class Hints:
-    """One field a flag. Whatever is left out is detected."""
+    """Each field is a command-line flag. Whatever is left out is detected."""
 
     time_column: Sequence[str] = ()
     value_column: Sequence[str] = ()

@@ -50,50 +50,53 @@ def read_number(cell: str, mark: str) -> str | None:
 
 
 class Numbers:
-    """Sees every number of a file, then settles its decimal mark."""
+    """Finds a file's decimal mark. Call `see` on each number, then `settle`."""
 
     def __init__(self) -> None:
         self._votes: Counter[str] = Counter()
-        self._doubt: tuple[int, str, str] | None = None
-        self._whole = False
+        #: The first number that either mark can read, such as 1,234: its line, its text and its mark.
+        self._ambiguous: tuple[int, str, str] | None = None
+        self._has_integers = False
+        #: Votes by the number's shape (its digits 2 to 9 turned to 1), so that each is worked out once.
         self._shapes: dict[str, str] = {}
 
     def see(self, line: int, cell: str) -> None:
         if isinstance(cell, Exact):
             return
         shape = cell.translate(_ZEROED)
-        if (verdict := self._shapes.get(shape)) is None:
-            verdict = self._judge(line, cell)
+        if (vote := self._shapes.get(shape)) is None:
+            vote = self._vote(line, cell)
             if len(self._shapes) < 10_000 and len(shape) < 40:
-                self._shapes[shape] = verdict
-        self._votes[verdict] += 1
+                self._shapes[shape] = vote
+        self._votes[vote] += 1
 
-    def _judge(self, line: int, cell: str) -> str:
+    def _vote(self, line: int, cell: str) -> str:
+        """The only decimal mark under which the cell is a number, or "" if that is both or neither."""
         point, comma = read_number(cell, "."), read_number(cell, ",")
         if point == comma:
-            self._whole |= point is not None
+            self._has_integers |= point is not None
         elif point and comma:
-            self._doubt = self._doubt or (line, cell, "," if "." in comma else ".")
+            self._ambiguous = self._ambiguous or (line, cell, "," if "." in comma else ".")
         else:
             return "." if point else ","
         return ""
 
     @property
     def shows_mark(self) -> bool:
-        return bool(self._votes["."] or self._votes[","] or self._doubt)
+        return bool(self._votes["."] or self._votes[","] or self._ambiguous)
 
     def settle(self, separator: str | None, label: str) -> tuple[str, str | None]:
         """The mark, and what to tell the user of it."""
         points, commas = self._votes["."], self._votes[","]
-        # Numbers against a large majority are faults in their own rows.
-        if commas > 10 * points or (commas > points and not self._doubt):
+        # A large majority decides. The few numbers with the other mark are then rejected with their rows.
+        if commas > 10 * points or (commas > points and not self._ambiguous):
             return ",", "decimal commas (--decimal)"
-        if points > 10 * commas or not self._doubt:
+        if points > 10 * commas or not self._ambiguous:
             return ".", None
-        line, cell, mark = self._doubt
+        line, cell, mark = self._ambiguous
         if not commas and separator == "," and mark == ".":
             return ".", None
-        if not commas and (separator == "," or (separator != ";" and mark == "." and not self._whole)):
+        if not commas and (separator == "," or (separator != ";" and mark == "." and not self._has_integers)):
             return ".", f"{cell} as {read_number(cell, '.')} (--decimal)"
         raise FileError(
             f"{label}, line {line}: {cell!r} may be {read_number(cell, '.')} or {read_number(cell, ',')}, "

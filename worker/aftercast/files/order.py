@@ -14,7 +14,7 @@ _SORTS_AS_TEXT = re.compile(r"0*|0000-00(-00([T ]00:00(:00(\.0+)?)?Z?)?)?")
 
 
 class PlainOrder:
-    """Shows that a file is in order without reading its times, if they are spelt alike and sort as text."""
+    """A quick check of time order, on the times as text. If `holds` turns False, they must be parsed."""
 
     def __init__(self) -> None:
         self.holds = True

@@ -43,7 +43,7 @@ _DECODER = json.JSONDecoder(parse_float=Exact, parse_int=Exact, parse_constant=s
 
 @contextmanager
 def reading(label: str) -> Iterator[None]:
-    """Turns the system's complaints about a file into ours."""
+    """Turn errors of reading, decompressing and decoding into `FileError`."""
     try:
         yield
     except BrokenPipeError:
@@ -189,7 +189,7 @@ def _text(value: object) -> str:
 
 
 def _separator(sample: list[str]) -> str:
-    """The one that gives a known header, or else splits off numbers. A tie goes against commas."""
+    """The separator that gives a header of known names, or else cells of numbers. Commas lose a tie."""
 
     def merit(separator: str) -> tuple[bool, bool]:
         rows: list[list[str]] = []

@@ -13,7 +13,7 @@ from aftercast.files.source import Source
 
 
 def choose_sheet(source: Source, wanted: str | None) -> tuple[str, bool]:
-    """The sheet named, or else the first visible one with numbers; and whether that was a choice."""
+    """The sheet named, or else the first visible one with numbers; and whether we chose among several."""
     with _open(source) as book:
         names = [sheet.title for sheet in book.worksheets]
         if wanted is None:

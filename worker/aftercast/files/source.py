@@ -15,7 +15,7 @@ from typing import IO, Any, cast
 
 STANDARD = Path("-")
 
-#: A pipe that may be followed, and is still open this long after its first byte, is followed.
+#: A pipe that is still open this long after its first byte counts as live, if the caller allows that.
 _PATIENCE_SECONDS = 1.0
 _CHUNK = 2**16
 _GZIP = b"\x1f\x8b"
@@ -27,11 +27,15 @@ def label(path: Path) -> str:
 
 
 class Source:
-    """A pipe is copied to a temporary file: all of it, or with `before_wait` only what comes promptly."""
+    """A file, or a pipe that is copied to a temporary file.
+
+    With `before_wait`, a pipe may be live: only its first lines are copied, and the rest is read as it
+    comes. `before_wait` is called whenever that read is about to block.
+    """
 
     def __init__(self, path: Path, before_wait: Callable[[], None] | None = None) -> None:
         self.label = label(path)
-        #: Whether more may follow the lines that are held.
+        #: Whether the pipe is still open, so that more may follow the lines that were copied.
         self.live = False
         self._before_wait = before_wait
         self._part_line = b""
@@ -54,7 +58,7 @@ class Source:
             self._file.flush()
 
     def take_more(self) -> None:
-        """Hold the whole lines that a live pipe gives in the next moment."""
+        """Copy the whole lines that a live pipe gives within `_PATIENCE_SECONDS`."""
         deadline = time.monotonic() + _PATIENCE_SECONDS
         self._file.seek(0, os.SEEK_END)
         while True:
@@ -74,7 +78,7 @@ class Source:
 
     @contextmanager
     def open(self, follow: bool = False) -> Iterator[IO[bytes]]:
-        """The bytes from the start, uncompressed. With `follow`, on into what a live pipe has yet to give."""
+        """The bytes from the start, uncompressed. With `follow`, a live pipe's later bytes come too."""
         with io.BufferedReader(_View(self._file, self._rest if follow and self.live else None)) as binary:
             if binary.peek(2).startswith(_GZIP):
                 with gzip.open(binary) as plain:

@@ -44,8 +44,8 @@ class Skipped:
 class Table:
     """A file's entries, each series in time order.
 
-    Making one reads the file through, so that a doubt or a fault anywhere is met before the first entry.
-    With `before_wait`, a pipe that stays open is judged by its first rows and then followed as it comes.
+    Making one reads the file through, so that any ambiguity or fault is raised before the first entry.
+    With `before_wait`, a pipe that stays open is judged by its first rows and then read as it comes.
     """
 
     def __init__(
@@ -59,7 +59,7 @@ class Table:
         self.label = label(path)
         self._hints, self._unit, self._progress = hints or Hints(), ts_unit, progress
         self._name = "stdin" if path == STANDARD else Path(path.name.removesuffix(".gz")).stem
-        #: Values that are absent, and rows that are no data, such as totals. Complete once all is read.
+        #: Missing values, and rows that are not data, such as totals. Complete once all is read.
         self.missing, self.remarks = Skipped(), Skipped()
         #: The number of values, unless a pipe is being followed.
         self.size: int | None = None
@@ -154,6 +154,7 @@ class Table:
         self.found += filter(None, [*self._roles(), told, *dates])
 
     def _roles(self) -> Iterator[str]:
+        """Notes for the user on each role that a column of another name has taken."""
         columns = self.columns
         for role, own, places in (
             ("times", "ts", columns.time),
@@ -245,7 +246,7 @@ class Table:
 
 
 def _series_name(parts: list[str]) -> str:
-    """Names that look the same are the same series."""
+    """Join the parts, and normalise the Unicode so that names that look the same are the same series."""
     name = "/".join(parts)
     return name if name.isascii() else unicodedata.normalize("NFC", name).replace("\xa0", " ")
 

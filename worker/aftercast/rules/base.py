@@ -116,7 +116,7 @@ def weighted_mean(mean: Cells, weight: Cells, models: int) -> float:
         return nan
     usable = 1e-300 < total < 1e300
     scale = 1.0 / (total if usable else awake)
-    # Summing offsets keeps the digits of a large level, and gives a common forecast back exactly.
+    # Summing offsets from one forecast loses no precision on a large level, and is exact if all agree.
     offset = 0.0
     for k in range(models):
         if not isnan(mean[k]):

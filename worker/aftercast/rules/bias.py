@@ -2,7 +2,7 @@
 
     absolute:  x + mean(e)          percent:  x · (1 + mean(e / x))
 
-Beyond one step ahead, the inner rule is scored on the corrections as they stand when the value arrives.
+Beyond one step ahead, the inner rule is scored with the latest corrections, not those that it combined.
 """
 
 from math import isnan

@@ -41,7 +41,7 @@ def load_settings(config: Path | None = None, **flags: Any) -> "Settings":
 
 
 def load_client_settings(config: Path | None = None, **arguments: Any) -> ClientSettings:
-    """The same sources, of which only a client's keys are read."""
+    """As `load_settings`, but only the keys that a client needs are read."""
     return _load(ClientSettings, config, arguments, "the arguments")
 
 

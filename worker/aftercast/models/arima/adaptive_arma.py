@@ -23,7 +23,7 @@ from aftercast.models.base import Fit, Node, Shape
 from aftercast.models.learner import Learner
 from aftercast.models.search import minimise, standardised
 
-#: After the fitted cells come a flag that a value has come, and each step's f.
+#: The fitted cells. After them come a flag that is set by the first value, and f for each step ahead.
 STEPS_FITTED, MEAN, STEPS = range(3)
 #: The cells of each step ahead.
 PHI, THETA, VARIANCE, CELLS = range(4)

@@ -8,8 +8,8 @@ Each pair of factors is an exponential smoother, so the filter needs one cell a 
     e = u − offset[phase]      offset[phase] ← offset[phase] + (1 − Θ)·e
 
 Both smoothers start as plain means. In the multiplicative form the offsets are shares of the level.
-The robust form clips e, so that a spike or a jump does not come back a season later; a surprise that does
-return is let in further each time.
+The robust form clips e, so that a spike or a jump is not forecast again a season later. The bound grows with
+the offset, so a peak that does recur is learned within a few seasons.
 """
 
 from math import isnan
@@ -29,7 +29,7 @@ from aftercast.models.positive import rest
 COUNT, REST, LEVEL, USUAL, OFFSETS = range(5)
 THETA, SEASONAL_THETA, PERIOD, MULTIPLY, ROBUST = range(PARAMS, PARAMS + 5)
 
-#: In the robust form, e is clipped at this many usual ones, which are taken over MEMORY steps.
+#: In the robust form, e is clipped at CLIP times the mean |e| (USUAL) of about the last MEMORY steps.
 CLIP, MEMORY = 6.0, 100.0
 
 

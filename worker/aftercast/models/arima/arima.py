@@ -45,7 +45,7 @@ class Orders(NamedTuple):
 
     @property
     def steps(self) -> int:
-        """The length of the filter's path."""
+        """How many forecasts the Kalman filter's state holds: m in `kalman.py`."""
         return max(self.p + self.season * self.P + self.lost, self.q + self.season * self.Q + 1)
 
 

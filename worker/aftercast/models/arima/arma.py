@@ -3,7 +3,7 @@
     z = c + φ₁z₋₁ + … + φ_p z₋p + θ₁e₋₁ + … + θ_q e₋q + e
 
 Past residuals stand in for the unseen errors. The recursion is on the centred normal equations, which are
-solved at each step. Unlike the inverse-matrix form, that cannot wind up while the input is constant, and
+solved at each step. Unlike the inverse-matrix form, that cannot blow up while the input is constant, and
 it does not depend on the data's scale or offset.
 """
 

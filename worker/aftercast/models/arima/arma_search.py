@@ -20,8 +20,8 @@ from aftercast.models.arima.kalman import advance, step_on
 EDGE = 0.995
 #: The stationary covariance sums the response to an error until it has died away, or for this many steps.
 LONGEST_RESPONSE = 2000
-#: The working cells hold these vectors, each as long as the path, and then the covariance.
-PHI, THETA, PSI, PATH, GAIN, COVER = range(6)
+#: The working cells hold these vectors of m cells each, then the covariance. `kalman.py` explains them.
+PHI, THETA, PSI, PATH, GAIN, COVARIANCE = range(6)
 
 
 @helper
@@ -35,7 +35,7 @@ def coefficients(free: Cells, order: int, out: Cells) -> None:
 
 
 @helper
-def stationary(cover: Cells, phi: Cells, psi: Cells, response: Cells, m: int) -> None:
+def stationary(covariance: Cells, phi: Cells, psi: Cells, response: Cells, m: int) -> None:
     """P = Σ Tᵏ·ψ·(Tᵏ·ψ)ᵀ."""
     for i in range(m):
         response[i] = psi[i]
@@ -44,7 +44,7 @@ def stationary(cover: Cells, phi: Cells, psi: Cells, response: Cells, m: int) ->
         for i in range(m):
             size += response[i] ** 2
             for j in range(m):
-                cover[i * m + j] += response[i] * response[j]
+                covariance[i * m + j] += response[i] * response[j]
         if size < 1e-14:
             break
         step_on(response, 1, phi, m)
@@ -54,22 +54,22 @@ def stationary(cover: Cells, phi: Cells, psi: Cells, response: Cells, m: int) ->
 def residuals(free: Cells, p: int, q: int, z: Cells, n: int, work: Cells, out: Cells) -> float:
     """Write the n terms whose squares are to be summed, and return g."""
     m = max(p, q + 1)
-    fill(work, m * (COVER + m), 0.0)
+    fill(work, m * (COVARIANCE + m), 0.0)
     phi, theta, psi = at(work, PHI * m), at(work, THETA * m), at(work, PSI * m)
-    path, gain, cover = at(work, PATH * m), at(work, GAIN * m), at(work, COVER * m)
+    path, gain, covariance = at(work, PATH * m), at(work, GAIN * m), at(work, COVARIANCE * m)
     coefficients(free, p, phi)
     coefficients(at(free, p), q, theta)
     for i in range(m):
         psi[i] = -theta[i - 1] if i else 1.0
         for j in range(i):
             psi[i] += phi[j] * psi[i - 1 - j]
-    stationary(cover, phi, psi, gain, m)
+    stationary(covariance, phi, psi, gain, m)
     settled, logs, count = False, 0.0, 0
     for t in range(n):
         error, out[t] = z[t] - path[0], 0.0
         if not isnan(error):
-            out[t], logs, count = error / sqrt(cover[0]), logs + log(cover[0]), count + 1
-        settled = advance(path, cover, phi, psi, gain, m, error, settled)
+            out[t], logs, count = error / sqrt(covariance[0]), logs + log(covariance[0]), count + 1
+        settled = advance(path, covariance, phi, psi, gain, m, error, settled)
     for t in range(n):
         out[t] *= exp(0.5 * logs / count)
     return exp(logs / count)
@@ -80,7 +80,7 @@ def maximise(data: Differenced, p: int, q: int) -> Estimate:
     from scipy.optimize import leastsq
 
     m, n = max(p, q + 1), len(data.z)
-    free, work, out = np.zeros(p + q), np.zeros(m * (COVER + m)), np.zeros(n)
+    free, work, out = np.zeros(p + q), np.zeros(m * (COVARIANCE + m)), np.zeros(n)
     arguments = (free, p, q, data.z, n, work, out)
 
     def terms(point: Floats) -> Floats:
@@ -88,7 +88,7 @@ def maximise(data: Differenced, p: int, q: int) -> Estimate:
         residuals.call(*arguments)
         return out.copy()
 
-    # At zero a plain and a moving-average lag have the same effect, so the search starts beside it.
+    # At zero an AR and an MA coefficient have the same effect, so the search starts a little away from it.
     start = np.r_[np.full(p, 0.1), np.full(q, -0.1)]
     free[:] = leastsq(terms, start, ftol=1e-6, maxfev=60 * (p + q + 1), factor=5.0, full_output=True)[0]
     g = residuals.call(*arguments)

@@ -16,7 +16,8 @@ from aftercast.compiled.spec import HORIZON, PARAMS, fill
 from aftercast.models.base import LIKELIHOOD_CELLS
 
 READY, STATIONARY, ORIGIN, VARIANCE, INTERCEPT, COEFFICIENTS = range(LIKELIHOOD_CELLS, LIKELIHOOD_CELLS + 6)
-#: The order, and the cell that tells whether a value has come. The p latest values follow it, newest first.
+#: The order p, and where in the state a flag is set by the first value. The p latest values follow the flag,
+#: newest first.
 P, SEEN_AT, OWN_PARAMS = range(PARAMS, PARAMS + 3)
 
 

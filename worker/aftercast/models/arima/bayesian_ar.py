@@ -36,11 +36,11 @@ from aftercast.models.base import Fit, Node, Shape
 from aftercast.models.learner import Learner
 from aftercast.models.search import standardised
 
-#: The filter's VARIANCE is σ²'s posterior mean. After its coefficients come R times the root of that, and
-#: each pair's σ as a multiple of the same root. The parameters end with each pair's u.
+#: The state starts as in `autoregression.py`, with σ²'s posterior mean as VARIANCE. After the coefficients
+#: come R·√VARIANCE, and σ/√VARIANCE for each pair of draws. The spec has each pair's u, from NORMALS on.
 NORMALS = OWN_PARAMS
 PAIRS = 128
-#: With fewer degrees of freedom the predictive has no variance.
+#: With fewer degrees of freedom the predictive distribution has no finite variance.
 FEWEST_DEGREES = 3
 
 

@@ -50,7 +50,7 @@ class Differenced:
         peak = float(np.nanmax(np.abs(values))) or 1e-300
         z = (w - self.centre) / peak
         spread = float(np.sqrt(np.nanmean(z**2)))
-        #: Nothing is left to explain.
+        #: Whether the differences are zero, apart from rounding.
         self.flat = spread <= RESOLUTION
         spread = max(spread, RESOLUTION)
         self.z: Floats = z / spread
@@ -60,7 +60,7 @@ class Differenced:
         return Estimate(np.ones(1), np.ones(1), 0, 1.0, -0.5 * self.count * (log(2 * np.pi) + 1))
 
     def fit(self, estimate: Estimate, steps: int) -> Fit:
-        """The fitted cells of a filter that has room for a path of `steps`."""
+        """The fitted cells for the filter in `kalman.py`, with room for a state of `steps` forecasts."""
         from scipy.signal import lfilter
 
         phi = -np.convolve(estimate.ar, self.polynomial)[1:]
@@ -76,7 +76,7 @@ class Differenced:
         return Fit(cells)
 
     def _first_covariance(self, estimate: Estimate, m: int) -> Floats:
-        """P before any value: the differences are stationary, and where their sums start is unknown."""
+        """The filter's first covariance P: stationary for the differences, diffuse for the values before."""
         from scipy.linalg import toeplitz
         from scipy.signal import lfilter
         from statsmodels.tsa.arima_process import arma_acovf

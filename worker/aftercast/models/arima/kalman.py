@@ -22,11 +22,11 @@ from aftercast.models.base import LIKELIHOOD_CELLS, Fit, Node
 
 #: The fitted cells: m, the values that differencing uses up, the mean, σ², and then φ, ψ and the first P.
 STEPS, LOST, MEAN, VARIANCE, TABLES = range(LIKELIHOOD_CELLS, LIKELIHOOD_CELLS + 5)
-#: The cells after those. P follows the path.
+#: The running state, after the fitted cells. The covariance P comes after the m cells of the path.
 COUNT, LEVEL, SETTLED, PATH = range(4)
 MOST_STEPS = PARAMS
 
-#: The longest path. A model keeps two matrices of this side for each series.
+#: The longest path. For each series, a model keeps two square matrices with a row for each step.
 MAX_STEPS = 128
 #: P has settled when a value leaves less uncertainty than this, in units of σ².
 TOLERANCE = 1e-11
@@ -45,9 +45,9 @@ def step_on(path: Cells, stride: int, phi: Cells, m: int) -> None:
 
 @helper
 def advance(
-    path: Cells, cover: Cells, phi: Cells, psi: Cells, gain: Cells, m: int, error: float, settled: bool
+    path: Cells, covariance: Cells, phi: Cells, psi: Cells, gain: Cells, m: int, error: float, settled: bool
 ) -> bool:
-    """Learn one error, NaN for a missing value, and step on. Returns whether P, `cover`, has settled."""
+    """Learn one error, NaN for a missing value, and step on. Returns whether the covariance P has settled."""
     if isnan(error):
         settled = False
     elif settled:
@@ -55,26 +55,26 @@ def advance(
             path[i] += psi[i] * error
     else:
         for i in range(m):
-            gain[i] = cover[i]
+            gain[i] = covariance[i]
         left, inverse = 0.0, 1.0 / gain[0]
         for i in range(m):
             path[i] += gain[i] * inverse * error
             for j in range(m):
-                cover[i * m + j] -= gain[i] * gain[j] * inverse
-            left += abs(cover[i * m + i])
+                covariance[i * m + j] -= gain[i] * gain[j] * inverse
+            left += abs(covariance[i * m + i])
         settled = left < TOLERANCE
         if settled:
             for i in range(m * m):
-                cover[i] = psi[i // m] * psi[i % m]
+                covariance[i] = psi[i // m] * psi[i % m]
     step_on(path, 1, phi, m)
     if not settled:
         for i in range(m):
-            step_on(at(cover, i * m), 1, phi, m)
+            step_on(at(covariance, i * m), 1, phi, m)
         for i in range(m):
-            step_on(at(cover, i), m, phi, m)
+            step_on(at(covariance, i), m, phi, m)
         for i in range(m):
             for j in range(i + 1):
-                cover[i * m + j] = cover[j * m + i] = cover[i * m + j] + psi[i] * psi[j]
+                covariance[i * m + j] = covariance[j * m + i] = covariance[i * m + j] + psi[i] * psi[j]
     return settled
 
 
@@ -83,15 +83,15 @@ def update(state: Cells, spec: Cells, tick: int, y: float) -> None:
     m, live = whole(state[STEPS], spec[MOST_STEPS]), at(state, spec[KEPT])
     if not m or (isnan(y) and not live[COUNT]):
         return
-    phi, path, cover = at(state, TABLES), at(live, PATH), at(live, PATH + m)
+    phi, path, covariance = at(state, TABLES), at(live, PATH), at(live, PATH + m)
     if not live[COUNT]:
         # Differencing removes any level, and the first value keeps the numbers small.
         live[LEVEL] = y if state[LOST] else state[MEAN]
         for i in range(m * m):
-            cover[i] = phi[2 * m + i]
+            covariance[i] = phi[2 * m + i]
     live[COUNT] += not isnan(y)
     error, gain = y - live[LEVEL] - path[0], cells_at(spec[SCRATCH])
-    live[SETTLED] = advance(path, cover, phi, at(phi, m), gain, m, error, live[SETTLED] > 0.0)
+    live[SETTLED] = advance(path, covariance, phi, at(phi, m), gain, m, error, live[SETTLED] > 0.0)
 
 
 @kernel

@@ -21,9 +21,9 @@ COUNT, LEVEL, MEAN, NEXT, STAGES = range(5)
 BACKWARD, CROSS, ENERGY, STAGE_CELLS = range(4)
 ORDER, ALPHA, DRIFT = range(PARAMS, PARAMS + 3)
 
-#: The sums forget at this many steps, and the mean error at that many.
+#: The stages' sums remember about MEMORY steps, and the mean error about DRIFT_MEMORY.
 MEMORY, DRIFT_MEMORY = 1000.0, 100.0
-#: Stage m's k counts for n / (n + SHRINK + m·SHRINK_PER_LAG) after n errors.
+#: After n errors, stage m's k is multiplied by n / (n + SHRINK + m·SHRINK_PER_LAG).
 SHRINK, SHRINK_PER_LAG = 2.0, 2.5
 
 
@@ -39,7 +39,7 @@ def advance(state: Cells, spec: Cells, u: float, learning: float) -> None:
         stage, seen = at(state, STAGES + STAGE_CELLS * m), min(errors - 1.0 - m, MEMORY)
         before, stage[BACKWARD] = stage[BACKWARD], backward
         trusted = seen + SHRINK + SHRINK_PER_LAG * m
-        # The errors go on under the old k, so no stage waits for a division in the one before.
+        # The next stage's errors use k from before this update, so the stages' divisions can overlap.
         k = stage[CROSS] * seen / (stage[ENERGY] * trusted + 1e-300)
         if seen:
             stage[CROSS] = keep * stage[CROSS] + learning * 2.0 * forward * before

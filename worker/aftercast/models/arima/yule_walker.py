@@ -25,7 +25,7 @@ from aftercast.models.arima.autoregression import (
 )
 from aftercast.models.base import ESTIMATED, LOG_LIKELIHOOD, ORDER, SAMPLE, Node
 
-#: After the filter's cells come the count of steps taken, and a ring of the latest values.
+#: After the cells of `autoregression.py`, the state has a count of steps and a ring of WINDOW latest values.
 WINDOW = OWN_PARAMS
 
 #: Keeps the likelihood of a constant series finite.

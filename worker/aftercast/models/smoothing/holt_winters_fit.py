@@ -1,7 +1,7 @@
 """Holt-Winters whose parameters minimise the squared one-step errors, from back-forecast starting values.
 
 For each candidate the recursion runs backward in time, from a classical decomposition of the values, to
-the step before the first. It then turns round, and its errors on the way forward are the candidate's.
+the step before the first. It then turns round, and the errors on the way forward score the candidate.
 The first season's errors are left out: the starting values have just seen those very values, which would
 favour the parameters that copy them.
 """
@@ -67,7 +67,7 @@ def update(state: Cells, spec: Cells, tick: int, y: float) -> None:
         if not state[START + READY] or isnan(y):
             return
         copy(at(state, START), running, state)
-        if tick != running[FIRST_TICK]:  # The starting level and trend belong to another time.
+        if tick != running[FIRST_TICK]:  # The fitted level and trend are for the fit's first tick only.
             index = running[INDICES + tick % int(state[PERIOD])]
             running[LEVEL], running[TREND] = y / index if state[MULTIPLY] else y - index, 0.0
     smooth(running, state, tick, y)
@@ -93,7 +93,10 @@ def back_forecast(params: Cells, values: Cells, count: int, guess: Cells, state:
 def squared_errors(
     candidates: Cells, number: int, values: Cells, count: int, guess: Cells, start: Cells, totals: Cells
 ) -> None:
-    """Leaves the last candidate's starting state in `start`, which is followed by working cells."""
+    """Write each candidate's sum of squared one-step errors to `totals`.
+
+    The last candidate's starting state is left in `start`, which is followed by working cells.
+    """
     cells = INDICES + int(candidates[PERIOD])
     state, mean = at(start, cells), at(start, 2 * cells)
     fill(totals, number, 0.0)

@@ -79,7 +79,7 @@ def forecast_fitted(state: Cells, spec: Cells, tick: int, mean: Cells, variance:
 
 @kernel
 def squared_errors(params: Cells, values: Cells, count: int, state: Cells) -> float:
-    """`state` has one more cell, for the forecast."""
+    """The sum of squared one-step errors. `state` is working memory, of CELLS + 1 cells."""
     total, mean = 0.0, at(state, CELLS)
     fill(state, CELLS, 0.0)
     for t in range(count):

@@ -13,6 +13,7 @@ TRIM, WINSORIZE = range(PARAMS, PARAMS + 2)
 
 @helper
 def weight_of_lowest(count: int, awake: int, cut: int, winsorize: float) -> int:
+    """The total weight of the `count` lowest forecasts, when `cut` at each end are dropped or moved in."""
     if count <= cut:
         return 0
     if winsorize:

@@ -57,7 +57,7 @@ def add_loss(state: Cells, spec: Cells, k: int, latest: float) -> None:
 
 @helper
 def inverse_loss(state: Cells, spec: Cells, mean: Cells, weight: Cells) -> None:
-    """Weights ∝ 1 / loss that average 1. Models without any loss share them all."""
+    """Weights ∝ 1 / loss that average 1. If some models have a loss of zero, only those get weight."""
     models, errors, loss = int(spec[WIDTH]), column(state, spec, ERRORS), column(state, spec, LOSS)
     least = inf
     for k in range(models):
@@ -69,7 +69,7 @@ def inverse_loss(state: Cells, spec: Cells, mean: Cells, weight: Cells) -> None:
 
 
 @helper
-def recall(state: Cells, spec: Cells, mean: Cells, weight: Cells) -> None:
+def smoothed_weights(state: Cells, spec: Cells, mean: Cells, weight: Cells) -> None:
     """The smoothed weights, averaging 1."""
     errors, smoothed = column(state, spec, ERRORS), column(state, spec, SMOOTHED)
     for k in range(int(spec[WIDTH])):
@@ -92,7 +92,7 @@ def update(
 ) -> None:
     models, before = int(spec[WIDTH]), cells_at(spec[SCRATCH])
     mass, smoothed, target = column(state, spec, MASS), column(state, spec, SMOOTHED), at(before, models)
-    recall(state, spec, mean, before)
+    smoothed_weights(state, spec, mean, before)
     state[STEPS] += 1.0
     awake = 0.0
     for k in range(models):
@@ -110,7 +110,7 @@ def update(
 @kernel
 def combine(state: Cells, spec: Cells, mean: Cells, variance: Cells, weight: Cells) -> float:
     if spec[SMOOTHING]:
-        recall(state, spec, mean, weight)
+        smoothed_weights(state, spec, mean, weight)
     else:
         inverse_loss(state, spec, mean, weight)
     return blend(state, spec, mean, weight)

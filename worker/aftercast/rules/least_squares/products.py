@@ -1,7 +1,7 @@
 """The matrix C of discounted mean products of the models' errors, and the weights that minimise wᵀCw.
 
-A sleeper is taken to have made the combination's forecast. Products over only the steps that two models
-share would not make a positive semi-definite matrix.
+A sleeping model is taken to have made the combination's forecast. Products over only the steps that two
+models share would not make a positive semi-definite matrix.
 """
 
 from math import inf, isnan, sqrt
@@ -29,8 +29,8 @@ def error_of(x: float, combined: float, y: float) -> float:
 def next_gain(state: Cells, spec: Cells, weight: Cells, columns: int) -> float:
     """Count a step, and return its share in the running means.
 
-    A model added to the bank has a record of zeros, which would pass for a perfect one. It gets a copy of
-    the heaviest model's.
+    A model added to the bank has a state of zeros, which would look as if it had never erred. It gets a copy
+    of the state of the model with the most weight.
     """
     models, known, matrix = int(spec[WIDTH]), column(state, spec, KNOWN), column(state, spec, columns)
     donor = -1
@@ -88,7 +88,7 @@ def least_variance(state: Cells, spec: Cells, chosen: Cells, off_diagonal: float
     for i in range(models):
         if chosen[i]:
             least = min(least, spread_of(products, models, i))
-    # Solving in correlations lets errors of any two sizes stand side by side.
+    # C is scaled to correlations, so the solution stays accurate when errors differ greatly in size.
     for i in range(models):
         spread = spread_of(products, models, i)
         vector[i] = weight[i] = least / spread if chosen[i] else 0.0

@@ -1,9 +1,9 @@
 """Regression of the value on the forecasts (Granger & Ramanathan 1984), with optional forgetting.
 
 We update the means and covariances of y and the errors, and solve among the awake models at each step.
-That equals recursive least squares, but cannot wind up when forecasts are collinear, and a large level
-costs no digits. A sleeper is taken to have made the combination's forecast. The `convex` form is in
-`convex.py`.
+That equals recursive least squares, but has no inverse matrix to blow up when forecasts are collinear, and
+loses no precision on a large level. A sleeping model is taken to have made the combination's forecast. The
+`convex` form is in `convex.py`.
 """
 
 from math import isnan, sqrt
@@ -92,8 +92,8 @@ def rounding(state: Cells, spec: Cells, k: int) -> float:
 
 
 @helper
-def enlist(state: Cells, spec: Cells, mean: Cells, chosen: Cells) -> int:
-    """List the awake models that have two errors for each possible coefficient, and count them."""
+def list_regressors(state: Cells, spec: Cells, mean: Cells, chosen: Cells) -> int:
+    """Put in `chosen` the awake models that have two past errors per coefficient. Returns how many."""
     known, awake, count = column(state, spec, KNOWN), 0, 0
     for k in range(int(spec[WIDTH])):
         awake += not isnan(mean[k])
@@ -112,13 +112,13 @@ def deviation(state: Cells, spec: Cells, mean: Cells, k: int) -> float:
 
 @kernel
 def combine(state: Cells, spec: Cells, mean: Cells, variance: Cells, weight: Cells) -> float:
-    """Regress the best model's error on its forecast and on the others' gaps from it.
+    """Regress the best model's error on its forecast and on the others' differences from that.
 
     These span what the forecasts span, and are far less collinear.
     """
     models, chosen = int(spec[WIDTH]), cells_at(spec[SCRATCH])
     slope, matrix = at(chosen, models), at(chosen, 2 * models)
-    mean_error, n = column(state, spec, MEAN_ERROR), enlist(state, spec, mean, chosen)
+    mean_error, n = column(state, spec, MEAN_ERROR), list_regressors(state, spec, mean, chosen)
     fill(weight, models, 0.0)
     if not n:
         return weighted_mean(mean, weight, models)
@@ -157,7 +157,7 @@ def combine_components(state: Cells, spec: Cells, mean: Cells, variance: Cells, 
     """Regress y on an intercept and the leading components of the standardised forecasts."""
     models, chosen = int(spec[WIDTH]), cells_at(spec[SCRATCH])
     spread, matrix = at(chosen, models), at(chosen, 2 * models)
-    vectors, n = at(matrix, models * models), enlist(state, spec, mean, chosen)
+    vectors, n = at(matrix, models * models), list_regressors(state, spec, mean, chosen)
     fill(weight, models, 0.0)
     if not n:
         return weighted_mean(mean, weight, models)

@@ -9,9 +9,10 @@ form for streams:
 
     log w_k ← forgetting · log w_k − RATE · (loss_k − the combination's loss)
 
-The combination's loss is the weighted mean of the models', and it is what a sleeper is charged. A loss is
-capped, and every variance is raised by a share of the combination's own squared error, so that one
-surprising value decides little. Both memories double in length over a series' first thousand errors.
+The combination's loss is the weighted mean of the models', so a sleeping model's log-weight only decays. A
+loss is capped, and every variance is raised by a share of the combination's own squared error, so that one
+surprising value decides little. Over a series' first thousand errors, the weights and the running variances
+both come to remember twice as far back.
 """
 
 from math import exp, inf, isnan, log
@@ -30,15 +31,15 @@ LOG_WEIGHT, SQUARE, ERRORS, BENCHED, COLUMNS = range(5)
 FORGETTING, DEGREES, PRIORS = range(PARAMS, PARAMS + 3)
 
 RATE = 2.0
-#: Errors in a young series' running variance, and the errors after which a series is mature.
+#: A running variance averages about MEMORY errors at first, and twice as many once MATURE have been seen.
 MEMORY, MATURE = 18.0, 1000.0
 #: The share of the combination's squared error that is added to each variance.
 FLOOR = 0.45
-#: The most that one loss can lie above the step's least.
+#: The most by which a model's loss can exceed the smallest loss of that step.
 CAP = 6.0
 #: One squared error moves a running variance as if it were at most this many times that variance.
 CLIP = 50.0
-#: A squared error this many times the usual one is gross, and benches the model for the next step.
+#: A squared error this many times the usual one takes all the model's weight for the next step (BENCHED).
 GROSS = 1e6
 #: A forecast whose squared distance from the leader's passes this many usual squared errors loses weight in
 #: proportion, so a wild one does little harm even at the step where it first appears.

@@ -1,4 +1,4 @@
-"""What the online aggregation rules share: the regret r_k = ℓ′(ŷ)·(ŷ − x_k), zero for a sleeper.
+"""What the online aggregation rules share: the regret r_k = ℓ′(ŷ)·(ŷ − x_k), zero if model k sleeps.
 
 ℓ′ is 2(ŷ − y) for the square loss, sign(ŷ − y) for the absolute, and 1[y < ŷ] − τ for the pinball.
 """

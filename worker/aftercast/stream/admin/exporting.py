@@ -1,6 +1,7 @@
 """Exporting state while workers run: scan the hashes, then add what was committed meanwhile.
 
-The export takes a hold for that. While it lasts, commits trim nothing and write all changes to the journal.
+For that the export sets a hold, a field of the `state` hash with a deadline. While it lasts, commits do not
+trim the journal, and also record there what they change in the hashes.
 """
 
 import secrets
@@ -69,7 +70,7 @@ def entries_after(link: Link, keys: Keys, position: bytes) -> bool:
 
 
 class _Export:
-    """One partition, as of the commit that is the last when its scans end."""
+    """One partition's state, as of the newest commit at the moment when its hashes have been scanned."""
 
     def __init__(self, link: Link, keys: Keys) -> None:
         self._link, self._keys, self._token = link, keys, secrets.token_hex(8)

@@ -128,7 +128,10 @@ def _copy(file: IO[bytes], contents: _Contents, target: "_Target") -> None:
 
 
 def _renumbered(name: bytes, stored: bytes) -> bytes | None:
-    """None for a tombstone. A damaged snapshot stays as it is, for the worker to report and set aside."""
+    """The snapshot as one of commit 0, or None for a tombstone.
+
+    A damaged snapshot stays as it is, for the worker to report and set aside.
+    """
     try:
         snapshot = unpack_snapshot(name, stored)[1]
     except DamagedRecord:
@@ -137,7 +140,7 @@ def _renumbered(name: bytes, stored: bytes) -> bytes | None:
 
 
 class _Target:
-    """The old and the new partitions, whose leases are held until `stack` closes."""
+    """Writes the new partitions and clears the old. It holds the leases of both until `stack` closes."""
 
     def __init__(self, deployment: Deployment, new: list[Keys], old: list[Keys], stack: ExitStack) -> None:
         self._new = new
@@ -155,7 +158,7 @@ class _Target:
         self._lock(renewing=False)
 
     def clear(self) -> None:
-        """Without its `state` key, a half-written partition is one that workers refuse."""
+        """Delete the state. Until `finish` writes the `state` key, workers refuse the partition."""
         for keys, link in self.links.items():
             self._fences[keys] = int(link.call("HGET", keys.state, "fence") or 0)
             link.call("UNLINK", keys.state, keys.snapshots, keys.journal, keys.latest)

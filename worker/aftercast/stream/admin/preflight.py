@@ -32,7 +32,7 @@ class Finding(NamedTuple):
 
 
 def inspect(settings: Settings, url: str) -> Iterator[Finding]:
-    """Check every master. An error that rules out the other checks ends that master's."""
+    """Check every master. After an error that rules them out, a master's other checks are skipped."""
     try:
         with closing(Deployment(settings, url)) as deployment:
             deployment.refresh()
@@ -56,7 +56,7 @@ def inspect(settings: Settings, url: str) -> Iterator[Finding]:
 
 
 def eviction(link: Link) -> Finding:
-    """INFO tells this even where CONFIG is denied."""
+    """Whether the server may evict keys. This asks INFO, which works even where CONFIG is denied."""
     info = _info(link, "memory")
     policy, limit = info.get("maxmemory_policy"), int(info.get("maxmemory", 0))
     finding, fix = partial(Finding, topic="eviction"), "Set maxmemory-policy noeviction."

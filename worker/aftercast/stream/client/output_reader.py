@@ -24,7 +24,7 @@ class OutputEntry(NamedTuple):
 
 
 class OutputReader:
-    """For one thread. Every failure is a `StreamError`, after which `poll` goes on from where it was."""
+    """Reads without a group, for one thread. After a `StreamError`, `poll` goes on from where it was."""
 
     #: The most entries of one partition in one read.
     _count = 1000
@@ -71,14 +71,14 @@ class OutputReader:
             self.cursors[entry.partition] = entry.id
         return found
 
-    def _verb(self) -> Command:
+    def _read_command(self) -> Command:
         return ("XREAD", "COUNT", self._count)
 
-    def _after(self, partition: int) -> str:
+    def _read_after(self, partition: int) -> str:
         return self.cursors[partition]
 
     def _interrupted(self) -> None:
-        """A reply may have been lost."""
+        """Called when a read fails, so that its reply may have been lost."""
 
     def _read(self) -> Iterator[tuple[int, list[Any]]]:
         servers = self._servers
@@ -86,13 +86,17 @@ class OutputReader:
         keys = [servers.deployment.keys(k).output for k in servers.partitions]
         if servers.deployment.mode != "cluster":
             numbers = {key.encode(): k for k, key in enumerate(keys)}
-            streams = ("STREAMS", *keys, *map(self._after, servers.partitions))
-            for key, entries in servers.routes.link(0).call(*self._verb(), "BLOCK", BLOCK_MS, *streams) or ():
+            streams = ("STREAMS", *keys, *map(self._read_after, servers.partitions))
+            for key, entries in (
+                servers.routes.link(0).call(*self._read_command(), "BLOCK", BLOCK_MS, *streams) or ()
+            ):
                 yield numbers[key], entries
             return
         # One read cannot span slots, and blocking on one stream would hold up the others.
         quiet = True
-        reads = [(k, (*self._verb(), "STREAMS", key, self._after(k))) for k, key in enumerate(keys)]
+        reads = [
+            (k, (*self._read_command(), "STREAMS", key, self._read_after(k))) for k, key in enumerate(keys)
+        ]
         for link, commands in servers.by_link(reads).items():
             link.send(*(command for _, command in commands))
             for partition, _ in commands:
@@ -135,10 +139,10 @@ class GroupReader(OutputReader):
         with self._servers.explained():
             self._servers.call(partition, lambda keys: ("XACK", keys.output, self._group, *ids))
 
-    def _verb(self) -> Command:
+    def _read_command(self) -> Command:
         return ("XREADGROUP", "GROUP", self._group, self._consumer, "COUNT", self._count)
 
-    def _after(self, partition: int) -> str:
+    def _read_after(self, partition: int) -> str:
         return self.cursors[partition] if partition in self._behind else ">"
 
     def _interrupted(self) -> None:

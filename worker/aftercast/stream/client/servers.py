@@ -75,7 +75,7 @@ class Servers:
 
     @contextmanager
     def explained(self) -> Iterator[None]:
-        """Turn a failure into a `StreamError`, and leave no reply owed to the next command."""
+        """Turn a Redis error into a `StreamError`. Any failure disconnects, so no reply is left unread."""
         try:
             yield
         except BaseException as error:

@@ -118,7 +118,7 @@ class Deployment:
                 (first, last, [((host or b"").decode() or link.host, port) for host, port, *_ in nodes])
                 for first, last, *nodes in sorted(rows, key=lambda row: row[0])
             ]
-            # The seed is kept, as its name may lead to a live node when every address has changed.
+            # The URL's own host is kept: its name may lead to a live node when every address has changed.
             live = dict.fromkeys([*(address for *_, nodes in ranges for address in nodes), None])
             self._nodes = [n for n in dict.fromkeys([*self._nodes, *live]) if n in live]
             return [(first, last, nodes[0]) for first, last, nodes in ranges]

@@ -37,6 +37,6 @@ class Keys(NamedTuple):
 
 
 def roll_key(first: Keys) -> str:
-    """The hash of live workers, which lies beside the keys of partition 0."""
+    """The key of the roll, the hash of live workers. `first` is partition 0's keys, whose slot it shares."""
     prefix, _, suffix = first.lease.rpartition("lease")
     return f"{prefix}workers{suffix}"

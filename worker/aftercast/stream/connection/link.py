@@ -60,7 +60,7 @@ class Link:
         self._connection.disconnect()
 
     def send(self, *commands: Sequence[Argument]) -> None:
-        """Write commands. Each owes one `receive`; after an error, `close` cancels the debt."""
+        """Write commands. Call `receive` once for each, or `close` to discard their replies."""
         try:
             self._connection.send_packed_command(self._connection.pack_commands(commands), False)
         except redis.AuthenticationError:
@@ -75,7 +75,7 @@ class Link:
             raise self._denied(error) from None
 
     def receive_bytes(self, most: int) -> bytes:
-        """The next bytes of the replies owed, for a caller that parses every one of them itself."""
+        """Raw bytes from the socket, for a caller that parses all the outstanding replies itself."""
         try:
             data: bytes = self._connection._sock.recv(most)
         except OSError as error:

@@ -36,11 +36,11 @@ class Routes:
         return moved
 
     def invalidate(self) -> None:
-        """After a fault: make the next `follow` look."""
+        """Make the next `follow` look the masters up, as is needed after a fault."""
         self._look_at = 0.0
 
     def close(self) -> None:
-        """Disconnect, which cancels any replies that are owed. Links open again when needed."""
+        """Disconnect, which discards any unread replies. Links open again when needed."""
         self._disconnect()
         self._deployment.close()
         self.invalidate()

@@ -1,4 +1,4 @@
-"""The Lua scripts in `lua/`, run by digest."""
+"""The Lua scripts in `stream/lua/`, run by digest."""
 
 import hashlib
 from collections.abc import Sequence
@@ -13,7 +13,7 @@ from aftercast.stream.connection.link import Argument, Link
 class Script:
     """`prelude.lua` followed by one script, which receives all of a partition's keys.
 
-    One that stands `alone` has no prelude, and keys of its own.
+    With `alone`, the script has no prelude and takes keys of its own.
     """
 
     def __init__(self, name: str, alone: bool = False) -> None:
@@ -38,6 +38,7 @@ class Script:
 
 
 def _counted(keys: Sequence[str]) -> tuple[Argument, ...]:
+    """The number of keys and then the keys, as EVAL takes them. An empty `alerts` key is left out."""
     used = keys if keys[-1] else keys[:-1]
     return len(used), *used
 

@@ -15,7 +15,7 @@ REST_SECONDS = 10.0
 
 
 class Sentinels:
-    """The sentinels that a URL names. redis-py's class believes the first to answer, even a stale one."""
+    """The sentinels that a URL names. redis-py's own class would trust the first to answer, even if stale."""
 
     def __init__(self, url: str) -> None:
         try:

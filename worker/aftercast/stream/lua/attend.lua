@@ -1,6 +1,7 @@
 #!lua flags=allow-oom
--- Stay on the roll of live workers, or with a length of 0 leave it. Those who stopped attending are dropped.
--- Replies {live workers, how many of them are senior to us}, or a message if the key is of the wrong kind.
+-- Keep a worker on the roll, the hash of live workers, for `length` ms more; 0 takes it off. Workers whose
+-- time has run out are dropped.
+-- Replies {live workers, how many of them came before us}, or a message if the key is of the wrong kind.
 
 local roll, name, length = KEYS[1], ARGV[1], tonumber(ARGV[2])
 local call = redis.call
@@ -34,7 +35,7 @@ for i = 1, #flat, 2 do
 end
 ticket = ticket or last_ticket + 1
 
--- Most calls only read.
+-- The time is extended only once a quarter of it has passed, so most calls write nothing.
 if left <= length * 0.75 or left > length then
   call('HSET', roll, name, string.format('%d %d', ticket, now + length))
 end

@@ -1,5 +1,5 @@
 -- An export's hold: while it lasts, commits keep the whole journal and add their other changes to it.
--- Takes or renews the hold, or with a length of 0 gives it up.
+-- Takes or renews the hold, or gives it up if `seconds` is 0.
 -- Replies {'busy'}, {'lapsed'} or {'ok', the state's fields}.
 
 local token, seconds, renewing = unpack(ARGV)

@@ -1,5 +1,5 @@
--- Take or renew a partition's lease for an import, or with a length of 0 give it up.
--- Replies 0 if the lease is not ours to have.
+-- Take or renew a partition's lease for an import, or give it up if `seconds` is 0.
+-- Replies 0 if another holds the lease, or if it ran out before a renewal.
 
 local token, seconds, renewing = unpack(ARGV)
 

@@ -1,4 +1,4 @@
--- Extend our lease, or with a length of 0 give it up. Replies 0 if the partition is no longer ours.
+-- Extend our lease, or give it up if `lease_ms` is 0. Replies 0 if the partition is no longer ours.
 -- A lease that ran out is still ours to renew while nobody else has claimed the partition.
 
 local owner, fence, lease_ms = unpack(ARGV)

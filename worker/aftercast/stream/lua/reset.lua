@@ -1,6 +1,6 @@
 -- Start a series over. A worker that holds the partition is asked to; otherwise it is done here.
--- The caller repeats this until the reply is 'done' or 'unknown'. One request stands at a time.
--- Other replies: 'asked' once our request stands, and 'busy' before.
+-- The caller repeats this until the reply is 'done' or 'unknown'. The `state` hash holds one request at a time.
+-- Other replies: 'asked' while it holds ours, and 'busy' while it holds another.
 
 local series, request, asked, sequence, tombstone = unpack(ARGV)
 

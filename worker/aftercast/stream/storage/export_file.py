@@ -9,7 +9,7 @@ Integers are little-endian. A body is a MessagePack array whose first item is it
     snapshots, [series, stored, ...]      a later one replaces an earlier one
     latest, [series, entry, ...]          the same
     gone, [series, ...]                   these have no `latest` field any more
-    rows, commit number, journal record   in order; they count where the series' snapshot is older
+    rows, commit number, journal record   in order; replayed for series whose snapshot is older
     position, ID, consumed, waiting       ends each partition
     end                                   last
 """

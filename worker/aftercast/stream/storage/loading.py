@@ -40,7 +40,7 @@ def rebuild_series(link: Link, keys: Keys, settings: Settings, series: str) -> S
             raise StreamError(f"The stored state of {series!r} is damaged: {error}") from None
         except LookupError:
             raise StreamError(f"No profile matches {series!r}. Give the worker's --config.") from None
-        # The journal keeps a series' rows until it has a newer snapshot. If it has none, we saw them all.
+        # A series' rows are trimmed only once it has a newer snapshot. So if that is unchanged, we saw all.
         if link.call("HGET", keys.snapshots, name) == stored:
             break
     if batches:

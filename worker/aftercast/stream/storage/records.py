@@ -67,7 +67,9 @@ def _well_formed(batch: Batch) -> bool:
 
 
 def pack_snapshot(series: bytes, sequence: int, snapshot: bytes, seen: float = 0.0) -> bytes:
-    """The series' state after commit `sequence`, its last entry having arrived no later than `seen`.
+    """A snapshot as Redis holds it: the state after commit `sequence`, with a header.
+
+    `seen` is a time, in epoch milliseconds, by which the series' last entry had arrived. Expiry uses it.
 
     With an empty `snapshot` this is a tombstone: the series has no state, and its earlier rows are void.
     """

@@ -13,7 +13,11 @@ TOMBSTONES_PER_COMMIT = 10_000
 
 
 class SnapshotSchedule:
-    """Each observation earns a fraction of a snapshot, spent on the series that has waited longest."""
+    """Spreads snapshots over the commits.
+
+    Each observation adds a fraction to a credit. Each whole unit of credit buys one snapshot, for the
+    series whose changes have gone longest without one.
+    """
 
     def __init__(self) -> None:
         #: Series to the first commit that changed it since its last snapshot, oldest first.

@@ -30,7 +30,7 @@ class Expiry:
         self.seen = OrderedDict(sorted(seen.items(), key=lambda item: item[1]))
         #: When the last entry was read, by our own clock.
         self._active_at = time.monotonic()
-        #: A time that no entry still to be processed precedes.
+        #: The time to judge idleness at. Every entry still to be processed has this time or a later one.
         self._now = 0.0
 
     def process(self, batch: Batch, waiting: Callable[[], None], ended: set[str]) -> Results:
@@ -65,7 +65,7 @@ class Expiry:
             self._end(next(iter(self.seen)), ended)
 
     def may_be_due(self, position: bytes) -> bool:
-        """While no entries come: whether `is_due` is worth its round trips."""
+        """While no entries come: whether a series may be idle by our own clock. `is_due` then asks Redis."""
         return self._any_idle(self._estimate(position))
 
     def is_due(self, link: Link, input_key: str, position: bytes) -> bool:
@@ -88,7 +88,8 @@ class Expiry:
     def _end_idle(self, names: list[str], arrival: list[float], start: int, ended: set[str]) -> int:
         """End each series that is idle when its row arrives, from row `start` on. Returns where it stopped.
 
-        It stops at a row whose series has an earlier row here: whether that one is accepted decides.
+        It stops at such a row if its series also has an earlier row from `start` on. Whether the series is
+        idle then depends on whether that row is accepted, so the engine must process it first.
         """
         first: dict[str, float] = {}
         for row in range(start, len(names)):

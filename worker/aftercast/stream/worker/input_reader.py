@@ -20,10 +20,10 @@ BLOCK_MS = 250
 FIRST_READ, READ_BYTES = 16, 2 << 20
 #: The working memory that a batch's `models` and `path` fields may take.
 OUTPUT_BYTES = 32 << 20
-#: About the size of an output entry without them. It matters where one event can close many buckets.
+#: About the size of an output entry without those fields. It matters if one event closes many buckets.
 PLAIN_BYTES = 320
-#: XINFO STREAM quotes the stream's first and last entry. Where they are larger than this, it is not sent
-#: with every read, but at this many bytes a second and at least once a minute.
+#: XINFO STREAM goes with every read, and its reply quotes the stream's first and last entry. If those are
+#: larger than this, it is sent less often: for about this many bytes a second, and at least once a minute.
 LIGHT_ENDS_BYTES = 256 << 10
 
 
@@ -36,7 +36,7 @@ class Delivery:
     entries: list[list[bytes]]
     #: Entries that were deleted from the stream before we could commit them.
     lost: int
-    #: The `Claim` fields of these names, once this delivery is committed.
+    #: The ID of the last entry read, and how many entries the input has had up to it (-1 if unknown).
     position: bytes
     consumed: int
 
@@ -60,7 +60,7 @@ def batch_limit(settings: Settings) -> int:
 
 
 class InputReader:
-    """While there is a backlog, it asks for the next batch as soon as it has handed one over."""
+    """Reads batches of input. In a backlog it asks for the next as soon as it has handed one over."""
 
     def __init__(self, link: Link, settings: Settings, claim: Claim) -> None:
         self._link = link

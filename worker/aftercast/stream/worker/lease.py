@@ -29,7 +29,7 @@ class Claim:
 
     @property
     def consumer(self) -> str:
-        """Our name in the group. The fence in it tells our reads from those under an earlier claim."""
+        """Our name in the group. It includes the fence, so that each claim is a different consumer."""
         return f"{self.owner}:{self.fence}"
 
 

@@ -21,21 +21,21 @@ class _Stopped(Exception):
 
 
 class Partition(threading.Thread):
-    """A thread that ends at the first fault, taking its engine with it. `changed` wakes the worker."""
+    """A thread that ends at the first fault, and discards its engine. `changed` wakes the supervisor."""
 
     def __init__(
         self, settings: Settings, link: Link, claim: Claim, status: Status, changed: Callable[[], None]
     ) -> None:
         super().__init__(name=f"partition-{claim.partition}", daemon=True)
         self._settings = settings
-        #: The worker's link to the server that granted the claim. This thread opens two of its own.
+        #: The supervisor's link to the server that granted the claim. This thread opens two of its own.
         self.link = link
         self._status = status
         self._changed = changed
         self.claim = claim
-        #: Set by the worker.
+        #: Set by the supervisor.
         self.stopping = False
-        #: The rest is read by the worker.
+        #: The rest is read by the supervisor.
         self.loaded = False
         self.working = False
         self.ended = False

@@ -87,7 +87,7 @@ def recover(link: Link, settings: Settings, claim: Claim, waiting: Callable[[], 
         seen = {series: time for series, time in seen.items() if series in found.engine}
         found.expiry = Expiry(found.engine, settings.worker.expire_after, seen)
 
-    # Written last, when nothing of a newer version can turn up any more.
+    # Redis is written to only now. If any state was of a newer version, that has raised, and all is intact.
     for name, cause in damaged.items():
         tombstone = pack_snapshot(name, claim.sequence, b"")
         _replace(link, claim, name, tombstone, damaged=True)
@@ -153,7 +153,7 @@ def _replay(
             unserved.append(select(batch, rows))
 
     unread = claim.sequence + 1 - claim.oldest
-    # The kernel lets go of the interpreter, so one batch is learned while the next is read.
+    # The kernel releases the GIL, so one batch is learned while the next is read.
     with ThreadPoolExecutor(1) as learner:
         learning = learner.submit(lambda: None)
         for sequence, record in read_journal(link, claim.keys, claim.oldest, claim.sequence):
@@ -163,8 +163,8 @@ def _replay(
             except DamagedRecord:
                 continue
             unread -= 1
-            # Looking names up is much of a replay's time, so `covered` does two jobs: a series is set to -1
-            # at its first new row, which is the only one that the schedule needs to hear of.
+            # The schedule needs only each series' first new row. To save another look-up by name, which
+            # is much of a replay's time, a series' `covered` is set to -1 at that row.
             since = np.fromiter(map(covered.get, batch.series, repeat(0)), np.float64, len(batch))
             first_met = list(compress(batch.series, ((since >= 0) & (since < sequence)).tolist()))
             schedule.changed(first_met, sequence)
@@ -193,7 +193,7 @@ def _replay(
         )
     # Changed settings can refuse a series that was once accepted.
     schedule.keep(engine.__contains__)
-    # Replayed rows earn snapshots too, or a worker that restarts often would never shorten its journal.
+    # Replayed rows earn credit too, or a worker that restarts often would never shorten its journal.
     schedule.earn(found.replayed, len(engine), refitted)
     engine.take_totals()
     return unserved

@@ -49,7 +49,10 @@ def _strings(fields: list[bytes]) -> int:
 
 
 def portions(link: Link, limits: EntrySettings, replies: int) -> Iterator[Portion]:
-    """Receive an XREADGROUP of one stream, and what follows it: `replies` in all, and all that is owed."""
+    """Receive the reply to an XREADGROUP of one stream, and those to any commands sent with it.
+
+    `replies` counts them all. No other reply may be outstanding on the link.
+    """
     parser = hiredis.Reader(replyError=link.error)
     chunks: list[bytes] = []
     whole: list[Any] = []

@@ -26,7 +26,7 @@ class Resets:
         return self._seen != self._done
 
     def poll(self) -> None:
-        """Look for a request, if it is time to. No reply may be owed on the link."""
+        """Look for a request, if it is time to. The link must have no unread reply."""
         if time.perf_counter() - self._polled_at > POLL_SECONDS:
             self._seen = self._link.call("HGET", self._key, "reset") or self._done
             self._polled_at = time.perf_counter()

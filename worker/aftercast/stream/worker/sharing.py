@@ -10,7 +10,10 @@ from aftercast.stream.connection.scripts import ATTEND
 
 
 def fair_share(partitions: int, workers: int, seniors: int) -> int:
-    """The remainder goes to the most senior workers, so that a newcomer moves as little as possible."""
+    """How many partitions a worker should hold, if `seniors` of the workers came before it.
+
+    The remainder goes to the earliest, so that a new worker makes as few partitions move as possible.
+    """
     each, remainder = divmod(partitions, workers)
     return each + (seniors < remainder)
 

@@ -112,7 +112,10 @@ class Supervisor:
             self._settled = False
 
     def _keep_leases(self) -> None:
-        """One round: renew, attend and claim, as each falls due. A server that fails holds up no other."""
+        """One round: renew the leases, stay on the roll of live workers and claim, as each falls due.
+
+        A server that fails holds up no other.
+        """
         self._errors, self._down = [], set()
         with self._attempt():
             self._follow()
@@ -299,7 +302,7 @@ class Supervisor:
         self._status.lag = {}
 
     def _release_all(self) -> bool:
-        """Release every lease and leave the roll. Returns whether Redis heard all of it."""
+        """Release every lease and leave the roll. Returns whether all of that succeeded."""
         self._errors, self._down = [], set()
         with self._attempt():
             self._routes.follow()
