@@ -87,3 +87,9 @@ def test_a_new_part_needs_no_migration_and_loses_no_pending_forecast(saved):
         feed(engine, Y[SAVED:], ts=TIMES[SAVED:]).results.path
         == run(Y, ts=TIMES, **PROFILE).results.path[SAVED:]
     )
+
+
+def test_a_fault_in_a_migration_is_not_taken_for_damage(saved, release):
+    release(Migration(derive=lambda layout, block: layout.offsets["no such part"]))
+    with pytest.raises(RuntimeError, match="a migration of state"):
+        make_engine(**PROFILE).restore("s", saved)

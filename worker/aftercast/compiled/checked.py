@@ -6,13 +6,16 @@ A kernel's own code is run, with other globals: pointers become `bounds.Pointer`
 return NaN or an infinity where Python's would raise. Floats are NumPy's, so a division by zero does the
 same. An address is a key into one of the two tables below.
 
-One difference remains: the sum of two comparisons is NumPy's `or`, where compiled code counts them.
+Some things differ from compiled code. A comparison is NumPy's boolean, so wrap it in `int` before you add it
+to or take it from another. Dividing an `int` by an `int` zero raises, as can functions of `math` that have no
+stand-in below. The conformance suite compares the two modes' results.
 """
 
 import math
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from functools import cache
+from itertools import count
 from types import FunctionType, ModuleType, SimpleNamespace
 from typing import Any
 from weakref import WeakValueDictionary
@@ -28,6 +31,7 @@ active = bool(numba.config.DISABLE_JIT)
 
 _arrays: WeakValueDictionary[float, Floats] = WeakValueDictionary()
 _kernels: dict[float, "Checked"] = {}
+_addresses = count(1)
 
 _PYTHON_TYPES = {pointers.Cells: (Pointer,), int: (int, np.int64), float: (float, np.float64)}
 
@@ -90,7 +94,7 @@ class Checked:
 @cache
 def link(function: FunctionType, owner: str, limits: tuple[tuple[str, Limit], ...]) -> int:
     """An address at which `run` and `evaluate` find the kernel."""
-    address = len(_kernels) + 1
+    address = next(_addresses)
     _kernels[address] = Checked(function, owner, dict(limits))
     return address
 

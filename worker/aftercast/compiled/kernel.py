@@ -51,6 +51,8 @@ class Kernel:
         self._function = cast(FunctionType, function)
         self._compiled: Any = None
         self.name = f"{function.__module__.removeprefix('aftercast.')}.{function.__name__}"
+        # Taken now, since the files may have changed by the time that the kernel is compiled.
+        self._digest = source_digest(function.__module__)
         code, annotations = self._function.__code__, function.__annotations__
         self._arguments = [annotations.get(name) for name in code.co_varnames[: code.co_argcount]]
         self._result = annotations.get("return", "missing")
@@ -104,7 +106,7 @@ class Kernel:
         function = self._function
         result, *arguments = (_NUMBA_TYPES.get(kind, numba.void) for kind in (self._result, *self._arguments))
         # numba names its cache files after the function, so a digest in the name tells versions apart.
-        function.__qualname__ = f"{function.__name__}_{source_digest(function.__module__)}"
+        function.__qualname__ = f"{function.__name__}_{self._digest}"
         # Our loops are a few steps long, so vectorising them only adds set-up and compile time.
         vectorise, numba.config.LOOP_VECTORIZE = numba.config.LOOP_VECTORIZE, 0
         try:

@@ -14,7 +14,7 @@ from aftercast.rules.bias import with_bias_correction
 
 #: The most text that a model adds to `models`, beside its name, and that a step adds to `path`.
 _MODEL_TEXT, _STEP_TEXT = 76, 104
-#: An entry's pending and text are each held in about this many forms on the way to a commit.
+#: An entry's pending forecasts and text are each held in about this many forms on the way to a commit.
 _COPIES = 4
 
 

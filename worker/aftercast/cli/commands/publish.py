@@ -53,7 +53,7 @@ def publish(file: FileArgument, hints: Hints, redis: RedisOption = None, config:
 
 
 class _Sender:
-    """Sends every row, sound or not: judging them is the worker's job, and we only foretell its verdict."""
+    """Sends every row, sound or not: judging them is the worker's job, and we only tell which it will reject."""
 
     def __init__(self, streams: "StreamClient", settings: "Settings") -> None:
         from aftercast.entries.parser import Parser

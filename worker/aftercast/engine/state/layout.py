@@ -34,7 +34,7 @@ SHORTEST_HISTORY = 16
 
 
 class TopNode(NamedTuple):
-    """A top node of the bank, with the offsets of its spec and of the state of each node in its `walk`."""
+    """A node that is under no transform, with the offsets of its spec and of each state in its `walk`."""
 
     node: Node
     spec: int

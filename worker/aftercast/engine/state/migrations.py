@@ -50,7 +50,11 @@ def migrate(version: int, layout: StoredLayout, block: Floats) -> tuple[StoredLa
         layout, positions, values = insertions(migration, layout)
         block = np.insert(block, positions, values)
         if migration.derive:
-            migration.derive(layout, block)
+            try:
+                migration.derive(layout, block)
+            except Exception as error:
+                # A fault of ours must stop the worker. Taken for damage, it would start the series again.
+                raise RuntimeError(f"a migration of state from version {version} failed") from error
     return layout, block
 
 

@@ -60,7 +60,7 @@ def decode(snapshot: bytes) -> tuple[StoredLayout, Floats]:
         raise DamagedSnapshot("its length does not match its layout")
     try:
         layout, block = migrate(version, layout, np.frombuffer(snapshot, "<f8", offset=end))
-    except (ValueError, LookupError, OverflowError) as error:
+    except ValueError as error:
         raise DamagedSnapshot(f"it is not what version {version} wrote: {error}") from None
     if layout.parts[0] != Part(HEADER_PART, HEADER):
         raise DamagedSnapshot(f"its header is not what version {version} wrote")
