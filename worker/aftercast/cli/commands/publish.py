@@ -53,7 +53,7 @@ def publish(file: FileArgument, hints: Hints, redis: RedisOption = None, config:
 
 
 class _Sender:
-    """Sends every row, sound or not: judging them is the worker's job, and we only tell which it will reject."""
+    """Sends every row, sound or not. The worker judges them; we only tell which it will reject."""
 
     def __init__(self, streams: "StreamClient", settings: "Settings") -> None:
         from aftercast.entries.parser import Parser
