@@ -3,9 +3,9 @@
 from typing import NamedTuple
 
 from aftercast.compiled import running
-from aftercast.engine import interval
 from aftercast.engine.clock.spacing import LONGEST_SEASON, inferred_season
 from aftercast.engine.profile import Profile
+from aftercast.engine.state import interval
 from aftercast.engine.state.cells import HEADER, MEANS
 from aftercast.engine.state.history import history_size
 from aftercast.entries.duration import Step

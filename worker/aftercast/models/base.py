@@ -30,7 +30,8 @@ def forecast(state: Cells, spec: Cells, tick: int, mean: Cells, variance: Cells)
     """Write the forecast of step tick + 1 + h into mean[h], for each h below the horizon. Change no state.
 
     `mean` and `variance` arrive full of NaN. A model that has no forecast leaves `mean` alone, and is said
-    to sleep. Any model may leave `variance` alone.
+    to sleep. Any model may leave `variance` alone. The horizon is `spec[HORIZON]`, which for an outlook is
+    not the one that the node was made for.
     """
 
 
@@ -64,8 +65,9 @@ class Node:
     size: int
     params: tuple[float, ...] = ()
     children: tuple["Node", ...] = ()
-    #: Cells of working memory.
+    #: Cells of working memory, and how many more it needs for each step that it is asked to forecast.
     scratch: int = 0
+    scratch_per_step: int = 0
     #: How many of the series' latest values it reads through `history_at`.
     history: int = 0
     #: The period that its state depends on, or 1. Stored state is kept only while name and period match.

@@ -57,7 +57,7 @@ class Learner(Model):
         if self.log:
             from aftercast.models.transforms.log import logged
 
-            node = logged(node, shape.horizon)
+            node = logged(node)
         if any(inner.fit for inner in node.walk()):
             node = replace(node, schedule=self._schedule(shape.season))
         return (node,)

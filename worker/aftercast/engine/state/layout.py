@@ -3,19 +3,19 @@
 It has two other forms. `cells` is the constant table that kernels read, and `stored` goes into snapshots.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from statistics import NormalDist
 from typing import NamedTuple
 
 import numpy as np
 
-from aftercast.compiled import running, spec
+from aftercast.compiled import checked, running, spec
+from aftercast.compiled.arrays import Floats
 from aftercast.compiled.bounds import Limit, read_only
 from aftercast.compiled.checked import address_of
 from aftercast.compiled.kernel import Kernel
-from aftercast.engine import interval
 from aftercast.engine.profile import Profile
-from aftercast.engine.state import cells, open_bucket
+from aftercast.engine.state import cells, interval, open_bucket
 from aftercast.engine.state.history import history_size
 from aftercast.engine.state.stored_layout import (
     FITS_PART,
@@ -39,15 +39,23 @@ class TopNode(NamedTuple):
     states: tuple[int, ...]
 
 
-class _Call(NamedTuple):
-    """One of the two kernels that a spec points to."""
+class _Calls(NamedTuple):
+    """The two kernels that the spec at `start` points to."""
 
-    #: Where the spec starts, and which of its cells holds the kernel's address.
     start: int
-    cell: int
-    kernel: Kernel
     owner: str
-    limits: dict[str, Limit]
+    kernels: tuple[Kernel, Kernel]
+    #: The cells that each may use, given the steps that are forecast.
+    limits: Callable[[int], Sequence[dict[str, Limit]]]
+
+
+class _Scratch(NamedTuple):
+    """Working memory, which keeps nothing between calls."""
+
+    size: int
+    per_step: int
+    #: The layout's cells that hold its address.
+    users: list[int]
 
 
 def part_name(node: Node) -> str:
@@ -70,8 +78,8 @@ class Layout:
         self._parts: list[Part] = []
         self._size = 0
         self._cells: list[float] = [0.0] * cells.LAYOUT_CELLS
-        self._buffers: list[np.ndarray] = []
-        self._kernels: list[_Call] = []
+        self._scratches: dict[str, _Scratch] = {}
+        self._calls: list[_Calls] = []
         self._states: dict[str, int] = {}
         self._specs: dict[str, int] = {}
 
@@ -102,18 +110,37 @@ class Layout:
 
     @property
     def kernels(self) -> list[Kernel]:
-        return [call.kernel for call in self._kernels]
+        return [kernel for calls in self._calls for kernel in calls.kernels]
 
     def link(self) -> None:
         """Load the kernels, and make `cells`."""
-        for start, cell, kernel, owner, limits in self._kernels:
-            own = {"spec": read_only(int(self._cells[start + spec.SPAN]))}
-            self._cells[start + cell] = kernel.link(owner, limits | own)
         self.cells = np.array(self._cells, dtype=np.float64)
+        self._link(self.cells, self.horizon)
+        self.cells, self._buffers = self.private_cells(self.horizon)
         self.address = address_of(self.cells)
+
+    def private_cells(self, steps: int) -> tuple[Floats, list[Floats]]:
+        """A copy of `cells` whose models forecast `steps`, and its own working memory, to be kept alive."""
+        table, buffers = self.cells.copy(), []
+        for start in self._specs.values():
+            table[start + spec.HORIZON] = steps
+        for size, per_step, users in self._scratches.values():
+            buffers.append(np.zeros(size + per_step * steps))
+            address = address_of(buffers[-1])
+            for cell in users:
+                table[cell] = address
+        if checked.active:  # There a kernel's address carries its limits, which depend on the steps.
+            self._link(table, steps)
+        return table, buffers
 
     def fitted_on(self, schedule: FitSchedule) -> list[TopNode]:
         return [top for top in self.tops if top.node.schedule == schedule]
+
+    def _link(self, table: Floats, steps: int) -> None:
+        for start, owner, kernels, limits in self._calls:
+            own = {"spec": read_only(int(table[start + spec.SPAN]))}
+            for cell, kernel, limit in zip((spec.UPDATE, spec.FORECAST), kernels, limits(steps), strict=True):
+                table[start + cell] = kernel.link(owner, limit | own)
 
     def _add_part(self, part: Part) -> int:
         self._parts.append(part)
@@ -124,20 +151,15 @@ class Layout:
         self._cells += values
         return len(self._cells) - len(values)
 
-    def _scratch(self, size: int) -> int:
-        self._buffers.append(np.zeros(size))
-        return address_of(self._buffers[-1])
+    def _add_scratch(self, name: str, cell: int, size: int, per_step: int = 0) -> None:
+        """Have `cell` point to the working memory of this name."""
+        if size or per_step:
+            self._scratches.setdefault(name, _Scratch(size, per_step, [])).users.append(cell)
 
     def _add_spec(self, fields: dict[int, float], params: Sequence[float]) -> int:
         length = spec.PARAMS + len(params)
         fields = {spec.SEASON: self.season, spec.LENGTH: length, spec.SPAN: length, **fields}
         return self._add_table([*(fields.get(field, 0.0) for field in range(spec.PARAMS)), *params])
-
-    def _add_kernels(
-        self, start: int, owner: str, kernels: Sequence[Kernel], limits: Sequence[dict[str, Limit]]
-    ) -> None:
-        for cell, kernel, limit in zip((spec.UPDATE, spec.FORECAST), kernels, limits, strict=True):
-            self._kernels.append(_Call(start, cell, kernel, owner, limit))
 
     def _close(self, start: int) -> int:
         """Make the spec at `start` span all that was added after it."""
@@ -160,13 +182,10 @@ class Layout:
             spec.SIZE: node.size,
             spec.KEPT: node.fitted,
             spec.WIDTH: len(node.leaves()),
-            spec.HORIZON: self.horizon,
-            spec.SCRATCH: self._scratch(node.scratch),
         }
         start = self._specs[node.name] = self._add_spec(fields, node.params)
-        self._add_kernels(
-            start, f"model {node.name}", (node.update, node.forecast), node.limits(self.horizon)
-        )
+        self._add_scratch(f"model {node.name}", start + spec.SCRATCH, node.scratch, node.scratch_per_step)
+        self._calls.append(_Calls(start, f"model {node.name}", (node.update, node.forecast), node.limits))
         for child in node.children:
             self._add_node(child)
         return self._close(start)
@@ -196,10 +215,11 @@ class Layout:
             spec.KEPT: rule.shared,
             spec.WIDTH: len(self.names),
             spec.HORIZON: ahead,
-            spec.SCRATCH: self._scratch(rule.scratch),
         }
         start = self._add_spec(fields, rule.params)
-        self._add_kernels(start, f"rule {name}", (rule.update, rule.combine), rule.limits(len(self.names)))
+        owner, limits = f"rule {name}", rule.limits(len(self.names))
+        self._add_scratch(f"{owner} wrapper" if rule.inner else owner, start + spec.SCRATCH, rule.scratch)
+        self._calls.append(_Calls(start, owner, (rule.update, rule.combine), lambda _: limits))
         if rule.inner:
             self._add_rule(name, f"{part_name} inner", rule.inner, ahead)
         return self._close(start)
@@ -222,9 +242,8 @@ class Layout:
         self._cells[cells.SPANS_AT] = self._add_part(self.spans)
         self._cells[cells.SPANS], self._cells[cells.SPAN_STEPS] = size.spans, size.span
         history = self._add_part(Part(HISTORY_PART, capacity))
-        prefetch = self._scratch(1)
         for start in self._specs.values():
-            self._cells[start + spec.PREFETCH] = prefetch
+            self._add_scratch("prefetch", start + spec.PREFETCH, 1)
             self._cells[start + spec.HISTORY], self._cells[start + spec.CAPACITY] = history, capacity
 
     def _fill_cells(self, level: float, first_name: int, sources: Sequence[str]) -> None:
@@ -232,6 +251,7 @@ class Layout:
         offered = {leaf.source: self._states[leaf.name] for leaf in self.leaves if leaf.source}
         leaves = [self._specs[leaf.name] * (-1 if leaf.source else 1) for leaf in self.leaves]
         starts = [rule.start for rule in (self.profile.rule, *self.profile.shadow)]
+        self._add_scratch("output", cells.MODEL_OUTPUT, 0, 2 * len(self.names))
         for cell, value in {
             cells.NUMBER: self.number,
             cells.MODELS: len(self.names),
@@ -245,7 +265,6 @@ class Layout:
             cells.LEVEL: level,
             cells.Z: NormalDist().inv_cdf(0.5 + level / 2),
             cells.FIRST_NAME: first_name,
-            cells.MODEL_OUTPUT: self._scratch(2 * len(self.names) * self.horizon),
             cells.ERRORS_AT: self.errors_at,
             cells.LEAVES_FROM: self._add_table(leaves),
             cells.SOURCES_FROM: self._add_table([offered.get(source, 0) for source in sources]),

@@ -4,12 +4,10 @@ from math import isnan, nan
 
 from aftercast.compiled.kernel import helper
 from aftercast.compiled.pointers import Cells, at, cells_at, evaluate
-from aftercast.compiled.spec import FORECAST, SPAN, STATE, fill
-from aftercast.engine.interval import bounds
+from aftercast.compiled.spec import FORECAST, HORIZON, SPAN, STATE, WIDTH, fill
 from aftercast.engine.state.cells import (
     BANK_FROM,
     COUNT,
-    DISTANCES,
     INTERVAL_AT,
     LEAVES_FROM,
     LOWER,
@@ -26,6 +24,7 @@ from aftercast.engine.state.cells import (
     VALUE,
     Z,
 )
+from aftercast.engine.state.interval import bounds
 from aftercast.engine.step.pending import distance_of, pending_for, rule_output
 from aftercast.models.tree import forecast_children, restart
 
@@ -34,22 +33,32 @@ DIVERGED = 1e6
 
 
 @helper
-def collect(block: Cells, layout: Cells, h: int, pending: Cells, totals: Cells) -> bool:
-    """Copy the models' forecasts to `pending`, and reset those that diverged. True if any is awake."""
-    models, distances, model_output = (
-        int(layout[MODELS]),
-        int(layout[DISTANCES]),
-        cells_at(layout[MODEL_OUTPUT]),
-    )
+def ask_models(block: Cells, layout: Cells) -> None:
+    """Have the bank write its means, and then its variances, to the layout's MODEL_OUTPUT."""
+    bank, model_output = at(layout, layout[BANK_FROM]), cells_at(layout[MODEL_OUTPUT])
+    cells = int(layout[MODELS] * bank[HORIZON])
+    fill(model_output, 2 * cells, nan)
+    forecast_children(block, bank, int(block[TICK]), model_output, at(model_output, cells))
+
+
+@helper
+def collect(block: Cells, layout: Cells, h: int, pending: Cells, totals: Cells, resets: bool) -> bool:
+    """Copy the models' forecasts to `pending`, but not those that diverged. True if any is awake.
+
+    A model whose first step diverged loses its whole path, and with `resets` it starts again.
+    """
+    models, steps = int(layout[MODELS]), int(at(layout, layout[BANK_FROM])[HORIZON])
+    model_output = cells_at(layout[MODEL_OUTPUT])
     leaves, limit, awake = at(layout, layout[LEAVES_FROM]), DIVERGED * block[PEAK], False
     for k in range(models):
-        mean, variance = model_output[k * distances + h], model_output[(models + k) * distances + h]
+        mean, variance = model_output[k * steps + h], model_output[(models + k) * steps + h]
         if abs(mean) > limit and leaves[k] > 0.0:
             mean = nan
             if h == 0:
-                restart(block, at(layout, leaves[k]), 0)
-                fill(at(model_output, k * distances), distances, nan)
-                totals[RESETS] += 1.0
+                fill(at(model_output, k * steps), steps, nan)
+                if resets:
+                    restart(block, at(layout, leaves[k]), 0)
+                    totals[RESETS] += 1.0
         pending[MEANS + k] = mean
         pending[MEANS + models + k] = variance if 0.0 <= variance < 1e300 else nan
         awake |= not isnan(mean)
@@ -57,26 +66,30 @@ def collect(block: Cells, layout: Cells, h: int, pending: Cells, totals: Cells) 
 
 
 @helper
+def combine(block: Cells, rule: Cells, pending: Cells, awake: bool, output: Cells) -> None:
+    """Write a rule's forecast and weights to `output`: the last value and no weights, if it has none."""
+    models, mean = int(rule[WIDTH]), at(pending, MEANS)
+    output[0] = nan
+    if awake:
+        arguments = (at(block, rule[STATE]), rule, mean, at(mean, models), at(output, 1))
+        output[0] = evaluate(rule[FORECAST], arguments)
+    if not abs(output[0]) < 1e150:
+        output[0] = block[VALUE] if block[COUNT] else nan
+        fill(at(output, 1), models, 0.0)
+
+
+@helper
 def issue(block: Cells, layout: Cells, distances: int, totals: Cells) -> None:
     """Forecast the steps after the series' tick, at the first few `distances`."""
-    models, tick, model_output = int(layout[MODELS]), int(block[TICK]), cells_at(layout[MODEL_OUTPUT])
-    cells = models * int(layout[DISTANCES])
-    fill(model_output, 2 * cells, nan)
-    forecast_children(block, at(layout, layout[BANK_FROM]), tick, model_output, at(model_output, cells))
+    models, tick = int(layout[MODELS]), int(block[TICK])
+    ask_models(block, layout)
     for h in range(distances):
         distance, pending = distance_of(layout, h), pending_for(block, layout, h, tick + 1 + h)
         pending[TARGET] = tick + 1 + h
-        awake = collect(block, layout, h, pending, totals)
+        awake = collect(block, layout, h, pending, totals, True)
         mean, rule = at(pending, MEANS), at(layout, distance[RULES_FROM])
         for r in range(int(layout[RULES])):
-            output = rule_output(pending, models, r)
-            output[0] = nan
-            if awake:
-                arguments = (at(block, rule[STATE]), rule, mean, at(mean, models), at(output, 1))
-                output[0] = evaluate(rule[FORECAST], arguments)
-            if not abs(output[0]) < 1e150:
-                output[0] = block[VALUE] if block[COUNT] else nan
-                fill(at(output, 1), models, 0.0)
+            combine(block, rule, pending, awake, rule_output(pending, models, r))
             rule = at(rule, rule[SPAN])
         output, disagreement = rule_output(pending, models, 0), 0.0
         for k in range(models):

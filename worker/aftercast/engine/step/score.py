@@ -7,7 +7,6 @@ from aftercast.compiled.kernel import helper
 from aftercast.compiled.pointers import Cells, at, run
 from aftercast.compiled.running import add_error
 from aftercast.compiled.spec import SPAN, STATE, UPDATE
-from aftercast.engine.interval import calibrate
 from aftercast.engine.state.cells import (
     COUNT,
     COVERAGE,
@@ -30,6 +29,7 @@ from aftercast.engine.state.cells import (
     UPPER,
     VALUE,
 )
+from aftercast.engine.state.interval import calibrate
 from aftercast.engine.step.pending import distance_of, pending_for, rule_output
 
 

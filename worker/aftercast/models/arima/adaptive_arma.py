@@ -4,7 +4,8 @@
 
 With z = y − mean, the one-step forecast is f ← φ·z − θ·(z − f), and the h-step forecast is φ^(h−1)·f. For
 each h, φ and θ minimise the squared h-step errors, whose mean is the stated variance. φ = 1 gives
-ARIMA(0,1,1), which starts from the first value where ARMA(1,1) starts from the mean.
+ARIMA(0,1,1), which starts from the first value where ARMA(1,1) starts from the mean. Steps beyond the
+profile's horizon use the parameters of its last.
 """
 
 from functools import partial
@@ -18,7 +19,7 @@ from aftercast.compiled.arrays import Floats
 from aftercast.compiled.counts import whole
 from aftercast.compiled.kernel import helper, kernel
 from aftercast.compiled.pointers import Cells, at
-from aftercast.compiled.spec import HORIZON, KEPT
+from aftercast.compiled.spec import HORIZON, KEPT, PARAMS
 from aftercast.models.base import Fit, Node, Shape
 from aftercast.models.learner import Learner
 from aftercast.models.search import minimise, standardised
@@ -27,6 +28,8 @@ from aftercast.models.search import minimise, standardised
 STEPS_FITTED, MEAN, STEPS = range(3)
 #: The cells of each step ahead.
 PHI, THETA, VARIANCE, CELLS = range(4)
+#: The steps that the state has room for.
+ROOM = PARAMS
 
 BOUND = 0.999
 #: A fit needs this many errors at a step ahead, or the model sleeps from that step on.
@@ -44,7 +47,7 @@ def update(state: Cells, spec: Cells, tick: int, y: float) -> None:
     if not state[STEPS_FITTED] or (isnan(y) and not seen[0]):
         return
     f = at(seen, 1)
-    for h in range(whole(state[STEPS_FITTED], spec[HORIZON])):
+    for h in range(whole(state[STEPS_FITTED], spec[ROOM])):
         step = at(state, STEPS + h * CELLS)
         f[h] = advance(step, f[h] if seen[0] or step[PHI] < 1.0 else z, z)
     seen[0] = 1.0
@@ -52,11 +55,12 @@ def update(state: Cells, spec: Cells, tick: int, y: float) -> None:
 
 @kernel
 def forecast(state: Cells, spec: Cells, tick: int, mean: Cells, variance: Cells) -> None:
-    seen = at(state, spec[KEPT])
+    seen, fitted = at(state, spec[KEPT]), whole(state[STEPS_FITTED], spec[ROOM])
     if seen[0]:
-        for h in range(whole(state[STEPS_FITTED], spec[HORIZON])):
-            step = at(state, STEPS + h * CELLS)
-            mean[h], variance[h] = state[MEAN] + step[PHI] ** h * seen[1 + h], step[VARIANCE]
+        for h in range(int(spec[HORIZON] if fitted == spec[ROOM] else min(fitted, spec[HORIZON]))):
+            own = min(h, fitted - 1)
+            step = at(state, STEPS + own * CELLS)
+            mean[h], variance[h] = state[MEAN] + step[PHI] ** h * seen[1 + own], step[VARIANCE]
 
 
 @kernel
@@ -106,4 +110,5 @@ class AdaptiveArma(Learner):
 
     def node(self, shape: Shape) -> Node:
         kept, choose = STEPS + shape.horizon * CELLS, partial(fit, self.d, shape.horizon)
-        return Node(self.label, update, forecast, kept + 1 + shape.horizon, fitted=kept, fit=choose)
+        size = kept + 1 + shape.horizon
+        return Node(self.label, update, forecast, size, (shape.horizon,), fitted=kept, fit=choose)

@@ -137,7 +137,14 @@ class BayesianAr(Learner):
     def node(self, shape: Shape) -> Node:
         p, n = self.p, self.p + 1
         kept = COEFFICIENTS + p + n * n + PAIRS
-        params, scratch = (p, kept, *normals(n).ravel()), n + 2 * shape.horizon
         return Node(
-            self.label, update, forecast, kept + n, params, scratch=scratch, fitted=kept, fit=partial(fit, p)
+            self.label,
+            update,
+            forecast,
+            kept + n,
+            (p, kept, *normals(n).ravel()),
+            scratch=n,
+            scratch_per_step=2,
+            fitted=kept,
+            fit=partial(fit, p),
         )

@@ -47,7 +47,7 @@ def take_logs(values: Floats, first_tick: int) -> Fit:
     return Fit(np.empty(0), np.log(np.where(values > 0, values, np.nan)))
 
 
-def logged(child: Node, horizon: int) -> Node:
+def logged(child: Node) -> Node:
     fitted = any(node.fit for node in child.walk())
     return Node(
         f"log of {child.name}",
@@ -55,6 +55,6 @@ def logged(child: Node, horizon: int) -> Node:
         forecast,
         ERRORS + running.CELLS,
         children=(child,),
-        scratch=2 * horizon,
+        scratch_per_step=2,
         fit=take_logs if fitted else None,
     )
