@@ -75,6 +75,8 @@ class Node:
     #: Log of the model's weight before any evidence, for the rules that take a prior.
     prior: float = 0.0
     likelihood: bool = False
+    #: Set on a top node: the engine keeps its models' paths near the series' history, from the second step.
+    confined: bool = False
     #: The outside source whose forecasts the engine hands to this model.
     source: str | None = None
     #: Leading cells of state that `fit` fills, and that outlive a restart of the model.

@@ -43,6 +43,7 @@ HEADER = CLOCK + clock.CELLS
     ERRORS_AT,  # the recent errors of each rule, then of each model
     BANK_FROM,  # the spec of the node whose children are the bank
     LEAVES_FROM,  # each model's spec; negated for an outside source
+    CONFINED_FROM,  # for each model, whether its path is kept within the envelope; 0 if none is
     SOURCES_FROM,  # for each of the engine's sources, its model's state, or 0
     STARTS_FROM,  # each rule's `start`
     DISTANCES_FROM,  # for each distance, the cells named below
@@ -50,7 +51,7 @@ HEADER = CLOCK + clock.CELLS
     SPANS,  # cells in that ring
     SPAN_STEPS,
     LAYOUT_CELLS,
-) = range(23)
+) = range(24)
 PENDING_AT, INTERVAL_AT, RULES_FROM, DISTANCE_CELLS = range(4)
 
 # A pending forecast is all that was forecast for one tick, kept until its value comes: these cells, the

@@ -250,6 +250,7 @@ class Layout:
         step = Step.parse(self.profile.step)
         offered = {leaf.source: self._states[leaf.name] for leaf in self.leaves if leaf.source}
         leaves = [self._specs[leaf.name] * (-1 if leaf.source else 1) for leaf in self.leaves]
+        confined = [top.node.confined for top in self.tops for _ in top.node.leaves()]
         starts = [rule.start for rule in (self.profile.rule, *self.profile.shadow)]
         self._add_scratch("output", cells.MODEL_OUTPUT, 0, 2 * len(self.names))
         for cell, value in {
@@ -267,6 +268,7 @@ class Layout:
             cells.FIRST_NAME: first_name,
             cells.ERRORS_AT: self.errors_at,
             cells.LEAVES_FROM: self._add_table(leaves),
+            cells.CONFINED_FROM: self._add_table(confined) if any(confined) else 0,
             cells.SOURCES_FROM: self._add_table([offered.get(source, 0) for source in sources]),
             cells.STARTS_FROM: self._add_table(starts),
         }.items():

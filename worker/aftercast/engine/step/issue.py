@@ -7,6 +7,7 @@ from aftercast.compiled.pointers import Cells, at, cells_at, evaluate
 from aftercast.compiled.spec import FORECAST, HORIZON, SPAN, STATE, WIDTH, fill
 from aftercast.engine.state.cells import (
     BANK_FROM,
+    CONFINED_FROM,
     COUNT,
     INTERVAL_AT,
     LEAVES_FROM,
@@ -25,6 +26,7 @@ from aftercast.engine.state.cells import (
     Z,
 )
 from aftercast.engine.state.interval import bounds
+from aftercast.engine.step.envelope import confine
 from aftercast.engine.step.pending import distance_of, pending_for, rule_output
 from aftercast.models.tree import forecast_children, restart
 
@@ -39,6 +41,8 @@ def ask_models(block: Cells, layout: Cells) -> None:
     cells = int(layout[MODELS] * bank[HORIZON])
     fill(model_output, 2 * cells, nan)
     forecast_children(block, bank, int(block[TICK]), model_output, at(model_output, cells))
+    if bank[HORIZON] > 1.0 and layout[CONFINED_FROM]:
+        confine(block, layout)
 
 
 @helper
