@@ -8,6 +8,10 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from aftercast.engine.core import Engine
+from aftercast.engine.settings import EngineSettings
+from aftercast.entries.batch import Batch
+
 FOLDER = Path(__file__).resolve().parents[3] / "shared" / "data" / "ahead"
 LEVELS = np.arange(1, 10) / 10
 
@@ -56,19 +60,24 @@ def series_of(data):
 @cache
 def _windows(task):
     """For each series and window: its group, its values, and MASE's divisor."""
-    groups, futures, scales = [], [], []
+    groups, coming, scales = [], [], []
     for series in series_of(task.data):
         for k, start in enumerate(task.starts(series)):
             past = series.values[:start]
             lag = task.season if start > task.season or task.suite == "fev" else 1
             changes = np.abs(past[lag:] - past[:-lag])
             scales.append(np.nanmean(changes) if np.isfinite(changes).any() else np.nan)
-            futures.append(series.values[start : start + task.horizon])
+            coming.append(series.values[start : start + task.horizon])
             groups.append((k, series.name.partition("/")[2]) if task.suite == "fev" else None)
     rows = defaultdict(list)
     for row, group in enumerate(groups):
         rows[group].append(row)
-    return list(rows.values()), np.array(futures), np.array(scales)
+    return list(rows.values()), np.array(coming), np.array(scales)
+
+
+def futures(task):
+    """The values that came, by series then window, and by step."""
+    return _windows(task)[1]
 
 
 def score(task, quantiles):
@@ -99,10 +108,6 @@ def seasonal_naive(task):
 
 def copies(task):
     """The state of each series at the start of each window, under default settings."""
-    from aftercast.engine.core import Engine
-    from aftercast.engine.settings import EngineSettings
-    from aftercast.entries.batch import Batch
-
     timed = series_of(task.data)[0].times is not None
     engine = Engine(EngineSettings(profile=[{} if timed else {"season": task.season}]))
     for name, values, times in series_of(task.data):
@@ -110,7 +115,9 @@ def copies(task):
         for first, end in zip([0, *starts], starts, strict=False):
             rows = first + np.flatnonzero(~np.isnan(values[first:end]))
             unknown = np.full(len(rows), np.nan)
-            engine.process(Batch([name] * len(rows), values[rows], times[rows] if timed else unknown, unknown))
+            engine.process(
+                Batch([name] * len(rows), values[rows], times[rows] if timed else unknown, unknown)
+            )
             # Missing values at the end of the past are steps that the outlook must pass over.
             yield engine.copy_of(name), end - 1 - np.flatnonzero(~np.isnan(values[:end]))[-1]
         engine.remove(name)

@@ -1,34 +1,101 @@
-"""From a series' state to its outlook."""
+"""From a series' state to its outlook. docs/outlook.md describes the method."""
 
 from collections.abc import Callable
-from statistics import NormalDist
 
 import numpy as np
 
+from aftercast.compiled.arrays import Floats
+from aftercast.engine.paths import bank_path, path_kernel
 from aftercast.engine.series_copy import SeriesCopy
+from aftercast.outlook.context import Context, long_season_of
+from aftercast.outlook.distribution import bound_level, fitted_to, quantile
+from aftercast.outlook.features import CENTRE, SCALE, describe
+from aftercast.outlook.network import KNOTS, LEVELS, MEDIAN, NORMAL, predict, run_network
 from aftercast.outlook.request import OutlookError, Request
 from aftercast.outlook.result import OutlookColumns
+
+#: The default bank's share in the median at first, and the steps after which that share has halved.
+BANK_SHARE, BANK_STEPS = 0.4, 24
+#: Real series hold more surprises than simulated ones, so the network's spread is widened by this factor.
+WIDENING = 1.05
+
+_LOW, _HIGH = LEVELS.index(0.1), LEVELS.index(0.9)
 
 
 def prepare_outlook(on_compile: Callable[[str], None] | None = None) -> None:
     """Load the outlook's kernels. `on_compile` hears of each that must be compiled."""
+    for kernel in (describe, run_network, path_kernel):
+        kernel.load(on_compile)
 
 
 def compute_outlook(copy: SeriesCopy, request: Request) -> OutlookColumns:
     """Safe on any thread. Raises `OutlookError` if the request does not suit the series."""
     if not copy.count:
         raise OutlookError(f"the series {copy.series!r} has had no value yet")
-    steps, view, y = request.steps(copy.step), copy.view, copy.history()[0]
-    y = y[~np.isnan(y)]
-    season = view.season if len(y) >= view.season else 1
-    path = np.r_[view.forecast, np.resize(y[-season:], steps)[1:]]
-    level, z = copy.layout.profile.level or 0.95, NormalDist().inv_cdf
+    steps, view, profile = request.steps(copy.step), copy.view, copy.layout.profile
+    assert profile.level is not None
+    level, published = profile.level, (view.forecast, view.lower, view.upper)
+    context = Context.of(*copy.history(), view.season, long_season_of(view.season, copy.step))
+    path = bank_path(copy, steps)
+    floor = 0.0 if context.never_negative else -np.inf
+    if not context.varies:
+        knots = _around_a_constant(path, fitted_to(np.array(NORMAL), *published, level))
+    elif [model.kind for model in profile.models] == ["default"]:
+        knots = _drawn_to(path, _from_network(context, steps), floor)
+    else:
+        knots = _centred_on(path, _from_network(context, steps))
+    knots[0] = fitted_to(knots[0], *published, level)
 
-    def at(p: float) -> np.ndarray:
-        half = view.upper - view.forecast if p > 0.5 else view.forecast - view.lower
-        return np.asarray(path + half * z(p) / z(0.5 + level / 2) * np.arange(1, steps + 1) ** 0.25)
+    def column(at: float) -> Floats:
+        values = quantile(knots, at)
+        values[1:] = np.maximum(values[1:], floor)
+        values[0] = _first_step(values[0], at, floor, published, level)
+        return values
 
-    lower, upper = at(0.5 - level / 2), at(0.5 + level / 2)
-    lower[0], upper[0] = view.lower, view.upper
-    quantiles = {p: at(p) for p in request.quantiles}
-    return OutlookColumns(copy.series, copy.times(1, steps), path, lower, upper, level, quantiles)
+    forecast, lower, upper = map(column, (0.5, bound_level(level, -1), bound_level(level, 1)))
+    quantiles = {at: column(at) for at in request.quantiles}
+    return OutlookColumns(copy.series, copy.times(1, steps), forecast, lower, upper, level, quantiles)
+
+
+def _from_network(context: Context, steps: int) -> Floats:
+    rows = context.rows(np.arange(1.0, steps + 1))
+    knots = predict(rows)
+    median = knots[:, MEDIAN, None]
+    return rows[:, CENTRE, None] + rows[:, SCALE, None] * (median + WIDENING * (knots - median))
+
+
+def _drawn_to(path: Floats, knots: Floats, floor: float) -> Floats:
+    """Move each step some way towards the default bank's path, as far as that lies within the step's band.
+
+    The band's shorter side counts. So a median of 0 for sparse counts stays, although the bank gives a mean.
+    """
+    low, median, high = np.maximum(knots[:, [_LOW, MEDIAN, _HIGH]], floor).T
+    reach = np.minimum(median - low, high - median)
+    share = BANK_SHARE / (1 + np.arange(len(path)) / BANK_STEPS)
+    return np.asarray(knots + (share * np.clip(path - median, -reach, reach))[:, None])
+
+
+def _centred_on(path: Floats, knots: Floats) -> Floats:
+    """Make a profile's own path the median. Where the network disagrees with it, the spread grows."""
+    offsets, gap = knots - knots[:, MEDIAN, None], np.abs(path - knots[:, MEDIAN])[:, None]
+    larger, smaller = (pick(np.abs(offsets), gap * np.abs(NORMAL)) for pick in (np.maximum, np.minimum))
+    # √(a² + b²), in a form that cannot overflow.
+    combined = larger * np.sqrt(1 + (smaller / np.maximum(larger, 1e-300)) ** 2)
+    return np.maximum.accumulate(path[:, None] + np.sign(NORMAL) * combined, axis=1)
+
+
+def _around_a_constant(path: Floats, first: Floats) -> Floats:
+    """With no change to learn a spread from, the published interval's is carried on, and grows slowly."""
+    growth = np.sqrt(np.sqrt(np.arange(1.0, len(path) + 1)))
+    return np.asarray(path[:, None] + growth[:, None] * (first - first[MEDIAN]).reshape(1, KNOTS))
+
+
+def _first_step(value: float, at: float, floor: float, published: tuple[float, ...], level: float) -> float:
+    """Step 1's median and bounds are the published ones exactly, and its other quantiles lie in order."""
+    forecast, lower, upper = published
+    if at < 0.5:
+        floor = floor if lower >= floor or at > bound_level(level, -1) else -np.inf
+        value = max(value, floor)
+    for pinned, number in ((bound_level(level, -1), lower), (bound_level(level, 1), upper), (0.5, forecast)):
+        value = number if at == pinned else min(value, number) if at < pinned else max(value, number)
+    return value

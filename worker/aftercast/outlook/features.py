@@ -10,13 +10,39 @@ from math import sqrt
 from aftercast.compiled.kernel import helper, kernel
 from aftercast.compiled.pointers import Cells, at
 from aftercast.outlook.simple_forecasts import (
-    BIAS, FORECASTS, RECENT, SPREAD, TRIAL_CELLS, TRIALS, TRIED, combine, simple_forecasts, try_forecasts,
+    BIAS,
+    FORECASTS,
+    RECENT,
+    SPREAD,
+    TRIAL_CELLS,
+    TRIALS,
+    TRIED,
+    combine,
+    simple_forecasts,
+    try_forecasts,
 )
 from aftercast.outlook.tracks import (
-    BASE, COUNT, FACTOR, LAST, LONG, LONG_SEASON, RAW, SEASON, SEEN, SHAPED, UNIT, VALUE, history_cells, level_of, prepare, same_phase, seasoned, track,
+    BASE,
+    COUNT,
+    FACTOR,
+    LAST,
+    LONG,
+    LONG_SEASON,
+    RAW,
+    SEASON,
+    SEEN,
+    SHAPED,
+    UNIT,
+    VALUE,
+    history_cells,
+    level_of,
+    prepare,
+    same_phase,
+    seasoned,
+    track,
 )
 
-GUESSES, FACTS = 140, 92
+GUESSES, FACTS = 143, 98
 #: A row: the centre and the scale in the series' own units, zero in the row's if no value is negative, and
 #: then the network's inputs.
 CENTRE, SCALE, FLOOR, INPUTS = range(4)
@@ -76,7 +102,12 @@ def mean_change(history: Cells, lag: int, window: int) -> float:
 @helper
 def summarise(history: Cells, out: Cells, spare: Cells) -> None:
     count, season, long = int(history[COUNT]), int(history[SEASON]), int(history[LONG_SEASON])
-    y, seen, last, shaped = track(history, VALUE), track(history, SEEN), count - 1, count - int(history[SHAPED])
+    y, seen, last, shaped = (
+        track(history, VALUE),
+        track(history, SEEN),
+        count - 1,
+        count - int(history[SHAPED]),
+    )
     lately, usually = min(shaped, max(season, 12)), min(shaped, max(8 * season, long, 128))
     for window, cell in ((lately, LATELY), (usually, USUALLY)):
         stride = (window - 1) // SAMPLE + 1 | 1
@@ -105,7 +136,10 @@ def summarise(history: Cells, out: Cells, spare: Cells) -> None:
 def recent_levels(history: Cells, ahead: int, reach: int, out: Cells) -> Cells:
     """Guess that the series goes back to an earlier level, or on along a line. Returns the next free cell."""
     count, season = int(history[COUNT]), int(history[SEASON])
-    phase, long_phase = same_phase(count - 1, ahead, season), same_phase(count - 1, ahead, int(history[LONG_SEASON]))
+    phase, long_phase = (
+        same_phase(count - 1, ahead, season),
+        same_phase(count - 1, ahead, int(history[LONG_SEASON])),
+    )
     cell = 0
     for view in (RAW, LONG if history[LONG_SEASON] > 1.0 else FACTOR):
         # Four single steps, then blocks that grow by half or more, then blocks as long as the distance.
@@ -171,7 +205,10 @@ def like_seasons(history: Cells, likeness: Cells, ahead: int, spare: Cells, out:
 def describe_step(history: Cells, work: Cells, ahead: int, row: Cells) -> None:
     count, season, long = int(history[COUNT]), int(history[SEASON]), int(history[LONG_SEASON])
     recent = at(work, SUMMARY_CELLS + RECENT * TRIAL_CELLS)
-    spread, spare = at(work, SUMMARY_CELLS + SPREAD * TRIAL_CELLS), at(work, SUMMARY_CELLS + TRIALS * TRIAL_CELLS)
+    spread, spare = (
+        at(work, SUMMARY_CELLS + SPREAD * TRIAL_CELLS),
+        at(work, SUMMARY_CELLS + TRIALS * TRIAL_CELLS),
+    )
     reach = min(ahead, FURTHEST, FURTHEST_SHARE * count)
     tried = max(min(reach, (count - int(history[SHAPED])) // 3), 1)
     for trial in range(TRIALS):
@@ -180,7 +217,9 @@ def describe_step(history: Cells, work: Cells, ahead: int, row: Cells) -> None:
     guess = at(row, INPUTS)
     simple_forecasts(history, count - 1, ahead, reach, guess)
     for k in range(FORECASTS):
-        spare[k] = (recent[k] * (recent[TRIED] + 1.0) + spread[k] * spread[TRIED]) / (recent[TRIED] + 1.0 + spread[TRIED])
+        spare[k] = (recent[k] * (recent[TRIED] + 1.0) + spread[k] * spread[TRIED]) / (
+            recent[TRIED] + 1.0 + spread[TRIED]
+        )
     centre, error = combine(guess, spare)
     width = work[USUALLY + 5] - work[USUALLY + 1]
     scale = error * sqrt(sqrt(reach / tried)) + 0.02 * width + 0.004 + work[CHANGES + 1] / count
@@ -206,9 +245,19 @@ def describe_step(history: Cells, work: Cells, ahead: int, row: Cells) -> None:
         fact[TRIAL_CELLS] = soft_log(usual / scale) if errors[TRIED] else 0.0
         fact = at(fact, TRIAL_CELLS + 1)
     for i in range(SUMMARY_CELLS - CHANGES):
-        fact[i] = 0.5 * soft_log(work[CHANGES + i] / scale + 0.01) if CHANGES + i < ZEROS else work[CHANGES + i]
+        fact[i] = (
+            0.5 * soft_log(work[CHANGES + i] / scale + 0.01) if CHANGES + i < ZEROS else work[CHANGES + i]
+        )
     fact = at(fact, SUMMARY_CELLS - CHANGES)
-    sizes = (1.0 * reach, count / 50.0, 1.0 * season, count / season, reach / season, count / reach, reach / tried)
+    sizes = (
+        1.0 * reach,
+        count / 50.0,
+        1.0 * season,
+        count / season,
+        reach / season,
+        count / reach,
+        reach / tried,
+    )
     for i in range(len(sizes)):
         fact[i] = soft_log(sizes[i]) / 4.0
     fact, turn = at(fact, len(sizes)), ahead % season / season
@@ -225,7 +274,15 @@ def describe_step(history: Cells, work: Cells, ahead: int, row: Cells) -> None:
 
 @kernel
 def describe(
-    values: Cells, count: int, shaped: int, season: int, long: int, distances: Cells, steps: int, work: Cells, rows: Cells,
+    values: Cells,
+    count: int,
+    shaped: int,
+    season: int,
+    long: int,
+    distances: Cells,
+    steps: int,
+    work: Cells,
+    rows: Cells,
 ) -> None:
     """Fill a row for each distance. The first and last values are not missing, and they are not all equal."""
     history = at(work, WORK_CELLS)

@@ -4,13 +4,25 @@ from aftercast.compiled.kernel import helper
 from aftercast.compiled.pointers import Cells, at
 from aftercast.compiled.spec import fill
 from aftercast.outlook.tracks import (
-    COUNT, LONG_SEASON, SEASON, SEEN, SHAPED, VALUE, VIEWS, level_of, same_phase, seasoned, track,
+    COUNT,
+    LONG_SEASON,
+    SEASON,
+    SEEN,
+    SHAPED,
+    VALUE,
+    VIEWS,
+    level_of,
+    same_phase,
+    seasoned,
+    track,
 )
 
 #: Each view gives these: its last level, its mean over three lengths of time, and its drift.
 LATEST, SHORT, MEDIUM, LENGTHY, DRIFT, PER_VIEW = range(6)
-#: Then come the value a season before, the same moved by the change since, and the value a long season before.
-SEASONAL, SEASONAL_CHANGE, LONG_SEASONAL, FORECASTS = range(VIEWS * PER_VIEW, VIEWS * PER_VIEW + 4)
+#: Then for the season, and again for the long season: the value one of them before, the same moved by the
+#: change since, and the median of the last three.
+REPEAT, REPEAT_CHANGE, MEDIAN, PER_SEASON = range(4)
+FORECASTS = VIEWS * PER_VIEW + 2 * PER_SEASON
 
 #: The past origins that they are tried from: the latest ones, and ones spread over the history.
 RECENT, SPREAD, TRIALS = range(3)
@@ -21,7 +33,7 @@ TRIED, BIAS, TRIAL_CELLS = range(FORECASTS, FORECASTS + 3)
 
 @helper
 def simple_forecasts(history: Cells, origin: int, ahead: int, reach: int, out: Cells) -> None:
-    """Forecast step origin + ahead. `reach` is `ahead`, or less where that is far beyond the history's length."""
+    """Forecast step origin + ahead. `reach` is `ahead`, or less where that far exceeds the history."""
     season, long, y = int(history[SEASON]), int(history[LONG_SEASON]), track(history, VALUE)
     phase, long_phase = same_phase(origin, ahead, season), same_phase(origin, ahead, long)
     end, medium = origin + 1, max(season, reach, 6)
@@ -32,15 +44,23 @@ def simple_forecasts(history: Cells, origin: int, ahead: int, reach: int, out: C
         levels[SHORT] = level_of(history, view, end - short, end)
         levels[MEDIUM] = level_of(history, view, end - medium, end)
         levels[LENGTHY] = level_of(history, view, end - 6 * medium, end)
-        change = level_of(history, view, end - span, end) - level_of(history, view, end - 2 * span, end - span)
+        change = level_of(history, view, end - span, end) - level_of(
+            history, view, end - 2 * span, end - span
+        )
         levels[DRIFT] = levels[LATEST] + change / span * min(reach, end)
         for i in range(PER_VIEW):
             levels[i] = seasoned(history, view, levels[i], phase, long_phase)
-    phase = phase if phase >= history[SHAPED] else origin
-    then = phase - ahead
-    out[SEASONAL] = y[phase]
-    out[SEASONAL_CHANGE] = y[phase] + (y[origin] - y[then] if then >= history[SHAPED] else 0.0)
-    out[LONG_SEASONAL] = y[long_phase] if long > 1 and long_phase >= history[SHAPED] else y[phase]
+    cells, shaped = at(out, VIEWS * PER_VIEW), history[SHAPED]
+    for period, step in ((season, phase), (long, long_phase)):
+        if step < shaped:
+            period, step = (season, phase) if phase >= shaped else (1, origin)
+        then, second, third = step - ahead, step - period, step - 2 * period
+        cells[REPEAT] = a = y[step]
+        cells[REPEAT_CHANGE] = a + (y[origin] - y[then] if then >= shaped and period > 1 else 0.0)
+        # With too few seasons, the recent level has a vote, so that a one-off is not repeated.
+        b, c = y[second] if second >= shaped else out[MEDIUM], y[third] if third >= shaped else out[SHORT]
+        cells[MEDIAN] = max(min(a, b), min(max(a, b), c))
+        cells = at(cells, PER_SEASON)
 
 
 @helper

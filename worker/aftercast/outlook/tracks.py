@@ -34,8 +34,8 @@ TRACK_COUNT = SUM + VIEWS
 
 #: The share of a surprise that moves an index, in each view.
 RATES = (0.0, 0.35, 0.06, 0.2, 0.25)
-#: In the slow views, a surprise counts for at most this many usual ones.
-CLIP = 3.0
+#: In the slow views, a surprise counts for at most CLIP usual ones, which are taken over MEMORY steps.
+CLIP, MEMORY = 3.0, 200
 
 
 def history_cells(count: int) -> int:
@@ -49,7 +49,7 @@ def track(history: Cells, number: int) -> Cells:
 
 @helper
 def mean_of(sums: Cells, count: int, first: int, end: int) -> float:
-    """The mean from step `first` up to `end`, of the part that lies in the history, or of its nearest step."""
+    """The mean from step `first` up to `end`, as far as the history has them, or its nearest step."""
     first = min(max(first, 0), count - 1)
     end = min(max(end, first + 1), count)
     return (sums[end] - sums[first]) / (end - first)
@@ -65,7 +65,7 @@ def accumulate(values: Cells, count: int, sums: Cells) -> None:
 
 @helper
 def rescale(values: Cells, history: Cells) -> None:
-    """A missing value repeats that of a season before, or else the one before it. The first is not missing."""
+    """A missing value repeats that of a season before, or else the last. The first is not missing."""
     count, season, long = int(history[COUNT]), int(history[SEASON]), int(history[LONG_SEASON])
     y, seen, last = track(history, VALUE), track(history, SEEN), values[count - 1]
     low = high = last
@@ -83,11 +83,12 @@ def rescale(values: Cells, history: Cells) -> None:
 
 @helper
 def detrend(history: Cells, sums: Cells, first: int, period: int, factors: bool, out: Cells) -> None:
-    """The values less, or over, their mean over one period around each step. At the ends it goes straight on."""
+    """The values less, or over, their centred mean over a period, which goes straight on at the ends."""
     count, base = int(history[COUNT]), history[BASE]
     latest, reach = count - period, min(period, count - period - first)
     early = (sums[first + reach + period] - sums[first + reach] - sums[first + period] + sums[first]) / reach
     late = (sums[count] - sums[latest] - sums[count - reach] + sums[latest - reach]) / reach
+    share = 1.0 / period
     for i in range(first, count):
         wanted = i - period // 2
         start = min(max(wanted, first), latest)
@@ -95,10 +96,10 @@ def detrend(history: Cells, sums: Cells, first: int, period: int, factors: bool,
         straight = total + (wanted - start) * (early if wanted < first else late)
         y = sums[i + 1] - sums[i]
         if factors:
-            level = max(straight / period - base, 0.5 * (total / period - base))
+            level = max(straight * share - base, 0.5 * (total * share - base))
             out[i] = (y - base) / level - 1.0 if level > 1e-6 else 0.0
         else:
-            out[i] = y - straight / period
+            out[i] = y - straight * share
 
 
 @helper
@@ -111,19 +112,29 @@ def learn_indices(history: Cells, view: int, source: Cells, first: int, period: 
     fill(effect, first, 0.0)
     if first < count:
         detrend(history, source, first, period, view == FACTOR, effect)
-    accumulate(effect, count, effects)
-    for i in range(first if blur else count, count):
-        effect[i] = mean_of(effects, count, max(i - blur, first), i + blur + 1)
+    if blur:
+        accumulate(effect, count, effects)
+        for i in range(first, count):
+            start, end = max(i - blur, first), min(i + blur + 1, count)
+            effect[i] = (effects[end] - effects[start]) / (end - start)
+    clipped = view in (SLOW, LONG)
     usual, total, sums[0] = 0.0, 0.0, 0.0
+    seasons, next_season, rate, gain = 1.0, first + period, 1.0, 1.0
     for i in range(count):
         before = 0.0
         if i >= first + period:
-            before, age = index[i - period], i - first
+            if i == next_season:
+                seasons, next_season = seasons + 1.0, i + period
+                rate = max(RATES[view], 1.0 / seasons)
+            before = index[i - period]
             surprise = effect[i] - before
-            usual += (abs(surprise) - usual) / min(age - period + 1.0, 200.0)
-            if view in (SLOW, LONG):
-                surprise = min(max(surprise, -CLIP * usual), CLIP * usual)
-            index[i] = before + max(RATES[view], 1.0 / (age // period + 1.0)) * surprise
+            if clipped:
+                if i - first - period < MEMORY:
+                    gain = 1.0 / (i - first - period + 1.0)
+                usual += gain * (abs(surprise) - usual)
+                bound = CLIP * usual
+                surprise = bound if surprise > bound else -bound if surprise < -bound else surprise
+            index[i] = before + rate * surprise
         elif i >= first:  # The first season has none before it, so the next one stands in.
             before, index[i] = effect[i + period if i + period < count else i], effect[i]
         # A level under factors is the sum of the values over the sum of their factors.
@@ -174,4 +185,8 @@ def seasoned(history: Cells, view: int, level: float, phase: int, long_phase: in
     index = track(history, INDEX + (SLOW if view == LONG else view))[phase] if phase >= 0 else 0.0
     if view == FACTOR:
         return level + index * (level - history[BASE])
-    return level + index + (track(history, INDEX + LONG)[long_phase] if view == LONG and long_phase >= 0 else 0.0)
+    return (
+        level
+        + index
+        + (track(history, INDEX + LONG)[long_phase] if view == LONG and long_phase >= 0 else 0.0)
+    )

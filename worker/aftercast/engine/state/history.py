@@ -33,8 +33,8 @@ def history_size(season: int) -> HistorySize:
         return HistorySize(696, 24, 112)
     if season > 1440:
         return HistorySize(4 * season, season // 96, 8 * 96)
-    if season % 24 == 0:  # Eight days of values, and 29 of hours.
-        return HistorySize(8 * season, season // 24, 696)
+    if season % 24 == 0:  # Eight days of values, and 29 or 15 of hours.
+        return HistorySize(8 * season, season // 24, 24 * (29 if season <= 288 else 15))
     return HistorySize(8 * season, season // 12, 240)
 
 

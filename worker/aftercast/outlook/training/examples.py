@@ -6,15 +6,16 @@ from numpy.typing import NDArray
 from aftercast.compiled.arrays import Floats
 from aftercast.engine.state.history import history_size
 from aftercast.outlook.context import Context
-from aftercast.outlook.features import CENTRE, FLOOR, FURTHEST, FURTHEST_SHARE, LIMIT, SCALE
+from aftercast.outlook.features import CENTRE, FLOOR, FURTHEST, FURTHEST_SHARE, INPUTS, LIMIT, SCALE
 from aftercast.outlook.training.simulator import Calendar, simulate
 
 #: Distances from each origin, and the share of origins at which the series is very young.
 DISTANCES, YOUNG = 5, 0.06
+#: An example's cells, in its row's own units: the value that came, the floor, and then the network's inputs.
+TARGET, LOWEST, FEATURES = range(3)
 
 
 def examples(seed: tuple[int, int], count: int) -> NDArray[np.float16]:
-    """Rows of the value to forecast, and then a feature row from FLOOR on. All are in the row's own units."""
     rng, rows, made = np.random.default_rng(seed), [], 0
     while made < count:
         with np.errstate(all="ignore"):
@@ -45,17 +46,21 @@ def _from_one_origin(rng: np.random.Generator, values: Floats, calendar: Calenda
         known = int((n - horizon) * rng.uniform(0.5, 1) + horizon / 2 * rng.random())
     if rng.random() < 0.05:
         horizon *= 8
+    elif horizon > 100 and rng.random() < 0.4:  # Of fast series, people often ask for two days.
+        horizon = 2 * calendar.season
     furthest = min(horizon, n - known, FURTHEST, FURTHEST_SHARE * known)
     # Most are near, as most questions are, but a question's far steps are many.
     shares = rng.random(DISTANCES)
-    distances = np.ceil(np.where(rng.random(DISTANCES) < 0.4, shares * furthest, 0.6 * (furthest / 0.6) ** shares))
+    distances = np.ceil(
+        np.where(rng.random(DISTANCES) < 0.4, shares * furthest, 0.6 * (furthest / 0.6) ** shares)
+    )
     past, future = values[:known], values[known - 1 + distances.astype(int).clip(1)]
     if np.isnan(past[-1]):
         return np.empty(0, np.float16)
     context = Context.of(*as_kept(past, calendar.season), calendar.season, calendar.long_season)
-    if not (np.abs(context.values - past[-1]) > 0).any():
+    if not context.varies:
         return np.empty(0, np.float16)
     rows = context.rows(distances.clip(1))
-    rows[:, SCALE] = np.clip((future - rows[:, CENTRE]) / rows[:, SCALE], -LIMIT, LIMIT)
-    rows = rows[:, FLOOR - 1 :]
+    targets = np.clip((future - rows[:, CENTRE]) / rows[:, SCALE], -LIMIT, LIMIT)
+    rows = np.column_stack([targets, rows[:, FLOOR], rows[:, INPUTS:]])
     return rows[np.isfinite(rows).all(axis=1)].astype(np.float16)

@@ -43,7 +43,7 @@ class Ingredients:
         memories = np.geomspace(shortest, longest, 4) * np.exp(self.rng.normal(0, 0.4, 4))
         sizes = memories ** self.between(-0.15, 0.4) * np.exp(self.rng.normal(0, 0.4, 4))
         sizes /= np.sqrt(sizes @ sizes)
-        return np.sum([s * self.wander(m, heavy) for s, m in zip(sizes, memories, strict=True)], axis=0)
+        return np.asarray(sum(s * self.wander(m, heavy) for s, m in zip(sizes, memories, strict=True)))
 
     def spells(self, mean_length: float) -> np.ndarray:
         """For each step, the number of the spell that it is in."""
@@ -104,7 +104,9 @@ class Ingredients:
         """A pattern whose shape changes by the share `change`, over about `memory` seasons."""
         pattern = self.pattern(period)
         for _ in range(2):
-            pattern = pattern + change * self.pattern(period) * self.wander(period * memory * self.size(0.3, 3))
+            pattern = pattern + change * self.pattern(period) * self.wander(
+                period * memory * self.size(0.3, 3)
+            )
         if self.chance(0.4):  # Each phase also goes its own way.
             keep, rows = np.exp(-1 / memory), self.n // period + 1
             shocks = self.rng.standard_normal((rows, period))

@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from aftercast.compiled.arrays import Floats
-from aftercast.outlook.context import YEAR_OF_DAYS
+from aftercast.entries.duration import Step
+from aftercast.outlook.context import YEAR_OF_DAYS, long_season_of
 from aftercast.outlook.training.ingredients import Ingredients, smoothed, standard
 
 
@@ -42,9 +43,14 @@ def seasonal_part(draw: Ingredients, calendar: Calendar) -> Floats:
             for year in (364, 365):
                 holidays = (draw.rng.random(year) < 0.015) * draw.rng.normal(-1, 0.7, year)
                 part += draw.size(0.5, 2.5) * holidays[draw.ticks % year]
+    elif long > 1 and draw.chance(0.1):  # The week matters more than the day.
+        week = draw.evolving(long, draw.size(0.05, 0.5), draw.size(1, 20))
+        part = week + draw.size(0.02, 0.7) * part
     elif long > 1 and draw.chance(0.55):
         day = draw.ticks // season % 7
-        quiet = (np.array([0, 0, 0, 0, draw.between(0, 0.2), draw.between(0.5, 1), 1])[day]) * draw.size(0.1, 1.2)
+        quiet = (np.array([0, 0, 0, 0, draw.between(0, 0.2), draw.between(0.5, 1), 1])[day]) * draw.size(
+            0.1, 1.2
+        )
         quiet = np.maximum(quiet, quiet.max() * (draw.each_period(season) > 2.2))  # Holidays.
         quiet = smoothed(np.minimum(quiet, 1), season * draw.size(0.002, 0.15))
         other = part.min() + draw.size(0.02, 0.6) * (draw.pattern(season) + 1.5)
@@ -54,9 +60,13 @@ def seasonal_part(draw: Ingredients, calendar: Calendar) -> Floats:
 
 def growth(draw: Ingredients, calendar: Calendar) -> Floats:
     """Sales, visitors, prices and the like: a random walk in logs, with a drift that changes."""
-    year = {1: 1, 7: 364}.get(calendar.season, calendar.season if calendar.long_season == 1 else 60 * calendar.season)
+    year = {1: 1, 7: 364}.get(
+        calendar.season, calendar.season if calendar.long_season == 1 else 60 * calendar.season
+    )
     shock = draw.size(0.008, 0.15) / np.sqrt(year)
-    drift = draw.rng.normal(0.03, 0.035) * draw.chance(0.85) + draw.size(0.004, 0.07) * draw.wander(year * draw.size(0.5, 12))
+    drift = draw.rng.normal(0.03, 0.035) * draw.chance(0.85) + draw.size(0.004, 0.07) * draw.wander(
+        year * draw.size(0.5, 12)
+    )
     heavy = draw.chance(0.5)
     logs = np.cumsum(drift / year + shock * draw.wander(draw.size(0.1, 1.2), heavy))
     logs += draw.chance(0.2) * draw.size(0.03, 0.4) * draw.regimes(draw.n * draw.size(0.1, 1))
@@ -67,11 +77,17 @@ def growth(draw: Ingredients, calendar: Calendar) -> Floats:
     if calendar.season > 1 and draw.chance(0.8):
         size = min(noise * draw.size(0.3, 10), 0.7)
         yearly = calendar.long_season == 1
-        logs += size * (draw.evolving(year, draw.size(0.02, 0.4), draw.size(3, 40)) if yearly else seasonal_part(draw, calendar))
+        logs += size * (
+            draw.evolving(year, draw.size(0.02, 0.4), draw.size(3, 40))
+            if yearly
+            else seasonal_part(draw, calendar)
+        )
     # Between growing by a share and growing by an amount.
     power = draw.between(0.02, 1.0) * draw.chance(0.75) + 0.01
     values = np.exp(np.clip(logs - logs.mean(), -8, 8))
-    return np.asarray(values if power < 0.02 else np.maximum(1 + power * (logs - logs.min()), 0.01) ** (1 / power))
+    return np.asarray(
+        values if power < 0.02 else np.maximum(1 + power * (logs - logs.min()), 0.01) ** (1 / power)
+    )
 
 
 def load(draw: Ingredients, calendar: Calendar) -> Floats:
@@ -84,13 +100,26 @@ def load(draw: Ingredients, calendar: Calendar) -> Floats:
     level += draw.chance(0.15) * draw.size(0.3, 3) * draw.glide(unit * draw.size(3, 100))
     if draw.chance(0.35):
         level += draw.rng.normal(-0.5, 3) * draw.episodes(draw.size(0.5, 8), unit * draw.size(0.1, 6))
-    season = draw.chance(0.9) * draw.size(0.15, 8) * seasonal_part(draw, calendar)
+    # A year's shape is less often clear than a day's.
+    yearly = calendar.long_season == 1
+    season = (
+        draw.chance(0.7 if yearly else 0.9)
+        * draw.size(0.15, 4 if yearly else 8)
+        * seasonal_part(draw, calendar)
+    )
     noise = draw.size(0.02, 1.2) * draw.noise(heavy)
     if draw.chance(0.4):
-        noise *= np.exp(draw.between(0, 0.6) * (standard(season) if draw.chance(0.5) else draw.wander(unit * draw.size(0.3, 10))))
+        noise *= np.exp(
+            draw.between(0, 0.6)
+            * (standard(season) if draw.chance(0.5) else draw.wander(unit * draw.size(0.3, 10)))
+        )
     values = level + season + noise
     if draw.chance(0.25):
-        values += draw.rng.choice([-1, 1, 1]) * draw.size(1, 8) * draw.bursts(draw.size(0.002, 0.05), draw.size(0.2, 1 + unit / 8))
+        values += (
+            draw.rng.choice([-1, 1, 1])
+            * draw.size(1, 8)
+            * draw.bursts(draw.size(0.002, 0.05), draw.size(0.2, 1 + unit / 8))
+        )
     return shaped(draw, standard(values))
 
 
@@ -114,22 +143,52 @@ def routine(draw: Ingredients, calendar: Calendar) -> Floats:
     size = draw.size(0.005, 0.25)
     level = size * draw.layers(0.3 + unit * draw.size(0.03, 0.5), unit * draw.size(1, 40))
     level += draw.chance(0.4) * draw.rng.normal(0, 0.3) * size * np.arange(draw.n) / unit / draw.size(1, 10)
+    if calendar.long_season > 1:  # Each day is a little higher or lower as a whole.
+        level += draw.chance(0.5) * size * draw.size(0.2, 1.2) * draw.each_period(unit)
     values = season * np.exp(np.clip(level, -5, 5))
-    return np.asarray(values + size * draw.size(0.05, 1.2) * np.sqrt(values * values.mean()) * draw.noise(draw.chance(0.4)))
+    return np.asarray(
+        values + size * draw.size(0.05, 1.2) * np.sqrt(values * values.mean()) * draw.noise(draw.chance(0.4))
+    )
+
+
+def sunlight(draw: Ingredients, calendar: Calendar) -> Floats:
+    """Solar power and the like: nothing at night, and a clear day's curve less what the clouds take."""
+    unit = calendar.unit
+    height = np.cos(2 * np.pi * (draw.ticks / unit + draw.rng.random())) + draw.between(-0.5, 0.4)
+    clear = np.maximum(height + 0.05 * draw.glide(60 * unit), 0) ** draw.between(0.5, 1.5)
+    clouds = draw.layers(0.3 + unit * draw.size(0.005, 0.1), unit * draw.size(0.5, 5)) + draw.between(
+        -0.8, 0.8
+    )
+    values = clear / (1 + np.exp(draw.size(0.5, 3) * clouds) * draw.size(0.1, 1))
+    if draw.chance(0.4):  # Behind a meter, it is taken off a load.
+        return np.asarray(
+            standard(load(draw, calendar)) - draw.size(1, 6) * standard(values) + draw.size(1, 10)
+        )
+    return np.asarray(values)
 
 
 def activity(draw: Ingredients, calendar: Calendar) -> Floats:
     """Work that is either going on or not: queues, shifts, machines and sessions."""
     unit = calendar.unit
-    urge = draw.size(0.3, 6) * seasonal_part(draw, calendar) + draw.layers(0.3 + unit * draw.size(0.01, 0.2), unit * draw.size(0.3, 10))
+    urge = draw.size(0.3, 6) * seasonal_part(draw, calendar) + draw.layers(
+        0.3 + unit * draw.size(0.01, 0.2), unit * draw.size(0.3, 10)
+    )
     urge = standard(urge) + draw.between(-0.9, 0.7)
     busy = np.clip(urge * draw.size(0.5, 30), 0, 1 if draw.chance(0.6) else None)
     amount = draw.layers(0.3 + unit * draw.size(0.005, 0.1), unit * draw.size(0.3, 20), draw.chance(0.5))
     amount += draw.chance(0.4) * draw.regimes(unit * draw.size(0.1, 10)) + draw.size(0.03, 1) * draw.noise()
     values = busy * np.exp(draw.size(0.03, 0.7) * amount)
     if draw.chance(0.3):
-        values = smoothed(values, 0.3 + unit * draw.size(0.01, 0.3))
-    idle = draw.chance(0.4) * draw.size(0.02, 2) * np.exp(draw.size(0.003, 0.2) * draw.wander(unit * draw.size(0.05, 10)))
+        values = smoothed(values, 0.3 + unit * draw.size(0.01, 0.6))
+    elif calendar.season > 12 and draw.chance(0.15):  # A total or a mean so far this day or week.
+        period = draw.rng.choice([calendar.season, max(calendar.season, calendar.long_season)])
+        total, start = np.cumsum(values), np.maximum(np.arange(draw.n) - draw.ticks % period, 0)
+        values = (total - total[start]) / (1 + draw.chance(0.4) * (draw.ticks % period))
+    idle = (
+        draw.chance(0.4)
+        * draw.size(0.02, 2)
+        * np.exp(draw.size(0.003, 0.2) * draw.wander(unit * draw.size(0.05, 10)))
+    )
     return np.asarray(values + idle)
 
 
@@ -177,7 +236,7 @@ def mechanical(draw: Ingredients, calendar: Calendar) -> Floats:
 
 
 Family = Callable[[Ingredients, Calendar], Floats]
-FAMILIES: tuple[Family, ...] = (growth, load, routine, activity, counts, storms, mechanical)
+FAMILIES: tuple[Family, ...] = (growth, load, routine, activity, counts, storms, mechanical, sunlight)
 
 #: Each calendar, its share of the series, and the shares of the families within it.
 MIX = (
@@ -185,33 +244,47 @@ MIX = (
     (Calendar(1, 1, 30, 1500, 60), 5, (15, 40, 2, 8, 8, 7, 20)),
     (Calendar(4, 1, 16, 160, 8), 9, (80, 8, 6, 0, 3, 1, 2)),
     (Calendar(12, 1, 30, 420, 24), 16, (58, 12, 7, 1, 16, 4, 2)),
-    (Calendar(52, 1, 50, 1200, 16), 8, (20, 48, 10, 2, 10, 7, 3)),
-    (Calendar(7, YEAR_OF_DAYS, 60, 1900, 42), 14, (10, 42, 16, 4, 14, 7, 7)),
-    (Calendar(12, 84, 60, 900, 84), 1, (2, 45, 22, 14, 9, 3, 5)),
-    (Calendar(24, 168, 200, 4000, 720), 21, (2, 50, 22, 14, 6, 2, 4)),
-    (Calendar(48, 336, 400, 2600, 720), 3, (2, 50, 22, 14, 6, 2, 4)),
-    (Calendar(96, 672, 800, 4400, 720), 7, (2, 56, 16, 14, 6, 2, 4)),
-    (Calendar(288, 2016, 2000, 10_000, 720), 6, (2, 40, 16, 26, 8, 2, 6)),
-    (Calendar(1440, 10_080, 3000, 22_000, 2880), 1, (2, 40, 16, 20, 10, 2, 10)),
+    (Calendar(52, 1, 40, 900, 16), 10, (26, 44, 7, 2, 9, 6, 6)),
+    (Calendar(7, YEAR_OF_DAYS, 60, 1900, 42), 16, (15, 38, 14, 3, 13, 6, 11)),
+    (Calendar(12, 84, 60, 900, 84), 1, (2, 45, 22, 12, 8, 3, 5, 3)),
+    (Calendar(24, 168, 200, 4000, 720), 20, (2, 44, 26, 11, 6, 2, 4, 5)),
+    (Calendar(48, 336, 400, 2600, 720), 3, (2, 44, 26, 11, 6, 2, 4, 5)),
+    (Calendar(96, 672, 800, 4400, 720), 6, (2, 50, 18, 11, 6, 2, 4, 7)),
+    (Calendar(288, 2016, 2000, 10_000, 720), 5, (2, 38, 18, 22, 8, 2, 6, 4)),
+    (Calendar(1440, 10_080, 1500, 22_000, 1440), 1, (2, 40, 16, 18, 10, 2, 10, 2)),
 )
+#: The share of series whose season is any number up to 500, and their families.
+ODD_SEASONS, ODD_MIX = 0.05, (10, 40, 20, 10, 10, 4, 6)
 
 
 def simulate(rng: np.random.Generator) -> tuple[Floats, Calendar]:
     """One series, with NaN for a missing value."""
     calendar, _, shares = MIX[_pick(rng, [share for _, share, _ in MIX])]
+    if rng.random() < ODD_SEASONS:
+        season = int(2 * 250 ** rng.random())
+        long = long_season_of(season, Step())
+        calendar, shares = Calendar(season, long, 2 * season + 10, 12 * season + 200, 2 * season + 6), ODD_MIX
     ratio = calendar.longest / calendar.shortest
     draw = Ingredients(rng, int(calendar.shortest * ratio ** (rng.random() ** 0.7)) + calendar.horizon)
     values = FAMILIES[_pick(rng, shares)](draw, calendar)
+    never_negative = values.min() >= 0 and draw.chance(0.95)
     unit = calendar.unit
     if draw.chance(0.08) and unit > 4:  # An outage reads as zero, or the last reading sticks.
         out = draw.episodes(draw.size(0.5, 5), unit * draw.size(0.05, 4)) > 0
         stuck = values[np.maximum.accumulate(np.where(out, 0, np.arange(draw.n)))]
         values = np.where(out, 0, values) if draw.chance(0.6) else stuck
+    if draw.chance(0.2):  # Something large happens once or twice, and passes.
+        length = draw.size(1, 3 + draw.n / 20)
+        values = values + values.std() * draw.rng.choice([-1, 1]) * draw.size(1, 10) * draw.episodes(
+            1.5, length
+        )
     if draw.chance(0.08):  # Readings come in coarse units.
         grain = values.std() * draw.size(0.03, 1) + 1e-12
         values = np.round(values / grain) * grain
     if draw.chance(0.05):  # Wild readings.
         values = values + values.std() * draw.size(3, 100) * draw.episodes(draw.size(1, 4), 0.5)
+    if never_negative:
+        values = np.maximum(values, 0)
     if draw.chance(0.06):
         gaps = draw.episodes(draw.size(1, 30), unit * draw.size(0.02, 2)) > 0
         values = np.where(gaps, np.nan, values)

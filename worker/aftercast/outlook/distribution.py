@@ -1,0 +1,39 @@
+"""Each step's distribution, held as its quantiles at the network's levels, one row a step."""
+
+from bisect import bisect_right
+from math import sqrt
+
+import numpy as np
+
+from aftercast.compiled.arrays import Floats
+from aftercast.outlook.network import KNOTS, LEVELS, MEDIAN
+
+
+def quantile(knots: Floats, level: float) -> Floats:
+    """Any level's quantile. It runs straight between two knots, on a scale that stretches the tails."""
+    if level in LEVELS:
+        return knots[..., LEVELS.index(level)].copy()
+    below = min(max(bisect_right(LEVELS, level) - 1, 0), KNOTS - 2)
+    low, high = _stretched(LEVELS[below]), _stretched(LEVELS[below + 1])
+    share = (_stretched(level) - low) / (high - low)
+    found = knots[..., below] + share * (knots[..., below + 1] - knots[..., below])
+    return np.minimum(found, knots[..., below + 1]) if share < 1 else found  # Rounding must not cross a knot.
+
+
+def fitted_to(knots: Floats, forecast: float, lower: float, upper: float, level: float) -> Floats:
+    """One step's knots, moved to a given median, and each half stretched to end at a given bound."""
+    offsets = knots - knots[MEDIAN]
+    for half, bound, side in ((offsets[:MEDIAN], lower, -1), (offsets[MEDIAN + 1 :], upper, 1)):
+        reached = quantile(offsets, bound_level(level, side))
+        half *= (bound - forecast) / reached if reached else 0.0
+    return np.asarray(forecast + offsets)
+
+
+def bound_level(level: float, side: int) -> float:
+    """The quantile at which an interval of this level ends, on side −1 or 1."""
+    return round(0.5 + side * level / 2, 10)
+
+
+def _stretched(level: float) -> float:
+    """Nearly in proportion to the normal quantile, and made of square roots."""
+    return sqrt(sqrt(sqrt(level))) - sqrt(sqrt(sqrt(1.0 - level)))
