@@ -16,6 +16,7 @@ import numpy as np
 from aftercast.engine.core import Engine
 from aftercast.engine.state import snapshot as snapshots
 from aftercast.engine.state.cells import HEADER
+from aftercast.entries.batch import join, select
 from aftercast.entries.output import format_results, rejection_fields
 from aftercast.entries.parser import REASONS, EntrySettings, Parser
 from aftercast.entries.results import NUMBERS
@@ -98,7 +99,7 @@ def journal(data):
     engine = _emptied(0)
     with suppress(records.DamagedRecord, StreamError):
         batch = records.unpack_batch(_record(data))
-        engine.process(records.join([records.select(batch, range(1, len(batch))), batch]), replay=True)
+        engine.process(join([select(batch, range(1, len(batch))), batch]), replay=True)
         for series in engine.names():
             engine.restore(series.encode().decode(), engine.snapshot(series))
     with suppress(records.DamagedRecord):

@@ -1,0 +1,3 @@
+from tests.cli.conftest import aftercast
+
+__all__ = ["aftercast"]
