@@ -1,4 +1,4 @@
-"""A backtest as one HTML file that needs nothing else."""
+"""A backtest or a forecast as one HTML file that needs nothing else."""
 
 from base64 import b64encode
 from collections import defaultdict
@@ -9,7 +9,9 @@ import orjson
 
 from aftercast.entries.batch import Batch
 from aftercast.entries.results import Results, observed
+from aftercast.outlook.result import OutlookColumns
 from aftercast.web.chart import MAX_POINTS, Chart
+from aftercast.web.fan import outlook_record
 from aftercast.web.static import asset
 
 #: How many series are shown singly: the first in the file.
@@ -21,6 +23,12 @@ class Report:
 
     def __init__(self) -> None:
         self._charts: dict[str, Chart] = {}
+        self._outlooks: dict[str, OutlookColumns] = {}
+
+    @property
+    def series(self) -> list[str]:
+        """The series that the page will show singly."""
+        return list(self._charts)
 
     def add(self, batch: Batch, results: Results) -> None:
         """`results` must be traced."""
@@ -39,11 +47,30 @@ class Report:
                 if chart := self._charts.get(batch.series[row]):
                     chart.weigh_traced(trace, results.numbers, [position])
 
-    def render(self, title: str, scores: dict[str, Any]) -> bytes:
-        """The page, given the backtest's report of its first MAX_SERIES series."""
+    def add_outlook(self, outlook: OutlookColumns) -> None:
+        """Draw it after the series' last value. It is dropped unless it is of one of `series`.
+
+        The fan has its 80% and 50% bands if the outlook has `fan.FAN_QUANTILES`.
+        """
+        if outlook.series in self._charts:
+            self._outlooks[outlook.series] = outlook
+
+    def render(self, title: str, scores: dict[str, Any], *, forecast: bool = False) -> bytes:
+        """The page, given the backtest's report of its first MAX_SERIES series.
+
+        A `forecast` leads with the outlook and lists its numbers. A backtest leads with the scores.
+        """
+        outlooks = [self._outlooks.get(series["series"]) for series in scores["series"]]
         charts = [self._charts.get(series["series"], Chart()).columns() for series in scores["series"]]
         title = title.encode(errors="replace").decode()
-        data = {"title": title, "max_points": MAX_POINTS, "charts": charts, **scores}
+        data = {
+            **scores,
+            "title": title,
+            "kind": "forecast" if forecast else "backtest",
+            "max_points": MAX_POINTS,
+            "charts": charts,
+            "fans": [outlook_record(outlook) if outlook else None for outlook in outlooks],
+        }
         # Without a "<", no name can end the element that holds it.
         text = orjson.dumps(data, option=orjson.OPT_SERIALIZE_NUMPY).replace(b"<", rb"\u003c")
         style = asset("uplot/uPlot.min.css") + asset("page.css")

@@ -55,19 +55,32 @@ function inPlace(bands, before) {
   return kept.map((band) => band ?? others.shift());
 }
 
-// Values against forecasts above the weights, with one cursor and one zoom.
+// An outlook's bands, widest first: its own interval, and those that its quantiles give.
+function bandsOf(outlook) {
+  const inner = [[0.8, "q0.1", "q0.9"], [0.5, "q0.25", "q0.75"]].filter(([level, low, high]) => level !== outlook.level && outlook[low] && outlook[high]);
+  return [[outlook.level, "lower", "upper"], ...inner].sort((a, b) => b[0] - a[0])
+    .map(([level, low, high], j) => ({ name: `${number(100 * level)}%`, low: outlook[low], high: outlook[high], fill: colour(`fan-${j}`) }));
+}
+
+// Shown with enough digits for the width of the interval at that step.
+const numberAt = (columns, i) => (column) => number(column[i], digitsFor(column[i], columns.upper[i] - columns.lower[i]));
+const padded = (column, x) => [...column, ...Array(x.length - column.length).fill(null)];
+const stepsAhead = (steps) => `${count(steps)} step${steps === 1 ? "" : "s"} ahead`;
+
+// Values against forecasts, then the outlook as a fan, above the weights, with one cursor and one zoom.
 class Charts {
-  constructor(root) {
+  constructor(root, ...controls) {
     this.plots = [];
-    this.last = 200;
-    this.buttons = [[50, "Last 50"], [200, "Last 200"], [Infinity, "All"]].map(([last, label]) =>
+    this.last = 0;
+    this.buttons = [[0, "Auto"], [50, "Last 50"], [200, "Last 200"], [Infinity, "All"]].map(([last, label]) =>
       el("button", { value: last, onclick: () => this.showLast(last) }, label));
     this.boxes = [0, 1].map(() => el("div", { className: "plot" }));
-    this.legends = [0, 1].map(() => el("div", { className: "legend" }));
+    this.legends = [0, 1, 2].map(() => el("div", { className: "legend" }));
     this.notes = [note(""), note("")];
     const head = (title, ...rest) => el("div", { className: "chart-head" }, el("h2", {}, title), ...rest);
     root.append(
-      head("Values and forecasts", el("span", { className: "ranges" }, ...this.buttons)), this.legends[0], this.boxes[0], this.notes[0],
+      head("Values and forecasts", ...controls, el("span", { className: "ranges" }, ...this.buttons)),
+      this.legends[0], this.legends[2], this.boxes[0], this.notes[0],
       head("Weights"), this.legends[1], this.boxes[1], this.notes[1]);
     new ResizeObserver(() => {
       if (root.clientWidth !== this.width) requestAnimationFrame(() => this.draw());
@@ -76,11 +89,12 @@ class Charts {
     matchMedia("(prefers-color-scheme: dark)").addEventListener("change", () => this.draw());
   }
 
-  show(series, past, timed, notes) {
+  show(series, past, outlook, timed, notes) {
     if (series !== this.series) this.zoom = null;
     else if (past && this.past) past.weights = inPlace(past.weights, this.past.weights);
-    timed &&= past.ts.every((ts, i) => ts != null && (i === 0 || ts > past.ts[i - 1]));
-    Object.assign(this, { series, past, timed });
+    timed &&= [...past.ts, ...(outlook?.ts ?? [])].every((ts, i, all) => ts != null && (i === 0 || ts > all[i - 1]));
+    if (timed !== this.timed) this.zoom = null;
+    Object.assign(this, { series, past, outlook, timed });
     notes.forEach((text, i) => (this.notes[i].textContent = text));
     this.draw();
   }
@@ -96,10 +110,14 @@ class Charts {
     this.buttons.forEach((b) => b.setAttribute("aria-pressed", !this.zoom && Number(b.value) === this.last));
     const past = this.past;
     if (!past?.n.length) return;
-    const x = this.timed ? past.ts : past.n;
-    const [min, max] = this.zoom ?? [x[Math.max(0, x.length - this.last)], x.at(-1)];
+    const steps = this.outlook?.step ?? [];
+    const x = this.timed ? [...past.ts, ...(this.outlook?.ts ?? [])] : [...past.n, ...steps.map((step) => past.n.at(-1) + step)];
+    // Left to itself, the window gives the future a quarter of its width, and more if the past would be crowded.
+    const last = this.last || (steps.length ? Math.max(30, Math.min(3 * steps.length, Math.max(600, 1.5 * steps.length))) : 200);
+    const [min, max] = this.zoom ?? [x[Math.max(0, past.n.length - Math.round(last))], x.at(-1)];
     const range = min < max ? [min, max] : [min - 1, max + 1];
     this.newest = Math.max(0, x.findLastIndex((at) => at <= max));
+    this.fan = this.outlook ? bandsOf(this.outlook) : [];
     this.drawValues(x, range);
     if (past.weights.length) this.drawWeights(x, range);
     this.read(null);
@@ -108,13 +126,18 @@ class Charts {
   drawValues(x, range) {
     const { value, forecast, lower, upper } = this.past;
     const missed = value.map((v, i) => (lower[i] != null && (v < lower[i] || v > upper[i]) ? v : null));
-    const edge = { width: 0, stroke: "transparent", points: { show: false } };
-    this.plot(0, 280, range, [x, upper, lower, forecast, value, missed], {
-      series: [{}, edge, { ...edge },
-        { stroke: colour("accent"), width: 1.5, points: { show: x.length < 3 } },
-        { stroke: colour("text"), width: 1.25, points: { show: x.length < 30, size: 4, fill: colour("text") } },
+    const edge = () => ({ width: 0, stroke: "transparent", points: { show: false } });
+    // The fan opens from the last value.
+    const ahead = (column) => [...Array(value.length - 1).fill(null), value.at(-1), ...column];
+    const edges = [padded(upper, x), padded(lower, x), ...this.fan.flatMap(({ low, high }) => [ahead(high), ahead(low)])];
+    const median = this.outlook ? ahead(this.outlook.forecast) : padded([], x);
+    this.plot(0, 300, range, [x, ...edges, median, ...[forecast, value, missed].map((column) => padded(column, x))], {
+      series: [{}, ...edges.map(edge),
+        { stroke: colour("fan"), width: 2, points: { show: false } },
+        { stroke: colour("accent"), width: 1.25, points: { show: value.length < 3 } },
+        { stroke: colour("text"), width: 1.5, points: { show: value.length < 30, size: 4, fill: colour("text") } },
         { stroke: colour("bad"), paths: () => null, points: { show: true, size: 5, fill: colour("bad") } }],
-      bands: [{ series: [1, 2], fill: colour("band") }],
+      bands: [colour("band"), ...this.fan.map(({ fill }) => fill)].map((fill, j) => ({ series: [2 * j + 1, 2 * j + 2], fill })),
     }, (ticks) => ticks.map((tick) => number(tick, digitsFor(tick, ticks[1] - ticks[0]))));
   }
 
@@ -126,13 +149,13 @@ class Charts {
     let columns = bands.map(({ weight }) => weight);
     let series = bands.map((_, j) => ({ ...line, stroke: PALETTE[j], width: 1.5 }));
     if (this.stacked) {
-      let top = x.map(() => 0);
+      let top = this.past.n.map(() => 0);
       columns = columns.map((weight) => (top = weight.map((w, i) => (w == null ? null : w + top[i]))));
       columns = [...columns, top.map((w) => (w == null ? null : 1))].reverse();
       const fills = [...PALETTE.slice(0, bands.length), colour("rest")].reverse();
       series = fills.map((fill) => ({ ...line, fill, stroke: fill, width: 0 }));
     }
-    this.plot(1, 170, range, [x, ...columns], { series: [{}, ...series] },
+    this.plot(1, 170, range, [x, ...columns.map((column) => padded(column, x))], { series: [{}, ...series] },
       (ticks) => ticks.map((tick) => `${Math.round(100 * tick)}%`), this.stacked ? { range: [0, 1] } : {});
   }
 
@@ -156,14 +179,27 @@ class Charts {
       cursor: { y: false, points: { show: false }, sync: { key: "steps" }, drag: { setScale: false } },
       scales: { x: { time: this.timed, range }, y },
       axes: [{ ...axis(), ...steps, space: 70, size: this.timed ? 42 : 26 }, { ...axis(), size, values: (_, ticks) => labels(ticks) }],
-      hooks: { setCursor: [(plot) => this.read(plot.cursor.idx)], setSelect: [zoom] },
+      hooks: { setCursor: [(plot) => this.read(plot.cursor.idx)], setSelect: [zoom], drawAxes: [(plot) => this.shadeFuture(plot)] },
     }, data, this.boxes[place]));
   }
 
-  // The legends give the numbers under the cursor, or the newest in view.
+  shadeFuture(plot) {
+    const { ctx, bbox: { left, top, width, height } } = plot;
+    const now = Math.max(left, plot.valToPos(plot.data[0][this.past.n.length - 1], "x", true));
+    if (!this.outlook || now >= left + width) return;
+    ctx.save();
+    ctx.fillStyle = colour("future");
+    ctx.fillRect(now, top, left + width - now, height);
+    ctx.fillStyle = colour("dim");
+    if (now > left) ctx.fillRect(Math.round(now), top, 1, height);
+    ctx.restore();
+  }
+
+  // The legends give the numbers under the cursor, or the last in view, of the past and of the future.
   read(index) {
-    const past = this.past, i = index ?? this.newest;
-    const shown = (column) => number(column[i], digitsFor(column[i], past.upper[i] - past.lower[i]));
+    const past = this.past, known = past.n.length, i = Math.min(index ?? this.newest, known - 1);
+    const shown = numberAt(past, i);
+    if (this.outlook) this.readOutlook(Math.max(0, (index >= known ? index : this.newest) - known));
     this.legends[0].replaceChildren(
       el("b", {}, this.timed ? time(past.ts[i]) : `observation ${count(past.n[i])}`),
       swatch(colour("text"), `value ${shown(past.value)}`),
@@ -173,6 +209,14 @@ class Charts {
     this.legends[1].replaceChildren(
       ...past.weights.map(({ model, weight }, j) => swatch(PALETTE[j], model, " ", el("b", {}, percent(weight[i])))),
       past.weights.length && this.stacked ? swatch(colour("rest"), "all others") : "");
+  }
+
+  readOutlook(i) {
+    const outlook = this.outlook, shown = numberAt(outlook, i);
+    this.legends[2].replaceChildren(
+      el("b", {}, this.timed ? time(outlook.ts[i]) : stepsAhead(i + 1)),
+      swatch(colour("fan"), `outlook ${shown(outlook.forecast)}`),
+      ...this.fan.map(({ name, low, high, fill }) => swatch(fill, `${name}: ${shown(low)} to ${shown(high)}`)).reverse());
   }
 }
 

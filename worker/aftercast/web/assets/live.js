@@ -113,16 +113,16 @@ async function showSeries(series, current) {
     return showEmpty(series, error.message);
   }
   showState(state);
-  if (charts.series !== series) charts.show(series, null, false, ["Reading the output stream…", ""]);
+  if (charts.series !== series) charts.show(series, null, null, false, ["Reading the output stream…", ""]);
   if (!charts.past?.cut_short && charts.past?.n.at(-1) === state.n && charts.past.ts.at(-1) === state.ts) return;
   try {
     const past = await current(get("history", { series }));
     const busy = "The worker is too busy to read all of this series' past. It will be tried again.";
     const none = "The newest part of the output stream holds nothing of this series. New observations will appear here.";
-    charts.show(series, past, state.step !== "", [past.cut_short ? busy : past.n.length ? extent(past, state.n) : none, SOURCES[past.weights_source]]);
+    charts.show(series, past, null, state.step !== "", [past.cut_short ? busy : past.n.length ? extent(past, state.n) : none, SOURCES[past.weights_source]]);
   } catch (error) {
     if (!(error instanceof Refused)) throw error;
-    charts.show(series, null, false, [error.message, ""]);
+    charts.show(series, null, null, false, [error.message, ""]);
   }
 }
 

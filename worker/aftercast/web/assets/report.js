@@ -1,7 +1,7 @@
-// The backtest's report, drawn from the JSON in the page.
+// The report of a backtest or a forecast, drawn from the JSON in the page.
 const data = JSON.parse($("data").textContent);
 const charts = new Charts($("charts"));
-const overall = data.overall, many = overall.series > 1;
+const overall = data.overall, many = overall.series > 1, forecasting = data.kind === "forecast";
 const heading = (...text) => el("h2", {}, ...text);
 const pValue = (p) => (p != null && p < 0.001 ? "<0.001" : ratio(p));
 const errors = (n, score, checks) => [count(n), number(score.mae), number(score.rmse), mase(score.mase), percent(checks.coverage)];
@@ -20,13 +20,34 @@ function forecasters(scores, heads, tests) {
       ratio(s.mase), ratio(s.relative_mae), ratio(s.relative_rmse), ...tests(s.diebold_mariano.square, s.giacomini_white.square, s)]));
 }
 
+function outlookTiles(outlook, past) {
+  const end = outlook.step.length - 1, when = (i) => (outlook.ts[i] == null ? stepsAhead(i + 1) : time(outlook.ts[i]));
+  const shown = numberAt(outlook, end), first = numberAt(outlook, 0);
+  return tiles([
+    ["Last value", number(past.value.at(-1))], [`Forecast for ${when(0)}`, first(outlook.forecast)],
+    ...(end ? [[`Forecast for ${when(end)}`, shown(outlook.forecast)]] : []),
+    [`Its ${number(100 * outlook.level)}% interval`, `${shown(outlook.lower)} to ${shown(outlook.upper)}`]]);
+}
+
+function outlookTable(outlook) {
+  const timed = outlook.ts[0] != null, quantiles = Object.keys(outlook).filter((key) => /^q0/.test(key));
+  const names = ["forecast", "lower", "upper", ...quantiles.sort((a, b) => a.slice(1) - b.slice(1))];
+  const rows = outlook.step.map((step, i) => [...(timed ? [time(outlook.ts[i])] : []), count(step), ...names.map((name) => numberAt(outlook, i)(outlook[name]))]);
+  const box = table([...(timed ? ["time (UTC)"] : []), "step", ...names], rows);
+  box.classList.add("long");
+  return [box, note(`The forecast is the median. ${number(100 * outlook.level)}% of values should fall between lower and upper, and 10% below q0.1.`)];
+}
+
 function choose(index) {
   const { series, observations, level, horizons: [one] } = data.series[index], past = data.charts[index], score = one.scores[0];
-  links.forEach((link, i) => (link.ariaCurrent = many && i === index));
-  $("summary").replaceChildren(el("div", { className: "title" }, heading(series)), tiles([
+  const outlook = data.fans[index], leading = forecasting && outlook;
+  for (const list of [links, tabs]) list.forEach((link, i) => (link.ariaCurrent = many && i === index));
+  $("numbers").hidden = !leading;
+  if (leading) $("numbers").replaceChildren(heading("Outlook: ", series), ...outlookTable(outlook));
+  $("summary").replaceChildren(el("div", { className: "title" }, heading(series)), leading ? outlookTiles(outlook, past) : tiles([
     ["MAE", number(score.mae)], ["RMSE", number(score.rmse)], ["MASE", mase(score.mase)], ["Bias", number(score.bias, 4)],
     ["MAPE", percent(score.mape == null ? null : score.mape / 100)], [`In the ${number(100 * level)}% interval`, percent(one.coverage)]]));
-  charts.show(series, past, true, [extent(past, observations), "The weights used to forecast each value."]);
+  charts.show(series, past, outlook, true, [extent(past, observations), "The weights used to forecast each value."]);
   $("tests").replaceChildren(heading("Tests of the errors: ", series), table(["test", "statistic", "p", "reading"], [
     ...TESTS.map(([key, name, failed, passed]) => {
       const p = one[key].p_value;
@@ -42,13 +63,20 @@ function choose(index) {
 
 const links = data.series.map(({ series }, i) => el("a", { href: `#${i + 1}` }, series));
 const pooled = overall.horizons[0];
-document.title = `${data.title} · Aftercast backtest`;
+const tabs = links.map((link) => link.cloneNode(true));
+$("kind").textContent = `Aftercast ${data.kind}`;
+document.title = `${data.title} · Aftercast ${data.kind}`;
+if (forecasting) {
+  $("scores").parentNode.before($("chosen"), $("numbers"));
+  $("tabs").append(...tabs);
+  $("tabs").hidden = !many;
+}
 $("facts").append(fact(data.title, ""), fact(count(overall.series), "series"), fact(count(overall.observations), "observations"));
 $("scores").append(
   table(["series", ...MEASURES], [
     ...(many ? [[el("b", {}, `all ${count(overall.series)} series`), ...errors(overall.observations, pooled.published, pooled)]] : []),
     ...data.series.map(({ observations, horizons: [one] }, i) => [links[i], ...errors(observations, one.scores[0], one)])]),
-  note(`One-step errors over the whole file. ${MASE_NOTE}${many ? " Choose a series to see it below." : ""}`));
+  note(`One-step errors over the whole file. ${MASE_NOTE}${many ? " Choose a series to see its chart." : ""}`));
 if (overall.horizons.length > 1) {
   $("scores").append(table(["steps ahead", ...MEASURES], overall.horizons.map((h) => [h.horizon, ...errors(h.published.n, h.published, h)])));
 }
@@ -64,9 +92,10 @@ const omitted = [
   data.series.some((s) => s.observations > data.max_points) && `Charts hold a series' last ${count(data.max_points)} observations. Scores cover all.`,
   ...Object.entries(data.rejected).map(([reason, group]) => `Rows rejected as ${reason}, and not scored: ${count(group.count)}.`),
   data.alerts && `Alerts raised: ${count(data.alerts.count)}. Series over tolerance at the end: ${count(data.alerts.series_over)}.`,
-  "--json gives every measure and test for each series, model and horizon; --out gives every forecast."];
+  forecasting ? "--out gives every series' outlook as a table."
+    : "--json gives every measure and test for each series, model and horizon; --out gives every forecast."];
 $("omitted").append(heading("Not on this page"), el("ul", {}, ...omitted.filter(Boolean).map((text) => el("li", {}, text))));
 
 const follow = () => choose(data.series[location.hash.slice(1) - 1] ? location.hash.slice(1) - 1 : 0);
-addEventListener("hashchange", () => { follow(); $("summary").scrollIntoView({ block: "start" }); });
+addEventListener("hashchange", () => { follow(); $("chosen").scrollIntoView({ block: "start" }); });
 follow();
