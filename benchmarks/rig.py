@@ -27,6 +27,7 @@ class Rig:
     def __init__(self, directory, server):
         self.directory, self.server, self.url = directory, server, server.url
         self.db = redis.Redis.from_url(server.url, protocol=2, socket_timeout=120)
+        self.output = "forecasts"
         info = self.db.info("server")
         self.name = (
             f"Valkey {info['valkey_version']}"
@@ -48,7 +49,7 @@ class Rig:
             run.stop()
 
     def published(self):
-        return self.db.xinfo_stream("forecasts")["entries-added"] if self.db.exists("forecasts") else 0
+        return self.db.xinfo_stream(self.output)["entries-added"] if self.db.exists(self.output) else 0
 
     def reach(self, count, process):
         """Wait until `count` forecasts are out. Returns how many are, the time, and each side's CPU time."""

@@ -20,6 +20,25 @@ COLOURED = """() => [...document.querySelectorAll("canvas")].map((canvas) => {
     return n / (data.length / 4);
 })"""
 
+#: For each band of the fan, the leftmost pixel that has its colour, as a share of the width; or null.
+FAN_STARTS = """() => [0, 1, 2].map((j) => {
+    const canvas = document.querySelector("canvas");
+    const { data } = canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height);
+    const wanted = parseInt(colour(`fan-${j}`).slice(1), 16);
+    const found = Array(canvas.width).fill(0);
+    for (let i = 0; i < data.length; i += 4) {
+        found[(i / 4) % canvas.width] += ((data[i] << 16) | (data[i + 1] << 8) | data[i + 2]) === wanted;
+    }
+    const first = found.findIndex((n, x) => n && found[x + 1] && found[x + 2]);
+    return first < 0 ? null : first / canvas.width;
+})"""
+
+
+def assert_fan(page):
+    """Three bands, which leave more than half of the chart to the past."""
+    page.get_by_text("80%: ").wait_for(timeout=90_000)
+    assert all(start and start > 0.55 for start in page.evaluate(FAN_STARTS))
+
 
 def assert_drawn(page):
     """The band, and the stacked weights, cover a good part of their charts."""
@@ -40,10 +59,13 @@ class Site:
         publish(self._redis_url, entries, **self._tables)
         wait_for(lambda: status.accepted + status.rejected.total() == before + len(entries))
 
-    def get(self, path, headers=None, **query):
-        connection = HTTPConnection(self.url.removeprefix("http://"), timeout=30)
+    def ask(self, path, headers=None, **query):
+        connection = HTTPConnection(self.url.removeprefix("http://"), timeout=90)
         connection.request("GET", f"{path}?{urlencode(query)}", headers=headers or {})
-        reply = connection.getresponse()
+        return connection.getresponse()
+
+    def get(self, path, headers=None, **query):
+        reply = self.ask(path, headers, **query)
         return reply.status, reply.read().decode()
 
     def api(self, name, **query):

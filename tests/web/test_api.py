@@ -53,11 +53,39 @@ def test_weights_that_cannot_be_replayed_are_sampled_and_not_made_up(redis_url, 
         web.publish(entries[:100])
         db.xtrim("forecasts", maxlen=60, approximate=False)
         past = web.api("history", series="s0")
-        assert (past["n"], past["weights"], past["weights_source"]) == (list(range(41, 101)), [], "sampled")
+        assert (past["n"], past["weights"], past["weights_source"]) == (list(range(1, 101)), [], "sampled")
+        assert past["value"] == [float(entry["value"]) for entry in entries[:100]]
+        assert [forecast is None for forecast in past["forecast"]] == [True] * 40 + [False] * 60
         leader = max(web.api("state", series="s0")["models"], key=lambda model: model["weight"])
         web.publish(entries[100:])
         band = web.api("history", series="s0")["weights"][0]
-        assert band == {"model": leader["name"], "weight": [None] * 60 + [round(leader["weight"], 3)]}
+        assert band == {"model": leader["name"], "weight": [None] * 100 + [round(leader["weight"], 3)]}
+
+
+@pytest.mark.parametrize("timed", [True, False])
+def test_another_series_bulk_load_does_not_blank_a_chart(redis_url, db, timed):
+    entries = observations(130, 1)
+    del entries[70:75]
+    sent = entries if timed else [{"series": "s0", "value": entry["value"]} for entry in entries]
+    bulk = [entry | {"series": "bulk"} for entry in observations(1500, 1)]
+
+    def push_out(entries):
+        web.publish([*entries, *(bulk.pop(0) for _ in range(700))])
+        assert b"s0" not in {fields[b"series"] for _, fields in db.xrange("forecasts")}
+        return web.api("history", series="s0")
+
+    with site(redis_url, streams={"max_length": 100}, worker={"batch_size": 100}) as web:
+        past = push_out(sent[:100])
+        assert past["n"] == list(range(1, 101))
+        assert past["value"] == [float(entry["value"]) for entry in entries[:100]]
+        assert past["ts"][:-1] == [1000 * int(entry["ts"]) if timed else None for entry in entries[:99]]
+        assert set(past["forecast"]) == {None}
+        # Forecasts that the page has seen are kept when the stream loses them too.
+        web.publish(sent[100:110])
+        web.api("history", series="s0")
+        past = push_out(sent[110:])
+        assert past["value"] == [float(entry["value"]) for entry in entries]
+        assert [i for i, x in enumerate(past["forecast"]) if x is not None] == list(range(100, 110))
 
 
 def test_a_scan_that_runs_out_of_time_says_so_and_is_made_good(redis_url, monkeypatch):

@@ -3,15 +3,21 @@
 import csv
 import json
 import subprocess
+import threading
 from urllib.parse import urlencode
 
+import numpy as np
 import pytest
 
+from aftercast.backtest.run import Backtest
+from aftercast.outlook.result import OutlookColumns
+from aftercast.settings import Settings
 from aftercast.web.chart import MAX_POINTS
-from aftercast.web.report import MAX_SERIES
+from aftercast.web.kernel_loader import OUTLOOK_KERNELS
+from aftercast.web.report import MAX_SERIES, Report
 from tests.servers import COMMAND, environment
 from tests.stream.support import observations, unbroken
-from tests.web.support import HOSTILE, assert_drawn, site
+from tests.web.support import HOSTILE, assert_drawn, assert_fan, site
 
 
 def named(names, count):
@@ -39,6 +45,40 @@ def test_an_empty_page_says_what_to_do_and_then_follows_the_worker(redis_url, vi
         assert "combined by AFTER (aggregated forecasting" in page.inner_text("#summary")
         assert "mean absolute scaled error" in page.inner_text("nav")
         page.locator("#rejections").get_by_text("bad_value").wait_for()
+        page.close()
+
+
+def test_the_fan_reaches_as_far_as_the_user_chooses(redis_url, db, visit):
+    with site(redis_url) as web:
+        web.publish(observations(300, 1))  # The last is at 2001-09-21 13:46:40.
+        db.xtrim("forecasts", maxlen=0, approximate=False)
+        page = visit(web.url, expected="400")
+        assert_fan(page)
+        page.get_by_text("All 300 observations").wait_for()
+        page.get_by_text("2001-09-23 13:46:40").wait_for()
+        page.select_option("#ahead", label="1 week")
+        page.get_by_text("2001-09-28 13:46:40").wait_for()
+        assert page.url.endswith("#series=s0&ahead=7d")
+        page.evaluate("location.hash = 'series=s0&ahead=10y'")
+        page.get_by_text("the limit is 10,080").wait_for()
+        assert page.get_by_text("80%: ").count() == 0
+        page.close()
+
+
+def test_the_past_of_a_series_without_times_is_drawn_while_the_outlook_compiles(
+    redis_url, visit, monkeypatch
+):
+    compiled, ready = threading.Event(), OUTLOOK_KERNELS.ready
+    monkeypatch.setattr(OUTLOOK_KERNELS, "ready", lambda seconds: compiled.wait(seconds) and ready(seconds))
+    with site(redis_url) as web:
+        web.publish([{"series": "s0", "value": entry["value"]} for entry in observations(100, 1)])
+        page = visit(web.url)
+        page.get_by_text("Working out the outlook").wait_for()
+        assert_drawn(page)
+        compiled.set()
+        assert_fan(page)
+        page.get_by_text("24 steps ahead").wait_for()
+        assert page.get_by_text("Working out the outlook").count() == 0
         page.close()
 
 
@@ -107,6 +147,27 @@ def test_the_report_stands_alone_agrees_with_the_json_and_says_what_it_omits(tmp
     omitted = page.inner_text("#omitted")
     for fact in (f"first {MAX_SERIES} of {MAX_SERIES + 4} series", f"last {MAX_POINTS:,}", "as bad_value"):
         assert fact in omitted
+
+
+@pytest.mark.parametrize("forecast", [True, False])
+def test_a_report_draws_its_outlooks_and_a_forecast_leads_with_them(tmp_path, visit, forecast):
+    run, report = Backtest(Settings()), Report()
+    run.listeners.append(report.add)
+    entries = named(HOSTILE[:2], 100)  # The last is at 2001-09-13 05:46:40.
+    run.run(enumerate([word.encode() for pair in entry.items() for word in pair] for entry in entries))
+    ts, median = 1000.0 * (10**9 + 3600 * np.arange(101, 125)), np.full(24, 50.0)
+    quantiles = {0.1: median - 6, 0.25: median - 3, 0.75: median + 3, 0.9: median + 6}
+    report.add_outlook(OutlookColumns(HOSTILE[0], ts, median, median - 9, median + 9, 0.95, quantiles))
+    (tmp_path / "out.html").write_bytes(report.render("in.csv", run.report(MAX_SERIES), forecast=forecast))
+    page = visit((tmp_path / "out.html").as_uri())
+    assert_fan(page)
+    for text in ("2001-09-14 05:46:40", "outlook 50", "50%: 47 to 53", "80%: 44 to 56", "95%: 41 to 59"):
+        assert text in page.inner_text("#charts")
+    assert page.locator("main > section:first-child canvas").count() == 2 * forecast
+    assert page.locator("#numbers tbody tr").count() == 24 * forecast
+    page.locator("#tabs" if forecast else "#scores").get_by_text(HOSTILE[1], exact=True).click()
+    page.get_by_text("80%: ").wait_for(state="detached")
+    assert page.locator("img").count() == 0
 
 
 @pytest.mark.parametrize(

@@ -5,19 +5,25 @@ import time
 from collections.abc import Callable, Mapping
 from dataclasses import asdict
 from http import HTTPStatus
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from aftercast.compiled.arrays import Floats
-from aftercast.engine.views import SeriesView
 from aftercast.settings.schema import Settings
 from aftercast.stream.connection.keys import Keys, partition_of
 from aftercast.stream.worker.status import Status
+from aftercast.web.errors import ApiError, no_such_series
+from aftercast.web.outlooks import Outlooks
 from aftercast.web.output_scan import OutputScanner
+
+if TYPE_CHECKING:
+    from aftercast.engine.series_copy import SeriesCopy
 
 Query = Mapping[str, str]
 Record = dict[str, Any]
+#: Gives a record, or JSON that is already written.
+Answer = Callable[[Query], Record | bytes]
 
 MAX_LIMIT = 200
 #: A ranking is reused for a second, or for this many times as long as it took to make.
@@ -25,28 +31,24 @@ _REST = 50
 _MEASURES = ("mae", "rmse", "mase", "coverage")
 
 
-class ApiError(Exception):
-    def __init__(self, status: HTTPStatus, message: str) -> None:
-        super().__init__(message)
-        self.status = status
-
-
 class Api:
-    """Answers for the partitions that this worker owns."""
+    """Answers for the partitions that this worker owns, and gives the outlook of any series."""
 
     def __init__(self, status: Status, settings: Settings, url: str | None) -> None:
         self._status, self._settings = status, settings
         self._scanner = OutputScanner(settings, url)
+        self._outlooks = Outlooks(status, settings, url)
         self._ranking = threading.Lock()
         self._ranked: tuple[list[str], Floats, list[int]] = [], np.empty((0, len(_MEASURES))), []
         self._stale_at = 0.0
 
-    def routes(self) -> dict[str, Callable[[Query], Record]]:
+    def routes(self) -> dict[str, Answer]:
         return {
             "/api/status": self._health,
             "/api/series": self._list,
-            "/api/state": lambda query: asdict(self._view(query)),
-            "/api/history": lambda query: self._scanner.chart(self._view(query)),
+            "/api/state": lambda query: asdict(self._copy(query).view),
+            "/api/history": lambda query: self._scanner.chart(self._copy(query)),
+            "/api/outlook": self._outlook,
             "/api/rejections": lambda _: {"rejections": self._scanner.rejections(self._owned())},
         }
 
@@ -90,18 +92,26 @@ class Api:
         order = np.argsort(-errors[:, _MEASURES.index("mase")], kind="stable")
         return [name for names, _ in parts for name in names], errors, order.tolist()
 
-    def _view(self, query: Query) -> SeriesView:
-        if "series" not in query:
-            raise ApiError(HTTPStatus.BAD_REQUEST, "series: give a name, as in ?series=cpu")
-        partition = partition_of(query["series"], self._settings.streams.partitions)
+    def _outlook(self, query: Query) -> bytes:
+        return self._outlooks.answer(_series(query), query.get("ahead"), query.get("quantiles", ""))
+
+    def _copy(self, query: Query) -> "SeriesCopy":
+        series = _series(query)
+        partition = partition_of(series, self._settings.streams.partitions)
         engine = self._status.engines.get(partition)
         if engine is None:
             message = f"This series belongs to partition {partition}, which this worker does not own now."
             raise ApiError(HTTPStatus.NOT_FOUND, message)
-        view = engine.describe(query["series"])
-        if view is None:
-            raise ApiError(HTTPStatus.NOT_FOUND, "No series has this name.")
-        return view
+        copy = engine.copy_of(series)
+        if copy is None:
+            raise no_such_series()
+        return copy
+
+
+def _series(query: Query) -> str:
+    if "series" not in query:
+        raise ApiError(HTTPStatus.BAD_REQUEST, "series: give a name, as in ?series=cpu")
+    return query["series"]
 
 
 def _whole(query: Query, name: str, default: int, most: int) -> int:

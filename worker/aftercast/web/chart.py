@@ -3,13 +3,16 @@
 from collections import deque
 from collections.abc import Sequence
 from math import isclose, isnan, nan
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from aftercast.compiled.arrays import Floats
 from aftercast.entries.results import NUMBERS, Trace
+
+if TYPE_CHECKING:
+    from aftercast.engine.series_copy import SeriesCopy
 
 #: How many of a series' latest observations are kept.
 MAX_POINTS = 2500
@@ -20,6 +23,21 @@ TS, VALUE, N, FORECAST, LOWER, UPPER, ERROR = map(
     NUMBERS.index, ("ts", "value", "n", "forecast", "lower", "upper", "error")
 )
 _COLUMNS = ("n", "ts", "value", "forecast", "lower", "upper")
+_N, _TS, _VALUE = range(3)
+
+
+def kept_points(copy: "SeriesCopy") -> Floats:
+    """The values that a series' state holds exactly, as a chart's rows. They have no forecasts.
+
+    Their times are those of the steps, and their numbers are counted back from the newest.
+    """
+    history, exact = copy.history()
+    values = history[len(history) - exact :]
+    seen = np.flatnonzero(~np.isnan(values))[-MAX_POINTS:]
+    points = np.full((len(seen), len(_COLUMNS)), nan)
+    points[:, _N] = np.arange(copy.count - len(seen), copy.count) + 1
+    points[:, _TS], points[:, _VALUE] = copy.times(1 - exact, 0)[seen], values[seen]
+    return points
 
 
 class Chart:
@@ -56,10 +74,16 @@ class Chart:
         for position in positions:
             self.weigh(int(outputs[trace.rows[position], N]), trace.models, trace.weights[position, 0])
 
-    def columns(self) -> dict[str, Any]:
-        """Columns of equal length, with NaN for an unknown number."""
-        columns = np.array(self._points).reshape(-1, len(_COLUMNS)).T
-        chart: dict[str, Any] = dict(zip(_COLUMNS, columns.tolist(), strict=True))
+    def meets(self, kept: Floats) -> bool:
+        """False if the newest value is not among the `kept_points`, as after a reset."""
+        return bool((kept[:, _VALUE] == self._points[-1][_VALUE]).any()) and self.n <= kept[-1, _N]
+
+    def columns(self, kept: Floats | None = None) -> dict[str, Any]:
+        """Columns of equal length, with NaN for an unknown number. `kept_points` extend both ends."""
+        points = np.array(self._points).reshape(-1, len(_COLUMNS))
+        if kept is not None:
+            points = _extended(points, kept)[-MAX_POINTS:]
+        chart: dict[str, Any] = dict(zip(_COLUMNS, points.T.tolist(), strict=True))
         return chart | {"weights": self._bands([int(n) for n in chart["n"]])}
 
     def _bands(self, numbers: list[int]) -> list[dict[str, Any]]:
@@ -76,3 +100,12 @@ class Chart:
         totals = np.nansum(np.abs(table), axis=0)
         heaviest = [j for j in np.argsort(-totals, kind="stable")[:MAX_BANDS] if totals[j] > 0]
         return [{"model": names[j], "weight": table[:, j].round(3).tolist()} for j in heaviest]
+
+
+def _extended(points: Floats, kept: Floats) -> Floats:
+    if not len(points):
+        return kept
+    # A kept point's number and time are estimates, so both must agree. An unknown time agrees.
+    before = (kept[:, _N] < points[0, _N]) & ~(kept[:, _TS] >= points[0, _TS])
+    after = (kept[:, _N] > points[-1, _N]) & ~(kept[:, _TS] <= points[-1, _TS])
+    return np.concatenate([kept[before], points, kept[after]])

@@ -1,31 +1,27 @@
-"""A series' chart, read back from the output stream when someone looks. The worker records nothing for it."""
+"""A series' past forecasts and weights, read back from the output stream when someone looks."""
 
 import threading
 import time
 from collections import OrderedDict
 from collections.abc import Iterator
-from contextlib import contextmanager
 from math import nan
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import orjson
-import redis
 
 from aftercast.compiled.arrays import Floats
-from aftercast.engine.views import SeriesView
 from aftercast.entries.batch import Batch
 from aftercast.entries.results import NUMBERS
 from aftercast.settings.schema import Settings
-from aftercast.stream.connection.deployment import Deployment
-from aftercast.stream.connection.errors import StreamError
 from aftercast.stream.connection.keys import partition_of
 from aftercast.stream.connection.link import Link, pairs
-from aftercast.stream.connection.routes import Routes
-from aftercast.web.chart import ERROR, FORECAST, LOWER, MAX_POINTS, TS, UPPER, VALUE, Chart, N
+from aftercast.web.chart import ERROR, FORECAST, LOWER, MAX_POINTS, TS, UPPER, VALUE, Chart, N, kept_points
+from aftercast.web.connection import connected
 
 if TYPE_CHECKING:
     from aftercast.engine.core import Engine
+    from aftercast.engine.series_copy import SeriesCopy
 
 #: One look reads at most this many entries of the output stream, and takes this many of one series.
 MAX_SCANNED, MAX_FOUND = 110_000, 20_000
@@ -113,9 +109,11 @@ class OutputScanner:
         # One scan at a time, however many pages are open.
         self._lock = threading.Lock()
 
-    def chart(self, view: SeriesView) -> dict[str, Any]:
+    def chart(self, copy: "SeriesCopy") -> dict[str, Any]:
+        """What the stream holds of a series, with the other values that its state holds."""
+        view, kept = copy.view, kept_points(copy)
         partition = partition_of(view.series, self._settings.streams.partitions)
-        with self._lock, self._connected() as (deployment, routes):
+        with self._lock, connected(self._settings, self._url) as (deployment, routes):
             viewed = self._viewed.get(view.series) or _Viewed(view.series, self._settings)
             key = deployment.keys(partition).output
             deadline = time.monotonic() + SCAN_SECONDS
@@ -128,6 +126,8 @@ class OutputScanner:
                 if outputs[0, N] + np.isnan(outputs[0, VALUE]) != viewed.chart.n + 1:
                     viewed = _Viewed(view.series, self._settings)
                 viewed.add(outputs, details)
+            elif viewed.chart.n and not viewed.chart.meets(kept):
+                viewed = _Viewed(view.series, self._settings)
             # What a hurried scan missed is looked for again.
             viewed.newest_id = b"" if cut_short else newest
             viewed.chart.weigh(
@@ -137,12 +137,12 @@ class OutputScanner:
             self._viewed.move_to_end(view.series)
             if len(self._viewed) > MAX_VIEWED:
                 self._viewed.popitem(last=False)
-            return viewed.chart.columns() | {"weights_source": viewed.source, "cut_short": cut_short}
+            return viewed.chart.columns(kept) | {"weights_source": viewed.source, "cut_short": cut_short}
 
     def rejections(self, partitions: list[int]) -> list[dict[str, Any]]:
         """The newest rejections of these partitions, newest first."""
         found: list[dict[str, Any]] = []
-        with self._connected() as (deployment, routes):
+        with connected(self._settings, self._url) as (deployment, routes):
             for k in partitions:
                 key = deployment.keys(k).rejected
                 for entry_id, flat in routes.link(k).call(
@@ -155,21 +155,6 @@ class OutputScanner:
                     }
                     found.append({"at": int(entry_id.partition(b"-")[0]), **texts})
         return sorted(found, key=lambda rejection: -rejection["at"])[:MAX_REJECTIONS]
-
-    @contextmanager
-    def _connected(self) -> Iterator[tuple[Deployment, Routes]]:
-        if self._url is None:
-            raise StreamError("The worker has no Redis to read from.")
-        deployment = Deployment(self._settings, self._url)
-        routes = Routes(deployment)
-        try:
-            routes.follow()
-            yield deployment, routes
-        except redis.RedisError as error:
-            raise StreamError(f"Cannot read from Redis: {error}") from None
-        finally:
-            routes.close()
-            deployment.close()
 
 
 def _scan(

@@ -6,6 +6,7 @@ import logging
 import socket
 import sys
 import threading
+import time
 from collections.abc import Callable, Mapping
 from http import HTTPStatus
 from http.server import BaseHTTPRequestHandler
@@ -19,7 +20,9 @@ from prometheus_client import CollectorRegistry, ProcessCollector, generate_late
 from aftercast.settings.schema import Settings, split_address
 from aftercast.stream.connection.errors import StreamError
 from aftercast.stream.worker.status import Status
-from aftercast.web.api import Api, ApiError, Query, Record
+from aftercast.web.api import Answer, Api, Query
+from aftercast.web.errors import ApiError
+from aftercast.web.limits import Allowance
 from aftercast.web.metrics import Collector
 from aftercast.web.static import asset
 
@@ -27,6 +30,8 @@ log = logging.getLogger("aftercast.web.server")
 
 #: Connections served at once; more are closed unanswered.
 MAX_CONNECTIONS = 64
+#: Connections taken up in a second; more wait in the listening queue. Even a refusal holds the GIL.
+CONNECTIONS_A_SECOND = 200
 #: How long a client may stay silent.
 TIMEOUT_SECONDS = 10
 
@@ -43,6 +48,7 @@ class Reply(NamedTuple):
     body: bytes
     status: HTTPStatus = HTTPStatus.OK
     content_type: str = "text/plain; charset=utf-8"
+    retry_after: int = 0
 
 
 #: Answers a GET, given the query's parameters.
@@ -56,7 +62,7 @@ class WebError(OSError):
 def serve(status: Status, settings: Settings, redis_url: str | None = None) -> "Server":
     """Bind `settings.http` now, and answer requests for the length of a `with` block.
 
-    The page reads chart forecasts and rejections from `redis_url`.
+    The page reads past forecasts, rejections and other workers' series from `redis_url`.
     """
     try:
         return Server(*split_address(settings.http), _routes(status, settings, redis_url))
@@ -87,15 +93,16 @@ def _file(name: str) -> Route:
     return lambda _: reply
 
 
-def _json(answer: Callable[[Query], Record]) -> Route:
+def _json(answer: Answer) -> Route:
     def route(query: Query) -> Reply:
         try:
-            body, status = answer(query), HTTPStatus.OK
+            body, status, retry_after = answer(query), HTTPStatus.OK, 0
         except ApiError as error:
-            body, status = {"error": str(error)}, error.status
+            body, status, retry_after = {"error": str(error)}, error.status, error.retry_after
         except StreamError as error:
-            body, status = {"error": str(error)}, HTTPStatus.SERVICE_UNAVAILABLE
-        return Reply(orjson.dumps(body, option=orjson.OPT_SERIALIZE_NUMPY), status, "application/json")
+            body, status, retry_after = {"error": str(error)}, HTTPStatus.SERVICE_UNAVAILABLE, 2
+        text = body if isinstance(body, bytes) else orjson.dumps(body, option=orjson.OPT_SERIALIZE_NUMPY)
+        return Reply(text, status, "application/json", retry_after)
 
     return route
 
@@ -111,11 +118,12 @@ class Server(ThreadingTCPServer):
 
     allow_reuse_address = True
     daemon_threads = True
-    request_queue_size = MAX_CONNECTIONS
+    request_queue_size = 4 * MAX_CONNECTIONS
 
     def __init__(self, host: str, port: int, routes: Mapping[str, Route]) -> None:
         self.routes = routes
         self._slots = threading.BoundedSemaphore(MAX_CONNECTIONS)
+        self._pace = Allowance(CONNECTIONS_A_SECOND, burst=CONNECTIONS_A_SECOND)
         self.address_family = socket.AF_INET6 if ":" in host else socket.AF_INET
         super().__init__((host, port), _Handler)
         self.url = f"http://{f'[{host}]' if ':' in host else host}:{self.server_address[1]}"
@@ -143,6 +151,8 @@ class Server(ThreadingTCPServer):
         self.server_close()
 
     def verify_request(self, request: Any, client_address: Any) -> bool:
+        time.sleep(self._pace.overdrawn_for())
+        self._pace.spend(1)
         return self._slots.acquire(blocking=False)
 
     def process_request_thread(self, request: Any, client_address: Any) -> None:
@@ -169,6 +179,8 @@ class _Handler(BaseHTTPRequestHandler):
         self.send_header("Cache-Control", "no-store")
         self.send_header("X-Content-Type-Options", "nosniff")
         self.send_header("Content-Security-Policy", _POLICY)
+        if reply.retry_after:
+            self.send_header("Retry-After", str(reply.retry_after))
         self.end_headers()
         if self.command != "HEAD":
             self.wfile.write(reply.body)

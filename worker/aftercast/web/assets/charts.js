@@ -62,6 +62,14 @@ function bandsOf(outlook) {
     .map(([level, low, high], j) => ({ name: `${number(100 * level)}%`, low: outlook[low], high: outlook[high], fill: colour(`fan-${j}`) }));
 }
 
+// The live page gets the two separately, so the past may have overtaken an outlook's first steps.
+function stillAhead(outlook, past) {
+  const n = past.n.at(-1), ts = past.ts.at(-1);
+  if (!(outlook.n < n)) return outlook;
+  const first = outlook.step.findIndex((step, i) => outlook.n + step > n && !(outlook.ts[i] != null && outlook.ts[i] <= ts));
+  return first < 0 ? null : Object.fromEntries(Object.entries(outlook).map(([key, x]) => [key, Array.isArray(x) ? x.slice(first) : x]));
+}
+
 // Shown with enough digits for the width of the interval at that step.
 const numberAt = (columns, i) => (column) => number(column[i], digitsFor(column[i], columns.upper[i] - columns.lower[i]));
 const padded = (column, x) => [...column, ...Array(x.length - column.length).fill(null)];
@@ -76,11 +84,11 @@ class Charts {
       el("button", { value: last, onclick: () => this.showLast(last) }, label));
     this.boxes = [0, 1].map(() => el("div", { className: "plot" }));
     this.legends = [0, 1, 2].map(() => el("div", { className: "legend" }));
-    this.notes = [note(""), note("")];
+    this.notes = [note(""), note(""), note("")];
     const head = (title, ...rest) => el("div", { className: "chart-head" }, el("h2", {}, title), ...rest);
     root.append(
       head("Values and forecasts", ...controls, el("span", { className: "ranges" }, ...this.buttons)),
-      this.legends[0], this.legends[2], this.boxes[0], this.notes[0],
+      this.legends[0], this.legends[2], this.notes[2], this.boxes[0], this.notes[0],
       head("Weights"), this.legends[1], this.boxes[1], this.notes[1]);
     new ResizeObserver(() => {
       if (root.clientWidth !== this.width) requestAnimationFrame(() => this.draw());
@@ -89,7 +97,10 @@ class Charts {
     matchMedia("(prefers-color-scheme: dark)").addEventListener("change", () => this.draw());
   }
 
+  // The notes are on the values, the weights and the outlook.
   show(series, past, outlook, timed, notes) {
+    this.reach = outlook?.step.length ?? 0;
+    outlook = past?.n.length && outlook ? stillAhead(outlook, past) : null;
     if (series !== this.series) this.zoom = null;
     else if (past && this.past) past.weights = inPlace(past.weights, this.past.weights);
     timed &&= [...past.ts, ...(outlook?.ts ?? [])].every((ts, i, all) => ts != null && (i === 0 || ts > all[i - 1]));
@@ -111,9 +122,9 @@ class Charts {
     const past = this.past;
     if (!past?.n.length) return;
     const steps = this.outlook?.step ?? [];
-    const x = this.timed ? [...past.ts, ...(this.outlook?.ts ?? [])] : [...past.n, ...steps.map((step) => past.n.at(-1) + step)];
+    const x = this.timed ? [...past.ts, ...(this.outlook?.ts ?? [])] : [...past.n, ...steps.map((step) => (this.outlook.n ?? past.n.at(-1)) + step)];
     // Left to itself, the window gives the future a quarter of its width, and more if the past would be crowded.
-    const last = this.last || (steps.length ? Math.max(30, Math.min(3 * steps.length, Math.max(600, 1.5 * steps.length))) : 200);
+    const last = this.last || (this.reach ? Math.max(30, Math.min(3 * this.reach, Math.max(600, 1.5 * this.reach))) : 200);
     const [min, max] = this.zoom ?? [x[Math.max(0, past.n.length - Math.round(last))], x.at(-1)];
     const range = min < max ? [min, max] : [min - 1, max + 1];
     this.newest = Math.max(0, x.findLastIndex((at) => at <= max));
@@ -214,7 +225,7 @@ class Charts {
   readOutlook(i) {
     const outlook = this.outlook, shown = numberAt(outlook, i);
     this.legends[2].replaceChildren(
-      el("b", {}, this.timed ? time(outlook.ts[i]) : stepsAhead(i + 1)),
+      el("b", {}, this.timed ? time(outlook.ts[i]) : stepsAhead(outlook.step[i])),
       swatch(colour("fan"), `outlook ${shown(outlook.forecast)}`),
       ...this.fan.map(({ name, low, high, fill }) => swatch(fill, `${name}: ${shown(low)} to ${shown(high)}`)).reverse());
   }
@@ -223,5 +234,6 @@ class Charts {
 function extent(past, total) {
   const kept = past.n.length;
   const held = kept >= total ? `All ${count(total)} observations are` : `The last ${count(kept)} of ${count(total)} observations are`;
-  return `Each value is shown with the forecast made for it. ${held} here. Drag to zoom. Times are UTC.`;
+  const bare = past.forecast.slice(1, -1).includes(null) ? ", where the output stream still holds that" : "";
+  return `Each value is shown with the forecast made for it${bare}. ${held} here. Drag to zoom. Times are UTC.`;
 }

@@ -8,8 +8,17 @@ const SOURCES = {
   sampled: "Past weights cannot be worked out again for this series, so they are sampled while this page is open. " +
     "Set detail = true to keep every step's.",
 };
-const charts = new Charts($("charts"));
+const DAY_MS = 86_400_000;
+// The distances on offer: each as the API spells it, its label, and its length in days.
+const DURATIONS = [
+  ["1m", "1 minute", 1 / 1440], ["15m", "15 minutes", 1 / 96], ["1h", "1 hour", 1 / 24], ["6h", "6 hours", 1 / 4], ["1d", "1 day", 1],
+  ["3d", "3 days", 3], ["7d", "1 week", 7], ["14d", "2 weeks", 14], ["30d", "30 days", 30], ["3mo", "3 months", 91],
+  ["6mo", "6 months", 183], ["1y", "1 year", 365], ["2y", "2 years", 730], ["5y", "5 years", 1826], ["10y", "10 years", 3652]];
+const charts = new Charts($("charts"), el("label", {}, "Ahead ", el("select", { id: "ahead" })));
+const address = () => new URLSearchParams(location.hash.slice(1));
 const drawn = new Map();
+// What is known of the chosen series: its past, its outlook and the requests for them.
+let chosenView = {};
 let offset = 0, first = null, round = 0, timer;
 
 class Refused extends Error {}
@@ -17,7 +26,7 @@ class Refused extends Error {}
 async function get(path, query = {}) {
   const reply = await fetch(`api/${path}?${new URLSearchParams(query)}`, { signal: AbortSignal.timeout(30000) });
   const body = await reply.json();
-  if (!reply.ok) throw new Refused(body.error);
+  if (!reply.ok) throw Object.assign(new Refused(body.error), { status: reply.status });
   return body;
 }
 
@@ -113,17 +122,61 @@ async function showSeries(series, current) {
     return showEmpty(series, error.message);
   }
   showState(state);
-  if (charts.series !== series) charts.show(series, null, null, false, ["Reading the output stream…", ""]);
-  if (!charts.past?.cut_short && charts.past?.n.at(-1) === state.n && charts.past.ts.at(-1) === state.ts) return;
+  showDistances(state);
+  if (chosenView.series !== series) {
+    chosenView = { series, notes: ["Reading the series' past…", ""] };
+    drawCharts();
+  }
+  const version = JSON.stringify([state.n, state.ts]), view = chosenView;
+  const changed = view.version !== version;
+  if (changed) await readPast(view, state, version, current);
+  // The past does not wait long for the outlook, whose kernels may have to be compiled first.
+  const asked = askOutlook(view, version);
+  if (asked) await Promise.race([asked, new Promise((resolve) => setTimeout(resolve, 300))]);
+  if (changed || asked) drawCharts();
+  if (asked && view.asking) asked.then(drawCharts);
+}
+
+async function readPast(view, state, version, current) {
   try {
-    const past = await current(get("history", { series }));
-    const busy = "The worker is too busy to read all of this series' past. It will be tried again.";
-    const none = "The newest part of the output stream holds nothing of this series. New observations will appear here.";
-    charts.show(series, past, null, state.step !== "", [past.cut_short ? busy : past.n.length ? extent(past, state.n) : none, SOURCES[past.weights_source]]);
+    const past = await current(get("history", { series: view.series }));
+    const busy = "The worker is too busy to read all of this series' past forecasts. It will be tried again.";
+    // The newest value is in the state a moment before it is in the stream, so it is looked for twice.
+    const early = past.forecast.at(-1) === null && view.tried !== version;
+    const notes = [past.cut_short ? busy : past.n.length ? extent(past, state.n) : "No value yet.", SOURCES[past.weights_source]];
+    Object.assign(view, { past, notes, timed: state.step !== "", tried: version, version: past.cut_short || early ? null : version });
   } catch (error) {
     if (!(error instanceof Refused)) throw error;
-    charts.show(series, null, null, false, [error.message, ""]);
+    Object.assign(view, { past: null, notes: [error.message, ""] });
   }
+}
+
+// One request at a time. Returns null if none is needed.
+function askOutlook(view, version) {
+  const ahead = address().get("ahead") ?? "", wanted = `${version} ${ahead}`;
+  if (view.asking || view.answered === wanted || !view.past?.n.length) return null;
+  view.asking = true;
+  return get("outlook", { series: view.series, ahead, quantiles: "0.1,0.25,0.75,0.9" }).then(
+    (outlook) => Object.assign(view, { outlook, problem: "", answered: wanted }),
+    (error) => {
+      view.problem = error instanceof Refused ? error.message : "The outlook did not come. It will be tried again.";
+      if (error.status === 400) Object.assign(view, { outlook: null, answered: wanted });
+    }).finally(() => (view.asking = false));
+}
+
+function drawCharts() {
+  const { series, past, outlook, timed, notes, asking, problem } = chosenView;
+  const waiting = asking && !outlook ? "Working out the outlook. The first one ever takes some seconds, to compile." : "";
+  charts.show(series, past, outlook, Boolean(timed && past), [...notes, problem || waiting]);
+}
+
+function showDistances(state) {
+  const step = state.step ? state.target_ts - state.ts : 0, ahead = address().get("ahead") ?? "";
+  const durations = DURATIONS.filter(([, , days]) => days * DAY_MS >= 4 * step && days * DAY_MS <= 3000 * step);
+  const choices = [["", "Auto"], ...(durations.length > 1 ? durations : [12, 24, 48, 100, 500].map((n) => [`${n}`, `${n} steps`]))];
+  if (!choices.some(([value]) => value === ahead)) choices.push([ahead, ahead]);
+  fill("ahead", choices, () => choices.map(([value, label]) => el("option", { value }, label)));
+  if ($("ahead").value !== ahead) $("ahead").value = ahead;
 }
 
 async function showRejections(status, current) {
@@ -149,7 +202,7 @@ async function refresh() {
     const [status, list] = await current(Promise.all([get("status"), get("series", { search: $("search").value, offset, limit: PAGE })]));
     if (offset && offset >= list.total) return turn(-offset);
     first ??= list.series[0]?.series;
-    const chosen = new URLSearchParams(location.hash.slice(1)).get("series") ?? first;
+    const chosen = address().get("series") ?? first;
     showStatus(status);
     showList(list, chosen);
     if (chosen == null) showWelcome(status);
@@ -174,6 +227,8 @@ function turn(by) {
 
 $("mase").textContent = MASE_NOTE;
 $("search").oninput = () => turn(-offset);
+$("ahead").onchange = ({ target: { value } }) =>
+  (location.hash = new URLSearchParams({ series: chosenView.series, ...(value && { ahead: value }) }));
 $("previous").onclick = () => turn(-PAGE);
 $("next").onclick = () => turn(PAGE);
 addEventListener("hashchange", refresh);

@@ -1,0 +1,61 @@
+"""What keeps requests from starving the worker, whose threads share the GIL with the server's."""
+
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from http import HTTPStatus
+from math import ceil
+
+from aftercast.web.errors import ApiError
+
+#: How long a request waits for its turn before it is refused.
+WAIT_SECONDS = 5.0
+
+
+class Allowance:
+    """A token bucket: it fills at `rate` a second, up to `burst`, and may be overdrawn. Not thread-safe."""
+
+    def __init__(self, rate: float, burst: float) -> None:
+        self._rate, self._burst_seconds = rate, burst / rate
+        self._full_at = 0.0
+
+    def spend(self, amount: float) -> None:
+        self._full_at = max(self._full_at, time.monotonic()) + amount / self._rate
+
+    def overdrawn_for(self) -> float:
+        """The seconds until more may be spent."""
+        return max(0.0, self._full_at - self._burst_seconds - time.monotonic())
+
+
+class Turns:
+    """Lets one thread work at a time, and all of them together use a share of one core."""
+
+    def __init__(self, share: float, burst_seconds: float) -> None:
+        self._allowance = Allowance(share, burst_seconds)
+        self._lock = threading.Lock()
+
+    @contextmanager
+    def take(self) -> Iterator[None]:
+        """Wait for a turn. Raises `ApiError` if none can come within WAIT_SECONDS."""
+        deadline = time.monotonic() + WAIT_SECONDS
+        if not self._lock.acquire(timeout=WAIT_SECONDS):
+            raise too_many()
+        try:
+            if rest := self._allowance.overdrawn_for():
+                if time.monotonic() + rest > deadline:
+                    raise too_many(rest)
+                time.sleep(rest)
+            started = time.thread_time()
+            try:
+                yield
+            finally:
+                self._allowance.spend(time.thread_time() - started)
+        finally:
+            self._lock.release()
+
+
+def too_many(seconds: float = 1.0) -> ApiError:
+    wait = ceil(seconds)
+    message = f"Too many outlooks are being asked for. Try again in {wait} s."
+    return ApiError(HTTPStatus.TOO_MANY_REQUESTS, message, retry_after=wait)
