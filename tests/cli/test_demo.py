@@ -20,7 +20,15 @@ from rich.text import Text
 
 from aftercast.cli.commands.demo import view
 from aftercast.cli.commands.demo.board import Board
+from aftercast.cli.commands.demo.chart import FanChart
 from aftercast.cli.commands.demo.data import interleave, load_samples
+from aftercast.cli.commands.demo.spotlight import Spotlight
+from aftercast.engine.core import Engine
+from aftercast.entries.batch import Batch
+from aftercast.outlook.result import OutlookColumns
+from aftercast.settings import Settings
+from aftercast.stream.worker.status import Status
+from aftercast.web.kernel_loader import OUTLOOK_KERNELS
 
 
 @contextmanager
@@ -108,16 +116,51 @@ def test_a_value_is_scored_against_the_forecast_published_before_it():
     assert score.coverage == 1
 
 
-@pytest.mark.parametrize(("width", "height"), [(80, 24), (60, 12), (200, 50)])
-def test_the_screen_fits_the_terminal_and_names_stay_text(width, height):
-    titles = {sample.name: sample.title for sample in load_samples()}
-    board = Board(titles, total=1000)
-    for name in [*titles, *(f"{i}温度" * 30 for i in range(20)), "[bold]\x1b[2J\n"]:
-        for i in range(130):
-            board.add(entry(name, -1.2345e30 * i, 1e30, -1e31, 1e31))
+def screen_lines(board, name, values, ts, width=80, height=24):
+    """The screen while the worker holds these values of the charted series."""
+    engine = Engine(Settings())
+    engine.process(Batch([name] * len(values), np.array(values, float), ts, np.full(len(ts), 2e12)))
+    assert OUTLOOK_KERNELS.ready(300)
+    featured = Spotlight(board, Status(engines={0: engine})).featured()
     console = Console(file=io.StringIO(), width=width, height=height)
-    console.print(view.screen(board, 3, [Text("try"), Text("page"), Text("metrics")], width, height))
-    lines = console.file.getvalue().splitlines()
+    hints = [Text("try"), Text("page"), Text("metrics")]
+    console.print(view.screen(board, featured, 3, hints, width, height))
+    return console.file.getvalue().splitlines()
+
+
+@pytest.mark.parametrize(("width", "height"), [(80, 24), (60, 12), (30, 24), (200, 50)])
+@pytest.mark.parametrize("count", [1, 130])
+def test_the_screen_fits_the_terminal_and_names_stay_text(width, height, count):
+    titles = {sample.name: sample.title for sample in load_samples()}
+    board, values = Board(titles, total=1000), -1.2345e30 * np.arange(count)
+    for name in [*titles, *(f"{i}温度" * 30 for i in range(20)), "[b]\x1b[2J\n"]:
+        for value in values:
+            board.add(entry(name, value, 1e30, -1e31, 1e31))
+    lines = screen_lines(board, name, values, np.full(count, np.nan), width, height)
     assert len(lines) <= height
     assert max(map(cell_len, lines)) <= width
-    assert any(line.startswith("[bold]\\x1b[2J\\n") for line in lines)
+    assert any(line.startswith("[b]\\x1b") for line in lines)
+
+
+def test_the_screen_dates_the_last_value_and_the_end_of_the_fan():
+    days = np.arange(np.datetime64("2024-01-01"), np.datetime64("2024-04-01"))
+    values = np.random.default_rng(1).normal(50, 5, len(days))
+    ts = days.astype("datetime64[us]").astype(float)
+    lines = screen_lines(Board({"a": "A"}, total=1), "a", values, ts)
+    (dates,) = (line for line in lines if "┘" in line)
+    assert dates.split()[1:] == ["2024-03-31┘", "2024-04-24"]
+    canvas, now = lines[3 : lines.index(dates)], dates.index("┘") + 1
+    assert not any("░" in line[:now] for line in canvas)
+    assert any("░" in line[now:] for line in canvas)
+
+
+def test_the_chart_puts_the_past_the_median_and_each_band_at_its_height():
+    def level(value):
+        return np.full(4, float(value))
+
+    outlook = OutlookColumns(
+        "a", level(0), level(5), level(0), level(10), 0.95, {0.25: level(2), 0.75: level(8)}
+    )
+    lines = [line.plain for line in FanChart(np.full(30, 10.0), outlook, 4, 12, 5).lines()]
+    assert [line[0] for line in lines] == ["⠉", " ", " ", " ", " "]
+    assert [line[-1] for line in lines] == ["░", "▒", "⠤", "▒", "░"]

@@ -1,4 +1,4 @@
-"""What the demo knows of each series. All of it comes from the output stream."""
+"""What the demo has read of each series from the output stream."""
 
 import json
 import math

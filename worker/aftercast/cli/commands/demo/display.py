@@ -3,13 +3,14 @@
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from rich.console import Console
+from rich.console import Console, RenderableType
 from rich.live import Live
 from rich.text import Text
 
 from aftercast.cli.commands.demo import view
 from aftercast.cli.commands.demo.board import Board
 from aftercast.cli.commands.demo.replay import Frame, Service
+from aftercast.cli.commands.demo.spotlight import Spotlight
 
 #: How many progress lines plain output has.
 REPORTS = 5
@@ -33,16 +34,21 @@ def display(
         console.print()
         return
 
+    spotlight = Spotlight(board, service.status)
+
+    def screen(hints: list[Text]) -> RenderableType:
+        return view.screen(board, spotlight.featured(), service.rejected, hints, *console.size)
+
     with Live(console=console, auto_refresh=False) as live:
 
         def draw(frame: Frame) -> None:
             for entry in frame.entries:
                 board.add(entry)
-            live.update(view.screen(board, service.rejected, hints, *console.size), refresh=True)
+            live.update(screen(hints), refresh=True)
 
         yield draw
         # The last frame stays on the screen, without addresses that no longer answer.
-        live.update(view.screen(board, service.rejected, [], *console.size))
+        live.update(screen([]))
 
 
 class _Lines:

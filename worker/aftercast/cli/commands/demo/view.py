@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 from datetime import UTC, datetime, timedelta
 
 from rich import box
@@ -9,38 +10,36 @@ from rich.console import Group, RenderableType
 from rich.table import Column, Table
 from rich.text import Text
 
+from aftercast.cli.commands.demo import chart
 from aftercast.cli.commands.demo.board import HISTORY, Board, Point, Prediction, Track
+from aftercast.cli.commands.demo.spotlight import Featured
 from aftercast.cli.text import number, percent, printable
+from aftercast.engine.series_copy import SeriesCopy
 
 BARS = "▁▂▃▄▅▆▇█"
 EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
-LINES_PER_SERIES = 3
 PROGRESS = 20
-#: The widths of a row's label, its numbers and its weights; the sparkline gets what is left.
-LABEL, NUMBERS, WEIGHTS = 10, 25, 22
+#: The widths of a row's label, its numbers and its leading model; the sparkline gets what is left.
+LABEL, NUMBERS, WEIGHTS = 10, 33, 22
+#: The width of the chart's scale, and the least and most lines of its canvas.
+SCALE, SHORTEST, TALLEST = 8, 4, 20
 #: The most series of the user's that the score table lists.
 MAX_ADDED = 10
 
 
-def screen(board: Board, rejected: int, hints: Sequence[Text], width: int, height: int) -> RenderableType:
-    """One frame. On a short screen the user's newest series pushes out a replayed one."""
-    room = max(1, (height - len(hints) - 4) // LINES_PER_SERIES)
-    added = board.added[: max(1, room - len(board.replayed))]
+def screen(
+    board: Board, featured: Featured | None, rejected: int, hints: Sequence[Text], width: int, height: int
+) -> RenderableType:
+    """One frame: a chart of one series, and a line for each. A short screen loses the chart first."""
+    room = max(1, height - len(hints) - 4)
+    added = board.added[: max(1, room - len(board.replayed) - TALLEST)]
     tracks = board.replayed[: room - len(added)] + added
-    spark = min(HISTORY, max(4, width - LABEL - NUMBERS - WEIGHTS - 1))
-    grid = Table.grid(
-        Column(width=LABEL + spark + NUMBERS, no_wrap=True),
-        Column(width=WEIGHTS, no_wrap=True),
-        padding=(0, 1),
-    )
-    grid.add_row(Text("each outcome against its forecast and 95% interval"), "leading weights", style="dim")
-    for track in tracks:
-        leaders = [
-            _weight(name, weight) for name, weight in track.weights()[:LINES_PER_SERIES] if weight >= 0.005
-        ]
-        for i, line in enumerate([_heading(track), *_comparison(list(track.steps)[-spark:], spark)]):
-            grid.add_row(line, leaders[i] if i < len(leaders) else "")
-    return Group(_progress(board, rejected), Text(), grid, Text(), *hints)
+    canvas = min(TALLEST, room - len(tracks) - 3)
+    drawn: list[Text] = []
+    if canvas >= SHORTEST:
+        drawn = _chart(featured, min(width, 160), canvas) if featured else [Text()] * (canvas + 2)
+        drawn.append(Text())
+    return Group(_progress(board, rejected), Text(), *drawn, _rows(tracks, width), Text(), *hints)
 
 
 def count(board: Board, rejected: int) -> Text:
@@ -81,30 +80,71 @@ def _progress(board: Board, rejected: int) -> Text:
     return Text.assemble(("Aftercast ", "bold"), bar, " ", count(board, rejected), no_wrap=True)
 
 
-def _heading(track: Track) -> Text:
+def _chart(featured: Featured, width: int, height: int) -> list[Text]:
+    """A heading, the canvas beside its scale, and the dates."""
+    track, copy, steps, outlook = featured
+    history, exact = copy.history()
+    fan = chart.FanChart(history[len(history) - exact :], outlook, steps, max(6, width - SCALE - 1), height)
+    heading = Text.assemble(_name(track, 24), (f"  {track.title or 'yours'}", "dim"))
+    key = Text("compiling the outlook, once only", "dim")
+    if outlook:
+        inner, outer = chart.band(chart.INNER), chart.band(chart.OUTER)
+        key = Text.assemble(
+            chart.median("⠒⠒"), " outlook  ", inner, inner, " 50%  ", outer, outer, f" {outlook.level:.0%}"
+        )
+    heading.append(" " * max(2, width - 1 - heading.cell_len - key.cell_len)).append_text(key)
+    labels = [f"{_number(fan.high)} ┤", *["│"] * (height - 2), f"{_number(fan.low)} ┤"]
+    canvas = [
+        Text.assemble((f"{label if len(label) <= SCALE else '┤':>{SCALE}}", "dim"), line)
+        for label, line in zip(labels, fan.lines(), strict=True)
+    ]
+    first, now, last = (_when(copy, step) for step in (-fan.back, 0, steps))
+    dates = f"{'':{SCALE}}{first:<{fan.now - 1 - len(now)}}{now}┘"
+    lines = [heading, *canvas, Text(dates + last.rjust(width - 1 - len(dates)), "dim")]
+    for line in lines:
+        line.truncate(width)
+    return lines
+
+
+def _when(copy: SeriesCopy, step: int) -> str:
+    """A step's date; its time of day if steps are short; its distance if the series has no step."""
+    if copy.step.microseconds:
+        with suppress(ValueError, OverflowError):
+            moment = EPOCH + timedelta(milliseconds=copy.times(step, step)[0])
+            return f"{moment:%H:%M:%S}" if copy.step.microseconds < 600e6 else moment.date().isoformat()
+    return f"{step:+} steps" if step else "now"
+
+
+def _rows(tracks: list[Track], width: int) -> Table:
+    """Each series' latest values, where one outside its interval is red, and its next forecast."""
+    spark = min(HISTORY, max(4, width - LABEL - NUMBERS - WEIGHTS - 1))
+    grid = Table.grid(
+        Column(width=LABEL + spark + NUMBERS, no_wrap=True),
+        Column(width=WEIGHTS, no_wrap=True),
+        padding=(0, 1),
+    )
+    grid.add_row(
+        f"{'':{LABEL}}{'values':{spark}}{'last':>8}{'next':>8} 95% interval", "leading weight", style="dim"
+    )
+    for track in tracks:
+        line = _name(track, LABEL - 1 if track.title else LABEL + spark // 2)
+        line.append(" " * max(1, LABEL - line.cell_len))
+        room = LABEL + spark - line.cell_len
+        if steps := list(track.steps)[-room:]:
+            low, high = min(step.value for step in steps), max(step.value for step in steps)
+            for step in steps:
+                line.append(_bar(step.value, low, high), "red" if _missed(step) else "cyan")
+            line.append(f"{'':{room - len(steps)}} {_number(steps[-1].value):>7}")
+            line.append(f" {_number(track.standing.point):>7}", "yellow")
+            line.append(_interval(track.standing), "dim")
+        grid.add_row(line, *(_weight(*leader) for leader in track.weights()[:1]))
+    return grid
+
+
+def _name(track: Track, most: int) -> Text:
     name = Text(printable(track.name), "bold" if track.title else "bold magenta")
-    name.truncate(24, overflow="ellipsis")
-    if not track.title:
-        return Text.assemble(name, ("  yours, next forecast ", "dim"), _number(track.standing.point))
-    day = (EPOCH + timedelta(milliseconds=float(track.newest["ts"]))).date() if track.newest else ""
-    return Text.assemble(name, " " * (LABEL - len(name)), str(day), (f"  {track.title}", "dim"))
-
-
-def _comparison(steps: list[Point], width: int) -> tuple[Text, Text]:
-    """Outcomes above their forecasts, on one scale. An outcome outside its interval is red."""
-    outcomes, forecasts = Text(), Text()
-    if steps:
-        low, high = min(step.value for step in steps), max(step.value for step in steps)
-        for step in steps:
-            outcomes.append(_bar(step.value, low, high), "red" if _missed(step) else "cyan")
-            forecasts.append(_bar(step.forecast.point, low, high), "yellow")
-        last = steps[-1]
-        blank = " " * (width - len(steps))
-        outcomes.append(f"{blank} {_number(last.value):>7}")
-        outcomes.append(" outside" if _missed(last) else "", "red")
-        forecasts.append(f"{blank} {_number(last.forecast.point):>7}")
-        forecasts.append(_interval(last.forecast), "dim")
-    return Text.assemble((" outcome  ", "dim"), outcomes), Text.assemble((" forecast ", "dim"), forecasts)
+    name.truncate(most, overflow="ellipsis")
+    return Text.assemble(name)
 
 
 def _missed(step: Point) -> bool:
@@ -112,8 +152,6 @@ def _missed(step: Point) -> bool:
 
 
 def _bar(value: float, low: float, high: float) -> str:
-    if math.isnan(value):
-        return " "
     share = (value - low) / (high - low) if high > low else 0.5
     return BARS[round(min(1.0, max(0.0, share)) * (len(BARS) - 1))]
 

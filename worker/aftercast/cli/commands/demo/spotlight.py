@@ -1,0 +1,54 @@
+"""Which series the demo charts, and that series' outlook from the worker's state."""
+
+import time
+from typing import NamedTuple
+
+from aftercast.cli.commands.demo.board import Board, Track
+from aftercast.engine.series_copy import SeriesCopy
+from aftercast.outlook.compute import compute_outlook
+from aftercast.outlook.request import Request
+from aftercast.outlook.result import OutlookColumns
+from aftercast.stream.worker.status import Status
+from aftercast.web.fan import FAN_QUANTILES, default_ahead
+from aftercast.web.kernel_loader import OUTLOOK_KERNELS
+
+#: How long each series is charted. The default replay goes round once, and ends on the first.
+TURN_SECONDS = 3.2
+#: The chart has no room for more.
+MAX_STEPS = 52
+
+
+class Featured(NamedTuple):
+    track: Track
+    copy: SeriesCopy
+    steps: int
+    #: None while its kernels are being compiled.
+    outlook: OutlookColumns | None
+
+
+class Spotlight:
+    """The series take turns. One of the user's goes first when it changes."""
+
+    def __init__(self, board: Board, status: Status) -> None:
+        self._board, self._status = board, status
+        self._place, self._since = 0, time.monotonic()
+        self._users_newest: object = None
+
+    def featured(self) -> Featured | None:
+        """None while the series has no value."""
+        track, engine = self._choose(), self._status.engines.get(0)
+        copy = None if engine is None else engine.copy_of(track.name)
+        if copy is None or not copy.count:
+            return None
+        steps = min(default_ahead(copy), MAX_STEPS)
+        outlook = compute_outlook(copy, Request(steps, FAN_QUANTILES)) if OUTLOOK_KERNELS.ready() else None
+        return Featured(track, copy, steps, outlook)
+
+    def _choose(self) -> Track:
+        added, now = self._board.added[:1], time.monotonic()
+        tracks = self._board.replayed + added
+        if added and added[0].newest is not self._users_newest:
+            self._users_newest, self._place, self._since = added[0].newest, len(tracks) - 1, now
+        elif now - self._since >= TURN_SECONDS:
+            self._place, self._since = (self._place + 1) % len(tracks), now
+        return tracks[self._place]
