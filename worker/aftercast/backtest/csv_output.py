@@ -1,15 +1,22 @@
-"""Output entries as CSV, in the same text as on the stream."""
+"""Output entries and outlooks as CSV, with numbers in the same text as on the stream."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import BinaryIO
 
-from aftercast.entries.output import Output
-from aftercast.entries.results import NUMBERS
+import numpy as np
+import orjson
+
+from aftercast.entries.batch import Batch
+from aftercast.entries.output import format_results
+from aftercast.entries.results import NUMBERS, Results
+from aftercast.entries.timestamps import format_time
 from aftercast.files import FileError
 from aftercast.files.source import STANDARD
+from aftercast.outlook.request import quantile_name
+from aftercast.outlook.result import OutlookColumns
 
 # Leading apostrophes count too, so that removing one from such a cell always gives the text back.
 _FORMULA = re.compile(rb"['\s]*[=+\-@\t\r]")
@@ -18,14 +25,15 @@ _NUMBER = re.compile(rb"-\d+(?:\.\d+)?")
 _NEEDS_QUOTES = re.compile(rb'[",;\t\r\n]|^ ')
 
 
-class Writer:
+class EntryWriter:
     """Writes a header, then one row for each output entry."""
 
     def __init__(self, file: BinaryIO) -> None:
         self._file = file
         self._started = False
 
-    def write(self, output: Output) -> None:
+    def write(self, batch: Batch, results: Results) -> None:
+        output = format_results(batch, results)
         if not len(output):
             return
         if not self._started:
@@ -38,12 +46,40 @@ class Writer:
         self._file.write(b"\n".join(map(b",".join, zip(*columns, strict=True))) + b"\n")
 
 
+class OutlookWriter:
+    """Writes a header, then one row for each step of each outlook."""
+
+    def __init__(self, file: BinaryIO, quantiles: Sequence[float]) -> None:
+        self._file = file
+        names = ("series", "ts", "step", "forecast", "lower", "upper", *map(quantile_name, quantiles))
+        file.write(",".join(names).encode() + b"\n")
+
+    def write(self, outlook: OutlookColumns) -> None:
+        numbers = np.column_stack(
+            [outlook.forecast, outlook.lower, outlook.upper, *outlook.quantiles.values()]
+        )
+        text = orjson.dumps(numbers, option=orjson.OPT_SERIALIZE_NUMPY).replace(b"null", b"NaN")
+        rows = zip(iso_times(outlook), text[2:-2].split(b"],["), strict=True)
+        name = _cell(outlook.series.encode())
+        self._file.writelines(
+            b"%b,%b,%d,%b\n" % (name, ts.encode(), step, cells) for step, (ts, cells) in enumerate(rows, 1)
+        )
+
+
+def iso_times(outlook: OutlookColumns) -> list[str]:
+    """Each step's time, all spelt alike. One that is unknown, or past the year 9999, is empty."""
+    texts = ["" if text == "-" else text for text in map(format_time, outlook.ts.tolist())]
+    if any("." in text for text in texts):
+        return [text if "." in text else text.replace("Z", ".000Z") for text in texts]
+    return texts
+
+
 @contextmanager
-def open_writer(path: Path) -> Iterator[Writer]:
-    """A writer to the file, or to standard output for `-`."""
+def open_output(path: Path) -> Iterator[BinaryIO]:
+    """The file, or standard output for `-`."""
     try:
         with open(1 if path == STANDARD else path, "wb", closefd=path != STANDARD) as file:
-            yield Writer(file)
+            yield file
     except BrokenPipeError:
         raise
     except OSError as error:

@@ -17,7 +17,7 @@ Record = dict[str, Any]
 #: The p-value below which a series is counted as failing a test.
 SIGNIFICANT = 0.05
 #: In a geometric mean, one series' ratio counts for at most this factor either way.
-_WIDEST_RATIO = 1000.0
+WIDEST_RATIO = 1000.0
 _ROLES = ("published", "shadow", "model")
 _TESTS = {"diebold_mariano": significance.diebold_mariano, "giacomini_white": significance.giacomini_white}
 
@@ -92,7 +92,7 @@ class _Sheet:
             "mase_skipped": self._count(scored & np.isnan(mase)),
         }
         for name in ("relative_mae", "relative_rmse"):
-            logs = np.log(np.clip(self._ratios[name], 1 / _WIDEST_RATIO, _WIDEST_RATIO))
+            logs = np.log(np.clip(self._ratios[name], 1 / WIDEST_RATIO, WIDEST_RATIO))
             columns[name] = np.exp(self._mean(logs))
         columns["relative_skipped"] = self._count(scored & np.isnan(self._ratios["relative_mae"]))
         for name, by_loss in self._tests.items():

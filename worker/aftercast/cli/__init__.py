@@ -6,7 +6,19 @@ from typing import Annotated
 
 import typer
 
-from aftercast.cli.commands import backtest, check, demo, publish, run, schema, show, stability, state, watch
+from aftercast.cli.commands import (
+    backtest,
+    check,
+    demo,
+    forecast,
+    publish,
+    run,
+    schema,
+    show,
+    stability,
+    state,
+    watch,
+)
 
 app = typer.Typer(
     name="aftercast",
@@ -39,6 +51,7 @@ for _command in (
     run.run,
     check.check,
     demo.demo,
+    forecast.forecast,
     backtest.backtest,
     stability.stability,
     publish.publish,

@@ -1,9 +1,10 @@
 """What the commands that read a file tell the user about it."""
 
+from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
 from aftercast.cli.options import note
-from aftercast.cli.text import counted
+from aftercast.cli.text import counted, printable
 
 if TYPE_CHECKING:
     from aftercast.files.rejections import Rejections
@@ -45,3 +46,14 @@ def note_rejections(rejections: "Rejections", verb: str) -> None:
         if others:
             more = ", ..." if group.count > len(group.lines) else ""
             note(f"    also line{'s' * (len(others) > 1)} {', '.join(map(str, others))}{more}")
+
+
+def note_problems(problems: Mapping[str, str], heading: str) -> None:
+    """Name every series that has a problem, under its cause. The heading has a `{}` for their number."""
+    by_cause: dict[str, list[str]] = {}
+    for series, cause in problems.items():
+        by_cause.setdefault(cause, []).append(series)
+    if by_cause:
+        note(heading.format(f"{len(problems):,} series"))
+    for cause, names in by_cause.items():
+        note(f"  {', '.join(map(repr, names))}: {printable(cause)}")

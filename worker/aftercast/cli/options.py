@@ -76,7 +76,10 @@ def read_settings(config: Path | None, **flags: Any) -> "Settings":
 
 
 def prepare(
-    settings: "EngineSettings", say: Callable[[str], None] = note, also: "Sequence[Kernel]" = ()
+    settings: "EngineSettings",
+    say: Callable[[str], None] = note,
+    also: "Sequence[Kernel]" = (),
+    outlook: bool = False,
 ) -> None:
     """Load the engine's kernels and any others, explaining the wait if they have to be compiled."""
     from aftercast.engine.core import prepare as load_kernels
@@ -91,6 +94,10 @@ def prepare(
     load_kernels(settings, announce)
     for kernel in also:
         kernel.load(announce)
+    if outlook:
+        from aftercast.outlook.compute import prepare_outlook
+
+        prepare_outlook(announce)
 
 
 def require_utf8(series: str) -> None:

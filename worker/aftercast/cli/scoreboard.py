@@ -5,6 +5,7 @@ from typing import Any
 
 from rich.console import Console
 
+from aftercast.backtest.origins import FEWEST_VALUES
 from aftercast.cli.tables import add_row, make_table
 from aftercast.cli.text import MASE_NOTE, counted, number, percent, printable, ratio, rule_name, rule_notes
 from aftercast.entries.timestamps import format_time
@@ -29,6 +30,7 @@ def print_report(report: Record, console: Console) -> None:
         )
         console.print()
         console.print(make_table(("steps ahead", "n", "MAE", "RMSE", "MASE", "coverage"), rows))
+    _print_outlook(report, console)
     console.print()
     for name, fact in _checks(horizons[0], single, console.encoding.startswith("utf")).items():
         console.print(f"{name:<14} {fact}")
@@ -58,6 +60,29 @@ def _print_series(report: Record, console: Console) -> None:
     console.print(table)
     levels = " or ".join(f"{level * 100:g}%" for level in sorted({series["level"] for series in listed}))
     console.print(f"One-step errors. Coverage aims at {levels}.\n{MASE_NOTE}\n", style="dim")
+
+
+def _print_outlook(report: Record, console: Console) -> None:
+    scored, total = report["outlook"]["overall"], report["overall"]["series"]
+    if not scored["distances"]:
+        why = "" if report["outlook"]["series"] else f": a series needs {FEWEST_VALUES} values"
+        console.print(f"\nThe outlook was not scored{why}.", style="dim")
+        return
+    table = make_table(("outlook steps", "n", "MAE", "vs last", "vs season", "quantiles", "coverage"), ())
+    for row in scored["distances"]:
+        steps = f"{row['first']:,}" + f"-{row['last']:,}" * (row["last"] > row["first"])
+        ratios = (ratio(row[key]) for key in ("vs_naive", "vs_seasonal_naive", "quantiles_vs_seasonal_naive"))
+        add_row(table, [steps, f"{row['n']:,}", number(row["mae"], 5), *ratios, percent(row["coverage"])])
+    console.print()
+    console.print(table)
+    series = f"{scored['series']:,}" + f" of {total:,}" * (scored["series"] < total)
+    console.print(
+        f"Outlooks from {counted(scored['origins'], 'origin')} in {series} series. --ahead sets how far, "
+        "for all series.\n"
+        "vs last, vs season: MAE over that of repeating the last value, or last season.\n"
+        "quantiles: quantile loss over that of repeating last season. Below 1 is better.",
+        style="dim",
+    )
 
 
 def _print_forecasters(scores: list[Record], single: bool, console: Console) -> None:

@@ -8,6 +8,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
+from typing import Any
 
 from aftercast.entries.timestamps import Unit, parse_timestamp
 from aftercast.files import FileError
@@ -64,6 +65,8 @@ class Table:
         #: The number of values, unless a pipe is being followed.
         self.size: int | None = None
         self._footer, self._sort = -1, False
+        #: How many values there are, by their column and the cells that name their series.
+        self._values: dict[tuple[Any, ...], int] = {}
         with reading(self.label):
             self._source = Source(path, before_wait)
             self._find_table()
@@ -77,6 +80,27 @@ class Table:
         with reading(self.label):
             entries = self._entries("", follow=True)
             yield from in_time_order(self._timed(entries)) if self._sort else entries
+
+    def sizes(self) -> Counter[bytes]:
+        """How many values each series has, by its name in the entries."""
+        if not self._values:
+            with reading(self.label):
+                for _, cells, _ in self._data(""):
+                    self._count_values([cells[place] for place in self.columns.series], cells)
+        sizes: Counter[bytes] = Counter()
+        for (place, *labels), count in self._values.items():
+            if place in self.columns.values:
+                sizes[self._name_of(labels, place)] += count
+        return sizes
+
+    def _count_values(self, labels: list[str], cells: list[str]) -> None:
+        for place in self.columns.values:
+            key = (place, *labels)
+            self._values[key] = self._values.get(key, 0) + (not is_missing(cells[place]))
+
+    def _name_of(self, labels: list[str], place: int) -> bytes:
+        wide = len(self.columns.values) > 1
+        return _encode(_series_name([*labels, self.columns.names[place]] if wide else labels or [self._name]))
 
     def _find_table(self) -> None:
         while True:
@@ -110,16 +134,16 @@ class Table:
         numeric, labels = columns.values + columns.forecasts, columns.labels()
         times: Counter[str] = Counter()
         last: Row | None = None
-        timed = totals = size = 0
+        timed, totals, naming = 0, 0, len(columns.series)
         empty = set(columns.values)
         for line, cells, time in self._data("Checking"):
             self._dates.see(line, time)
             for place in numeric:
                 numbers.see(line, cells[place])
-            for place in columns.values:
-                size += not is_missing(cells[place])
+            named = [cells[place] for place in columns.series]
+            self._count_values(named, cells)
             if self._order.holds:
-                self._order.see(_series_name([cells[place] for place in columns.series]), time)
+                self._order.see(_series_name(named), time)
             if labels and time and len(times) < _TIMES_KEPT:
                 times["\0".join([time, *(cells[place] for place in columns.series)])] += 1
             if empty:
@@ -127,7 +151,7 @@ class Table:
             timed += bool(time)
             totals += not columns.time and any(map(_TOTAL.fullmatch, cells))
             last = (line, cells) if not time else None
-        self.size = None if self._source.live else size
+        self.size = None if self._source.live else sum(self._values.values())
         if not self._source.live and not hints.value_column:
             columns.values = [place for place in columns.values if place not in empty] or columns.values
         # A last row that alone lacks a time, or alone says "total", is a sum and not the next observation.
@@ -145,6 +169,8 @@ class Table:
                     f"{columns.listed(labels)} names them with --series-column, once for each column"
                 )
             columns.series += labels
+        if self._footer >= 0 or len(columns.series) > naming:
+            self._values.clear()  # They were miscounted, and `sizes` counts again if it is asked.
         self._mark, told = (
             (hints.decimal, None) if hints.decimal else numbers.settle(self._rows.separator, self.label)
         )
@@ -166,7 +192,7 @@ class Table:
     def _check_order(self) -> None:
         latest: dict[bytes, int] = {}
         for time, _, entry in self._timed(self._entries("Checking the order of")):
-            if b"value" in entry[2::2]:
+            if has_value(entry):
                 self._sort = self._sort or time < latest.get(entry[1], time)
                 latest[entry[1]] = time
         if self._sort:
@@ -183,7 +209,6 @@ class Table:
 
     def _entries(self, doing: str, follow: bool = False) -> Iterator[Entry]:
         columns, mark = self.columns, self._mark
-        wide = len(columns.values) > 1
         sources = [(place, _encode("f." + columns.names[place][2:])) for place in columns.forecasts]
         self.missing = Skipped()
 
@@ -201,11 +226,11 @@ class Table:
                 x for i, field in sources if not is_missing(cells[i]) for x in (field, number(cells[i]))
             ]
             for place in columns.values or [-1]:
-                name = _series_name([*labels, columns.names[place]] if wide else labels or [self._name])
+                name = self._name_of(labels, place)
                 if place >= 0 and not is_missing(cells[place]):
-                    yield line, [b"series", _encode(name), *when, b"value", number(cells[place]), *outside]
+                    yield line, [b"series", name, *when, b"value", number(cells[place]), *outside]
                 elif outside:
-                    yield line, [b"series", _encode(name), *when, *outside]
+                    yield line, [b"series", name, *when, *outside]
                 else:
                     self.missing.add(line)
 
@@ -242,6 +267,11 @@ class Table:
         if not columns.time:
             return cells == self._header.names
         return not has_number or any(map(_TOTAL.match, cells))
+
+
+def has_value(entry: list[bytes]) -> bool:
+    """False for an entry that only brings outside forecasts."""
+    return b"value" in entry[2::2]
 
 
 def _series_name(parts: list[str]) -> str:

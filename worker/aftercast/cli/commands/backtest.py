@@ -2,27 +2,15 @@
 
 from contextlib import nullcontext
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
-from aftercast.cli.notes import note_rejections, note_skipped
-from aftercast.cli.options import (
-    MISUSED,
-    ConfigOption,
-    FileArgument,
-    JsonOption,
-    fail,
-    prepare,
-    print_json,
-    read_settings,
-)
-from aftercast.cli.progress import progress
-from aftercast.cli.reading import open_table, rows_done, with_file_flags
+from aftercast.cli import running
+from aftercast.cli.notes import note_problems
+from aftercast.cli.options import MISUSED, ConfigOption, FileArgument, JsonOption, fail, print_json
+from aftercast.cli.reading import open_table, with_file_flags
 from aftercast.files.hints import Hints
-
-if TYPE_CHECKING:
-    from aftercast.settings import Settings
 
 
 @with_file_flags
@@ -30,14 +18,17 @@ def backtest(
     file: FileArgument,
     hints: Hints,
     config: ConfigOption = None,
-    season: Annotated[
-        int | None,
-        typer.Option(
-            metavar="M", help="Steps in a season, for every series; 1 for none.", show_default=False
-        ),
-    ] = None,
+    season: running.SeasonOption = None,
     horizon: Annotated[
         int | None, typer.Option(metavar="H", help="Steps ahead to forecast and score.", show_default=False)
+    ] = None,
+    ahead: Annotated[
+        str | None,
+        typer.Option(
+            metavar="SPAN",
+            help="Score every series' outlook this far: steps, or a duration such as 14d.",
+            show_default=False,
+        ),
     ] = None,
     out: Annotated[
         Path | None,
@@ -54,39 +45,27 @@ def backtest(
     json: JsonOption = False,
 ) -> None:
     """Score the forecasts that the worker would publish for a file. Needs no Redis."""
-    from aftercast.backtest.csv_output import open_writer
-    from aftercast.cli.logs import configure_logging
+    from aftercast.backtest.csv_output import EntryWriter, open_output
     from aftercast.files import FileError
     from aftercast.files.source import STANDARD
 
     if json and out == STANDARD:
         fail("--json and --out - both need standard output; give --out a file", MISUSED)
-    settings = _with_flag(_with_flag(read_settings(config), "season", season), "horizon", horizon)
-    configure_logging(settings)
+    request = None if ahead is None else running.read_request(ahead)
+    settings = running.file_settings(config, season=season, horizon=horizon)
+    running.check_outputs(file, out, report)
     try:
-        if out and _is_input(out, file):
-            fail(f"--out would overwrite the input, {out}", MISUSED)
-        if report:
-            _check_report(report, file, out)
         table = open_table(file, hints, settings)
-        with open_writer(out) if out else nullcontext() as writer:
-            from aftercast.backtest.run import Backtest
-            from aftercast.evaluation.tally import add_rows
-            from aftercast.web import report as html
+        with open_output(out) if out else nullcontext() as output:
+            from aftercast.web.report import Report
 
-            prepare(settings, also=[add_rows])
-            run = Backtest(settings, medians=json)
-            page = html.Report()
+            run = running.start_backtest(settings, table, request, every_series=bool(request), medians=json)
+            page = Report()
             if report:
                 run.listeners.append(page.add)
-            with progress() as say:
-                run.run(
-                    table,
-                    writer,
-                    lambda rows, waiting: say(
-                        f"{rows_done(rows, table)} done" + ", fitting models" * waiting
-                    ),
-                )
+            if output:
+                run.listeners.append(EntryWriter(output).write)
+            running.run_through(run, table)
     except FileError as error:
         fail(error)
     if run.scores and json:
@@ -96,39 +75,9 @@ def backtest(
         from aftercast.cli.tables import open_console
 
         print_report(run.report(MAX_SERIES), open_console(stderr=out == STANDARD))
-    note_skipped(table)
-    note_rejections(run.rejections, "rejected")
+    running.note_rows(run, table)
+    note_problems(run.outlooks.problems(), "warning: the outlook of {} was not scored at every origin:")
     if not run.scores:
         fail(f"{table.label} has no usable rows")
     if report:
-        try:
-            report.write_bytes(page.render(Path(table.label).name, run.report(html.MAX_SERIES)))
-        except OSError as error:
-            fail(f"cannot write {report}: {error.strerror}")
-
-
-def _check_report(report: Path, file: Path, out: Path | None) -> None:
-    """Find a wrong path before the run, which may be long."""
-    if _is_input(report, file):
-        fail(f"--report would overwrite the input, {report}", MISUSED)
-    if str(report) == "-" or (out and out.resolve() == report.resolve()):
-        fail("--report needs a file of its own", MISUSED)
-    if not report.parent.is_dir():
-        fail(f"cannot write {report}: there is no directory {report.parent}")
-
-
-def _with_flag(settings: "Settings", key: str, value: int | None) -> "Settings":
-    from pydantic import ValidationError
-
-    try:
-        return settings if value is None else settings.override(**{key: value})
-    except ValidationError as error:
-        fail(f"--{key} {value}: {error.errors()[0]['msg'].removeprefix('Value error, ')}", MISUSED)
-
-
-def _is_input(out: Path, file: Path) -> bool:
-    source = Path("/dev/stdin") if str(file) == "-" else file
-    try:
-        return out.is_file() and out.samefile(source)
-    except OSError:
-        return False
+        running.write_report(report, page, run, table, request, forecast=False)

@@ -1,0 +1,145 @@
+"""The scores of the outlooks that a backtest takes, described in docs/evaluation.md."""
+
+from collections import deque
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from aftercast.backtest.summary import WIDEST_RATIO, Record
+from aftercast.compiled.arrays import Floats
+from aftercast.engine.series_copy import SeriesCopy
+from aftercast.engine.state.cells import TICK
+from aftercast.entries.batch import Batch
+from aftercast.entries.results import Results
+from aftercast.evaluation import distances
+from aftercast.evaluation.distances import DECILES, RANGE_ENDS, Forecasts, seasonal_naive
+from aftercast.evaluation.measures import divide
+from aftercast.outlook.compute import compute_outlook
+from aftercast.outlook.request import OutlookError, Request
+
+#: Each ratio's sums, above and below the line.
+_RATIOS = {
+    "vs_naive": (distances.ABSOLUTE, distances.NAIVE_ABSOLUTE),
+    "vs_seasonal_naive": (distances.ABSOLUTE, distances.SEASONAL_ABSOLUTE),
+    "quantiles_vs_seasonal_naive": (distances.QUANTILE_LOSS, distances.SEASONAL_ABSOLUTE),
+}
+_MEANS = {"mae": distances.ABSOLUTE, "quantile_loss": distances.QUANTILE_LOSS, "coverage": distances.INSIDE}
+
+
+class _Open(NamedTuple):
+    """An outlook that was taken at `tick`, and the values of its steps as they come."""
+
+    tick: int
+    forecasts: Forecasts
+    values: Floats
+
+
+@dataclass(slots=True)
+class _Series:
+    origins: int = 0
+    steps: int = 0
+    #: The series' observations at its latest origin.
+    count: int = 0
+    #: Why an origin gave no outlook.
+    problem: str | None = None
+    open: deque[_Open] = field(default_factory=deque)
+    #: Whole outlooks are added, oldest first, so that batch size cannot change the rounding.
+    closed: Floats = field(default_factory=lambda: np.zeros((len(RANGE_ENDS), distances.SUMS)))
+
+    def take(self, tick: int, value: float) -> None:
+        while self.open and tick > self.open[0].tick + len(self.open[0].values):
+            _, forecasts, values = self.open.popleft()
+            self.closed += forecasts.error_sums(values)
+        for origin, _, values in self.open:
+            if 0 < tick - origin <= len(values):
+                values[tick - origin - 1] = value
+
+    def sums(self) -> Floats:
+        return sum((forecasts.error_sums(values) for _, forecasts, values in self.open), self.closed)
+
+
+class OutlookScores:
+    """Holds each outlook until its series has passed its last step, and from then on only sums."""
+
+    def __init__(self, ask: Callable[[SeriesCopy], Request]) -> None:
+        """`ask` says how far ahead to look from a series' first origin. Its others look as many steps."""
+        self._ask = ask
+        self._series: dict[str, _Series] = {}
+
+    def issue(self, copy: SeriesCopy) -> None:
+        """Take the outlook of a series that is at an origin, unless it has learned nothing since the last."""
+        series = self._series.setdefault(copy.series, _Series())
+        if copy.count == series.count:
+            return
+        series.count = copy.count
+        try:
+            outlook = compute_outlook(copy, Request(series.steps or self._ask(copy).ahead, DECILES))
+        except OutlookError as error:
+            series.problem = str(error)
+            return
+        history, exact = copy.history()
+        seasonal = seasonal_naive(history[-exact:], copy.layout.season, len(outlook))
+        forecasts = Forecasts(outlook, history[-1], seasonal)
+        series.open.append(_Open(int(copy.block[TICK]), forecasts, np.full(len(outlook), np.nan)))
+        series.origins, series.steps = series.origins + 1, len(outlook)
+
+    def add(self, batch: Batch, results: Results) -> None:
+        """`results` must be traced."""
+        if not self._series:
+            return
+        ticks = np.zeros(len(batch), np.int64)
+        for trace in results.traces:
+            ticks[trace.rows] = trace.ticks
+        for name, tick, value in zip(batch.series, ticks.tolist(), batch.value.tolist(), strict=True):
+            if tick and (series := self._series.get(name)):
+                series.take(tick, value)
+
+    def summarise(self, names: Sequence[str], listed: int | None = None) -> Record:
+        """The named series together, and singly the first `listed` of them that came to an origin."""
+        found = {name: self._series[name] for name in names if name in self._series}
+        sums = {name: series.sums() for name, series in found.items()}
+        singly = [
+            {
+                "series": name,
+                "origins": series.origins,
+                "problem": series.problem,
+                "distances": _distances([sums[name]], series.steps),
+            }
+            for name, series in list(found.items())[:listed]
+        ]
+        overall = {
+            "series": sum(bool(table.any()) for table in sums.values()),
+            "origins": sum(series.origins for series in found.values()),
+            "distances": _distances(list(sums.values()), max((s.steps for s in found.values()), default=0)),
+        }
+        return {"overall": overall, "series": singly}
+
+    def problems(self) -> dict[str, str]:
+        """By series, why an origin gave no outlook."""
+        return {name: series.problem for name, series in self._series.items() if series.problem}
+
+
+def _distances(tables: list[Floats], steps: int) -> list[Record]:
+    """A record for each range in which some of the series had a value."""
+    records = []
+    for k, (before, last) in enumerate(zip((0, *RANGE_ENDS), RANGE_ENDS, strict=False)):
+        sums = np.array([table[k] for table in tables]).reshape(-1, distances.SUMS).T
+        if not (n := int(sums[distances.COUNT].sum())):
+            continue
+        record: Record = {"first": before + 1, "last": min(last, steps), "n": n}
+        record |= {name: float(sums[column].sum() / n) for name, column in _MEANS.items()}
+        record |= {name: _ratio(sums[above], sums[below]) for name, (above, below) in _RATIOS.items()}
+        records.append(record)
+    return records
+
+
+def _ratio(above: Floats, below: Floats) -> float:
+    """One series' ratio, or the geometric mean of several."""
+    with np.errstate(over="ignore"):
+        ratios = divide(above, below)
+    known = ratios[~np.isnan(ratios)]
+    if len(known) < 2:
+        return float(known[0]) if len(known) else np.nan
+    return float(np.exp(np.log(np.clip(known, 1 / WIDEST_RATIO, WIDEST_RATIO)).mean()))

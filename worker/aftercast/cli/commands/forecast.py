@@ -1,0 +1,117 @@
+"""`aftercast forecast`."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from aftercast.cli import running
+from aftercast.cli.notes import note_problems
+from aftercast.cli.options import FAILED, ConfigOption, FileArgument, fail, prepare
+from aftercast.cli.progress import progress
+from aftercast.cli.reading import open_table, with_file_flags
+from aftercast.files.hints import Hints
+
+if TYPE_CHECKING:
+    from aftercast.engine.core import Engine
+    from aftercast.outlook.request import Request
+    from aftercast.outlook.result import OutlookColumns
+
+
+@with_file_flags
+def forecast(
+    file: FileArgument,
+    hints: Hints,
+    ahead: Annotated[
+        str | None,
+        typer.Option(
+            metavar="SPAN",
+            help="How far: steps, or a duration such as 36h, 14d or 6mo. Without it, about two seasons.",
+            show_default=False,
+        ),
+    ] = None,
+    quantiles: Annotated[
+        str, typer.Option(metavar="LEVELS", help="Quantiles to add, such as 0.1,0.9.", show_default=False)
+    ] = "",
+    out: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="CSV",
+            help="Write every step here, in place of the table; - for standard output.",
+            show_default=False,
+        ),
+    ] = None,
+    report: Annotated[
+        Path | None,
+        typer.Option(metavar="HTML", help="Write a page of charts and scores here.", show_default=False),
+    ] = None,
+    config: ConfigOption = None,
+    season: running.SeasonOption = None,
+) -> None:
+    """Forecast the coming steps of each series in a file. Needs no Redis."""
+    asked = running.read_request(ahead, quantiles)
+    request = None if ahead is None else asked
+    settings = running.file_settings(config, season=season)
+    running.check_outputs(file, out, report)
+
+    from aftercast.backtest.csv_output import OutlookWriter, open_output
+    from aftercast.files import FileError
+
+    problems: dict[str, str] = {}
+    try:
+        table = open_table(file, hints, settings)
+
+        from aftercast.backtest.file_run import FileRun
+        from aftercast.web.report import Report
+
+        run: FileRun
+        if report:
+            run = scored = running.start_backtest(settings, table, request, every_series=False, medians=False)
+            page = Report()
+            run.listeners.append(page.add)
+        else:
+            prepare(settings, outlook=True)
+            run = FileRun(settings)
+        running.run_through(run, table)
+        running.note_rows(run, table)
+        if not len(run.engine):
+            fail(f"{table.label} has no usable rows")
+        names = (name.decode(errors="replace") for name in table.sizes() if name)
+        unlearned = {name: "no usable rows" for name in names if name not in run.engine}
+        note_problems(unlearned, "warning: no forecast for {}:")
+        outlooks = _outlooks(run.engine, request, asked.quantiles, problems)
+        if out:
+            with open_output(out) as output:
+                writer = OutlookWriter(output, asked.quantiles)
+                for outlook in outlooks:
+                    writer.write(outlook)
+        else:
+            from aftercast.cli.outlook_table import print_outlooks
+            from aftercast.cli.tables import open_console
+
+            print_outlooks(outlooks, open_console())
+    except FileError as error:
+        fail(error)
+    note_problems(problems, "error: no forecast for {}:")
+    if report and scored.scores:
+        running.write_report(report, page, scored, table, request, forecast=True)
+    if problems:
+        raise typer.Exit(FAILED)
+
+
+def _outlooks(
+    engine: "Engine", request: "Request | None", quantiles: tuple[float, ...], problems: dict[str, str]
+) -> "Iterator[OutlookColumns]":
+    """Each series' outlook, one at a time. A series that cannot have one is put in `problems`."""
+    from aftercast.outlook.compute import compute_outlook
+    from aftercast.outlook.request import OutlookError, Request
+    from aftercast.web.fan import default_ahead
+
+    with progress() as say:
+        for done, copy in enumerate(filter(None, map(engine.copy_of, engine.names()))):
+            say(f"{done:,} of {len(engine):,} series forecast")
+            try:
+                yield compute_outlook(copy, request or Request(default_ahead(copy), quantiles))
+            except OutlookError as error:
+                problems[copy.series] = str(error)

@@ -1,0 +1,128 @@
+"""What `backtest` and `forecast` share: their options and output files, and running through the file."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from aftercast.cli.notes import note_rejections, note_skipped
+from aftercast.cli.options import MISUSED, fail, prepare, read_settings
+from aftercast.cli.progress import progress
+from aftercast.cli.reading import rows_done
+
+if TYPE_CHECKING:
+    from aftercast.backtest.file_run import FileRun
+    from aftercast.backtest.run import Backtest
+    from aftercast.engine.series_copy import SeriesCopy
+    from aftercast.files.table import Table
+    from aftercast.outlook.request import Request
+    from aftercast.settings import Settings
+    from aftercast.web.report import Report
+
+#: Unless it is told how far to look, a backtest scores the outlook to at most this many steps.
+MAX_DEFAULT_STEPS = 288
+
+SeasonOption = Annotated[
+    int | None,
+    typer.Option(metavar="M", help="Steps in a season, for every series; 1 for none.", show_default=False),
+]
+
+
+def read_request(ahead: str | None, quantiles: str = "") -> "Request":
+    """End the command if a flag is wrong. Without `ahead`, only the request's quantiles mean anything."""
+    from aftercast.outlook.request import OutlookError, Request
+
+    try:
+        return Request.parse(1 if ahead is None else ahead, quantiles)
+    except OutlookError as error:
+        fail(f"--{error}", MISUSED)
+
+
+def file_settings(config: Path | None, **flags: Any) -> "Settings":
+    """The settings, with each flag that was given set in every profile."""
+    from pydantic import ValidationError
+
+    from aftercast.cli.logs import configure_logging
+
+    settings = read_settings(config)
+    for key, value in flags.items():
+        try:
+            settings = settings if value is None else settings.override(**{key: value})
+        except ValidationError as error:
+            fail(f"--{key} {value}: {error.errors()[0]['msg'].removeprefix('Value error, ')}", MISUSED)
+    configure_logging(settings)
+    return settings
+
+
+def check_outputs(file: Path, out: Path | None, report: Path | None) -> None:
+    """Find a wrong path before the run, which may be long."""
+    for flag, path in (("--out", out), ("--report", report)):
+        if path and _is_input(path, file):
+            fail(f"{flag} would overwrite the input, {path}", MISUSED)
+    if report and (str(report) == "-" or (out and out.resolve() == report.resolve())):
+        fail("--report needs a file of its own", MISUSED)
+    for path in filter(None, (out, report)):
+        if not path.parent.is_dir():
+            fail(f"cannot write {path}: there is no directory {path.parent}")
+        if path.is_dir() and str(path) != "-":
+            fail(f"cannot write {path}: it is a directory")
+
+
+def start_backtest(
+    settings: "Settings", table: "Table", request: "Request | None", *, every_series: bool, medians: bool
+) -> "Backtest":
+    """The outlook is scored for every series, or else for as many as a report shows."""
+    from aftercast.backtest.origins import Origins
+    from aftercast.backtest.outlook_scores import OutlookScores
+    from aftercast.backtest.run import Backtest
+    from aftercast.evaluation.tally import add_rows
+    from aftercast.outlook.request import Request
+    from aftercast.web.fan import default_ahead
+    from aftercast.web.report import MAX_SERIES
+
+    def ask(copy: "SeriesCopy") -> Request:
+        return request or Request(min(default_ahead(copy), MAX_DEFAULT_STEPS))
+
+    prepare(settings, also=[add_rows], outlook=True)
+    origins = Origins(table.sizes(), None if every_series else MAX_SERIES)
+    return Backtest(settings, origins, OutlookScores(ask), medians)
+
+
+def run_through(run: "FileRun", table: "Table") -> None:
+    with progress() as say:
+        run.run(table, lambda rows, waits: say(f"{rows_done(rows, table)} done" + ", fitting models" * waits))
+
+
+def note_rows(run: "FileRun", table: "Table") -> None:
+    note_skipped(table)
+    note_rejections(run.rejections, "rejected")
+
+
+def write_report(
+    path: Path, page: "Report", run: "Backtest", table: "Table", request: "Request | None", *, forecast: bool
+) -> None:
+    """Write the page, with a fan after each series that can have one."""
+    from contextlib import suppress
+
+    from aftercast.outlook.compute import compute_outlook
+    from aftercast.outlook.request import OutlookError, Request
+    from aftercast.web.fan import FAN_QUANTILES, fan_request
+    from aftercast.web.report import MAX_SERIES
+
+    for copy in filter(None, map(run.engine.copy_of, page.series)):
+        # The command names a series that cannot have its outlook.
+        with suppress(OutlookError):
+            asked = Request(request.ahead, FAN_QUANTILES) if request else fan_request(copy)
+            page.add_outlook(compute_outlook(copy, asked))
+    try:
+        path.write_bytes(page.render(Path(table.label).name, run.report(MAX_SERIES), forecast=forecast))
+    except OSError as error:
+        fail(f"cannot write {path}: {error.strerror}")
+
+
+def _is_input(out: Path, file: Path) -> bool:
+    source = Path("/dev/stdin") if str(file) == "-" else file
+    try:
+        return out.is_file() and out.samefile(source)
+    except OSError:
+        return False
