@@ -57,6 +57,18 @@ def test_shadow_rules_horizons_and_alerts_are_reported_and_every_json_key_is_doc
     assert "AFTER: aggregated forecasting" in printed
 
 
+def test_the_outlook_is_scored_for_the_first_series_or_with_ahead_for_all_that_can_have_it(aftercast):
+    text = "series,ts,value\n" + "".join(f"untimed,,{day % 3}\n" for day in range(16))
+    text += "".join(f"s{i},2024-01-{day:02},{day % 7}\n" for i in range(31) for day in range(1, 17))
+    assert "Outlooks from 240 origins in 30 of 32 series" in aftercast("backtest", "-", stdin=text).stdout
+    done = aftercast("backtest", "-", "--ahead", "5d", "--json", stdin=text)
+    outlook = json.loads(done.stdout)["outlook"]
+    assert (outlook["overall"]["series"], outlook["overall"]["origins"]) == (31, 31 * 8)
+    assert [(d["first"], d["last"]) for d in outlook["overall"]["distances"]] == [(1, 1), (2, 3), (4, 5)]
+    assert "step is not known" in outlook["series"][0]["problem"]
+    assert "'untimed': ahead: 5d is a duration" in done.stderr
+
+
 def test_the_season_flag_reaches_the_models(aftercast):
     text = "value\n" + "\n".join(str(1 + i % 12) for i in range(240))
     last = rows(aftercast("backtest", "-", "--season", 12, "--out", "-", stdin=text).stdout)[-1]
@@ -130,6 +142,7 @@ def test_a_file_flag_that_makes_no_sense_is_misuse(aftercast, flag):
         (["in.csv", "--out", "no/out.csv"], 1, "cannot write no/out.csv"),
         (["in.csv", "--season", "0"], 2, "--season 0"),
         (["in.csv", "--horizon", "101"], 2, "--horizon 101"),
+        (["absent.csv", "--ahead", "0"], 2, "--ahead: expected from 1 to 10,080 steps"),
         (["in.csv", "--json", "--out", "-"], 2, "both need standard output"),
         (["in.csv"], 1, "no usable rows"),
     ],

@@ -14,7 +14,9 @@ def python(code):
 
 def test_help_lists_every_command(aftercast):
     text = aftercast("--help").stdout
-    assert {"run", "demo", "backtest", "stability", "publish", "watch", "show"} <= set(text.split())
+    assert {"run", "demo", "forecast", "backtest", "stability", "publish", "watch", "show"} <= set(
+        text.split()
+    )
     assert "completion" not in text
 
 

@@ -19,8 +19,8 @@ from tests.servers import environment, wait_for
 
 ROOT = Path(__file__).parents[2]
 README, PRODUCERS, LIBRARY = "README.md", "docs/producers.md", "docs/python.md"
-GUIDES = [f"docs/guides/{name}.md" for name in ("backtest", "live", "models", "production")]
-BACKTEST, LIVE, MODELS, PRODUCTION = GUIDES
+GUIDES = [f"docs/guides/{name}.md" for name in ("backtest", "forecast", "live", "models", "production")]
+BACKTEST, FORECAST, LIVE, MODELS, PRODUCTION = GUIDES
 ACTIVATE = ". .venv/bin/activate\n"
 #: The samples that wait for forecasts until they are stopped.
 FOLLOWS = re.compile(r"BLOCK:? 0")
@@ -137,7 +137,7 @@ def desk(tmp_path_factory):
 
 
 def test_no_block_is_left_out_by_the_tests_below():
-    assert blocks(README) == ["sh"] * 5
+    assert blocks(README) == ["sh"] * 6
     assert re.findall(r"^\w+ \w+", blocks(README, "sh")[0], re.M) == ["make demo", "make test"]
     assert sorted(ROOT.glob("docs/guides/*.md")) == [ROOT / guide for guide in GUIDES]
     assert {tag for guide in GUIDES for tag in blocks(guide)} == {"sh", "toml", "csv", "text"}
@@ -149,7 +149,8 @@ def test_no_block_is_left_out_by_the_tests_below():
 
 
 def test_the_readme_leads_from_a_file_to_a_report_and_to_the_live_page(desk):
-    _, backtest, _, publish, _ = blocks(README, "sh")
+    _, forecast, backtest, _, publish, _ = blocks(README, "sh")
+    assert forecast == ACTIVATE + blocks(FORECAST, "sh")[0]  # The guide's test runs it.
     desk.run("sh", backtest)
     assert "elnino" in (desk.directory / "report.html").read_text()
     activate, *commands = publish.splitlines()
@@ -160,6 +161,16 @@ def test_the_readme_leads_from_a_file_to_a_report_and_to_the_live_page(desk):
     assert "weight" in shown
     path = re.search(r"<http://127\.0\.0\.1:9464(/.*?)>", (ROOT / README).read_text())[1]
     assert "<html" in desk.get(path)
+
+
+def test_the_forecast_guide_works_and_names_the_real_columns(desk):
+    table, _, scores = (desk.run("sh", ACTIVATE + code) for code in blocks(FORECAST, "sh"))
+    assert re.findall(r"^bread +2025-06-(\d\d)", table, re.M) == [f"{day:02}" for day in range(1, 31)]
+    assert "ice_cream" in (desk.directory / "forecast.html").read_text()
+    assert (desk.directory / "june.csv").read_text().splitlines()[0].endswith(",q0.1,q0.9")
+    (heading,) = re.findall(r"^outlook steps.*", scores, re.M)
+    for column in re.findall(r"^\| `(.+?)`", (ROOT / FORECAST).read_text(), re.M):
+        assert column in table.splitlines()[0] + heading
 
 
 def test_the_backtest_guide_works_and_quotes_the_real_scores(desk):
