@@ -73,6 +73,8 @@ class Kernel:
 
     def load(self, on_compile: Callable[[str], None] | None = None) -> None:
         """Load the machine code. `on_compile` hears of it first if it has to be made."""
+        if self._compiled is not None:
+            return  # Without the lock, which another thread may hold while it compiles.
         with _loading:
             if self._compiled is None and not checked.active:
                 with event.install_listener("numba:run_pass", _Announcer(self.name, on_compile)):
