@@ -164,3 +164,8 @@ def test_the_chart_puts_the_past_the_median_and_each_band_at_its_height():
     lines = [line.plain for line in FanChart(np.full(30, 10.0), outlook, 4, 12, 5).lines()]
     assert [line[0] for line in lines] == ["⠉", " ", " ", " ", " "]
     assert [line[-1] for line in lines] == ["░", "▒", "⠤", "▒", "░"]
+
+
+def test_the_chart_draws_the_past_while_the_outlook_compiles():
+    lines = [line.plain for line in FanChart(np.array([1.0, np.nan, 1.0] * 9), None, 4, 12, 3).lines()]
+    assert lines == [" " * 12, "⠤" * 8 + " " * 4, " " * 12]

@@ -88,6 +88,18 @@ def test_another_series_bulk_load_does_not_blank_a_chart(redis_url, db, timed):
         assert [i for i, x in enumerate(past["forecast"]) if x is not None] == list(range(100, 110))
 
 
+def test_a_chart_that_its_series_has_left_behind_is_not_joined_to_the_state(redis_url, db):
+    entries = observations(800, 1)
+    with site(redis_url) as web:
+        web.publish(entries[:50])
+        web.api("history", series="s0")
+        web.publish(entries[50:])
+        db.xtrim("forecasts", maxlen=0, approximate=False)
+        values = web.api("history", series="s0")["value"]
+        assert len(values) >= 320
+        assert values == [float(entry["value"]) for entry in entries[-len(values) :]]
+
+
 def test_a_scan_that_runs_out_of_time_says_so_and_is_made_good(redis_url, monkeypatch):
     entries = observations(900, 1)
     with site(redis_url) as web:
@@ -111,7 +123,8 @@ def test_a_replay_that_differs_from_the_output_is_not_shown(redis_url):
     entries = [entry | {"f.oracle": entry["value"]} for entry in observations(60, 1)]
     models = [{"kind": "naive"}, {"kind": "external", "name": "oracle"}]
     with site(redis_url, profile=[{"models": models}]) as web:
-        web.publish([{"series": "s0", "f.oracle": "50"}, *entries])
+        web.publish([{"series": "s0", "f.oracle": "50"}, *entries, {"series": "no value", "f.oracle": "1"}])
+        assert web.api("history", series="no value")["n"] == []
         past = web.api("history", series="s0")
         assert (len(past["n"]), past["weights"], past["weights_source"]) == (60, [], "sampled")
 

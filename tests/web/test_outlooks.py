@@ -106,7 +106,7 @@ def test_a_flood_is_computed_singly_and_bounded_while_commits_and_health_checks_
             assert {(reply.status, reply.getheader("Retry-After")) for reply in refused} == {(429, "1")}
             web.publish(entries[30:])
             assert (web.get("/healthz")[0], web.get("/readyz")[0]) == (200, 200)
-            assert refusal(web, series="s0", ahead="99999")[0] == 400
+            assert refusal(web, series="s0", ahead="9y")[0] == 400
             assert len(wait_for(lambda: begun)) == 1
         finally:
             release.set()

@@ -9,10 +9,13 @@ from urllib.parse import urlencode
 import numpy as np
 import pytest
 
+from aftercast.backtest.origins import Origins
+from aftercast.backtest.outlook_scores import OutlookScores
 from aftercast.backtest.run import Backtest
 from aftercast.outlook.result import OutlookColumns
 from aftercast.settings import Settings
 from aftercast.web.chart import MAX_POINTS
+from aftercast.web.fan import fan_request
 from aftercast.web.kernel_loader import OUTLOOK_KERNELS
 from aftercast.web.report import MAX_SERIES, Report
 from tests.servers import COMMAND, environment
@@ -131,6 +134,7 @@ def test_the_report_stands_alone_agrees_with_the_json_and_says_what_it_omits(tmp
     done = backtest(tmp_path, [*entries, entries[0] | {"value": "abc"}], "--report", "out.html", "--json")
     assert done.returncode == 0, done.stderr
     scores = json.loads(done.stdout)["series"]
+    distances = {s["series"]: s["distances"] for s in json.loads(done.stdout)["outlook"]["series"]}
     page = visit((tmp_path / "out.html").as_uri())
     assert page.locator("#scores a").all_inner_texts() == [s["series"] for s in scores[:MAX_SERIES]]
     for series in scores[:4]:
@@ -141,6 +145,8 @@ def test_the_report_stands_alone_agrees_with_the_json_and_says_what_it_omits(tmp
         assert tile(page, "MAE") == pytest.approx(one["scores"][0]["mae"], rel=1e-4)
         assert f"{one['durbin_watson']:.3f}" in page.inner_text("#tests")
         assert page.locator("#models tbody tr").count() == len(one["scores"])
+        against_season = [f"{row['vs_seasonal_naive']:.3f}" for row in distances[series["series"]]]
+        assert page.locator("#distances td:nth-child(5)").all_inner_texts() == against_season != []
     assert page.locator("img").count() == 0
     assert "mean absolute scaled error" in page.inner_text("#scores")
     assert "AFTER is aggregated forecasting" in page.inner_text("#models")
@@ -151,7 +157,7 @@ def test_the_report_stands_alone_agrees_with_the_json_and_says_what_it_omits(tmp
 
 @pytest.mark.parametrize("forecast", [True, False])
 def test_a_report_draws_its_outlooks_and_a_forecast_leads_with_them(tmp_path, visit, forecast):
-    run, report = Backtest(Settings()), Report()
+    run, report = Backtest(Settings(), Origins({}), OutlookScores(fan_request)), Report()
     run.listeners.append(report.add)
     entries = named(HOSTILE[:2], 100)  # The last is at 2001-09-13 05:46:40.
     run.run(enumerate([word.encode() for pair in entry.items() for word in pair] for entry in entries))

@@ -1,6 +1,8 @@
 """`/api/outlook`: the outlook of any series, whichever worker owns it, within limits."""
 
 import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from http import HTTPStatus
 from typing import TYPE_CHECKING
 
@@ -38,24 +40,25 @@ class Outlooks:
         """The outlook as JSON. Raises `ApiError`, or `StreamError` if Redis cannot be read."""
         try:
             request = Request.parse(ahead or 1, quantiles)
-            if not self._places.acquire(blocking=False):
-                raise too_many()
-            try:
-                copy = self._copy_of(series)
-                steps = request.steps(copy.step) if ahead else default_ahead(copy)
+            partition = partition_of(series, self._settings.streams.partitions)
+            engine = self._status.engines.get(partition)
+            copy = self._rebuild(series, partition) if engine is None else engine.copy_of(series)
+            if copy is None:
+                raise no_such_series()
+            steps = request.steps(copy.step) if ahead else default_ahead(copy)
+            with self._place():
                 return self._compute(copy, request._replace(ahead=steps))
-            finally:
-                self._places.release()
         except OutlookError as error:
             raise ApiError(HTTPStatus.BAD_REQUEST, str(error)) from None
 
-    def _copy_of(self, series: str) -> "SeriesCopy":
-        partition = partition_of(series, self._settings.streams.partitions)
-        engine = self._status.engines.get(partition)
-        copy = self._rebuild(series, partition) if engine is None else engine.copy_of(series)
-        if copy is None:
-            raise no_such_series()
-        return copy
+    @contextmanager
+    def _place(self) -> Iterator[None]:
+        if not self._places.acquire(blocking=False):
+            raise too_many()
+        try:
+            yield
+        finally:
+            self._places.release()
 
     def _rebuild(self, series: str, partition: int) -> "SeriesCopy | None":
         if reason := self._status.not_ready:
@@ -64,7 +67,11 @@ class Outlooks:
             )
         from aftercast.stream.storage.loading import rebuild_series  # Imports numba, which is slow.
 
-        with self._rebuilding.take(), connected(self._settings, self._url) as (deployment, routes):
+        with (
+            self._place(),
+            self._rebuilding.take(),
+            connected(self._settings, self._url) as (deployment, routes),
+        ):
             return rebuild_series(routes.link(partition), deployment.keys(partition), self._settings, series)
 
     def _compute(self, copy: "SeriesCopy", request: Request) -> bytes:

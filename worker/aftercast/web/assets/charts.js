@@ -135,15 +135,16 @@ class Charts {
   }
 
   drawValues(x, range) {
-    const { value, forecast, lower, upper } = this.past;
+    const { n, value, forecast, lower, upper } = this.past;
     const missed = value.map((v, i) => (lower[i] != null && (v < lower[i] || v > upper[i]) ? v : null));
-    const edge = () => ({ width: 0, stroke: "transparent", points: { show: false } });
     // The fan opens from the last value.
     const ahead = (column) => [...Array(value.length - 1).fill(null), value.at(-1), ...column];
     const edges = [padded(upper, x), padded(lower, x), ...this.fan.flatMap(({ low, high }) => [ahead(high), ahead(low)])];
+    // A series' first intervals can be so wide that they would flatten the rest, so they do not set the scale.
+    edges.push(...[upper, lower].map((column) => padded(column.map((y, i) => (n[i] > 3 ? y : null)), x)));
     const median = this.outlook ? ahead(this.outlook.forecast) : padded([], x);
     this.plot(0, 300, range, [x, ...edges, median, ...[forecast, value, missed].map((column) => padded(column, x))], {
-      series: [{}, ...edges.map(edge),
+      series: [{}, ...edges.map((_, j) => ({ width: 0, stroke: "transparent", points: { show: false }, auto: j > 1 })),
         { stroke: colour("fan"), width: 2, points: { show: false } },
         { stroke: colour("accent"), width: 1.25, points: { show: value.length < 3 } },
         { stroke: colour("text"), width: 1.5, points: { show: value.length < 30, size: 4, fill: colour("text") } },
@@ -233,7 +234,7 @@ class Charts {
 
 function extent(past, total) {
   const kept = past.n.length;
-  const held = kept >= total ? `All ${count(total)} observations are` : `The last ${count(kept)} of ${count(total)} observations are`;
+  const held = total === 1 ? "Its one observation is" : kept >= total ? `All ${count(total)} observations are` : `The last ${count(kept)} of ${count(total)} observations are`;
   const bare = past.forecast.slice(1, -1).includes(null) ? ", where the output stream still holds that" : "";
   return `Each value is shown with the forecast made for it${bare}. ${held} here. Drag to zoom. Times are UTC.`;
 }

@@ -38,6 +38,17 @@ function outlookTable(outlook) {
   return [box, note(`The forecast is the median. ${number(100 * outlook.level)}% of values should fall between lower and upper, and 10% below q0.1.`)];
 }
 
+// The scores of the outlooks that were taken along the file, by distance.
+function outlookScores(title, scored) {
+  if (!scored?.distances.length) return [];
+  return [heading(...title), table(["steps ahead", "n", "MAE", "vs last value", "vs last season", "quantiles", "in the interval"],
+    scored.distances.map((d) => [d.first < d.last ? `${count(d.first)}–${count(d.last)}` : count(d.first), count(d.n), number(d.mae),
+      ...[d.vs_naive, d.vs_seasonal_naive, d.quantiles_vs_seasonal_naive].map(mase), percent(d.coverage)])),
+  note(`${count(scored.origins)} outlooks were taken along the file, and compared with what followed. ` +
+    "Vs: their MAE over that of repeating the last value, or the last season. " +
+    "Quantiles: their quantile loss over that of repeating the last season. Below 1 is better.")];
+}
+
 function choose(index) {
   const { series, observations, level, horizons: [one] } = data.series[index], past = data.charts[index], score = one.scores[0];
   const outlook = data.fans[index], leading = forecasting && outlook;
@@ -48,6 +59,7 @@ function choose(index) {
     ["MAE", number(score.mae)], ["RMSE", number(score.rmse)], ["MASE", mase(score.mase)], ["Bias", number(score.bias, 4)],
     ["MAPE", percent(score.mape == null ? null : score.mape / 100)], [`In the ${number(100 * level)}% interval`, percent(one.coverage)]]));
   charts.show(series, past, outlook, true, [extent(past, observations), "The weights used to forecast each value."]);
+  $("distances").replaceChildren(...outlookScores(["Past outlooks: ", series], data.outlook.series.find((s) => s.series === series)));
   $("tests").replaceChildren(heading("Tests of the errors: ", series), table(["test", "statistic", "p", "reading"], [
     ...TESTS.map(([key, name, failed, passed]) => {
       const p = one[key].p_value;
@@ -67,7 +79,7 @@ const tabs = links.map((link) => link.cloneNode(true));
 $("kind").textContent = `Aftercast ${data.kind}`;
 document.title = `${data.title} · Aftercast ${data.kind}`;
 if (forecasting) {
-  $("scores").parentNode.before($("chosen"), $("numbers"));
+  $("scores").parentNode.before($("chosen"), $("numbers"), $("distances"));
   $("tabs").append(...tabs);
   $("tabs").hidden = !many;
 }
@@ -80,6 +92,7 @@ $("scores").append(
 if (overall.horizons.length > 1) {
   $("scores").append(table(["steps ahead", ...MEASURES], overall.horizons.map((h) => [h.horizon, ...errors(h.published.n, h.published, h)])));
 }
+if (many) $("scores").append(...outlookScores(["Past outlooks: all scored series"], data.outlook.overall));
 $("overall").hidden = !many;
 $("overall").append(heading("Models over all series"),
   forecasters(pooled.scores, ["better", "worse"], (dm) => (dm.tested ? [dm.better, dm.worse] : ["–", "–"])),
