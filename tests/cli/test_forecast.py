@@ -7,9 +7,12 @@ import re
 import numpy as np
 import pandas as pd
 import pytest
+from rich.console import Console
 
+from aftercast.cli.outlook_table import print_outlooks
 from aftercast.outlook.compute import compute_outlook
 from aftercast.outlook.request import Request
+from aftercast.outlook.result import OutlookColumns
 from tests.driving import make_batch, make_engine, seasonal_series
 
 
@@ -86,6 +89,18 @@ def test_the_table_is_bounded_and_names_stay_text_there_and_in_spreadsheets(afte
     assert {"=1+1", "[bold]", r"\x1b[31m"} <= set(printed.split())
     saved = aftercast("forecast", "-", "--ahead", 1, "--out", "-", stdin=text.getvalue()).stdout
     assert [row["series"] for row in rows(saved)] == ["'=1+1", *names[1:]]
+
+
+@pytest.mark.parametrize("name", ["cpu", "a_very_long_name_" * 3])
+def test_a_narrow_terminal_loses_quantiles_and_no_digits(name):
+    x, console = np.array([123.45]), Console(width=80, file=io.StringIO())
+    quantiles = {k / 10: x for k in range(1, 10)}
+    print_outlooks([OutlookColumns(name, np.array([3_600_000.0]), x, x, x, 0.95, quantiles)], console)
+    printed = console.file.getvalue()
+    kept = printed.count("q0.")
+    assert re.search(rf"1970-01-01 01:00 +1( +123\.45){{{3 + kept}}}\n", printed)
+    assert kept >= 2
+    assert f"no room for {9 - kept} more quantiles" in printed
 
 
 @pytest.mark.parametrize(

@@ -1,19 +1,20 @@
 """Outlooks as a table for a terminal, cut to a length that a person can read."""
 
-from collections.abc import Iterable, Sequence
-from itertools import islice
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import accumulate, islice
 
 from rich.console import Console
-from rich.table import Table
 
 from aftercast.backtest.csv_output import iso_times
 from aftercast.cli.tables import add_row, make_table
-from aftercast.cli.text import number
+from aftercast.cli.text import counted, number
 from aftercast.outlook.request import quantile_name
 from aftercast.outlook.result import OutlookColumns
 
 #: The most series that are shown, and the most steps, which they share.
 MAX_SERIES, MAX_ROWS = 10, 64
+#: In characters: the space between columns, and the width to which a long name may be folded.
+_GAP, _FOLDED_NAME = 2, 12
 
 
 def print_outlooks(outlooks: Iterable[OutlookColumns], console: Console) -> None:
@@ -24,26 +25,43 @@ def print_outlooks(outlooks: Iterable[OutlookColumns], console: Console) -> None
     if not shown:
         return
     rows = MAX_ROWS // len(shown)
-    quantiles = map(quantile_name, shown[0].quantiles)
-    table = make_table(("series", "ts", "step", "forecast", "lower", "upper", *quantiles), ())
+    asked = list(shown[0].quantiles)
+    quantiles = asked[: _quantiles_that_fit(shown, rows, console.width)]
+    table = make_table(_headings(quantiles), ())
     for outlook in shown:
-        _add_steps(table, outlook, rows)
+        for cells in _steps(outlook, rows, quantiles):
+            add_row(table, cells)
         table.add_section()
     console.print(table)
     levels = " or ".join(f"{level * 100:g}%" for level in sorted({outlook.level for outlook in shown}))
     console.print(f"Times are UTC. {levels} of values should fall between lower and upper.", style="dim")
-    if others or any(len(outlook) > rows for outlook in shown):
+    if quantiles != asked:
+        console.print(f"There is no room for {counted(len(asked) - len(quantiles), 'more quantile')}.")
+    if others or quantiles != asked or any(len(outlook) > rows for outlook in shown):
         console.print(f"--out CSV writes every step of {len(shown) + others:,} series.", style="dim")
 
 
-def _add_steps(table: Table, outlook: OutlookColumns, rows: int) -> None:
+def _headings(quantiles: Iterable[float]) -> list[str]:
+    return ["series", "ts", "step", "forecast", "lower", "upper", *map(quantile_name, quantiles)]
+
+
+def _steps(outlook: OutlookColumns, rows: int, quantiles: Iterable[float]) -> Iterator[list[str]]:
     """Every step if there is room, or else the first ones and the last."""
-    columns = outlook.forecast, outlook.lower, outlook.upper, *outlook.quantiles.values()
+    columns = outlook.forecast, outlook.lower, outlook.upper, *(outlook.quantiles[q] for q in quantiles)
     times, last = _short(iso_times(outlook)), len(outlook) - 1
     for i in (*range(min(rows - 1, last)), last):
         if i >= rows:
-            add_row(table, ["", "..."], style="dim")
-        add_row(table, [outlook.series, times[i] or "-", str(i + 1), *(number(c[i], 5) for c in columns)])
+            yield ["", "...", *[""] * (1 + len(columns))]
+        yield [outlook.series, times[i] or "-", str(i + 1), *(number(c[i], 5) for c in columns)]
+
+
+def _quantiles_that_fit(shown: Sequence[OutlookColumns], rows: int, width: int) -> int:
+    """How many there is room for. With more, the table would cut digits off."""
+    asked = shown[0].quantiles
+    lines = [_headings(asked), *(cells for outlook in shown for cells in _steps(outlook, rows, asked))]
+    name, *others = (max(map(len, column)) for column in zip(*lines, strict=True))
+    edges = accumulate((_GAP + cells for cells in others), initial=min(name, _FOLDED_NAME))
+    return sum(edge <= width for edge in list(edges)[len(_headings(())) :])
 
 
 def _short(times: Sequence[str]) -> list[str]:
