@@ -32,13 +32,13 @@ def test_the_file_holds_the_engines_outlook_in_the_shortest_text_with_or_without
         for name, ts in times.items()
     ]
     pd.concat(frames).to_csv(tmp_path / "in.csv", index=False)
-    command = ("forecast", "in.csv", "--ahead", "90d", "--quantiles", "0.9,0.1", "--out")
+    command = ("forecast", "in.csv", "--ahead", "90d", "--quantiles", "0.9,0.15", "--out")
     text = aftercast(*command, "-").stdout
-    assert text.startswith("series,ts,step,forecast,lower,upper,q0.9,q0.1\n")
+    assert text.startswith("series,ts,step,forecast,lower,upper,q0.9,q0.15\n")
     for frame, steps, freq in zip(frames, (90, 3), ("D", "ME"), strict=True):
         name, engine = frame.series[0], make_engine()
         engine.process(make_batch(frame.value, series=name, ts=[t.timestamp() for t in frame.ts]))
-        outlook = compute_outlook(engine.copy_of(name), Request(steps, (0.9, 0.1)))
+        outlook = compute_outlook(engine.copy_of(name), Request(steps, (0.9, 0.15)))
         numbers = np.array([outlook.forecast, outlook.lower, outlook.upper, *outlook.quantiles.values()]).T
         dates = pd.date_range(frame.ts.max(), periods=steps + 1, freq=freq).strftime("%Y-%m-%dT%H:%M:%SZ")
         assert [list(row.values()) for row in rows(text) if row["series"] == name] == [
@@ -47,7 +47,7 @@ def test_the_file_holds_the_engines_outlook_in_the_shortest_text_with_or_without
         ]
     assert aftercast(*command, "out.csv", "--report", "out.html").stdout == ""
     assert (tmp_path / "out.csv").read_text() == text
-    assert rows(text)[89]["forecast"] in (tmp_path / "out.html").read_text()
+    assert rows(text)[89]["q0.15"] in (tmp_path / "out.html").read_text()
 
 
 def test_a_series_without_an_outlook_is_named_and_costs_the_others_nothing(aftercast, tmp_path):

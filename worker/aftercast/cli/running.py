@@ -99,20 +99,27 @@ def note_rows(run: "FileRun", table: "Table") -> None:
 
 
 def write_report(
-    path: Path, page: "Report", run: "Backtest", table: "Table", request: "Request | None", *, forecast: bool
+    path: Path,
+    page: "Report",
+    run: "Backtest",
+    table: "Table",
+    request: "Request | None",
+    quantiles: tuple[float, ...] = (),
+    *,
+    forecast: bool,
 ) -> None:
     """Write the page, with a fan after each series that can have one."""
     from contextlib import suppress
 
     from aftercast.outlook.compute import compute_outlook
     from aftercast.outlook.request import OutlookError, Request
-    from aftercast.web.fan import FAN_QUANTILES, fan_request
+    from aftercast.web.fan import FAN_QUANTILES, default_ahead
     from aftercast.web.report import MAX_SERIES
 
+    levels = tuple(sorted({*FAN_QUANTILES, *quantiles}))
     for copy in filter(None, map(run.engine.copy_of, page.series)):
-        # The command names a series that cannot have its outlook.
         with suppress(OutlookError):
-            asked = Request(request.ahead, FAN_QUANTILES) if request else fan_request(copy)
+            asked = Request(request.ahead if request else default_ahead(copy), levels)
             page.add_outlook(compute_outlook(copy, asked))
     try:
         path.write_bytes(page.render(Path(table.label).name, run.report(MAX_SERIES), forecast=forecast))

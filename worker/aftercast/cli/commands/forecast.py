@@ -95,7 +95,7 @@ def forecast(
         fail(error)
     note_problems(problems, "error: no forecast for {}:")
     if report and scored.scores:
-        running.write_report(report, page, scored, table, request, forecast=True)
+        running.write_report(report, page, scored, table, request, asked.quantiles, forecast=True)
     if problems:
         raise typer.Exit(FAILED)
 
