@@ -7,9 +7,12 @@ import re
 import numpy as np
 import pandas as pd
 import pytest
+from rich.console import Console
 
+from aftercast.cli.outlook_table import print_outlooks
 from aftercast.outlook.compute import compute_outlook
 from aftercast.outlook.request import Request
+from aftercast.outlook.result import OutlookColumns
 from tests.driving import make_batch, make_engine, seasonal_series
 
 
@@ -29,13 +32,13 @@ def test_the_file_holds_the_engines_outlook_in_the_shortest_text_with_or_without
         for name, ts in times.items()
     ]
     pd.concat(frames).to_csv(tmp_path / "in.csv", index=False)
-    command = ("forecast", "in.csv", "--ahead", "90d", "--quantiles", "0.9,0.1", "--out")
+    command = ("forecast", "in.csv", "--ahead", "90d", "--quantiles", "0.9,0.15", "--out")
     text = aftercast(*command, "-").stdout
-    assert text.startswith("series,ts,step,forecast,lower,upper,q0.9,q0.1\n")
+    assert text.startswith("series,ts,step,forecast,lower,upper,q0.9,q0.15\n")
     for frame, steps, freq in zip(frames, (90, 3), ("D", "ME"), strict=True):
         name, engine = frame.series[0], make_engine()
         engine.process(make_batch(frame.value, series=name, ts=[t.timestamp() for t in frame.ts]))
-        outlook = compute_outlook(engine.copy_of(name), Request(steps, (0.9, 0.1)))
+        outlook = compute_outlook(engine.copy_of(name), Request(steps, (0.9, 0.15)))
         numbers = np.array([outlook.forecast, outlook.lower, outlook.upper, *outlook.quantiles.values()]).T
         dates = pd.date_range(frame.ts.max(), periods=steps + 1, freq=freq).strftime("%Y-%m-%dT%H:%M:%SZ")
         assert [list(row.values()) for row in rows(text) if row["series"] == name] == [
@@ -44,7 +47,7 @@ def test_the_file_holds_the_engines_outlook_in_the_shortest_text_with_or_without
         ]
     assert aftercast(*command, "out.csv", "--report", "out.html").stdout == ""
     assert (tmp_path / "out.csv").read_text() == text
-    assert rows(text)[89]["forecast"] in (tmp_path / "out.html").read_text()
+    assert rows(text)[89]["q0.15"] in (tmp_path / "out.html").read_text()
 
 
 def test_a_series_without_an_outlook_is_named_and_costs_the_others_nothing(aftercast, tmp_path):
@@ -86,6 +89,18 @@ def test_the_table_is_bounded_and_names_stay_text_there_and_in_spreadsheets(afte
     assert {"=1+1", "[bold]", r"\x1b[31m"} <= set(printed.split())
     saved = aftercast("forecast", "-", "--ahead", 1, "--out", "-", stdin=text.getvalue()).stdout
     assert [row["series"] for row in rows(saved)] == ["'=1+1", *names[1:]]
+
+
+@pytest.mark.parametrize("name", ["cpu", "a_very_long_name_" * 3])
+def test_a_narrow_terminal_loses_quantiles_and_no_digits(name):
+    x, console = np.array([123.45]), Console(width=80, file=io.StringIO())
+    quantiles = {k / 10: x for k in range(1, 10)}
+    print_outlooks([OutlookColumns(name, np.array([3_600_000.0]), x, x, x, 0.95, quantiles)], console)
+    printed = console.file.getvalue()
+    kept = printed.count("q0.")
+    assert re.search(rf"1970-01-01 01:00 +1( +123\.45){{{3 + kept}}}\n", printed)
+    assert kept >= 2
+    assert f"no room for {9 - kept} more quantiles" in printed
 
 
 @pytest.mark.parametrize(
