@@ -50,12 +50,14 @@ def test_what_is_published_comes_back_as_forecasts(topology, request, tmp_path, 
         servers = (SentinelGroup if topology == "sentinel" else Cluster)(tmp_path)
         request.addfinalizer(servers.close)
         url = (servers.start() if topology == "sentinel" else servers.start(replicas=False)).url
-    worker = start_worker(url, streams=FOUR).ready()
+    worker = start_worker(url, streams=FOUR, profile=[{"outlook": {"ahead": 2}}]).ready()
     with Client(url, **FOUR) as client:
         alone, member = client.subscribe(timeout=30), client.subscribe(group="g", consumer="c", timeout=30)
         assert client.publish_many(Observation(**entry) for entry in ENTRIES) == 60
         seen, shared = list(islice(alone, 60)), list(islice(member, 60))
         assert steps(seen) == steps(shared) == expected()
+        for series in {forecast.series for forecast in seen}:
+            assert client.outlook(series, 2).forecast[0] == client.latest(series).forecast
         assert steps(client.subscribe(after=seen[24].position, timeout=0)) == steps(seen[25:])
         for forecast in shared[:50]:
             member.ack(forecast)

@@ -7,8 +7,8 @@ from pathlib import Path
 import aftercast
 
 ROOT = Path(__file__).parents[2]
-PUBLIC = """AsyncClient AsyncSubscription Client Forecast Forecaster Observation RejectedError SettingsError
-StreamError Subscription"""
+PUBLIC = """AsyncClient AsyncSubscription Client Forecast Forecaster Observation Outlook RejectedError
+SettingsError StreamError Subscription"""
 
 
 def imported_by(code):
@@ -32,7 +32,8 @@ def test_a_client_never_imports_numba_even_with_profiles_in_its_settings(redis_u
     modules = imported_by(
         "from aftercast import AsyncClient, Client\n"
         f"client = Client({redis_url!r}, config={str(ROOT / 'config' / 'aftercast.toml')!r})\n"
-        "client.publish('a', 1); client.latest('a'); list(client.subscribe(timeout=0))"
+        "client.publish('a', 1); client.latest('a'); list(client.subscribe(timeout=0))\n"
+        "try: client.outlook('a', 0)\nexcept ValueError: pass"
     )
     assert "redis" in modules
     assert modules.isdisjoint({"numba", "pandas", "scipy"})

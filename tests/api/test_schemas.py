@@ -29,7 +29,11 @@ def validator(*subject):
 
 
 def test_real_entries_are_valid_and_damaged_ones_are_not(redis_url, db, start_worker):
-    start_worker(detail=True, horizon=2, profile=[{"tolerance": {"mae": 0.001}}])
+    start_worker(
+        detail=True,
+        horizon=2,
+        profile=[{"tolerance": {"mae": 0.001}, "outlook": {"ahead": 3, "quantiles": [0.1]}}],
+    )
     with Client(redis_url) as client:
         for k in range(12):
             client.publish("a", k * k % 7, f"1960-01-{k + 1:02}", outside={"plan": 1e-7})
@@ -50,6 +54,9 @@ def test_real_entries_are_valid_and_damaged_ones_are_not(redis_url, db, start_wo
     latest = json.loads(db.hget("latest", "a"))
     validator("forecast").validate(latest)
     assert not validator("forecast").is_valid(latest | {"path": [{"forecast": 1}]})
+    outlook = json.loads(db.hget("outlooks", "a"))
+    validator("outlook").validate(outlook)
+    assert not validator("outlook").is_valid(outlook | {"q0.1": ["many"]})
 
 
 @pytest.mark.parametrize(
@@ -76,11 +83,20 @@ def test_every_form_of_every_kind_is_valid_and_takes_no_unknown_key():
 GOOD = [
     'worker = { lease = "1.5m", expire_after = "7d" }',
     "worker.lease = 5",
+    'profile = [{ outlook = { ahead = "24h", every = "1mo" } }, { outlook = { ahead = 10080, every = 6 } }]',
+    "profile = [{ outlook = { ahead = 1, quantiles = [0.01, 0.99] } }]",
     'profile = [{ step = "1mo", season = "auto" }, { step = 60, season = 24, tolerance = { mase = 1.2 } }]',
     'profile = [{ models = [{ kind = "ses", alpha = [0.1, 0.5] }, { kind = ["naive", "drift"] }] }]',
 ]
 BAD = [
     "levle = 0.9",
+    'profile = [{ outlook = "24h" }]',
+    'profile = [{ outlook = { every = "1h" } }]',
+    "profile = [{ outlook = { ahead = 10081 } }]",
+    'profile = [{ outlook = { ahead = "soon" } }]',
+    'profile = [{ outlook = { ahead = 5, every = "60" } }]',
+    "profile = [{ outlook = { ahead = 5, every = 0 } }]",
+    "profile = [{ outlook = { ahead = 5, quantiles = [1] } }]",
     'worker.lease = "soon"',
     "worker.lease = 0.01",
     "worker.expire_after = 0",

@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from aftercast.api.entries import RejectedError
     from aftercast.api.forecaster import Forecaster
     from aftercast.api.messages import Forecast, Observation
+    from aftercast.api.outlook import Outlook
     from aftercast.api.subscription import Subscription
     from aftercast.settings import SettingsError
     from aftercast.stream.connection.errors import StreamError
@@ -23,6 +24,7 @@ __all__ = [
     "Forecast",
     "Forecaster",
     "Observation",
+    "Outlook",
     "RejectedError",
     "SettingsError",
     "StreamError",
@@ -36,6 +38,7 @@ _HOMES = {
     "Forecast": "api.messages",
     "Forecaster": "api.forecaster",
     "Observation": "api.messages",
+    "Outlook": "api.outlook",
     "RejectedError": "api.entries",
     "SettingsError": "settings",
     "StreamError": "stream.connection.errors",

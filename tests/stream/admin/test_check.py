@@ -1,5 +1,6 @@
 """`aftercast check`, and the ACL that docs/security.md gives."""
 
+import json
 import re
 from pathlib import Path
 
@@ -7,11 +8,13 @@ import pytest
 import redis
 from typer.testing import CliRunner
 
+from aftercast import Client
 from aftercast.cli import app
 from aftercast.settings import Settings
 from aftercast.stream.admin import permissions
 from aftercast.stream.client.stream_client import StreamClient
 from aftercast.stream.connection import link
+from aftercast.stream.connection.link import Link
 from tests.servers import system_redis, wait_for
 from tests.stream.support import KEYS, observations, publish, read, unbroken
 from tests.stream.worker.test_faults import warnings
@@ -107,6 +110,31 @@ def test_the_worker_warns_once_of_an_evicting_policy(redis_url, db, start_worker
     start_worker(streams={"partitions": 3}).ready()
     (warning,) = warnings(caplog)
     assert "allkeys-lru" in warning
+
+
+def test_outlooks_need_only_what_the_page_adds(guarded, start_worker):
+    url, db = guarded
+    profile = [{"outlook": {"ahead": 3}}]
+    failure = start_worker(login(url, "worker"), profile=profile).failure()
+    assert "may not read and write 'outlooks'" in failure
+    db.acl_log_reset()
+    grant(db, "A profile's `outlook`", "worker")
+    grant(db, "A client's `outlook`", "reader")
+    grant(db, "Reading `outlooks`", "reader")
+    publish(url, observations(20, series=1))
+    start_worker(login(url, "worker"), profile=profile)
+    read(db, count=20)
+    with Client(login(url, "reader")) as client, Link(login(url, "reader")) as link:
+        assert client.outlook("s0", 3).forecast == json.loads(link.call("HGET", "outlooks", "s0"))["forecast"]
+    assert db.acl_log() == []
+
+
+def test_the_key_of_the_outlooks_is_checked_only_if_it_is_used(redis_url, db):
+    db.set("outlooks", "someone else's")
+    assert check(redis_url)[1]["keys"].startswith("ok")
+    found = check(redis_url, AFTERCAST_PROFILE='[{"outlook": {"ahead": 3}}]')[1]
+    assert found["keys"].startswith("error 'outlooks' holds a string, not a hash")
+    assert found["settings"].endswith("an outlook of 3 steps")
 
 
 @pytest.mark.parametrize("partitions", [1, 2])

@@ -3,6 +3,7 @@
 import asyncio
 from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import ThreadPoolExecutor
+from datetime import timedelta
 from functools import partial
 from os import PathLike
 from typing import Self, TypeVar
@@ -10,7 +11,9 @@ from typing import Self, TypeVar
 from aftercast.api.client import Client
 from aftercast.api.entries import Time
 from aftercast.api.messages import Forecast, Observation
+from aftercast.api.outlook import Outlook
 from aftercast.api.subscription import Cursor
+from aftercast.outlook.request import Request
 
 T = TypeVar("T")
 
@@ -95,6 +98,13 @@ class AsyncClient:
     async def latest(self, series: str) -> Forecast | None:
         """See `Client.latest`."""
         return await self._thread.run(partial(self._client.latest, series))
+
+    async def outlook(
+        self, series: str, ahead: int | str | timedelta, quantiles: Iterable[float] = ()
+    ) -> Outlook | None:
+        """See `Client.outlook`."""
+        levels = Request.parse(ahead, quantiles).quantiles  # A bad one need not wait for the calls before it.
+        return await self._thread.run(partial(self._client.outlook, series, ahead, levels))
 
     def subscribe(
         self,

@@ -1,9 +1,10 @@
-"""The client: publish, fetch the latest forecast, subscribe."""
+"""The client: publish, fetch the latest forecast or an outlook, subscribe."""
 
 import threading
 import time
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
+from datetime import timedelta
 from os import PathLike
 from pathlib import Path
 from typing import Self
@@ -11,7 +12,9 @@ from weakref import WeakSet
 
 from aftercast.api.entries import Entry, RejectedError, Time, make_entry, parse
 from aftercast.api.messages import Forecast, Observation
+from aftercast.api.outlook import Outlook, outlook_of
 from aftercast.api.subscription import Cursor, Subscription
+from aftercast.outlook.request import Request
 from aftercast.settings.load import load_client_settings
 from aftercast.stream.client.stream_client import StreamClient
 from aftercast.stream.connection.embedded import data_directory, running_url
@@ -77,6 +80,18 @@ class Client:
         with self._connected() as streams:
             fields = streams.latest(series)
         return None if fields is None else Forecast.model_validate(fields)
+
+    def outlook(
+        self, series: str, ahead: int | str | timedelta, quantiles: Iterable[float] = ()
+    ) -> Outlook | None:
+        """The series' next steps as of its last committed entry, or None if it has had no value.
+
+        `ahead` is a number of steps, or a duration such as "14d". It is computed here, from the stored state.
+        """
+        request = Request.parse(ahead, quantiles)
+        with self._connected() as streams:
+            copy = streams.copy_of(series)
+        return outlook_of(copy, request)
 
     def subscribe(
         self,

@@ -1,16 +1,19 @@
 """The engine in the caller's own process."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from datetime import timedelta
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
 from pydantic import ValidationError
 
-from aftercast.api.entries import RejectedError, Time, make_entry, parse
+from aftercast.api.entries import RejectedError, Time, make_entry, parse, spell
 from aftercast.api.messages import Forecast
+from aftercast.api.outlook import Outlook, outlook_of
 from aftercast.engine.core import Engine
 from aftercast.entries.output import format_results
+from aftercast.outlook.request import Request
 from aftercast.settings.load import SettingsError, explain, load_settings
 
 if TYPE_CHECKING:
@@ -80,3 +83,14 @@ class Forecaster:
 
         parsed = parse(read_entries(frame, series, ts, value), self._settings.entries)
         return forecast_rows(self._engine, parsed, frame.index)
+
+    def outlook(
+        self, series: str, ahead: int | str | timedelta, quantiles: Iterable[float] = ()
+    ) -> Outlook | None:
+        """The series' next steps, or None if it has had no value.
+
+        `ahead` is a number of steps, or a duration such as "14d".
+        """
+        request = Request.parse(ahead, quantiles)
+        # A name that is not text, such as a number in a frame, was learned under its spelling.
+        return outlook_of(self._engine.copy_of(spell(series).decode(errors="replace")), request)

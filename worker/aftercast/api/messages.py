@@ -24,7 +24,7 @@ def _from_input(given: object) -> datetime | None:
     return None if given is None else _EPOCH + timedelta(microseconds=parse_timestamp(spell(given)))
 
 
-def _from_milliseconds(given: Any) -> Any:
+def from_milliseconds(given: Any) -> Any:
     try:
         milliseconds = float(given)
     except (TypeError, ValueError):
@@ -41,7 +41,7 @@ def _from_json(given: Any) -> Any:
 
 _Name = Annotated[str, Field(min_length=1), AfterValidator(_short)]
 _Value = Annotated[float, Field(ge=-MAX_VALUE, le=MAX_VALUE, allow_inf_nan=False)]
-_OutputTime = Annotated[datetime | None, BeforeValidator(_from_milliseconds)]
+_OutputTime = Annotated[datetime | None, BeforeValidator(from_milliseconds)]
 
 
 class _Message(BaseModel):

@@ -8,12 +8,14 @@ from pydantic_core.core_schema import BeforeValidatorFunctionSchema, NullableSch
 
 from aftercast import models, rules
 from aftercast.api.messages import Forecast, ModelForecast, Observation, StepForecast
+from aftercast.api.outlook import Outlook
 from aftercast.engine.profile import MAX_SEASON
 from aftercast.entries.batch import MAX_VALUE
 from aftercast.entries.duration import parse_duration
 from aftercast.entries.fields import MAX_NAME_BYTES
 from aftercast.entries.output import FIELDS
 from aftercast.entries.results import NUMBERS
+from aftercast.outlook.request import HIGHEST, LOWEST, MAX_STEPS
 from aftercast.registry import find_kind
 from aftercast.settings import Settings
 
@@ -73,6 +75,22 @@ def alert() -> Schema:
     return _entry("alert", "An entry of the alerts stream. `ts` is epoch milliseconds.", fields, list(fields))
 
 
+def outlook() -> Schema:
+    time = {"type": ["integer", "null"]}
+    numbers = {"type": "array", "items": {"type": "number"}, "minItems": 1, "maxItems": MAX_STEPS}
+    origin = {"ts": time, "value": {"type": "number"}, "n": {"type": "integer", "minimum": 1}}
+    fields: Schema = {"series": _TEXT, "level": {"type": "number"}}
+    fields |= {"ts": numbers | {"items": time}, "step": numbers | {"items": {"type": "integer"}}}
+    fields = _described(fields | dict.fromkeys(("forecast", "lower", "upper"), numbers), Outlook)
+    fields["ts"]["description"] = "When each step is due; null while that is unknown."
+    fields["origin"] = {"type": "object", "properties": origin, "required": list(origin)}
+    fields["origin"]["description"] = "The observation that the outlook starts from."
+    fields["ahead"] = {"type": ["integer", "string"], "description": "The steps or duration asked for."}
+    about = "A value of the hash `outlooks`. Times are epoch milliseconds."
+    quantile = numbers | {"description": "Each step's quantile at this level."}
+    return _entry("outlook", about, fields, list(fields)) | {"patternProperties": {r"^q0\.[0-9]+$": quantile}}
+
+
 def settings() -> Schema:
     schema = Settings.model_json_schema(schema_generator=_AsWritten)
     tables = schema["$defs"]
@@ -89,6 +107,11 @@ def settings() -> Schema:
     ]
     profile["season"]["anyOf"] = [{"const": "auto"}, {"type": "integer", "minimum": 1, "maximum": MAX_SEASON}]
     tables["Tolerance"] |= {"minProperties": 1, "maxProperties": 1}
+    kept = tables["KeptOutlook"]["properties"]
+    duration = {"type": "string", "pattern": rf"^(?=.*[a-z]$)({_DURATION}|\s*[0-9]+\s*(y|q|mo))$"}
+    kept["ahead"]["anyOf"] = [{"type": "integer", "minimum": 1, "maximum": MAX_STEPS}, duration]
+    kept["every"]["anyOf"] = [{"type": "integer", "minimum": 1}, duration]
+    kept["quantiles"]["items"] |= {"minimum": LOWEST, "maximum": HIGHEST}
     about = {"title": "Aftercast settings", "description": "The TOML settings file."}
     return {"$schema": GenerateJsonSchema.schema_dialect} | schema | about
 

@@ -6,24 +6,28 @@ from collections.abc import Callable
 import numpy as np
 
 from aftercast.compiled.arrays import Floats
-from aftercast.engine.admission import Admission
-from aftercast.engine.alerts import Monitor
-from aftercast.engine.buckets import Buckets
 from aftercast.engine.catalogue import Catalogue
+from aftercast.engine.clock import clock
 from aftercast.engine.describe import SUMMARY_CELLS, summarise
 from aftercast.engine.fits import Fitter
+from aftercast.engine.profile import Profile
 from aftercast.engine.relayout import Relayout
 from aftercast.engine.series_copy import SeriesCopy
 from aftercast.engine.settings import EngineSettings
+from aftercast.engine.stages.admission import Admission
+from aftercast.engine.stages.alerts import Monitor
+from aftercast.engine.stages.buckets import Buckets
+from aftercast.engine.stages.refresh import Keeper, find_refreshes
 from aftercast.engine.state import snapshot
-from aftercast.engine.state.cells import PROGRESS, TOTAL_CELLS, Progress
+from aftercast.engine.state.cells import CLOCK, PROGRESS, TOTAL_CELLS, Progress, Stage
 from aftercast.engine.state.history import rebuild_spans
 from aftercast.engine.state.layout import Layout
 from aftercast.engine.state.series_table import SeriesTable, gather
-from aftercast.engine.step.kernels import reissue, relearn, step
+from aftercast.engine.step.kernels import STAGE, reissue, relearn, step
 from aftercast.engine.step.rows import BatchRows
 from aftercast.engine.views import SeriesView, Totals
 from aftercast.entries.batch import Batch, Refusal
+from aftercast.entries.duration import Step
 from aftercast.entries.results import Bucketed, Results
 
 Waiting = Callable[[], None] | None
@@ -55,6 +59,8 @@ class Engine:
         self._paths = any(profile.horizon != 1 for profile in catalogue.profiles)
         self._totals = np.zeros(TOTAL_CELLS)
         self._lock = threading.Lock()
+        #: Set by a worker that keeps outlooks.
+        self.keeper: Keeper | None = None
 
     def __len__(self) -> int:
         return len(self._table.slots)
@@ -99,6 +105,8 @@ class Engine:
         with self._lock:
             self._table.remove(series)
             self._replaced(series)
+        if self.keeper is not None:
+            self.keeper.forget(series)
 
     def names(self) -> list[str]:
         with self._lock:
@@ -114,6 +122,24 @@ class Engine:
                 return None
             block, layout = self._table[slot]
             return SeriesCopy(series, block.copy(), layout)
+
+    def profile_of(self, series: str) -> Profile | None:
+        """The profile that serves the series, or would."""
+        with self._lock:
+            if (slot := self._table.slots.get(series)) is not None:
+                return self._table[slot][1].profile
+        number = self._catalogue.profile_of(series)
+        return None if number is None else self._catalogue.profiles[number]
+
+    def step_of(self, series: str, settled: bool = False) -> Step:
+        """The series' step, without copying it. With `settled`, a provisional one counts as unknown."""
+        with self._lock:
+            if (slot := self._table.slots.get(series)) is not None:
+                time = self._table[slot][0][CLOCK:]
+                if time[clock.SETTLED] or (time[clock.STEP] and not settled):
+                    return Step(float(time[clock.STEP]), int(time[clock.MONTHS]))
+        profile = self.profile_of(series)
+        return Step.parse(profile.step) if profile else Step()
 
     def recent_errors(self) -> tuple[list[str], Floats]:
         """Every series' name, and a row of its MAE, RMSE, MASE and coverage."""
@@ -140,14 +166,26 @@ class Engine:
         with self._lock:
             slots = self._admission.slots(batch, results.refused)
         rows = BatchRows(batch, slots, results.refused, catalogue.sources)
-        while True:
-            with self._lock:
-                rows.trace(
-                    catalogue.layouts, scored=trace, issued=(self._detail or self._paths) and not replay
-                )
-                if not rows.advance(self._table.directory, self._totals):
-                    break
-            self._resume_some([batch.series[row] for row in rows.held_up()], results.refitted, waiting)
+
+        def advance() -> None:
+            while True:
+                with self._lock:
+                    rows.trace(
+                        catalogue.layouts, scored=trace, issued=(self._detail or self._paths) and not replay
+                    )
+                    if not rows.advance(self._table.directory, self._totals):
+                        return
+                self._resume_some([batch.series[row] for row in rows.held_up()], results.refitted, waiting)
+
+        if self.keeper is not None:
+            # The kernel passes over refused rows, so each series stops at the one that refreshes its outlook.
+            due, later = find_refreshes(self._table, batch, slots, results.refused)
+            rows.cells[later, STAGE] = Stage.REFUSED
+            advance()
+            for copy in filter(None, map(self.copy_of, due)):
+                self.keeper.refresh(copy)
+            rows.cells[later, STAGE] = Stage.NEW
+        advance()
         rows.fill(results, catalogue.layouts, catalogue.names)
         if self._monitor and not replay:
             with self._lock:

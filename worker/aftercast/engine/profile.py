@@ -16,7 +16,8 @@ from pydantic import (
 )
 
 from aftercast import models, rules
-from aftercast.engine.tolerance import Tolerance
+from aftercast.engine.sections.kept_outlook import KeptOutlook
+from aftercast.engine.sections.tolerance import Tolerance
 from aftercast.entries.duration import Step
 from aftercast.models.base import Model, Node, Shape
 from aftercast.registry import find_kind
@@ -77,6 +78,8 @@ class Profile(Section):
     """Rules that are only scored."""
     tolerance: Tolerance | None = None
     """A series whose recent error passes this raises an alert."""
+    outlook: KeptOutlook | None = None
+    """The worker keeps each series' outlook in the hash `outlooks` and in gauges."""
     level: Level | None = None
     """Overrides the top-level `level`."""
     horizon: Horizon | None = None

@@ -1,5 +1,6 @@
 """The settings that a producer or a reader needs. Profiles are left out: checking them imports numba."""
 
+from pathlib import Path
 from typing import ClassVar
 
 from pydantic import ConfigDict, SecretStr
@@ -14,9 +15,12 @@ class ClientSettings(Section):
 
     model_config = ConfigDict(extra="ignore")
 
-    #: A client never touches the alerts stream.
+    #: A client never touches the alerts stream or the hash of outlooks.
     monitored: ClassVar[bool] = False
+    keeps_outlooks: ClassVar[bool] = False
 
+    #: The file that these came from, in case its profiles are needed after all.
+    config: Path | None = None
     redis: SecretStr | None = None
     streams: Streams = Streams()
     embedded: Embedded = Embedded()

@@ -42,7 +42,7 @@ def load_settings(config: Path | None = None, **flags: Any) -> "Settings":
 
 def load_client_settings(config: Path | None = None, **arguments: Any) -> ClientSettings:
     """The same sources, of which only a client's keys are read."""
-    return _load(ClientSettings, config, arguments, "the arguments")
+    return _load(ClientSettings, config, arguments | {"config": config}, "the arguments")
 
 
 def _load(root: type[Root], config: Path | None, flags: Mapping[str, Any], flags_are: str) -> Root:

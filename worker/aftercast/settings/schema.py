@@ -1,12 +1,14 @@
 """The whole of the settings."""
 
 import re
-from typing import Literal
+from typing import Literal, Self
 
-from pydantic import Field, SecretStr, field_validator
+from pydantic import Field, SecretStr, field_validator, model_validator
 
 from aftercast.engine.settings import EngineSettings
+from aftercast.entries.duration import Step
 from aftercast.entries.parser import EntrySettings
+from aftercast.outlook.request import OutlookError, Request
 from aftercast.section import Section
 from aftercast.settings.worker import Embedded, Streams, Worker
 
@@ -50,3 +52,25 @@ class Settings(EngineSettings):
     def _is_an_address(cls, address: str) -> str:
         split_address(address)
         return address
+
+    @model_validator(mode="after")
+    def _outlooks_can_be_kept(self) -> Self:
+        for number, profile in enumerate(self.profile):
+            if not profile.outlook:
+                continue
+            try:
+                request = Request.parse(profile.outlook.ahead, profile.outlook.quantiles)
+                if profile.step != "auto":
+                    request.steps(Step.parse(profile.step))
+            except OutlookError as error:
+                raise ValueError(f"profile[{number}].outlook.{error}") from None
+        names = self.streams
+        others = (names.input, names.output, names.rejected, names.alerts, names.latest)
+        if self.keeps_outlooks and names.outlooks in others:
+            raise ValueError(f"streams.outlooks: {names.outlooks!r} is already the name of another key")
+        return self
+
+    @property
+    def keeps_outlooks(self) -> bool:
+        """Whether any profile has an `outlook`."""
+        return any(profile.outlook for profile in self.profile)

@@ -22,6 +22,8 @@ class Streams(Section):
     """The stream that hears when a series passes its tolerance, and when it comes back."""
     latest: str = Field("latest", min_length=1)
     """The hash of each series' newest output entry."""
+    outlooks: str = Field("outlooks", min_length=1)
+    """The hash of each series' outlook, for the profiles that set `outlook`."""
     channel_prefix: str | None = Field(None, min_length=1, max_length=256)
     """Each forecast is also published on the channel named by this and its series. Unset: none is."""
     group: str = Field("aftercast", min_length=1)

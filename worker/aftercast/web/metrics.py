@@ -13,6 +13,7 @@ from prometheus_client.utils import floatToGoString
 from aftercast.engine.views import SeriesView
 from aftercast.entries import parser
 from aftercast.settings.schema import Settings
+from aftercast.stream.worker.outlook_gauges import OutlookGauges
 from aftercast.stream.worker.status import BUCKETS, Status, Timings
 
 if TYPE_CHECKING:
@@ -41,6 +42,19 @@ _PER_SERIES = {
     "coverage": ("coverage_ratio", "The recent share of observations inside their interval."),
 }
 
+_PER_DISTANCE = {
+    "forecast": "The outlook's forecast, some way ahead.",
+    "lower": "The lower bound of that forecast's interval.",
+    "upper": "The upper bound of that forecast's interval.",
+}
+
+_PER_OUTLOOK = {
+    "peak_forecast": ("peak_forecast", "The highest forecast of any step of the outlook."),
+    "peak_upper": ("peak_upper", "The highest upper bound of any step of the outlook."),
+    "value": ("origin_value", "The observation that the outlook starts from."),
+    "seconds": ("origin_timestamp_seconds", "The time of that observation."),
+}
+
 _MASE, _COVERAGE = 2, 3
 
 
@@ -61,6 +75,9 @@ class Collector:
         yield _gauge("lowest_level_ratio", "The lowest level of any profile's intervals.", self._level)
         yield from _fleet(engines)
         yield from _per_series(list(islice(self._chosen(engines), self._max_series)))
+        if kept := sorted(dict(self._status.outlooks).items()):
+            outlooks = [pair for _, partition in kept for pair in dict(partition).items()]
+            yield from _outlooks(outlooks[: self._max_series])
 
     def _counts(self) -> Iterator[Metric]:
         status = self._status
@@ -151,6 +168,21 @@ def _per_series(views: list[SeriesView]) -> Iterator[Metric]:
         for view in views:
             for shadow in view.shadows:
                 family.add_metric([view.series, shadow.name], getattr(shadow, field))
+        yield family
+
+
+def _outlooks(outlooks: list[tuple[str, OutlookGauges]]) -> Iterator[Metric]:
+    for field, meaning in _PER_DISTANCE.items():
+        labels = ["series", "ahead", "step"]
+        family = GaugeMetricFamily(f"aftercast_series_outlook_{field}", meaning, labels=labels)
+        for series, gauges in outlooks:
+            for distance in gauges.distances:
+                family.add_metric([series, distance.ahead, str(distance.step)], getattr(distance, field))
+        yield family
+    for field, (name, meaning) in _PER_OUTLOOK.items():
+        family = GaugeMetricFamily(f"aftercast_series_outlook_{name}", meaning, labels=["series"])
+        for series, gauges in outlooks:
+            family.add_metric([series], getattr(gauges, field))
         yield family
 
 

@@ -35,6 +35,8 @@ def _findings(settings: "Settings") -> Iterator["Finding"]:
         if profile.season == profile.step == "auto":
             size = f"up to {size}, the longest that is inferred"
         bank = f"{models} model{'s' * (models != 1)}"
+        if kept := profile.outlook:
+            size += f", an outlook of {kept.ahead}{' steps' * isinstance(kept.ahead, int)}"
         yield Finding("ok", "settings", f"profile {profile.match!r}: {bank}, {size}")
     url = (
         settings.redis.get_secret_value()

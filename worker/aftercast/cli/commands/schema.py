@@ -12,12 +12,13 @@ class Subject(StrEnum):
     forecast = "forecast"
     rejection = "rejection"
     alert = "alert"
+    outlook = "outlook"
     settings = "settings"
 
 
 def schema(
     subject: Annotated[
-        Subject | None, typer.Argument(help="Without it, all five, under $defs.", show_default=False)
+        Subject | None, typer.Argument(help="Without it, all of them, under $defs.", show_default=False)
     ] = None,
 ) -> None:
     """Print the JSON Schema of a message or of the settings file."""

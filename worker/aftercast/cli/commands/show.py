@@ -1,46 +1,84 @@
 """`aftercast show`."""
 
 import math
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Annotated
+
+import typer
 
 from aftercast.cli.options import (
+    MISUSED,
     ConfigOption,
     RedisOption,
     SeriesArgument,
     fail,
     prepare,
+    print_json,
     read_settings,
     require_utf8,
 )
+from aftercast.cli.outlook_text import outlook_table, prepare_outlook
 from aftercast.cli.text import MASE_NOTE, number, percent, printable, ratio, rule_name, rule_notes
 
 if TYPE_CHECKING:
     from aftercast.engine.views import SeriesView
+    from aftercast.outlook.result import OutlookColumns
+
+#: The outlook's length without --ahead.
+STEPS = 5
 
 
 def show(
     series: SeriesArgument,
     redis: RedisOption = None,
     config: ConfigOption = None,
+    ahead: Annotated[
+        str,
+        typer.Option(metavar="STEPS|DURATION", help="How far the outlook goes, such as 48, 24h or 14d."),
+    ] = str(STEPS),
+    quantiles: Annotated[
+        str,
+        typer.Option(metavar="LEVELS", help="Quantiles to add, such as 0.1,0.9.", show_default=False),
+    ] = "",
+    as_json: Annotated[bool, typer.Option("--json", help="Print only the outlook, as JSON.")] = False,
 ) -> None:
-    """Show one series' forecast, errors, models and weights."""
+    """Show one series' forecast, errors, models, weights and outlook."""
+    from aftercast.outlook.request import OutlookError, Request
     from aftercast.stream.client.stream_client import StreamClient
     from aftercast.stream.connection.errors import StreamError
+    from aftercast.stream.storage.outlook_record import outlook_record
 
     require_utf8(series)
+    try:
+        request = Request.parse(ahead, quantiles)
+    except OutlookError as error:
+        fail(f"--{error}", MISUSED)
     settings = read_settings(config, redis=redis)
     try:
         with StreamClient(settings) as streams:
             prepare(settings)
-            view = streams.describe(series)
+            copy = streams.copy_of(series)
     except StreamError as error:
         fail(error)
-    if view is None:
+    if copy is None:
         fail(f"there is no series named {series!r}. To list them: aftercast watch --from-start")
-    _print(view)
+    if not (copy.count or as_json):
+        _print(copy.view, None)
+        return
+    from aftercast.outlook.compute import compute_outlook
+
+    prepare_outlook()
+    try:
+        outlook = compute_outlook(copy, request)
+    except OutlookError as error:
+        fail(error)
+    if as_json:
+        asked = request.ahead if isinstance(request.ahead, int) else ahead.strip()
+        print_json(outlook_record(outlook, copy.view, asked))
+    else:
+        _print(copy.view, outlook)
 
 
-def _print(view: "SeriesView") -> None:
+def _print(view: "SeriesView", outlook: "OutlookColumns | None") -> None:
     from aftercast.cli.tables import make_table, open_console
     from aftercast.entries.timestamps import format_time
 
@@ -66,6 +104,10 @@ def _print(view: "SeriesView") -> None:
     for note in (MASE_NOTE, *rule_notes([view.rule, *(shadow.name for shadow in view.shadows)])):
         console.print(note, style="dim")
     console.print()
+    if outlook:
+        console.print(f"Outlook, with {100 * outlook.level:g}% of values expected between lower and upper:")
+        console.print(outlook_table(outlook))
+        console.print()
     if view.shadows:
         shadows = (
             [rule_name(s.name), number(s.forecast), number(s.mae, 5), number(s.rmse, 5)] for s in view.shadows

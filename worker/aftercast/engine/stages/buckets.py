@@ -4,8 +4,8 @@ from math import isnan
 
 import numpy as np
 
-from aftercast.engine.admission import Admission
 from aftercast.engine.catalogue import Catalogue
+from aftercast.engine.stages.admission import Admission
 from aftercast.engine.state.open_bucket import LAST_TIME
 from aftercast.engine.state.series_table import SeriesTable
 from aftercast.entries.batch import Batch, Refusal

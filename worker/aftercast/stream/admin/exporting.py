@@ -26,6 +26,8 @@ HOLD = Script("hold")
 HOLD_SECONDS = 15
 #: Hash fields or journal records per request. Under a hold, a record can be megabytes.
 FIELDS, RECORDS = 200, 20
+#: What a commit adds to its journal record under a hold. The last two are there only if it keeps outlooks.
+CHANGES = ("snapshots", "latest", "gone", "outlooks", "no_outlook")
 
 
 def export_state(deployment: Deployment, partitions: int, path: Path, warn: Callable[[str], None]) -> None:
@@ -80,7 +82,11 @@ class _Export:
             check_state(self._keys, before, partitions)
             yield from self._scan("snapshots", self._keys.snapshots)
             yield from self._scan("latest", self._keys.latest)
+            if outlooks := self._keys.as_served(before).outlooks:
+                yield from self._scan("outlooks", outlooks)
             after = self._hold()
+            if b"settings" in after:
+                yield ["settings", after[b"settings"]]
             first, last = int(before[b"oldest"]), int(after[b"sequence"])
             unread = last + 1 - first
             for frame in self._journal(first, int(before[b"sequence"]), last):
@@ -120,7 +126,7 @@ class _Export:
                 sequence, fields = int(entry_id.partition(b"-")[0]), pairs(flat)
                 if sequence > held_from:
                     changes = msgpack.unpackb(fields[b"changes"], raw=True)
-                    yield from map(list, zip(("snapshots", "latest", "gone"), changes, strict=True))
+                    yield from map(list, zip(CHANGES, changes, strict=False))
                 with suppress(DamagedRecord):
                     unpack_batch(fields[b"batch"])
                     yield ["rows", sequence, fields[b"batch"]]

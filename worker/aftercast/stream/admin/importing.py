@@ -48,6 +48,9 @@ class _Contents:
     positions: list[list[Any]] = field(default_factory=list)
     #: Series to the last commit that its snapshot covers.
     covered: dict[bytes, float] = field(default_factory=dict)
+    #: The profiles that the state was learned under, if the file has them.
+    settings: bytes = b""
+    has_outlooks: bool = False
 
 
 def import_state(
@@ -60,13 +63,16 @@ def import_state(
     if len(contents.positions) != count:
         streams = settings.streams.model_copy(update={"partitions": len(contents.positions)})
         cluster = deployment.mode == "cluster"
-        old = [Keys.of(streams, k, settings.monitored, cluster) for k in range(streams.partitions)]
+        old = [
+            Keys.of(streams, k, settings.monitored, cluster, settings.keeps_outlooks)
+            for k in range(streams.partitions)
+        ]
     positions = dict(zip(old, contents.positions, strict=True))
 
     with ExitStack() as stack:
         target = _Target(deployment, new, old, stack)
         for keys, link in target.links.items():
-            if not replace and link.call("EXISTS", keys.state, keys.snapshots, keys.journal, keys.latest):
+            if not replace and link.call("EXISTS", *_replaced(keys)):
                 raise StreamError(f"There is state for {keys.input!r} already. --replace overwrites it.")
             if old is not new and keys in positions and entries_after(link, keys, positions[keys][0]):
                 raise StreamError(
@@ -75,9 +81,15 @@ def import_state(
                 )
         if old is not new and any(waiting for *_, waiting in contents.positions):
             warn("entries were waiting at the time of the export; they are not in the file")
+        if contents.has_outlooks and not settings.keeps_outlooks:
+            warn("the file's outlooks are left out, as no profile sets `outlook`. Give the worker's --config")
         target.clear()
         _copy(file, contents, target)
-        return target.finish(positions)
+        return target.finish(positions, contents.settings)
+
+
+def _replaced(keys: Keys) -> list[str]:
+    return [key for key in (keys.state, keys.snapshots, keys.journal, keys.latest, keys.outlooks) if key]
 
 
 def _survey(file: IO[bytes]) -> _Contents:
@@ -89,6 +101,10 @@ def _survey(file: IO[bytes]) -> _Contents:
             if not re.fullmatch(rb"(\d{1,20}-\d{1,20})?", items[0]):
                 raise DamagedFile("a position is not an entry ID")
             contents.positions.append(items)
+        elif kind == "settings":
+            contents.settings = items[0]
+        elif kind == "outlooks":
+            contents.has_outlooks |= bool(items[0])
         elif kind == "rows":
             try:
                 unpack_batch(items[1])
@@ -113,10 +129,12 @@ def _copy(file: IO[bytes], contents: _Contents, target: "_Target") -> None:
             stored = {name: _renumbered(name, value) for name, value in pairs(items[0]).items()}
             target.scatter("HSET", "snapshots", (pair for pair in stored.items() if pair[1] is not None))
             target.scatter("HDEL", "snapshots", ((name,) for name in stored if stored[name] is None))
-        elif kind == "latest":
-            target.scatter("HSET", "latest", pairs(items[0]).items())
+        elif kind in ("latest", "outlooks"):
+            target.scatter("HSET", kind, pairs(items[0]).items())
         elif kind == "gone":
             target.scatter("HDEL", "latest", zip(items[0]))
+        elif kind == "no_outlook":
+            target.scatter("HDEL", "outlooks", zip(items[0]))
         elif kind == "rows":
             batch, covered = unpack_batch(items[1]), contents.covered
             newer = [row for row, s in enumerate(batch.series) if covered.get(s.encode(), 0) < items[0]]
@@ -158,12 +176,14 @@ class _Target:
         """Without its `state` key, a half-written partition is one that workers refuse."""
         for keys, link in self.links.items():
             self._fences[keys] = int(link.call("HGET", keys.state, "fence") or 0)
-            link.call("UNLINK", keys.state, keys.snapshots, keys.journal, keys.latest)
+            link.call("UNLINK", *_replaced(keys))
             if keys in self._new:
                 link.call("XADD", keys.journal, "MAXLEN", 0, "0-1", "batch", "")
 
     def scatter(self, command: str, key: str, items: Iterable[tuple[Any, ...]]) -> None:
         """Run a hash command on each item's partition. An item starts with its series."""
+        if not getattr(self._new[0], key):  # These settings do not use the hash.
+            return
         shares: dict[Keys, list[bytes]] = defaultdict(list)
         for item in items:
             shares[self._new[partition_of(item[0], len(self._new))]] += item
@@ -179,13 +199,17 @@ class _Target:
             keys, entry_id = self._new[partition], f"{self._sequences[partition]}-0"
             self._write(keys, "XADD", keys.journal, entry_id, "batch", pack_batch(select(batch, rows)))
 
-    def finish(self, positions: dict[Keys, list[Any]]) -> int:
+    def finish(self, positions: dict[Keys, list[Any]], settings: bytes) -> int:
         for keys, sequence in zip(self._new, self._sequences, strict=True):
             state: list[Argument] = ["format", FORMAT, "partitions", len(self._new), "oldest", 1]
             state += ("sequence", sequence, "fence", self._fences[keys] + 1)
             # Without a position, a worker starts where the stream's group stands.
             if keys in positions and positions[keys][0]:
                 state += ("position", positions[keys][0], "consumed", positions[keys][1])
+            if settings:
+                state += ("settings", settings)
+            if keys.outlooks:
+                state += ("outlooks", keys.outlooks)
             self._write(keys, "HSET", keys.state, *state)
         return sum(self.links[keys].call("HLEN", keys.latest) for keys in self._new)
 

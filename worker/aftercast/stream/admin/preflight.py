@@ -19,7 +19,7 @@ from aftercast.stream.storage.records import FORMAT
 #: The share of `maxmemory` in use from which a server counts as nearly full.
 NEARLY_FULL = 0.9
 
-_HASHES = ("latest", "state", "snapshots", "damaged")
+_HASHES = ("latest", "state", "snapshots", "damaged", "outlooks")
 _TYPES = Keys(*("hash" if n in _HASHES else "string" if n == "lease" else "stream" for n in Keys._fields))
 
 

@@ -31,7 +31,8 @@ def reset_series(deployment: Deployment, settings: Settings, series: str) -> boo
                 return False
             check_state(keys, state, partitions)
             tombstone = pack_snapshot(name, int(state[b"sequence"]), b"")
-            outcome = RESET(link, keys, name, request, int(asked), state[b"sequence"], tombstone)
+            served = keys.as_served(state)
+            outcome = RESET(link, served, name, request, int(asked), state[b"sequence"], tombstone)
             if outcome in (b"done", b"unknown"):
                 return bool(outcome == b"done")
             asked = outcome == b"asked"

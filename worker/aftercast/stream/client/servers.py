@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from functools import cache
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import redis
 from redis.exceptions import AskError, ClusterDownError, ReadOnlyError, TryAgainError
@@ -28,6 +28,7 @@ RETRY_SECONDS = 0.1
 #: Replies that mean "not here, or not now". `AskError` includes MOVED.
 TURNED_AWAY = (AskError, ClusterDownError, ReadOnlyError, TryAgainError)
 
+T = TypeVar("T")
 Command = tuple[Argument, ...]
 #: A partition, and a command for its server.
 Routed = tuple[int, Command]
@@ -47,11 +48,15 @@ class Servers:
 
     def call(self, partition: int, command: Callable[[Keys], Command]) -> Any:
         """Run a command that is safe to repeat, through a failover if need be."""
+        return self.read(partition, lambda link, keys: link.call(*command(keys)))
+
+    def read(self, partition: int, reader: Callable[[Link, Keys], T]) -> T:
+        """The same for a function that runs several."""
         deadline = time.monotonic() + PATIENCE_SECONDS
         while True:
             try:
                 self.routes.follow()
-                return self.routes.link(partition).call(*command(self.deployment.keys(partition)))
+                return reader(self.routes.link(partition), self.deployment.keys(partition))
             except redis.RedisError as error:
                 self.wait_or_raise(error, deadline)
 

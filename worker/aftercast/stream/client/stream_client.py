@@ -13,10 +13,10 @@ from aftercast.settings.client import ClientSettings
 from aftercast.stream.client.output_reader import OutputReader
 from aftercast.stream.client.servers import PATIENCE_SECONDS, TURNED_AWAY, Command, Servers
 from aftercast.stream.connection.errors import StreamError
-from aftercast.stream.connection.keys import Keys, partition_of
-from aftercast.stream.connection.link import Link
+from aftercast.stream.connection.keys import partition_of
 
 if TYPE_CHECKING:
+    from aftercast.engine.series_copy import SeriesCopy
     from aftercast.settings.schema import Settings
 
 CHUNK = 1000
@@ -92,20 +92,19 @@ class StreamClient:
             stored = self._servers.call(partition, lambda keys: ("HGET", keys.latest, series))
         return None if stored is None else dict(orjson.loads(stored))
 
-    def describe(self, series: str) -> SeriesView | None:
+    def copy_of(self, series: str) -> "SeriesCopy | None":
         """The series as of the last commit, rebuilt from its snapshot and the journal."""
         from aftercast.stream.storage.loading import rebuild_series  # Imports numba, which is slow.
 
-        assert not isinstance(self._settings, ClientSettings), "rebuilding a series takes its profile"
-        with self._servers.explained():
-            copy = rebuild_series(*self._home(series), self._settings, series)
-        return copy.view if copy else None
-
-    def _home(self, series: str) -> tuple[Link, Keys]:
         partition = partition_of(series, len(self._partitions))
-        self._routes.invalidate()
-        self._routes.follow()
-        return self._routes.link(partition), self._deployment.keys(partition)
+        with self._servers.explained():
+            return self._servers.read(
+                partition, lambda link, keys: rebuild_series(link, keys, self._settings, series)
+            )
+
+    def describe(self, series: str) -> SeriesView | None:
+        copy = self.copy_of(series)
+        return copy.view if copy else None
 
     def _xadd(self, entry: Mapping[str, str | bytes]) -> tuple[int, Command]:
         # Redis takes no entry without fields; this one is rejected by the worker, as it should be.

@@ -56,8 +56,8 @@ class Deployment:
 
     def keys(self, partition: int) -> Keys:
         if partition not in self._keys:
-            cluster = self.mode == "cluster"
-            keys = Keys.of(self._settings.streams, partition, self._settings.monitored, cluster)
+            settings, cluster = self._settings, self.mode == "cluster"
+            keys = Keys.of(settings.streams, partition, settings.monitored, cluster, settings.keeps_outlooks)
             if cluster and {_slot(key) for key in keys if key} != {_slot(str(partition))}:
                 raise StreamError("On Redis Cluster, the names under [streams] cannot contain braces.")
             self._keys[partition] = keys

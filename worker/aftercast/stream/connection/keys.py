@@ -1,6 +1,7 @@
 """Key names, and which partition a series belongs to."""
 
 import zlib
+from collections.abc import Mapping
 from typing import NamedTuple, Self
 
 from aftercast.settings.worker import Streams
@@ -24,16 +25,28 @@ class Keys(NamedTuple):
     journal: str
     snapshots: str
     damaged: str
-    #: Empty where no profile has a tolerance: the key is then not ours, and no script receives it.
+    #: Empty where no profile has a tolerance, or an outlook: the key is then not ours, and no script gets it.
     alerts: str = ""
+    outlooks: str = ""
 
     @classmethod
-    def of(cls, streams: Streams, partition: int, monitored: bool = False, cluster: bool = False) -> Self:
+    def of(
+        cls,
+        streams: Streams,
+        partition: int,
+        monitored: bool = False,
+        cluster: bool = False,
+        outlooks: bool = False,
+    ) -> Self:
         public = (streams.input, streams.output, streams.rejected, streams.latest)
-        own = (f"aftercast:{streams.input}:{streams.group}:{name}" for name in cls._fields[len(public) : -1])
+        own = (f"aftercast:{streams.input}:{streams.group}:{name}" for name in cls._fields[len(public) : -2])
         suffix = f":{{{partition}}}" if cluster or streams.partitions > 1 else ""
-        alerts = [streams.alerts] if monitored else []
-        return cls(*(name + suffix for name in (*public, *own, *alerts)))
+        optional = (streams.alerts if monitored else "", streams.outlooks if outlooks else "")
+        return cls(*(name and name + suffix for name in (*public, *own, *optional)))
+
+    def as_served(self, state: Mapping[bytes, bytes]) -> Self:
+        """With the hash of outlooks that the last worker kept, in case the caller's settings keep none."""
+        return self._replace(outlooks=state.get(b"outlooks", b"").decode(errors="replace") or self.outlooks)
 
 
 def roll_key(first: Keys) -> str:

@@ -38,8 +38,9 @@ class Script:
 
 
 def _counted(keys: Sequence[str]) -> tuple[Argument, ...]:
-    used = keys if keys[-1] else keys[:-1]
-    return len(used), *used
+    """Keys that are not in use are left out. Before one that is, the first key holds their place."""
+    count = max(number for number, key in enumerate(keys, 1) if key)
+    return count, *(key or keys[0] for key in keys[:count])
 
 
 ATTEND = Script("attend", alone=True)

@@ -1,7 +1,7 @@
 -- Take a partition whose lease is free or already ours, and rewind its group to the committed position.
 -- Replies {'held'}, {'fatal', message} or {'ok', fence, sequence, oldest, position, consumed, next ID}.
 
-local owner, lease_ms, group, format, partitions = unpack(ARGV)
+local owner, lease_ms, group, format, partitions, settings = unpack(ARGV)
 
 local problem = wrong_type()
 if problem then return { 'fatal', problem } end
@@ -72,6 +72,10 @@ local fence = call('HINCRBY', state, 'fence', '1')
 local sequence, oldest = stored.sequence or '0', stored.oldest or '1'
 call('HSET', state, 'format', format, 'partitions', partitions, 'owner', owner,
   'sequence', sequence, 'oldest', oldest, 'position', position, 'consumed', consumed)
+-- For those who read the state without the worker's settings.
+call('HDEL', state, 'settings', 'outlooks')
+if settings ~= '' then call('HSET', state, 'settings', settings) end
+if outlooks then call('HSET', state, 'outlooks', outlooks) end
 call('SET', lease, owner, 'PX', lease_ms)
 
 local waiting = redis.pcall('XRANGE', input, '(' .. position, '+', 'COUNT', '1')[1]

@@ -45,7 +45,7 @@ end
 local held = hold and tonumber(hold:match('%d+')) > tonumber(call('TIME')[1])
 if held then
   -- An export is scanning the hashes, and will bring what it read up to date from these changes.
-  local changes = cmsgpack.pack({ batch.snapshots, batch.latest, batch.gone })
+  local changes = cmsgpack.pack({ batch.snapshots, batch.latest, batch.gone, batch.outlooks, batch.no_outlook })
   call('XADD', journal, batch.sequence .. '-0', 'batch', record, 'changes', changes)
 else
   call('XADD', journal, 'MINID', batch.oldest, batch.sequence .. '-0', 'batch', record)
@@ -69,6 +69,10 @@ if columns[1][1] then
   call_in_chunks(batch.latest, 'HSET', latest)
 end
 call_in_chunks(batch.gone, 'HDEL', latest)
+if outlooks then
+  call_in_chunks(batch.outlooks, 'HSET', outlooks)
+  call_in_chunks(batch.no_outlook, 'HDEL', outlooks)
+end
 for _, fields in ipairs(batch.rejections) do call('XADD', rejected, '*', unpack(fields)) end
 if batch.rejections[1] then cap(rejected) end
 for _, fields in ipairs(batch.alerts) do call('XADD', alerts, '*', unpack(fields)) end

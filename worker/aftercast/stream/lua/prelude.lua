@@ -2,10 +2,10 @@
 -- The start of every script. A script that fails is not rolled back, so each checks all before it writes.
 -- The flag lets a full server finish a commit: that is how the backlog which filled it gets drained.
 
-local input, output, rejected, latest, state, lease, journal, snapshots, damaged, alerts = unpack(KEYS)
+local input, output, rejected, latest, state, lease, journal, snapshots, damaged, alerts, outlooks = unpack(KEYS)
 local call = redis.call
 
-local KINDS = { 'stream', 'stream', 'stream', 'hash', 'hash', 'string', 'stream', 'hash', 'hash', 'stream' }
+local KINDS = { 'stream', 'stream', 'stream', 'hash', 'hash', 'string', 'stream', 'hash', 'hash', 'stream', 'hash' }
 
 -- A message about the first key that holds the wrong kind of value, or nil.
 local function wrong_type()

@@ -22,5 +22,6 @@ end
 call('HINCRBY', state, 'fence', '1')
 call('HSET', snapshots, series, tombstone)
 call('HDEL', latest, series)
+if outlooks then call('HDEL', outlooks, series) end
 if standing == request then call('HDEL', state, 'reset') end
 return 'done'

@@ -9,6 +9,9 @@ Integers are little-endian. A body is a MessagePack array whose first item is it
     snapshots, [series, stored, ...]      a later one replaces an earlier one
     latest, [series, entry, ...]          the same
     gone, [series, ...]                   these have no `latest` field any more
+    outlooks, [series, outlook, ...]      as `latest`; from version 2, like the next two
+    no_outlook, [series, ...]             as `gone`
+    settings, JSON                        the worker's profiles, as the `state` hash holds them
     rows, commit number, journal record   in order; they count where the series' snapshot is older
     position, ID, consumed, waiting       ends each partition
     end                                   last
@@ -27,7 +30,7 @@ import msgpack
 from aftercast.stream.connection.errors import StreamError
 
 MAGIC = b"ACSTATE\n"
-VERSION = 1
+VERSION = 2
 
 Frame = list[Any]
 
@@ -38,6 +41,9 @@ _SHAPES: dict[str, list[type]] = {
     "snapshots": [list],
     "latest": [list],
     "gone": [list],
+    "outlooks": [list],
+    "no_outlook": [list],
+    "settings": [bytes],
     "rows": [int, bytes],
     "position": [bytes, int, bool],
     "end": [],
@@ -104,7 +110,7 @@ def _parse(body: bytes) -> Frame:
         kind, *items = msgpack.unpackb(body)
         sound = [type(item) for item in items] == _SHAPES[kind]
         if sound and _SHAPES[kind] == [list]:
-            paired = kind == "gone" or len(items[0]) % 2 == 0
+            paired = kind in ("gone", "no_outlook") or len(items[0]) % 2 == 0
             sound = paired and all(type(item) is bytes for item in items[0])
     except (ValueError, TypeError, KeyError):
         sound = False

@@ -1,51 +1,84 @@
-"""Reading stored state back into an engine. A partition's recovery and `aftercast show` share this."""
+"""Reading stored state back into an engine. A partition's recovery and readers of one series share this."""
 
 from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import lru_cache
 
 from aftercast.engine.core import Engine
 from aftercast.engine.series_copy import SeriesCopy
 from aftercast.engine.state.snapshot import DamagedSnapshot, NewerSnapshot
 from aftercast.entries.batch import join, select
+from aftercast.settings.client import ClientSettings
 from aftercast.settings.schema import Settings
 from aftercast.stream.connection.errors import StreamError
 from aftercast.stream.connection.keys import Keys
 from aftercast.stream.connection.link import Link
 from aftercast.stream.storage.records import FORMAT, DamagedRecord, unpack_batch, unpack_snapshot, unpark
+from aftercast.stream.storage.stored_settings import own_settings, unpack_settings
 
 #: Snapshots or journal records per request.
 PAGE = 200
 
 
-def rebuild_series(link: Link, keys: Keys, settings: Settings, series: str) -> SeriesCopy | None:
-    """One series as of the last commit. It writes nothing, and a worker may be committing meanwhile."""
+def rebuild_series(
+    link: Link, keys: Keys, settings: Settings | ClientSettings, series: str
+) -> SeriesCopy | None:
+    """One series as of the last commit. It writes nothing, and a worker may be committing meanwhile.
+
+    The profiles are those that the partition's last worker stored, or if it stored none, those of `settings`.
+    """
     name = series.encode(errors="surrogateescape")
-    while True:
-        engine = Engine(settings)
-        stored = link.call("HGET", keys.snapshots, name)
-        version, last = link.call("HMGET", keys.state, "format", "sequence")
-        if version is None:
-            return None
-        if int(version) > FORMAT:
-            raise StreamError(f"The state in {keys.state!r} has a newer format. Upgrade Aftercast.")
-        try:
-            first = 1 if stored is None else restore_series(engine, series, name, stored) + 1
+    try:
+        while True:
+            stored = link.call("HGET", keys.snapshots, name)
+            version, last, profiles = link.call("HMGET", keys.state, "format", "sequence", "settings")
+            if version is None:
+                return None
+            if int(version) > FORMAT:
+                raise StreamError(f"The state in {keys.state!r} has a newer format. Upgrade Aftercast.")
+            first = 1 if stored is None else unpack_snapshot(name, stored)[0] + 1
+            records = (record for _, record in read_journal(link, keys, first, int(last)) if name in record)
             batches = [
                 select(batch, [row for row, other in enumerate(batch.series) if other == series])
-                for batch in (
-                    unpack_batch(record) for _, record in read_journal(link, keys, first, int(last))
-                )
+                for batch in map(unpack_batch, records)
                 if series in batch.series
             ]
-        except (DamagedRecord, DamagedSnapshot) as error:
-            raise StreamError(f"The stored state of {series!r} is damaged: {error}") from None
-        except LookupError:
-            raise StreamError(f"No profile matches {series!r}. Give the worker's --config.") from None
-        # The journal keeps a series' rows until it has a newer snapshot. If it has none, we saw them all.
-        if link.call("HGET", keys.snapshots, name) == stored:
-            break
-    if batches:
-        engine.process(join(batches), replay=True)
-    return engine.copy_of(series)
+            # The journal keeps a series' rows until it has a newer snapshot. If it has none, we saw them all.
+            if link.call("HGET", keys.snapshots, name) == stored:
+                break
+        if stored is None and not batches:
+            return None
+        with _engine(profiles or own_settings(settings, keys.state), keys.state) as engine:
+            if stored is not None:
+                restore_series(engine, series, name, stored)
+            if batches:
+                engine.process(join(batches), replay=True)
+            copy = engine.copy_of(series)
+            engine.remove(series)
+        return copy
+    except (DamagedRecord, DamagedSnapshot) as error:
+        raise StreamError(f"The stored state of {series!r} is damaged: {error}") from None
+    except LookupError:
+        advice = "in the worker's settings." if profiles else "here. Give the worker's --config."
+        raise StreamError(f"No profile matches {series!r} {advice}") from None
+
+
+@lru_cache(maxsize=4)
+def _idle_engines(profiles: bytes) -> list[Engine]:
+    """Empty engines that no thread is using. They are kept because their layouts are slow to make."""
+    return []
+
+
+@contextmanager
+def _engine(profiles: bytes, state_key: str) -> Iterator[Engine]:
+    """An engine to be left empty. After an error it is not used again."""
+    idle = _idle_engines(profiles)
+    try:
+        engine = idle.pop()
+    except IndexError:
+        engine = Engine(unpack_settings(profiles, state_key))
+    yield engine
+    idle.append(engine)
 
 
 def restore_series(engine: Engine, series: str, name: bytes, stored: bytes) -> int:

@@ -4,7 +4,7 @@ import logging
 import threading
 import time
 from collections import Counter
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from itertools import chain
 
@@ -23,6 +23,8 @@ from aftercast.stream.worker.expiry import Expiry
 from aftercast.stream.worker.ingest import Ingester
 from aftercast.stream.worker.input_reader import Delivery, id_time
 from aftercast.stream.worker.lease import Claim
+from aftercast.stream.worker.outlook_gauges import OutlookGauges
+from aftercast.stream.worker.outlook_keeper import OutlookKeeper
 from aftercast.stream.worker.replicas import Replicas
 from aftercast.stream.worker.resets import Resets
 from aftercast.stream.worker.status import Status
@@ -43,6 +45,7 @@ class Commit:
     alerts: Counter[str]
     lost: int
     totals: dict[str, int]
+    gauges: dict[str, OutlookGauges | None]
     seconds: float
 
 
@@ -63,6 +66,7 @@ class Committer:
         schedule: SnapshotSchedule,
         status: Status,
         expiry: Expiry | None = None,
+        outlooks: OutlookKeeper | None = None,
     ) -> None:
         self._link = link
         self._claim = claim
@@ -79,6 +83,7 @@ class Committer:
         self._in_flight: Commit | None = None
         self._sent_at = 0.0
         self._expiry = expiry
+        self._outlooks = outlooks
         #: Whether Redis has taken a commit under this claim.
         self.committed = False
 
@@ -90,6 +95,10 @@ class Committer:
             return False
         self.confirm()
         return self._expiry.is_due(self._link, self._claim.keys.input, position)
+
+    def portions(self, delivery: Delivery) -> Iterable[Delivery]:
+        """The delivery in as many parts as it needs commits. Prepare each before asking for the next."""
+        return self._outlooks.portions(delivery) if self._outlooks else (delivery,)
 
     def prepare(self, delivery: Delivery, waiting: Callable[[], None]) -> Commit:
         started = time.perf_counter()
@@ -129,6 +138,11 @@ class Committer:
         }
         if prefix := self._streams.channel_prefix:
             packed |= {"channel_prefix": prefix, "messages": output.as_json()}
+        gauges: dict[str, OutlookGauges | None] = {}
+        if self._outlooks:
+            stored, gauges = self._outlooks.take()
+            packed["outlooks"] = [word for pair in stored.items() if pair[1] for word in pair]
+            packed["no_outlook"] = [series for series, outlook in stored.items() if not outlook]
         return Commit(
             # Redis's MessagePack reader predates the binary type.
             (*self._head, pack_batch(accepted), msgpack.packb(packed, use_bin_type=False)),
@@ -137,6 +151,7 @@ class Committer:
             alerts=Counter(alert.state for alert in results.alerts),
             lost=delivery.lost,
             totals=vars(self._engine.take_totals()),
+            gauges=gauges,
             seconds=time.perf_counter() - started,
         )
 
@@ -164,6 +179,8 @@ class Committer:
                 commit.lost,
                 self._claim.keys.input,
             )
+        if self._outlooks:
+            self._outlooks.confirm(commit.gauges)
         status = self._status
         with _counting:
             status.accepted += commit.accepted

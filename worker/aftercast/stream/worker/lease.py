@@ -8,6 +8,7 @@ from aftercast.stream.connection.keys import Keys
 from aftercast.stream.connection.link import Link
 from aftercast.stream.connection.scripts import CLAIM, RENEW
 from aftercast.stream.storage.records import FORMAT
+from aftercast.stream.storage.stored_settings import storable_settings
 
 
 @dataclass(frozen=True, slots=True)
@@ -34,16 +35,26 @@ class Claim:
 
 
 def claim(
-    link: Link, settings: Settings, partition: int, owner: str, keys: Keys | None = None
+    link: Link,
+    settings: Settings,
+    partition: int,
+    owner: str,
+    keys: Keys | None = None,
+    stored_settings: bytes | None = None,
 ) -> Claim | None:
     """Take the partition under a new fence, unless another worker holds its lease.
 
-    `keys` are needed on Cluster, where even a lone partition has a suffix.
+    `keys` are needed on Cluster, where even a lone partition has a suffix. `stored_settings` saves packing
+    them again for each attempt.
     """
     streams = settings.streams
-    keys = keys or Keys.of(streams, partition, settings.monitored)
+    keys = keys or Keys.of(streams, partition, settings.monitored, outlooks=settings.keeps_outlooks)
     lease_ms = round(settings.worker.lease * 1000)
-    outcome, *details = CLAIM(link, keys, owner, lease_ms, streams.group, FORMAT, streams.partitions)
+    if stored_settings is None:
+        stored_settings = storable_settings(settings)
+    outcome, *details = CLAIM(
+        link, keys, owner, lease_ms, streams.group, FORMAT, streams.partitions, stored_settings
+    )
     if outcome == b"held":
         return None
     if outcome == b"fatal":

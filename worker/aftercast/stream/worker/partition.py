@@ -8,8 +8,9 @@ from collections.abc import Callable
 from aftercast.settings.schema import Settings
 from aftercast.stream.connection.link import Link
 from aftercast.stream.worker.commit import Committer
-from aftercast.stream.worker.input_reader import InputReader, id_time
+from aftercast.stream.worker.input_reader import Delivery, InputReader, id_time
 from aftercast.stream.worker.lease import Claim
+from aftercast.stream.worker.outlook_keeper import OutlookKeeper
 from aftercast.stream.worker.recovery import recover
 from aftercast.stream.worker.status import Status
 
@@ -55,6 +56,7 @@ class Partition(threading.Thread):
             self.error = error
         finally:
             self._status.engines.pop(self.claim.partition, None)
+            self._status.outlooks.pop(self.claim.partition, None)
             self.ended = True
             self._changed()
 
@@ -66,7 +68,10 @@ class Partition(threading.Thread):
             if delivery.ids:
                 self.oldest_ms = id_time(delivery.ids[0])
             if delivery.ids or delivery.lost or committer.has_chores(delivery.position):
-                committer.send(committer.prepare(delivery, self._waiting))
+                for portion in committer.portions(delivery):
+                    committer.send(committer.prepare(portion, self._waiting))
+                    if portion.position != delivery.position:
+                        self._between_portions(committer, portion)
             if not reader.ahead:
                 committer.confirm()
                 self.oldest_ms = None
@@ -80,13 +85,32 @@ class Partition(threading.Thread):
             len(found.engine),
             found.replayed,
         )
+        outlooks = None
+        if self._settings.keeps_outlooks:
+            outlooks = OutlookKeeper(self._settings, found.engine)
+            outlooks.load(link, self.claim.keys.outlooks, self._waiting)
+            self._status.outlooks[self.claim.partition] = outlooks.gauges
         self._status.engines[self.claim.partition] = found.engine
         self.damaged_snapshots = found.damaged_snapshots
         self.loaded = True
         self._changed()
         return Committer(
-            link, self._settings, self.claim, found.engine, found.schedule, self._status, found.expiry
+            link,
+            self._settings,
+            self.claim,
+            found.engine,
+            found.schedule,
+            self._status,
+            found.expiry,
+            outlooks,
         )
+
+    def _between_portions(self, committer: Committer, portion: Delivery) -> None:
+        """A batch of long outlooks can take minutes, so a stop leaves the rest of it to the next owner."""
+        self.oldest_ms = id_time(portion.position)
+        if self.stopping:
+            committer.confirm()
+        self._waiting()
 
     def _waiting(self) -> None:
         self.heartbeat = time.monotonic()

@@ -4,6 +4,8 @@ from collections import Counter
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
+from aftercast.stream.worker.outlook_gauges import OutlookGauges
+
 if TYPE_CHECKING:
     from aftercast.engine.core import Engine
 
@@ -36,6 +38,8 @@ class Status:
     not_ready: str = "starting"
     #: The engine of each partition that this worker owns.
     engines: "dict[int, Engine]" = field(default_factory=dict)
+    #: For each owned partition that keeps outlooks, those of its series that have gauges.
+    outlooks: dict[int, dict[str, OutlookGauges]] = field(default_factory=dict)
     #: For each owned partition, the age in seconds of its oldest unprocessed entry; 0 when there is none.
     lag: dict[int, float] = field(default_factory=dict)
     accepted: int = 0

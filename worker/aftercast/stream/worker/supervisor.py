@@ -18,6 +18,7 @@ from aftercast.stream.connection.deployment import Deployment
 from aftercast.stream.connection.errors import Interrupted, StreamError
 from aftercast.stream.connection.link import Link
 from aftercast.stream.connection.routes import Routes
+from aftercast.stream.storage.stored_settings import storable_settings
 from aftercast.stream.worker import lease, sharing
 from aftercast.stream.worker.partition import Partition
 from aftercast.stream.worker.status import Status
@@ -41,6 +42,7 @@ class Supervisor:
 
     def __init__(self, settings: Settings, url: str, status: Status, name: str | None = None) -> None:
         self._settings = settings
+        self._stored = storable_settings(settings)
         self._status = status
         self._name = name or f"{socket.gethostname()}-{os.getpid()}-{secrets.token_hex(4)}"
         self._deployment = Deployment(settings, url)
@@ -242,7 +244,7 @@ class Supervisor:
                 # Noted first, because a claim whose reply is lost may have been granted.
                 self._leased.add(number)
                 keys = self._deployment.keys(number)
-                if claim := lease.claim(link, self._settings, number, self._name, keys):
+                if claim := lease.claim(link, self._settings, number, self._name, keys, self._stored):
                     partition = Partition(self._settings, link, claim, self._status, self._wake_up)
                     self._partitions[number] = partition
                     partition.start()

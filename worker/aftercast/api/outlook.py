@@ -1,0 +1,64 @@
+"""The outlook, as the library gives it."""
+
+from datetime import datetime
+from typing import TYPE_CHECKING
+
+from pydantic import BaseModel, ConfigDict
+
+from aftercast.api.messages import from_milliseconds
+from aftercast.outlook.request import Request, quantile_name
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+    from aftercast.engine.series_copy import SeriesCopy
+
+
+class Outlook(BaseModel):
+    """A series' forecast of each of its next steps. Each list has an item for each step."""
+
+    model_config = ConfigDict(frozen=True, use_attribute_docstrings=True)
+
+    series: str
+    """The series' name."""
+    level: float
+    """The share of values that should fall between `lower` and `upper`."""
+    ts: list[datetime | None]
+    """When each step is due, in UTC. None while the series' step or time is unknown."""
+    step: list[int]
+    """1, 2, 3 and so on."""
+    forecast: list[float]
+    """The forecast of each step."""
+    lower: list[float]
+    """The lower end of each forecast's interval."""
+    upper: list[float]
+    """The upper end of each forecast's interval."""
+    quantiles: dict[float, list[float]]
+    """By level, in the order asked for."""
+
+    def to_frame(self) -> "DataFrame":
+        """A row for each step: `series`, `ts`, `step`, `forecast`, `lower`, `upper`, then such as `q0.1`."""
+        import pandas as pd
+
+        columns = {name: getattr(self, name) for name in ("step", "forecast", "lower", "upper")}
+        columns |= {quantile_name(level): values for level, values in self.quantiles.items()}
+        return pd.DataFrame({"series": self.series, "ts": pd.Series(self.ts, dtype="M8[ms, UTC]"), **columns})
+
+
+def outlook_of(copy: "SeriesCopy | None", request: Request) -> Outlook | None:
+    """None for a series that has had no value."""
+    if copy is None or not copy.count:
+        return None
+    from aftercast.outlook.compute import compute_outlook  # Imports numba, which is slow.
+
+    columns = compute_outlook(copy, request)
+    return Outlook(
+        series=columns.series,
+        level=columns.level,
+        ts=list(map(from_milliseconds, columns.ts.tolist())),
+        step=list(range(1, len(columns) + 1)),
+        forecast=columns.forecast.tolist(),
+        lower=columns.lower.tolist(),
+        upper=columns.upper.tolist(),
+        quantiles={level: values.tolist() for level, values in columns.quantiles.items()},
+    )

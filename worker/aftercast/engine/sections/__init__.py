@@ -1,0 +1,1 @@
+"""The tables that a profile can hold, besides its models and rules."""

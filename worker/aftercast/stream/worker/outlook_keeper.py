@@ -1,0 +1,158 @@
+"""Keeping the hash `outlooks` and the gauges fresh, for the profiles that ask for it."""
+
+import logging
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from dataclasses import replace
+from fnmatch import fnmatchcase
+from typing import NamedTuple
+
+import numpy as np
+import orjson
+
+from aftercast.engine.core import Engine
+from aftercast.engine.profile import Profile
+from aftercast.engine.series_copy import SeriesCopy
+from aftercast.entries.parser import Parser
+from aftercast.outlook.compute import compute_outlook
+from aftercast.outlook.request import MAX_STEPS, OutlookError, Request
+from aftercast.settings.schema import Settings
+from aftercast.stream.connection.link import Link
+from aftercast.stream.storage.outlook_record import outlook_record
+from aftercast.stream.worker.input_reader import Delivery, id_time
+from aftercast.stream.worker.outlook_gauges import OutlookGauges
+
+log = logging.getLogger("aftercast.stream.outlooks")
+
+#: The most numbers in one commit's outlooks. Each step has a time, a forecast, two bounds and its quantiles.
+NUMBERS_PER_COMMIT = 200_000
+COLUMNS = 4
+#: An outlook takes about as long to start as to go this many steps further.
+STARTING_STEPS = 32
+
+
+class Changes(NamedTuple):
+    """What one commit does to the outlooks. None removes a series' own."""
+
+    stored: dict[str, bytes | None]
+    gauges: dict[str, OutlookGauges | None]
+
+
+class OutlookKeeper:
+    """The `Keeper` of one partition's engine."""
+
+    def __init__(self, settings: Settings, engine: Engine) -> None:
+        self._engine, self._metrics = engine, settings.metrics
+        self._parser = Parser(settings.entries, settings.counts)
+        self._requests = {
+            kept: Request.parse(kept.ahead, kept.quantiles) for p in settings.profile if (kept := p.outlook)
+        }
+        self._changes = Changes({}, {})
+        self._warned: set[str] = set()
+        #: The series that have gauges, or will once their commit is confirmed.
+        self._charted: set[str] = set()
+        #: As of the last confirmed commit, oldest first. Other threads copy it.
+        self.gauges: dict[str, OutlookGauges] = {}
+        engine.keeper = self
+
+    def load(self, link: Link, key: str, waiting: Callable[[], None]) -> None:
+        """Take the gauges from the outlooks that are stored."""
+        for series in self._engine.names():
+            if len(self._charted) == self._metrics.max_series:
+                return
+            waiting()
+            profile = self._engine.profile_of(series) if self._has_room(series) else None
+            if profile and profile.outlook and (stored := link.call("HGET", key, series)):
+                # A value that someone else has overwritten is put right by the next refresh.
+                with suppress(ValueError, LookupError, TypeError):
+                    step = self._engine.step_of(series)
+                    self.gauges[series] = OutlookGauges.of(orjson.loads(stored), step)
+                    self._charted.add(series)
+
+    def portions(self, delivery: Delivery) -> Iterator[Delivery]:
+        """The delivery, cut so that the outlooks that each part could refresh fit in a commit.
+
+        Each part must be learned before the next is asked for.
+        """
+        arrival = np.fromiter(map(id_time, delivery.ids), np.float64, len(delivery.ids))
+        parsed = self._parser.parse(delivery.entries, arrival)
+        timed = (~np.isnan(parsed.batch.ts)).tolist()
+        start, total, counted = 0, 0, set[tuple[str, bool]]()
+        for index, case in zip(parsed.rows, zip(parsed.batch.series, timed, strict=True), strict=True):
+            if case in counted:
+                continue
+            if total + (numbers := self._numbers(*case)) > NUMBERS_PER_COMMIT and total:
+                yield _cut(delivery, start, index)
+                start, total, counted = index, 0, set()
+            total += numbers
+            counted.add(case)
+        yield _cut(delivery, start, len(delivery.ids))
+
+    def refresh(self, copy: SeriesCopy) -> None:
+        profile, series = copy.layout.profile, copy.series
+        assert profile.outlook
+        try:
+            outlook = compute_outlook(copy, self._requests[profile.outlook])
+        except OutlookError as error:
+            self._warn(profile, copy, error)
+            self.forget(series)
+            return
+        record = outlook_record(outlook, copy.view, profile.outlook.ahead)
+        self._changes.stored[series] = orjson.dumps(record)
+        if series in self._charted or self._has_room(series):
+            self._charted.add(series)
+            self._changes.gauges[series] = OutlookGauges.of(record, copy.step)
+
+    def forget(self, series: str) -> None:
+        self._changes.stored[series] = None
+        if series in self._charted:
+            self._charted.remove(series)
+            self._changes.gauges[series] = None
+
+    def take(self) -> Changes:
+        """The changes since the last call."""
+        changes, self._changes = self._changes, Changes({}, {})
+        return changes
+
+    def confirm(self, gauges: dict[str, OutlookGauges | None]) -> None:
+        """Show the gauges of a commit that Redis has taken."""
+        for series, new in gauges.items():
+            if new is None:
+                self.gauges.pop(series, None)
+            else:
+                self.gauges[series] = new
+
+    def _has_room(self, series: str) -> bool:
+        return len(self._charted) < self._metrics.max_series and fnmatchcase(series, self._metrics.match)
+
+    def _numbers(self, series: str, timed: bool) -> int:
+        """What refreshing the series would count for, after an entry with or without a time."""
+        profile = self._engine.profile_of(series)
+        if profile is None or profile.outlook is None:
+            return 0
+        request, step = self._requests[profile.outlook], self._engine.step_of(series, settled=timed)
+        try:
+            steps = request.steps(step)
+        except OutlookError:
+            # A step that is still being inferred could turn out to be anything.
+            steps = MAX_STEPS if timed and not step.microseconds else 0
+        return (STARTING_STEPS + steps) * (COLUMNS + len(request.quantiles))
+
+    def _warn(self, profile: Profile, copy: SeriesCopy, error: OutlookError) -> None:
+        """Once for each profile. One observation is too few to tell a step from."""
+        if copy.count > 1 and profile.match not in self._warned:
+            self._warned.add(profile.match)
+            log.warning("No outlook is kept for %r, or for others like it: %s", copy.series, error)
+
+
+def _cut(delivery: Delivery, start: int, stop: int) -> Delivery:
+    """Entries that were lost are counted with the first part."""
+    left = len(delivery.ids) - stop
+    return replace(
+        delivery,
+        ids=delivery.ids[start:stop],
+        entries=delivery.entries[start:stop],
+        lost=0 if start else delivery.lost,
+        position=delivery.ids[stop - 1] if left else delivery.position,
+        consumed=delivery.consumed - left if delivery.consumed >= 0 else -1,
+    )
