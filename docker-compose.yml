@@ -21,6 +21,7 @@ services:
   worker:
     build: .
     environment:
+      AFTERCAST_CONFIG: /etc/aftercast.toml
       AFTERCAST_REDIS: redis://redis:6379
       AFTERCAST_STREAMS__PARTITIONS: ${PARTITIONS:-1}
       AFTERCAST_STREAMS__TRIM_INPUT: "true"
@@ -29,6 +30,8 @@ services:
       # Without WORKER_PORT, Docker picks a port for each worker: docker compose port --index 1 worker 9464
       # A range would not do: Docker moves on to its next port whenever a container starts again.
       - "127.0.0.1:${WORKER_PORT:-}:9464"
+    volumes:
+      - ./config/compose.toml:/etc/aftercast.toml:ro
     depends_on:
       redis:
         condition: service_healthy

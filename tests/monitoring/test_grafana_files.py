@@ -1,5 +1,6 @@
 """What can be said of Grafana's files without Grafana."""
 
+import re
 from collections import Counter
 from itertools import product
 from pathlib import Path
@@ -58,11 +59,27 @@ def test_overrides_and_the_band_name_lines_that_exist():
     bands = []
     for chart in CHARTS:
         queries = {target["legendFormat"]: target["expr"] for target in chart["targets"]}
+        if chart["type"] == "trend":  # One query gives every line, named by its label `line`.
+            [query] = queries.values()
+            queries = {re.search(r'"line", "(.+?)"', part)[1]: part for part in query.splitlines()}
+            queries[chart["options"]["xField"]] = ""
         for override in chart["fieldConfig"]["overrides"]:
             line = override["matcher"]["options"]
             assert line in queries, chart["title"]
             fills = [item["value"] for item in override["properties"] if item["id"] == "custom.fillBelowTo"]
             bands += [(queries[line], queries[other]) for other in fills]
-    [(top, bottom)] = bands
-    assert "aftercast_series_upper" in top
-    assert "aftercast_series_lower" in bottom
+    assert len(bands) == 2
+    for top, bottom in bands:
+        assert "_upper{" in top
+        assert "_lower{" in bottom
+
+
+def test_the_fan_is_one_table_with_ascending_numbers_for_its_x_axis():
+    """The Trend panel's documented needs. Grafana's groupingToMatrix.ts names the first field row\\column."""
+    [chart] = [chart for chart in CHARTS if chart["type"] == "trend"]
+    [target], x = chart["targets"], chart["options"]["xField"]
+    matrix, convert, sort = (step["options"] for step in chart["transformations"])
+    assert (target["format"], target["instant"]) == ("table", True)
+    assert x == matrix["rowField"] + "\\" + matrix["columnField"]
+    assert convert["conversions"] == [{"targetField": x, "destinationType": "number"}]
+    assert sort["sort"] == [{"field": x}]

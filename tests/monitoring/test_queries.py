@@ -21,6 +21,7 @@ from tests.servers import wait_for
 NAMES = ["cpu.1", "cpu-1", ".*", 'say "hi"', "it's", "C:\\new\\", "(a|b)+[", "a\n{c}", "<script>", "温度"]
 UNLISTED = "back`tick"
 SETTINGS = "[streams]\npartitions = 2\n[[profile]]\nlevel = 0.9\ntolerance = { mae = 1e-6 }"
+SETTINGS += "\noutlook = { ahead = 48 }"
 JOB = PROMETHEUS["scrape_configs"][0]["job_name"]
 TARGETS = {
     (chart["title"], target["legendFormat"]): target for chart in CHARTS for target in chart["targets"]
@@ -114,6 +115,19 @@ def check_every_query_draws(prometheus):
             assert len(lines) == 1 or "{{" in target["legendFormat"], (key, name)
 
 
+def check_the_outlook(prometheus, name, outlook):
+    query = substitute(TARGETS["Outlook", "{{line}}"]["expr"], name)
+    rows = prometheus.get("query", {"query": query})["result"]
+    fan = {(row["metric"]["line"], int(row["metric"]["step"])): float(row["value"][1]) for row in rows}
+    expected = {("last value", 0): outlook["origin"]["value"]}
+    for line in ("forecast", "lower", "upper"):
+        path = [outlook["origin"]["value"], *outlook[line]]
+        expected |= {(line, step): path[step] for step in (0, 1, 2, 4, 8, 16, 24, 32, 40, 48)}
+    assert fan == expected
+    keda = re.search(r"query: (.+)", (ROOT / "docs" / "metrics.md").read_text())[1]
+    assert prometheus.now(keda.replace('"shop.requests"', f"`{name}`")) == [max(outlook["upper"])]
+
+
 def check_series_equal_the_output(prometheus, db):
     fields = {("Value and forecast", field): field for field in ("value", "lower", "upper")}
     fields |= {("Errors", legend): legend.lower() for legend in ("error", "MAE", "RMSE")}
@@ -122,6 +136,7 @@ def check_series_equal_the_output(prometheus, db):
         latest = json.loads(db.hget(f"latest:{{{partition(name)}}}", name))
         for key, field in fields.items():
             assert prometheus.shown(*key, name) == [float(latest[field])], (key, name)
+        check_the_outlook(prometheus, name, json.loads(db.hget(f"outlooks:{{{partition(name)}}}", name)))
         assert sum(prometheus.shown("Weights", "{{model}}", name)) == pytest.approx(1)
     assert prometheus.shown("Series") == prometheus.shown("Series over tolerance") == [len(NAMES) + 1]
     assert prometheus.shown("Partitions without a worker") == [0]

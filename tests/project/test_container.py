@@ -71,7 +71,10 @@ def test_compose_keeps_what_redis_is_given():
 def test_the_worker_accepts_the_environment_that_compose_gives_it(monkeypatch):
     for name, value in COMPOSE["services"]["worker"]["environment"].items():
         monkeypatch.setenv(name, value.removeprefix("${PARTITIONS:-").removesuffix("}"))
-    settings = load_settings()
+    [(source, target, _)] = [volume.split(":") for volume in COMPOSE["services"]["worker"]["volumes"]]
+    assert COMPOSE["services"]["worker"]["environment"]["AFTERCAST_CONFIG"] == target
+    settings = load_settings(ROOT / source)
+    assert settings.keeps_outlooks
     assert settings.streams.partitions == 1
     assert settings.redis.get_secret_value() == "redis://redis:6379"
     assert settings.streams.trim_input is True
