@@ -18,7 +18,7 @@ from aftercast.settings import Settings
 from aftercast.stream.connection.link import Link
 from aftercast.stream.connection.scripts import COMMIT
 from aftercast.stream.worker import lease
-from aftercast.stream.worker.input_reader import Reader
+from aftercast.stream.worker.input_reader import InputReader
 
 #: Stand-ins as long as the worker's own cells.
 CELLS = dict.fromkeys(FIELDS, "1003.1415926535898")
@@ -81,7 +81,7 @@ def ceiling(url):
     """The worker's reader and commit script, overlapped as in the worker, with no model and no state."""
     settings, writing = Settings(), Link(url)
     claim = lease.claim(writing, settings, 0, "ceiling")
-    reader, streams = Reader(Link(url), settings, claim), settings.streams
+    reader, streams = InputReader(Link(url), settings, claim), settings.streams
     head = (claim.owner, claim.fence, streams.group, claim.consumer, streams.max_length, 0, b"")
     prepared, sequence, sent = cycle([ready_made(seed) for seed in range(20)]), claim.sequence, None
     while True:
