@@ -17,6 +17,8 @@ PACKAGES = (
 def precompile() -> None:
     for package in PACKAGES:
         for module in walk_packages(import_module(package).__path__, f"{package}."):
+            if ".training" in module.name:  # It has no kernels, and needs libraries that may be absent.
+                continue
             for value in vars(import_module(module.name)).values():
                 if isinstance(value, Kernel):
                     value.load(lambda name: print(f"Compiling {name}", flush=True))

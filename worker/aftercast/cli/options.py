@@ -50,7 +50,9 @@ def print_json(result: object) -> None:
     """Write a command's result. A number that is unknown or infinite becomes null."""
     import orjson
 
-    sys.stdout.buffer.write(orjson.dumps(result, option=orjson.OPT_APPEND_NEWLINE))
+    sys.stdout.buffer.write(
+        orjson.dumps(result, option=orjson.OPT_APPEND_NEWLINE | orjson.OPT_SERIALIZE_NUMPY)
+    )
     sys.stdout.buffer.flush()
 
 

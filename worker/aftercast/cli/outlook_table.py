@@ -17,8 +17,8 @@ MAX_SERIES, MAX_ROWS = 10, 64
 _GAP, _FOLDED_NAME = 2, 12
 
 
-def print_outlooks(outlooks: Iterable[OutlookColumns], console: Console) -> None:
-    """Uses all of `outlooks`, but keeps only those that it shows."""
+def print_outlooks(outlooks: Iterable[OutlookColumns], console: Console, flag: str = "--out CSV") -> None:
+    """Uses all of `outlooks`, but keeps only those that it shows. `flag` is the way to get the rest."""
     remaining = iter(outlooks)
     shown = list(islice(remaining, MAX_SERIES))
     others = sum(1 for _ in remaining)
@@ -38,7 +38,7 @@ def print_outlooks(outlooks: Iterable[OutlookColumns], console: Console) -> None
     if quantiles != asked:
         console.print(f"There is no room for {counted(len(asked) - len(quantiles), 'more quantile')}.")
     if others or quantiles != asked or any(len(outlook) > rows for outlook in shown):
-        console.print(f"--out CSV writes every step of {len(shown) + others:,} series.", style="dim")
+        console.print(f"{flag} writes every step of {len(shown) + others:,} series.", style="dim")
 
 
 def _headings(quantiles: Iterable[float]) -> list[str]:

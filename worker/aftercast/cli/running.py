@@ -76,8 +76,7 @@ def start_backtest(
     from aftercast.backtest.outlook_scores import OutlookScores
     from aftercast.backtest.run import Backtest
     from aftercast.evaluation.tally import add_rows
-    from aftercast.outlook.request import Request
-    from aftercast.web.fan import default_ahead
+    from aftercast.outlook.request import Request, default_ahead
     from aftercast.web.report import MAX_SERIES
 
     def ask(copy: "SeriesCopy") -> Request:
@@ -112,8 +111,8 @@ def write_report(
     from contextlib import suppress
 
     from aftercast.outlook.compute import compute_outlook
-    from aftercast.outlook.request import OutlookError, Request
-    from aftercast.web.fan import FAN_QUANTILES, default_ahead
+    from aftercast.outlook.request import OutlookError, Request, default_ahead
+    from aftercast.web.fan import FAN_QUANTILES
     from aftercast.web.report import MAX_SERIES
 
     levels = tuple(sorted({*FAN_QUANTILES, *quantiles}))

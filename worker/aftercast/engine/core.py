@@ -19,11 +19,11 @@ from aftercast.engine.stages.alerts import Monitor
 from aftercast.engine.stages.buckets import Buckets
 from aftercast.engine.stages.refresh import Keeper, find_refreshes
 from aftercast.engine.state import snapshot
-from aftercast.engine.state.cells import CLOCK, PROGRESS, TOTAL_CELLS, Progress, Stage
+from aftercast.engine.state.cells import CLOCK, PROGRESS, TOTAL_CELLS, Progress
 from aftercast.engine.state.history import rebuild_spans
 from aftercast.engine.state.layout import Layout
 from aftercast.engine.state.series_table import SeriesTable, gather
-from aftercast.engine.step.kernels import STAGE, reissue, relearn, step
+from aftercast.engine.step.kernels import reissue, relearn, step
 from aftercast.engine.step.rows import BatchRows
 from aftercast.engine.views import SeriesView, Totals
 from aftercast.entries.batch import Batch, Refusal
@@ -166,25 +166,22 @@ class Engine:
         with self._lock:
             slots = self._admission.slots(batch, results.refused)
         rows = BatchRows(batch, slots, results.refused, catalogue.sources)
+        issued = (self._detail or self._paths) and not replay
 
         def advance() -> None:
             while True:
                 with self._lock:
-                    rows.trace(
-                        catalogue.layouts, scored=trace, issued=(self._detail or self._paths) and not replay
-                    )
+                    rows.trace(catalogue.layouts, scored=trace, issued=issued)
                     if not rows.advance(self._table.directory, self._totals):
                         return
                 self._resume_some([batch.series[row] for row in rows.held_up()], results.refitted, waiting)
 
         if self.keeper is not None:
-            # The kernel passes over refused rows, so each series stops at the one that refreshes its outlook.
             due, later = find_refreshes(self._table, batch, slots, results.refused)
-            rows.cells[later, STAGE] = Stage.REFUSED
-            advance()
+            with rows.holding_back(later):
+                advance()
             for copy in filter(None, map(self.copy_of, due)):
                 self.keeper.refresh(copy)
-            rows.cells[later, STAGE] = Stage.NEW
         advance()
         rows.fill(results, catalogue.layouts, catalogue.names)
         if self._monitor and not replay:

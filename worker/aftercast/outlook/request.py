@@ -5,9 +5,12 @@ from contextlib import suppress
 from datetime import timedelta
 from math import ceil, nan
 from numbers import Integral, Real
-from typing import NamedTuple, Self
+from typing import TYPE_CHECKING, NamedTuple, Self
 
 from aftercast.entries.duration import Step
+
+if TYPE_CHECKING:
+    from aftercast.engine.series_copy import SeriesCopy
 
 MAX_STEPS = 10_080
 MAX_QUANTILES = 99
@@ -46,6 +49,11 @@ class Request(NamedTuple):
                 f"ahead: {self.ahead} is {steps:,} steps of {step}; the limit is {MAX_STEPS:,}"
             )
         return steps
+
+
+def default_ahead(copy: "SeriesCopy") -> int:
+    """Two seasons and at least 24 steps, but no further than half the series' past, or 6 steps."""
+    return min(max(2 * copy.layout.season, 24), max(copy.count // 2, 6), 2880)
 
 
 def quantile_name(level: float) -> str:

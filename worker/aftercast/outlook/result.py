@@ -1,8 +1,12 @@
 """An outlook as columns. Nothing here imports numba."""
 
 from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
 
 from aftercast.compiled.arrays import Floats
+from aftercast.outlook.request import quantile_name
 
 
 @dataclass(frozen=True, slots=True)
@@ -22,3 +26,17 @@ class OutlookColumns:
 
     def __len__(self) -> int:
         return len(self.ts)
+
+    def record(self) -> dict[str, Any]:
+        """The columns for JSON, to be written with orjson's OPT_SERIALIZE_NUMPY. An unknown time is None."""
+        # JSON encoders stop at 64 bits, which only a time from an absurd entry ID can pass.
+        timed = (np.abs(self.ts) < 2**63).all()
+        columns = {"forecast": self.forecast, "lower": self.lower, "upper": self.upper}
+        columns |= {quantile_name(level): column for level, column in self.quantiles.items()}
+        return {
+            "series": self.series,
+            "level": self.level,
+            "ts": self.ts.astype(np.int64).tolist() if timed else [None] * len(self),
+            "step": list(range(1, len(self) + 1)),
+            **{name: np.ascontiguousarray(column) for name, column in columns.items()},
+        }

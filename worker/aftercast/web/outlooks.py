@@ -8,13 +8,12 @@ from typing import TYPE_CHECKING
 
 import orjson
 
-from aftercast.outlook.request import OutlookError, Request
+from aftercast.outlook.request import OutlookError, Request, default_ahead
 from aftercast.settings.schema import Settings
 from aftercast.stream.connection.keys import partition_of
 from aftercast.stream.worker.status import Status
 from aftercast.web.connection import connected
 from aftercast.web.errors import ApiError, no_such_series
-from aftercast.web.fan import default_ahead, outlook_record
 from aftercast.web.kernel_loader import OUTLOOK_KERNELS
 from aftercast.web.limits import Turns, too_many
 
@@ -81,6 +80,6 @@ class Outlooks:
         from aftercast.outlook.compute import compute_outlook
 
         with self._computing.take():
-            record = outlook_record(compute_outlook(copy, request)) | {"n": copy.count}
+            record = compute_outlook(copy, request).record() | {"n": copy.count}
             # Writing a large answer can cost more than computing it.
             return orjson.dumps(record, option=orjson.OPT_SERIALIZE_NUMPY)

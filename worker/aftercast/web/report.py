@@ -11,7 +11,6 @@ from aftercast.entries.batch import Batch
 from aftercast.entries.results import Results, observed
 from aftercast.outlook.result import OutlookColumns
 from aftercast.web.chart import MAX_POINTS, Chart
-from aftercast.web.fan import outlook_record
 from aftercast.web.static import asset
 
 #: How many series are shown singly: the first in the file.
@@ -69,7 +68,7 @@ class Report:
             "kind": "forecast" if forecast else "backtest",
             "max_points": MAX_POINTS,
             "charts": charts,
-            "fans": [outlook_record(outlook) if outlook else None for outlook in outlooks],
+            "fans": [outlook.record() if outlook else None for outlook in outlooks],
         }
         # Without a "<", no name can end the element that holds it.
         text = orjson.dumps(data, option=orjson.OPT_SERIALIZE_NUMPY).replace(b"<", rb"\u003c")

@@ -105,8 +105,7 @@ def _outlooks(
 ) -> "Iterator[OutlookColumns]":
     """Each series' outlook, one at a time. A series that cannot have one is put in `problems`."""
     from aftercast.outlook.compute import compute_outlook
-    from aftercast.outlook.request import OutlookError, Request
-    from aftercast.web.fan import default_ahead
+    from aftercast.outlook.request import OutlookError, Request, default_ahead
 
     with progress() as say:
         for done, copy in enumerate(filter(None, map(engine.copy_of, engine.names()))):

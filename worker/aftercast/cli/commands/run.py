@@ -14,7 +14,6 @@ import typer
 
 from aftercast.cli.logs import configure_logging
 from aftercast.cli.options import FAILED, ConfigOption, prepare, read_settings
-from aftercast.cli.outlook_text import prepare_outlook
 
 if TYPE_CHECKING:
     from aftercast.settings import Settings
@@ -99,9 +98,8 @@ def _serve(settings: "Settings", stack: ExitStack) -> None:
     log.info("Metrics are at %s/metrics", http.url)
 
     status.not_ready = "loading the kernels"
-    prepare(settings, log.info)
-    if settings.keeps_outlooks:  # Before any claim, so that no commit waits for the compiler.
-        prepare_outlook(log.info)
+    # Before any claim, so that no commit waits for the compiler.
+    prepare(settings, log.info, outlook=settings.keeps_outlooks)
     from aftercast.engine import fit_pool
     from aftercast.stream.worker.supervisor import Supervisor
 

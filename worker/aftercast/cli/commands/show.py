@@ -16,7 +16,6 @@ from aftercast.cli.options import (
     read_settings,
     require_utf8,
 )
-from aftercast.cli.outlook_text import outlook_table, prepare_outlook
 from aftercast.cli.text import MASE_NOTE, number, percent, printable, ratio, rule_name, rule_notes
 
 if TYPE_CHECKING:
@@ -55,7 +54,7 @@ def show(
     settings = read_settings(config, redis=redis)
     try:
         with StreamClient(settings) as streams:
-            prepare(settings)
+            prepare(settings, outlook=True)
             copy = streams.copy_of(series)
     except StreamError as error:
         fail(error)
@@ -66,7 +65,6 @@ def show(
         return
     from aftercast.outlook.compute import compute_outlook
 
-    prepare_outlook()
     try:
         outlook = compute_outlook(copy, request)
     except OutlookError as error:
@@ -79,6 +77,7 @@ def show(
 
 
 def _print(view: "SeriesView", outlook: "OutlookColumns | None") -> None:
+    from aftercast.cli.outlook_table import print_outlooks
     from aftercast.cli.tables import make_table, open_console
     from aftercast.entries.timestamps import format_time
 
@@ -105,8 +104,7 @@ def _print(view: "SeriesView", outlook: "OutlookColumns | None") -> None:
         console.print(note, style="dim")
     console.print()
     if outlook:
-        console.print(f"Outlook, with {100 * outlook.level:g}% of values expected between lower and upper:")
-        console.print(outlook_table(outlook))
+        print_outlooks([outlook], console, "--json")
         console.print()
     if view.shadows:
         shadows = (

@@ -1,7 +1,7 @@
 """A batch as the step kernel takes it: one row of cells for each entry, which it fills with the output."""
 
-from collections.abc import Collection, Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from datetime import datetime, timedelta
 
 import numpy as np
@@ -56,6 +56,13 @@ class BatchRows:
         rows = (self.cells, len(self.cells), self.cells.shape[1] - OUTSIDE)
         traced = (self._scored, self._scored.shape[1], self._issued, self._issued.shape[1])
         return int(step.call(*rows, directory, *traced, totals))
+
+    @contextmanager
+    def holding_back(self, rows: list[int]) -> Iterator[None]:
+        """Meanwhile the kernel passes over these rows, as it does over refused ones."""
+        self.cells[rows, STAGE] = Stage.REFUSED
+        yield
+        self.cells[rows, STAGE] = Stage.NEW
 
     def held_up(self) -> list[int]:
         """For each series that has rows left, the first of them."""

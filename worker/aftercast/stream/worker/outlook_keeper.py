@@ -98,7 +98,7 @@ class OutlookKeeper:
             self.forget(series)
             return
         record = outlook_record(outlook, copy.view, profile.outlook.ahead)
-        self._changes.stored[series] = orjson.dumps(record)
+        self._changes.stored[series] = orjson.dumps(record, option=orjson.OPT_SERIALIZE_NUMPY)
         if series in self._charted or self._has_room(series):
             self._charted.add(series)
             self._changes.gauges[series] = OutlookGauges.of(record, copy.step)

@@ -6,10 +6,10 @@ from typing import NamedTuple
 from aftercast.cli.commands.demo.board import Board, Track
 from aftercast.engine.series_copy import SeriesCopy
 from aftercast.outlook.compute import compute_outlook
-from aftercast.outlook.request import Request
+from aftercast.outlook.request import Request, default_ahead
 from aftercast.outlook.result import OutlookColumns
 from aftercast.stream.worker.status import Status
-from aftercast.web.fan import FAN_QUANTILES, default_ahead
+from aftercast.web.fan import FAN_QUANTILES
 from aftercast.web.kernel_loader import OUTLOOK_KERNELS
 
 #: How long each series is charted. The default replay goes round once, and ends on the first.

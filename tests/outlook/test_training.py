@@ -1,0 +1,52 @@
+"""The training sees what the outlook sees, and is repeatable."""
+
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+from aftercast.outlook import network
+from aftercast.outlook.features import INPUTS
+from aftercast.outlook.training.examples import as_kept, examples
+from tests.engine.state.test_history import engine_after, series
+from tests.outlook.test_network import DISTANCES, history
+
+NEEDS_JAX = "needs the `training` extra"
+
+
+@pytest.mark.parametrize("season", [1, 7, 12, 24, 96])
+@pytest.mark.parametrize("length", [300, 1003, 6001])
+def test_a_simulated_history_is_what_the_engine_would_keep(season, length):
+    y = series(length, [(100, 61), (length - 50, 9)])
+    (simulated, exact), kept = as_kept(y, season), engine_after(y, season).copy_of("s").history()
+    assert exact == kept[1]
+    assert_allclose(simulated, kept[0], atol=1e-12)
+
+
+def test_examples_are_finite_and_follow_from_their_seed():
+    first, again, other = (examples((0, job), 2000) for job in (0, 0, 1))
+    assert first.shape[0] == 2000
+    assert np.isfinite(first).all()
+    assert_array_equal(first, again)
+    assert (first != other).any()
+
+
+def test_the_trained_network_is_the_compiled_one():
+    pytest.importorskip("optax", reason=NEEDS_JAX)
+    from aftercast.outlook.training import fitting
+
+    rows = history(900, 24, 168).rows(DISTANCES)
+    layers = [matrix.astype(np.float32) for matrix in network.shipped_layers()]
+    assert_allclose(fitting.network(layers, rows[:, INPUTS:]), network.predict(rows), rtol=1e-3, atol=1e-3)
+
+
+def test_the_command_learns_and_writes_weights_of_the_networks_shape(tmp_path):
+    pytest.importorskip("optax", reason=NEEDS_JAX)
+    flags = ["--examples", "3000", "--steps", "40", "--out", tmp_path / "weights.npz"]
+    log = subprocess.check_output([sys.executable, "-m", "aftercast.outlook.training", *flags], text=True)
+    losses = [float(line.rpartition(" ")[2]) for line in log.splitlines() if "loss" in line]
+    assert losses[-1] < 0.95 * losses[0]
+    with np.load(tmp_path / "weights.npz") as written:
+        assert [m.shape for m in written.values()] == [m.shape for m in network.shipped_layers()]
