@@ -15,7 +15,10 @@ def once(kind, count, **keys):
 
 def forecasts(node, state, values, horizon, season=1, first_tick=1):
     """Learn the values into `state`. Returns the means and the variances forecast after each."""
-    scratch, cells = np.zeros(node.scratch), np.r_[np.zeros(spec.PARAMS), node.params]
+    scratch, cells = (
+        np.zeros(node.scratch + node.scratch_per_step * horizon),
+        np.r_[np.zeros(spec.PARAMS), node.params],
+    )
     cells[[spec.SEASON, spec.HORIZON]] = season, horizon
     cells[[spec.SIZE, spec.KEPT, spec.SCRATCH]] = node.size, node.fitted, address_of(scratch)
     means, variances = np.full((2, len(values), horizon), np.nan)
