@@ -37,26 +37,27 @@ def test_a_young_series_that_turns_sharply_stays_near_its_range(ahead, sign):
 @pytest.mark.parametrize("spike", [1000, -800, 1e9])
 @pytest.mark.parametrize("season", [1, 12])
 def test_a_spike_is_not_repeated(ahead, season, spike):
-    for length in (8, 12, 13, 14, 20, 24, 25, 30, 36, 60):
+    for length in (5, 7, 8, 12, 13, 14, 20, 24, 25, 30, 36, 60):
         for since in (0, 1, 2):
             y = wave(length + since, 12, seed=length)
             y[length - 1] = spike
-            assert np.abs(ahead(y, 26, season=season)[1:] - 100).max() < 35, (length, since)
+            allowed = 30 if length > 7 else 50  # The first few values rise, and pass for a trend.
+            assert np.abs(ahead(y, 26, season=season)[1:] - 100).max() < allowed, (length, since)
 
 
-def test_a_jump_is_followed_from_its_second_value(ahead):
-    y = wave(62, 12) + 900 * (np.arange(62) >= 60)
-    assert ahead(y, 12).min() > 900
+def test_a_jump_is_followed(ahead):
+    y = wave(65, 12) + 900 * (np.arange(65) >= 60)
+    assert ahead(y, 12).mean() == pytest.approx(1000, rel=0.1)
 
 
 def test_a_line_goes_on(ahead):
     assert_allclose(ahead(3.0 * np.arange(60), 100), 3.0 * np.arange(60, 160), rtol=0.02)
 
 
-def test_a_peak_that_comes_every_season_is_kept(ahead):
+def test_a_peak_that_comes_every_season_is_kept():
     y = wave(288 * 6, 288) + 500 * (np.arange(288 * 6) % 288 == 200)
     seen = 288 * 5 + 150
-    assert ahead(y[:seen], 60, season=288)[50] > 400
+    assert path_of(run(y[:seen], horizon=60, season=288))[50] > 400
 
 
 def test_the_season_outlives_a_gap_that_empties_the_history(ahead):
@@ -81,3 +82,11 @@ def test_a_listed_model_keeps_its_own_path_beside_the_default_bank():
     y = np.r_[y, np.zeros(4)]
     (both,), (alone,) = (run(y, models=m, horizon=4).results.traces for m in (models, models[1:]))
     assert_allclose(both.forecasts[..., -1], alone.forecasts[..., 0], rtol=0)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_two_years_of_sales_that_end_after_the_yearly_peak_keep_their_level(ahead, seed):
+    months = np.arange(49)
+    shape = np.array([0.86, 0.86, 0.96, 0.99, 1.02, 1.01, 1.02, 1.02, 0.98, 1.02, 1.03, 1.23])
+    sales = (1000 + 5 * months) * shape[months % 12] + np.random.default_rng(seed).normal(0, 10, 49)
+    assert_allclose(ahead(sales[:25], 24, season=12), sales[25:], rtol=0.12)

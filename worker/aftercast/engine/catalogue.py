@@ -20,7 +20,8 @@ from aftercast.models.base import Shape
 class Catalogue:
     """One engine's layouts, each made when a series first needs it."""
 
-    def __init__(self, settings: EngineSettings) -> None:
+    def __init__(self, settings: EngineSettings, keep_all: bool = False) -> None:
+        self._keep_all = keep_all
         self.profiles = settings.resolved()
         self._globs = [re.compile(translate(profile.match)) for profile in self.profiles]
         self._steps = [Step.parse(profile.step) for profile in self.profiles]
@@ -49,7 +50,12 @@ class Catalogue:
             season = inferred_season(step)
         if (profile, season) not in self._pools:
             layout = Layout(
-                self.profiles[profile], season, len(self.layouts), len(self.names), list(self.sources)
+                self.profiles[profile],
+                season,
+                len(self.layouts),
+                len(self.names),
+                list(self.sources),
+                self._keep_all,
             )
             layout.link()
             self.layouts.append(layout)

@@ -6,8 +6,9 @@ from aftercast.compiled import running
 from aftercast.engine.clock.spacing import LONGEST_SEASON, inferred_season
 from aftercast.engine.profile import Profile
 from aftercast.engine.state import interval
-from aftercast.engine.state.cells import HEADER, MEANS
+from aftercast.engine.state.cells import HEADER, MEANS, PATH_CELLS
 from aftercast.engine.state.history import history_size
+from aftercast.engine.state.sampling import sampling
 from aftercast.entries.duration import Step
 from aftercast.models.base import Shape
 from aftercast.rules.base import Member, RuleNode
@@ -44,7 +45,7 @@ def footprint(profile: Profile) -> Footprint:
     pending = MEANS + 2 * models + len(rules) * (models + 1)
     cells = HEADER + (models + len(rules)) * running.CELLS + sum(node.size for node in nodes)
     cells += horizon * (interval.CELLS + sum(_rule_cells(rule, models) for rule in rules))
-    cells += horizon * (horizon + 1) // 2 * pending
+    cells += pending * sum(sampling(ahead).slots for ahead in range(1, horizon + 1))
     cells += sum(schedule.window for schedule in schedules)
     history = history_size(season)
     cells += history.spans
@@ -55,7 +56,7 @@ def footprint(profile: Profile) -> Footprint:
     text = horizon * _STEP_TEXT
     if profile.detail:
         text += sum(len(member.name.encode()) + _MODEL_TEXT for member in members)
-    return Footprint(season, models, 8 * cells, _COPIES * (8 * horizon * pending + text))
+    return Footprint(season, models, 8 * cells, _COPIES * (8 * (pending + horizon * PATH_CELLS) + text))
 
 
 def _longest_season(profile: Profile) -> int:

@@ -4,20 +4,21 @@ import numpy as np
 
 from aftercast.compiled.arrays import Floats
 from aftercast.compiled.kernel import kernel
-from aftercast.compiled.pointers import Cells, at
+from aftercast.compiled.pointers import Cells, cells_at
 from aftercast.engine.series_copy import SeriesCopy
-from aftercast.engine.state.cells import DISTANCES, MODELS, RULES_FROM
-from aftercast.engine.step.issue import ask_models, collect, combine
-from aftercast.engine.step.pending import distance_of, rule_output
+from aftercast.engine.state.cells import MODELS, SPARE
+from aftercast.engine.step.issue import ask_models, collect, combine, first_rules, rules_for
+from aftercast.engine.step.pending import rule_output
 
 
 @kernel
-def path_kernel(block: Cells, layout: Cells, pending: Cells, path: Cells, steps: int) -> None:
-    """`pending` is working memory. The engine's `prepare` does not load this kernel."""
+def path_kernel(block: Cells, layout: Cells, path: Cells, steps: int) -> None:
+    """The engine's `prepare` does not load this kernel."""
+    pending, rule = cells_at(layout[SPARE]), first_rules(layout)
     output = rule_output(pending, int(layout[MODELS]), 0)
     ask_models(block, layout)
     for h in range(steps):
-        rule = at(layout, distance_of(layout, min(h, int(layout[DISTANCES]) - 1))[RULES_FROM])
+        rule = rules_for(block, layout, h, rule)
         combine(block, rule, pending, collect(block, layout, h, pending, pending, False), output)
         path[h] = output[0]
 
@@ -25,12 +26,12 @@ def path_kernel(block: Cells, layout: Cells, pending: Cells, path: Cells, steps:
 def bank_path(copy: SeriesCopy, steps: int) -> Floats:
     """The published rule's forecasts of the next steps. Safe on any thread, and it changes no state.
 
-    Within the profile's horizon they are the output's `path`. Beyond it, the rule weighs the models as at its
-    furthest distance. They are finite once the series has had a value.
+    Within the profile's horizon they are the output's `path`. Beyond it, the models are weighed as at its
+    last step. They are finite once the series has had a value.
     """
     if steps < 1:
         raise ValueError(f"a path has at least 1 step, not {steps}")
     cells, _scratch = copy.layout.private_cells(steps)
     path = np.empty(steps)
-    path_kernel.call(copy.block, cells, np.empty(copy.layout.pending_cells), path, steps)
+    path_kernel.call(copy.block, cells, path, steps)
     return path

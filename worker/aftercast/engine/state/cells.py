@@ -40,6 +40,8 @@ HEADER = CLOCK + clock.CELLS
     Z,  # the normal quantile of LEVEL
     FIRST_NAME,  # the number of the first model's name, among all the engine's
     MODEL_OUTPUT,  # address of the cells that the models write their means and variances to
+    SPARE,  # address of room for a pending forecast that is not kept
+    PATH,  # address of the path that was last issued, for any series
     ERRORS_AT,  # the recent errors of each rule, then of each model
     BANK_FROM,  # the spec of the node whose children are the bank
     LEAVES_FROM,  # each model's spec; negated for an outside source
@@ -51,8 +53,12 @@ HEADER = CLOCK + clock.CELLS
     SPANS,  # cells in that ring
     SPAN_STEPS,
     LAYOUT_CELLS,
-) = range(24)
-PENDING_AT, INTERVAL_AT, RULES_FROM, DISTANCE_CELLS = range(4)
+) = range(26)
+# The last three cells of a distance are its `Sampling`.
+PENDING_AT, INTERVAL_AT, RULES_FROM, STRIDE, SPACING, SLOTS, DISTANCE_CELLS = range(7)
+
+# One step of a path.
+PATH_FORECAST, PATH_LOWER, PATH_UPPER, PATH_CELLS = range(4)
 
 # A pending forecast is all that was forecast for one tick, kept until its value comes: these cells, the
 # models' means, their variances, then each rule's forecast followed by its weights.

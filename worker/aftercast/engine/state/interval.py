@@ -7,7 +7,7 @@ own adjustment, which rises after a miss and sinks otherwise, so that misses set
 (quantile tracking; Gibbs & Candès 2021, on a log scale).
 """
 
-from math import exp
+from math import exp, sqrt
 
 from aftercast.compiled.kernel import helper
 from aftercast.compiled.pointers import Cells
@@ -26,6 +26,8 @@ CLIP, WILD = 12.0, 1e4
 LASTING = 15.0
 #: How far a miss moves its own bound's adjustment, the other bound's share of that, and their limits.
 RATE, SHARED, LOWEST, HIGHEST = 0.08, 0.5, -1.5, 4.0
+#: The errors after which a far distance no longer leans on a nearer one.
+ENOUGH = 16.0
 
 
 @helper
@@ -42,11 +44,26 @@ def bounds(state: Cells, z: float, forecast: float, disagreement: float) -> tupl
 
 
 @helper
+def borrowed(state: Cells, ahead: int, own: float, nearer: float) -> float:
+    """One side's width while there are few errors: partly the step before's, grown as a random walk's."""
+    trust = state[COUNT] / ENOUGH
+    return trust * own + (1.0 - trust) * nearer * sqrt(ahead / (ahead - 1.0))
+
+
+@helper
 def calibrate(
-    state: Cells, level: float, ahead: int, forecast: float, lower: float, upper: float, y: float
+    state: Cells,
+    level: float,
+    ahead: int,
+    stride: float,
+    forecast: float,
+    lower: float,
+    upper: float,
+    y: float,
 ) -> None:
-    """Errors `ahead` steps out overlap, so each is worth only that share of a fresh one."""
-    tail, error, rate = 0.5 * (1.0 - level), abs(y - forecast), RATE / ahead
+    """Errors `ahead` steps out that come `stride` apart overlap, so each is worth only a share of one."""
+    overlap = ahead / stride
+    tail, error, rate = 0.5 * (1.0 - level), abs(y - forecast), RATE / overlap
     if state[COUNT] and upper > lower:
         below, above = (y < lower) - tail, (y > upper) - tail
         state[BELOW] = min(max(state[BELOW] + rate * (below + SHARED * above), LOWEST), HIGHEST)
@@ -59,7 +76,7 @@ def calibrate(
         error = min(error, CLIP * max(state[USUAL], state[LATEST]))
     size = min(abs(y), 4.0 * state[SIZE]) if state[SIZE] else abs(y)
     state[COUNT] += 1.0
-    gain = 1.0 / min(state[COUNT], USUAL_MEMORY * ahead)
+    gain = 1.0 / min(state[COUNT], USUAL_MEMORY * overlap)
     state[USUAL] += gain * (error - state[USUAL])
     state[SIZE] += gain * (size - state[SIZE])
-    state[LATEST] += (error - state[LATEST]) / min(state[COUNT], LATEST_MEMORY * ahead * ahead)
+    state[LATEST] += (error - state[LATEST]) / min(state[COUNT], LATEST_MEMORY * ahead * overlap)

@@ -17,6 +17,7 @@ from aftercast.compiled.kernel import Kernel
 from aftercast.engine.profile import Profile
 from aftercast.engine.state import cells, interval, open_bucket
 from aftercast.engine.state.history import history_size
+from aftercast.engine.state.sampling import sampling
 from aftercast.engine.state.stored_layout import (
     FITS_PART,
     HEADER_PART,
@@ -66,8 +67,15 @@ class Layout:
     """Making one is cheap and compiles nothing. Call `link` before any kernel uses it."""
 
     def __init__(
-        self, profile: Profile, season: int, number: int, first_name: int, sources: Sequence[str]
+        self,
+        profile: Profile,
+        season: int,
+        number: int,
+        first_name: int,
+        sources: Sequence[str],
+        keep_all: bool = False,
     ) -> None:
+        """`keep_all` keeps every forecast until its value comes, to be traced. It changes no output."""
         assert profile.horizon is not None and profile.level is not None  # noqa: PT018
         self.profile, self.season, self.horizon, self.number = profile, season, profile.horizon, number
         bank = profile.bank(Shape(season, self.horizon))
@@ -92,7 +100,7 @@ class Layout:
         ):
             self._add_part(Part(f"errors of {name}", running.CELLS))
         self.tops = self._add_bank(bank)
-        self.pending_at = self._add_distances()
+        self.pending_at = self._add_distances(keep_all)
         self.schedules = {
             schedule: self._add_part(
                 Part(f"{FITS_PART} {tuple(schedule)}", cells.FIT_VALUES + schedule.window)
@@ -190,7 +198,7 @@ class Layout:
             self._add_node(child)
         return self._close(start)
 
-    def _add_distances(self) -> int:
+    def _add_distances(self, keep_all: bool) -> int:
         members = tuple(Member(leaf.name, leaf.prior, self._states[leaf.name]) for leaf in self.leaves)
         rules = {
             rule.label: with_bias_correction(rule, members)
@@ -198,12 +206,14 @@ class Layout:
         }
         distances: list[float] = []
         for ahead in range(1, self.horizon + 1):
-            pending = self._add_part(Part(f"{PENDING_PART} {ahead}", ahead * self.pending_cells))
+            kept = sampling(ahead, keep_all)
+            part = f"{PENDING_PART} {ahead}" + (f" by {kept.spacing}" if kept.spacing > 1 else "")
+            pending = self._add_part(Part(part, kept.slots * self.pending_cells))
             calibration = self._add_part(Part(f"interval {ahead} at {self.profile.level}", interval.CELLS))
             specs = [
                 self._add_rule(name, f"rule {name} {ahead}", rule, ahead) for name, rule in rules.items()
             ]
-            distances += [pending, calibration, specs[0]]
+            distances += [pending, calibration, specs[0], *kept]
         self._cells[cells.DISTANCES_FROM] = self._add_table(distances)
         return int(distances[cells.PENDING_AT])
 
@@ -253,6 +263,8 @@ class Layout:
         confined = [top.node.confined for top in self.tops for _ in top.node.leaves()]
         starts = [rule.start for rule in (self.profile.rule, *self.profile.shadow)]
         self._add_scratch("output", cells.MODEL_OUTPUT, 0, 2 * len(self.names))
+        self._add_scratch("spare", cells.SPARE, self.pending_cells)
+        self._add_scratch("path", cells.PATH, cells.PATH_CELLS * self.horizon)
         for cell, value in {
             cells.NUMBER: self.number,
             cells.MODELS: len(self.names),

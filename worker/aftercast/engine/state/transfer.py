@@ -1,5 +1,7 @@
 """Copying a series' state from a block of one layout to a block of another, as when its profile changes."""
 
+from collections.abc import Iterable
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -15,7 +17,7 @@ class Transfer:
         before = set(old.parts)
         shared = [part for part in new.parts if part in before and part.name != HISTORY_PART]
         # Pending forecasts mean nothing under other models or rules, so they go on only if parts were added.
-        only_added = shared == [part for part in old.parts if part.name != HISTORY_PART]
+        only_added = _lasting(shared) == _lasting(old.parts)
         if not (only_added and (old.season, old.models) == (new.season, new.models)):
             shared = [part for part in shared if not part.name.startswith(PENDING_PART)]
         #: The names of the parts that are carried over.
@@ -30,6 +32,10 @@ class Transfer:
         values, first = recent_values(old, self._old, len(ring))
         ring[:] = np.nan
         ring[np.arange(first, first + len(values)) % len(ring)] = values
+
+
+def _lasting(parts: Iterable[Part]) -> list[Part]:
+    return [part for part in parts if part.name != HISTORY_PART and not part.name.startswith(PENDING_PART)]
 
 
 def _cells(layout: StoredLayout, part: Part, models: list[str]) -> NDArray[np.int64]:

@@ -18,7 +18,8 @@ from aftercast.engine.state.cells import BANK_FROM, CONFINED_FROM, COUNT, MODEL_
 
 #: The most steps of the history that are read, and the most seasons in which a step's own phase is.
 SAMPLES, SEASONS = 96, 8
-MARGIN = 0.5
+#: Even a clipped spike lifts the models that it leaves awake, so with one the margin is narrower.
+MARGIN, WARY_MARGIN = 0.5, 0.1
 #: A path may move this many times as fast as the history's trend, for as many steps as the history has.
 PACE = 2.0
 #: Among FEWEST values or more, the highest or lowest is a one-off if it is this many widths from the rest.
@@ -38,8 +39,8 @@ def value_at(block: Cells, bank: Cells, age: int) -> float:
 
 
 @helper
-def usual_range(block: Cells, bank: Cells, kept: int) -> tuple[float, float, bool]:
-    """The history's lowest and highest value, and whether a one-off was left out of them."""
+def usual_range(block: Cells, bank: Cells, kept: int) -> tuple[float, float, float, float]:
+    """The history's lowest and highest value, and the one-offs below and above those, or NaN for none."""
     low, next_low, next_high, high, count = inf, inf, -inf, -inf, 0
     for sample in range(min(kept, SAMPLES)):
         y = value_at(block, bank, age_of(sample, kept))
@@ -49,7 +50,7 @@ def usual_range(block: Cells, bank: Cells, kept: int) -> tuple[float, float, boo
             count += 1
     gap = ONE_OFF * (next_high - next_low) if count >= FEWEST else inf
     dip, spike = next_low - low > gap, high - next_high > gap
-    return next_low if dip else low, next_high if spike else high, dip or spike
+    return next_low if dip else low, next_high if spike else high, low if dip else nan, high if spike else nan
 
 
 @helper
@@ -70,17 +71,21 @@ def trend_of(block: Cells, bank: Cells, kept: int, low: float, high: float) -> f
 
 @helper
 def with_phase(
-    block: Cells, bank: Cells, kept: int, ahead: int, low: float, high: float
+    block: Cells, bank: Cells, kept: int, ahead: int, usual: tuple[float, float, float, float]
 ) -> tuple[float, float]:
-    """Widen a range by the latest values of the phase that is `ahead` steps on."""
+    """The `usual_range`, widened by the latest values of the phase that is `ahead` steps on."""
+    low, high, dip, spike = usual
     season = int(bank[SEASON])
     if season == 1:
         return low, high
     lost = block[COUNT] > season
     for age in range(-ahead % season, min(kept, SEASONS * season), season):
         y = value_at(block, bank, age)
-        if not isnan(y):
-            low, high, lost = min(low, y), max(high, y), False
+        lost &= isnan(y)
+        if y == dip or y == spike:  # noqa: SIM109
+            dip = spike = nan  # If it comes again, it is no one-off.
+        elif not isnan(y):
+            low, high = min(low, y), max(high, y)
     # After a long gap the models still know a season that the history has lost.
     return (-block[PEAK], block[PEAK]) if lost else (low, high)
 
@@ -91,11 +96,12 @@ def confine(block: Cells, layout: Cells) -> None:
     bank, confined = at(layout, layout[BANK_FROM]), at(layout, layout[CONFINED_FROM])
     models, steps, means = int(layout[MODELS]), int(bank[HORIZON]), cells_at(layout[MODEL_OUTPUT])
     kept = int(min(block[TICK], bank[CAPACITY]))
-    lowest, highest, one_off = usual_range(block, bank, kept)
+    lowest, highest, dip, spike = usual = usual_range(block, bank, kept)
+    one_off = not (isnan(dip) and isnan(spike))
     trend = PACE * trend_of(block, bank, kept, lowest, highest)
     for h in range(steps if lowest <= highest else 0):
-        low, high = with_phase(block, bank, kept, h + 1, lowest, highest)
-        margin, moved = MARGIN * (high - low), trend * min(h + 1, kept)
+        low, high = with_phase(block, bank, kept, h + 1, usual)
+        margin, moved = (WARY_MARGIN if one_off else MARGIN) * (high - low), trend * min(h + 1, kept)
         low, high = low - margin + min(moved, 0.0), high + margin + max(moved, 0.0)
         if h:
             for k in range(models):

@@ -5,27 +5,36 @@ from math import isnan, nan
 from aftercast.compiled.kernel import helper
 from aftercast.compiled.pointers import Cells, at, cells_at, evaluate
 from aftercast.compiled.spec import FORECAST, HORIZON, SPAN, STATE, WIDTH, fill
+from aftercast.engine.state import interval
 from aftercast.engine.state.cells import (
     BANK_FROM,
     CONFINED_FROM,
     COUNT,
+    DISTANCES,
     INTERVAL_AT,
     LEAVES_FROM,
     LOWER,
     MEANS,
     MODEL_OUTPUT,
     MODELS,
+    PATH,
+    PATH_CELLS,
+    PATH_FORECAST,
+    PATH_LOWER,
+    PATH_UPPER,
     PEAK,
     RESETS,
     RULES,
     RULES_FROM,
+    SPACING,
+    SPARE,
     TARGET,
     TICK,
     UPPER,
     VALUE,
     Z,
 )
-from aftercast.engine.state.interval import bounds
+from aftercast.engine.state.sampling import STRIDES, is_sampled
 from aftercast.engine.step.envelope import confine
 from aftercast.engine.step.pending import distance_of, pending_for, rule_output
 from aftercast.models.tree import forecast_children, restart
@@ -83,22 +92,56 @@ def combine(block: Cells, rule: Cells, pending: Cells, awake: bool, output: Cell
 
 
 @helper
+def first_rules(layout: Cells) -> Cells:
+    return at(layout, distance_of(layout, 0)[RULES_FROM])
+
+
+@helper
+def is_novice(block: Cells, layout: Cells, h: int) -> bool:
+    """Whether a distance is one that learns from a sample, and has had too few errors to go by them alone."""
+    return h >= STRIDES and block[int(distance_of(layout, h)[INTERVAL_AT]) + interval.COUNT] < interval.ENOUGH
+
+
+@helper
+def rules_for(block: Cells, layout: Cells, h: int, nearer: Cells) -> Cells:
+    """The specs of the rules that weigh a step: its distance's own, or else the `nearer` step's."""
+    if h >= layout[DISTANCES] or is_novice(block, layout, h):
+        return nearer
+    return at(layout, distance_of(layout, h)[RULES_FROM])
+
+
+@helper
+def put_interval(block: Cells, layout: Cells, h: int, pending: Cells) -> None:
+    """Put the interval around the published rule's forecast, and add all three to the layout's PATH."""
+    models, state = int(layout[MODELS]), at(block, distance_of(layout, h)[INTERVAL_AT])
+    output, disagreement = rule_output(pending, models, 0), 0.0
+    forecast, step = output[0], at(cells_at(layout[PATH]), h * PATH_CELLS)
+    for k in range(models):
+        if output[1 + k] > 0.0:
+            disagreement += min(output[1 + k], 1.0) * abs(pending[MEANS + k] - forecast)
+    lower, upper = interval.bounds(state, layout[Z], forecast, disagreement)
+    if is_novice(block, layout, h):
+        nearer = at(step, -PATH_CELLS)
+        below, above = nearer[PATH_FORECAST] - nearer[PATH_LOWER], nearer[PATH_UPPER] - nearer[PATH_FORECAST]
+        lower = forecast - interval.borrowed(state, h + 1, forecast - lower, below)
+        upper = forecast + interval.borrowed(state, h + 1, upper - forecast, above)
+    pending[LOWER], pending[UPPER] = lower, upper
+    step[PATH_FORECAST], step[PATH_LOWER], step[PATH_UPPER] = forecast, lower, upper
+
+
+@helper
 def issue(block: Cells, layout: Cells, distances: int, totals: Cells) -> None:
     """Forecast the steps after the series' tick, at the first few `distances`."""
-    models, tick = int(layout[MODELS]), int(block[TICK])
+    models, rules = int(layout[MODELS]), first_rules(layout)
     ask_models(block, layout)
     for h in range(distances):
-        distance, pending = distance_of(layout, h), pending_for(block, layout, h, tick + 1 + h)
-        pending[TARGET] = tick + 1 + h
+        target = int(block[TICK]) + 1 + h
+        kept = is_sampled(target, int(distance_of(layout, h)[SPACING]))
+        pending = pending_for(block, layout, h, target) if kept else cells_at(layout[SPARE])
+        pending[TARGET] = target
         awake = collect(block, layout, h, pending, totals, True)
-        mean, rule = at(pending, MEANS), at(layout, distance[RULES_FROM])
-        for r in range(int(layout[RULES])):
+        rule = rules = rules_for(block, layout, h, rules)
+        for r in range(int(layout[RULES]) if kept else 1):
             combine(block, rule, pending, awake, rule_output(pending, models, r))
             rule = at(rule, rule[SPAN])
-        output, disagreement = rule_output(pending, models, 0), 0.0
-        for k in range(models):
-            if output[1 + k] > 0.0:
-                disagreement += min(output[1 + k], 1.0) * abs(mean[k] - output[0])
-        pending[LOWER], pending[UPPER] = bounds(
-            at(block, distance[INTERVAL_AT]), layout[Z], output[0], disagreement
-        )
+        put_interval(block, layout, h, pending)

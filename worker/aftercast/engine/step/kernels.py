@@ -40,6 +40,8 @@ from aftercast.engine.state.cells import (
     NAIVE_ERRORS,
     NEXT_FIT,
     NUMBER,
+    PATH,
+    PATH_CELLS,
     PEAK,
     PENDING_CELLS,
     PROGRESS,
@@ -72,6 +74,7 @@ DUPLICATE, LATE = float(Stage.DUPLICATE), float(Stage.LATE)
 READY, PAUSED, RESUMED = float(Progress.READY), float(Progress.PAUSED), float(Progress.RESUMED)
 
 #: A row of a trace: the layout's number, the next tick, then one pending forecast for each distance.
+#: A trace of what was issued has only the first distance's, and then the path.
 TRACE_LAYOUT, TRACE_TICK, TRACE_PENDING = range(3)
 
 #: Models are moved through at least this many steps of a gap, and through at most two seasons more.
@@ -130,14 +133,23 @@ def take_offers(block: Cells, layout: Cells, row: Cells, sources: int) -> bool:
 
 
 @helper
-def copy_pending(block: Cells, layout: Cells, traced: Cells, issued: bool) -> None:
-    """Trace each distance's pending forecast: the one just issued, or the one about to be scored."""
+def copy_pending(block: Cells, layout: Cells, traced: Cells, distances: int) -> None:
+    """Trace the forecasts that the first few `distances` hold for the step after the series' tick."""
     cells = int(layout[PENDING_CELLS])
     traced[TRACE_LAYOUT], traced[TRACE_TICK] = layout[NUMBER], block[TICK] + 1.0
-    for h in range(int(layout[DISTANCES])):
-        pending = pending_for(block, layout, h, int(block[TICK]) + 1 + h * issued)
+    for h in range(distances):
+        pending = pending_for(block, layout, h, int(block[TICK]) + 1)
         for i in range(cells):
             traced[TRACE_PENDING + h * cells + i] = pending[i]
+
+
+@helper
+def copy_issued(block: Cells, layout: Cells, traced: Cells) -> None:
+    """Trace what has just been issued for this series."""
+    copy_pending(block, layout, traced, 1)
+    path, copy = cells_at(layout[PATH]), at(traced, TRACE_PENDING + layout[PENDING_CELLS])
+    for i in range(int(layout[DISTANCES]) * PATH_CELLS):
+        copy[i] = path[i]
 
 
 @helper
@@ -189,7 +201,7 @@ def observe(
     if take_offers(block, layout, row, sources) or steps != 1:
         issue(block, layout, 1, totals)
     if tracing:
-        copy_pending(block, layout, traced, False)
+        copy_pending(block, layout, traced, int(layout[DISTANCES]))
     score(block, layout, y, totals)
     learn(block, layout, y, totals)
     block[TS] = row[OUT_TS]
@@ -241,7 +253,7 @@ def step(
             row[STAGE] = DONE
             report(block, layout, row)
             if issued_cells:
-                copy_pending(block, layout, at(issued, i * issued_cells), True)
+                copy_issued(block, layout, at(issued, i * issued_cells))
     return left
 
 

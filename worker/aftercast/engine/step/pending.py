@@ -1,8 +1,16 @@
-"""Find a series' pending forecasts. Distance h looks h + 1 steps ahead, and keeps h + 1 in a ring."""
+"""Find a series' pending forecasts. Distance h looks h + 1 steps ahead, and keeps a few of them in a ring."""
 
 from aftercast.compiled.kernel import helper
 from aftercast.compiled.pointers import Cells, at
-from aftercast.engine.state.cells import DISTANCE_CELLS, DISTANCES_FROM, MEANS, PENDING_AT, PENDING_CELLS
+from aftercast.engine.state.cells import (
+    DISTANCE_CELLS,
+    DISTANCES_FROM,
+    MEANS,
+    PENDING_AT,
+    PENDING_CELLS,
+    SLOTS,
+    SPACING,
+)
 
 
 @helper
@@ -12,9 +20,10 @@ def distance_of(layout: Cells, h: int) -> Cells:
 
 @helper
 def pending_for(block: Cells, layout: Cells, h: int, tick: int) -> Cells:
-    return at(
-        block, distance_of(layout, h)[PENDING_AT] + (tick % (h + 1) if h else 0) * layout[PENDING_CELLS]
-    )
+    """The slot where a forecast for this tick belongs. Its TARGET tells whether it holds one."""
+    distance = distance_of(layout, h)
+    slot = tick // int(distance[SPACING]) % int(distance[SLOTS]) if h else 0
+    return at(block, distance[PENDING_AT] + slot * layout[PENDING_CELLS])
 
 
 @helper

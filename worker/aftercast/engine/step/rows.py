@@ -47,9 +47,9 @@ class BatchRows:
     def trace(self, layouts: Sequence[Layout], *, scored: bool, issued: bool) -> None:
         """Make room to trace the forecasts that each row is scored against, or those that it issues."""
         if scored:
-            self._scored = traces.with_room(self._scored, layouts)
+            self._scored = traces.with_room(self._scored, layouts, scored=True)
         if issued:
-            self._issued = traces.with_room(self._issued, layouts)
+            self._issued = traces.with_room(self._issued, layouts, scored=False)
 
     def advance(self, directory: Floats, totals: Floats) -> int:
         """Run the kernel, and return how many rows are left."""
@@ -71,13 +71,9 @@ class BatchRows:
             if row not in results.refused:
                 results.refused[row] = _out_of_order(Stage(int(cells[row, STAGE])), cells[row, OUT_TARGET_TS])
         if self._scored.size:
-            results.traces = [trace for _, trace in traces.read_traces(self._scored, layouts, scored=True)]
+            results.traces = list(traces.read_scored(self._scored, layouts))
         if self._issued.size:
-            for layout, trace in traces.read_traces(self._issued, layouts, scored=False):
-                if results.models and layout.profile.detail:
-                    traces.write_models(trace, results.models)
-                if results.path:
-                    traces.write_path(trace, results.path)
+            traces.write_issued(self._issued, layouts, results)
 
 
 def _out_of_order(stage: Stage, last_microseconds: float) -> Refusal:

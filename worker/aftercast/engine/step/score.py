@@ -24,12 +24,14 @@ from aftercast.engine.state.cells import (
     RULES_FROM,
     SCORED,
     STARTS_FROM,
+    STRIDE,
     TARGET,
     TICK,
     UPPER,
     VALUE,
 )
 from aftercast.engine.state.interval import calibrate
+from aftercast.engine.state.sampling import is_sampled
 from aftercast.engine.step.pending import distance_of, pending_for, rule_output
 
 
@@ -59,7 +61,7 @@ def score(block: Cells, layout: Cells, y: float, totals: Cells) -> None:
     for h in range(int(layout[DISTANCES])):
         distance, pending = distance_of(layout, h), pending_for(block, layout, h, tick)
         combined = rule_output(pending, models, 0)[0]
-        if pending[TARGET] != tick or isnan(combined):
+        if pending[TARGET] != tick or isnan(combined) or not is_sampled(tick, int(distance[STRIDE])):
             continue
         mean, rule, awake = at(pending, MEANS), at(layout, distance[RULES_FROM]), False
         for k in range(models):
@@ -74,6 +76,7 @@ def score(block: Cells, layout: Cells, y: float, totals: Cells) -> None:
             at(block, distance[INTERVAL_AT]),
             layout[LEVEL],
             h + 1,
+            distance[STRIDE],
             combined,
             pending[LOWER],
             pending[UPPER],

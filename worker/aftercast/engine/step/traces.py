@@ -8,15 +8,15 @@ import numpy as np
 import orjson
 
 from aftercast.compiled.arrays import Floats
-from aftercast.engine.state.cells import LOWER, MEANS, TARGET, UPPER
+from aftercast.engine.state.cells import LOWER, MEANS, PATH_CELLS, TARGET, UPPER
 from aftercast.engine.state.layout import Layout
 from aftercast.engine.step.kernels import TRACE_LAYOUT, TRACE_PENDING, TRACE_TICK
-from aftercast.entries.results import Trace
+from aftercast.entries.results import Results, Trace
 
 
-def with_room(traced: Floats, layouts: Sequence[Layout]) -> Floats:
+def with_room(traced: Floats, layouts: Sequence[Layout], *, scored: bool) -> Floats:
     """The array, with rows long enough for any of the layouts. NaN marks what the kernel has not written."""
-    cells = TRACE_PENDING + max((layout.horizon * layout.pending_cells for layout in layouts), default=0)
+    cells = TRACE_PENDING + max((_cells(layout, scored) for layout in layouts), default=0)
     if traced.shape[1] >= cells:
         return traced
     return np.pad(traced, ((0, 0), (0, cells - traced.shape[1])), constant_values=np.nan)
@@ -41,18 +41,41 @@ def read_pending(layout: Layout, rows: Any, ticks: Floats, pending: Floats) -> T
     )
 
 
-def read_traces(traced: Floats, layouts: Sequence[Layout], *, scored: bool) -> Iterator[tuple[Layout, Trace]]:
+def read_scored(traced: Floats, layouts: Sequence[Layout]) -> Iterator[Trace]:
+    """The forecasts made for each row's value. They are NaN where a distance has kept none."""
+    for layout, rows, cells in _by_layout(traced, layouts, scored=True):
+        pending = cells.reshape(len(rows), layout.horizon, layout.pending_cells)
+        pending[pending[..., TARGET] != traced[rows, TRACE_TICK, None]] = np.nan
+        yield read_pending(layout, rows, traced[rows, TRACE_TICK], pending)
+
+
+def write_issued(traced: Floats, layouts: Sequence[Layout], results: Results) -> None:
+    """Fill in the `models` and `path` of results that have those."""
+    for layout, rows, cells in _by_layout(traced, layouts, scored=False):
+        pending, paths = cells[:, None, : layout.pending_cells], cells[:, layout.pending_cells :]
+        if results.models and layout.profile.detail:
+            _write_models(read_pending(layout, rows, traced[rows, TRACE_TICK], pending), results.models)
+        if results.path:
+            _write_paths(rows, paths.reshape(len(rows), layout.horizon, PATH_CELLS), results.path)
+
+
+def _cells(layout: Layout, scored: bool) -> int:
+    if scored:
+        return layout.horizon * layout.pending_cells
+    return layout.pending_cells + layout.horizon * PATH_CELLS
+
+
+def _by_layout(
+    traced: Floats, layouts: Sequence[Layout], *, scored: bool
+) -> Iterator[tuple[Layout, Any, Floats]]:
+    """Each layout's rows, and a copy of their cells from TRACE_PENDING on."""
     numbers = traced[:, TRACE_LAYOUT]
     for number in np.unique(numbers[~np.isnan(numbers)]):
         layout, rows = layouts[int(number)], np.flatnonzero(numbers == number)
-        pending = traced[rows, TRACE_PENDING : TRACE_PENDING + layout.horizon * layout.pending_cells]
-        pending = pending.reshape(len(rows), layout.horizon, layout.pending_cells)
-        if scored:
-            pending[pending[..., TARGET] != traced[rows, TRACE_TICK, None]] = np.nan
-        yield layout, read_pending(layout, rows, traced[rows, TRACE_TICK], pending)
+        yield layout, rows, traced[rows, TRACE_PENDING : TRACE_PENDING + _cells(layout, scored)]
 
 
-def write_models(trace: Trace, out: list[bytes]) -> None:
+def _write_models(trace: Trace, out: list[bytes]) -> None:
     for row, forecasts, weights in zip(
         trace.rows, trace.forecasts[:, 0].tolist(), trace.weights[:, 0].tolist(), strict=True
     ):
@@ -60,9 +83,8 @@ def write_models(trace: Trace, out: list[bytes]) -> None:
         out[row] = orjson.dumps({name: {"forecast": _number(x), "weight": w} for name, x, w in listed})
 
 
-def write_path(trace: Trace, out: list[bytes]) -> None:
-    steps = np.stack([trace.combined[..., 0], trace.lower, trace.upper], axis=-1).tolist()
-    for row, path in zip(trace.rows, steps, strict=True):
+def _write_paths(rows: Any, paths: Floats, out: list[bytes]) -> None:
+    for row, path in zip(rows, paths.tolist(), strict=True):
         out[row] = orjson.dumps(
             [{"forecast": _number(x), "lower": _number(low), "upper": _number(up)} for x, low, up in path]
         )
