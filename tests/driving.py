@@ -11,8 +11,8 @@ from aftercast.entries.batch import Batch
 from aftercast.entries.results import NUMBERS
 
 
-def make_engine(**profile):
-    return Engine(EngineSettings(profile=[profile]))
+def make_engine(*, keep_all=False, **profile):
+    return Engine(EngineSettings(profile=[profile]), keep_all=keep_all)
 
 
 def make_batch(values, *, series="s", ts=None, outside=None):

@@ -45,7 +45,7 @@ def test_the_interval_settles_at_its_level(level, noise):
 
 def test_each_horizon_has_its_own_interval():
     walk = np.random.default_rng(0).standard_normal(5000).cumsum()
-    out = run(walk, models=[{"kind": "naive"}], horizon=9)
+    out = run(walk, models=[{"kind": "naive"}], horizon=9, keep_all=True)
     (trace,) = out.results.traces
     assert_allclose(
         np.nanmean(trace.upper - trace.lower, axis=0), 2 * 1.96 * np.sqrt(np.arange(1, 10)), rtol=0.2

@@ -44,7 +44,7 @@ class Backtest:
         self._alerts: list[Alert] = []
         self._alert_count = 0
         self._parser = Parser(settings.entries, settings.counts)
-        self._engine = Engine(settings)
+        self._engine = Engine(settings, keep_all=True)
 
     def run(
         self, entries: Iterable[Entry], writer: Writer | None = None, progress: OnProgress = lambda *_: None

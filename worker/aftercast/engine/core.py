@@ -42,8 +42,9 @@ def prepare(settings: EngineSettings, on_compile: Callable[[str], None] | None =
 class Engine:
     """The state of a set of series. One thread changes it; any may read it."""
 
-    def __init__(self, settings: EngineSettings) -> None:
-        self._catalogue = catalogue = Catalogue(settings)
+    def __init__(self, settings: EngineSettings, *, keep_all: bool = False) -> None:
+        """With `keep_all`, traces hold every forecast at every distance, at a cost in memory alone."""
+        self._catalogue = catalogue = Catalogue(settings, keep_all)
         self._table = table = SeriesTable()
         self._admission = Admission(catalogue, table, settings.max_series)
         bucketed = any(profile.bucket for profile in catalogue.profiles)
