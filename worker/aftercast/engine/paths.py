@@ -6,7 +6,8 @@ from aftercast.compiled.arrays import Floats
 from aftercast.compiled.kernel import kernel
 from aftercast.compiled.pointers import Cells, cells_at
 from aftercast.engine.series_copy import SeriesCopy
-from aftercast.engine.state.cells import MODELS, SPARE
+from aftercast.engine.state.cells import CONFINED_FROM, MODELS, SPARE
+from aftercast.engine.state.envelope import confine
 from aftercast.engine.step.issue import ask_models, collect, combine, first_rules, rules_for
 from aftercast.engine.step.pending import rule_output
 
@@ -17,6 +18,8 @@ def path_kernel(block: Cells, layout: Cells, path: Cells, steps: int) -> None:
     pending, rule = cells_at(layout[SPARE]), first_rules(layout)
     output = rule_output(pending, int(layout[MODELS]), 0)
     ask_models(block, layout)
+    if layout[CONFINED_FROM]:
+        confine(block, layout)
     for h in range(steps):
         rule = rules_for(block, layout, h, rule)
         combine(block, rule, pending, collect(block, layout, h, pending, pending, False), output)

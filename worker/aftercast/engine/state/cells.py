@@ -46,6 +46,7 @@ HEADER = CLOCK + clock.CELLS
     BANK_FROM,  # the spec of the node whose children are the bank
     LEAVES_FROM,  # each model's spec; negated for an outside source
     CONFINED_FROM,  # for each model, whether its path is kept within the envelope; 0 if none is
+    CONFINE,  # address of the kernel that applies it, or 0 if the step has no need to
     SOURCES_FROM,  # for each of the engine's sources, its model's state, or 0
     STARTS_FROM,  # each rule's `start`
     DISTANCES_FROM,  # for each distance, the cells named below
@@ -53,7 +54,7 @@ HEADER = CLOCK + clock.CELLS
     SPANS,  # cells in that ring
     SPAN_STEPS,
     LAYOUT_CELLS,
-) = range(26)
+) = range(27)
 # The last three cells of a distance are its `Sampling`.
 PENDING_AT, INTERVAL_AT, RULES_FROM, STRIDE, SPACING, SLOTS, DISTANCE_CELLS = range(7)
 

@@ -16,6 +16,7 @@ from aftercast.compiled.checked import address_of
 from aftercast.compiled.kernel import Kernel
 from aftercast.engine.profile import Profile
 from aftercast.engine.state import cells, interval, open_bucket
+from aftercast.engine.state.envelope import confine_kernel
 from aftercast.engine.state.history import history_size
 from aftercast.engine.state.sampling import sampling
 from aftercast.engine.state.stored_layout import (
@@ -100,6 +101,7 @@ class Layout:
         ):
             self._add_part(Part(f"errors of {name}", running.CELLS))
         self.tops = self._add_bank(bank)
+        self._confines = self.horizon > 1 and any(node.confined for node in bank)
         self.pending_at = self._add_distances(keep_all)
         self.schedules = {
             schedule: self._add_part(
@@ -118,12 +120,15 @@ class Layout:
 
     @property
     def kernels(self) -> list[Kernel]:
-        return [kernel for calls in self._calls for kernel in calls.kernels]
+        own = [kernel for calls in self._calls for kernel in calls.kernels]
+        return [*own, confine_kernel] if self._confines else own
 
     def link(self) -> None:
         """Load the kernels, and make `cells`."""
         self.cells = np.array(self._cells, dtype=np.float64)
         self._link(self.cells, self.horizon)
+        if self._confines:
+            self.cells[cells.CONFINE] = confine_kernel.link("the envelope", {})
         self.cells, self._buffers = self.private_cells(self.horizon)
         self.address = address_of(self.cells)
 

@@ -3,12 +3,12 @@
 from math import isnan, nan
 
 from aftercast.compiled.kernel import helper
-from aftercast.compiled.pointers import Cells, at, cells_at, evaluate
+from aftercast.compiled.pointers import Cells, at, cells_at, evaluate, run
 from aftercast.compiled.spec import FORECAST, HORIZON, SPAN, STATE, WIDTH, fill
 from aftercast.engine.state import interval
 from aftercast.engine.state.cells import (
     BANK_FROM,
-    CONFINED_FROM,
+    CONFINE,
     COUNT,
     DISTANCES,
     INTERVAL_AT,
@@ -35,7 +35,6 @@ from aftercast.engine.state.cells import (
     Z,
 )
 from aftercast.engine.state.sampling import STRIDES, is_sampled
-from aftercast.engine.step.envelope import confine
 from aftercast.engine.step.pending import distance_of, pending_for, rule_output
 from aftercast.models.tree import forecast_children, restart
 
@@ -50,8 +49,6 @@ def ask_models(block: Cells, layout: Cells) -> None:
     cells = int(layout[MODELS] * bank[HORIZON])
     fill(model_output, 2 * cells, nan)
     forecast_children(block, bank, int(block[TICK]), model_output, at(model_output, cells))
-    if bank[HORIZON] > 1.0 and layout[CONFINED_FROM]:
-        confine(block, layout)
 
 
 @helper
@@ -134,6 +131,8 @@ def issue(block: Cells, layout: Cells, distances: int, totals: Cells) -> None:
     """Forecast the steps after the series' tick, at the first few `distances`."""
     models, rules = int(layout[MODELS]), first_rules(layout)
     ask_models(block, layout)
+    if layout[CONFINE]:
+        run(layout[CONFINE], (block, layout))
     for h in range(distances):
         target = int(block[TICK]) + 1 + h
         kept = is_sampled(target, int(distance_of(layout, h)[SPACING]))

@@ -11,7 +11,7 @@ A one-off spike is no part of the range, and a model that it has carried outside
 
 from math import inf, isnan, nan
 
-from aftercast.compiled.kernel import helper
+from aftercast.compiled.kernel import helper, kernel
 from aftercast.compiled.pointers import Cells, at, cells_at
 from aftercast.compiled.spec import CAPACITY, HISTORY, HORIZON, SEASON, fill
 from aftercast.engine.state.cells import BANK_FROM, CONFINED_FROM, COUNT, MODEL_OUTPUT, MODELS, PEAK, TICK
@@ -115,3 +115,9 @@ def confine(block: Cells, layout: Cells) -> None:
             for k in range(models):
                 if spared and confined[k] and (means[k * steps] < low or means[k * steps] > high):
                     fill(at(means, k * steps + 1), steps - 1, nan)
+
+
+@kernel
+def confine_kernel(block: Cells, layout: Cells) -> None:
+    """The step calls this by address, so a profile that forecasts one step never compiles it."""
+    confine(block, layout)
