@@ -9,16 +9,17 @@ Each pair of factors is an exponential smoother, so the filter needs one cell a 
 
 Both smoothers start as plain means. In the multiplicative form the offsets are shares of the level.
 The robust form clips e, so that a spike or a jump does not come back a season later; a surprise that does
-return is let in further each time.
+return is let in further each time. Its path also leaves out the drift that the first season put in the
+offsets, which is mostly the level's way from the first value to the season's middle.
 """
 
-from math import isnan
+from math import isnan, log
 from typing import Literal
 
 from pydantic import Field
 
 from aftercast.compiled.counts import ANY, whole
-from aftercast.compiled.kernel import kernel
+from aftercast.compiled.kernel import helper, kernel
 from aftercast.compiled.pointers import Cells, at
 from aftercast.compiled.spec import HORIZON, PARAMS
 from aftercast.models.asleep import asleep
@@ -31,6 +32,10 @@ THETA, SEASONAL_THETA, PERIOD, MULTIPLY, ROBUST = range(PARAMS, PARAMS + 5)
 
 #: In the robust form, e is clipped at this many usual ones, which are taken over MEMORY steps.
 CLIP, MEMORY = 6.0, 100.0
+#: The first season no longer matters once its share of the offsets is below this.
+FORGOTTEN = 0.05
+#: Finding that drift reads every offset at every step, and over a longer season it is slow to add up.
+LONGEST_CORRECTED = 168.0
 
 
 @kernel
@@ -54,15 +59,29 @@ def update(state: Cells, spec: Cells, tick: int, y: float) -> None:
     state[LEVEL] += (1.0 if state[COUNT] == 1.0 else max(1.0 - spec[THETA], 1.0 / state[COUNT])) * u
 
 
+@helper
+def false_drift(state: Cells, spec: Cells) -> float:
+    """The part of the offsets' mean that is left from the first season, when the level was still settling."""
+    seasons, gain = (state[COUNT] - 1.0) / spec[PERIOD], 1.0 - spec[THETA]
+    share = min(1.0 / seasons, spec[SEASONAL_THETA] ** (seasons - 1.0))
+    if share < FORGOTTEN or spec[PERIOD] > LONGEST_CORRECTED:
+        return 0.0
+    total, growth = 0.0, 1.0
+    for phase in range(int(spec[PERIOD])):
+        total, growth = total + state[OFFSETS + phase], growth * (1.0 + gain * state[OFFSETS + phase])
+    return share * (log(growth) / gain if spec[MULTIPLY] else total) / spec[PERIOD]
+
+
 @kernel
 def forecast(state: Cells, spec: Cells, tick: int, mean: Cells, variance: Cells) -> None:
     if state[COUNT] <= spec[PERIOD] or state[REST]:
         return
-    level = state[LEVEL]
+    level, excess = state[LEVEL], false_drift(state, spec) if spec[ROBUST] and spec[HORIZON] > 1.0 else 0.0
     for h in range(int(spec[HORIZON])):
-        u = state[OFFSETS + (tick + 1 + h) % int(spec[PERIOD])] * (level if spec[MULTIPLY] else 1.0)
+        unit = level if spec[MULTIPLY] else 1.0
+        u = state[OFFSETS + (tick + 1 + h) % int(spec[PERIOD])] * unit
         mean[h] = level + u
-        level += (1.0 - spec[THETA]) * u
+        level += (1.0 - spec[THETA]) * (u - excess * unit)
 
 
 def airline(
