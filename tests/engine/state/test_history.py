@@ -64,3 +64,11 @@ def test_times_follow_the_calendar(step, frequency, start):
     copy = engine.copy_of("s")
     assert str(copy.step) == step
     assert_array_equal(copy.times(-13, 26), times)
+
+
+def test_a_series_whose_step_changes_forgets_most_values_of_the_old_one():
+    times, engine = np.r_[3600.0 * np.arange(-1000, 0), 86_400.0 * np.arange(80)], make_engine()
+    engine.process(make_batch(np.r_[np.zeros(1000), np.ones(80)], ts=times))
+    copy = engine.copy_of("s")
+    assert copy.layout.season == 7
+    assert np.nanmin(copy.history()[0]) == 1

@@ -25,8 +25,8 @@ OnProgress = Callable[[int, bool], None]
 class FileRun:
     """Learns a file's entries. Memory grows with the number of series, not of rows."""
 
-    def __init__(self, settings: Settings) -> None:
-        self.engine = Engine(settings)
+    def __init__(self, settings: Settings, keep_all: bool = False) -> None:
+        self.engine = Engine(settings, keep_all=keep_all)
         self.rejections = Rejections()
         #: Each hears every batch and its traced results. Without one, nothing is traced.
         self.listeners: list[Callable[[Batch, Results], None]] = []

@@ -23,7 +23,7 @@ class Backtest(FileRun):
         self, settings: Settings, origins: Origins, outlooks: OutlookScores, medians: bool = True
     ) -> None:
         """Medians are the one measure that needs errors kept, so they can be left out."""
-        super().__init__(settings)
+        super().__init__(settings, keep_all=True)
         self.scores = Scores(max(profile.horizon or 1 for profile in settings.resolved()), medians)
         self.listeners.append(self._score)
         self._origins, self.outlooks = origins, outlooks

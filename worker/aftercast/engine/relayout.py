@@ -2,9 +2,11 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from aftercast.compiled.arrays import Floats
 from aftercast.engine.state.block_pool import BlockPool
-from aftercast.engine.state.cells import NEXT_FIT
+from aftercast.engine.state.cells import NEXT_FIT, TICK
 from aftercast.engine.state.history import rebuild_spans
 from aftercast.engine.state.layout import Layout, TopNode, part_name
 from aftercast.engine.state.snapshot import DamagedSnapshot
@@ -42,12 +44,18 @@ class Relayout:
             raise DamagedSnapshot("its open bucket is out of range")
         return block
 
-    def reseasoned(self, old: Floats, stored: StoredLayout, pool: BlockPool) -> Floats:
+    def reseasoned(self, old: Floats, before: Layout, pool: BlockPool) -> Floats:
         """A block from `pool` for a series whose clock has found another season.
 
-        A new model under a transform that was already running starts from the next value.
+        Its history is of another step, so it keeps only as much as its models read. A new model under a
+        transform that was already running starts from the next value.
         """
-        block, move = pool.take(), self._move(stored, pool.layout)
+        if old[TICK] > (kept := min(before.models_history, pool.layout.models_history)):
+            old = old.copy()
+            ring = old[before.stored.history]
+            ring[(int(old[TICK]) - np.arange(kept, len(ring))) % len(ring)] = np.nan
+            old[before.stored.span(before.spans.name)] = np.nan
+        block, move = pool.take(), self._move(before.stored, pool.layout)
         assert move, "the seasons differ"
         transfer, newcomers = move
         _carry(old, block, pool.layout, transfer, [new for new in newcomers if new.all_new])

@@ -16,7 +16,9 @@ from aftercast.compiled.checked import address_of
 from aftercast.compiled.kernel import Kernel
 from aftercast.engine.profile import Profile
 from aftercast.engine.state import cells, interval, open_bucket
+from aftercast.engine.state.envelope import confine_kernel
 from aftercast.engine.state.history import history_size
+from aftercast.engine.state.sampling import sampling
 from aftercast.engine.state.stored_layout import (
     FITS_PART,
     HEADER_PART,
@@ -66,8 +68,15 @@ class Layout:
     """Making one is cheap and compiles nothing. Call `link` before any kernel uses it."""
 
     def __init__(
-        self, profile: Profile, season: int, number: int, first_name: int, sources: Sequence[str]
+        self,
+        profile: Profile,
+        season: int,
+        number: int,
+        first_name: int,
+        sources: Sequence[str],
+        keep_all: bool = False,
     ) -> None:
+        """`keep_all` keeps every forecast until its value comes, to be traced. It changes no output."""
         assert profile.horizon is not None and profile.level is not None  # noqa: PT018
         self.profile, self.season, self.horizon, self.number = profile, season, profile.horizon, number
         bank = profile.bank(Shape(season, self.horizon))
@@ -92,7 +101,8 @@ class Layout:
         ):
             self._add_part(Part(f"errors of {name}", running.CELLS))
         self.tops = self._add_bank(bank)
-        self.pending_at = self._add_distances()
+        self._confines = self.horizon > 1 and any(node.confined for node in bank)
+        self.pending_at = self._add_distances(keep_all)
         self.schedules = {
             schedule: self._add_part(
                 Part(f"{FITS_PART} {tuple(schedule)}", cells.FIT_VALUES + schedule.window)
@@ -110,12 +120,15 @@ class Layout:
 
     @property
     def kernels(self) -> list[Kernel]:
-        return [kernel for calls in self._calls for kernel in calls.kernels]
+        own = [kernel for calls in self._calls for kernel in calls.kernels]
+        return [*own, confine_kernel] if self._confines else own
 
     def link(self) -> None:
         """Load the kernels, and make `cells`."""
         self.cells = np.array(self._cells, dtype=np.float64)
         self._link(self.cells, self.horizon)
+        if self._confines:
+            self.cells[cells.CONFINE] = confine_kernel.link("the envelope", {})
         self.cells, self._buffers = self.private_cells(self.horizon)
         self.address = address_of(self.cells)
 
@@ -190,7 +203,7 @@ class Layout:
             self._add_node(child)
         return self._close(start)
 
-    def _add_distances(self) -> int:
+    def _add_distances(self, keep_all: bool) -> int:
         members = tuple(Member(leaf.name, leaf.prior, self._states[leaf.name]) for leaf in self.leaves)
         rules = {
             rule.label: with_bias_correction(rule, members)
@@ -198,12 +211,14 @@ class Layout:
         }
         distances: list[float] = []
         for ahead in range(1, self.horizon + 1):
-            pending = self._add_part(Part(f"{PENDING_PART} {ahead}", ahead * self.pending_cells))
+            kept = sampling(ahead, keep_all)
+            part = f"{PENDING_PART} {ahead}" + (f" by {kept.spacing}" if kept.spacing > 1 else "")
+            pending = self._add_part(Part(part, kept.slots * self.pending_cells))
             calibration = self._add_part(Part(f"interval {ahead} at {self.profile.level}", interval.CELLS))
             specs = [
                 self._add_rule(name, f"rule {name} {ahead}", rule, ahead) for name, rule in rules.items()
             ]
-            distances += [pending, calibration, specs[0]]
+            distances += [pending, calibration, specs[0], *kept]
         self._cells[cells.DISTANCES_FROM] = self._add_table(distances)
         return int(distances[cells.PENDING_AT])
 
@@ -235,6 +250,8 @@ class Layout:
     def _add_history(self, bank: tuple[Node, ...]) -> None:
         needs = [node.history for top in bank for node in top.walk()]
         needs += [schedule.window + schedule.refit_delay for schedule in self.schedules]
+        #: The latest values that the models read, and enough for new ones to start from.
+        self.models_history = max(16, *needs)
         size = history_size(self.season)
         capacity = max(size.values, *needs)
         #: The part that holds the history's span means.
@@ -253,6 +270,8 @@ class Layout:
         confined = [top.node.confined for top in self.tops for _ in top.node.leaves()]
         starts = [rule.start for rule in (self.profile.rule, *self.profile.shadow)]
         self._add_scratch("output", cells.MODEL_OUTPUT, 0, 2 * len(self.names))
+        self._add_scratch("spare", cells.SPARE, self.pending_cells)
+        self._add_scratch("path", cells.PATH, cells.PATH_CELLS * self.horizon)
         for cell, value in {
             cells.NUMBER: self.number,
             cells.MODELS: len(self.names),

@@ -235,6 +235,17 @@ def mechanical(draw: Ingredients, calendar: Calendar) -> Floats:
     return np.asarray(values - values.min() + draw.chance(0.7) * draw.size(0.1, 20))
 
 
+def textbook(draw: Ingredients, calendar: Calendar) -> Floats:
+    """A fixed season, perhaps a line or a random walk, and normal noise. Nothing else ever happens."""
+    values = draw.wander(draw.size(0.1, 5) if draw.chance(0.4) else 0.01)
+    for period, chance in ((calendar.season, 0.75), (calendar.long_season, 0.3)):
+        if period > 1 and draw.chance(chance):
+            values = values + draw.size(0.3, 30) * draw.pattern(period)
+    values = values + draw.chance(0.35) * draw.rng.normal() * draw.size(1, 100) * np.linspace(0, 1, draw.n)
+    values = values + draw.chance(0.25) * draw.size(0.03, 5) * np.cumsum(draw.noise())
+    return np.asarray(standard(values) + draw.chance(0.7) * draw.size(3, 30))
+
+
 Family = Callable[[Ingredients, Calendar], Floats]
 FAMILIES: tuple[Family, ...] = (growth, load, routine, activity, counts, storms, mechanical, sunlight)
 
@@ -255,6 +266,7 @@ MIX = (
 )
 #: The share of series whose season is any number up to 500, and their families.
 ODD_SEASONS, ODD_MIX = 0.05, (10, 40, 20, 10, 10, 4, 6)
+TEXTBOOK = 0.1
 
 
 def simulate(rng: np.random.Generator) -> tuple[Floats, Calendar]:
@@ -266,6 +278,8 @@ def simulate(rng: np.random.Generator) -> tuple[Floats, Calendar]:
         calendar, shares = Calendar(season, long, 2 * season + 10, 12 * season + 200, 2 * season + 6), ODD_MIX
     ratio = calendar.longest / calendar.shortest
     draw = Ingredients(rng, int(calendar.shortest * ratio ** (rng.random() ** 0.7)) + calendar.horizon)
+    if rng.random() < TEXTBOOK:
+        return textbook(draw, calendar), calendar
     values = FAMILIES[_pick(rng, shares)](draw, calendar)
     never_negative = values.min() >= 0 and draw.chance(0.95)
     unit = calendar.unit
