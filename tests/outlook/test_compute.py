@@ -129,3 +129,25 @@ def test_a_series_that_has_had_only_outside_forecasts_has_none():
     engine.process(make_batch([np.nan], outside={"a": [1.0]}))
     with pytest.raises(OutlookError, match="no value yet"):
         compute_outlook(engine.copy_of("s"), Request(3))
+
+
+@pytest.mark.parametrize(("length", "after"), [(30, 0), (300, 1), (300, 30), (3000, 1000)])
+@pytest.mark.parametrize("spike", [1e6, -1e6])
+def test_a_one_off_spike_is_neither_repeated_nor_feared(length, after, spike):
+    y = np.random.default_rng(0).normal(10, 1, length + 1 + after)
+    y[length] = spike
+    outlook = outlook_after(y, 48, season=12)
+    assert np.abs(outlook.forecast[1:] - 10).max() < 2.5
+    assert (outlook.upper - outlook.lower)[1:].max() < 15
+
+
+def test_a_spike_that_comes_every_day_is_forecast():
+    y = np.random.default_rng(0).normal(10, 1, 24 * 6) + 200 * (np.arange(24 * 6) % 24 == 9)
+    forecast = outlook_after(y, 24).forecast
+    assert forecast[9] == pytest.approx(210, rel=0.1)
+    assert np.delete(forecast, 9).max() < 15
+
+
+def test_a_jump_that_has_lasted_is_followed():
+    y = np.random.default_rng(0).normal(10, 1, 330) + 90 * (np.arange(330) >= 300)
+    assert outlook_after(y, 24).forecast.min() > 85

@@ -9,6 +9,7 @@ from aftercast.engine.clock.calendar import DAY
 from aftercast.engine.state.history import history_size
 from aftercast.entries.duration import Step
 from aftercast.outlook.features import ROW_CELLS, describe, work_cells
+from aftercast.outlook.one_offs import without_one_offs
 
 #: A year of whole weeks.
 YEAR_OF_DAYS = 364
@@ -32,8 +33,10 @@ class Context(NamedTuple):
     @classmethod
     def of(cls, values: Floats, exact: int, season: int, long_season: int) -> Self:
         """`values` and `exact` are what `SeriesCopy.history` gives."""
+        span = history_size(season).span
+        values = without_one_offs(values, exact, span, (season, long_season))
         values = values[np.argmax(~np.isnan(values)) :]
-        spans_show_season = 12 * history_size(season).span <= season
+        spans_show_season = 12 * span <= season
         return cls(values, 0 if spans_show_season else max(len(values) - exact, 0), season, long_season)
 
     @property

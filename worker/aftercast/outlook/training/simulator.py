@@ -292,6 +292,11 @@ def simulate(rng: np.random.Generator) -> tuple[Floats, Calendar]:
         values = values + values.std() * draw.rng.choice([-1, 1]) * draw.size(1, 10) * draw.episodes(
             1.5, length
         )
+    if draw.chance(0.15):  # The level moves for good, or the whole series is scaled.
+        after = np.arange(draw.n) >= draw.n * draw.between(0.2, 1)
+        shift = values.std() * draw.size(1, 30)
+        moved = values + shift if draw.chance(0.6) else values * draw.size(1.2, 4)
+        values = np.where(after == draw.chance(0.6), moved, values)
     if draw.chance(0.08):  # Readings come in coarse units.
         grain = values.std() * draw.size(0.03, 1) + 1e-12
         values = np.round(values / grain) * grain
