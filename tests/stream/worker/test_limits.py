@@ -125,7 +125,10 @@ SEASONAL = [{"kind": "holt_winters", "alpha": alphas(500), "seasonal": "additive
             "horizon .100",
         ),
         ({"models": SEASONAL, "season": 100_000}, "season .100000"),
-        ({"models": SEASONAL, "horizon": 100}, 'season .8640, which "auto" can reach'),
+        (
+            {"models": SEASONAL, "horizon": 100, "shadow": MATRIX_RULES},
+            'season .8640, which "auto" can reach',
+        ),
     ],
 )
 def test_a_profile_with_absurd_state_fails_naming_its_keys(profile, named):
