@@ -151,3 +151,16 @@ def test_a_spike_that_comes_every_day_is_forecast():
 def test_a_jump_that_has_lasted_is_followed():
     y = np.random.default_rng(0).normal(10, 1, 330) + 90 * (np.arange(330) >= 300)
     assert outlook_after(y, 24).forecast.min() > 85
+
+
+@pytest.mark.parametrize("noise", [0, 0.3])
+def test_a_series_that_runs_down_is_not_expected_to_soar(noise):
+    y = np.linspace(100, 1, 100) + np.random.default_rng(0).uniform(-noise, noise, 100)
+    outlook = outlook_after(y, 8)
+    assert outlook.forecast[1:].max() < 2
+    assert outlook.upper.max() < 100
+
+
+def test_a_series_that_has_gone_negative_has_no_floor():
+    y = [*np.random.default_rng(0).normal(50, 1, 100), -500]
+    assert (outlook_after(y, 5, models=[{"kind": "naive"}]).forecast == -500).all()

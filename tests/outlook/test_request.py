@@ -23,6 +23,7 @@ from aftercast.outlook.request import OutlookError, Request, quantile_name
         ("1mo", "1d", 31),
         ("2y", "1q", 8),
         (timedelta(days=2), "6h", 8),
+        (np.timedelta64(14, "D"), "1w", 2),
     ],
 )
 def test_a_duration_is_rounded_up_to_steps(ahead, step, steps):

@@ -35,9 +35,10 @@ def compute_outlook(copy: SeriesCopy, request: Request) -> OutlookColumns:
     steps, view, profile = request.steps(copy.step), copy.view, copy.layout.profile
     assert profile.level is not None
     level, published = profile.level, (view.forecast, view.lower, view.upper)
-    context = Context.of(*copy.history(), view.season, long_season_of(view.season, copy.step))
+    history, exact = copy.history()
+    context = Context.of(history, exact, view.season, long_season_of(view.season, copy.step))
     path = bank_path(copy, steps)
-    floor = 0.0 if context.never_negative else -np.inf
+    floor = -np.inf if (history < 0).any() else 0.0
     if not context.varies:
         knots = _around_a_constant(path, fitted_to(np.array(NORMAL), *published, level))
     elif [model.kind for model in profile.models] == ["default"]:

@@ -43,10 +43,6 @@ class Context(NamedTuple):
     def varies(self) -> bool:
         return bool((np.abs(self.values - self.values[-1]) > 0).any())
 
-    @property
-    def never_negative(self) -> bool:
-        return not (self.values < 0).any()
-
     def rows(self, distances: Floats) -> Floats:
         """The features for each of these numbers of steps ahead, of a history that `varies`."""
         rows, work = np.empty((len(distances), ROW_CELLS)), np.empty(work_cells(len(self.values)))

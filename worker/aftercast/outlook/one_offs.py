@@ -7,7 +7,7 @@ from aftercast.compiled.arrays import Floats
 #: A value is wild this many times the usual range, from the 10th to the 90th percentile, outside that range.
 WILD = 12.0
 #: A longer run of wild values is part of the series. So is one this long that is still going on.
-LONGEST_RUN, LASTING_RUN = 10, 3
+LONGEST_RUN, LASTING_RUN = 10, 2
 #: The range is taken from a sample of about this many values, and of no fewer than that.
 SAMPLE, FEWEST = 64, 8
 

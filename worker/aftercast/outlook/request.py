@@ -7,6 +7,8 @@ from math import ceil, nan
 from numbers import Integral, Real
 from typing import TYPE_CHECKING, NamedTuple, Self
 
+import numpy as np
+
 from aftercast.entries.duration import Step
 
 if TYPE_CHECKING:
@@ -62,6 +64,8 @@ def quantile_name(level: float) -> str:
 
 
 def _ahead(given: object) -> int | Step:
+    if isinstance(given, np.timedelta64):
+        given = str(given) if np.isnat(given) else given.astype("m8[us]").item()
     if isinstance(given, timedelta):
         given = f"{given // timedelta(microseconds=1)}us"
     if isinstance(given, str) and len(given) <= 40:

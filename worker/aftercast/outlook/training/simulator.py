@@ -246,6 +246,18 @@ def textbook(draw: Ingredients, calendar: Calendar) -> Floats:
     return np.asarray(standard(values) + draw.chance(0.7) * draw.size(3, 30))
 
 
+def draining(draw: Ingredients, calendar: Calendar) -> Floats:
+    """Stock, free space and balances that run down. Most stay at zero, and some go on below it."""
+    use = np.exp(
+        draw.size(0.005, 1)
+        * (draw.wander(draw.size(0.3, 10 * calendar.unit)) + 0.5 * seasonal_part(draw, calendar).clip(-4, 4))
+    )
+    used = np.cumsum(use)
+    left = used[int(draw.n * draw.between(0.5, 0.99))] - used
+    left += draw.chance(0.6) * draw.size(0.03, 10) * draw.noise()
+    return np.asarray(np.maximum(left, 0) if draw.chance(0.8) else left)
+
+
 Family = Callable[[Ingredients, Calendar], Floats]
 FAMILIES: tuple[Family, ...] = (growth, load, routine, activity, counts, storms, mechanical, sunlight)
 
@@ -266,7 +278,8 @@ MIX = (
 )
 #: The share of series whose season is any number up to 500, and their families.
 ODD_SEASONS, ODD_MIX = 0.05, (10, 40, 20, 10, 10, 4, 6)
-TEXTBOOK = 0.1
+#: The shares of two families that are the same on every calendar, and meet with no accidents.
+TEXTBOOK, DRAINING = 0.1, 0.04
 
 
 def simulate(rng: np.random.Generator) -> tuple[Floats, Calendar]:
@@ -280,6 +293,8 @@ def simulate(rng: np.random.Generator) -> tuple[Floats, Calendar]:
     draw = Ingredients(rng, int(calendar.shortest * ratio ** (rng.random() ** 0.7)) + calendar.horizon)
     if rng.random() < TEXTBOOK:
         return textbook(draw, calendar), calendar
+    if rng.random() < DRAINING:
+        return draining(draw, calendar), calendar
     values = FAMILIES[_pick(rng, shares)](draw, calendar)
     never_negative = values.min() >= 0 and draw.chance(0.95)
     unit = calendar.unit
