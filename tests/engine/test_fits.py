@@ -95,3 +95,15 @@ def test_an_engine_goes_on_after_the_wait_for_a_fit_was_interrupted(tmp_path, re
     deadline, first = time.monotonic() + 60, 0 if removed else 5
     results = engine.process(make_batch(Y[first:]), lambda: time.monotonic() < deadline or interrupt())
     assert_array_equal(results.numbers, feed(make_engine(models=[model]), Y).results.numbers[first:])
+
+
+def test_a_series_that_waits_for_a_fit_is_read_with_the_forecast_of_its_next_value(tmp_path):
+    engine = make_engine(models=[{"kind": "naive"}, WindowMean(gate=str(tmp_path / "gate"))])
+    seen = []
+
+    def look():
+        seen.append(engine.describe("s"))
+        (tmp_path / "gate").touch()
+
+    engine.process(make_batch(Y[:5]), waiting=look)
+    assert (seen[0].n, seen[0].forecast) == (5, 5)

@@ -205,3 +205,17 @@ def test_without_the_key_its_name_is_free(redis_url, db, start_worker):
     publish(redis_url, observations(5))
     start_worker(streams={"output": "outlooks"})
     assert read(db, "outlooks", 5) == unbroken(observations(5))
+
+
+def test_entries_that_refresh_nothing_share_a_commit(redis_url, db, start_worker, monkeypatch):
+    monkeypatch.setattr(outlook_keeper, "NUMBERS_PER_COMMIT", 1)
+    profile, entries = [{"outlook": {"ahead": 24, "every": 1000}}], observations(300)
+    live = start_worker(profile=profile)
+    publish(redis_url, entries[:100])
+    read(db, count=100)
+    live.stop()
+    commits = int(db.hget(KEYS.state, "sequence"))
+    publish(redis_url, entries[100:])
+    start_worker(profile=profile)
+    read(db, count=300)
+    assert int(db.hget(KEYS.state, "sequence")) - commits <= 2  # The first read is a short one.

@@ -17,7 +17,7 @@ from aftercast.engine.settings import EngineSettings
 from aftercast.engine.stages.admission import Admission
 from aftercast.engine.stages.alerts import Monitor
 from aftercast.engine.stages.buckets import Buckets
-from aftercast.engine.stages.refresh import Keeper, find_refreshes
+from aftercast.engine.stages.refresh import Keeper, find_refreshes, refreshing_rows
 from aftercast.engine.state import snapshot
 from aftercast.engine.state.cells import CLOCK, PROGRESS, TOTAL_CELLS, Progress
 from aftercast.engine.state.history import rebuild_spans
@@ -122,7 +122,16 @@ class Engine:
             if (slot := self._table.slots.get(series)) is None:
                 return None
             block, layout = self._table[slot]
-            return SeriesCopy(series, block.copy(), layout)
+            block = block.copy()
+            if self._table.directory[slot, PROGRESS] != Progress.READY:
+                # It has learned a value and not yet forecast the next, so the copy does that without waiting.
+                reissue.call(block, layout.cells, np.zeros(TOTAL_CELLS))
+            return SeriesCopy(series, block, layout)
+
+    def refreshing_rows(self, batch: Batch) -> list[int]:
+        """The rows that would refresh a kept outlook, and those of series for which that is not yet known."""
+        with self._lock:
+            return refreshing_rows(self._table, batch)
 
     def profile_of(self, series: str) -> Profile | None:
         """The profile that serves the series, or would."""

@@ -45,6 +45,15 @@ class _Walk:
     #: None until a row refreshes the outlook.
     later: list[int] | None = None
 
+    def take(self, value: float, given: float, arrival: float) -> bool:
+        """Follow one entry, and return whether it refreshes the outlook."""
+        if isnan(value) or given <= self.last_given:  # Only outside forecasts, or a duplicate, or late.
+            return False
+        before = self.ts
+        self.ts, self.last_given = (arrival, self.last_given) if isnan(given) else (given // 1000, given)
+        self.count += 1
+        return self.outlook.is_due(self.count, before, self.ts)
+
 
 def find_refreshes(
     table: SeriesTable, batch: Batch, slots: Sequence[int], refused: Collection[int]
@@ -60,15 +69,22 @@ def find_refreshes(
             continue
         if walk.later is not None:
             walk.later.append(row)
-        if isnan(value) or given <= walk.last_given:  # Only outside forecasts, or a duplicate, or late.
-            continue
-        before = walk.ts
-        walk.ts, walk.last_given = (arrival, walk.last_given) if isnan(given) else (given // 1000, given)
-        walk.count += 1
-        if walk.outlook.is_due(walk.count, before, walk.ts):
+        if walk.take(value, given, arrival):
             walk.later = []
     due = {series: walk.later for series, walk in walks.items() if walk and walk.later is not None}
     return Refreshes(list(due), [row for later in due.values() for row in later])
+
+
+def refreshing_rows(table: SeriesTable, batch: Batch) -> list[int]:
+    """For sizing a commit. Every row of a new series is listed, and of one whose rows go into buckets."""
+    slots = {series: table.slots[series] for series in set(batch.series) if series in table.slots}
+    walks = {series: _start(table, slot) for series, slot in slots.items() if not table[slot][1].bucket}
+    rows = zip(batch.series, batch.value.tolist(), batch.ts.tolist(), batch.arrival.tolist(), strict=True)
+    return [
+        row
+        for row, (series, *entry) in enumerate(rows)
+        if series not in walks or ((walk := walks[series]) and walk.take(*entry))
+    ]
 
 
 def _start(table: SeriesTable, slot: int) -> _Walk | None:

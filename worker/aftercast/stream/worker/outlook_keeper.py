@@ -78,7 +78,8 @@ class OutlookKeeper:
         parsed = self._parser.parse(delivery.entries, arrival)
         timed = (~np.isnan(parsed.batch.ts)).tolist()
         start, total, counted = 0, 0, set[tuple[str, bool]]()
-        for index, case in zip(parsed.rows, zip(parsed.batch.series, timed, strict=True), strict=True):
+        for row in self._engine.refreshing_rows(parsed.batch):
+            index, case = parsed.rows[row], (parsed.batch.series[row], timed[row])
             if case in counted:
                 continue
             if total + (numbers := self._numbers(*case)) > NUMBERS_PER_COMMIT and total:
