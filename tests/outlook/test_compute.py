@@ -78,7 +78,8 @@ def test_it_scales_with_the_data(factor):
 
 def test_a_large_level_costs_no_digits():
     outlook = outlook_after(1e9 + np.random.default_rng(0).normal(0, 1e-3, 300), 48)
-    assert_allclose(outlook.upper - outlook.lower, 2 * 1.96e-3, rtol=0.5)
+    widths = (outlook.upper - outlook.lower) / (2 * 1.96e-3)
+    assert 0.8 < widths.min() < widths.max() < 2.5
 
 
 def test_a_constant_stays_and_sparse_counts_have_a_median_of_zero():
@@ -100,9 +101,8 @@ def test_it_finds_the_day_and_the_weekend_and_the_noise(missing):
     )
     outlook = outlook_after(y[:-168], "7d")
     assert np.abs(outlook.forecast - truth[-168:]).mean() < 0.8
-    assert np.mean(outlook.quantiles[0.9] - outlook.quantiles[0.1]) == pytest.approx(
-        2 * norm.ppf(0.9), rel=0.5
-    )
+    width = np.mean(outlook.quantiles[0.9] - outlook.quantiles[0.1])
+    assert 0.9 < width / (2 * norm.ppf(0.9)) < 1.7  # It cannot know that the level will hold all week.
 
 
 def test_the_bands_hold_their_share_of_random_walks():
@@ -158,7 +158,7 @@ def test_a_series_that_runs_down_is_not_expected_to_soar(noise):
     y = np.linspace(100, 1, 100) + np.random.default_rng(0).uniform(-noise, noise, 100)
     outlook = outlook_after(y, 8)
     assert outlook.forecast[1:].max() < 2
-    assert outlook.upper.max() < 100
+    assert outlook.upper.max() < 20
 
 
 def test_a_series_that_has_gone_negative_has_no_floor():

@@ -16,8 +16,8 @@ from aftercast.outlook.result import OutlookColumns
 
 #: The default bank's share in the median at first, and the steps after which that share has halved.
 BANK_SHARE, BANK_STEPS = 0.4, 24
-#: Real series hold more surprises than simulated ones, so the network's spread is widened by this factor.
-WIDENING = 1.05
+#: Outside the range that the series has had, a tail is at most this many times as long as a normal one.
+LONGEST_TAIL = 1.5
 
 _LOW, _HIGH = LEVELS.index(0.1), LEVELS.index(0.9)
 
@@ -59,10 +59,19 @@ def compute_outlook(copy: SeriesCopy, request: Request) -> OutlookColumns:
 
 
 def _from_network(context: Context, steps: int) -> Floats:
+    """The network allows for accidents that simulated series meet. Those that this one never has are cut."""
     rows = context.rows(np.arange(1.0, steps + 1))
-    knots = predict(rows)
-    median = knots[:, MEDIAN, None]
-    return rows[:, CENTRE, None] + rows[:, SCALE, None] * (median + WIDENING * (knots - median))
+    knots = rows[:, CENTRE, None] + rows[:, SCALE, None] * predict(rows)
+    median, stretch = knots[:, MEDIAN, None], LONGEST_TAIL * np.abs(NORMAL) / NORMAL[_HIGH]
+    lowest = np.minimum(median + (knots[:, _LOW, None] - median) * stretch[:_LOW], np.nanmin(context.values))
+    highest = np.maximum(
+        median + (knots[:, _HIGH, None] - median) * stretch[_HIGH:], np.nanmax(context.values)
+    )
+    knots[:, :_LOW], knots[:, _HIGH:] = (
+        np.maximum(knots[:, :_LOW], lowest),
+        np.minimum(knots[:, _HIGH:], highest),
+    )
+    return np.asarray(knots)
 
 
 def _drawn_to(path: Floats, knots: Floats, floor: float) -> Floats:
