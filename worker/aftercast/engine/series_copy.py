@@ -9,7 +9,7 @@ from aftercast.compiled.arrays import Floats
 from aftercast.engine.clock import clock
 from aftercast.engine.clock.calendar import add_months_each
 from aftercast.engine.describe import describe
-from aftercast.engine.state.cells import CLOCK, COUNT, SPAN_STEPS, TARGET_TS, TICK, TS
+from aftercast.engine.state.cells import CLOCK, COUNT, LOWER, MEANS, SPAN_STEPS, TARGET_TS, TICK, TS, UPPER
 from aftercast.engine.state.layout import Layout
 from aftercast.engine.state.stored_layout import recent_values
 from aftercast.engine.views import SeriesView
@@ -25,6 +25,16 @@ class SeriesCopy:
     @cached_property
     def view(self) -> SeriesView:
         return describe(self.series, self.block, self.layout)
+
+    @property
+    def published(self) -> tuple[float, float, float]:
+        """The next step's forecast, lower bound and upper bound. Much quicker than `view`."""
+        pending = self.block[self.layout.pending_at :]
+        return (
+            float(pending[MEANS + 2 * len(self.layout.names)]),
+            float(pending[LOWER]),
+            float(pending[UPPER]),
+        )
 
     @property
     def count(self) -> int:

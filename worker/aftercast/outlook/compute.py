@@ -18,6 +18,9 @@ from aftercast.outlook.result import OutlookColumns
 BANK_SHARE, BANK_STEPS = 0.4, 24
 #: Outside the range that the series has had, a tail is at most this many times as long as a normal one.
 LONGEST_TAIL = 1.5
+#: A series further than this many times its range from zero is moved nearer. The network would fear changes
+#: in proportion to its level, which such a series has not had.
+HIGHEST_LEVEL = 3.0
 
 _LOW, _HIGH = LEVELS.index(0.1), LEVELS.index(0.9)
 
@@ -32,11 +35,11 @@ def compute_outlook(copy: SeriesCopy, request: Request) -> OutlookColumns:
     """Safe on any thread. Raises `OutlookError` if the request does not suit the series."""
     if not copy.count:
         raise OutlookError(f"the series {copy.series!r} has had no value yet")
-    steps, view, profile = request.steps(copy.step), copy.view, copy.layout.profile
+    steps, season, profile = request.steps(copy.step), copy.layout.season, copy.layout.profile
     assert profile.level is not None
-    level, published = profile.level, (view.forecast, view.lower, view.upper)
+    level, published = profile.level, copy.published
     history, exact = copy.history()
-    context = Context.of(history, exact, view.season, long_season_of(view.season, copy.step))
+    context = Context.of(history, exact, season, long_season_of(season, copy.step))
     path = bank_path(copy, steps)
     floor = -np.inf if (history < 0).any() else 0.0
     if not context.varies:
@@ -60,17 +63,15 @@ def compute_outlook(copy: SeriesCopy, request: Request) -> OutlookColumns:
 
 def _from_network(context: Context, steps: int) -> Floats:
     """The network allows for accidents that simulated series meet. Those that this one never has are cut."""
-    rows = context.rows(np.arange(1.0, steps + 1))
-    knots = rows[:, CENTRE, None] + rows[:, SCALE, None] * predict(rows)
+    low, high = np.nanmin(context.values), np.nanmax(context.values)
+    offset = max(low - HIGHEST_LEVEL * (high - low), 0.0)
+    rows = context._replace(values=context.values - offset).rows(np.arange(1.0, steps + 1))
+    knots = offset + (rows[:, CENTRE, None] + rows[:, SCALE, None] * predict(rows))
     median, stretch = knots[:, MEDIAN, None], LONGEST_TAIL * np.abs(NORMAL) / NORMAL[_HIGH]
-    lowest = np.minimum(median + (knots[:, _LOW, None] - median) * stretch[:_LOW], np.nanmin(context.values))
-    highest = np.maximum(
-        median + (knots[:, _HIGH, None] - median) * stretch[_HIGH:], np.nanmax(context.values)
-    )
-    knots[:, :_LOW], knots[:, _HIGH:] = (
-        np.maximum(knots[:, :_LOW], lowest),
-        np.minimum(knots[:, _HIGH:], highest),
-    )
+    lowest = np.minimum(median + (knots[:, _LOW, None] - median) * stretch[:_LOW], low)
+    highest = np.maximum(median + (knots[:, _HIGH, None] - median) * stretch[_HIGH:], high)
+    knots[:, :_LOW] = np.maximum(knots[:, :_LOW], lowest)
+    knots[:, _HIGH:] = np.minimum(knots[:, _HIGH:], highest)
     return np.asarray(knots)
 
 

@@ -5,10 +5,13 @@ from aftercast.compiled.pointers import Cells, at
 from aftercast.compiled.spec import fill
 from aftercast.outlook.tracks import (
     COUNT,
+    LONG,
     LONG_SEASON,
+    RAW,
     SEASON,
     SEEN,
     SHAPED,
+    SLOW,
     VALUE,
     VIEWS,
     level_of,
@@ -40,6 +43,11 @@ def simple_forecasts(history: Cells, origin: int, ahead: int, reach: int, out: C
     short, span = max(reach // 3, 3), max(min(max(2 * reach, season, 4), end // 2), 1)
     for view in range(VIEWS):
         levels = at(out, view * PER_VIEW)
+        if view != RAW and (season == 1 or (view == LONG and long == 1)):  # It has nothing more to take out.
+            twin = at(out, (RAW if season == 1 else SLOW) * PER_VIEW)
+            for i in range(PER_VIEW):
+                levels[i] = twin[i]
+            continue
         levels[LATEST] = level_of(history, view, origin, end)
         levels[SHORT] = level_of(history, view, end - short, end)
         levels[MEDIUM] = level_of(history, view, end - medium, end)
