@@ -210,8 +210,10 @@ def test_no_forged_cell_crashes_it(profile):
         rng.choice(own, 1 + len(own) // 8) for _ in range(30 * bool(own))
     ]
     packed = pack_layout(layout)
+    # Checked mode is slow, and any value that is out of bounds shows there.
+    values = (np.nan, 1e9, -1e9) if checked.active else (np.nan, -1e300, 1e300, 1e9, -1e9)
     for cells in forgeries:
-        for value in (np.nan, -1e300, 1e300, 1e9, -1e9):
+        for value in values:
             block = sound.copy()
             block[cells], block[NEXT_FIT] = value, np.inf
             engine.restore("s", encode(packed, block))

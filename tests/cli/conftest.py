@@ -3,6 +3,7 @@ import subprocess
 import pytest
 
 from tests.servers import COMMAND, environment
+from tests.stream.conftest import start_worker  # noqa: F401
 
 
 @pytest.fixture

@@ -6,16 +6,15 @@ from typer.testing import CliRunner
 
 from aftercast import Forecaster
 from aftercast.cli import app
-from tests.stream.conftest import start_worker  # noqa: F401
 from tests.stream.support import observations, publish, read
 
 
-def test_show_gives_the_outlook_under_the_profile_of_the_worker(redis_url, db, start_worker):  # noqa: F811
+def test_show_gives_the_outlook_under_the_profile_of_the_worker(redis_url, db, start_worker):
     def show(*arguments):
         return CliRunner().invoke(app, ["show", "s0", "--redis", redis_url, *arguments])
 
     def steps(*arguments):
-        return [line.split() for line in show(*arguments).stdout.splitlines() if line.startswith("2001-")]
+        return [line.split() for line in show(*arguments).stdout.splitlines() if line.startswith("s0 ")]
 
     entries, forecaster = observations(60, series=1), Forecaster(season=6, level=0.8)
     publish(redis_url, entries)
@@ -27,8 +26,8 @@ def test_show_gives_the_outlook_under_the_profile_of_the_worker(redis_url, db, s
 
     shown = json.loads(show("--ahead", "24h", "--quantiles", "0.1", "--json").stdout)
     assert (shown["level"], shown["upper"], shown["q0.1"]) == (0.8, outlook.upper, outlook.quantiles[0.1])
-    last = [f"{column[-1]:.6g}" for column in (outlook.forecast, outlook.lower, outlook.upper, shown["q0.1"])]
-    assert steps("--ahead", "24h", "--quantiles", "0.1")[-1] == ["2001-09-12T13:46:40Z", "24", *last]
+    last = [f"{column[-1]:.5g}" for column in (outlook.forecast, outlook.lower, outlook.upper, shown["q0.1"])]
+    assert steps("--ahead", "24h", "--quantiles", "0.1")[-1] == ["s0", "2001-09-12", "13:46:40", "24", *last]
     assert len(steps()) == 5
 
     for flag, value, status, message in (

@@ -116,7 +116,7 @@ def test_promtool_finds_no_fault(busy):
 
 def test_every_metric_is_documented():
     page = (Path(__file__).parents[2] / "docs" / "metrics.md").read_text()
-    exported = set(re.findall(r"# TYPE (?!aftercast_process_)(\w+)", scrape(Status())))
+    exported = set(re.findall(r"# TYPE (?!aftercast_process_)(\w+)", scrape(Status(outlooks={0: {}}))))
     assert exported == set(re.findall(r"^\| `(aftercast_\w+)`", page, re.MULTILINE))
 
 

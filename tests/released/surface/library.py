@@ -2,6 +2,7 @@
 
 import inspect
 import logging
+from contextlib import suppress
 from importlib import import_module
 from importlib.util import find_spec
 from pkgutil import walk_packages
@@ -35,7 +36,8 @@ def logger_items():
     """Most loggers speak only in a fault, so they are found by importing every module."""
     for module in walk_packages(aftercast.__path__, "aftercast."):
         if not module.name.endswith("__main__"):
-            import_module(module.name)
+            with suppress(ModuleNotFoundError):  # The module needs an extra.
+                import_module(module.name)
     for name, logger in sorted(logging.root.manager.loggerDict.items()):
         if name.startswith("aftercast.") and isinstance(logger, logging.Logger):
             yield name, {}
