@@ -6,7 +6,7 @@ from benchmarks.rig import resident_bytes, rig
 
 TRIM = "[streams]\ntrim_input = true\n"
 #: Enough for every series to have had a snapshot.
-STEPS = 36
+STEPS = 52
 
 
 def fleet(series, season):
