@@ -126,8 +126,8 @@ def test_output_and_journal_stay_short(redis_url, db, start_worker):
     wait_for(lambda: live.status.rejected.total() == 1000)
     assert 200 <= db.xlen("forecasts") <= 300
     assert 200 <= db.xlen("rejected") <= 300
-    # Seven series are all snapshotted within 7 · 32 observations: 12 commits, before the 50 that reject.
-    assert db.xlen(KEYS.journal) <= 50 + 13
+    # Seven series are all snapshotted within 7 · 48 observations: 17 commits, before the 50 that reject.
+    assert db.xlen(KEYS.journal) <= 50 + 18
 
 
 def test_input_is_never_trimmed_past_what_another_group_needs(redis_url, db, start_worker):

@@ -62,11 +62,11 @@ def test_unchanged_models_go_on(redis_url, db, start_worker, change, kept):
 
 
 def test_a_pending_fit_is_taken_up_on_time_and_a_new_model_joins_it(redis_url, db, start_worker):
-    fitted = {"kind": "arima", "p": 1, "min_history": 30, "refit_every": 40, "refit_delay": 15}
+    fitted = {"kind": "arima", "p": 1, "min_history": 40, "refit_every": 40, "refit_delay": 15}
     before = {"season": 1, "detail": True, "models": [SES, fitted]}
     after = before | {"models": [fitted | {"p": [1, 2]}, SES]}
-    entries = observations(90, series=1)
-    output, expected = restarted(redis_url, db, start_worker, before, after, entries, 41)
+    entries = observations(100, series=1)
+    output, expected = restarted(redis_url, db, start_worker, before, after, entries, 51)
     assert forecasts(output, "arima") == forecasts(expected, "arima")
     from_the_start = unbroken(entries, Settings(profile=[after]))
     last = [orjson.loads(entries[-1][b"models"]) for entries in (output, from_the_start)]
