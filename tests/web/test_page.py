@@ -12,10 +12,10 @@ import pytest
 from aftercast.backtest.origins import Origins
 from aftercast.backtest.outlook_scores import OutlookScores
 from aftercast.backtest.run import Backtest
+from aftercast.outlook.request import Request
 from aftercast.outlook.result import OutlookColumns
 from aftercast.settings import Settings
 from aftercast.web.chart import MAX_POINTS
-from aftercast.web.fan import fan_request
 from aftercast.web.kernel_loader import OUTLOOK_KERNELS
 from aftercast.web.report import MAX_SERIES, Report
 from tests.servers import COMMAND, environment
@@ -157,7 +157,7 @@ def test_the_report_stands_alone_agrees_with_the_json_and_says_what_it_omits(tmp
 
 @pytest.mark.parametrize("forecast", [True, False])
 def test_a_report_draws_its_outlooks_and_a_forecast_leads_with_them(tmp_path, visit, forecast):
-    run, report = Backtest(Settings(), Origins({}), OutlookScores(fan_request)), Report()
+    run, report = Backtest(Settings(), Origins({}), OutlookScores(lambda _: Request(1))), Report()
     run.listeners.append(report.add)
     entries = named(HOSTILE[:2], 100)  # The last is at 2001-09-13 05:46:40.
     run.run(enumerate([word.encode() for pair in entry.items() for word in pair] for entry in entries))

@@ -2,7 +2,7 @@
 
 from typing import Any, ClassVar
 
-from pydantic import BaseModel, ConfigDict
+from pydantic import BaseModel, ConfigDict, model_validator
 
 
 class Section(BaseModel):
@@ -11,6 +11,19 @@ class Section(BaseModel):
     model_config = ConfigDict(
         extra="forbid", frozen=True, allow_inf_nan=False, use_attribute_docstrings=True, defer_build=True
     )
+
+
+class InlineTable(Section):
+    """A table that is easily mistaken for a plain value. The error then shows how to write it."""
+
+    example: ClassVar[str]
+
+    @model_validator(mode="before")
+    @classmethod
+    def _is_a_table(cls, given: object) -> object:
+        if not isinstance(given, dict | cls):
+            raise ValueError(f"expected a table such as {cls.example}")
+        return given
 
 
 class Method(Section):

@@ -15,7 +15,7 @@ from aftercast.entries.results import NUMBERS, Results
 from aftercast.entries.timestamps import format_time
 from aftercast.files import FileError
 from aftercast.files.source import STANDARD
-from aftercast.outlook.request import quantile_name
+from aftercast.outlook.request import column_names
 from aftercast.outlook.result import OutlookColumns
 
 # Leading apostrophes count too, so that removing one from such a cell always gives the text back.
@@ -51,8 +51,7 @@ class OutlookWriter:
 
     def __init__(self, file: BinaryIO, quantiles: Sequence[float]) -> None:
         self._file = file
-        names = ("series", "ts", "step", "forecast", "lower", "upper", *map(quantile_name, quantiles))
-        file.write(",".join(names).encode() + b"\n")
+        file.write(",".join(column_names(quantiles)).encode() + b"\n")
 
     def write(self, outlook: OutlookColumns) -> None:
         numbers = np.column_stack(

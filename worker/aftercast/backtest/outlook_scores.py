@@ -79,8 +79,8 @@ class OutlookScores:
         except OutlookError as error:
             series.problem = str(error)
             return
-        history, exact = copy.history()
-        seasonal = seasonal_naive(history[-exact:], copy.layout.season, len(outlook))
+        history = copy.exact_values()
+        seasonal = seasonal_naive(history, copy.layout.season, len(outlook))
         forecasts = Forecasts(outlook, history[-1], seasonal)
         series.open.append(_Open(int(copy.block[TICK]), forecasts, np.full(len(outlook), np.nan)))
         series.origins, series.steps = series.origins + 1, len(outlook)
@@ -89,10 +89,9 @@ class OutlookScores:
         """`results` must be traced."""
         if not self._series:
             return
-        ticks = np.zeros(len(batch), np.int64)
-        for trace in results.traces:
-            ticks[trace.rows] = trace.ticks
-        for name, tick, value in zip(batch.series, ticks.tolist(), batch.value.tolist(), strict=True):
+        for name, tick, value in zip(
+            batch.series, results.ticks(len(batch)), batch.value.tolist(), strict=True
+        ):
             if tick and (series := self._series.get(name)):
                 series.take(tick, value)
 

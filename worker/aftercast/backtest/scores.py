@@ -75,10 +75,7 @@ class Scores:
 
     def add(self, batch: Batch, results: Results) -> None:
         """Score a batch. `results` must come from `Engine.process` with `trace=True`."""
-        ticks = np.zeros(len(batch), np.int64)
-        for trace in results.traces:
-            ticks[trace.rows] = trace.ticks
-        numbers, naive = self._naive_forecasts(batch, ticks.tolist())
+        numbers, naive = self._naive_forecasts(batch, results.ticks(len(batch)))
         for trace in results.traces:
             series = numbers[trace.rows]
             tally_rows = self._rows_for(series.astype(int).tolist(), trace)

@@ -13,6 +13,7 @@ from aftercast.cli.text import printable
 if TYPE_CHECKING:
     from aftercast.compiled.kernel import Kernel
     from aftercast.engine.settings import EngineSettings
+    from aftercast.outlook.request import Request
     from aftercast.settings import Settings
 
 #: Exit statuses: the work failed; the command line or the settings are wrong; Ctrl-C cut the work short.
@@ -42,6 +43,9 @@ FileArgument = Annotated[
         help="A table of times and values: CSV, TSV, JSON Lines or xlsx; - for standard input.",
         show_default=False,
     ),
+]
+QuantilesOption = Annotated[
+    str, typer.Option(metavar="LEVELS", help="Quantiles to add, such as 0.1,0.9.", show_default=False)
 ]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print the whole result as JSON.")]
 
@@ -75,6 +79,16 @@ def read_settings(config: Path | None, **flags: Any) -> "Settings":
         return load_settings(config, **flags)
     except SettingsError as error:
         fail(error, MISUSED)
+
+
+def read_request(ahead: str | None, quantiles: str = "") -> "Request":
+    """End the command if a flag is wrong. Without `ahead`, only the request's quantiles mean anything."""
+    from aftercast.outlook.request import OutlookError, Request
+
+    try:
+        return Request.parse(1 if ahead is None else ahead, quantiles)
+    except OutlookError as error:
+        fail(f"--{error}", MISUSED)
 
 
 def prepare(

@@ -8,7 +8,7 @@ from rich.console import Console
 from aftercast.backtest.csv_output import iso_times
 from aftercast.cli.tables import add_row, make_table
 from aftercast.cli.text import counted, number
-from aftercast.outlook.request import quantile_name
+from aftercast.outlook.request import column_names
 from aftercast.outlook.result import OutlookColumns
 
 #: The most series that are shown, and the most steps, which they share.
@@ -27,7 +27,7 @@ def print_outlooks(outlooks: Iterable[OutlookColumns], console: Console, flag: s
     rows = MAX_ROWS // len(shown)
     asked = list(shown[0].quantiles)
     quantiles = asked[: _quantiles_that_fit(shown, rows, console.width)]
-    table = make_table(_headings(quantiles), ())
+    table = make_table(column_names(quantiles), ())
     for outlook in shown:
         for cells in _steps(outlook, rows, quantiles):
             add_row(table, cells)
@@ -39,10 +39,6 @@ def print_outlooks(outlooks: Iterable[OutlookColumns], console: Console, flag: s
         console.print(f"There is no room for {counted(len(asked) - len(quantiles), 'more quantile')}.")
     if others or quantiles != asked or any(len(outlook) > rows for outlook in shown):
         console.print(f"{flag} writes every step of {len(shown) + others:,} series.", style="dim")
-
-
-def _headings(quantiles: Iterable[float]) -> list[str]:
-    return ["series", "ts", "step", "forecast", "lower", "upper", *map(quantile_name, quantiles)]
 
 
 def _steps(outlook: OutlookColumns, rows: int, quantiles: Iterable[float]) -> Iterator[list[str]]:
@@ -58,10 +54,10 @@ def _steps(outlook: OutlookColumns, rows: int, quantiles: Iterable[float]) -> It
 def _quantiles_that_fit(shown: Sequence[OutlookColumns], rows: int, width: int) -> int:
     """How many there is room for. With more, the table would cut digits off."""
     asked = shown[0].quantiles
-    lines = [_headings(asked), *(cells for outlook in shown for cells in _steps(outlook, rows, asked))]
+    lines = [column_names(asked), *(cells for outlook in shown for cells in _steps(outlook, rows, asked))]
     name, *others = (max(map(len, column)) for column in zip(*lines, strict=True))
     edges = accumulate((_GAP + cells for cells in others), initial=min(name, _FOLDED_NAME))
-    return sum(edge <= width for edge in list(edges)[len(_headings(())) :])
+    return sum(edge <= width for edge in list(edges)[len(column_names(())) :])
 
 
 def _short(times: Sequence[str]) -> list[str]:

@@ -28,16 +28,6 @@ SeasonOption = Annotated[
 ]
 
 
-def read_request(ahead: str | None, quantiles: str = "") -> "Request":
-    """End the command if a flag is wrong. Without `ahead`, only the request's quantiles mean anything."""
-    from aftercast.outlook.request import OutlookError, Request
-
-    try:
-        return Request.parse(1 if ahead is None else ahead, quantiles)
-    except OutlookError as error:
-        fail(f"--{error}", MISUSED)
-
-
 def file_settings(config: Path | None, **flags: Any) -> "Settings":
     """The settings, with each flag that was given set in every profile."""
     from pydantic import ValidationError

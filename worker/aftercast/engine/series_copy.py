@@ -45,6 +45,10 @@ class SeriesCopy:
     def step(self) -> Step:
         return Step(float(self.block[CLOCK + clock.STEP]), int(self.block[CLOCK + clock.MONTHS]))
 
+    def exact_values(self) -> Floats:
+        """The latest steps' values as they came, NaN where one was missing."""
+        return recent_values(self.block, self.layout.stored, int(self.block[TICK]))[0]
+
     def history(self) -> tuple[Floats, int]:
         """One value for each step up to the latest, NaN where it was missing, and how many are exact.
 

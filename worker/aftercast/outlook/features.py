@@ -116,12 +116,11 @@ def summarise(history: Cells, out: Cells, spare: Cells) -> None:
     for i in range(len(lags)):
         out[CHANGES + i] = mean_change(history, lags[i], 8 if i == 0 else lately if i == 5 else usually)
     # How like the latest steps were those of each earlier season.
-    period = season if season > 1 else 1
     for k in range(1, SEASONS + 1):
         distance = 1e-3 * out[CHANGES + 1] + 1e-9
         for j in range(12):
             i = last - j * j * max(season, 12) // 144
-            distance += abs(y[i] - y[i - k * period]) if i - k * period >= count - shaped else 1e3
+            distance += abs(y[i] - y[i - k * season]) if i - k * season >= count - shaped else 1e3
         out[LIKENESS + k] = 1.0 / distance**4
     zeros = zeros_lately = repeats = missing = run = 0.0
     for i in range(count - usually, count):

@@ -63,6 +63,11 @@ def quantile_name(level: float) -> str:
     return f"q{level!r}"
 
 
+def column_names(quantiles: Iterable[float]) -> list[str]:
+    """The headings of an outlook as a table."""
+    return ["series", "ts", "step", "forecast", "lower", "upper", *map(quantile_name, quantiles)]
+
+
 def _ahead(given: object) -> int | Step:
     if isinstance(given, np.timedelta64):
         given = str(given) if np.isnat(given) else given.astype("m8[us]").item()

@@ -31,12 +31,11 @@ def kept_points(copy: "SeriesCopy") -> Floats:
 
     Their times are those of the steps, and their numbers are counted back from the newest.
     """
-    history, exact = copy.history()
-    values = history[len(history) - exact :]
+    values = copy.exact_values()
     seen = np.flatnonzero(~np.isnan(values))[-MAX_POINTS:]
     points = np.full((len(seen), len(_COLUMNS)), nan)
     points[:, _N] = np.arange(copy.count - len(seen), copy.count) + 1
-    points[:, _TS], points[:, _VALUE] = copy.times(1 - exact, 0)[seen], values[seen]
+    points[:, _TS], points[:, _VALUE] = copy.times(1 - len(values), 0)[seen], values[seen]
     return points
 
 

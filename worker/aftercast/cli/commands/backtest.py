@@ -8,7 +8,15 @@ import typer
 
 from aftercast.cli import running
 from aftercast.cli.notes import note_problems
-from aftercast.cli.options import MISUSED, ConfigOption, FileArgument, JsonOption, fail, print_json
+from aftercast.cli.options import (
+    MISUSED,
+    ConfigOption,
+    FileArgument,
+    JsonOption,
+    fail,
+    print_json,
+    read_request,
+)
 from aftercast.cli.reading import open_table, with_file_flags
 from aftercast.files.hints import Hints
 
@@ -51,7 +59,7 @@ def backtest(
 
     if json and out == STANDARD:
         fail("--json and --out - both need standard output; give --out a file", MISUSED)
-    request = None if ahead is None else running.read_request(ahead)
+    request = None if ahead is None else read_request(ahead)
     settings = running.file_settings(config, season=season, horizon=horizon)
     running.check_outputs(file, out, report)
     try:

@@ -8,7 +8,15 @@ import typer
 
 from aftercast.cli import running
 from aftercast.cli.notes import note_problems
-from aftercast.cli.options import FAILED, ConfigOption, FileArgument, fail, prepare
+from aftercast.cli.options import (
+    FAILED,
+    ConfigOption,
+    FileArgument,
+    QuantilesOption,
+    fail,
+    prepare,
+    read_request,
+)
 from aftercast.cli.progress import progress
 from aftercast.cli.reading import open_table, with_file_flags
 from aftercast.files.hints import Hints
@@ -31,9 +39,7 @@ def forecast(
             show_default=False,
         ),
     ] = None,
-    quantiles: Annotated[
-        str, typer.Option(metavar="LEVELS", help="Quantiles to add, such as 0.1,0.9.", show_default=False)
-    ] = "",
+    quantiles: QuantilesOption = "",
     out: Annotated[
         Path | None,
         typer.Option(
@@ -50,7 +56,7 @@ def forecast(
     season: running.SeasonOption = None,
 ) -> None:
     """Forecast the coming steps of each series in a file. Needs no Redis."""
-    asked = running.read_request(ahead, quantiles)
+    asked = read_request(ahead, quantiles)
     request = None if ahead is None else asked
     settings = running.file_settings(config, season=season)
     running.check_outputs(file, out, report)

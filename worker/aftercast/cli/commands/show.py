@@ -6,13 +6,14 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from aftercast.cli.options import (
-    MISUSED,
     ConfigOption,
+    QuantilesOption,
     RedisOption,
     SeriesArgument,
     fail,
     prepare,
     print_json,
+    read_request,
     read_settings,
     require_utf8,
 )
@@ -34,23 +35,17 @@ def show(
         str,
         typer.Option(metavar="STEPS|DURATION", help="How far the outlook goes, such as 48, 24h or 14d."),
     ] = str(STEPS),
-    quantiles: Annotated[
-        str,
-        typer.Option(metavar="LEVELS", help="Quantiles to add, such as 0.1,0.9.", show_default=False),
-    ] = "",
+    quantiles: QuantilesOption = "",
     as_json: Annotated[bool, typer.Option("--json", help="Print only the outlook, as JSON.")] = False,
 ) -> None:
     """Show one series' forecast, errors, models, weights and outlook."""
-    from aftercast.outlook.request import OutlookError, Request
+    from aftercast.outlook.request import OutlookError
     from aftercast.stream.client.stream_client import StreamClient
     from aftercast.stream.connection.errors import StreamError
     from aftercast.stream.storage.outlook_record import outlook_record
 
     require_utf8(series)
-    try:
-        request = Request.parse(ahead, quantiles)
-    except OutlookError as error:
-        fail(f"--{error}", MISUSED)
+    request = read_request(ahead, quantiles)
     settings = read_settings(config, redis=redis)
     try:
         with StreamClient(settings) as streams:

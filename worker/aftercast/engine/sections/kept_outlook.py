@@ -6,10 +6,10 @@ from math import ceil
 from typing import Any
 
 import numpy as np
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, field_validator
 
 from aftercast.entries.duration import Step
-from aftercast.section import Section
+from aftercast.section import InlineTable
 
 MAX_KEPT_QUANTILES = 19
 #: Without `every`, an outlook is refreshed this many times in its own length.
@@ -29,8 +29,10 @@ def _length(given: object) -> int | Step:
     raise ValueError('expected a whole number from 1, or a duration such as "90m", "14d" or "6mo"')
 
 
-class KeptOutlook(Section):
+class KeptOutlook(InlineTable):
     """The outlook that the worker keeps in the hash `outlooks` and in gauges."""
+
+    example = '{ ahead = "24h", every = "1h" }'
 
     ahead: int | str
     """A number of steps, or a duration such as "24h"."""
@@ -38,13 +40,6 @@ class KeptOutlook(Section):
     """A number of observations, or a duration in the series' own time. Unset: a 24th of `ahead`."""
     quantiles: tuple[float, ...] = Field((), max_length=MAX_KEPT_QUANTILES)
     """Levels to give besides the interval, such as [0.1, 0.9]."""
-
-    @model_validator(mode="before")
-    @classmethod
-    def _is_a_table(cls, given: object) -> object:
-        if not isinstance(given, dict | cls):
-            raise ValueError('expected a table such as { ahead = "24h", every = "1h" }')
-        return given
 
     @field_validator("ahead", "every", mode="before")
     @classmethod

@@ -4,22 +4,17 @@ from typing import Self
 
 from pydantic import Field, model_validator
 
-from aftercast.section import Section
+from aftercast.section import InlineTable
 
 
-class Tolerance(Section):
+class Tolerance(InlineTable):
     """A limit on one of the output's recent errors."""
+
+    example = "{ mae = 5 }, { rmse = 8 } or { mase = 1.2 }"
 
     mae: float | None = Field(None, gt=0)
     rmse: float | None = Field(None, gt=0)
     mase: float | None = Field(None, gt=0)
-
-    @model_validator(mode="before")
-    @classmethod
-    def _is_a_table(cls, given: object) -> object:
-        if not isinstance(given, dict | cls):
-            raise ValueError("expected a table such as { mae = 5 }, { rmse = 8 } or { mase = 1.2 }")
-        return given
 
     @model_validator(mode="after")
     def _one_limit(self) -> Self:

@@ -3,8 +3,6 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-import numpy as np
-
 from aftercast.engine.core import Engine
 from aftercast.entries.batch import Batch, Refusal, select
 from aftercast.entries.parser import Parser
@@ -12,7 +10,7 @@ from aftercast.entries.results import Results
 from aftercast.settings.schema import Settings
 from aftercast.stream.connection.keys import Keys, partition_of
 from aftercast.stream.worker.expiry import Expiry
-from aftercast.stream.worker.input_reader import Delivery, id_time
+from aftercast.stream.worker.input_reader import Delivery
 
 
 class Ingested(NamedTuple):
@@ -37,8 +35,7 @@ class Ingester:
 
     def ingest(self, delivery: Delivery, waiting: Callable[[], None], ended: set[str]) -> Ingested:
         """Series that expire on the way are added to `ended`."""
-        arrival = np.fromiter(map(id_time, delivery.ids), np.float64, len(delivery.ids))
-        parsed = self._parser.parse(delivery.entries, arrival)
+        parsed = self._parser.parse(delivery.entries, delivery.arrivals())
         batch, index, refused = parsed.batch, parsed.rows, dict(parsed.refused)
         if strays := self._strays(batch):
             refused.update((index[row], strays[s]) for row, s in enumerate(batch.series) if s in strays)

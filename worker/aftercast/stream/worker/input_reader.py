@@ -5,6 +5,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
+from aftercast.compiled.arrays import Floats
 from aftercast.engine.footprint import footprint
 from aftercast.engine.state.open_bucket import ADDITIVE, MAX_EMPTY
 from aftercast.settings.schema import Settings
@@ -39,6 +42,10 @@ class Delivery:
     #: The ID of the last entry read, and how many entries the input has had up to it (-1 if unknown).
     position: bytes
     consumed: int
+
+    def arrivals(self) -> Floats:
+        """The time of each entry's ID, in epoch milliseconds."""
+        return np.fromiter(map(id_time, self.ids), np.float64, len(self.ids))
 
 
 def id_time(entry_id: bytes) -> float:

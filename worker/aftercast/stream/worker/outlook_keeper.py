@@ -19,7 +19,7 @@ from aftercast.outlook.request import MAX_STEPS, OutlookError, Request
 from aftercast.settings.schema import Settings
 from aftercast.stream.connection.link import Link
 from aftercast.stream.storage.outlook_record import outlook_record
-from aftercast.stream.worker.input_reader import Delivery, id_time
+from aftercast.stream.worker.input_reader import Delivery
 from aftercast.stream.worker.outlook_gauges import OutlookGauges
 
 log = logging.getLogger("aftercast.stream.outlooks")
@@ -74,8 +74,7 @@ class OutlookKeeper:
 
         Each part must be learned before the next is asked for.
         """
-        arrival = np.fromiter(map(id_time, delivery.ids), np.float64, len(delivery.ids))
-        parsed = self._parser.parse(delivery.entries, arrival)
+        parsed = self._parser.parse(delivery.entries, delivery.arrivals())
         timed = (~np.isnan(parsed.batch.ts)).tolist()
         start, total, counted = 0, 0, set[tuple[str, bool]]()
         for row in self._engine.refreshing_rows(parsed.batch):
