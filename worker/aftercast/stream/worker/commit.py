@@ -25,6 +25,7 @@ from aftercast.stream.worker.input_reader import Delivery, id_time
 from aftercast.stream.worker.lease import Claim
 from aftercast.stream.worker.outlook_gauges import OutlookGauges
 from aftercast.stream.worker.outlook_keeper import OutlookKeeper
+from aftercast.stream.worker.rejection_log import examples_of
 from aftercast.stream.worker.replicas import Replicas
 from aftercast.stream.worker.resets import Resets
 from aftercast.stream.worker.status import Status
@@ -42,6 +43,7 @@ class Commit:
     arguments: tuple[Argument, ...]
     accepted: int
     rejected: Counter[str]
+    examples: dict[str, str]
     alerts: Counter[str]
     lost: int
     totals: dict[str, int]
@@ -148,6 +150,7 @@ class Committer:
             (*self._head, pack_batch(accepted), msgpack.packb(packed, use_bin_type=False)),
             accepted=len(accepted),
             rejected=Counter(refusal.reason for refusal in refused.values()),
+            examples=examples_of(delivery, ingested),
             alerts=Counter(alert.state for alert in results.alerts),
             lost=delivery.lost,
             totals=vars(self._engine.take_totals()),
@@ -185,6 +188,7 @@ class Committer:
         with _counting:
             status.accepted += commit.accepted
             status.rejected.update(commit.rejected)
+            status.rejection_log.add(commit.rejected, commit.examples)
             status.alerts.update(commit.alerts)
             status.lost += commit.lost
             status.totals.update(commit.totals)

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 from aftercast.stream.worker.outlook_gauges import OutlookGauges
+from aftercast.stream.worker.rejection_log import RejectionLog
 
 if TYPE_CHECKING:
     from aftercast.engine.core import Engine
@@ -52,3 +53,5 @@ class Status:
     totals: Counter[str] = field(default_factory=Counter)
     batch_time: Timings = field(default_factory=Timings)
     commit_time: Timings = field(default_factory=Timings)
+    #: The rejections that the log has yet to tell of.
+    rejection_log: RejectionLog = field(default_factory=RejectionLog)

@@ -75,12 +75,14 @@ class Supervisor:
                 self._reap()
                 self._keep_leases()
                 self._report()
+                self._status.rejection_log.write_if_due()
                 self._sleep()
         except BaseException:
             self._status.healthy = False
             raise
         finally:
             self._shut_down()
+            self._status.rejection_log.write()
 
     def stop(self) -> None:
         """Ask `run` to commit what it has read and return. Safe from any thread or signal handler."""
