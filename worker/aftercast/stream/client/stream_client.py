@@ -1,9 +1,11 @@
 """The streams as a producer or a reader sees them. Nothing here needs a running worker."""
 
 import time
-from collections.abc import Iterable, Iterator, Mapping
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from itertools import chain, islice
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import orjson
 import redis
@@ -20,6 +22,13 @@ if TYPE_CHECKING:
     from aftercast.settings.schema import Settings
 
 CHUNK = 1000
+
+
+class Added(NamedTuple):
+    """The entries that went to one partition: their indexes among those given, and their IDs."""
+
+    rows: list[int]
+    ids: list[bytes]
 
 
 class StreamClient:
@@ -64,19 +73,19 @@ class StreamClient:
         remaining = iter(entries)
         self._added = 0
         while chunk := list(islice(remaining, CHUNK)):
-            expected = self._added + len(chunk)
-            try:
+            with self._adding(len(chunk)):
                 self._add([self._xadd(entry) for entry in chunk])
-            except redis.RedisError as error:
-                self._routes.close()
-                raise StreamError(
-                    f"Redis at {self._deployment.address} failed after {self._added:,} entries; "
-                    f"up to {expected - self._added:,} more may have been added: {error}"
-                ) from None
-            except BaseException:
-                self._routes.close()  # Replies may still be owed.
-                raise
         return self._added
+
+    def publish_batch(self, entries: Sequence[Mapping[str, str | bytes]]) -> dict[int, Added]:
+        """Like `publish`, for up to about `CHUNK` entries. Returns what each partition was given."""
+        self._added = 0
+        with self._adding(len(entries)):
+            commands = [self._xadd(entry) for entry in entries]
+            added = {partition: Added([], ids) for partition, ids in self._add(commands).items()}
+        for row, (partition, _) in enumerate(commands):
+            added[partition].rows.append(row)
+        return added
 
     def follow(self, from_start: bool = False) -> Iterator[list[dict[str, str]]]:
         """Yield output entries as they come, and an empty list about every 0.2 s while there are none."""
@@ -113,7 +122,25 @@ class StreamClient:
         key = self._deployment.keys(partition).input
         return partition, ("XADD", key, "*", *chain.from_iterable(fields.items()))
 
-    def _add(self, unsent: list[tuple[int, Command]]) -> None:
+    @contextmanager
+    def _adding(self, count: int) -> Iterator[None]:
+        """Turn a Redis error into a `StreamError` that says how far the adding got."""
+        expected = self._added + count
+        try:
+            yield
+        except redis.RedisError as error:
+            self._routes.close()
+            raise StreamError(
+                f"Redis at {self._deployment.address} failed after {self._added:,} entries; "
+                f"up to {expected - self._added:,} more may have been added: {error}"
+            ) from None
+        except BaseException:
+            self._routes.close()  # Replies may still be owed.
+            raise
+
+    def _add(self, unsent: list[tuple[int, Command]]) -> dict[int, list[bytes]]:
+        """Returns each partition's new IDs, in the order of its commands."""
+        ids = defaultdict(list)
         deadline = time.monotonic() + PATIENCE_SECONDS
         while unsent:
             try:
@@ -132,13 +159,15 @@ class StreamClient:
                 link.send(*(command for _, command in commands))
                 for partition, command in commands:
                     try:
-                        link.receive()
+                        entry_id = link.receive()
                     except TURNED_AWAY as error:
                         refusals[partition] = error
                         unsent.append((partition, command))
                         continue
+                    ids[partition].append(entry_id)
                     self._added += 1
                     if partition in refusals:  # Sending the earlier ones now would put them out of order.
                         raise refusals[partition]
             if refusals:
                 self._servers.wait_or_raise(refusals.popitem()[1], deadline)
+        return ids
