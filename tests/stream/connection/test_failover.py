@@ -135,11 +135,13 @@ def test_the_commands_work_on_a_cluster_where_even_one_partition_has_a_suffix(
 
     def run(*words):
         command = [*COMMAND, *words, "--redis", url]
-        return subprocess.run(command, env=environment(), capture_output=True, text=True, check=True).stdout
+        return subprocess.run(command, env=environment(), capture_output=True, text=True, check=True)
 
-    assert "Sent 2 rows" in run("publish", tmp_path / "cpu.csv")
+    published = run("publish", tmp_path / "cpu.csv")
+    assert "Sent 2 rows" in published.stdout
+    assert "The worker accepted 2 rows and rejected 0." in published.stderr
     assert len(read(cluster.master(0).db, "forecasts:{0}", 2)) == 2
-    assert "41.5" in run("show", "cpu")
+    assert "41.5" in run("show", "cpu").stdout
     assert len(Deployment(Settings(), url).masters()) == 3
     assert "cannot contain braces" in start_worker(url, streams={"input": "in{a}"}).failure()
 

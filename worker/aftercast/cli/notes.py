@@ -36,13 +36,14 @@ def note_skipped(table: "Table") -> None:
             note(f"warning: skipped {counted(skipped.count, noun)}{what}, {where} line {skipped.first_line}.")
 
 
-def note_rejections(rejections: "Rejections", verb: str) -> None:
+def note_rejections(rejections: "Rejections", verb: str, qualifier: str = "") -> None:
+    """`qualifier`, such as "at least ", goes before each count."""
     if not rejections:
         return
-    note(f"warning: {counted(len(rejections), 'row')} {verb}:")
+    note(f"warning: {qualifier}{counted(len(rejections), 'row')} {verb}:")
     for reason, group in rejections.by_reason.items():
         first, *others = group.lines
-        note(f"  {reason}: {counted(group.count, 'row')}. Line {first}: {group.message}")
+        note(f"  {reason}: {qualifier}{counted(group.count, 'row')}. Line {first}: {group.message}")
         if others:
             more = ", ..." if group.count > len(group.lines) else ""
             note(f"    also line{'s' * (len(others) > 1)} {', '.join(map(str, others))}{more}")

@@ -17,6 +17,8 @@ STANDARD = Path("-")
 
 #: A pipe that is still open this long after its first byte counts as live, if the caller allows that.
 _PATIENCE_SECONDS = 1.0
+#: While a live pipe is silent, `before_wait` is called again this often.
+_IDLE_SECONDS = 0.25
 _CHUNK = 2**16
 _GZIP = b"\x1f\x8b"
 
@@ -30,7 +32,7 @@ class Source:
     """A file, or a pipe that is copied to a temporary file.
 
     With `before_wait`, a pipe may be live: only its first lines are copied, and the rest is read as it
-    comes. `before_wait` is called whenever that read is about to block.
+    comes. `before_wait` is called whenever that read is about to block, and at intervals while it does.
     """
 
     def __init__(self, path: Path, before_wait: Callable[[], None] | None = None) -> None:
@@ -90,8 +92,10 @@ class Source:
         if self._part_line:
             chunk, self._part_line = self._part_line[:size], self._part_line[size:]
             return chunk
-        if self._before_wait and not select.select([self._pipe], [], [], 0)[0]:
+        seconds = 0.0
+        while self._before_wait and not select.select([self._pipe], [], [], seconds)[0]:
             self._before_wait()
+            seconds = _IDLE_SECONDS
         return self._pipe.read(size)
 
 

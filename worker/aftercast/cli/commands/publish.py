@@ -1,12 +1,13 @@
 """`aftercast publish`."""
 
 import time
+from contextlib import closing
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import typer
 
-from aftercast.cli.notes import note_rejections, note_skipped
+from aftercast.cli.notes import note_skipped
 from aftercast.cli.options import (
     INTERRUPTED,
     ConfigOption,
@@ -24,6 +25,7 @@ from aftercast.files.hints import Hints
 if TYPE_CHECKING:
     from aftercast.files.table import Entry
     from aftercast.settings import Settings
+    from aftercast.stream.client.outcomes import Outcomes
     from aftercast.stream.client.stream_client import StreamClient
 
 _BATCH_SIZE = 1000
@@ -31,38 +33,45 @@ _BATCH_SIZE = 1000
 
 @with_file_flags
 def publish(file: FileArgument, hints: Hints, redis: RedisOption = None, config: ConfigOption = None) -> None:
-    """Send a file's rows to the input stream."""
+    """Send a file's rows to the input stream.
+
+    Where a worker is serving, wait for it, and say how many rows it accepted and rejected.
+    """
+    from aftercast.cli.outcome_notes import report_outcomes
     from aftercast.files import FileError
+    from aftercast.files.rejections import EXAMPLES
     from aftercast.files.source import label
+    from aftercast.stream.client.outcomes import Outcomes
+    from aftercast.stream.client.servers import Servers
     from aftercast.stream.client.stream_client import StreamClient
     from aftercast.stream.connection.errors import StreamError
 
     settings = read_settings(config, redis=redis)
     try:
-        with StreamClient(settings) as streams:
-            sender = _Sender(streams, settings)
+        with StreamClient(settings) as streams, closing(Outcomes(Servers(settings), EXAMPLES)) as outcomes:
+            sender = _Sender(streams, outcomes, settings)
             sender.send(file, hints)
+            if not sender.sent:
+                fail(f"{label(file)} has no rows")
+            print(f"Sent {counted(sender.sent, 'row')} to {printable(settings.streams.input)}.", flush=True)
+            report_outcomes(outcomes, sender.rejections)
     except (FileError, StreamError) as error:
         fail(error)
-    if not sender.sent:
-        fail(f"{label(file)} has no rows")
-    print(f"Sent {counted(sender.sent, 'row')} to {printable(settings.streams.input)}.")
-    note_rejections(sender.rejections, "will be rejected by the worker")
     if len(sender.rejections) == sender.sent:
         fail(f"{label(file)} has no usable rows")
 
 
 class _Sender:
-    """Sends every row, sound or not. The worker judges them; we only tell which it will reject."""
+    """Sends every row, sound or not. The worker judges them; `rejections` has those that it should refuse."""
 
-    def __init__(self, streams: "StreamClient", settings: "Settings") -> None:
+    def __init__(self, streams: "StreamClient", outcomes: "Outcomes", settings: "Settings") -> None:
         from aftercast.entries.parser import Parser
         from aftercast.files.rejections import Rejections
 
         self.sent = 0
         self.rejections = Rejections()
-        self._streams, self._settings = streams, settings
-        self._parser = Parser(settings.entries)
+        self._streams, self._outcomes, self._settings = streams, outcomes, settings
+        self._parser = Parser(settings.entries, settings.counts)
         self._held: list[Entry] = []
         self._last_line = 0
 
@@ -88,20 +97,24 @@ class _Sender:
     def _flush(self) -> None:
         import numpy as np
 
+        self._outcomes.look()
         if not self._held:
             return
         lines, entries = zip(*self._held, strict=True)
-        self.sent += self._streams.publish(
+        fields = [
             {
                 name.decode(errors="replace"): value
                 for name, value in zip(entry[::2], entry[1::2], strict=True)
             }
             for entry in entries
-        )
+        ]
+        added = self._streams.publish_batch(fields)
+        self.sent += len(entries)
         self._held.clear()
         self._last_line = lines[-1]
         refused = self._parser.parse(entries, np.full(len(entries), time.time() * 1000)).refused
         self.rejections.add({lines[index]: refusal for index, refusal in refused.items()})
+        self._outcomes.expect(added, lines, refused)
 
     def _note_progress(self) -> None:
         if self.sent:
