@@ -1,5 +1,6 @@
 """`aftercast publish`."""
 
+import gc
 import time
 from contextlib import closing
 from pathlib import Path
@@ -47,6 +48,8 @@ def publish(file: FileArgument, hints: Hints, redis: RedisOption = None, config:
     from aftercast.stream.connection.errors import StreamError
 
     settings = read_settings(config, redis=redis)
+    # Batches of rows and rejections set off many collections, which need not walk the loaded modules.
+    gc.freeze()
     try:
         with StreamClient(settings) as streams, closing(Outcomes(Servers(settings), EXAMPLES)) as outcomes:
             sender = _Sender(streams, outcomes, settings)
