@@ -159,7 +159,8 @@ def test_the_documented_users_can_do_their_work(guarded, start_worker, caplog, p
         assert next(reader.follow()) == []
         assert len(next(reader.follow(from_start=True))) == 600
         assert reader.latest("s1")["series"] == "s1"
-    assert (db.acl_log(), warnings(caplog)) == ([], [])
+    assert db.acl_log() == []
+    assert [message[:29] for message in warnings(caplog)] == ["Rejected 1 entry: 1 bad_value"]
 
 
 def test_the_documented_additions_allow_the_state_commands(guarded, start_worker, tmp_path):
