@@ -92,7 +92,7 @@ def ceiling(url):
             "follows": str(sequence - 1),
             "sequence": str(sequence),
             "oldest": str(sequence),
-            "reset": "",
+            "request": "",
             "position": delivery.position,
             "consumed": str(delivery.consumed),
             "ids": delivery.ids,

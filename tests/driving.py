@@ -4,11 +4,12 @@ import json
 from types import SimpleNamespace
 
 import numpy as np
+import pandas as pd
 
 from aftercast.engine.core import Engine
 from aftercast.engine.settings import EngineSettings
 from aftercast.entries.batch import Batch
-from aftercast.entries.results import NUMBERS
+from aftercast.entries.results import NUMBERS, observed
 
 
 def make_engine(*, keep_all=False, **profile):
@@ -47,6 +48,21 @@ def feed(engine, values, **entries):
                 table.setdefault(name, np.full(len(values), np.nan))[trace.rows] = cells[:, 0, k]
     out.made = next(iter(out.shadow.values()), None)
     return out
+
+
+def outputs(engine, values, **entries):
+    """The numbers of the output entries, as a frame. Its `attrs["refused"]` has each refused row's reason."""
+    batch = make_batch(values, **entries)
+    results = engine.process(batch)
+    learned = observed(batch, results)[1]
+    frame = pd.DataFrame(np.delete(learned.numbers, list(learned.refused), axis=0), columns=NUMBERS)
+    frame.attrs["refused"] = {row: refusal.reason for row, refusal in results.refused.items()}
+    return frame
+
+
+def coverage(out, start=100):
+    """The share of values, from number `start` on, that fell in the interval made for them."""
+    return np.mean(((out.lower[:-1] <= out.value[1:]) & (out.value[1:] <= out.upper[:-1]))[start:])
 
 
 def run(values, *, ts=None, outside=None, **profile):

@@ -78,13 +78,29 @@ def test_a_refused_value_names_its_cause_and_changes_nothing():
     assert forecaster.update("a", np.float32(2), np.datetime64("2024-01-03")).n == 2
 
 
-def test_bad_arguments_are_named(tmp_path):
+def test_bad_arguments_are_named():
     with pytest.raises(SettingsError, match="season"):
         Forecaster(season=0)
     with pytest.raises(SettingsError, match="did you mean 'naive'"):
         Forecaster(models=[{"kind": "niave"}])
     with pytest.raises(ValueError, match=r"no column 'value' among \['y'\]"):
         Forecaster().update_frame(pd.DataFrame({"y": [1]}))
-    (config := tmp_path / "a.toml").write_text('[[profile]]\nstep = "1m"\nbucket = "sum"')
-    with pytest.raises(SettingsError, match="bucket"):
-        Forecaster(config=config)
+
+
+@pytest.mark.parametrize(
+    ("keys", "values"),
+    [
+        ("counter = true", [None, 2, 3, 4]),
+        ('grace = "1m"', [None, 1, 3, 6]),
+        ('bucket = "sum"\nstep = "2m"', [None, None, 4, None]),
+    ],
+)
+def test_an_entry_gives_the_newest_forecast_that_it_releases(tmp_path, keys, values):
+    (config := tmp_path / "a.toml").write_text(f"[[profile]]\n{keys}")
+    frame = pd.DataFrame({"ts": pd.date_range("2024-01-01", periods=4, freq="min"), "value": [1, 3, 6, 10]})
+    forecaster = Forecaster(config=config)
+    found = [forecaster.update("a", row.value, row.ts) for row in frame.itertuples()]
+    assert [forecast and forecast.value for forecast in found] == values
+    table = Forecaster(config=config).update_frame(frame)
+    assert [None if np.isnan(value) else value for value in table.value] == values
+    assert table.rejected.isna().all()

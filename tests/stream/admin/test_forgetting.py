@@ -117,3 +117,23 @@ def test_idleness_is_kept_through_an_export_and_counted_from_before_expiry_was_s
     db.xadd("observations", {"series": "b", "value": 1}, id=f"{10**12 + 60_001}-0")
     start_worker(worker={"expire_after": "1m"})
     assert [entry[b"n"] for entry in read(db, count=66)[64:]] == [b"33", b"1"]
+
+
+@pytest.mark.parametrize(("batch_size", "sweep"), [(1, 1000), (1000, 1000), (7, 0), (50, 1)])
+def test_at_max_series_a_new_series_is_accepted_whenever_another_is_idle(
+    db, start_worker, monkeypatch, batch_size, sweep
+):
+    monkeypatch.setattr(expiry, "SWEEP", sweep)
+    rng, now, seen, expected = random.Random(2), 10**12, {}, []
+    for step in range(400):
+        now += rng.choice([0, 1, 2]) * 1000
+        series = f"s{rng.randrange(9)}"
+        db.xadd("observations", {"series": series, "value": 1}, id=f"{now}-{step}")
+        seen = {name: time for name, time in seen.items() if now - time <= 5000}
+        if series in seen or len(seen) < 3:
+            seen[series] = now
+        else:
+            expected.append(f"{now}-{step}".encode())
+    start_worker(profile=SMALL, max_series=3, worker={"expire_after": 5, "batch_size": batch_size})
+    wait_for(lambda: db.xlen("forecasts") + db.xlen("rejected") == 400)
+    assert [rejection[b"id"] for rejection in read(db, "rejected")] == expected

@@ -10,7 +10,7 @@ from prometheus_client.parser import text_string_to_metric_families
 from aftercast import Client, Forecaster
 from aftercast.settings import Settings
 from aftercast.stream.admin import exporting
-from aftercast.stream.worker import outlook_keeper
+from aftercast.stream.worker.outlooks import keeper as outlook_keeper
 from aftercast.web.metrics import Collector
 from tests.servers import wait_for
 from tests.stream.admin.support import export, load, reset

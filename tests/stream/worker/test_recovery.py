@@ -1,4 +1,4 @@
-"""A recovery that another worker overtakes."""
+"""Recoveries that are easy to get wrong."""
 
 import pytest
 
@@ -7,7 +7,8 @@ from aftercast.stream.connection.errors import Interrupted
 from aftercast.stream.connection.link import Link
 from aftercast.stream.worker import lease
 from aftercast.stream.worker.recovery import recover
-from tests.stream.support import KEYS, observations, publish, read
+from tests.servers import wait_for
+from tests.stream.support import KEYS, observations, publish, read, unbroken
 
 
 def test_a_journal_trimmed_by_the_next_owner_is_not_reported_as_damaged(redis_url, db, start_worker, caplog):
@@ -26,3 +27,15 @@ def test_a_journal_trimmed_by_the_next_owner_is_not_reported_as_damaged(redis_ur
         with pytest.raises(Interrupted, match="another worker"):
             recover(link, Settings(), claim, lambda: None)
     assert "damaged" not in caplog.text
+
+
+def test_doubts_about_an_entry_far_ahead_survive_a_restart(redis_url, db, start_worker):
+    entries = observations(60, series=1)
+    entries.insert(50, entries[50] | {"ts": str(10**9 + 3600 * 70)})
+    for start, stop in ((0, 51), (51, 52), (52, 53), (53, 61)):
+        worker = start_worker()
+        publish(redis_url, entries[start:stop])
+        wait_for(lambda stop=stop: db.xlen("forecasts") + db.xlen("rejected") == stop)
+        worker.stop()
+    assert [rejection[b"reason"] for rejection in read(db, "rejected")] == [b"late"] * 2
+    assert read(db)[51:] == unbroken(entries[:50] + entries[53:])[50:]

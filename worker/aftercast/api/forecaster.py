@@ -46,10 +46,6 @@ class Forecaster:
             self._settings = load_settings(Path(config) if config else None).override(**given)
         except ValidationError as error:
             raise SettingsError(explain(error, {"the arguments": given})) from None
-        if any(profile.bucket for profile in self._settings.profile):
-            raise SettingsError(
-                "bad settings: bucket: a Forecaster takes observations; aggregate events first"
-            )
         self._engine = Engine(self._settings)
 
     def update(
@@ -59,8 +55,11 @@ class Forecaster:
         ts: Time | None = None,
         *,
         outside: Mapping[str, float] | None = None,
-    ) -> Forecast:
-        """Learn one observation and forecast the next. One that raises `RejectedError` changes nothing."""
+    ) -> Forecast | None:
+        """Learn one observation and forecast the next. One that raises `RejectedError` is not learned.
+
+        Under `bucket`, `grace` or `counter`, this is the newest forecast that the entry released, or None.
+        """
         parsed = parse([make_entry(series, value, ts, outside)], self._settings.entries)
         if parsed.refused:
             raise RejectedError(*parsed.refused[0])
@@ -68,7 +67,9 @@ class Forecaster:
         if results.refused:
             raise RejectedError(*results.refused[0])
         output = format_results(parsed.batch, results)
-        cells = (column[0].decode() for column in output.columns)
+        if not len(output):
+            return None
+        cells = (column[-1].decode() for column in output.columns)
         return Forecast.model_validate(dict(zip(output.fields, cells, strict=True)))
 
     def update_frame(

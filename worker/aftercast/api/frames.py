@@ -12,7 +12,7 @@ from aftercast.api.entries import Entry, make_entry
 from aftercast.engine.core import Engine
 from aftercast.entries.batch import Batch
 from aftercast.entries.parser import Parsed
-from aftercast.entries.results import NUMBERS
+from aftercast.entries.results import NUMBERS, Gathered, observed
 
 BATCH_ROWS = 1000
 
@@ -42,10 +42,14 @@ def forecast_rows(engine: Engine, parsed: Parsed, index: pd.Index) -> pd.DataFra
     numbers = np.full((len(index), len(NUMBERS)), np.nan)
     others: dict[str, list[Any]] = {name: [None] * len(index) for name in ("series", "leader")}
     refused = dict(parsed.refused)
-    for rows, batch in _in_time_order(parsed):
-        results = engine.process(batch)
-        numbers[rows] = results.numbers
-        refused |= {rows[row]: refusal for row, refusal in results.refused.items()}
+    for given, entries in _in_time_order(parsed):
+        outcome = engine.process(entries)
+        refused |= {given[row]: refusal for row, refusal in outcome.refused.items()}
+        # A row that releases several observations shows the last.
+        batch, results = observed(entries, outcome)
+        rows = [given[row] for row in outcome.sources] if isinstance(outcome, Gathered) else given
+        learned = {row: i for i, row in enumerate(rows) if i not in results.refused}
+        numbers[list(learned)] = results.numbers[list(learned.values())]
         columns: dict[str, list[Any]] = {"series": batch.series, "leader": results.leader}
         for name, texts in (("models", results.models), ("path", results.path)):
             if texts is not None:
@@ -53,9 +57,8 @@ def forecast_rows(engine: Engine, parsed: Parsed, index: pd.Index) -> pd.DataFra
         for name, cells in columns.items():
             if name not in others:
                 others[name] = [None] * len(index)
-            for row, cell in zip(rows, cells, strict=True):
-                others[name][row] = None if row in refused else cell
-    numbers[list(refused)] = np.nan
+            for row, i in learned.items():
+                others[name][row] = cells[i]
     result = pd.DataFrame(numbers, columns=NUMBERS)
     for name in ("ts", "target_ts"):
         result[name] = pd.Series(result[name].to_numpy().astype("datetime64[ms]")).dt.tz_localize("UTC")

@@ -6,9 +6,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from aftercast.cli.notes import note_rejections, note_skipped
-from aftercast.cli.options import MISUSED, fail, prepare, read_settings
+from aftercast.cli.options import MISUSED, fail, note, prepare, read_settings
 from aftercast.cli.progress import progress
 from aftercast.cli.reading import rows_done
+from aftercast.cli.text import counted
 
 if TYPE_CHECKING:
     from aftercast.backtest.file_run import FileRun
@@ -85,6 +86,8 @@ def run_through(run: "FileRun", table: "Table") -> None:
 def note_rows(run: "FileRun", table: "Table") -> None:
     note_skipped(table)
     note_rejections(run.rejections, "rejected")
+    if waiting := run.engine.count_waiting():
+        note(f"The last {counted(waiting, 'row')} would still be waiting, under `grace` or in open buckets.")
 
 
 def write_report(

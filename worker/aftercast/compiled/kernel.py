@@ -31,16 +31,23 @@ _loading = threading.RLock()
 
 def helper(function: Function) -> Function:
     """Mark a function that only compiled code calls."""
-    return cast(Function, numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)(function))
+    dispatcher = numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
+    if typed := getattr(dispatcher, "get_call_template", None):
+        # Otherwise numba compiles it again for each constant that it is called with.
+        dispatcher.get_call_template = lambda args, keys: typed(tuple(map(numba.types.unliteral, args)), keys)
+    return cast(Function, dispatcher)
 
 
 def inlined(function: Function) -> Function:
-    """Mark a helper whose body is copied into each caller, where a call would cost too much."""
+    """Mark a helper whose body is copied into each caller, where a call would cost too much.
+
+    That also spares compile time where a helper calls many others, since each level compiles all below it.
+    """
     return cast(Function, numba.njit(inline="always")(function))
 
 
 def as_python(function: Function) -> Function:
-    """A helper that takes only numbers and calls no other helper, in a form that Python can call."""
+    """A helper that calls no other helper, in a form that Python can call, with arrays for `Cells`."""
     return cast(Function, getattr(function, "py_func", function))
 
 

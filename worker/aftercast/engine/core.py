@@ -16,19 +16,19 @@ from aftercast.engine.series_copy import SeriesCopy
 from aftercast.engine.settings import EngineSettings
 from aftercast.engine.stages.admission import Admission
 from aftercast.engine.stages.alerts import Monitor
-from aftercast.engine.stages.buckets import Buckets
-from aftercast.engine.stages.refresh import Keeper, find_refreshes, refreshing_rows
+from aftercast.engine.stages.gathering import Gathering, batch_of
+from aftercast.engine.stages.refresh import Keeper, refreshing_rows
 from aftercast.engine.state import snapshot
-from aftercast.engine.state.cells import CLOCK, PROGRESS, TOTAL_CELLS, Progress
+from aftercast.engine.state.cells import CLOCK, HELD, PROGRESS, TOTAL_CELLS, Progress
 from aftercast.engine.state.history import rebuild_spans
 from aftercast.engine.state.layout import Layout
 from aftercast.engine.state.series_table import SeriesTable, gather
 from aftercast.engine.step.kernels import reissue, relearn, step
-from aftercast.engine.step.rows import BatchRows
+from aftercast.engine.step.rows import BatchRows, blank_entry, learn_held
 from aftercast.engine.views import SeriesView, Totals
 from aftercast.entries.batch import Batch, Refusal
 from aftercast.entries.duration import Step
-from aftercast.entries.results import Bucketed, Results
+from aftercast.entries.results import Gathered, Results
 
 Waiting = Callable[[], None] | None
 
@@ -51,8 +51,9 @@ class Engine:
         self._catalogue = catalogue = Catalogue(settings, keep_all)
         self._table = table = SeriesTable()
         self._admission = Admission(catalogue, table, settings.max_series)
-        bucketed = any(profile.bucket for profile in catalogue.profiles)
-        self._buckets = Buckets(catalogue, table, self._admission) if bucketed else None
+        gathers = any(profile.bucket or profile.grace for profile in catalogue.profiles)
+        self._gathering = Gathering(catalogue, table, self._admission) if gathers else None
+        self._counts = any(profile.counter for profile in catalogue.profiles)
         self._monitor = Monitor(table) if settings.monitored else None
         self._relayout = Relayout()
         self._fitter = Fitter()
@@ -76,16 +77,16 @@ class Engine:
 
         If that wait is interrupted, the values that were learned stay learned, and the engine can go on.
         A `replay` of the journal raises no alerts and changes no flag, since snapshots already hold those.
-        With buckets only `refused` follows the batch's rows: read the rest through `results.observed`.
+        With `bucket`, `grace` or `counter`, read the output through `results.observed`.
         """
-        if self._buckets is None:
+        if not (self._gathering or self._counts):
             return self._learn(batch, waiting, trace, replay)
         refused: dict[int, Refusal] = {}
         with self._lock:
-            observations, rows = self._buckets.fill(batch, refused)
-        learned = self._learn(observations, waiting, trace, replay)
-        refused.update((rows[row], refusal) for row, refusal in learned.refused.items())
-        return Bucketed.of(refused, observations, learned)
+            found, rows = (
+                self._gathering.gather(batch, refused) if self._gathering else (batch, range(len(batch)))
+            )
+        return Gathered.of(refused, found, rows, self._learn(found, waiting, trace, replay))
 
     def snapshot(self, series: str) -> bytes:
         block, layout = self._table[self._table.slots[series]]
@@ -99,8 +100,20 @@ class Engine:
             raise LookupError(f"no profile matches {series!r}")
         with self._lock:
             pool = self._catalogue.pool_for(profile, old)
-            self._table.put(series, pool, self._relayout.restored(old, old_layout, pool, self._totals))
+            block, entries, closed = self._relayout.restored(old, old_layout, pool, self._totals)
+            self._table.put(series, pool, block)
             self._replaced(series)
+        if closed:
+            self._learn(batch_of([series] * len(closed), closed), None, trace=False, replay=True)
+        if entries:
+            self.process(batch_of([series] * len(entries), entries), replay=True)
+
+    def admit(self, series: str) -> Refusal | None:
+        """Add the series if it is new, or say why it cannot be."""
+        refused: dict[int, Refusal] = {}
+        with self._lock:
+            self._admission.slots(blank_entry(series), refused)
+        return refused.get(0)
 
     def remove(self, series: str) -> None:
         with self._lock:
@@ -117,15 +130,18 @@ class Engine:
         copy = self.copy_of(series)
         return copy.view if copy else None
 
-    def copy_of(self, series: str) -> SeriesCopy | None:
+    def copy_of(self, series: str, *, with_held: bool = True) -> SeriesCopy | None:
+        """The series as its latest output shows it, or else without an entry that it only holds."""
         with self._lock:
             if (slot := self._table.slots.get(series)) is None:
                 return None
             block, layout = self._table[slot]
             block = block.copy()
-            if self._table.directory[slot, PROGRESS] != Progress.READY:
+            if self._table.directory[slot, PROGRESS] in (Progress.PAUSED, Progress.RESUMED):
                 # It has learned a value and not yet forecast the next, so the copy does that without waiting.
                 reissue.call(block, layout.cells, np.zeros(TOTAL_CELLS))
+            if with_held and block[HELD]:
+                learn_held(block, layout, self._catalogue.sources)
             return SeriesCopy(series, block, layout)
 
     def refreshing_rows(self, batch: Batch) -> list[int]:
@@ -157,7 +173,16 @@ class Engine:
             names = list(self._table.slots)
             slots = np.fromiter(self._table.slots.values(), np.int64, len(names))
             heads = self._table.leading_cells(slots, SUMMARY_CELLS)
+        for row in np.flatnonzero(heads[:, HELD]).tolist():
+            if copy := self.copy_of(names[row]):
+                heads[row] = copy.block[:SUMMARY_CELLS]
         return names, summarise(heads)
+
+    def count_waiting(self) -> int:
+        """The entries that wait under `grace`, or in an open bucket."""
+        with self._lock:
+            series = (self._table[slot] for slot in self._table.slots.values())
+            return sum(layout.gatherer.count(block) for block, layout in series if layout.gatherer)
 
     def count_over_tolerance(self) -> int:
         return len(self._monitor.over) if self._monitor else 0
@@ -177,22 +202,20 @@ class Engine:
             slots = self._admission.slots(batch, results.refused)
         rows = BatchRows(batch, slots, results.refused, catalogue.sources)
         issued = (self._detail or self._paths) and not replay
-
-        def advance() -> None:
-            while True:
-                with self._lock:
-                    rows.trace(catalogue.layouts, scored=trace, issued=issued)
-                    if not rows.advance(self._table.directory, self._totals):
-                        return
+        keeper, refreshed, left = None if replay else self.keeper, dict[str, SeriesCopy | None](), len(batch)
+        while left:
+            with self._lock:
+                rows.trace(catalogue.layouts, scored=trace, issued=issued)
+                left = rows.advance(self._table.directory, self._totals, stopping=keeper is not None)
+            if keeper is not None and (stopped := rows.stopped(self._table.directory)):
+                # Only a series' last refresh in the batch is worth computing.
+                refreshed |= {batch.series[row]: self.copy_of(batch.series[row]) for row in stopped}
+                self._table.directory[[slots[row] for row in stopped], PROGRESS] = Progress.READY
+            elif left:
                 self._resume_some([batch.series[row] for row in rows.held_up()], results.refitted, waiting)
-
-        if self.keeper is not None:
-            due, later = find_refreshes(self._table, batch, slots, results.refused)
-            with rows.holding_back(later):
-                advance()
-            for copy in filter(None, map(self.copy_of, due)):
-                self.keeper.refresh(copy)
-        advance()
+        for copy in refreshed.values():
+            if keeper is not None and copy:
+                keeper.refresh(copy)
         rows.fill(results, catalogue.layouts, catalogue.names)
         if self._monitor and not replay:
             with self._lock:

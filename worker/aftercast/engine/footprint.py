@@ -5,8 +5,10 @@ from typing import NamedTuple
 from aftercast.compiled import running
 from aftercast.engine.clock.spacing import LONGEST_SEASON, inferred_season
 from aftercast.engine.profile import Profile
-from aftercast.engine.state import interval
+from aftercast.engine.state import interval, wild
 from aftercast.engine.state.cells import HEADER, MEANS, PATH_CELLS
+from aftercast.engine.state.gathering.open_buckets import ADDITIVE, MAX_EMPTY, buckets_part, most_open
+from aftercast.engine.state.gathering.waiting import capacity, waiting_part
 from aftercast.engine.state.history import history_size
 from aftercast.engine.state.sampling import sampling
 from aftercast.entries.duration import Step
@@ -29,6 +31,8 @@ class Footprint(NamedTuple):
     state: int
     #: Working memory for one entry of a batch, where the output has `models` or `path`.
     entry: int
+    #: The most observations that one entry can release.
+    released: int
 
 
 def footprint(profile: Profile) -> Footprint:
@@ -47,6 +51,14 @@ def footprint(profile: Profile) -> Footprint:
     cells += horizon * (interval.CELLS + sum(_rule_cells(rule, models) for rule in rules))
     cells += pending * sum(sampling(ahead).slots for ahead in range(1, horizon + 1))
     cells += sum(schedule.window for schedule in schedules)
+    cells += wild.CELLS * any(top.screened for top in bank)
+    step, released = Step.parse(profile.step), 1
+    if profile.bucket:
+        cells += buckets_part(profile.bucket, step, profile.grace).cells
+        released = most_open(profile.grace, step) + MAX_EMPTY * (profile.bucket in ADDITIVE)
+    elif profile.grace:
+        cells += waiting_part(profile.grace, step, [node.source for node in nodes if node.source]).cells
+        released = capacity(profile.grace, step) + 1
     history = history_size(season)
     cells += history.spans
     cells += max(
@@ -56,7 +68,8 @@ def footprint(profile: Profile) -> Footprint:
     text = horizon * _STEP_TEXT
     if profile.detail:
         text += sum(len(member.name.encode()) + _MODEL_TEXT for member in members)
-    return Footprint(season, models, 8 * cells, _COPIES * (8 * (pending + horizon * PATH_CELLS) + text))
+    entry = _COPIES * (8 * (pending + horizon * PATH_CELLS) + text)
+    return Footprint(season, models, 8 * cells, entry, released)
 
 
 def _longest_season(profile: Profile) -> int:

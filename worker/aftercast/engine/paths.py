@@ -8,7 +8,7 @@ from aftercast.compiled.pointers import Cells, cells_at
 from aftercast.engine.series_copy import SeriesCopy
 from aftercast.engine.state.cells import CONFINED_FROM, MODELS, SPARE
 from aftercast.engine.state.envelope import confine
-from aftercast.engine.step.issue import ask_models, collect, combine, first_rules, rules_for
+from aftercast.engine.step.issue import ask_models, collect, combine, first_rules, published, rules_for
 from aftercast.engine.step.pending import rule_output
 
 
@@ -23,7 +23,7 @@ def path_kernel(block: Cells, layout: Cells, path: Cells, steps: int) -> None:
     for h in range(steps):
         rule = rules_for(block, layout, h, rule)
         combine(block, rule, pending, collect(block, layout, h, pending, pending, False), output)
-        path[h] = output[0]
+        path[h] = published(block, layout, h, output[0])
 
 
 def bank_path(copy: SeriesCopy, steps: int) -> Floats:

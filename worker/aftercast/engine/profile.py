@@ -3,14 +3,16 @@
 from collections import Counter
 from dataclasses import replace
 from itertools import product
-from math import prod
+from math import inf, prod
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
+    AllowInfNan,
     BeforeValidator,
     Field,
     SerializeAsAny,
     ValidationError,
+    ValidationInfo,
     field_validator,
     model_validator,
 )
@@ -18,7 +20,8 @@ from pydantic import (
 from aftercast import models, rules
 from aftercast.engine.sections.kept_outlook import KeptOutlook
 from aftercast.engine.sections.tolerance import Tolerance
-from aftercast.entries.duration import Step
+from aftercast.entries.batch import MAX_VALUE
+from aftercast.entries.duration import Seconds, Step
 from aftercast.models.base import Model, Node, Shape
 from aftercast.registry import find_kind
 from aftercast.rules.base import Rule
@@ -28,6 +31,8 @@ MAX_SEASON = 100_000
 MAX_HORIZON = 100
 MAX_MODELS = 500
 MAX_SHADOWS = 32
+#: In seconds, and in buckets.
+MAX_GRACE, MAX_GRACE_BUCKETS = 366 * 86_400, 1000
 
 Aggregate = Literal["mean", "sum", "last", "count"]
 Level = Annotated[float, Field(ge=0.5, le=0.999)]
@@ -68,6 +73,14 @@ class Profile(Section):
     """The spacing of the series, such as "5m" or "1mo"."""
     bucket: Aggregate | None = None
     """Entries are events, and each step's are one observation: their "mean", "sum", "last" or "count"."""
+    counter: bool = False
+    """Values are running totals. The observation is the increase per step, and a fall is a restart from 0."""
+    grace: Seconds = Field(0.0, ge=0, le=MAX_GRACE)
+    """Entries may arrive this far out of order. Each waits until the series' time has passed it by this."""
+    floor: Annotated[float, AllowInfNan()] | None = None
+    """No forecast is lower. Unset, 0 for a series that has never been negative; -inf for none."""
+    ceiling: Annotated[float, AllowInfNan()] | None = None
+    """No forecast is higher."""
     season: int | Literal["auto"] = "auto"
     """Steps in a season; 1 for none."""
     models: tuple[SerializeAsAny[Model], ...] = Field([{"kind": "default"}], validate_default=True)
@@ -121,6 +134,30 @@ class Profile(Section):
             raise ValidationError.from_exception_data("models", problems)
         return expanded
 
+    @field_validator("floor", "ceiling")
+    @classmethod
+    def _known_limit(cls, limit: float | None, info: ValidationInfo) -> float | None:
+        none = -inf if info.field_name == "floor" else inf
+        if limit is not None and limit != none and not abs(limit) <= MAX_VALUE:
+            raise ValueError(f"expected a number within ±{MAX_VALUE:g}, or {none} for none")
+        return limit
+
+    @model_validator(mode="after")
+    def _keys_agree(self) -> Self:
+        step = Step.parse(self.step).microseconds
+        if self.floor is not None and self.ceiling is not None and self.floor >= self.ceiling:
+            raise ValueError(f"floor: {self.floor:g} is not below the ceiling of {self.ceiling:g}")
+        if self.bucket and step < 1000:
+            raise ValueError('bucket: needs a step of "1ms" or more, such as step = "5m"')
+        if self.bucket and self.grace * 1e6 > MAX_GRACE_BUCKETS * step:
+            raise ValueError(f"grace: with buckets, the limit is {MAX_GRACE_BUCKETS:,} steps")
+        if self.counter and self.bucket not in (None, "last"):
+            raise ValueError(
+                f'counter: the {self.bucket} of running totals means nothing. Use bucket = "last", '
+                "which gives each bucket's increase"
+            )
+        return self
+
     @model_validator(mode="after")
     def _sound_bank(self) -> Self:
         # A season above 1 brings out every model that the bank can hold.
@@ -132,8 +169,6 @@ class Profile(Section):
             name, count = Counter(names).most_common(1)[0]
             if count > 1:
                 raise ValueError(f"{key}: {name} is listed twice")
-        if self.bucket and Step.parse(self.step).microseconds < 1000:
-            raise ValueError('bucket: needs a step of "1ms" or more, such as step = "5m"')
         if self.bucket and any(leaf.source for leaf in leaves):
             raise ValueError("bucket: an external model forecasts single entries, so it cannot serve buckets")
         lacking = [leaf.name for leaf in leaves if not leaf.likelihood]

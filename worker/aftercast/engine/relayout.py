@@ -5,14 +5,20 @@ from typing import NamedTuple
 import numpy as np
 
 from aftercast.compiled.arrays import Floats
+from aftercast.compiled.kernel import as_python
+from aftercast.engine.state import counter
 from aftercast.engine.state.block_pool import BlockPool
-from aftercast.engine.state.cells import NEXT_FIT, TICK
+from aftercast.engine.state.cells import HELD, NEXT_FIT, TICK
+from aftercast.engine.state.gathering.gatherer import Reading
+from aftercast.engine.state.gathering.open_buckets import OpenBuckets
+from aftercast.engine.state.gathering.waiting import stored_entries
 from aftercast.engine.state.history import rebuild_spans
 from aftercast.engine.state.layout import Layout, TopNode, part_name
 from aftercast.engine.state.snapshot import DamagedSnapshot
 from aftercast.engine.state.stored_layout import StoredLayout
 from aftercast.engine.state.transfer import Transfer
 from aftercast.engine.step.kernels import reissue, relearn
+from aftercast.engine.step.order import release
 from aftercast.models.base import Node
 
 
@@ -25,24 +31,34 @@ class _Newcomers(NamedTuple):
     all_new: bool
 
 
+class Restored(NamedTuple):
+    block: Floats
+    #: What was waiting, and has no place to wait under changed settings: entries, and closed buckets.
+    entries: list[Reading]
+    observations: list[Reading]
+
+
 class Relayout:
     """Keeps the parts that two layouts share. New models learn from what the series' history still holds."""
 
     def __init__(self) -> None:
         self._moves: dict[tuple[StoredLayout, int], tuple[Transfer, list[_Newcomers]] | None] = {}
 
-    def restored(self, old: Floats, stored: StoredLayout, pool: BlockPool, totals: Floats) -> Floats:
+    def restored(self, old: Floats, stored: StoredLayout, pool: BlockPool, totals: Floats) -> Restored:
         """A block from `pool` with a snapshot's state, ready for the series' next entry."""
         layout, block = pool.layout, pool.take()
-        if move := self._move(stored, layout):
-            _carry(old, block, layout, *move)
-            reissue.call(block, layout.cells, totals)
-        else:
-            block[:] = old
-        if layout.bucket and not layout.bucket.sound(block):
+        try:
+            if move := self._move(stored, layout):
+                restored = _changed(old, stored, block, layout, move)
+                reissue.call(block, layout.cells, totals)
+            else:
+                block[:], restored = old, Restored(block, [], [])
+            if layout.gatherer and not layout.gatherer.sound(block):
+                raise ValueError("its open bucket or waiting entries are out of range")
+        except ValueError as error:
             pool.give_back(block)
-            raise DamagedSnapshot("its open bucket is out of range")
-        return block
+            raise DamagedSnapshot(str(error)) from None
+        return restored
 
     def reseasoned(self, old: Floats, before: Layout, pool: BlockPool) -> Floats:
         """A block from `pool` for a series whose clock has found another season.
@@ -83,6 +99,23 @@ def _compare(old: StoredLayout, layout: Layout) -> tuple[Transfer, list[_Newcome
             all_new = transfer.kept.isdisjoint(map(part_name, top.node.walk()))
             newcomers.append(_Newcomers(top, [layout.stored.span(part_name(n)) for n in nodes], all_new))
     return transfer, newcomers
+
+
+def _changed(
+    old: Floats, stored: StoredLayout, block: Floats, layout: Layout, move: tuple[Transfer, list[_Newcomers]]
+) -> Restored:
+    """Fill `block` from the state of another layout."""
+    entries, closed, part = [], [], layout.gatherer_part
+    # Totals and increases are different series, so one that becomes or stops being a counter starts again.
+    if (counter.PART in stored.offsets) == bool(layout.counter_at):
+        _carry(old, block, layout, *move)
+        if part in move[0].kept:
+            return Restored(block, [], [])
+    if block[HELD] and layout.gatherer:
+        entries.append(Reading(*as_python(release)(block)))
+    if isinstance(layout.gatherer, OpenBuckets) and part in stored.offsets:
+        closed = layout.gatherer.take_over(block, old[stored.span(part)])
+    return Restored(block, entries + stored_entries(stored, old), closed)
 
 
 def _carry(

@@ -6,11 +6,15 @@ from functools import cached_property
 import numpy as np
 
 from aftercast.compiled.arrays import Floats
+from aftercast.compiled.counts import whole
+from aftercast.compiled.kernel import as_python
 from aftercast.engine.clock import clock
 from aftercast.engine.clock.calendar import add_months_each
 from aftercast.engine.describe import describe
+from aftercast.engine.state import wild
 from aftercast.engine.state.cells import CLOCK, COUNT, LOWER, MEANS, SPAN_STEPS, TARGET_TS, TICK, TS, UPPER
 from aftercast.engine.state.layout import Layout
+from aftercast.engine.state.limits import limits_of
 from aftercast.engine.state.stored_layout import recent_values
 from aftercast.engine.views import SeriesView
 from aftercast.entries.duration import Step
@@ -37,6 +41,11 @@ class SeriesCopy:
         )
 
     @property
+    def limits(self) -> tuple[float, float]:
+        """The floor and the ceiling."""
+        return as_python(limits_of)(self.block, self.layout.cells)
+
+    @property
     def count(self) -> int:
         """The observations learned."""
         return int(self.block[COUNT])
@@ -47,15 +56,15 @@ class SeriesCopy:
 
     def exact_values(self) -> Floats:
         """The latest steps' values as they came, NaN where one was missing."""
-        return recent_values(self.block, self.layout.stored, int(self.block[TICK]))[0]
+        return self._recent(wild.LISTED)[0]
 
     def history(self) -> tuple[Floats, int]:
         """One value for each step up to the latest, NaN where it was missing, and how many are exact.
 
-        Before those, each step has the mean of its span.
+        Before those, each step has the mean of its span. A run of wild values that has ended is missing.
         """
         block, layout, tick = self.block, self.layout, int(self.block[TICK])
-        exact, first = recent_values(block, layout.stored, tick)
+        exact, first = self._recent(as_python(whole)(block[layout.wild_at + wild.RUN], wild.LISTED))
         means, steps = block[layout.stored.span(layout.spans.name)], int(layout.cells[SPAN_STEPS])
         oldest = max(tick // steps - len(means), 0)
         spans = np.arange(oldest, -((1 - first) // steps))
@@ -77,3 +86,13 @@ class SeriesCopy:
         else:
             times = target + (steps - 1) * step.microseconds // 1000
         return np.where(steps == 0, latest, np.where(steps == 1, target, times))
+
+    def _recent(self, wild_values: int) -> tuple[Floats, int]:
+        """The history's values, with the latest few wild ones put back, and the tick of the first."""
+        values, first = recent_values(self.block, self.layout.stored, int(self.block[TICK]))
+        if self.layout.wild_at:
+            listed = self.block[self.layout.wild_at + wild.LIST :][: 2 * wild.LISTED].reshape(-1, 2)
+            for tick, value in sorted(listed.tolist())[wild.LISTED - wild_values :]:
+                if first <= tick < first + len(values) and np.isnan(values[int(tick) - first]):
+                    values[int(tick) - first] = value
+        return values, first

@@ -12,6 +12,9 @@ from aftercast.section import Section
 #: The most state that one series may have. A profile's separate limits would allow tens of gigabytes.
 MAX_STATE_BYTES = 64 << 20
 
+#: The profile keys that turn entries into other observations. Without them, observations can be replayed.
+GATHERING_KEYS = ("bucket", "grace", "counter")
+
 
 class EngineSettings(Section):
     """The settings that decide what is forecast."""
@@ -29,7 +32,7 @@ class EngineSettings(Section):
     @model_validator(mode="after")
     def _bearable_state(self) -> Self:
         for number, profile in enumerate(self.resolved()):
-            season, models, state, _ = footprint(profile)
+            season, models, state, *_ = footprint(profile)
             if state > MAX_STATE_BYTES:
                 inferred = ', which "auto" can reach' if profile.season == "auto" else ""
                 raise ValueError(
@@ -52,6 +55,11 @@ class EngineSettings(Section):
         """These settings with the given keys set on every profile."""
         profiles = tuple(Profile.model_validate({**dict(profile), **keys}) for profile in self.profile)
         return self.model_validate({**dict(self), "profile": profiles})
+
+    def without(self, *keys: str) -> Self:
+        """These settings with the given keys of every profile at their defaults."""
+        plain = {key: Profile.model_fields[key].default for key in keys}
+        return self.model_copy(update={"profile": tuple(p.model_copy(update=plain) for p in self.profile)})
 
     def resolved(self) -> list[Profile]:
         """The profiles, with the top-level keys filled in where they set none."""

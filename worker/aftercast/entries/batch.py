@@ -1,7 +1,9 @@
 """What goes into the engine, as columns."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
+from datetime import datetime, timedelta
 from typing import NamedTuple
 
 import numpy as np
@@ -35,6 +37,16 @@ class Refusal(NamedTuple):
 
     reason: str
     message: str
+
+
+def out_of_order(same: bool, last_microseconds: float) -> Refusal:
+    """For an entry whose time is the `same` as an observation's, or else before the series' last."""
+    last = f"{last_microseconds / 1000:.0f} ms"
+    with suppress(OverflowError):
+        last = (datetime(1970, 1, 1) + timedelta(microseconds=last_microseconds)).isoformat() + "Z"
+    if same:
+        return Refusal("duplicate", f"ts: the series already has an observation at {last}")
+    return Refusal("late", f"ts: before the series' last observation, at {last}")
 
 
 def select(batch: Batch, rows: Sequence[int]) -> Batch:

@@ -1,16 +1,21 @@
 """What comes out of the engine for a batch, as columns."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
+from itertools import accumulate, chain
 from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from aftercast.compiled.arrays import Floats
-from aftercast.entries.batch import Batch, Refusal
+from aftercast.entries.batch import Batch, Refusal, join
 
 #: The columns of `Results.numbers`, named as in the output stream. Times are whole epoch milliseconds.
 NUMBERS = ("ts", "value", "n", "target_ts", "forecast", "lower", "upper", "error", "mae", "rmse", "mase")
+
+#: Among the results of observations, this marks a counter's first reading. The entry itself is accepted.
+NO_OBSERVATION = Refusal("", "")
 
 
 class Alert(NamedTuple):
@@ -52,7 +57,7 @@ class Trace:
 
 @dataclass(slots=True)
 class Results:
-    """One row per row of the batch. A row listed in `refused` changed nothing, and its cells mean nothing."""
+    """One row per row of the batch. A row listed in `refused` was not learned, and its cells mean nothing."""
 
     #: Shape (rows, len(NUMBERS)). NaN stands for an unknown number; nothing is infinite.
     numbers: Floats
@@ -66,6 +71,8 @@ class Results:
     refitted: set[str] = field(default_factory=set)
     #: In the order of their rows.
     alerts: list[Alert] = field(default_factory=list)
+    #: Refused rows that the state has counted against an entry far ahead, so that a journal needs them.
+    doubts: list[int] = field(default_factory=list)
     #: Filled when `process` is asked to trace.
     traces: list[Trace] = field(default_factory=list)
 
@@ -78,21 +85,57 @@ class Results:
 
 
 @dataclass(slots=True)
-class Bucketed(Results):
-    """Results with buckets. An event closes any number of buckets, so only `refused` is by row."""
+class Gathered(Results):
+    """Results where an entry can yield any number of observations. Only `refused` and `doubts` are by row."""
 
-    #: Closed buckets, and the rows of series without buckets, in the order of the rows that gave them.
+    #: In the order of the rows that gave them.
     observations: Batch = field(kw_only=True)
-    #: One row for each of those.
+    #: For each of those, the row that gave it, and a row of results.
+    sources: Sequence[int] = field(kw_only=True)
     learned: Results = field(kw_only=True)
 
     @classmethod
-    def of(cls, refused: dict[int, Refusal], observations: Batch, learned: Results) -> Self:
-        results = cls(learned.numbers[:0], [], refused, observations=observations, learned=learned)
+    def of(
+        cls, refused: dict[int, Refusal], observations: Batch, sources: Sequence[int], learned: Results
+    ) -> Self:
+        """`refused` has the rows that gave no observation for a cause."""
+        refused = refused | {
+            sources[i]: why for i, why in learned.refused.items() if why is not NO_OBSERVATION
+        }
+        results = cls(
+            learned.numbers[:0], [], refused, observations=observations, sources=sources, learned=learned
+        )
         results.refitted, results.alerts = learned.refitted, learned.alerts
+        results.doubts = [sources[i] for i in learned.doubts]
         return results
+
+
+def joined(parts: Sequence[Results], sizes: Sequence[int]) -> Results:
+    """The results of batches of these sizes, end to end, without their traces."""
+    starts = [0, *accumulate(sizes[:-1])]
+    refused = {
+        start + row: why
+        for start, part in zip(starts, parts, strict=True)
+        for row, why in part.refused.items()
+    }
+    if gathered := [part for part in parts if isinstance(part, Gathered)]:
+        batches = [part.observations for part in gathered]
+        sources = [start + row for start, part in zip(starts, gathered, strict=True) for row in part.sources]
+        learned = joined([part.learned for part in gathered], list(map(len, batches)))
+        return Gathered.of(refused, join(batches), sources, learned)
+    whole = Results(np.concatenate([part.numbers for part in parts]), [], refused)
+    for start, part in zip(starts, parts, strict=True):
+        whole.leader += part.leader
+        whole.refitted |= part.refitted
+        whole.alerts += part.alerts
+        whole.doubts += [start + row for row in part.doubts]
+    if parts[0].models is not None:
+        whole.models = list(chain.from_iterable(part.models or () for part in parts))
+    if parts[0].path is not None:
+        whole.path = list(chain.from_iterable(part.path or () for part in parts))
+    return whole
 
 
 def observed(batch: Batch, results: Results) -> tuple[Batch, Results]:
     """The observations that a batch amounted to, and their results, row for row."""
-    return (results.observations, results.learned) if isinstance(results, Bucketed) else (batch, results)
+    return (results.observations, results.learned) if isinstance(results, Gathered) else (batch, results)

@@ -3,7 +3,7 @@
 import re
 import sqlite3
 from collections.abc import Iterable, Iterator
-from contextlib import closing
+from contextlib import closing, contextmanager
 
 import msgpack
 
@@ -29,18 +29,25 @@ class PlainOrder:
         self._latest[series] = time
 
 
-def in_time_order(timed: Iterable[tuple[int, int, list[bytes]]]) -> Iterator[tuple[int, list[bytes]]]:
-    """Sorts (time, line, entry) through a temporary database. Equal times keep their order."""
+@contextmanager
+def sorting() -> Iterator[sqlite3.Connection]:
+    """A database in a temporary file."""
     try:
         with closing(sqlite3.connect("")) as database:
-            database.execute("CREATE TABLE entries (time INTEGER, line INTEGER, entry BLOB)")
-            database.executemany(
-                "INSERT INTO entries VALUES (?, ?, ?)",
-                ((time, line, msgpack.packb(entry)) for time, line, entry in timed),
-            )
-            for line, entry in database.execute("SELECT line, entry FROM entries ORDER BY time, rowid"):
-                yield line, msgpack.unpackb(entry)
+            yield database
     except sqlite3.Error as error:
         raise FileError(
             f"cannot sort the rows in a temporary file ({error}); TMPDIR names its folder"
         ) from None
+
+
+def in_time_order(timed: Iterable[tuple[int, int, list[bytes]]]) -> Iterator[tuple[int, list[bytes]]]:
+    """Sorts (time, line, entry). Equal times keep their order."""
+    with sorting() as database:
+        database.execute("CREATE TABLE entries (time INTEGER, line INTEGER, entry BLOB)")
+        database.executemany(
+            "INSERT INTO entries VALUES (?, ?, ?)",
+            ((time, line, msgpack.packb(entry)) for time, line, entry in timed),
+        )
+        for line, entry in database.execute("SELECT line, entry FROM entries ORDER BY time, rowid"):
+            yield line, msgpack.unpackb(entry)

@@ -27,7 +27,9 @@ class Rejections:
 
     def add(self, by_line: Mapping[int, Refusal]) -> None:
         for line, (reason, message) in sorted(by_line.items()):
-            group = self.by_reason.setdefault(reason, Group(message))
-            group.count += 1
-            if len(group.lines) < EXAMPLES:
-                group.lines.append(line)
+            self.add_group(reason, Group(message, 1, [line]))
+
+    def add_group(self, reason: str, more: Group) -> None:
+        group = self.by_reason.setdefault(reason, Group(more.message))
+        group.count += more.count
+        group.lines += more.lines[: EXAMPLES - len(group.lines)]

@@ -77,6 +77,12 @@ class Node:
     likelihood: bool = False
     #: Set on a top node: the engine keeps its models' paths near the series' history, from the second step.
     confined: bool = False
+    #: Set on a top node: the engine keeps wild values from the bank that it is in.
+    screened: bool = False
+    #: The cells of state that hold the series' level, which the engine moves after a lasting jump.
+    levels: tuple[int, ...] = ()
+    #: Set on a top node that needs positive values. A jump scales the levels under it.
+    multiplicative: bool = False
     #: The outside source whose forecasts the engine hands to this model.
     source: str | None = None
     #: Leading cells of state that `fit` fills, and that outlive a restart of the model.

@@ -28,7 +28,7 @@ class DefaultBank(Model):
     kind: Literal["default"] = "default"
 
     def nodes(self, shape: Shape) -> tuple[Node, ...]:
-        return tuple(replace(top, confined=True) for top in self._tops(shape))
+        return tuple(replace(top, confined=True, screened=True) for top in self._tops(shape))
 
     def _tops(self, shape: Shape) -> tuple[Node, ...]:
         def named(name: str, model: Model) -> Node:

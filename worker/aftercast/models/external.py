@@ -18,6 +18,11 @@ def offer(state: Cells, value: float) -> None:
     state[PRESENT], state[OFFERED] = 1.0, value
 
 
+@helper
+def withdraw(state: Cells) -> None:
+    state[PRESENT] = 0.0
+
+
 @kernel
 def update(state: Cells, spec: Cells, tick: int, y: float) -> None:
     if not isnan(y):

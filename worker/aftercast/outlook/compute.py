@@ -41,19 +41,18 @@ def compute_outlook(copy: SeriesCopy, request: Request) -> OutlookColumns:
     history, exact = copy.history()
     context = Context.of(history, exact, season, long_season_of(season, copy.step))
     path = bank_path(copy, steps)
-    floor = -np.inf if (history < 0).any() else 0.0
+    floor, ceiling = copy.limits
     if not context.varies:
         knots = _around_a_constant(path, fitted_to(np.array(NORMAL), *published, level))
     elif [model.kind for model in profile.models] == ["default"]:
-        knots = _drawn_to(path, _from_network(context, steps), floor)
+        knots = _drawn_to(path, _from_network(context, steps), floor, ceiling)
     else:
         knots = _centred_on(path, _from_network(context, steps))
     knots[0] = fitted_to(knots[0], *published, level)
 
     def column(at: float) -> Floats:
-        values = quantile(knots, at)
-        values[1:] = np.maximum(values[1:], floor)
-        values[0] = _first_step(values[0], at, floor, published, level)
+        values = np.clip(quantile(knots, at), floor, ceiling)
+        values[0] = _first_step(values[0], at, published, level)
         return values
 
     forecast, lower, upper = map(column, (0.5, bound_level(level, -1), bound_level(level, 1)))
@@ -75,12 +74,12 @@ def _from_network(context: Context, steps: int) -> Floats:
     return np.asarray(knots)
 
 
-def _drawn_to(path: Floats, knots: Floats, floor: float) -> Floats:
+def _drawn_to(path: Floats, knots: Floats, floor: float, ceiling: float) -> Floats:
     """Move each step some way towards the default bank's path, as far as that lies within the step's band.
 
     The band's shorter side counts. So a median of 0 for sparse counts stays, although the bank gives a mean.
     """
-    low, median, high = np.maximum(knots[:, [_LOW, MEDIAN, _HIGH]], floor).T
+    low, median, high = np.clip(knots[:, [_LOW, MEDIAN, _HIGH]], floor, ceiling).T
     reach = np.minimum(median - low, high - median)
     share = BANK_SHARE / (1 + np.arange(len(path)) / BANK_STEPS)
     return np.asarray(knots + (share * np.clip(path - median, -reach, reach))[:, None])
@@ -101,12 +100,9 @@ def _around_a_constant(path: Floats, first: Floats) -> Floats:
     return np.asarray(path[:, None] + growth[:, None] * (first - first[MEDIAN]).reshape(1, KNOTS))
 
 
-def _first_step(value: float, at: float, floor: float, published: tuple[float, ...], level: float) -> float:
+def _first_step(value: float, at: float, published: tuple[float, ...], level: float) -> float:
     """Step 1's median and bounds are the published ones exactly, and its other quantiles lie in order."""
     forecast, lower, upper = published
-    if at < 0.5:
-        floor = floor if lower >= floor or at > bound_level(level, -1) else -np.inf
-        value = max(value, floor)
     for pinned, number in ((bound_level(level, -1), lower), (bound_level(level, 1), upper), (0.5, forecast)):
         value = number if at == pinned else min(value, number) if at < pinned else max(value, number)
     return value

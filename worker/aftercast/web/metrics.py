@@ -13,7 +13,7 @@ from prometheus_client.utils import floatToGoString
 from aftercast.engine.views import SeriesView
 from aftercast.entries import parser
 from aftercast.settings.schema import Settings
-from aftercast.stream.worker.outlook_gauges import OutlookGauges
+from aftercast.stream.worker.outlooks.gauges import OutlookGauges
 from aftercast.stream.worker.status import BUCKETS, Status, Timings
 
 if TYPE_CHECKING:

@@ -11,6 +11,7 @@ import numpy as np
 import orjson
 
 from aftercast.compiled.arrays import Floats
+from aftercast.engine.settings import GATHERING_KEYS
 from aftercast.entries.batch import Batch
 from aftercast.entries.results import NUMBERS
 from aftercast.settings.schema import Settings
@@ -102,9 +103,7 @@ class OutputScanner:
     """Reads what the worker has published. Every failure is a `StreamError`."""
 
     def __init__(self, settings: Settings, url: str | None) -> None:
-        # The output holds closed buckets, which a replay must learn as they are.
-        profiles = tuple(profile.model_copy(update={"bucket": None}) for profile in settings.profile)
-        self._settings, self._url = settings.model_copy(update={"profile": profiles}), url
+        self._settings, self._url = settings.without(*GATHERING_KEYS), url
         self._viewed: OrderedDict[str, _Viewed] = OrderedDict()
         # One scan at a time, however many pages are open.
         self._lock = threading.Lock()

@@ -30,7 +30,7 @@ def _findings(settings: "Settings") -> Iterator["Finding"]:
     from aftercast.stream.connection.embedded import data_directory, running_url
 
     for profile in settings.resolved():
-        season, models, state, _ = footprint(profile)
+        season, models, state, *_ = footprint(profile)
         size = f"{state / 1024:,.1f} KiB a series at season {season:,}"
         if profile.season == profile.step == "auto":
             size = f"up to {size}, the longest that is inferred"

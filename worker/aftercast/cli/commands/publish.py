@@ -4,7 +4,7 @@ import gc
 import time
 from contextlib import closing
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -33,7 +33,16 @@ _BATCH_SIZE = 1000
 
 
 @with_file_flags
-def publish(file: FileArgument, hints: Hints, redis: RedisOption = None, config: ConfigOption = None) -> None:
+def publish(
+    file: FileArgument,
+    hints: Hints,
+    backfill: Annotated[
+        bool,
+        typer.Option("--backfill", help="Put the rows under series that are already live, as their history."),
+    ] = False,
+    redis: RedisOption = None,
+    config: ConfigOption = None,
+) -> None:
     """Send a file's rows to the input stream.
 
     Where a worker is serving, wait for it, and say how many rows it accepted and rejected.
@@ -48,6 +57,11 @@ def publish(file: FileArgument, hints: Hints, redis: RedisOption = None, config:
     from aftercast.stream.connection.errors import StreamError
 
     settings = read_settings(config, redis=redis)
+    if backfill:
+        from aftercast.cli.backfilling import backfill_file
+
+        backfill_file(file, hints, settings)
+        return
     # Batches of rows and rejections set off many collections, which need not walk the loaded modules.
     gc.freeze()
     try:

@@ -10,7 +10,6 @@ import typer
 from aftercast.cli.options import (
     ConfigOption,
     RedisOption,
-    SeriesArgument,
     fail,
     note,
     read_settings,
@@ -61,19 +60,28 @@ def import_(
 
 @app.command()
 def reset(
-    series: SeriesArgument,
+    series: Annotated[
+        str, typer.Argument(metavar="SERIES", help="A name, or a glob such as 'web.*'.", show_default=False)
+    ],
     redis: RedisOption = None,
     config: ConfigOption = None,
 ) -> None:
-    """Forget one series, so that its next entry is its first."""
+    """Forget a series, or all that match a glob, so that the next entry of each is its first."""
     from aftercast.stream.admin.reset import reset_series
 
     require_utf8(series)
     settings = read_settings(config, redis=redis)
     with _connected(settings) as deployment:
-        if not reset_series(deployment, settings, series):
-            fail(f"there is no series named {series!r}")
-    print(printable(f"Reset {series}"))
+        if not (names := reset_series(deployment, settings, series)):
+            fail(
+                f"there is no series named {series!r}"
+                + ", and none matches it" * bool(set(series) & set("*?["))
+            )
+    print(
+        printable(
+            f"Reset {series}" if names == [series] else f"Reset {len(names):,} series matching {series}"
+        )
+    )
 
 
 def _warn(message: str) -> None:

@@ -5,7 +5,6 @@ from functools import cached_property
 from math import ceil
 from typing import Any
 
-import numpy as np
 from pydantic import Field, field_validator
 
 from aftercast.entries.duration import Step
@@ -14,10 +13,6 @@ from aftercast.section import InlineTable
 MAX_KEPT_QUANTILES = 19
 #: Without `every`, an outlook is refreshed this many times in its own length.
 REFRESHES = 24
-#: The first observations always refresh it. The second is the first at which a step can be known.
-FIRST = 2
-#: The start of the year 10000, in epoch milliseconds. An entry's ID can be later still.
-_LAST_TIME = 253_402_300_800_000
 
 
 def _length(given: object) -> int | Step:
@@ -49,30 +44,10 @@ class KeptOutlook(InlineTable):
         return given
 
     @cached_property
-    def period(self) -> int | Step:
-        """`every`, or its default."""
-        if self.every is not None:
-            return _length(self.every)
-        ahead = _length(self.ahead)
-        if isinstance(ahead, int):
-            return ceil(ahead / REFRESHES)
-        return Step(max(ahead.microseconds / REFRESHES, 1.0))
-
-    def is_due(self, count: int, before: float, ts: float) -> bool:
-        """Whether a series' observation number `count` refreshes its outlook.
-
-        `ts` is its time and `before` the previous one's, in epoch milliseconds. Periods start at the epoch.
-        """
-        period = self.period
-        if count <= FIRST:
-            return True
-        if isinstance(period, int):
-            return count % period == 0
-        if period.months:
-            return _month(before) // period.months != _month(ts) // period.months
-        return 1000 * before // period.microseconds != 1000 * ts // period.microseconds
-
-
-def _month(ts: float) -> int:
-    """Counted from January 1970."""
-    return int(np.datetime64(int(min(ts, _LAST_TIME)), "ms").astype("M8[M]").astype(np.int64))
+    def period(self) -> tuple[int, Step]:
+        """`every`, or its default: a number of observations, or else 0 and a duration."""
+        length = _length(self.ahead if self.every is None else self.every)
+        parts = REFRESHES if self.every is None else 1
+        if isinstance(length, int):
+            return ceil(length / parts), Step()
+        return 0, Step(max(length.microseconds / parts, 1.0)) if parts > 1 else length

@@ -23,7 +23,16 @@ from aftercast.engine.clock import clock
     NAIVE_ERRORS,  # the recent errors of repeating the last value
 ) = range(10)
 CLOCK = NAIVE_ERRORS + running.CELLS
-HEADER = CLOCK + clock.CELLS
+(
+    NEGATIVE,  # 1 once a value has been below zero
+    BACKFILLED,  # the last tick of a backfill that had no times to go by
+    HELD,  # 1 while the entry in the next two cells is held; see `step/order.py`
+    HELD_TIME,
+    HELD_VALUE,
+    DOUBTS,  # late entries that suggest that its time is wrong
+    DOUBT_TIME,  # the latest of their times
+    HEADER,
+) = range(CLOCK + clock.CELLS, CLOCK + clock.CELLS + 8)
 
 # A layout, as kernels see it. "At" marks an offset into the block, "from" an offset into the layout.
 (
@@ -53,8 +62,20 @@ HEADER = CLOCK + clock.CELLS
     SPANS_AT,  # the ring of the history's span means
     SPANS,  # cells in that ring
     SPAN_STEPS,
+    FLOOR,  # NaN if the profile sets none
+    CEILING,
+    COUNTER_AT,  # 0 unless the values are running totals
+    WILD_AT,  # 0 unless wild values are set aside
+    ANCHORS_FROM,  # what a lasting jump moves; see `wild.py`
+    MULTIPLYING_FROM,  # the specs of the multiplicative top nodes, and a 0
+    TRIAL,  # address of room for a copy of a block; 0 if entries reach the step in order
+    BLOCK_CELLS,
+    UNCOUNTED,  # address of totals that nobody reads
+    REFRESH_COUNT,  # the period of the kept outlook: in observations,
+    REFRESH_TIME,  # or in microseconds,
+    REFRESH_MONTHS,  # or in months; all are 0 without one
     LAYOUT_CELLS,
-) = range(27)
+) = range(39)
 # The last three cells of a distance are its `Sampling`.
 PENDING_AT, INTERVAL_AT, RULES_FROM, STRIDE, SPACING, SLOTS, DISTANCE_CELLS = range(7)
 
@@ -89,6 +110,8 @@ class Progress(IntEnum):
     PAUSED = 1
     #: It has been given that, and has yet to forecast.
     RESUMED = 2
+    #: It has forecast, and waits for a copy of it to be taken.
+    STOPPED = 3
 
 
 class Stage(IntEnum):
@@ -98,7 +121,11 @@ class Stage(IntEnum):
     #: Its series was paused before it could forecast.
     LEARNED = 1
     DONE = 2
-    DUPLICATE = 3
-    LATE = 4
+    #: A counter's first reading, which is accepted and yields no observation.
+    SILENT = 3
+    DUPLICATE = 4
+    LATE = 5
+    #: Late, and counted as a doubt about the held entry's time.
+    DOUBT = 6
     #: Refused before it reached the kernel.
-    REFUSED = 5
+    REFUSED = 7

@@ -31,16 +31,16 @@ ENOUGH = 16.0
 
 
 @helper
-def bounds(state: Cells, z: float, forecast: float, disagreement: float) -> tuple[float, float]:
-    """Until there is an error to go by, the forecast's own size stands in for one."""
+def widths(state: Cells, z: float, forecast: float, disagreement: float) -> tuple[float, float]:
+    """Below and above the forecast. Until there is an error to go by, its own size stands in for one."""
     if not state[COUNT]:
         half = max(abs(forecast), z * disagreement)
-        return forecast - half, forecast + half
+        return half, half
     # A series that moves about zero has errors as large as its values, and its size tells nothing.
     growth = min(max(abs(forecast) / state[SIZE], 0.5), 2.0) if state[SIZE] > 1.5 * state[USUAL] else 1.0
     spread = OF_USUAL * state[USUAL] * growth + OF_LATEST * state[LATEST] + OF_DISAGREEMENT * disagreement
     half = z * spread * (1.0 + YOUTH / state[COUNT])
-    return forecast - half * exp(state[BELOW]), forecast + half * exp(state[ABOVE])
+    return half * exp(state[BELOW]), half * exp(state[ABOVE])
 
 
 @helper
@@ -51,23 +51,31 @@ def borrowed(state: Cells, ahead: int, own: float, nearer: float) -> float:
 
 
 @helper
-def calibrate(
+def track_misses(
     state: Cells,
     level: float,
-    ahead: int,
-    stride: float,
-    forecast: float,
+    overlap: float,
     lower: float,
     upper: float,
+    limits: tuple[float, float],
     y: float,
 ) -> None:
-    """Errors `ahead` steps out that come `stride` apart overlap, so each is worth only a share of one."""
-    overlap = ahead / stride
-    tail, error, rate = 0.5 * (1.0 - level), abs(y - forecast), RATE / overlap
-    if state[COUNT] and upper > lower:
-        below, above = (y < lower) - tail, (y > upper) - tail
-        state[BELOW] = min(max(state[BELOW] + rate * (below + SHARED * above), LOWEST), HIGHEST)
-        state[ABOVE] = min(max(state[ABOVE] + rate * (above + SHARED * below), LOWEST), HIGHEST)
+    """Move each bound's adjustment. The errors of steps further out `overlap`, and each counts for less."""
+    if not (state[COUNT] and upper > lower):
+        return
+    # A bound that lies on the floor or the ceiling with the value could be no tighter. Its share of the
+    # misses then goes to the other bound.
+    floored, capped = max(lower, y) <= limits[0], min(upper, y) >= limits[1]
+    tail, rate = (1.0 - level) * (1.0 if floored or capped else 0.5), RATE / overlap
+    below, above = 0.0 if floored else (y < lower) - tail, 0.0 if capped else (y > upper) - tail
+    state[BELOW] = min(max(state[BELOW] + rate * (below + SHARED * above), LOWEST), HIGHEST)
+    state[ABOVE] = min(max(state[ABOVE] + rate * (above + SHARED * below), LOWEST), HIGHEST)
+
+
+@helper
+def track_sizes(state: Cells, ahead: int, overlap: float, forecast: float, y: float) -> None:
+    """Take the value and its error into the running means."""
+    error = abs(y - forecast)
     if state[COUNT] < USUAL_MEMORY and 0.0 < WILD * error < state[USUAL]:
         state[COUNT] = 0.0  # One of the first errors, which nothing could clip, was wild.
     if not state[USUAL]:

@@ -3,7 +3,8 @@
 It has two other forms. `cells` is the constant table that kernels read, and `stored` goes into snapshots.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from math import inf, nan
 from statistics import NormalDist
 from typing import NamedTuple
 
@@ -15,12 +16,16 @@ from aftercast.compiled.bounds import Limit, read_only
 from aftercast.compiled.checked import address_of
 from aftercast.compiled.kernel import Kernel
 from aftercast.engine.profile import Profile
-from aftercast.engine.state import cells, interval, open_bucket
+from aftercast.engine.state import cells, counter, interval, wild
 from aftercast.engine.state.envelope import confine_kernel
+from aftercast.engine.state.gathering.gatherer import Gatherer
+from aftercast.engine.state.gathering.open_buckets import OpenBuckets, buckets_part
+from aftercast.engine.state.gathering.waiting import WaitingEntries, waiting_part
 from aftercast.engine.state.history import history_size
 from aftercast.engine.state.sampling import sampling
 from aftercast.engine.state.stored_layout import (
     FITS_PART,
+    FLAG_PART,
     HEADER_PART,
     HISTORY_PART,
     PENDING_PART,
@@ -100,6 +105,8 @@ class Layout:
             *(f"model {name}" for name in self.names),
         ):
             self._add_part(Part(f"errors of {name}", running.CELLS))
+        self.wild_at = self._add_part(Part(wild.PART, wild.CELLS)) if any(n.screened for n in bank) else 0
+        self.counter_at = self._add_part(Part(counter.PART, counter.CELLS)) if profile.counter else 0
         self.tops = self._add_bank(bank)
         self._confines = self.horizon > 1 and any(node.confined for node in bank)
         self.pending_at = self._add_distances(keep_all)
@@ -112,8 +119,8 @@ class Layout:
         }
         #: The tolerance's measure and limit, and the cell that is 1 while the series is over it.
         self.tolerance = profile.tolerance.bound if profile.tolerance else None
-        self.flag_at = self._add_part(Part("over tolerance", 1)) if self.tolerance else None
-        self.bucket = self._add_bucket()
+        self.flag_at = self._add_part(Part(FLAG_PART, 1)) if self.tolerance else None
+        self.gatherer, self.gatherer_part = self._add_gatherer()
         self._add_history(bank)
         self._fill_cells(profile.level, first_name, sources)
         self.stored = StoredLayout(season, self.names, tuple(self._parts))
@@ -239,13 +246,16 @@ class Layout:
             self._add_rule(name, f"{part_name} inner", rule.inner, ahead)
         return self._close(start)
 
-    def _add_bucket(self) -> open_bucket.OpenBucket | None:
-        """The part is named for its aggregate and step, since an open bucket means nothing under others."""
-        if (aggregate := self.profile.bucket) is None:
-            return None
-        step = Step.parse(self.profile.step)
-        at = self._add_part(Part(f"bucket {aggregate} of {step}", open_bucket.CELLS))
-        return open_bucket.OpenBucket(aggregate, step, at)
+    def _add_gatherer(self) -> tuple[Gatherer | None, str]:
+        """What keeps the entries that wait, and the name of its part."""
+        aggregate, step, grace = self.profile.bucket, Step.parse(self.profile.step), self.profile.grace
+        if aggregate:
+            part = buckets_part(aggregate, step, grace)
+            return OpenBuckets(aggregate, step, grace, self._add_part(part)), part.name
+        if grace:
+            part = waiting_part(grace, step, [leaf.source for leaf in self.leaves if leaf.source])
+            return WaitingEntries(part, self._add_part(part), grace), part.name
+        return None, ""
 
     def _add_history(self, bank: tuple[Node, ...]) -> None:
         needs = [node.history for top in bank for node in top.walk()]
@@ -263,15 +273,27 @@ class Layout:
             self._add_scratch("prefetch", start + spec.PREFETCH, 1)
             self._cells[start + spec.HISTORY], self._cells[start + spec.CAPACITY] = history, capacity
 
+    def _anchors(self) -> Iterator[int]:
+        """The cells of each anchor that `wild.py` describes."""
+        for top in self.tops:
+            for node, state in zip(top.node.walk(), top.states, strict=True):
+                # Under a listed model's transform, such as a logarithm, a level is in other units.
+                for level in node.levels if top.node.screened or not top.node.children else ():
+                    yield from (state + level, top.spec if top.node.multiplicative else 0)
+
     def _fill_cells(self, level: float, first_name: int, sources: Sequence[str]) -> None:
         step = Step.parse(self.profile.step)
         offered = {leaf.source: self._states[leaf.name] for leaf in self.leaves if leaf.source}
         leaves = [self._specs[leaf.name] * (-1 if leaf.source else 1) for leaf in self.leaves]
         confined = [top.node.confined for top in self.tops for _ in top.node.leaves()]
         starts = [rule.start for rule in (self.profile.rule, *self.profile.shadow)]
+        every, period = self.profile.outlook.period if self.profile.outlook else (0, Step())
         self._add_scratch("output", cells.MODEL_OUTPUT, 0, 2 * len(self.names))
         self._add_scratch("spare", cells.SPARE, self.pending_cells)
         self._add_scratch("path", cells.PATH, cells.PATH_CELLS * self.horizon)
+        self._add_scratch("uncounted", cells.UNCOUNTED, cells.TOTAL_CELLS)
+        if not self.gatherer:
+            self._add_scratch("trial", cells.TRIAL, self._size)
         for cell, value in {
             cells.NUMBER: self.number,
             cells.MODELS: len(self.names),
@@ -290,5 +312,17 @@ class Layout:
             cells.CONFINED_FROM: self._add_table(confined) if any(confined) else 0,
             cells.SOURCES_FROM: self._add_table([offered.get(source, 0) for source in sources]),
             cells.STARTS_FROM: self._add_table(starts),
+            cells.FLOOR: nan if self.profile.floor is None else self.profile.floor,
+            cells.CEILING: inf if self.profile.ceiling is None else self.profile.ceiling,
+            cells.COUNTER_AT: self.counter_at,
+            cells.WILD_AT: self.wild_at,
+            cells.ANCHORS_FROM: self._add_table([*self._anchors(), 0.0]),
+            cells.MULTIPLYING_FROM: self._add_table(
+                [*(t.spec for t in self.tops if t.node.multiplicative), 0]
+            ),
+            cells.BLOCK_CELLS: self._size,
+            cells.REFRESH_COUNT: every,
+            cells.REFRESH_TIME: period.microseconds,
+            cells.REFRESH_MONTHS: period.months,
         }.items():
             self._cells[cell] = value

@@ -36,8 +36,15 @@ class Migration:
     derive: Callable[[StoredLayout, Floats], None] | None = None
 
 
+def _mark_negative(layout: StoredLayout, block: Floats) -> None:
+    """Version 1 did not record that a series had been negative, so its kept values must tell."""
+    block[28] = (block[layout.history] < 0).any()
+
+
 #: The first entry turns version 1 into version 2, and so on.
-MIGRATIONS: tuple[Migration, ...] = ()
+MIGRATIONS: tuple[Migration, ...] = (
+    Migration((NewCells("header", after=28, values=(0.0,) * 7),), derive=_mark_negative),
+)
 
 
 def current_version() -> int:

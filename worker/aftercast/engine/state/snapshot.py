@@ -9,6 +9,8 @@ covers the version too, so damage is never mistaken for a newer format.
 
 import struct
 import zlib
+from collections.abc import Mapping
+from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
@@ -17,7 +19,7 @@ import orjson
 from aftercast.compiled.arrays import Floats
 from aftercast.engine.clock import clock
 from aftercast.engine.profile import MAX_SEASON
-from aftercast.engine.state.cells import CLOCK, COUNT, FIT_COUNT, FIT_VALUES, HEADER, TICK
+from aftercast.engine.state.cells import CLOCK, COUNT, FIT_COUNT, FIT_VALUES, HEADER, HELD_TIME, TICK
 from aftercast.engine.state.migrations import current_version, migrate
 from aftercast.engine.state.stored_layout import FITS_PART, HEADER_PART, HISTORY_PART, Part, StoredLayout
 
@@ -48,6 +50,12 @@ def encode(packed_layout: bytes, block: Floats) -> bytes:
     stamp, cells = _STAMP.pack(MAGIC, current_version()), block.astype("<f8", copy=False).data
     checksum = zlib.crc32(cells, zlib.crc32(packed_layout, zlib.crc32(stamp)))
     return b"".join((stamp, _U32.pack(checksum), packed_layout, cells))
+
+
+def extended(layout: StoredLayout, block: Floats, parts: Mapping[Part, Floats]) -> bytes:
+    """A snapshot of the block with these further parts."""
+    grown = replace(layout, parts=(*layout.parts, *parts))
+    return encode(pack_layout(grown), np.concatenate([block, *parts.values()]))
 
 
 def decode(snapshot: bytes) -> tuple[StoredLayout, Floats]:
@@ -92,7 +100,8 @@ def _sound_header(header: list[float]) -> bool:
     return (
         0 <= header[COUNT] < 2**53
         and 0 <= header[TICK] < 2**62
-        and all(abs(cell) < 1e100 for cell in time)
+        and all(abs(cell) <= 1e100 for cell in time)
+        and abs(header[HELD_TIME]) < 1e18
         and time[clock.TIMED] >= 0
         and 0 <= time[clock.MONTHS] < 2**31
         and time[clock.MONTHS].is_integer()

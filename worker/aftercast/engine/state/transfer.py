@@ -34,8 +34,8 @@ class Transfer:
         ring[np.arange(first, first + len(values)) % len(ring)] = values
 
 
-def _lasting(parts: Iterable[Part]) -> list[Part]:
-    return [part for part in parts if part.name != HISTORY_PART and not part.name.startswith(PENDING_PART)]
+def _lasting(parts: Iterable[Part]) -> set[Part]:
+    return {part for part in parts if part.name != HISTORY_PART and not part.name.startswith(PENDING_PART)}
 
 
 def _cells(layout: StoredLayout, part: Part, models: list[str]) -> NDArray[np.int64]:

@@ -5,7 +5,7 @@ from math import isnan, nan
 from aftercast.compiled.kernel import helper
 from aftercast.compiled.pointers import Cells, at, cells_at, evaluate, run
 from aftercast.compiled.spec import FORECAST, HORIZON, SPAN, STATE, WIDTH, fill
-from aftercast.engine.state import interval
+from aftercast.engine.state import interval, wild
 from aftercast.engine.state.cells import (
     BANK_FROM,
     CONFINE,
@@ -32,14 +32,18 @@ from aftercast.engine.state.cells import (
     TICK,
     UPPER,
     VALUE,
+    WILD_AT,
     Z,
 )
+from aftercast.engine.state.limits import limited, limits_of
 from aftercast.engine.state.sampling import STRIDES, is_sampled
 from aftercast.engine.step.pending import distance_of, pending_for, rule_output
 from aftercast.models.tree import forecast_children, restart
 
 #: A model has diverged when it forecasts this many times the largest value ever seen.
 DIVERGED = 1e6
+
+Widths = tuple[float, float]
 
 
 @helper
@@ -108,28 +112,45 @@ def rules_for(block: Cells, layout: Cells, h: int, nearer: Cells) -> Cells:
 
 
 @helper
-def put_interval(block: Cells, layout: Cells, h: int, pending: Cells) -> None:
-    """Put the interval around the published rule's forecast, and add all three to the layout's PATH."""
+def published(block: Cells, layout: Cells, h: int, forecast: float) -> float:
+    """A rule's forecast, after any run of wild values has moved it, and within the series' limits."""
+    return limited(forecast + wild.shift_at(block, layout, h, forecast), limits_of(block, layout))
+
+
+@helper
+def interval_widths(block: Cells, layout: Cells, h: int, pending: Cells) -> Widths:
+    """How far the interval reaches below and above the published rule's forecast."""
     models, state = int(layout[MODELS]), at(block, distance_of(layout, h)[INTERVAL_AT])
     output, disagreement = rule_output(pending, models, 0), 0.0
-    forecast, step = output[0], at(cells_at(layout[PATH]), h * PATH_CELLS)
     for k in range(models):
         if output[1 + k] > 0.0:
-            disagreement += min(output[1 + k], 1.0) * abs(pending[MEANS + k] - forecast)
-    lower, upper = interval.bounds(state, layout[Z], forecast, disagreement)
-    if is_novice(block, layout, h):
-        nearer = at(step, -PATH_CELLS)
-        below, above = nearer[PATH_FORECAST] - nearer[PATH_LOWER], nearer[PATH_UPPER] - nearer[PATH_FORECAST]
-        lower = forecast - interval.borrowed(state, h + 1, forecast - lower, below)
-        upper = forecast + interval.borrowed(state, h + 1, upper - forecast, above)
-    pending[LOWER], pending[UPPER] = lower, upper
-    step[PATH_FORECAST], step[PATH_LOWER], step[PATH_UPPER] = forecast, lower, upper
+            disagreement += min(output[1 + k], 1.0) * abs(pending[MEANS + k] - output[0])
+    return interval.widths(state, layout[Z], output[0], disagreement)
+
+
+@helper
+def publish(block: Cells, layout: Cells, h: int, pending: Cells, rules: int, widths: Widths) -> None:
+    """Finish the forecasts of the first few `rules`, and add the first's, with its interval, to the PATH."""
+    models, limits = int(layout[MODELS]), limits_of(block, layout)
+    output, step = rule_output(pending, models, 0), at(cells_at(layout[PATH]), h * PATH_CELLS)
+    own, shift = limited(output[0], limits), wild.shift_at(block, layout, h, output[0])
+    for r in range(rules):
+        rule_output(pending, models, r)[0] = published(block, layout, h, rule_output(pending, models, r)[0])
+    for k in range(models if shift else 0):
+        pending[MEANS + k] += shift
+    # A run of wild values may end or go on, so the interval covers both.
+    lower, upper = min(own, output[0]) - widths[0], max(own, output[0]) + widths[1]
+    # A bound a hair above the floor would miss every zero of a sparse count.
+    near = wild.negligible(block, layout)
+    pending[LOWER] = limits[0] if lower < limits[0] + near else lower
+    pending[UPPER] = limits[1] if upper > limits[1] - near else upper
+    step[PATH_FORECAST], step[PATH_LOWER], step[PATH_UPPER] = output[0], pending[LOWER], pending[UPPER]
 
 
 @helper
 def issue(block: Cells, layout: Cells, distances: int, totals: Cells) -> None:
     """Forecast the steps after the series' tick, at the first few `distances`."""
-    models, rules = int(layout[MODELS]), first_rules(layout)
+    models, rules, nearer = int(layout[MODELS]), first_rules(layout), (0.0, 0.0)
     ask_models(block, layout)
     if layout[CONFINE]:
         run(layout[CONFINE], (block, layout))
@@ -140,7 +161,16 @@ def issue(block: Cells, layout: Cells, distances: int, totals: Cells) -> None:
         pending[TARGET] = target
         awake = collect(block, layout, h, pending, totals, True)
         rule = rules = rules_for(block, layout, h, rules)
-        for r in range(int(layout[RULES]) if kept else 1):
+        combined = int(layout[RULES]) if kept else 1
+        for r in range(combined):
             combine(block, rule, pending, awake, rule_output(pending, models, r))
             rule = at(rule, rule[SPAN])
-        put_interval(block, layout, h, pending)
+        if layout[WILD_AT] and not h:
+            block[int(layout[WILD_AT]) + wild.EXPECTED] = rule_output(pending, models, 0)[0]
+        below, above = interval_widths(block, layout, h, pending)
+        if is_novice(block, layout, h):
+            state = at(block, distance_of(layout, h)[INTERVAL_AT])
+            below = interval.borrowed(state, h + 1, below, nearer[0])
+            above = interval.borrowed(state, h + 1, above, nearer[1])
+        nearer = below, above
+        publish(block, layout, h, pending, combined, nearer)

@@ -3,22 +3,18 @@
 from math import floor, isnan, nan, sqrt
 
 from aftercast.compiled import running
-from aftercast.compiled.kernel import helper, kernel
+from aftercast.compiled.kernel import helper, inlined, kernel
 from aftercast.compiled.pointers import Cells, at, cells_at, run
 from aftercast.compiled.spec import (
     CAPACITY,
-    KEPT,
-    LENGTH,
     PREFETCH,
     SEASON,
-    SIZE,
-    SPAN,
     STATE,
     UPDATE,
     history_at,
 )
 from aftercast.engine.clock import clock
-from aftercast.engine.clock.clock import advance, next_due
+from aftercast.engine.clock.clock import next_due
 from aftercast.engine.clock.spacing import season_of
 from aftercast.engine.state.cells import (
     AUTO_SEASON,
@@ -31,9 +27,10 @@ from aftercast.engine.state.cells import (
     ERROR,
     ERRORS_AT,
     FIRST_NAME,
-    FIXED_MONTHS,
     FIXED_STEP,
     HAS_FITS,
+    HELD,
+    HELD_TIME,
     LAYOUT,
     LOWER,
     MODELS,
@@ -42,83 +39,42 @@ from aftercast.engine.state.cells import (
     NUMBER,
     PATH,
     PATH_CELLS,
-    PEAK,
     PENDING_CELLS,
     PROGRESS,
-    RESETS,
     SOURCES_FROM,
     TARGET_TS,
     TICK,
+    TRIAL,
     TS,
+    UNCOUNTED,
     UPPER,
-    VALUE,
     Progress,
     Stage,
 )
-from aftercast.engine.state.history import remember, remember_gap
 from aftercast.engine.step.issue import issue
+from aftercast.engine.step.learn import learn, place
+from aftercast.engine.step.order import hold, is_far_ahead, judge, last_learned, release
 from aftercast.engine.step.pending import pending_for, rule_output
-from aftercast.engine.step.score import score
+from aftercast.engine.step.refresh import refreshes
 from aftercast.entries.results import NUMBERS
-from aftercast.models.external import offer
-from aftercast.models.tree import restart, update_children
+from aftercast.models.external import offer, withdraw
+from aftercast.models.tree import restart
 
 # What the kernel reads and writes for each entry. The numbers follow `results.NUMBERS`, and after them come
 # the entry's outside forecasts, one a source.
-SLOT, STAGE, LEADER, TIME, OUT_TS, OUT_VALUE, OUT_N, OUT_TARGET_TS, OUT_FORECAST = range(9)
-OUT_LOWER, OUT_UPPER, OUT_ERROR, OUT_MAE, OUT_RMSE, OUT_MASE = range(9, 15)
+SLOT, STAGE, LEADER, REFRESHES, TIME, OUT_TS, OUT_VALUE, OUT_N, OUT_TARGET_TS, OUT_FORECAST = range(10)
+OUT_LOWER, OUT_UPPER, OUT_ERROR, OUT_MAE, OUT_RMSE, OUT_MASE = range(10, 16)
 OUTSIDE = OUT_TS + len(NUMBERS)
 
-NEW, LEARNED, DONE = float(Stage.NEW), float(Stage.LEARNED), float(Stage.DONE)
-DUPLICATE, LATE = float(Stage.DUPLICATE), float(Stage.LATE)
-READY, PAUSED, RESUMED = float(Progress.READY), float(Progress.PAUSED), float(Progress.RESUMED)
+#: An entry's time in microseconds, or NaN; the `ts` of its output, in milliseconds; and its value.
+Entry = tuple[float, float, float]
+
+NEW, LEARNED, DONE, SILENT = map(float, (Stage.NEW, Stage.LEARNED, Stage.DONE, Stage.SILENT))
+READY, PAUSED, RESUMED, STOPPED = map(float, Progress)
 
 #: A row of a trace: the layout's number, the next tick, then one pending forecast for each distance.
 #: A trace of what was issued has only the first distance's, and then the path.
 TRACE_LAYOUT, TRACE_TICK, TRACE_PENDING = range(3)
-
-#: Models are moved through at least this many steps of a gap, and through at most two seasons more.
-GAP_STEPS = 100
-#: A model whose state has turned NaN looks asleep. States are inspected once in this many observations.
-INSPECT_EVERY, INSPECTED_CELLS = 64, 8
-
-
-@helper
-def cross_gap(block: Cells, layout: Cells, missing: int) -> None:
-    """Move the models over missing steps, leaping whole seasons in a long gap."""
-    bank = at(layout, layout[BANK_FROM])
-    last, season = int(block[TICK]) + missing, int(bank[SEASON])
-    remember_gap(block, layout, int(block[TICK]), last)
-    walked = min(missing, GAP_STEPS + season + (missing - GAP_STEPS) % season)
-    for tick in range(last - walked + 1, last + 1):
-        update_children(block, bank, tick, nan)
-    block[TICK] = last
-
-
-@helper
-def inspect(block: Cells, bank: Cells, totals: Cells) -> None:
-    """Restart each node that has NaN in its first cells."""
-    offset = int(bank[LENGTH])
-    while offset < bank[SPAN]:
-        node, total = at(bank, offset), 0.0
-        for i in range(int(node[KEPT]), int(min(node[SIZE], node[KEPT] + INSPECTED_CELLS))):
-            total += block[int(node[STATE]) + i]
-        if isnan(total):
-            restart(block, node, 0)
-            totals[RESETS] += 1.0
-        offset += int(node[LENGTH])
-
-
-@helper
-def learn(block: Cells, layout: Cells, y: float, totals: Cells) -> None:
-    block[TICK] += 1.0
-    block[COUNT] += 1.0
-    block[VALUE], block[PEAK] = y, max(block[PEAK], abs(y))
-    tick, bank = int(block[TICK]), at(layout, layout[BANK_FROM])
-    remember(block, layout, tick, y)
-    update_children(block, bank, tick, y)
-    if int(block[COUNT]) % INSPECT_EVERY == 0:
-        inspect(block, bank, totals)
 
 
 @helper
@@ -130,6 +86,14 @@ def take_offers(block: Cells, layout: Cells, row: Cells, sources: int) -> bool:
             offer(at(block, states[source]), row[OUTSIDE + source])
             taken = True
     return taken
+
+
+@helper
+def drop_offers(block: Cells, layout: Cells, sources: int) -> None:
+    states = at(layout, layout[SOURCES_FROM])
+    for source in range(sources):
+        if states[source]:
+            withdraw(at(block, states[source]))
 
 
 @helper
@@ -172,42 +136,74 @@ def report(block: Cells, layout: Cells, row: Cells) -> None:
 
 
 @helper
-def wanted_season(block: Cells, layout: Cells) -> float:
-    time = at(block, CLOCK)
-    if layout[AUTO_SEASON] and time[clock.SETTLED]:
-        return season_of(time[clock.STEP], time[clock.MONTHS])
-    return at(layout, layout[BANK_FROM])[SEASON]
+def needs_pause(block: Cells, layout: Cells) -> bool:
+    """Whether a fit is due, or the clock has found another season."""
+    time, season = at(block, CLOCK), at(layout, layout[BANK_FROM])[SEASON]
+    if layout[HAS_FITS] and block[COUNT] >= block[NEXT_FIT]:
+        return True
+    inferred = layout[AUTO_SEASON] and time[clock.SETTLED]
+    return season_of(time[clock.STEP], time[clock.MONTHS]) != season if inferred else False
 
 
 @helper
 def observe(
-    block: Cells, layout: Cells, row: Cells, sources: int, traced: Cells, tracing: bool, totals: Cells
+    block: Cells, layout: Cells, entry: Entry, offered: bool, traced: Cells, tracing: bool, totals: Cells
 ) -> float:
-    """Take in one entry. Returns its stage."""
-    y, ts, time, bank = row[OUT_VALUE], row[TIME], at(block, CLOCK), at(layout, layout[BANK_FROM])
-    if not isnan(ts):
-        row[OUT_TS] = floor(ts / 1000.0)
+    """Learn an entry that is in order. Returns its observation, or NaN if it yields none."""
+    ts, stamp, value = entry
+    y, steps = place(block, layout, ts, value)
     if isnan(y):
-        take_offers(block, layout, row, sources)
-        return DONE
-    if time[clock.TIMED] and ts <= time[clock.LAST]:
-        row[OUT_TARGET_TS] = time[clock.LAST]  # for the message
-        return DUPLICATE if ts == time[clock.LAST] else LATE
-    steps = advance(time, layout[FIXED_STEP], layout[FIXED_MONTHS], ts)
-    if steps > 1:
-        cross_gap(block, layout, steps - 1)
-    elif steps == 0:
-        block[TICK] -= 1.0
-    if take_offers(block, layout, row, sources) or steps != 1:
+        return y
+    if offered or steps != 1:
         issue(block, layout, 1, totals)
     if tracing:
         copy_pending(block, layout, traced, int(layout[DISTANCES]))
-    score(block, layout, y, totals)
-    learn(block, layout, y, totals)
-    block[TS] = row[OUT_TS]
-    block[TARGET_TS] = next_due(time, 1000.0 * row[OUT_TS] if isnan(ts) else ts) // 1000.0
-    needs_fit = layout[HAS_FITS] and block[COUNT] >= block[NEXT_FIT]
-    return LEARNED if needs_fit or wanted_season(block, layout) != bank[SEASON] else DONE
+    learn(block, layout, y, steps, totals)
+    block[TS] = stamp
+    block[TARGET_TS] = next_due(at(block, CLOCK), 1000.0 * stamp if isnan(ts) else ts) // 1000.0
+    return y
+
+
+@inlined
+def take_entry(
+    block: Cells, layout: Cells, row: Cells, sources: int, traced: Cells, tracing: bool, totals: Cells
+) -> Cells:
+    """Set the row's stage, and return the block that has taken it: the series' own, or a trial."""
+    value, ts, arrival, was_held = row[OUT_VALUE], row[TIME], row[OUT_TS], block[HELD]
+    if not isnan(ts):
+        row[OUT_TS] = floor(ts / 1000.0)
+    learned = last_learned(block, layout)
+    row[STAGE] = judge(block, learned, ts, not isnan(value))
+    if row[STAGE] != NEW:
+        row[OUT_TARGET_TS] = block[HELD_TIME] if was_held else learned  # for the message
+        return block
+    withdrawn = was_held > block[HELD]
+    if block[HELD]:
+        # Its trial has been counted and traced. A pause that it calls for comes after this entry instead.
+        held_ts, held_value = release(block)
+        uncounted, entry = cells_at(layout[UNCOUNTED]), (held_ts, held_ts // 1000.0, held_value)
+        observe(block, layout, entry, sources > 0, traced, False, uncounted)
+        issue(block, layout, int(layout[DISTANCES]), uncounted)
+    elif withdrawn:
+        drop_offers(block, layout, sources)
+    offered, row[STAGE] = take_offers(block, layout, row, sources) or withdrawn, DONE
+    if isnan(value):
+        return block
+    step = layout[FIXED_STEP] or block[CLOCK + clock.STEP]
+    held = (
+        layout[TRIAL] and is_far_ahead(block, step, ts, 1000.0 * arrival) and not needs_pause(block, layout)
+    )
+    if held:
+        block = hold(block, layout, ts, value)
+    before = block[TS]
+    row[OUT_VALUE] = observe(block, layout, (ts, row[OUT_TS], value), offered, traced, tracing, totals)
+    if isnan(row[OUT_VALUE]):
+        row[STAGE] = SILENT
+        return block
+    if not held and needs_pause(block, layout):
+        row[STAGE] = LEARNED
+    row[REFRESHES] = refreshes(block, layout, before)
+    return block
 
 
 @kernel
@@ -220,10 +216,12 @@ def step(
     scored_cells: int,
     issued: Cells,
     issued_cells: int,
+    stopping: int,
     totals: Cells,
 ) -> int:
-    """Advance every entry that can go on. Returns how many are left, behind a paused series.
+    """Advance every entry that can go on. Returns how many are left, behind a paused or stopped series.
 
+    With `stopping`, a series stops after each entry that refreshes its kept outlook.
     `scored` and `issued` are traces with a row for each entry, or with rows of no cells if none is wanted.
     """
     left = 0
@@ -242,16 +240,18 @@ def step(
             series[PROGRESS] = READY
         if series[PROGRESS] == READY and row[STAGE] == NEW:
             traced = at(scored, i * scored_cells)
-            row[STAGE] = observe(block, layout, row, sources, traced, scored_cells > 0, totals)
-            if row[STAGE] == DONE:
+            block = take_entry(block, layout, row, sources, traced, scored_cells > 0, totals)
+            if row[STAGE] == DONE or row[STAGE] == SILENT:
                 issue(block, layout, int(layout[DISTANCES]), totals)
             elif row[STAGE] == LEARNED:
                 series[PROGRESS] = PAUSED
-        if series[PROGRESS] == PAUSED:
+        if series[PROGRESS] != READY:
             left += 1
         elif row[STAGE] <= DONE:
             row[STAGE] = DONE
             report(block, layout, row)
+            if stopping and row[REFRESHES]:
+                series[PROGRESS] = STOPPED
             if issued_cells:
                 copy_issued(block, layout, at(issued, i * issued_cells))
     return left

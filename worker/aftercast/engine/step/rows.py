@@ -1,13 +1,21 @@
 """A batch as the step kernel takes it: one row of cells for each entry, which it fills with the output."""
 
-from collections.abc import Collection, Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
-from datetime import datetime, timedelta
+from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from aftercast.compiled.arrays import Floats
-from aftercast.engine.state.cells import Stage
+from aftercast.compiled.checked import address_of
+from aftercast.engine.state.cells import (
+    BLOCK,
+    DIRECTORY_CELLS,
+    LAYOUT,
+    PROGRESS,
+    TOTAL_CELLS,
+    Progress,
+    Stage,
+)
 from aftercast.engine.state.layout import Layout
 from aftercast.engine.step import traces
 from aftercast.engine.step.kernels import (
@@ -21,8 +29,8 @@ from aftercast.engine.step.kernels import (
     TIME,
     step,
 )
-from aftercast.entries.batch import Batch, Refusal
-from aftercast.entries.results import Results
+from aftercast.entries.batch import Batch, out_of_order
+from aftercast.entries.results import NO_OBSERVATION, Results
 
 
 class BatchRows:
@@ -51,23 +59,21 @@ class BatchRows:
         if issued:
             self._issued = traces.with_room(self._issued, layouts, scored=False)
 
-    def advance(self, directory: Floats, totals: Floats) -> int:
+    def advance(self, directory: Floats, totals: Floats, stopping: bool = False) -> int:
         """Run the kernel, and return how many rows are left."""
         rows = (self.cells, len(self.cells), self.cells.shape[1] - OUTSIDE)
         traced = (self._scored, self._scored.shape[1], self._issued, self._issued.shape[1])
-        return int(step.call(*rows, directory, *traced, totals))
+        return int(step.call(*rows, directory, *traced, stopping, totals))
 
-    @contextmanager
-    def holding_back(self, rows: list[int]) -> Iterator[None]:
-        """Meanwhile the kernel passes over these rows, as it does over refused ones."""
-        self.cells[rows, STAGE] = Stage.REFUSED
-        yield
-        self.cells[rows, STAGE] = Stage.NEW
+    def stopped(self, directory: Floats) -> list[int]:
+        """For each series that has stopped, its first row."""
+        slots = self.cells[:, SLOT].astype(np.intp)
+        taken = self.cells[:, STAGE] == Stage.DONE
+        return self._firsts(np.flatnonzero(taken & (directory[slots, PROGRESS] == Progress.STOPPED)))
 
     def held_up(self) -> list[int]:
         """For each series that has rows left, the first of them."""
-        left = np.flatnonzero(self.cells[:, STAGE] < Stage.DONE)
-        return sorted(left[np.unique(self.cells[left, SLOT], return_index=True)[1]].tolist())
+        return self._firsts(np.flatnonzero(self.cells[:, STAGE] < Stage.DONE))
 
     def fill(self, results: Results, layouts: Sequence[Layout], model_names: np.ndarray) -> None:
         """Read the output into `results`, and into its `models` and `path` where it has those."""
@@ -75,18 +81,29 @@ class BatchRows:
         results.numbers = cells[:, OUT_TS:OUTSIDE]
         results.leader = model_names[cells[:, LEADER].astype(np.intp)].tolist()
         for row in np.flatnonzero(cells[:, STAGE] > Stage.DONE).tolist():
-            if row not in results.refused:
-                results.refused[row] = _out_of_order(Stage(int(cells[row, STAGE])), cells[row, OUT_TARGET_TS])
+            stage = cells[row, STAGE]
+            if stage == Stage.SILENT:
+                results.refused[row] = NO_OBSERVATION
+            elif stage != Stage.REFUSED:
+                results.refused[row] = out_of_order(stage == Stage.DUPLICATE, cells[row, OUT_TARGET_TS])
+            if stage == Stage.DOUBT:
+                results.doubts.append(row)
         if self._scored.size:
             results.traces = list(traces.read_scored(self._scored, layouts))
         if self._issued.size:
             traces.write_issued(self._issued, layouts, results)
 
+    def _firsts(self, rows: NDArray[np.intp]) -> list[int]:
+        return sorted(rows[np.unique(self.cells[rows, SLOT], return_index=True)[1]].tolist())
 
-def _out_of_order(stage: Stage, last_microseconds: float) -> Refusal:
-    last = f"{last_microseconds / 1000:.0f} ms"
-    with suppress(OverflowError):
-        last = (datetime(1970, 1, 1) + timedelta(microseconds=last_microseconds)).isoformat() + "Z"
-    if stage == Stage.DUPLICATE:
-        return Refusal("duplicate", f"ts: the series already has an observation at {last}")
-    return Refusal("late", f"ts: before the series' last observation, at {last}")
+
+def blank_entry(series: str) -> Batch:
+    """An entry with no value and no time. It changes nothing, except that a held entry is learned."""
+    return Batch([series], np.full(1, np.nan), np.full(1, np.nan), np.full(1, np.nan))
+
+
+def learn_held(block: Floats, layout: Layout, sources: Mapping[str, int]) -> None:
+    """Make a copy of a series' block what its held entry's trial was."""
+    directory = np.zeros((1, DIRECTORY_CELLS))
+    directory[0, BLOCK], directory[0, LAYOUT] = address_of(block), layout.address
+    BatchRows(blank_entry(""), [0], (), sources).advance(directory, np.zeros(TOTAL_CELLS))

@@ -8,12 +8,14 @@ from aftercast.compiled.pointers import Cells, at, run
 from aftercast.compiled.running import add_error
 from aftercast.compiled.spec import SPAN, STATE, UPDATE
 from aftercast.engine.state.cells import (
+    CEILING,
     COUNT,
     COVERAGE,
     COVERED,
     DISTANCES,
     ERROR,
     ERRORS_AT,
+    FLOOR,
     INTERVAL_AT,
     LEVEL,
     LOWER,
@@ -30,8 +32,10 @@ from aftercast.engine.state.cells import (
     UPPER,
     VALUE,
 )
-from aftercast.engine.state.interval import calibrate
+from aftercast.engine.state.interval import track_misses, track_sizes
+from aftercast.engine.state.limits import limited, limits_of
 from aftercast.engine.state.sampling import is_sampled
+from aftercast.engine.state.wild import calm_steps, is_lull, run_length
 from aftercast.engine.step.pending import distance_of, pending_for, rule_output
 
 
@@ -57,31 +61,31 @@ def track_errors(block: Cells, layout: Cells, pending: Cells, y: float, totals: 
 def score(block: Cells, layout: Cells, y: float, totals: Cells) -> None:
     """Teach each distance the error of the forecast that it made for the step after the series' tick."""
     models, tick, starts = int(layout[MODELS]), int(block[TICK]) + 1, at(layout, layout[STARTS_FROM])
-    block[ERROR] = nan
+    block[ERROR], calm = nan, calm_steps(block, layout)
+    # No interval could hold a value beyond the profile's limits, so none widens for it.
+    reachable = limited(y, (layout[FLOOR], layout[CEILING]))
     for h in range(int(layout[DISTANCES])):
         distance, pending = distance_of(layout, h), pending_for(block, layout, h, tick)
         combined = rule_output(pending, models, 0)[0]
         if pending[TARGET] != tick or isnan(combined) or not is_sampled(tick, int(distance[STRIDE])):
             continue
+        if h == 0:
+            track_errors(block, layout, pending, y, totals)
+        pending[TARGET] = 0.0
+        spread, overlap = at(block, distance[INTERVAL_AT]), (h + 1) / distance[STRIDE]
+        if run_length(block, layout) <= 1.0:  # A run of wild values is one miss.
+            limits = limits_of(block, layout)
+            track_misses(spread, layout[LEVEL], overlap, pending[LOWER], pending[UPPER], limits, reachable)
+        if calm <= h + 1:  # The value is wild, or one since the forecast's origin was.
+            continue
         mean, rule, awake = at(pending, MEANS), at(layout, distance[RULES_FROM]), False
         for k in range(models):
             awake |= not isnan(mean[k])
-        for r in range(int(layout[RULES])):
+        lull = is_lull(block, layout, y, combined)
+        for r in range(0 if lull else int(layout[RULES])):
             if awake and block[COUNT] >= starts[r]:
                 output = rule_output(pending, models, r)
                 state = at(block, rule[STATE])
                 run(rule[UPDATE], (state, rule, mean, at(mean, models), at(output, 1), output[0], y))
             rule = at(rule, rule[SPAN])
-        calibrate(
-            at(block, distance[INTERVAL_AT]),
-            layout[LEVEL],
-            h + 1,
-            distance[STRIDE],
-            combined,
-            pending[LOWER],
-            pending[UPPER],
-            y,
-        )
-        if h == 0:
-            track_errors(block, layout, pending, y, totals)
-        pending[TARGET] = 0.0
+        track_sizes(spread, h + 1, overlap, combined, reachable)

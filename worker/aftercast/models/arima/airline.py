@@ -94,7 +94,8 @@ def airline(
     robust: bool = True,
 ) -> Node:
     params = (theta, seasonal_theta, period, multiply, robust)
-    return Node(name, update, forecast, OFFSETS + period, params, period=period)
+    size = OFFSETS + period
+    return Node(name, update, forecast, size, params, period=period, levels=(LEVEL,), multiplicative=multiply)
 
 
 class Airline(Learner):

@@ -146,7 +146,7 @@ class LeastSquares(Learner):
         n = self.p + q
         params = (self.p, q, self.d, self.drift or not self.d, self.forgetting, self.shrink)
         size = VECTORS + 3 * n + 1 + (n + 1) * (n + 2) // 2
-        return Node(self.label, update, forecast, size, params, scratch=(n + 1) * (n + 2))
+        return Node(self.label, update, forecast, size, params, scratch=(n + 1) * (n + 2), levels=(LAST,))
 
 
 class Arma(LeastSquares):

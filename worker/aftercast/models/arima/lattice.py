@@ -76,4 +76,4 @@ def forecast(state: Cells, spec: Cells, tick: int, mean: Cells, variance: Cells)
 def lattice(name: str, order: int, alpha: float, *, drift: bool = False) -> Node:
     """With `alpha` 1 it works on the changes, and with a small one on the deviations from the mean."""
     size = STAGES + STAGE_CELLS * order
-    return Node(name, update, forecast, size, (order, alpha, drift), scratch=size)
+    return Node(name, update, forecast, size, (order, alpha, drift), scratch=size, levels=(LEVEL,))

@@ -32,4 +32,4 @@ class Naive(Learner):
     kind: Literal["naive"] = "naive"
 
     def node(self, shape: Shape) -> Node:
-        return Node(self.label, update, forecast, CELLS)
+        return Node(self.label, update, forecast, CELLS, levels=(LAST,))

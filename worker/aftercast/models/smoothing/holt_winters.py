@@ -4,6 +4,7 @@ The equations are in `holt_winters_recursion.py`. This file runs them at given p
 `holt_winters_fit.py` at parameters and starting values that it chooses from the data.
 """
 
+from dataclasses import replace
 from typing import Literal, Self
 
 from pydantic import Field, model_validator
@@ -17,6 +18,7 @@ from aftercast.models.learner import Learner
 from aftercast.models.positive import rest
 from aftercast.models.smoothing.holt_winters_recursion import (
     INDICES,
+    LEVEL,
     MULTIPLY,
     READY,
     REST,
@@ -100,4 +102,5 @@ class HoltWinters(Learner):
             given = (self.alpha, beta, gamma, phi) if self.alpha else (None, self.beta, self.gamma, self.phi)
             return fitted(self.label, given, self.form, period)
         params = (self.alpha, beta, gamma, phi, period, self.form == "multiplicative", self.warm_up)
-        return Node(self.label, update, forecast, INDICES + period, params, period=period)
+        node = Node(self.label, update, forecast, INDICES + period, params, period=period, levels=(LEVEL,))
+        return replace(node, multiplicative=self.form == "multiplicative")

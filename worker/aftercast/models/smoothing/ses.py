@@ -124,4 +124,5 @@ class Ses(Learner):
             choose = partial(fit, self.drift, self.warm_up)
             size = RUNNING + CELLS
             return Node(self.label, update_fitted, forecast_fitted, size, fitted=RUNNING, fit=choose)
-        return Node(self.label, update, forecast, CELLS, (self.alpha, self.drift, self.warm_up))
+        params = (self.alpha, self.drift, self.warm_up)
+        return Node(self.label, update, forecast, CELLS, params, levels=(LEVEL, LAST))

@@ -103,4 +103,5 @@ def deseasoned(name: str, season: int, *children: Node, multiply: bool) -> Node:
         scratch=season + scratch_cells(window, season),
         history=window,
         period=season,
+        multiplicative=multiply,
     )

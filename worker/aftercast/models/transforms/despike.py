@@ -47,4 +47,4 @@ def forecast(state: Cells, spec: Cells, tick: int, mean: Cells, variance: Cells)
 
 
 def despiked(name: str, *children: Node) -> Node:
-    return Node(name, update, forecast, CELLS, children=children)
+    return Node(name, update, forecast, CELLS, children=children, levels=(LAST,))

@@ -56,5 +56,6 @@ def logged(child: Node) -> Node:
         ERRORS + running.CELLS,
         children=(child,),
         scratch_per_step=2,
+        multiplicative=True,
         fit=take_logs if fitted else None,
     )

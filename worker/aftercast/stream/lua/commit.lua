@@ -27,7 +27,7 @@ end
 local problem = wrong_type()
 if problem then return problem end
 if not owns(owner, fence) then return 'another worker has claimed the partition, or Redis lost its data' end
-local sequence, hold, reset = unpack(call('HMGET', state, 'sequence', 'hold', 'reset'))
+local sequence, hold = unpack(call('HMGET', state, 'sequence', 'hold'))
 if sequence ~= batch.follows then return 'Redis does not hold the previous commit' end
 local pending = call('XPENDING', input, group)
 for _, holder in ipairs(pending[4] or {}) do
@@ -52,7 +52,10 @@ else
 end
 call_in_chunks(batch.snapshots, 'HSET', snapshots)
 if not held then call_in_chunks(batch.spent_tombstones, 'HDEL', snapshots) end
-if reset == batch.reset then call('HDEL', state, 'reset') end
+if batch.request ~= '' and token_of(call('HGET', state, 'reset')) == batch.request then
+  call('HDEL', state, 'reset')
+  call('HSET', state, 'answer', batch.answer)
+end
 call('HSET', state, 'sequence', batch.sequence, 'oldest', batch.oldest,
   'position', batch.position, 'consumed', batch.consumed)
 
@@ -66,8 +69,8 @@ if columns[1][1] then
     call(unpack(command))
   end
   cap(output)
-  call_in_chunks(batch.latest, 'HSET', latest)
 end
+call_in_chunks(batch.latest, 'HSET', latest)
 call_in_chunks(batch.gone, 'HDEL', latest)
 if outlooks then
   call_in_chunks(batch.outlooks, 'HSET', outlooks)

@@ -23,6 +23,11 @@ local function owns(owner, fence)
   return held[1] == owner and held[2] == fence
 end
 
+-- The token that a request starts with, or nil if there is no request.
+local function token_of(request)
+  return request and request:sub(1, 64):match('^[^ ]*') or nil
+end
+
 local function as_table(flat)
   local fields = {}
   for i = 1, #flat, 2 do fields[flat[i]] = flat[i + 1] end

@@ -23,11 +23,11 @@ from aftercast.stream.worker.expiry import Expiry
 from aftercast.stream.worker.ingest import Ingester
 from aftercast.stream.worker.input_reader import Delivery, id_time
 from aftercast.stream.worker.lease import Claim
-from aftercast.stream.worker.outlook_gauges import OutlookGauges
-from aftercast.stream.worker.outlook_keeper import OutlookKeeper
+from aftercast.stream.worker.outlooks.gauges import OutlookGauges
+from aftercast.stream.worker.outlooks.keeper import OutlookKeeper
 from aftercast.stream.worker.rejection_log import examples_of
 from aftercast.stream.worker.replicas import Replicas
-from aftercast.stream.worker.resets import Resets
+from aftercast.stream.worker.requests import Requests
 from aftercast.stream.worker.status import Status
 
 log = logging.getLogger("aftercast.stream.commit")
@@ -78,10 +78,12 @@ class Committer:
         self._status = status
         self._streams = streams = settings.streams
         self._ingester = Ingester(settings, claim.partition, engine, expiry)
-        self._resets = Resets(link, claim.keys.state, engine, expiry)
+        self._requests = Requests(link, claim.keys.state, settings, engine, expiry)
         trim_input = int(bool(streams.trim_input))
         self._head = (claim.owner, claim.fence, streams.group, claim.consumer, streams.max_length, trim_input)
         self._sequence = claim.sequence
+        #: The time of the last entry that has been learned.
+        self._now = id_time(claim.position)
         self._in_flight: Commit | None = None
         self._sent_at = 0.0
         self._expiry = expiry
@@ -90,8 +92,8 @@ class Committer:
         self.committed = False
 
     def has_chores(self, position: bytes) -> bool:
-        """Whether a commit is wanted though no entry came: for a reset, or to sweep idle series."""
-        if self._resets.requested:
+        """Whether a commit is wanted though no entry came: for a request, or to sweep idle series."""
+        if self._requests.requested:
             return True
         if self._expiry is None or not self._expiry.may_be_due(position):
             return False
@@ -106,24 +108,26 @@ class Committer:
         started = time.perf_counter()
         self._sequence += 1
 
-        # 1. Learn. A series has ended if it was reset or has expired; a later entry may have begun it again.
+        # 1. Learn. A series has ended if it was reset, backfilled or has expired. It may have begun again.
         ended: set[str] = set()
-        reset = self._resets.carry_out(ended)
+        request = self._requests.carry_out(self._now, waiting, ended)
+        self._now = id_time(delivery.position)
         batch, results, refused = ingested = self._ingester.ingest(delivery, waiting, ended)
-        accepted = ingested.accepted()
+        changes = ingested.changes()
 
         # 2. Pack. Snapshots are taken now, while the engine stands exactly at this commit.
-        self._schedule.changed(accepted.series, self._sequence)
-        self._schedule.earn(len(accepted), len(self._engine), results.refitted)
+        self._schedule.changed(changes.series, self._sequence)
+        self._schedule.earn(len(changes), len(self._engine), results.refitted)
         gone = [series for series in ended if series not in self._engine]
-        snapshots = self._snapshots(results, ended, gone, id_time(delivery.position))
+        snapshots = self._snapshots(results, ended, gone, self._now)
         oldest = self._schedule.oldest_needed(self._sequence)
         output = format_results(batch, results)
         packed = {
             "follows": str(self._sequence - 1),
             "sequence": str(self._sequence),
             "oldest": str(oldest),
-            "reset": reset,
+            "request": request.token,
+            "answer": request.answer,
             "gone": gone,
             "spent_tombstones": self._schedule.spent_tombstones(oldest),
             "position": delivery.position,
@@ -132,7 +136,7 @@ class Committer:
             "snapshots": snapshots,
             "fields": output.fields,
             "columns": output.columns,
-            "latest": list(chain.from_iterable(output.latest().items())),
+            "latest": list(chain.from_iterable((request.latest | output.latest()).items())),
             "rejections": [
                 rejection_fields(delivery.ids[i], delivery.entries[i], refused[i]) for i in sorted(refused)
             ],
@@ -147,8 +151,8 @@ class Committer:
             packed["no_outlook"] = [series for series, outlook in stored.items() if not outlook]
         return Commit(
             # Redis's MessagePack reader predates the binary type.
-            (*self._head, pack_batch(accepted), msgpack.packb(packed, use_bin_type=False)),
-            accepted=len(accepted),
+            (*self._head, pack_batch(changes), msgpack.packb(packed, use_bin_type=False)),
+            accepted=len(batch) - len(results.refused),
             rejected=Counter(refusal.reason for refusal in refused.values()),
             examples=examples_of(delivery, ingested),
             alerts=Counter(alert.state for alert in results.alerts),
@@ -168,7 +172,7 @@ class Committer:
         """Wait for the commit in flight, if there is one."""
         commit, self._in_flight = self._in_flight, None
         if commit is None:
-            self._resets.poll()
+            self._requests.poll()
             return
 
         # 7. Confirm. Only committed work is counted.
@@ -195,7 +199,7 @@ class Committer:
             status.batch_time.add(commit.seconds)
             status.commit_time.add(time.perf_counter() - self._sent_at)
         self._replicas.wait()
-        self._resets.poll()
+        self._requests.poll()
 
     def _snapshots(self, results: Results, ended: set[str], gone: list[str], now: float) -> list[bytes]:
         """Names and snapshots in turn: those that are due, and a tombstone for each series that is gone."""

@@ -1,18 +1,14 @@
-"""Idle series. Times are those of entry IDs, so no forecast depends on when a sweep runs.
-
-Only at `max_series` does that matter: a new series is refused until a sweep has made room.
-"""
+"""Idle series. Times are those of entry IDs, so nothing depends on when a sweep runs."""
 
 import time
+from bisect import bisect_right
 from collections import OrderedDict
 from collections.abc import Callable, Mapping
-from itertools import chain
-
-import numpy as np
+from math import inf
 
 from aftercast.engine.core import Engine
-from aftercast.entries.batch import Batch, Refusal, join, select
-from aftercast.entries.results import Bucketed, Results
+from aftercast.entries.batch import Batch, select
+from aftercast.entries.results import Results, joined
 from aftercast.stream.connection.link import Link
 from aftercast.stream.worker.input_reader import Delivery, id_time
 
@@ -23,8 +19,8 @@ SWEEP = 1000
 class Expiry:
     """Knows when each of an engine's series last had an entry accepted, in epoch milliseconds."""
 
-    def __init__(self, engine: Engine, seconds: float, seen: Mapping[str, float]) -> None:
-        self._engine = engine
+    def __init__(self, engine: Engine, seconds: float, max_series: int, seen: Mapping[str, float]) -> None:
+        self._engine, self._max_series = engine, max_series
         self._limit = 1000 * seconds
         #: Longest idle first.
         self.seen = OrderedDict(sorted(seen.items(), key=lambda item: item[1]))
@@ -35,24 +31,21 @@ class Expiry:
 
     def process(self, batch: Batch, waiting: Callable[[], None], ended: set[str]) -> Results:
         """As `Engine.process`, but a series that was idle before its entry is `ended` and begins again."""
-        arrival, start, parts = batch.arrival.tolist(), 0, list[Results]()
-        refused: dict[int, Refusal] = {}
+        arrival, start, parts, sizes = batch.arrival.tolist(), 0, list[Results](), list[int]()
         while start < len(batch) or not parts:
-            stop = self._end_idle(batch.series, arrival, start, ended)
-            parts.append(self._engine.process(select(batch, range(start, stop)), waiting))
+            stop = self._end_idle(batch.series, arrival, start, self._make_room(arrival, start, ended), ended)
+            parts.append(part := self._engine.process(select(batch, range(start, stop)), waiting))
+            unchanged = part.refused.keys() - part.doubts
             for row in range(start, stop):
-                if row - start not in parts[-1].refused:
-                    self.seen[batch.series[row]] = arrival[row]
-                    self.seen.move_to_end(batch.series[row])
-            refused.update((start + row, why) for row, why in parts[-1].refused.items())
+                if row - start not in unchanged:
+                    self.touch(batch.series[row], arrival[row])
+            sizes.append(stop - start)
             start = stop
-        if len(parts) == 1:
-            return parts[0]
-        bucketed = [part for part in parts if isinstance(part, Bucketed)]
-        if not bucketed:
-            return _joined(parts)
-        observations = join([part.observations for part in bucketed])
-        return Bucketed.of(refused, observations, _joined([part.learned for part in bucketed]))
+        return parts[0] if len(parts) == 1 else joined(parts, sizes)
+
+    def touch(self, series: str, now: float) -> None:
+        self.seen[series] = now
+        self.seen.move_to_end(series)
 
     def sweep(self, delivery: Delivery, ended: set[str]) -> None:
         """After a delivery has been processed, remove some of the series that are idle by now."""
@@ -85,37 +78,34 @@ class Expiry:
     def _any_idle(self, now: float) -> bool:
         return now - next(iter(self.seen.values()), now) > self._limit
 
-    def _end_idle(self, names: list[str], arrival: list[float], start: int, ended: set[str]) -> int:
-        """End each series that is idle when its row arrives, from row `start` on. Returns where it stopped.
+    def _make_room(self, arrival: list[float], start: int, ended: set[str]) -> int:
+        """See that no idle series counts towards `max_series`. Returns the row up to which that holds."""
+        while len(self._engine) + len(arrival) - start > self._max_series and start < len(arrival):
+            if not self._any_idle(arrival[start]):
+                longest_idle = min(next(iter(self.seen.values()), inf), arrival[start])
+                return bisect_right(arrival, self._limit, start + 1, key=lambda now: now - longest_idle)
+            self._end(next(iter(self.seen)), ended)
+        return len(arrival)
+
+    def _end_idle(
+        self, names: list[str], arrival: list[float], start: int, stop: int, ended: set[str]
+    ) -> int:
+        """End each series that is idle when its row arrives, from `start` to `stop`. Returns where it got to.
 
         It stops at such a row if its series also has an earlier row from `start` on. Whether the series is
         idle then depends on whether that row is accepted, so the engine must process it first.
         """
         first: dict[str, float] = {}
-        for row in range(start, len(names)):
+        for row in range(start, stop):
             series, now = names[row], arrival[row]
             if now - self.seen.get(series, first.get(series, now)) > self._limit:
                 if series in first:
                     return row
                 self._end(series, ended)
             first.setdefault(series, now)
-        return len(names)
+        return stop
 
     def _end(self, series: str, ended: set[str]) -> None:
         del self.seen[series]
         self._engine.remove(series)
         ended.add(series)
-
-
-def _joined(parts: list[Results]) -> Results:
-    whole = Results(np.concatenate([part.numbers for part in parts]), [], {})
-    for part in parts:
-        whole.refused.update((len(whole.leader) + row, why) for row, why in part.refused.items())
-        whole.leader += part.leader
-        whole.refitted |= part.refitted
-        whole.alerts += part.alerts
-    if parts[0].models is not None:
-        whole.models = list(chain.from_iterable(part.models or () for part in parts))
-    if parts[0].path is not None:
-        whole.path = list(chain.from_iterable(part.path or () for part in parts))
-    return whole

@@ -20,11 +20,11 @@ class Ingested(NamedTuple):
     #: Every refusal, by the entry's index in the delivery.
     refused: dict[int, Refusal]
 
-    def accepted(self) -> Batch:
+    def changes(self) -> Batch:
         """The rows that changed the state, which the journal must hold."""
-        if not self.results.refused:
+        if not (unchanged := self.results.refused.keys() - self.results.doubts):
             return self.batch
-        return select(self.batch, [row for row in range(len(self.batch)) if row not in self.results.refused])
+        return select(self.batch, [row for row in range(len(self.batch)) if row not in unchanged])
 
 
 class Ingester:

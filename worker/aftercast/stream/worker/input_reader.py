@@ -9,7 +9,6 @@ import numpy as np
 
 from aftercast.compiled.arrays import Floats
 from aftercast.engine.footprint import footprint
-from aftercast.engine.state.open_bucket import ADDITIVE, MAX_EMPTY
 from aftercast.settings.schema import Settings
 from aftercast.stream.connection.errors import Interrupted
 from aftercast.stream.connection.link import Link, pairs
@@ -23,7 +22,7 @@ BLOCK_MS = 250
 FIRST_READ, READ_BYTES = 16, 2 << 20
 #: The working memory that a batch's `models` and `path` fields may take.
 OUTPUT_BYTES = 32 << 20
-#: About the size of an output entry without those fields. It matters if one event closes many buckets.
+#: About the size of an output entry without those fields. It matters if one entry releases many.
 PLAIN_BYTES = 320
 #: XINFO STREAM goes with every read, and its reply quotes the stream's first and last entry. If those are
 #: larger than this, it is sent less often: for about this many bytes a second, and at least once a minute.
@@ -60,9 +59,10 @@ def _order(entry_id: bytes) -> tuple[int, ...]:
 def batch_limit(settings: Settings) -> int:
     """The most entries in a batch: `worker.batch_size`, or fewer if their output would be large."""
     verbose = any(profile.detail or profile.horizon != 1 for profile in settings.resolved())
-    largest = max(footprint(profile).entry for profile in settings.resolved()) if verbose else 1
-    if any(profile.bucket in ADDITIVE for profile in settings.profile):
-        largest = max(largest, PLAIN_BYTES) * (1 + MAX_EMPTY)
+    footprints = list(map(footprint, settings.resolved()))
+    largest = max(size.entry for size in footprints) if verbose else 1
+    if (released := max(size.released for size in footprints)) > 1:
+        largest = max(largest, PLAIN_BYTES) * released
     return min(settings.worker.batch_size, max(1, OUTPUT_BYTES // largest))
 
 

@@ -10,7 +10,7 @@ from aftercast.stream.connection.link import Link
 from aftercast.stream.worker.commit import Committer
 from aftercast.stream.worker.input_reader import Delivery, InputReader, id_time
 from aftercast.stream.worker.lease import Claim
-from aftercast.stream.worker.outlook_keeper import OutlookKeeper
+from aftercast.stream.worker.outlooks.keeper import OutlookKeeper
 from aftercast.stream.worker.recovery import recover
 from aftercast.stream.worker.status import Status
 

@@ -10,7 +10,7 @@ from itertools import compress, repeat
 import numpy as np
 
 from aftercast.engine.core import Engine
-from aftercast.engine.state.open_bucket import ADDITIVE
+from aftercast.engine.state.gathering.open_buckets import ADDITIVE
 from aftercast.engine.state.snapshot import DamagedSnapshot
 from aftercast.entries.batch import Batch, join, select
 from aftercast.settings.schema import Settings
@@ -85,7 +85,7 @@ def recover(link: Link, settings: Settings, claim: Claim, waiting: Callable[[], 
     unserved = _replay(link, claim, found, covered, seen, rows, waiting)
     if seen is not None and settings.worker.expire_after:
         seen = {series: time for series, time in seen.items() if series in found.engine}
-        found.expiry = Expiry(found.engine, settings.worker.expire_after, seen)
+        found.expiry = Expiry(found.engine, settings.worker.expire_after, settings.max_series, seen)
 
     # Redis is written to only now. If any state was of a newer version, that has raised, and all is intact.
     for name, cause in damaged.items():

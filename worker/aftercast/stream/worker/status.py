@@ -4,7 +4,7 @@ from collections import Counter
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
-from aftercast.stream.worker.outlook_gauges import OutlookGauges
+from aftercast.stream.worker.outlooks.gauges import OutlookGauges
 from aftercast.stream.worker.rejection_log import RejectionLog
 
 if TYPE_CHECKING:

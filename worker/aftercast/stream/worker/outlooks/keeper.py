@@ -20,7 +20,7 @@ from aftercast.settings.schema import Settings
 from aftercast.stream.connection.link import Link
 from aftercast.stream.storage.outlook_record import outlook_record
 from aftercast.stream.worker.input_reader import Delivery
-from aftercast.stream.worker.outlook_gauges import OutlookGauges
+from aftercast.stream.worker.outlooks.gauges import OutlookGauges
 
 log = logging.getLogger("aftercast.stream.outlooks")
 

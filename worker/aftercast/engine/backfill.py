@@ -1,0 +1,207 @@
+"""Backfill: a series is learned again from a history and the values that its state keeps, and then replaced.
+
+The work is done in engines of its own, so readers never see a series half rebuilt.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from math import inf
+
+import numpy as np
+
+from aftercast.compiled.arrays import Floats
+from aftercast.engine.clock import clock
+from aftercast.engine.core import Engine
+from aftercast.engine.kept_values import is_timed, kept_observations
+from aftercast.engine.series_copy import SeriesCopy
+from aftercast.engine.settings import GATHERING_KEYS, EngineSettings
+from aftercast.engine.stages.gathering import batch_of
+from aftercast.engine.state import counter, snapshot
+from aftercast.engine.state.cells import BACKFILLED, CLOCK, HELD, HELD_TIME, HELD_VALUE, TICK
+from aftercast.engine.state.gathering.gatherer import Reading
+from aftercast.engine.state.gathering.open_buckets import OpenBuckets
+from aftercast.engine.state.gathering.waiting import stored_entries
+from aftercast.engine.state.stored_layout import FLAG_PART, Part
+from aftercast.engine.step.rows import blank_entry
+from aftercast.entries.batch import Batch, Refusal, join, out_of_order, select
+from aftercast.entries.output import Output, format_results
+from aftercast.entries.results import NUMBERS, observed
+
+#: Rows learned at a time, between which the caller hears that work goes on.
+CHUNK = 2000
+
+
+@dataclass(slots=True)
+class Backfilled:
+    """What became of one series."""
+
+    #: By row of the history.
+    refused: dict[int, Refusal] = field(default_factory=dict)
+    #: Its newest output entry, as it now would have been. None if it has had no observation.
+    latest: Output | None = None
+    #: Whether it had learned values, later than the history, that its state no longer kept.
+    forgot: bool = False
+
+
+class Backfiller:
+    def __init__(self, settings: EngineSettings, engine: Engine) -> None:
+        self._engine = engine
+        #: One turns sorted entries into observations, and the other learns observations as they are.
+        self._prompt = Engine(settings.without("tolerance", "grace"))
+        self._plain = Engine(settings.without("tolerance", *GATHERING_KEYS))
+
+    def backfill(self, history: Batch, waiting: Callable[[], None]) -> Backfilled:
+        """`history` is one series' entries, in order of time. Doing it twice changes nothing more."""
+        series = history.series[0]
+        if refusal := self._engine.admit(series):
+            return Backfilled(dict.fromkeys(range(len(history)), refusal))
+        live = self._engine.copy_of(series, with_held=False)
+        assert live
+        try:
+            return self._rebuild(live, history, waiting)
+        finally:
+            self._prompt.remove(series)
+            self._plain.remove(series)
+
+    def _rebuild(self, live: SeriesCopy, history: Batch, waiting: Callable[[], None]) -> Backfilled:
+        series, done = live.series, Backfilled()
+        # Without times on both sides, the history simply goes first, in place of any earlier one.
+        by_time = not np.isnan(history.ts).any() and (is_timed(live) or not live.count)
+        kept = kept_observations(live, 0 if by_time else int(live.block[BACKFILLED]))
+
+        # 1. Turn the history into observations, and put the kept ones among them.
+        past, carried = self._observations(live, history, kept, by_time, done, waiting)
+        if by_time:
+            done.forgot = (
+                live.count > len(kept) and len(kept) > 0 and _is_gap(live, history.ts[-1], kept.ts[0])
+            )
+            past, kept = _merged(past, kept, live.step.microseconds), select(kept, [])
+
+        # 2. Learn them.
+        self._learn(past, done, waiting)
+        history_ends = float(copy.block[TICK]) if (copy := self._plain.copy_of(series)) else 0.0
+        self._learn(kept, done, waiting)
+        self._plain.process(blank_entry(series), waiting, replay=True)
+        stored, block = snapshot.decode(self._plain.snapshot(series))
+        block = block.copy()
+        block[BACKFILLED] = 0.0 if by_time else history_ends
+
+        # 3. Give the series back what it had taken in and not yet learned, and put it in place.
+        state = snapshot.extended(stored, block, carried)
+        if live.block[HELD]:
+            self._prompt.restore(series, state)
+            held = batch_of([series], [Reading(*live.block[[HELD_TIME, HELD_VALUE]].tolist())])
+            done.latest = format_results(held, self._prompt.process(held, waiting)) or done.latest
+            state = self._prompt.snapshot(series)
+        self._engine.restore(series, snapshot.extended(*snapshot.decode(state), _parts(live, FLAG_PART)))
+        if entries := stored_entries(live.layout.stored, live.block):
+            self._engine.process(batch_of([series] * len(entries), entries), waiting, replay=True)
+        return done
+
+    def _observations(
+        self,
+        live: SeriesCopy,
+        history: Batch,
+        kept: Batch,
+        by_time: bool,
+        done: Backfilled,
+        waiting: Callable[[], None],
+    ) -> tuple[Batch, dict[Part, Floats]]:
+        """The history's observations, and the counter and the open buckets that the series goes on with."""
+        layout, series = live.layout, live.series
+        names = (counter.PART, layout.gatherer_part if layout.profile.bucket else "")
+        if not (layout.profile.counter or layout.profile.bucket):
+            return _in_order(history, done.refused), {}
+        joint, overlaps = _joint(live, history.ts[-1], kept) if by_time else (_first_reading(live), True)
+        entries, found = join([history, batch_of([series] * len(joint), joint)]), []
+        for start in range(0, len(entries), CHUNK):
+            waiting()
+            chunk = select(entries, range(start, min(start + CHUNK, len(entries))))
+            results = self._prompt.process(chunk, waiting, replay=True)
+            done.refused |= {
+                start + row: why for row, why in results.refused.items() if start + row < len(history)
+            }
+            batch, learned = observed(chunk, results)
+            batch = replace(batch, value=learned.numbers[:, NUMBERS.index("value")].copy())
+            found.append(select(batch, [row for row in range(len(batch)) if row not in learned.refused]))
+        own = self._prompt.copy_of(series)
+        carried = _parts(live if overlaps or not own else own, *names)
+        if by_time and own and own.layout.counter_at:
+            _keep_earlier_first(
+                carried[Part(counter.PART, counter.CELLS)], own.block[own.layout.counter_at :]
+            )
+        return join(found), carried
+
+    def _learn(self, observations: Batch, done: Backfilled, waiting: Callable[[], None]) -> None:
+        """The last is learned as a live one is, so that its output has every field."""
+        last = len(observations) - 1
+        for start in range(0, last, CHUNK):
+            waiting()
+            self._plain.process(
+                select(observations, range(start, min(start + CHUNK, last))), waiting, replay=True
+            )
+        if last >= 0:
+            newest = select(observations, [last])
+            done.latest = format_results(newest, self._plain.process(newest, waiting)) or done.latest
+
+
+def _in_order(history: Batch, refused: dict[int, Refusal]) -> Batch:
+    """Without the rows whose time is not later than all the values' before them."""
+    valued = np.where(np.isnan(history.value), np.nan, history.ts)
+    latest = np.fmax.accumulate(np.append(-inf, valued[:-1]))
+    for row in np.flatnonzero(valued <= latest).tolist():
+        refused[row] = out_of_order(valued[row] == latest[row], latest[row])
+    return select(history, [row for row in range(len(history)) if row not in refused]) if refused else history
+
+
+def _merged(past: Batch, kept: Batch, step: float) -> Batch:
+    """In order of time. Where both have a value for a step, the history's counts."""
+    times = np.concatenate([[-inf], past.ts[~np.isnan(past.value)], [inf]])
+    after = np.searchsorted(times, kept.ts).clip(1, len(times) - 1)
+    apart = np.minimum(kept.ts - times[after - 1], times[after] - kept.ts)
+    both = join([past, select(kept, np.flatnonzero(apart > step / 2).tolist())])
+    order = np.argsort(both.ts, kind="stable")
+    places = np.argsort(order)
+    outside = {int(places[row]): offers for row, offers in both.outside.items()}
+    return Batch(both.series, both.value[order], both.ts[order], both.arrival[order], outside)
+
+
+def _is_gap(live: SeriesCopy, before: float, after: float) -> bool:
+    return bool(after - before > 1.5 * live.step.microseconds)
+
+
+def _first_reading(live: SeriesCopy) -> list[Reading]:
+    """A counter's. It gave no observation, but does once a history leads up to it."""
+    readings = live.block[live.layout.counter_at :]
+    if not (live.layout.counter_at and readings[counter.STARTED]):
+        return []
+    return [Reading(float(readings[counter.FIRST_TIME]), float(readings[counter.FIRST_TOTAL]))]
+
+
+def _joint(live: SeriesCopy, end: float, kept: Batch) -> tuple[list[Reading], bool]:
+    """The entries that join a history ending at `end` to the series, and whether the series goes that far."""
+    buckets, first = live.layout.gatherer, _first_reading(live)
+    joint = [point for point in first if point.time > end]
+    known = [point.time for point in first] + kept.ts.tolist()
+    if live.block[CLOCK + clock.TIMED]:
+        known.append(float(live.block[CLOCK + clock.LAST]))
+    if not isinstance(buckets, OpenBuckets):
+        return joint, max(known, default=-inf) >= end
+    if (open_from := buckets.first_start(live.block)) is not None:
+        known.append(open_from)
+    # An event in the series' next bucket closes the history's last. One that they share stays the series'.
+    last = buckets.start_of(end)
+    joint = [point for point in joint if point.time > last]
+    later = [time for time in known if time >= last and not any(time <= point.time for point in joint)]
+    return [*joint, *([Reading(max(min(later), end), 0.0)] if later else [])], bool(joint or later)
+
+
+def _keep_earlier_first(readings: Floats, other: Floats) -> None:
+    if other[counter.STARTED] and not readings[counter.FIRST_TIME] <= other[counter.FIRST_TIME]:
+        cells = [counter.FIRST_TOTAL, counter.FIRST_TIME]
+        readings[cells] = other[cells]
+
+
+def _parts(copy: SeriesCopy, *names: str) -> dict[Part, Floats]:
+    stored = copy.layout.stored
+    return {part: copy.block[stored.span(part.name)].copy() for part in stored.parts if part.name in names}

@@ -1,0 +1,1 @@
+"""Entries that wait in a series' block before they are learned: under `bucket` and `grace`."""

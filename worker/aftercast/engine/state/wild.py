@@ -1,0 +1,226 @@
+"""Wild values: readings so far from their forecast that nothing should learn from them, unless they last.
+
+To the models and the history, a run of wild values is missing steps, and the rules and the interval do not
+score it. So once it has ended, nothing is left to forget. While it goes on, the published forecast is the
+bank's, moved by the latest value's error. A run of more than LONGEST_RUN is a jump: every model's level is
+moved at once, and none takes the jump for a trend.
+"""
+
+from math import inf, isnan, nan, sqrt
+
+from aftercast.compiled.counts import whole
+from aftercast.compiled.kernel import helper
+from aftercast.compiled.pointers import Cells, at
+from aftercast.compiled.spec import CAPACITY, HISTORY, SEASON
+from aftercast.engine.state import interval
+from aftercast.engine.state.cells import ANCHORS_FROM, BANK_FROM, COUNT, PEAK, TICK, VALUE, WILD_AT
+from aftercast.models.tree import restart
+
+PART = "wild values"
+
+LONGEST_RUN = 10
+#: An error is wild beyond this many usual errors, and this many times the largest recent one.
+USUAL_ERRORS, LARGEST_ERRORS = 8.0, 2.0
+#: That largest error fades over this many changes of value, and two seasons. At most OUTGROWN usual ones.
+FADING, OUTGROWN = 200.0, 1000.0
+#: Nothing is wild before WARM_UP errors have been seen. After n, the limit is 1 + (YOUTH / n)² times as far.
+WARM_UP, YOUTH = 4.0, 12.0
+#: With this many runs in about RUNS_MEMORY steps, they are no exception but the way that the series is.
+COMMON, RUNS_MEMORY = 4.0, 100.0
+#: Unless it is this many times that limit, it must also pass the history's range, or be a stray zero.
+GROSS = 10.0
+#: A first wild value is followed only half way, unless its error is this many times the largest recent one.
+HEDGED = 20.0
+#: In looking for the same change a season ago, so many missing steps are bridged.
+BRIDGED = 4
+#: An error below this share of the largest recent one is negligible.
+NEGLIGIBLE = 0.05
+#: The latest wild values are listed, each after its tick, since the history does not hold them.
+LISTED = 32
+
+(
+    RUN,  # wild values in a row, up to the latest
+    EXPECTED,  # the bank's own forecast of the next value
+    LARGEST,  # of the recent errors that were not wild
+    RUNS,  # recent runs
+    LATEST_TICK,  # of a wild value
+    SHIFT,  # that value less the bank's forecast
+    RATIO,  # that value divided by it
+    SHIFT_MISSES,  # the run's absolute errors, had each value been forecast with the shift before it
+    RATIO_MISSES,  # and with the ratio
+    LONE,  # 1 if the last run was a single value
+    CHANGES,  # values in a row that differed from the one before
+    BLIP,  # 1 if the last such stretch was an event of a step or two, as in sparse counts
+    NEXT_SLOT,
+    LIST,
+) = range(14)
+CELLS = LIST + 2 * LISTED
+
+#: An anchor, in the layout: a cell of the block that holds a model's level, and the spec of its top node if
+#: that is multiplicative. The table ends with a cell of 0.
+ANCHOR_AT, ANCHOR_TOP, ANCHOR_CELLS = range(3)
+
+
+@helper
+def as_it_came(block: Cells, layout: Cells, tick: int) -> float:
+    """The value of an earlier tick, wild or not; NaN if it is not known."""
+    state, bank = at(block, layout[WILD_AT]), at(layout, layout[BANK_FROM])
+    if tick < max(1.0, block[TICK] - bank[CAPACITY] + 1.0):
+        return nan
+    for slot in range(LISTED):
+        if state[LIST + 2 * slot] == tick:
+            return state[LIST + 2 * slot + 1]
+    return block[int(bank[HISTORY]) + tick % int(bank[CAPACITY])]
+
+
+@helper
+def recurs(block: Cells, layout: Cells, change: float, steps: int) -> bool:
+    """Whether the series made a change like this one season ago, or seven, as with a nightly job."""
+    season = int(at(layout, layout[BANK_FROM])[SEASON])
+    slack = season // 200
+    for seasons in range(1, 8 if season > 1 else 0, 6):
+        then, before = int(block[TICK]) + 1 - seasons * season, nan
+        first, last = then - slack - min(steps, BRIDGED) + 1, then + slack
+        for tick in range(first - BRIDGED, last + BRIDGED):
+            y = as_it_came(block, layout, tick)
+            if tick >= first and 0.5 < (y - before) / change < 2.0:
+                return True
+            if not isnan(y):
+                before = y if tick < last else nan
+    return False
+
+
+@helper
+def history_range(block: Cells, layout: Cells) -> tuple[float, float]:
+    bank, low, high = at(layout, layout[BANK_FROM]), inf, -inf
+    for tick in range(1, int(min(block[TICK], bank[CAPACITY])) + 1):
+        y = block[int(bank[HISTORY]) + tick % int(bank[CAPACITY])]
+        low, high = y if y < low else low, y if y > high else high
+    return low, high
+
+
+@helper
+def is_wild(block: Cells, layout: Cells, spread: Cells, y: float, steps: int) -> bool:
+    """`spread` is the next step's interval state, and `y` comes this many `steps` after the last value."""
+    state = at(block, layout[WILD_AT])
+    error = y - state[EXPECTED]
+    usual = max(spread[interval.USUAL], spread[interval.LATEST])
+    limit = max(USUAL_ERRORS * usual, LARGEST_ERRORS * state[LARGEST]) * (1.0 + (YOUTH / block[COUNT]) ** 2)
+    if not abs(error) > limit:
+        return False
+    # The bank has learned nothing over a gap or a run, and its error grows as a random walk's would.
+    beyond = abs(error) > limit * sqrt(max(steps, 1) + state[RUN])
+    if state[RUN]:
+        return beyond or abs(error - state[SHIFT]) < abs(error)
+    known = block[COUNT] > WARM_UP and spread[interval.COUNT] > 0.0 and block[PEAK] > 0.0
+    if not (beyond and known and state[RUNS] < COMMON):
+        return False
+    if recurs(block, layout, y - block[VALUE], steps):
+        return False
+    if abs(error) > GROSS * limit:
+        return True
+    low, high = history_range(block, layout)
+    return abs(error) > high - low or (y == 0.0 and low > 0.0)
+
+
+@helper
+def note_ordinary(block: Cells, layout: Cells, spread: Cells, y: float) -> None:
+    state, season = at(block, layout[WILD_AT]), at(layout, layout[BANK_FROM])[SEASON]
+    state[RUNS] *= 1.0 - 1.0 / RUNS_MEMORY
+    if state[RUN]:
+        state[RUN], state[LONE] = 0.0, state[RUN] == 1.0
+        return
+    if y == block[VALUE] and state[CHANGES]:
+        state[CHANGES], state[BLIP] = 0.0, 2.0 <= state[CHANGES] <= 3.0
+    elif y != block[VALUE]:  # Sparse counts must remember their last event, however long ago it was.
+        state[CHANGES] += 1.0
+        faded = state[LARGEST] * (1.0 - 1.0 / min(block[COUNT] + 1.0, FADING + 2.0 * season))
+        state[LARGEST] = min(faded, OUTGROWN * max(spread[interval.USUAL], abs(y - block[VALUE])))
+    if block[COUNT] and abs(y - state[EXPECTED]) > state[LARGEST]:
+        state[LARGEST] = abs(y - state[EXPECTED])
+
+
+@helper
+def note_wild(block: Cells, layout: Cells, y: float) -> bool:
+    """Add the value of the next tick to the run. True if that makes the run a jump."""
+    state, tick = at(block, layout[WILD_AT]), block[TICK] + 1.0
+    expected = state[EXPECTED]
+    if state[RUN]:
+        state[SHIFT_MISSES] += abs(y - expected - state[SHIFT])
+        state[RATIO_MISSES] += abs(y - expected * state[RATIO]) if state[RATIO] else inf
+    else:
+        state[SHIFT_MISSES], state[RATIO_MISSES], state[RUNS] = 0.0, 0.0, state[RUNS] + 1.0
+    state[SHIFT], state[RATIO] = y - expected, y / expected if min(y, expected) > 1e-100 else 0.0
+    if state[RUN] >= LONGEST_RUN:
+        return True
+    slot = whole(state[NEXT_SLOT], LISTED - 1)
+    state[LIST + 2 * slot], state[LIST + 2 * slot + 1], state[NEXT_SLOT] = tick, y, (slot + 1) % LISTED
+    state[RUN], state[LATEST_TICK] = state[RUN] + 1.0, tick
+    return False
+
+
+@helper
+def take_jump(block: Cells, layout: Cells) -> None:
+    """End the run as a jump: give its values to the history, and move the models' levels."""
+    state, bank = at(block, layout[WILD_AT]), at(layout, layout[BANK_FROM])
+    for back in range(1, LONGEST_RUN + 1):
+        listed = at(state, LIST + 2 * ((whole(state[NEXT_SLOT], LISTED - 1) - back) % LISTED))
+        if max(block[TICK] - bank[CAPACITY], 0.0) < listed[0] <= block[TICK]:
+            block[int(bank[HISTORY]) + int(listed[0]) % int(bank[CAPACITY])] = listed[1]
+        listed[0] = 0.0
+    # A multiplicative model scales its season with its level. If the run did not, that model starts again.
+    scaled = state[RATIO] > 0.0 and state[RATIO_MISSES] <= 2.0 * state[SHIFT_MISSES]
+    anchor = at(layout, layout[ANCHORS_FROM])
+    while anchor[ANCHOR_AT]:
+        if not anchor[ANCHOR_TOP]:
+            block[int(anchor[ANCHOR_AT])] += state[SHIFT]
+        elif scaled:
+            block[int(anchor[ANCHOR_AT])] *= state[RATIO]
+        else:
+            restart(block, at(layout, anchor[ANCHOR_TOP]), 0)
+        anchor = at(anchor, ANCHOR_CELLS)
+    # The noise may have grown with the level.
+    state[LARGEST] = max(state[LARGEST], 3.0 * min(state[SHIFT_MISSES], state[RATIO_MISSES]) / LONGEST_RUN)
+    state[RUN] = state[LONE] = 0.0
+
+
+@helper
+def shift_at(block: Cells, layout: Cells, h: int, forecast: float) -> float:
+    """What to add to the bank's forecast. A first wild value moves only the next step, if any."""
+    state = at(block, layout[WILD_AT])
+    if not layout[WILD_AT] or not state[RUN] or isnan(state[SHIFT]):
+        return 0.0
+    if state[RUN] == 1.0:
+        hedged = abs(state[SHIFT]) < HEDGED * state[LARGEST]
+        return 0.0 if h or state[LONE] else state[SHIFT] * (0.5 if hedged else 1.0)
+    scaled = state[RATIO] > 0.0 and 2.0 * state[RATIO_MISSES] < state[SHIFT_MISSES]
+    return forecast * (state[RATIO] - 1.0) if scaled else state[SHIFT]
+
+
+@helper
+def run_length(block: Cells, layout: Cells) -> float:
+    return block[int(layout[WILD_AT]) + RUN] if layout[WILD_AT] else 0.0
+
+
+@helper
+def calm_steps(block: Cells, layout: Cells) -> float:
+    """The steps from the latest wild value to the next tick."""
+    latest = block[int(layout[WILD_AT]) + LATEST_TICK] if layout[WILD_AT] else 0.0
+    return block[TICK] + 1.0 - latest if latest else inf
+
+
+@helper
+def negligible(block: Cells, layout: Cells) -> float:
+    """A difference that is nothing beside the series' recent events; 0 where those are not followed."""
+    return NEGLIGIBLE * block[int(layout[WILD_AT]) + LARGEST] if layout[WILD_AT] else 0.0
+
+
+@helper
+def is_lull(block: Cells, layout: Cells, y: float, forecast: float) -> bool:
+    """Whether the value is one more of those between brief events, and was forecast almost exactly.
+
+    The weights learn nothing from it. Over a long run of zeros they would all go to the last value, which is
+    the worst forecast after the next event.
+    """
+    sparse = layout[WILD_AT] > 0.0 and block[int(layout[WILD_AT]) + BLIP] > 0.0
+    return sparse and y == block[VALUE] and abs(y - forecast) < negligible(block, layout)

@@ -1,0 +1,88 @@
+"""Whether an entry comes in order, and the guard against one whose time is far ahead.
+
+Such an entry is either the first after a gap or the work of a wrong clock, and only later entries can tell.
+So it is *held*: it stays in the header, and its output comes from a trial on a copy of the block. A later
+entry has it learned for good, with the same result. But if entries go on in order from before it, the first
+MOST_DOUBTS are late, and the next withdraws it, as if it had never come.
+"""
+
+from math import inf, isnan
+
+from aftercast.compiled.kernel import helper
+from aftercast.compiled.pointers import Cells, at, cells_at
+from aftercast.engine.clock import clock
+from aftercast.engine.state import counter
+from aftercast.engine.state.cells import (
+    BLOCK_CELLS,
+    CLOCK,
+    COUNTER_AT,
+    DOUBT_TIME,
+    DOUBTS,
+    HELD,
+    HELD_TIME,
+    HELD_VALUE,
+    TRIAL,
+    Stage,
+)
+
+MOST_DOUBTS = 2
+#: Far ahead is FAR_STEPS after the last entry, or NEAR_STEPS that are also a minute. Less is an entry that
+#: overtook others on its way.
+FAR_STEPS, NEAR_STEPS, MINUTE = 10, 3, 60e6
+
+NEW, DUPLICATE, LATE, DOUBT = map(float, (Stage.NEW, Stage.DUPLICATE, Stage.LATE, Stage.DOUBT))
+
+
+@helper
+def last_learned(block: Cells, layout: Cells) -> float:
+    """The latest time that the series has taken for good, in microseconds."""
+    if block[CLOCK + clock.TIMED]:
+        return block[CLOCK + clock.LAST]
+    readings = at(block, layout[COUNTER_AT])
+    if layout[COUNTER_AT] and readings[counter.STARTED] and not isnan(readings[counter.FIRST_TIME]):
+        return readings[counter.FIRST_TIME]
+    return -inf
+
+
+@helper
+def judge(block: Cells, learned: float, ts: float, has_value: bool) -> float:
+    """The entry's stage, which is NEW if it may go on. It may withdraw the held entry."""
+    last = block[HELD_TIME] if block[HELD] else learned
+    # Outside forecasts may bear the time of the value that they were made from.
+    if not ts <= last or (ts == last and not has_value):
+        return NEW
+    if block[HELD] and has_value and ts > (block[DOUBT_TIME] if block[DOUBTS] else learned):
+        if block[DOUBTS] >= MOST_DOUBTS:
+            release(block)
+            return NEW
+        if ts < last:
+            block[DOUBTS], block[DOUBT_TIME] = block[DOUBTS] + 1.0, ts
+            return DOUBT
+    return DUPLICATE if ts == last else LATE
+
+
+@helper
+def is_far_ahead(block: Cells, step: float, ts: float, arrival: float) -> bool:
+    """Until the series has a step, only the entry's arrival can tell. All are in microseconds."""
+    if not (block[CLOCK + clock.TIMED] and step):
+        return ts - arrival >= MINUTE
+    ahead = ts - block[CLOCK + clock.LAST]
+    return ahead >= (FAR_STEPS - 0.5) * step or ahead >= max((NEAR_STEPS - 0.5) * step, MINUTE)
+
+
+@helper
+def hold(block: Cells, layout: Cells, ts: float, value: float) -> Cells:
+    """Put the entry in the header, and return a copy of the block without it."""
+    trial = cells_at(layout[TRIAL])
+    for i in range(int(layout[BLOCK_CELLS])):
+        trial[i] = block[i]
+    block[HELD], block[HELD_TIME], block[HELD_VALUE] = 1.0, ts, value
+    return trial
+
+
+@helper
+def release(block: Cells) -> tuple[float, float]:
+    """Take the held entry's time and value out of the header."""
+    ts, value = block[HELD_TIME], block[HELD_VALUE]
+    block[HELD] = block[HELD_TIME] = block[HELD_VALUE] = block[DOUBTS] = block[DOUBT_TIME] = 0.0
+    return ts, value

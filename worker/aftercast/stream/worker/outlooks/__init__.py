@@ -1,0 +1,1 @@
+"""The outlooks that a worker keeps, in Redis and in gauges."""

@@ -1,0 +1,106 @@
+"""The worker's side of `state reset` and `publish --backfill`, which leave requests in the `state` hash."""
+
+import logging
+import time
+from collections import defaultdict
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cached_property
+
+from aftercast.engine.backfill import Backfilled, Backfiller
+from aftercast.engine.core import Engine
+from aftercast.settings.schema import Settings
+from aftercast.stream.connection.link import Link
+from aftercast.stream.storage.records import DamagedRecord
+from aftercast.stream.storage.requests import Answer, WorkerRequest, pack_answers, token_of, unpack_request
+from aftercast.stream.worker.expiry import Expiry
+
+log = logging.getLogger("aftercast.stream.requests")
+
+#: How often to look for a request. Looking also keeps the server from closing an idle connection, which the
+#: next commit could not tell from a lost reply.
+POLL_SECONDS = 0.2
+#: An answer lists this many of the rows that each reason refused.
+EXAMPLES = 5
+
+
+@dataclass(slots=True)
+class Done:
+    """A request that has been carried out in the engine, for the next commit to store."""
+
+    token: bytes = b""
+    answer: bytes = b""
+    #: The new fields of the hash `latest`.
+    latest: dict[bytes, bytes] = field(default_factory=dict)
+
+
+class Requests:
+    def __init__(
+        self, link: Link, state_key: str, settings: Settings, engine: Engine, expiry: Expiry | None
+    ) -> None:
+        self._link, self._key = link, state_key
+        self._settings, self._engine, self._expiry = settings, engine, expiry
+        self._polled_at = 0.0
+        #: The request that waits, and the token of the last one carried out.
+        self._waiting = self._done = b""
+
+    @property
+    def requested(self) -> bool:
+        return bool(self._waiting)
+
+    def poll(self) -> None:
+        """Look for a request, if it is time to. The link must have no unread reply."""
+        if time.perf_counter() - self._polled_at > POLL_SECONDS:
+            found = self._link.call("HGET", self._key, "reset") or b""
+            self._waiting = b"" if token_of(found) == self._done else found
+            self._polled_at = time.perf_counter()
+
+    def carry_out(self, now: float, waiting: Callable[[], None], ended: set[str]) -> Done:
+        """Each series whose state is removed or replaced is added to `ended`. `now` is an entry ID's time."""
+        packed, self._waiting = self._waiting, b""
+        if not packed:
+            return Done()
+        done, answers = Done(token_of(packed)), []
+        self._done = done.token
+        try:
+            request = unpack_request(packed)
+        except DamagedRecord as error:
+            log.warning("Ignoring the field `reset` of %r: %s", self._key, error)
+            request = WorkerRequest()
+        for series in request.reset:
+            self._engine.remove(series)
+            if self._expiry:
+                self._expiry.seen.pop(series, None)
+            ended.add(series)
+        for history in request.backfill:
+            filled = self._backfiller.backfill(history, waiting)
+            answers.append(_answer(filled))
+            if (series := history.series[0]) in self._engine:
+                ended.add(series)
+                done.latest |= self._settle(series, filled, now)
+        done.answer = pack_answers(done.token, answers)
+        return done
+
+    @cached_property
+    def _backfiller(self) -> Backfiller:
+        return Backfiller(self._settings, self._engine)
+
+    def _settle(self, series: str, filled: Backfilled, now: float) -> dict[bytes, bytes]:
+        """Bring what is kept beside a series up to its backfill. Returns its field of `latest`."""
+        if self._expiry:
+            self._expiry.touch(series, now)
+        copy = self._engine.copy_of(series)
+        if self._engine.keeper is not None and copy and copy.count and copy.layout.profile.outlook:
+            self._engine.keeper.refresh(copy)
+        return filled.latest.latest() if filled.latest else {}
+
+
+def _answer(filled: Backfilled) -> Answer:
+    rows = defaultdict[str, list[int]](list)
+    for row, refusal in sorted(filled.refused.items()):
+        rows[refusal.reason].append(row)
+    refusals = [
+        (reason, filled.refused[found[0]].message, len(found), found[:EXAMPLES])
+        for reason, found in rows.items()
+    ]
+    return Answer(refusals, filled.forgot)
