@@ -11,8 +11,9 @@ from dataclasses import dataclass, field
 from aftercast.settings import Settings
 from aftercast.stream.connection.keys import Keys, partition_of
 from aftercast.stream.connection.link import Link
-from tests.chaos.verdict import backtest, differences
-from tests.chaos.workload import Producer, generate
+from tests.chaos.backfiller import Backfiller
+from tests.chaos.verdict import backtests, differences
+from tests.chaos.workload import PROFILES, Producer, generate, write_csv
 from tests.proxy import Proxy
 from tests.servers import Run, Server, wait_for
 
@@ -24,7 +25,7 @@ max_length = 100_000_000
 [worker]
 lease = {LEASE}
 batch_size = 100
-"""
+{PROFILES}"""
 #: Frequent rewrites keep restarts short, and let some kills land in one.
 SERVER = ("--appendonly", "yes", "--appendfsync", "always", "--auto-aof-rewrite-percentage", "30")
 #: Each is a method of `Chaos`. They are dealt in equal numbers.
@@ -43,6 +44,7 @@ class Report:
     #: Faults whose victim had just committed, and was seen to hold uncommitted entries.
     in_flight: Counter = field(default_factory=Counter)
     replies_lost: int = 0
+    backfill_runs: int = 0
     claims: int = 0
     forecasts: int = 0
     rejections: int = 0
@@ -52,13 +54,18 @@ class Report:
 def run(directory, seed, faults, observations, binary=None, say=lambda line: None):
     """The seed fixes the input and the order of faults. Where each lands also depends on timing."""
     rng = random.Random(seed)
-    entries = generate(seed, observations)
-    backtested = backtest(entries, directory)
+    entries, history = generate(seed, observations)
+    backtested = backtests(entries, history, directory)
     kinds = [FAULTS[i % len(FAULTS)] for i in range(faults)]
     rng.shuffle(kinds)
     with ExitStack() as stack:
         chaos = Chaos(stack, directory, entries, binary)
         for number, kind in enumerate(kinds, 1):
+            # The backfill must end while each series' state still keeps all its live values.
+            if number == faults // 5 + 1:
+                chaos.start_backfill(history)
+            if number == faults // 2 + 1:
+                chaos.backfiller.finish()
             if rng.random() >= OVERLAP:
                 chaos.settle()
             chaos.strike(kind, len(entries) * number // (faults + 1), rng)
@@ -88,6 +95,12 @@ class Chaos:
         self._producer.start()
         stack.callback(self._producer.join, 10)
         stack.callback(setattr, self._producer, "stopping", True)
+
+    def start_backfill(self, history):
+        file, config = write_csv(self._directory / "history.csv", history), self._workers[0].config
+        self.backfiller = Backfiller([file, "--redis", self._server.url, "--config", config], self._directory)
+        self._stack.callback(self.backfiller.stop)
+        self.backfiller.start()
 
     def strike(self, kind, allowed, rng):
         """Let the input grow to `allowed` entries, and bring about a fault while they are being served."""
@@ -147,6 +160,7 @@ class Chaos:
         for worker in self._workers:
             self._stop(worker)
         report.replies_lost = report.faults["lose_reply"] - len(self._to_lose)
+        report.backfill_runs = self.backfiller.runs
         report.claims = sum(map(int, self._state("fence")))
         report.forecasts = sum(link.call("XLEN", keys.output) for keys in self._keys)
         report.rejections = sum(link.call("XLEN", keys.rejected) for keys in self._keys)

@@ -3,23 +3,29 @@
 import csv
 import json
 import subprocess
-from itertools import zip_longest
+from collections import defaultdict
+from itertools import takewhile, zip_longest
 
 from aftercast.stream.connection.keys import partition_of
 from aftercast.stream.connection.link import pairs
+from tests.chaos.workload import PROFILES, write_csv
 from tests.servers import COMMAND, environment
 
 
-def backtest(entries, directory):
-    """The path of `aftercast backtest`'s output for the sound entries. It would sort a late one in."""
-    source, out = directory / "input.csv", directory / "backtest.csv"
-    with source.open("w") as file:
-        file.write("series,ts,value\n")
-        file.writelines(f"{entry.series},{entry.ts},{entry.value}\n" for entry in entries if not entry.reason)
-    command = [*COMMAND, "backtest", source, "--out", out]
+def backtest(entries, directory, name):
+    """The path of `aftercast backtest`'s output for the sound entries, which it sorts by time."""
+    source, out, config = (directory / f"{name}.{ending}" for ending in ("in.csv", "out.csv", "toml"))
+    config.write_text(PROFILES)
+    command = [*COMMAND, "backtest", write_csv(source, entries), "--out", out, "--config", config]
     done = subprocess.run(command, capture_output=True, text=True, env=environment(), timeout=600)
     assert done.returncode == 0, done.stderr
     return out
+
+
+def backtests(entries, history, directory):
+    """That of the entries, and that of the backfilled series with their history first."""
+    filled = [entry for entry in entries if "filled" in entry.series]
+    return backtest(entries, directory, "live"), backtest(history + filled, directory, "filled")
 
 
 def differences(link, all_keys, entries, id_of, backtested):
@@ -38,22 +44,49 @@ def differences(link, all_keys, entries, id_of, backtested):
             ((rejection["id"], rejection["reason"]) for rejection in rejections),
             ((entry_id, entry.reason) for entry_id, entry in ours if entry.reason),
         )
-        with backtested.open(newline="") as file:
-            rows = csv.reader(file)
-            header = next(rows)
-            expected = [row for row in rows if homes[row[0]] == partition]
+        (header, live), (_, filled) = (_by_series(path, homes, partition) for path in backtested)
+        found, order = defaultdict(list), []
+        for _, fields in _stream(link, keys.output):
+            found[fields[1]].append(fields[1::2])
+            order.append((fields[::2], fields[1], fields[3]))
+        for series in sorted(live.keys() | found.keys()):
+            expected = (
+                switched(found[series], live[series], filled[series]) if series in filled else live[series]
+            )
+            yield from compare(f"{keys.output} of {series}", found[series], expected)
+        # Across series, the order is the input's where each entry yields its own output.
         yield from compare(
             keys.output,
-            ((fields[::2], fields[1::2]) for _, fields in _stream(link, keys.output)),
-            ((header, row) for row in expected),
+            (item for item in order if item[1].startswith("plain")),
+            (
+                (header, e.series, f"{e.ts}000")
+                for _, e in ours
+                if e.series.startswith("plain") and not e.reason
+            ),
         )
-        newest = {row[0]: dict(zip(header, row, strict=True)) for row in expected}
+        newest = {name: dict(zip(header, rows[-1], strict=True)) for name, rows in (live | filled).items()}
         latest = pairs(link.call("HGETALL", keys.latest))
         yield from compare(
             keys.latest,
             (json.loads(latest[series], parse_int=str, parse_float=str) for series in sorted(latest)),
             (newest[series] for series in sorted(newest)),
         )
+
+
+def switched(found, before, after):
+    """A backfilled series' rows: those without its history, and from some time on those with it."""
+    same = sum(1 for _ in takewhile(lambda pair: pair[0] == pair[1], zip(found, before[:-1], strict=False)))
+    return before[:same] + [row for row in after if int(row[1]) >= int(before[same][1])]
+
+
+def _by_series(path, homes, partition):
+    with path.open(newline="") as file:
+        rows, found = csv.reader(file), defaultdict(list)
+        header = next(rows)
+        for row in rows:
+            if homes[row[0]] == partition:
+                found[row[0]].append(row)
+    return header, found
 
 
 def compare(key, found, expected):

@@ -4,6 +4,7 @@ import math
 import random
 import threading
 import time
+from collections import Counter
 from typing import NamedTuple
 
 import redis
@@ -13,6 +14,30 @@ from aftercast.stream.connection.link import Link, pairs
 
 FIRST_TS, STEP = 10**9, 3600
 BAD_SHARE = 0.005
+#: The kinds of series, which take turns. A name holds its kind, and the profiles match on that.
+KINDS = ("plain",) * 4 + (
+    "shuffled",
+    "counter",
+    "shuffled.counter",
+    "filled",
+    "filled.counter",
+    "filled.shuffled",
+)
+#: In steps: the `grace` of shuffled series, and the history of those that are backfilled.
+GRACE, HISTORY = 4, 200
+PROFILES = f"""
+[[profile]]
+match = "*shuffled.counter*"
+grace = {GRACE * STEP}
+counter = true
+[[profile]]
+match = "*shuffled*"
+grace = {GRACE * STEP}
+[[profile]]
+match = "*counter*"
+counter = true
+[[profile]]
+"""
 
 
 class Entry(NamedTuple):
@@ -23,27 +48,55 @@ class Entry(NamedTuple):
     reason: str = ""
 
 
+class Series:
+    """Hourly, with gaps and now and then a wild value. A counter sometimes restarts."""
+
+    def __init__(self, number, rng):
+        self.name, self._number, self._rng = f"{KINDS[number % len(KINDS)]}.{number}", number, rng
+        self._step, self._total = -HISTORY if "filled" in self.name else 0, 0.0
+        self.history = [self.next() for _ in range(-self._step)]
+
+    def next(self):
+        rng = self._rng
+        # A gap among a series' first spacings is not known for one, so a backfill could not put it back.
+        self._step += 3 if self._step > 10 and rng.random() < 0.002 else 1
+        value = 50 + self._number + 10 * math.sin(self._step * math.tau / 24) + rng.gauss(0, 1)
+        value *= 100 if rng.random() < 0.002 else 1
+        if "counter" in self.name:
+            value = self._total = value + (0 if rng.random() < 0.005 else self._total)
+        return Entry(self.name, str(FIRST_TS + STEP * self._step), repr(value))
+
+
 def generate(seed, observations):
-    """`observations` good entries of hourly series, with gaps, and a few bad entries among them."""
+    """`observations` good entries with a few bad ones among them, and the history to backfill."""
     rng = random.Random(seed)
-    steps = [0] * max(50, observations // 1000)
+    everyone = [Series(number, rng) for number in range(max(50, observations // 1000))]
+    turns = [rng.choice(everyone) for _ in range(observations)]
+    queues = {}
+    for series, count in Counter(turns).items():
+        delay = GRACE * STEP * ("shuffled" in series.name)
+        made = [series.next() for _ in range(count)]
+        queues[series] = iter(sorted(made, key=lambda entry: int(entry.ts) + delay * rng.random()))
     entries = []
-    for _ in range(observations):
-        k = rng.randrange(len(steps))
-        steps[k] += 3 if rng.random() < 0.002 else 1
-        ts = FIRST_TS + STEP * steps[k]
-        value = 50 + k + 10 * math.sin(steps[k] * math.tau / 24) + rng.gauss(0, 1)
-        entries.append(good := Entry(f"s{k}", str(ts), repr(value)))
+    for series in turns:
+        entries.append(good := next(queues[series]))
         if rng.random() < BAD_SHARE:
             # Only a worker whose state is right can tell the first two from good entries.
             bad = [
+                good._replace(ts=str(int(good.ts) - STEP), reason="late"),
                 good._replace(reason="duplicate"),
-                good._replace(ts=str(ts - STEP), reason="late"),
                 good._replace(value="broken", reason="bad_value"),
                 good._replace(ts="soon", reason="bad_ts"),
             ]
-            entries.append(rng.choice(bad))
-    return entries
+            entries.append(rng.choice(bad["shuffled" in series.name :]))
+    return entries, [entry for series in everyone for entry in series.history]
+
+
+def write_csv(path, entries):
+    with path.open("w") as file:
+        file.write("series,ts,value\n")
+        file.writelines(f"{entry.series},{entry.ts},{entry.value}\n" for entry in entries if not entry.reason)
+    return path
 
 
 class Producer(threading.Thread):
