@@ -19,8 +19,10 @@ from tests.servers import environment, wait_for
 
 ROOT = Path(__file__).parents[2]
 README, PRODUCERS, LIBRARY = "README.md", "docs/producers.md", "docs/python.md"
-GUIDES = [f"docs/guides/{name}.md" for name in ("backtest", "forecast", "live", "models", "production")]
-BACKTEST, FORECAST, LIVE, MODELS, PRODUCTION = GUIDES
+GUIDES = [
+    f"docs/guides/{name}.md" for name in ("backtest", "forecast", "live", "models", "production", "service")
+]
+BACKTEST, FORECAST, LIVE, MODELS, PRODUCTION, SERVICE = GUIDES
 ACTIVATE = ". .venv/bin/activate\n"
 #: The samples that wait for forecasts until they are stopped.
 FOLLOWS = re.compile(r"BLOCK:? 0")
@@ -212,6 +214,23 @@ def test_the_production_guide_works(tmp_path):
             assert "ok" in desk.run("sh", probe)
             desk.run("sh", ACTIVATE + export)
     assert (tmp_path / "backup.state").exists()
+
+
+def test_the_service_guide_gives_a_rate_a_month_of_history_and_a_bounded_percentage(tmp_path):
+    desk = Desk(tmp_path)
+    desk.save_files(SERVICE)
+    run, *steps = blocks(SERVICE, "sh")
+    with desk.start("sh", f"{ACTIVATE}exec {run}") as (process, log), desk.db:
+        wait_for(lambda: process.poll() is not None or desk.get("/readyz"), 120)
+        assert process.poll() is None, log.read_text()
+        _, late, _, tomorrow = (desk.run("sh", ACTIVATE + code) for code in steps)
+        requests = json.loads(desk.db.hget("latest", "web.requests_total"))
+        outlook = json.loads(desk.get("/api/outlook?series=web.cpu_percent&ahead=7d"))
+    assert "--backfill" in late
+    assert "lower" in tomorrow
+    assert requests["n"] >= 30 * 288 - 1
+    assert 100 < requests["forecast"] < 7000
+    assert (min(outlook["lower"]), max(outlook["upper"])) == (0, 100)
 
 
 @pytest.mark.parametrize("page", [README, LIVE])
