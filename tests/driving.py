@@ -60,6 +60,11 @@ def outputs(engine, values, **entries):
     return frame
 
 
+def seconds_of(times):
+    """A pandas index of times, in epoch seconds."""
+    return times.as_unit("s").asi8
+
+
 def coverage(out, start=100):
     """The share of values, from number `start` on, that fell in the interval made for them."""
     return np.mean(((out.lower[:-1] <= out.value[1:]) & (out.value[1:] <= out.upper[:-1]))[start:])

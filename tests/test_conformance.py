@@ -28,6 +28,8 @@ TIMES = 3600.0 * (np.arange(LENGTH) + (np.arange(LENGTH) > 40) + 6 * (np.arange(
 VALUES = seasonal_series(LENGTH + 7, SEASON)[(TIMES / 3600).astype(int)]
 BANK = [{"kind": "naive"}, {"kind": "ses", "alpha": [0.1, 0.6]}, {"kind": "external", "name": "source"}]
 LIKELIHOOD_BANK = [{"kind": "ar", "p": [1, 2, 3], "method": "yule_walker"}]
+#: The default bank's models that wake only for a long series or an event, and forecast one step.
+SPECIALISTS = {"lags", "events"}
 
 AWKWARD = {
     "constant, then a step": [7.0] * 40 + [8.0] * 5,
@@ -97,8 +99,8 @@ def output(engine, values, rows=slice(None)):
 
 def test_it_wakes_and_forecasts_near_the_data(profile):
     out = feed(start(profile), **entries(VALUES))
-    for name, forecasts in out.each.items():
-        assert np.isfinite(forecasts[-10:]).sum() >= 8, name
+    for name in out.each.keys() - SPECIALISTS:
+        assert np.isfinite(out.each[name][-10:]).sum() >= 8, name
     assert np.abs(out.error[-10:]).mean() < 2 * VALUES.std()
 
 
@@ -171,7 +173,7 @@ def test_a_seasonal_model_keeps_its_phase_at_every_step_ahead(case):
     pattern = np.array([120.0, 80.0, 110.0, 60.0])
     values = pattern[np.arange(63) % SEASON] + np.random.default_rng(0).normal(0, 0.5, 63)
     (trace,) = start(case).process(make_batch(values), trace=True).traces
-    for name in (leaf.name for leaf in leaves):
+    for name in {leaf.name for leaf in leaves} - SPECIALISTS:
         ahead = trace.forecasts[-SEASON:, :, trace.models.index(name)]
         assert np.abs(ahead - values[-SEASON:, None]).max() < 5, f"model {name} is out of phase"
 

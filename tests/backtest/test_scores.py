@@ -28,7 +28,9 @@ def score(series, horizon=1):
     for name, (y, published, other) in series.items():
         combined, forecasts = (np.tile(x[:, None, None], (1, horizon, 1)) for x in (published, other))
         rows, bounds = np.arange(len(y)), (combined[..., 0] - 1.5, combined[..., 0] + 2.5)
-        trace = Trace(rows, ("model",), ("rule",), forecasts, forecasts, combined, *bounds, 0.9, rows + 1.0)
+        trace = Trace(
+            rows, ("model",), ("rule",), forecasts, forecasts, combined, *bounds, 0.9, rows + 1.0, rows >= 0
+        )
         scores.add(make_batch(y, series=name), Results(np.empty(0), [], {}, traces=[trace]))
     return summarise(scores)
 

@@ -58,8 +58,7 @@ class Series:
 
     def next(self):
         rng = self._rng
-        # A gap among a series' first spacings is not known for one, so a backfill could not put it back.
-        self._step += 3 if self._step > 10 and rng.random() < 0.002 else 1
+        self._step += 3 if self._step > 0 and rng.random() < 0.002 else 1
         value = 50 + self._number + 10 * math.sin(self._step * math.tau / 24) + rng.gauss(0, 1)
         value *= 100 if rng.random() < 0.002 else 1
         if "counter" in self.name:

@@ -95,7 +95,9 @@ def test_the_table_is_bounded_and_names_stay_text_there_and_in_spreadsheets(afte
 def test_a_narrow_terminal_loses_quantiles_and_no_digits(name):
     x, console = np.array([123.45]), Console(width=80, file=io.StringIO())
     quantiles = {k / 10: x for k in range(1, 10)}
-    print_outlooks([OutlookColumns(name, np.array([3_600_000.0]), x, x, x, 0.95, quantiles)], console)
+    print_outlooks(
+        [OutlookColumns(name, np.array([3_600_000.0]), x, x, x, 0.95, quantiles, np.ones(1, int))], console
+    )
     printed = console.file.getvalue()
     kept = printed.count("q0.")
     assert re.search(rf"1970-01-01 01:00 +1( +123\.45){{{3 + kept}}}\n", printed)

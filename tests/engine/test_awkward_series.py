@@ -90,6 +90,7 @@ def test_multiplicative_and_log_models_sleep_after_a_value_that_is_not_positive(
     values = seasonal_series(200, 12)
     values[150] = value
     out = run(values, season=12, models=[{"kind": "default"}, {"kind": "ses", "alpha": 0.5, "log": True}])
+    del out.each["events"]  # It sleeps unless it expects one.
     sleeping = {name for name, forecasts in out.each.items() if np.isnan(forecasts[151:163]).all()}
     assert sleeping == {name for name in out.each if name.endswith("_mul") or "log" in name}
     assert np.isfinite([forecasts[[150, 170]] for forecasts in out.each.values()]).all()

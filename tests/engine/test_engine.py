@@ -63,7 +63,8 @@ def test_a_longer_horizon_and_shadow_rules_leave_the_published_numbers_alone():
 def test_detail_lists_each_models_forecast_and_weight():
     out = run(Y, season=12, detail=True)
     models = json.loads(out.results.models[-1])
-    assert sum(m["weight"] * m["forecast"] for m in models.values()) == pytest.approx(out.forecast[-1])
+    awake = [m for m in models.values() if m["forecast"] != "NaN"]
+    assert sum(m["weight"] * m["forecast"] for m in awake) == pytest.approx(out.forecast[-1])
     assert max(models, key=lambda name: models[name]["weight"]) == out.results.leader[-1]
     assert {"forecast": "NaN", "weight": 0.0} in json.loads(out.results.models[0]).values()
 

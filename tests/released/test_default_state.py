@@ -14,7 +14,6 @@ from tests.released.support import RELEASES
 
 CLOCK = ("series", "n", "ts", "value", "target_ts")
 ERRORS = ("mae", "rmse", "mase")
-ESTIMATES = ("forecast", "lower", "upper", "error", *ERRORS)
 #: The series that have learned a pattern, which one that starts afresh does not know.
 MATURE = ("hourly", "monthly", "untimed", "journal_only")
 
@@ -63,7 +62,7 @@ def test_every_series_goes_on_from_what_it_had_learned(recorded, present, afresh
 
     for series in MATURE:
         error = mean_error(series, present.output)
-        assert error < 1.5 * mean_error(series, recorded["output"]), series
+        assert error < 1.03 * mean_error(series, recorded["output"]), series
         assert error < 0.5 * mean_error(series, afresh.output), series
 
     # Recent errors in a snapshot are kept as they are. Rows in the journal are scored by today's bank.
@@ -72,11 +71,3 @@ def test_every_series_goes_on_from_what_it_had_learned(recorded, present, afresh
     for series in ("hourly", "monthly", "untimed"):
         expected = pick(recorded["continued"][series], ERRORS)
         assert pick(present.continued[series], ERRORS) == pytest.approx(expected, rel=0.2), series
-
-
-def test_the_numbers_are_those_that_the_release_published(recorded, present):
-    """This holds while the default bank, rule and interval are those of the release."""
-    for entry, expected in zip(present.output, recorded["output"], strict=True):
-        now, then = ({field: float(one[field]) for field in ESTIMATES} for one in (entry, expected))
-        assert now == pytest.approx(then, rel=1e-9, nan_ok=True), pick(entry, CLOCK)
-        assert entry["leader"] == expected["leader"], pick(entry, CLOCK)

@@ -1,4 +1,4 @@
-"""State that a release stored gives an outlook, which starts from the forecast that the release published."""
+"""State that a release stored gives an outlook, which starts near the forecast that the release published."""
 
 import json
 
@@ -21,7 +21,7 @@ def test_every_series_has_an_outlook_before_and_after_a_worker_has_opened_it(
         start_worker().ready()
         assert {series: client.outlook(series, 30, [0.1, 0.9]) for series in opened} == before
     for series, outlook in before.items():
-        assert outlook.forecast[0] == pytest.approx(opened[series]["forecast"]), series
+        assert outlook.forecast[0] == pytest.approx(opened[series]["forecast"], rel=0.005), series
         assert np.isfinite(
             [outlook.forecast, outlook.lower, outlook.upper, *outlook.quantiles.values()]
         ).all()

@@ -163,7 +163,11 @@ def test_a_report_draws_its_outlooks_and_a_forecast_leads_with_them(tmp_path, vi
     run.run(enumerate([word.encode() for pair in entry.items() for word in pair] for entry in entries))
     ts, median = 1000.0 * (10**9 + 3600 * np.arange(101, 125)), np.full(24, 50.0)
     quantiles = {0.1: median - 6, 0.25: median - 3, 0.75: median + 3, 0.9: median + 6}
-    report.add_outlook(OutlookColumns(HOSTILE[0], ts, median, median - 9, median + 9, 0.95, quantiles))
+    report.add_outlook(
+        OutlookColumns(
+            HOSTILE[0], ts, median, median - 9, median + 9, 0.95, quantiles, np.arange(len(ts)) + 1
+        )
+    )
     (tmp_path / "out.html").write_bytes(report.render("in.csv", run.report(MAX_SERIES), forecast=forecast))
     page = visit((tmp_path / "out.html").as_uri())
     assert_fan(page)

@@ -63,7 +63,7 @@ def test_times_follow_the_calendar(step, frequency, start):
     engine.process(make_batch(np.arange(14), ts=times[:14] / 1000))
     copy = engine.copy_of("s")
     assert str(copy.step) == step
-    assert_array_equal(copy.times(-13, 26), times)
+    assert_array_equal(np.r_[copy.past_times(14), copy.coming(26)[0]], 1000 * times)
 
 
 def test_a_series_whose_step_changes_forgets_most_values_of_the_old_one():

@@ -34,11 +34,12 @@ def test_a_snapshot_names_its_models():
 
 def test_any_flipped_or_missing_byte_is_noticed():
     stored = stored_after(Y, models=[{"kind": "naive"}])
+    engine = make_engine()
     for position in range(len(stored)):
         flipped = stored[:position] + bytes([stored[position] ^ 2]) + stored[position + 1 :]
         for damaged in (flipped, stored[:position]):
             with pytest.raises(DamagedSnapshot):
-                make_engine().restore("s", damaged)
+                engine.restore("s", damaged)
 
 
 def test_a_newer_format_is_told_from_damage():

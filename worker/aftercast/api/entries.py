@@ -1,14 +1,14 @@
 """Python values as input entries, judged by the worker's own parser."""
 
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from datetime import UTC, date, datetime
 
 import numpy as np
 
 from aftercast.entries.parser import EntrySettings, Parsed, Parser
 
-#: A datetime (UTC unless it has a zone), a date, ISO 8601 text or an epoch number.
+#: A datetime (in the profile's zone or UTC, unless it has its own), a date, ISO 8601 text or an epoch number.
 Time = datetime | date | str | float
 Entry = dict[str, bytes]
 
@@ -41,6 +41,8 @@ def make_entry(series: object, value: object, ts: object, outside: Mapping[str, 
     return {name: spell(given) for name, given in fields.items() if given is not None}
 
 
-def parse(entries: Sequence[Entry], settings: EntrySettings) -> Parsed:
+def parse(
+    entries: Sequence[Entry], settings: EntrySettings, zone_of: Callable[[str], str | None] | None = None
+) -> Parsed:
     flat = [[word for name, text in entry.items() for word in (spell(name), text)] for entry in entries]
-    return Parser(settings).parse(flat, np.full(len(flat), np.nan), time.time() * 1000)
+    return Parser(settings, zone_of=zone_of).parse(flat, np.full(len(flat), np.nan), time.time() * 1000)

@@ -1,7 +1,7 @@
 """The engine in the caller's own process."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from datetime import timedelta
+from datetime import date, timedelta
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
@@ -38,9 +38,17 @@ class Forecaster:
         level: float | None = None,
         horizon: int | None = None,
         detail: bool | None = None,
+        timezone: str | None = None,
+        holidays: str | Sequence[str | date] | None = None,
     ) -> None:
-        keys = {"step": step, "season": season, "models": models, "rule": rule}
-        keys |= {"level": level, "horizon": horizon, "detail": detail}
+        keys: dict[str, object] = {"step": step, "season": season, "models": models, "rule": rule}
+        keys |= {
+            "level": level,
+            "horizon": horizon,
+            "detail": detail,
+            "timezone": timezone,
+            "holidays": holidays,
+        }
         given = {key: value for key, value in keys.items() if value is not None}
         try:
             self._settings = load_settings(Path(config) if config else None).override(**given)
@@ -60,7 +68,9 @@ class Forecaster:
 
         Under `bucket`, `grace` or `counter`, this is the newest forecast that the entry released, or None.
         """
-        parsed = parse([make_entry(series, value, ts, outside)], self._settings.entries)
+        parsed = parse(
+            [make_entry(series, value, ts, outside)], self._settings.entries, self._settings.zone_of
+        )
         if parsed.refused:
             raise RejectedError(*parsed.refused[0])
         results = self._engine.process(parsed.batch)
@@ -82,7 +92,7 @@ class Forecaster:
         """
         from aftercast.api.frames import forecast_rows, read_entries
 
-        parsed = parse(read_entries(frame, series, ts, value), self._settings.entries)
+        parsed = parse(read_entries(frame, series, ts, value, self._settings.zone_of), self._settings.entries)
         return forecast_rows(self._engine, parsed, frame.index)
 
     def outlook(

@@ -1,23 +1,30 @@
 """DataFrames into the engine, and its results back out."""
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
 import orjson
 import pandas as pd
 
-from aftercast.api.entries import Entry, make_entry
+from aftercast.api.entries import Entry, make_entry, spell
 from aftercast.engine.core import Engine
 from aftercast.entries.batch import Batch
 from aftercast.entries.parser import Parsed
 from aftercast.entries.results import NUMBERS, Gathered, observed
+from aftercast.entries.zones import LocalTimes
 
 BATCH_ROWS = 1000
 
 
-def read_entries(frame: pd.DataFrame, series: str | None, ts: str | None, value: str) -> list[Entry]:
+def read_entries(
+    frame: pd.DataFrame,
+    series: str | None,
+    ts: str | None,
+    value: str,
+    zone_of: Callable[[str], str | None] | None,
+) -> list[Entry]:
     """One entry a row. With no series column, the one series is named after the value column."""
     if not frame.columns.is_unique:
         raise ValueError("the frame has two columns of the same name")
@@ -26,11 +33,17 @@ def read_entries(frame: pd.DataFrame, series: str | None, ts: str | None, value:
             raise ValueError(f"no column {name!r} among {list(frame.columns)}; name one with {role}=")
     series, ts = series or "series", ts or "ts"
     names = _cells(frame[series], None) if series in frame.columns else [value] * len(frame)
-    times = [None] * len(frame)
+    times: list[Any] = [None] * len(frame)
     if ts in frame.columns:
         times = _cells(frame[ts], "")
     elif isinstance(frame.index, pd.DatetimeIndex | pd.PeriodIndex):
         times = _cells(frame.index.to_series(), "")
+    if zone_of:
+        local = LocalTimes(zone_of)
+        times = [
+            t if t is None else local.in_utc(str(name), spell(t))
+            for name, t in zip(names, times, strict=True)
+        ]
     sources = {c[2:]: _cells(frame[c], None) for c in frame.columns if str(c).startswith("f.")}
     return [
         make_entry(names[row], number, times[row], {name: cells[row] for name, cells in sources.items()})

@@ -9,6 +9,7 @@ from typing import BinaryIO
 import numpy as np
 import orjson
 
+from aftercast.engine.clock.zone import offsets_at
 from aftercast.entries.batch import Batch
 from aftercast.entries.output import format_results
 from aftercast.entries.results import NUMBERS, Results
@@ -66,10 +67,14 @@ class OutlookWriter:
 
 
 def iso_times(outlook: OutlookColumns) -> list[str]:
-    """Each step's time, all spelt alike. One that is unknown, or past the year 9999, is empty."""
-    texts = ["" if text == "-" else text for text in map(format_time, outlook.ts.tolist())]
+    """Each step's time, all spelt alike, in the series' zone. One that is unknown, or past 9999, is empty."""
+    offsets = offsets_at(outlook.zone, 1000 * outlook.ts) // 60e6
+    texts = ["" if text == "-" else text for text in map(format_time, (outlook.ts + 60e3 * offsets).tolist())]
     if any("." in text for text in texts):
-        return [text if "." in text else text.replace("Z", ".000Z") for text in texts]
+        texts = [text if "." in text else text.replace("Z", ".000Z") for text in texts]
+    if outlook.zone:
+        endings = (f"{'+-'[m < 0]}{abs(m) // 60:02}:{abs(m) % 60:02}" for m in offsets.astype(int).tolist())
+        texts = [text.replace("Z", ending) for text, ending in zip(texts, endings, strict=True)]
     return texts
 
 

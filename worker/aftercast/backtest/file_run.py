@@ -30,7 +30,7 @@ class FileRun:
         self.rejections = Rejections()
         #: Each hears every batch and its traced results. Without one, nothing is traced.
         self.listeners: list[Callable[[Batch, Results], None]] = []
-        self._parser = Parser(settings.entries, settings.counts)
+        self._parser = Parser(settings.entries, settings.counts, settings.zone_of)
 
     def run(self, entries: Iterable[Entry], progress: OnProgress = lambda *_: None) -> None:
         remaining, done, size = iter(entries), 0, _SMALLEST

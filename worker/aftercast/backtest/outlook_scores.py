@@ -34,6 +34,8 @@ class _Open(NamedTuple):
     tick: int
     forecasts: Forecasts
     values: Floats
+    #: Each step's place, by its ticks after `tick`.
+    steps: dict[int, int]
 
 
 @dataclass(slots=True)
@@ -49,15 +51,15 @@ class _Series:
     closed: Floats = field(default_factory=lambda: np.zeros((len(RANGE_ENDS), distances.SUMS)))
 
     def take(self, tick: int, value: float) -> None:
-        while self.open and tick > self.open[0].tick + len(self.open[0].values):
-            _, forecasts, values = self.open.popleft()
+        while self.open and tick > self.open[0].tick + self.open[0].forecasts.outlook.ticks[-1]:
+            _, forecasts, values, _ = self.open.popleft()
             self.closed += forecasts.error_sums(values)
-        for origin, _, values in self.open:
-            if 0 < tick - origin <= len(values):
-                values[tick - origin - 1] = value
+        for origin, _, values, steps in self.open:
+            if (step := steps.get(tick - origin)) is not None:
+                values[step] = value
 
     def sums(self) -> Floats:
-        return sum((forecasts.error_sums(values) for _, forecasts, values in self.open), self.closed)
+        return sum((forecasts.error_sums(values) for _, forecasts, values, _ in self.open), self.closed)
 
 
 class OutlookScores:
@@ -80,9 +82,10 @@ class OutlookScores:
             series.problem = str(error)
             return
         history = copy.exact_values()
-        seasonal = seasonal_naive(history, copy.layout.season, len(outlook))
+        seasonal = seasonal_naive(history, copy.layout.season, int(outlook.ticks.max()))[outlook.ticks - 1]
         forecasts = Forecasts(outlook, history[-1], seasonal)
-        series.open.append(_Open(int(copy.block[TICK]), forecasts, np.full(len(outlook), np.nan)))
+        steps = {tick: step for step, tick in enumerate(outlook.ticks.tolist())}
+        series.open.append(_Open(int(copy.block[TICK]), forecasts, np.full(len(outlook), np.nan), steps))
         series.origins, series.steps = series.origins + 1, len(outlook)
 
     def add(self, batch: Batch, results: Results) -> None:

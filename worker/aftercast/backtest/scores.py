@@ -62,6 +62,8 @@ class Scores:
         #: By series.
         self.observations: list[int] = []
         self.levels: list[float] = []
+        #: By series, if it has any: the values that came when none was due, and the sum of their errors.
+        self.unexpected: dict[int, tuple[int, float]] = {}
         #: By tally: its series' number and its method's.
         self.series_of: list[int] = []
         self.method_of: list[int] = []
@@ -131,9 +133,20 @@ class Scores:
             sums.reserve(len(self.series_of), len(self.series))
         return np.array([self._tally_rows[number][1] for number in series])
 
+    def _set_apart(self, rows: Floats, forecasts: Floats) -> None:
+        """Count values that came when none was due. Their forecasts were made only as they arrived."""
+        for (series, value), forecast in zip(
+            rows[:, [tally.SERIES, tally.VALUE]].tolist(), forecasts.tolist(), strict=True
+        ):
+            count, errors = self.unexpected.get(int(series), (0, 0.0))
+            self.unexpected[int(series)] = count + 1, errors + abs(value - forecast)
+
     def _add_to(self, sums: DistanceScores, trace: Trace, rows: Floats, tally_rows: Floats) -> None:
         h, width = sums.ahead - 1, tally_rows.shape[1]
         forecasts = np.hstack([trace.combined[:, h], trace.forecasts[:, h]])
+        if not h:
+            self._set_apart(rows[~trace.expected], forecasts[~trace.expected, 0])
+            forecasts[~trace.expected] = nan
         rows[:, tally.LOWER], rows[:, tally.UPPER] = trace.lower[:, h], trace.upper[:, h]
         rows[:, tally.FORECASTS : tally.FORECASTS + width] = forecasts
         interval = trace.level, NormalDist().inv_cdf(0.5 + trace.level / 2)

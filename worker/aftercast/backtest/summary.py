@@ -29,6 +29,9 @@ def summarise(scores: Scores, listed: int | None = None) -> Record:
         for name, i in islice(scores.series.items(), listed)
     ]
     overall: Record = {"series": len(scores), "observations": sum(scores.observations), "horizons": []}
+    for number, record in enumerate(series):
+        record["unexpected"] = _unexpected([scores.unexpected.get(number, (0, 0.0))])
+    overall["unexpected"] = _unexpected([scores.unexpected[number] for number in sorted(scores.unexpected)])
     with np.errstate(all="ignore"):
         for sums in scores.distances if scores else ():
             sheet = _Sheet(scores, sums)
@@ -36,6 +39,11 @@ def summarise(scores: Scores, listed: int | None = None) -> Record:
             for record, horizon in zip(series, sheet.singly(len(series)), strict=True):
                 record["horizons"].append(horizon)
     return {"overall": overall, "series": series}
+
+
+def _unexpected(sums: list[tuple[int, float]]) -> Record:
+    count = sum(count for count, _ in sums)
+    return {"n": count, "mae": sum(errors for _, errors in sums) / count if count else np.nan}
 
 
 class _Sheet:

@@ -55,7 +55,7 @@ class _Account:
 
 
 def backfill_file(file: Path, hints: Hints, settings: Settings) -> None:
-    account, parser = _Account(), Parser(settings.entries, settings.counts)
+    account, parser = _Account(), Parser(settings.entries, settings.counts, settings.zone_of)
     try:
         servers = Servers(settings)
         table = open_table(file, hints, settings)

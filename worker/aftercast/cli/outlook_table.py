@@ -1,5 +1,6 @@
 """Outlooks as a table for a terminal, cut to a length that a person can read."""
 
+import re
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import accumulate, islice
 
@@ -34,7 +35,9 @@ def print_outlooks(outlooks: Iterable[OutlookColumns], console: Console, flag: s
         table.add_section()
     console.print(table)
     levels = " or ".join(f"{level * 100:g}%" for level in sorted({outlook.level for outlook in shown}))
-    console.print(f"Times are UTC. {levels} of values should fall between lower and upper.", style="dim")
+    zones = {outlook.zone or "UTC" for outlook in shown}
+    zone = zones.pop() if len(zones) == 1 else "local to each series"
+    console.print(f"Times are {zone}. {levels} of values should fall between lower and upper.", style="dim")
     if quantiles != asked:
         console.print(f"There is no room for {counted(len(asked) - len(quantiles), 'more quantile')}.")
     if others or quantiles != asked or any(len(outlook) > rows for outlook in shown):
@@ -62,5 +65,6 @@ def _quantiles_that_fit(shown: Sequence[OutlookColumns], rows: int, width: int) 
 
 def _short(times: Sequence[str]) -> list[str]:
     """Without the zone, nor the seconds or the time of day where those are 0 throughout."""
+    times = [re.sub(r"[+-]\d\d:\d\d$", "Z", time) for time in times]
     ending = next(e for e in ("T00:00:00Z", ":00Z", "Z") if all(t.endswith(e) for t in times if t))
     return [time.removesuffix(ending).replace("T", " ") for time in times]

@@ -31,6 +31,9 @@ _FLAGS = {
     "separator": _flag(str, "CHAR", "What separates cells: one character, tab or space."),
     "encoding": _flag(str, "NAME", "The text's encoding, such as cp1250."),
     "sheet": _flag(str, "NAME", "The sheet of an xlsx file."),
+    "timezone": _flag(
+        str, "ZONE", "The local clock, such as Europe/Berlin. Times without an offset are in it."
+    ),
 }
 _SEPARATORS = {"tab": "\t", "\\t": "\t", "space": " "}
 
@@ -60,7 +63,7 @@ def open_table(
     from aftercast.files.table import Table
 
     with progress() as say:
-        table = Table(file, hints, settings.entries.ts_unit, say, before_wait)
+        table = Table(file, hints, settings.entries.ts_unit, say, before_wait, settings.zone_of)
     note_reading(table)
     return table
 
@@ -80,4 +83,11 @@ def _hints(flags: dict[str, Any]) -> Hints:
         "a".encode(flags.get("encoding", "utf-8"))
     except (LookupError, ValueError):
         fail(f"--encoding {flags['encoding']}: no such encoding; try utf-8, cp1252 or shift_jis", MISUSED)
+    if (zone := flags.get("timezone")) is not None:
+        from aftercast.entries.zones import checked_zone
+
+        try:
+            checked_zone(zone)
+        except ValueError as error:
+            fail(f"--timezone {zone}: {error}", MISUSED)
     return Hints(**flags)

@@ -59,6 +59,11 @@ def _print_series(report: Record, console: Console) -> None:
         add_row(table, [f"all {overall['series']:,} series", *cells], style="bold")
     console.print(table)
     levels = " or ".join(f"{level * 100:g}%" for level in sorted({series["level"] for series in listed}))
+    if count := overall["unexpected"]["n"]:
+        console.print(
+            f"Not scored above: {counted(count, 'value')} after an unexpected gap, or before it was due.\n"
+            f"Forecast afresh on arrival, their MAE is {number(overall['unexpected']['mae'], 5)}."
+        )
     console.print(f"One-step errors. Coverage aims at {levels}.\n{MASE_NOTE}\n", style="dim")
 
 

@@ -6,8 +6,9 @@ from collections.abc import Callable
 import numpy as np
 
 from aftercast.compiled.arrays import Floats
+from aftercast.compiled.together import load_together
 from aftercast.engine.catalogue import Catalogue
-from aftercast.engine.clock import clock
+from aftercast.engine.clock import clock, closing
 from aftercast.engine.describe import SUMMARY_CELLS, summarise
 from aftercast.engine.fits import Fitter
 from aftercast.engine.profile import Profile
@@ -19,7 +20,7 @@ from aftercast.engine.stages.alerts import Monitor
 from aftercast.engine.stages.gathering import Gathering, batch_of
 from aftercast.engine.stages.refresh import Keeper, refreshing_rows
 from aftercast.engine.state import snapshot
-from aftercast.engine.state.cells import CLOCK, HELD, PROGRESS, TOTAL_CELLS, Progress
+from aftercast.engine.state.cells import CLOCK, HELD, PROGRESS, TICK, TOTAL_CELLS, Progress
 from aftercast.engine.state.history import rebuild_spans
 from aftercast.engine.state.layout import Layout
 from aftercast.engine.state.series_table import SeriesTable, gather
@@ -39,8 +40,7 @@ def prepare(settings: EngineSettings, on_compile: Callable[[str], None] | None =
     for profile in settings.resolved():
         for season in (1, 2) if profile.season == "auto" else (profile.season,):
             kernels += Layout(profile, season, 0, 0, ()).kernels
-    for kernel in kernels:
-        kernel.load(on_compile)
+    load_together(kernels, on_compile)
 
 
 class Engine:
@@ -230,7 +230,7 @@ class Engine:
                 waiting()
 
     def _resume(self, series: str, refitted: set[str]) -> bool:
-        """Give a paused series the layout and the fits that it needs. False if it must wait."""
+        """Give a paused series the layout, review and fits that it needs. False if it must wait."""
         with self._lock:
             slot, profile = self._table.slots[series], self._catalogue.profile_of(series)
             block, layout = self._table[slot]
@@ -240,6 +240,9 @@ class Engine:
                 block = self._relayout.reseasoned(block, layout, pool)
                 self._fitter.forget(series)
                 self._table.put(series, pool, block, Progress.PAUSED)
+            times = block[pool.layout.stored.span(closing.PART)]
+            if 0 < times[closing.NEXT_REVIEW] <= block[TICK]:
+                closing.review(times, int(block[TICK]))
             if ready := self._fitter.serve(series, block, pool.layout, refitted):
                 self._table.directory[slot, PROGRESS] = Progress.RESUMED
             return ready

@@ -3,9 +3,11 @@
 from typing import NamedTuple
 
 from aftercast.compiled import running
+from aftercast.engine.clock import closing
+from aftercast.engine.clock.holidays import holiday_table
 from aftercast.engine.clock.spacing import LONGEST_SEASON, inferred_season
 from aftercast.engine.profile import Profile
-from aftercast.engine.state import interval, wild
+from aftercast.engine.state import interval, special_days, wild
 from aftercast.engine.state.cells import HEADER, MEANS, PATH_CELLS
 from aftercast.engine.state.gathering.open_buckets import ADDITIVE, MAX_EMPTY, buckets_part, most_open
 from aftercast.engine.state.gathering.waiting import capacity, waiting_part
@@ -52,10 +54,14 @@ def footprint(profile: Profile) -> Footprint:
     cells += pending * sum(sampling(ahead).slots for ahead in range(1, horizon + 1))
     cells += sum(schedule.window for schedule in schedules)
     cells += wild.CELLS * any(top.screened for top in bank)
+    cells += closing.part_cells(season)
+    cells += (
+        len(holiday_table(profile.holidays).names) * special_days.HOLIDAY_CELLS if profile.holidays else 0
+    )
     step, released = Step.parse(profile.step), 1
     if profile.bucket:
-        cells += buckets_part(profile.bucket, step, profile.grace).cells
-        released = most_open(profile.grace, step) + MAX_EMPTY * (profile.bucket in ADDITIVE)
+        cells += buckets_part(profile.bucket, step, profile.grace, profile.timezone).cells
+        released = most_open(profile.grace, step, profile.timezone) + MAX_EMPTY * (profile.bucket in ADDITIVE)
     elif profile.grace:
         cells += waiting_part(profile.grace, step, [node.source for node in nodes if node.source]).cells
         released = capacity(profile.grace, step) + 1

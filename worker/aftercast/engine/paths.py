@@ -8,7 +8,9 @@ from aftercast.compiled.pointers import Cells, cells_at
 from aftercast.engine.series_copy import SeriesCopy
 from aftercast.engine.state.cells import CONFINED_FROM, MODELS, SPARE
 from aftercast.engine.state.envelope import confine
-from aftercast.engine.step.issue import ask_models, collect, combine, first_rules, published, rules_for
+from aftercast.engine.state.limits import limited, limits_of
+from aftercast.engine.state.wild import shift_at
+from aftercast.engine.step.issue import ask_models, collect, combine, first_rules, rules_for
 from aftercast.engine.step.pending import rule_output
 
 
@@ -23,13 +25,14 @@ def path_kernel(block: Cells, layout: Cells, path: Cells, steps: int) -> None:
     for h in range(steps):
         rule = rules_for(block, layout, h, rule)
         combine(block, rule, pending, collect(block, layout, h, pending, pending, False), output)
-        path[h] = published(block, layout, h, output[0])
+        path[h] = limited(output[0] + shift_at(block, layout, h, output[0]), limits_of(block, layout))
 
 
 def bank_path(copy: SeriesCopy, steps: int) -> Floats:
     """The published rule's forecasts of the next steps. Safe on any thread, and it changes no state.
 
-    Within the profile's horizon they are the output's `path`. Beyond it, the models are weighed as at its
+    They run through closed times, and know no special days. Otherwise, within the profile's horizon they are
+    the output's `path`. Beyond it, the models are weighed as at its
     last step. They are finite once the series has had a value.
     """
     if steps < 1:

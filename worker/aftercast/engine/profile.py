@@ -7,6 +7,7 @@ from math import inf, prod
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
+    AfterValidator,
     AllowInfNan,
     BeforeValidator,
     Field,
@@ -18,10 +19,12 @@ from pydantic import (
 )
 
 from aftercast import models, rules
+from aftercast.engine.clock.holidays import checked_holidays
 from aftercast.engine.sections.kept_outlook import KeptOutlook
 from aftercast.engine.sections.tolerance import Tolerance
 from aftercast.entries.batch import MAX_VALUE
 from aftercast.entries.duration import Seconds, Step
+from aftercast.entries.zones import checked_zone
 from aftercast.models.base import Model, Node, Shape
 from aftercast.registry import find_kind
 from aftercast.rules.base import Rule
@@ -81,6 +84,10 @@ class Profile(Section):
     """No forecast is lower. Unset, 0 for a series that has never been negative; -inf for none."""
     ceiling: Annotated[float, AllowInfNan()] | None = None
     """No forecast is higher."""
+    timezone: Annotated[str, Field(max_length=64), AfterValidator(checked_zone)] | None = None
+    """Seasons, buckets and calendars follow this clock, such as "Europe/Berlin"."""
+    holidays: Annotated[tuple[str, ...], BeforeValidator(checked_holidays)] = ()
+    """A country such as "DE", a region such as "US-CA", or a list of such codes and of dates."""
     season: int | Literal["auto"] = "auto"
     """Steps in a season; 1 for none."""
     models: tuple[SerializeAsAny[Model], ...] = Field([{"kind": "default"}], validate_default=True)

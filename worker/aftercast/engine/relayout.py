@@ -16,9 +16,9 @@ from aftercast.engine.state.history import rebuild_spans
 from aftercast.engine.state.layout import Layout, TopNode, part_name
 from aftercast.engine.state.snapshot import DamagedSnapshot
 from aftercast.engine.state.stored_layout import StoredLayout
-from aftercast.engine.state.transfer import Transfer
 from aftercast.engine.step.kernels import reissue, relearn
 from aftercast.engine.step.order import release
+from aftercast.engine.transfer import Transfer
 from aftercast.models.base import Node
 
 
@@ -63,8 +63,7 @@ class Relayout:
     def reseasoned(self, old: Floats, before: Layout, pool: BlockPool) -> Floats:
         """A block from `pool` for a series whose clock has found another season.
 
-        Its history is of another step, so it keeps only as much as its models read. A new model under a
-        transform that was already running starts from the next value.
+        Its history is of another step, so it keeps only as much as its models read.
         """
         if old[TICK] > (kept := min(before.models_history, pool.layout.models_history)):
             old = old.copy()
@@ -73,8 +72,7 @@ class Relayout:
             old[before.stored.span(before.spans.name)] = np.nan
         block, move = pool.take(), self._move(before.stored, pool.layout)
         assert move, "the seasons differ"
-        transfer, newcomers = move
-        _carry(old, block, pool.layout, transfer, [new for new in newcomers if new.all_new])
+        _carry(old, block, pool.layout, *move)
         return block
 
     def _move(self, old: StoredLayout, layout: Layout) -> tuple[Transfer, list[_Newcomers]] | None:

@@ -4,20 +4,33 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
 from aftercast.compiled.arrays import Floats
 from aftercast.compiled.counts import whole
 from aftercast.compiled.kernel import as_python
-from aftercast.engine.clock import clock
+from aftercast.engine.clock import clock, closing
 from aftercast.engine.clock.calendar import add_months_each
+from aftercast.engine.clock.zone import offsets_at
 from aftercast.engine.describe import describe
 from aftercast.engine.state import wild
-from aftercast.engine.state.cells import CLOCK, COUNT, LOWER, MEANS, SPAN_STEPS, TARGET_TS, TICK, TS, UPPER
+from aftercast.engine.state.cells import (
+    CLOCK,
+    COUNT,
+    LOWER,
+    MEANS,
+    SPAN_STEPS,
+    SPECIAL_AT,
+    TICK,
+    UPPER,
+)
 from aftercast.engine.state.layout import Layout
 from aftercast.engine.state.limits import limits_of
+from aftercast.engine.state.special_days import effects_kernel
 from aftercast.engine.state.stored_layout import recent_values
+from aftercast.engine.step.schedule import latest_time, schedule_kernel
 from aftercast.engine.views import SeriesView
-from aftercast.entries.duration import Step
+from aftercast.entries.duration import HALF_MONTH, Step
 
 
 @dataclass(frozen=True)
@@ -71,21 +84,58 @@ class SeriesCopy:
         older = np.repeat(means[spans % len(means)], steps)[: max(first - 1 - oldest * steps, 0)]
         return np.concatenate([older, exact]), len(exact)
 
-    def times(self, first: int, last: int) -> Floats:
-        """The epoch milliseconds of the steps from `first` to `last`, where the latest value's is step 0.
+    def past_times(self, count: int) -> Floats:
+        """In microseconds, of the latest few ticks: the latest's own, and the others' on the series' grid.
 
-        Step 1's is the published `target_ts`. They are NaN while the series' step or time is unknown.
+        They are NaN while the series' step or time is unknown.
         """
-        steps, step = np.arange(first, last + 1), self.step
-        latest, target = self.block[[TS, TARGET_TS]] if self.count else (np.nan, np.nan)
-        if np.isnan(target):
-            return np.where(steps == 0, latest, np.nan)
+        (latest, timed), step, time = as_python(latest_time)(self.block), self.step, self.block[CLOCK:]
+        back, zone = np.arange(count - 1, -1, -1), self.layout.profile.timezone
+        if not (step.microseconds and abs(latest) < 1e18):
+            return np.where(back == 0, latest, np.nan)
+        offset = offsets_at(zone, np.array([latest]))[0]
+        day, other = np.clip(time[[clock.MONTH_DAY, clock.OTHER_DAY]], 1, 31).astype(int).tolist()
         if step.months:
-            day = int(np.clip(self.block[CLOCK + clock.MONTH_DAY], 1, 31))
-            times = add_months_each(1000 * target, (steps - 1) * step.months, day) // 1000
+            local = add_months_each(latest + offset, -step.months * back, day)
+        elif step.microseconds == HALF_MONTH:
+            months = (-(back // 2), -((back + (other > day)) // 2))
+            days = [
+                add_months_each(latest + offset, *pair) for pair in zip(months, (day, other), strict=True)
+            ]
+            local = np.where(back % 2, days[1], days[0])
         else:
-            times = target + (steps - 1) * step.microseconds // 1000
-        return np.where(steps == 0, latest, np.where(steps == 1, target, times))
+            local = np.round((time[clock.GRID] if timed else latest) + offset - back * step.microseconds)
+        return np.where(back == 0, latest, local - offsets_at(zone, local - offsets_at(zone, local)))
+
+    def coming(self, count: int) -> tuple[Floats, NDArray[np.int64]]:
+        """The next steps at which values are due: their times in microseconds, and their ticks ahead.
+
+        The first is the published `target_ts`. Times are NaN while the series' step or time is unknown.
+        """
+        times, ticks = np.empty((2, count))
+        schedule_kernel.call(self.block, self.layout.cells, count, times, ticks)
+        return times, ticks.astype(np.int64)
+
+    def closed(self, ticks_ahead: NDArray[np.int64]) -> NDArray[np.bool_]:
+        """Whether each of these ticks, counted from the latest, is a closing time of the week."""
+        state, week = (
+            self.block[self.layout.stored.span(closing.PART)],
+            as_python(closing.week_of)(self.block[CLOCK:]),
+        )
+        if not (state[closing.ANY_CLOSED] and 0 < week == state[closing.WEEK]):
+            return np.zeros(len(ticks_ahead), bool)
+        return closing.closed_slots(state, int(self.block[TICK]) + ticks_ahead)
+
+    def effects(self, times: Floats) -> Floats | None:
+        """For each time, a row of `special_days.effect_of`. None if the series can have no special days."""
+        if not (self.layout.cells[SPECIAL_AT] and as_python(latest_time)(self.block)[1]):
+            return None
+        rows, local = (
+            np.empty((len(times), 3)),
+            np.add(times, offsets_at(self.layout.profile.timezone, times)),
+        )
+        effects_kernel.call(self.block, self.layout.cells, local, len(times), rows)
+        return rows
 
     def _recent(self, wild_values: int) -> tuple[Floats, int]:
         """The history's values, with the latest few wild ones put back, and the tick of the first."""

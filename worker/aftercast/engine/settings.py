@@ -1,5 +1,6 @@
 """The settings that decide what is forecast: the profiles, and the keys that they inherit."""
 
+from collections.abc import Callable
 from fnmatch import fnmatchcase
 from typing import Any, Self
 
@@ -50,6 +51,15 @@ class EngineSettings(Section):
     def counts(self, series: str) -> bool:
         """Whether the series' entries are only counted, and so need no value."""
         return next((p.bucket == "count" for p in self.profile if fnmatchcase(series, p.match)), False)
+
+    @property
+    def zone_of(self) -> Callable[[str], str | None] | None:
+        """What gives a series' time zone, or None if no profile has one."""
+
+        def zone_of(series: str) -> str | None:
+            return next((p.timezone for p in self.profile if fnmatchcase(series, p.match)), None)
+
+        return zone_of if any(profile.timezone for profile in self.profile) else None
 
     def override(self, **keys: Any) -> Self:
         """These settings with the given keys set on every profile."""

@@ -12,6 +12,8 @@ _SPELLING = re.compile(r"\s*(\d+(?:\.\d+)?)\s*([a-z]*)\s*", re.ASCII)
 
 #: The mean Gregorian month, in microseconds.
 MONTH = 2_629_746e6
+#: The step of a series that has two values a month, spelt "0.5mo".
+HALF_MONTH = MONTH / 2
 
 
 def parse_duration(text: object) -> float:
@@ -41,7 +43,9 @@ class Step(NamedTuple):
             return cls()
         found = _SPELLING.fullmatch(text) if isinstance(text, str) else None
         try:
-            if found and found[2] in _MONTHS:
+            if found and found.groups() == ("0.5", "mo"):
+                step = cls(HALF_MONTH)
+            elif found and found[2] in _MONTHS:
                 months = int(found[1]) * _MONTHS[found[2]]
                 step = cls(months * MONTH, months)
             else:
@@ -57,6 +61,8 @@ class Step(NamedTuple):
     def __str__(self) -> str:
         if self.months:
             return next(f"{self.months // n}{unit}" for unit, n in _MONTHS.items() if self.months % n == 0)
+        if self.microseconds == HALF_MONTH:
+            return "0.5mo"
         for unit, seconds in _SECONDS.items():
             count, rest = divmod(round(self.microseconds), round(seconds * 1e6))
             if count and not rest:

@@ -24,11 +24,14 @@ from aftercast.entries.fields import (
     read_source,
 )
 from aftercast.entries.mapping import Mapping, is_plain, is_plain_field
-from aftercast.entries.timestamps import Unit, format_time, parse_timestamp, parse_timestamps
+from aftercast.entries.timestamps import Unit, format_time, local_time, parse_timestamp, parse_timestamps
+from aftercast.entries.zones import readings
 from aftercast.section import Section
 
 #: The most characters in a path or a template.
 MAX_PATH = 1024
+#: An entry that arrives within this many microseconds of its time was sent as it happened.
+LIVE = 1800e6
 
 #: Every reason that the parser gives.
 REASONS = (
@@ -109,9 +112,17 @@ class Oversized(list[bytes]):
 class Parser:
     """Reads entries. Whatever bytes they hold, it does not raise."""
 
-    def __init__(self, settings: EntrySettings, counts: Callable[[str], bool] = lambda _: False) -> None:
-        """`counts(series)` is true where buckets only count the entries, which then need no value."""
-        self._settings, self._counts = settings, counts
+    def __init__(
+        self,
+        settings: EntrySettings,
+        counts: Callable[[str], bool] = lambda _: False,
+        zone_of: Callable[[str], str | None] | None = None,
+    ) -> None:
+        """`counts(series)` is true where buckets only count the entries, which then need no value.
+
+        `zone_of(series)` names the zone that times without an offset are in.
+        """
+        self._settings, self._counts, self._zone_of = settings, counts, zone_of
         paths = settings.series, settings.value, settings.ts, settings.forecasts or {}
         self._mapping = Mapping(*paths) if paths != ("series", "value", None, {}) else None
 
@@ -157,6 +168,8 @@ class Parser:
                 return None
             series = list(map(bytes.decode, cells[b"series"]))
             value = read_numbers(cells[b"value"])
+            if self._zone_of and any(local_time(raw) is not None for raw in set(cells.get(b"ts", ()))):
+                return None
             if b"ts" in cells:
                 ts = parse_timestamps(cells[b"ts"], self._settings.ts_unit)
             else:
@@ -219,7 +232,7 @@ class Parser:
             value = read_number(b"value", own[b"value"], "bad_value")
         except Refused as refusal:
             value = self._without_value(series, forecasts, refusal)
-        ts = self._time(b"ts", own[b"ts"], latest) if b"ts" in own else math.nan
+        ts = self._time(series, b"ts", own[b"ts"], latest) if b"ts" in own else math.nan
         return series, value, ts, forecasts
 
     def _read_mapped(
@@ -234,7 +247,7 @@ class Parser:
         return (
             series,
             value,
-            math.nan if raw is None else self._time(mapping.ts_label, raw, latest),
+            math.nan if raw is None else self._time(series, mapping.ts_label, raw, latest),
             forecasts,
         )
 
@@ -255,11 +268,16 @@ class Parser:
         if size > (limit := self._settings.max_bytes):
             raise Refused("too_large", f"the entry has {size} bytes; entries.max_bytes is {limit}")
 
-    def _time(self, field: bytes, raw: bytes, latest: float) -> float:
+    def _time(self, series: str, field: bytes, raw: bytes, latest: float) -> float:
         try:
             ts = float(parse_timestamp(raw, self._settings.ts_unit))
         except ValueError as error:
             raise Refused("bad_ts", about(field, raw, str(error))) from None
+        if self._zone_of and (zone := self._zone_of(series)) and (local := local_time(raw)) is not None:
+            # In the hour that the clock repeats, an entry that arrives as it happens tells which is meant.
+            first, second = readings(zone, local)
+            waited = latest - self._settings.max_future * 1e6 - second
+            ts = float(second if (first - second) / 2 < waited < LIVE else first)
         if ts > latest:
             cause = f"reads as {format_time(ts // 1000)}, further ahead than entries.max_future allows"
             raise Refused("future", about(field, raw, f"{cause} ({self._settings.max_future:.12g} s)"))

@@ -53,6 +53,8 @@ class Trace:
     level: float
     #: For each row, its step's number in its series, missing steps counted.
     ticks: Floats
+    #: For each row, whether it came when due. If not, the first distance's forecasts were never published.
+    expected: NDArray[np.bool_]
 
 
 @dataclass(slots=True)

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from datetime import UTC, datetime, timedelta
 from typing import Literal
 
@@ -61,6 +62,17 @@ def parse_timestamps(column: Sequence[bytes], unit: Unit = "auto") -> Floats:
         return micros.astype(np.float64)
     known = {raw: parse_timestamp(raw, unit) for raw in set(column)}
     return np.array([known[raw] for raw in column], dtype=np.float64)
+
+
+def local_time(raw: bytes) -> int | None:
+    """What `parse_timestamp` gives for a date or a time without an offset, and None for anything else."""
+    text = raw.strip().upper()
+    if len(text) <= _LONGEST and not _NUMBER.fullmatch(text):
+        match = _ISO.fullmatch(text)
+        if not (match and match["zone"]):
+            with suppress(ValueError):
+                return _from_iso(text)
+    return None
 
 
 def format_time(millis: float) -> str:

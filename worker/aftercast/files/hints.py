@@ -16,3 +16,4 @@ class Hints:
     separator: str | None = None
     encoding: str | None = None
     sheet: str | None = None
+    timezone: str | None = None

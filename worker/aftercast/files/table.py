@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from aftercast.entries.timestamps import Unit, parse_timestamp
+from aftercast.entries.zones import LocalTimes
 from aftercast.files import FileError
 from aftercast.files.column_roles import Columns
 from aftercast.files.dates import Dates, is_time
@@ -56,7 +57,10 @@ class Table:
         ts_unit: Unit = "auto",
         progress: Callable[[str], None] = lambda _: None,
         before_wait: Callable[[], None] | None = None,
+        zone_of: Callable[[str], str | None] | None = None,
     ) -> None:
+        """`zone_of` gives the zone of a series' times without an offset, unless the hints name one."""
+        self._zone_of = (lambda _: hints.timezone) if hints and hints.timezone else zone_of
         self.label = label(path)
         self._hints, self._unit, self._progress = hints or Hints(), ts_unit, progress
         self._name = "stdin" if path == STANDARD else Path(path.name.removesuffix(".gz")).stem
@@ -72,7 +76,7 @@ class Table:
             self._find_table()
             self._order = PlainOrder()
             self._survey()
-            if not self._source.live and not self._order.holds:
+            if not self._source.live and (self._zone_of or not self._order.holds):
                 self._check_order()
         self._progress = lambda _: None
 
@@ -211,7 +215,7 @@ class Table:
     def _entries(self, doing: str, follow: bool = False) -> Iterator[Entry]:
         columns, mark = self.columns, self._mark
         sources = [(place, _encode("f." + columns.names[place][2:])) for place in columns.forecasts]
-        self.missing = Skipped()
+        self.missing, local = Skipped(), self._zone_of and LocalTimes(self._zone_of)
 
         def number(cell: str) -> bytes:
             text = None if self._unsure and "," in cell else read_number(cell, mark)
@@ -222,12 +226,14 @@ class Table:
 
         for line, cells, time in self._data(doing, follow):
             labels = [cells[place] for place in columns.series]
-            when = [b"ts", _encode(self._dates.read(time))] if time else []
+            when = written = [b"ts", _encode(self._dates.read(time))] if time else []
             outside = [
                 x for i, field in sources if not is_missing(cells[i]) for x in (field, number(cells[i]))
             ]
             for place in columns.values or [-1]:
                 name = self._name_of(labels, place)
+                if local and time:
+                    when = [b"ts", local.in_utc(name.decode(errors="replace"), written[1])]
                 if place >= 0 and not is_missing(cells[place]):
                     yield line, [b"series", name, *when, b"value", number(cells[place]), *outside]
                 elif outside:

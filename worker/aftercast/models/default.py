@@ -12,6 +12,8 @@ from aftercast.models.arima.ar import Ar
 from aftercast.models.arima.arma import Arma
 from aftercast.models.arima.lattice import lattice
 from aftercast.models.base import Model, Node, Shape
+from aftercast.models.regression.events import recurring_events
+from aftercast.models.regression.lags import lag_regression
 from aftercast.models.simple.naive import Naive
 from aftercast.models.smoothing.holt_winters import HoltWinters
 from aftercast.models.smoothing.ses import Ses
@@ -20,6 +22,11 @@ from aftercast.models.transforms.despike import despiked
 
 #: Seasons that are days of hourly to five-minute steps. They also get a model of the week.
 DAYS = range(24, 289, 24)
+
+
+def long_season(season: int) -> int:
+    """A year of whole weeks for days, and otherwise seven seasons, or two if the history holds no more."""
+    return 364 if season == 7 else season * (7 if season <= 1440 else 2)
 
 
 class DefaultBank(Model):
@@ -45,12 +52,14 @@ class DefaultBank(Model):
         steady = [
             named("level", Ses(alpha=0.2, warm_up=True)),
             named("arma", Arma(shrink=2, forgetting=0.998)),
-            named("ar_changes_4", Ar(p=4, d=1, drift=True, shrink=5.5, forgetting=0.998)),
-            lattice("ar_changes_long", 13, alpha=1, drift=True),
-            lattice("ar_long", 26, alpha=0.03),
         ]
+        if season < 24:  # Series with longer seasons soon have enough values for `lags` to do better.
+            steady.append(named("ar_changes_4", Ar(p=4, d=1, drift=True, shrink=5.5, forgetting=0.998)))
+            steady.append(lattice("ar_changes_long", 13, alpha=1, drift=True))
+        steady.append(lattice("ar_long", 26, alpha=0.03))
+        lags = lag_regression("lags", season, long_season(season))
         if season == 1:
-            return (*quick, despiked("steady", *steady))
+            return (*quick, despiked("steady", *steady), lags)
         steady.append(airline("airline_add", 0.15, 0.6, season))
         if season in DAYS:
             steady.append(airline("airline_week", 0.7, 0.7, 7 * season))
@@ -71,4 +80,6 @@ class DefaultBank(Model):
             airline("airline_mul", 0.65, 0.4, season, multiply=True),
             deseasoned("season_mul", season, divided, multiply=True),
             deseasoned("season_add", season, subtracted, multiply=False),
+            lags,
+            recurring_events("events", season),
         )

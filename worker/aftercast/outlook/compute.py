@@ -7,7 +7,10 @@ import numpy as np
 from aftercast.compiled.arrays import Floats
 from aftercast.engine.paths import bank_path, path_kernel
 from aftercast.engine.series_copy import SeriesCopy
-from aftercast.outlook.context import Context, long_season_of
+from aftercast.engine.state.special_days import effects_kernel
+from aftercast.engine.step.schedule import schedule_kernel
+from aftercast.outlook.calendar import Steps, context_of, with_effects
+from aftercast.outlook.context import Context
 from aftercast.outlook.distribution import bound_level, fitted_to, quantile
 from aftercast.outlook.features import CENTRE, SCALE, describe
 from aftercast.outlook.network import KNOTS, LEVELS, MEDIAN, NORMAL, predict, run_network
@@ -27,7 +30,7 @@ _LOW, _HIGH = LEVELS.index(0.1), LEVELS.index(0.9)
 
 def prepare_outlook(on_compile: Callable[[str], None] | None = None) -> None:
     """Load the outlook's kernels. `on_compile` hears of each that must be compiled."""
-    for kernel in (describe, run_network, path_kernel):
+    for kernel in (describe, run_network, path_kernel, schedule_kernel, effects_kernel):
         kernel.load(on_compile)
 
 
@@ -35,19 +38,18 @@ def compute_outlook(copy: SeriesCopy, request: Request) -> OutlookColumns:
     """Safe on any thread. Raises `OutlookError` if the request does not suit the series."""
     if not copy.count:
         raise OutlookError(f"the series {copy.series!r} has had no value yet")
-    steps, season, profile = request.steps(copy.step), copy.layout.season, copy.layout.profile
+    steps, context, profile = Steps.of(copy, request), context_of(copy), copy.layout.profile
     assert profile.level is not None
     level, published = profile.level, copy.published
-    history, exact = copy.history()
-    context = Context.of(history, exact, season, long_season_of(season, copy.step))
-    path = bank_path(copy, steps)
+    path = bank_path(copy, int(steps.ticks.max()))[steps.ticks - 1]
     floor, ceiling = copy.limits
     if not context.varies:
         knots = _around_a_constant(path, fitted_to(np.array(NORMAL), *published, level))
     elif [model.kind for model in profile.models] == ["default"]:
-        knots = _drawn_to(path, _from_network(context, steps), floor, ceiling)
+        knots = _drawn_to(path, _from_network(context, steps.distances), floor, ceiling)
     else:
-        knots = _centred_on(path, _from_network(context, steps))
+        knots = _centred_on(path, _from_network(context, steps.distances))
+    knots = with_effects(copy, steps.times, knots)
     knots[0] = fitted_to(knots[0], *published, level)
 
     def column(at: float) -> Floats:
@@ -57,14 +59,24 @@ def compute_outlook(copy: SeriesCopy, request: Request) -> OutlookColumns:
 
     forecast, lower, upper = map(column, (0.5, bound_level(level, -1), bound_level(level, 1)))
     quantiles = {at: column(at) for at in request.quantiles}
-    return OutlookColumns(copy.series, copy.times(1, steps), forecast, lower, upper, level, quantiles)
+    return OutlookColumns(
+        copy.series,
+        steps.times // 1000,
+        forecast,
+        lower,
+        upper,
+        level,
+        quantiles,
+        steps.ticks,
+        profile.timezone,
+    )
 
 
-def _from_network(context: Context, steps: int) -> Floats:
+def _from_network(context: Context, distances: Floats) -> Floats:
     """The network allows for accidents that simulated series meet. Those that this one never has are cut."""
     low, high = np.nanmin(context.values), np.nanmax(context.values)
     offset = max(low - HIGHEST_LEVEL * (high - low), 0.0)
-    rows = context._replace(values=context.values - offset).rows(np.arange(1.0, steps + 1))
+    rows = context._replace(values=context.values - offset).rows(distances)
     knots = offset + (rows[:, CENTRE, None] + rows[:, SCALE, None] * predict(rows))
     median, stretch = knots[:, MEDIAN, None], LONGEST_TAIL * np.abs(NORMAL) / NORMAL[_HIGH]
     lowest = np.minimum(median + (knots[:, _LOW, None] - median) * stretch[:_LOW], low)

@@ -31,12 +31,13 @@ class Context(NamedTuple):
     long_season: int
 
     @classmethod
-    def of(cls, values: Floats, exact: int, season: int, long_season: int) -> Self:
-        """`values` and `exact` are what `SeriesCopy.history` gives."""
-        span = history_size(season).span
+    def of(cls, values: Floats, exact: int, season: int, long_season: int, kept_season: int = 0) -> Self:
+        """`values` and `exact` come from `SeriesCopy.history`, at a `kept_season` if that is another."""
+        kept_season = kept_season or season
+        span = history_size(kept_season).span
         values = without_one_offs(values, exact, span, (season, long_season))
         values = values[np.argmax(~np.isnan(values)) :]
-        spans_show_season = 12 * span <= season
+        spans_show_season = 12 * span <= kept_season
         return cls(values, 0 if spans_show_season else max(len(values) - exact, 0), season, long_season)
 
     @property

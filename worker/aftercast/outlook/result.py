@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from aftercast.compiled.arrays import Floats
 from aftercast.outlook.request import quantile_name
@@ -23,6 +24,10 @@ class OutlookColumns:
     level: float
     #: By level, in the order asked for.
     quantiles: dict[float, Floats]
+    #: How many ticks each step lies after the latest value's. Closing times make that more than its number.
+    ticks: NDArray[np.int64]
+    #: The series' time zone, for showing its times.
+    zone: str | None = None
 
     def __len__(self) -> int:
         return len(self.ts)

@@ -35,7 +35,7 @@ def kept_points(copy: "SeriesCopy") -> Floats:
     seen = np.flatnonzero(~np.isnan(values))[-MAX_POINTS:]
     points = np.full((len(seen), len(_COLUMNS)), nan)
     points[:, _N] = np.arange(copy.count - len(seen), copy.count) + 1
-    points[:, _TS], points[:, _VALUE] = copy.times(1 - len(values), 0)[seen], values[seen]
+    points[:, _TS], points[:, _VALUE] = copy.past_times(len(values))[seen] // 1000, values[seen]
     return points
 
 

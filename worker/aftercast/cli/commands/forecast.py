@@ -58,7 +58,7 @@ def forecast(
     """Forecast the coming steps of each series in a file. Needs no Redis."""
     asked = read_request(ahead, quantiles)
     request = None if ahead is None else asked
-    settings = running.file_settings(config, season=season)
+    settings = running.file_settings(config, season=season, timezone=hints.timezone)
     running.check_outputs(file, out, report)
 
     from aftercast.backtest.csv_output import OutlookWriter, open_output

@@ -88,7 +88,7 @@ class _Sender:
         self.sent = 0
         self.rejections = Rejections()
         self._streams, self._outcomes, self._settings = streams, outcomes, settings
-        self._parser = Parser(settings.entries, settings.counts)
+        self._parser = Parser(settings.entries, settings.counts, settings.zone_of)
         self._held: list[Entry] = []
         self._last_line = 0
 

@@ -5,7 +5,7 @@ from math import floor, log, log10
 from aftercast.compiled.kernel import as_python, helper
 from aftercast.compiled.pointers import Cells
 from aftercast.engine.clock.calendar import DAY
-from aftercast.entries.duration import MONTH, Step
+from aftercast.entries.duration import HALF_MONTH, MONTH, Step
 
 #: The longest season that is inferred: a day of 10-second steps. State grows with the season, so faster
 #: series get an hour or a minute instead.
@@ -67,6 +67,9 @@ def infer_step(spacings: Cells, count: int) -> tuple[float, float]:
     if same == single:
         return typical, 0.0
     mean, scatter = total / single, 0.0
+    # Pay days, such as the 1st and the 15th, are 13 to 19 days apart. Fortnights average less.
+    if abs(mean - HALF_MONTH) < 0.9 * DAY and abs(typical - HALF_MONTH) < 2.5 * DAY:
+        return HALF_MONTH, 0.0
     for i in range(count):
         if 0.25 * typical < spacings[i] < 1.75 * typical:
             scatter += abs(spacings[i] / mean - 1.0) / single
@@ -77,6 +80,8 @@ def infer_step(spacings: Cells, count: int) -> tuple[float, float]:
 def season_of(step: float, months: float) -> float:
     if months:
         return 12.0 / months if 12.0 % months == 0.0 else 1.0
+    if step == HALF_MONTH:
+        return 24.0
     if step == DAY:
         return 7.0
     if step == 7.0 * DAY:

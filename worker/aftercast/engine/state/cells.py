@@ -74,8 +74,18 @@ CLOCK = NAIVE_ERRORS + running.CELLS
     REFRESH_COUNT,  # the period of the kept outlook: in observations,
     REFRESH_TIME,  # or in microseconds,
     REFRESH_MONTHS,  # or in months; all are 0 without one
+    ZONED,  # 1 if the profile has a time zone
+    ZONE_FROM,
+    CLOSING_AT,
+    CLOSING_SET,  # the cells in each of that part's sets
+    SPECIAL_AT,  # 0 unless there are special days
+    MONTH_DAYS,  # 1 if a month's first and last day are among them
+    HOLIDAYS,  # address of the table of days, or 0
+    HOLIDAYS_AT,
+    DISTANCES_END,  # the distances' parts lie together, from the first's pending forecast up to here
+    OPENING,  # address of room for another copy of a block, to be moved on to its next opening
     LAYOUT_CELLS,
-) = range(39)
+) = range(49)
 # The last three cells of a distance are its `Sampling`.
 PENDING_AT, INTERVAL_AT, RULES_FROM, STRIDE, SPACING, SLOTS, DISTANCE_CELLS = range(7)
 

@@ -15,8 +15,11 @@ from aftercast.compiled.arrays import Floats
 from aftercast.compiled.bounds import Limit, read_only
 from aftercast.compiled.checked import address_of
 from aftercast.compiled.kernel import Kernel
+from aftercast.engine.clock import closing
+from aftercast.engine.clock.holidays import holiday_table
+from aftercast.engine.clock.zone import zone_table
 from aftercast.engine.profile import Profile
-from aftercast.engine.state import cells, counter, interval, wild
+from aftercast.engine.state import cells, counter, interval, special_days, wild
 from aftercast.engine.state.envelope import confine_kernel
 from aftercast.engine.state.gathering.gatherer import Gatherer
 from aftercast.engine.state.gathering.open_buckets import OpenBuckets, buckets_part
@@ -121,6 +124,7 @@ class Layout:
         self.tolerance = profile.tolerance.bound if profile.tolerance else None
         self.flag_at = self._add_part(Part(FLAG_PART, 1)) if self.tolerance else None
         self.gatherer, self.gatherer_part = self._add_gatherer()
+        self._add_calendar()
         self._add_history(bank)
         self._fill_cells(profile.level, first_name, sources)
         self.stored = StoredLayout(season, self.names, tuple(self._parts))
@@ -136,6 +140,8 @@ class Layout:
         self._link(self.cells, self.horizon)
         if self._confines:
             self.cells[cells.CONFINE] = confine_kernel.link("the envelope", {})
+        if self.profile.holidays:
+            self.cells[cells.HOLIDAYS] = address_of(holiday_table(self.profile.holidays).days)
         self.cells, self._buffers = self.private_cells(self.horizon)
         self.address = address_of(self.cells)
 
@@ -226,7 +232,10 @@ class Layout:
                 self._add_rule(name, f"rule {name} {ahead}", rule, ahead) for name, rule in rules.items()
             ]
             distances += [pending, calibration, specs[0], *kept]
-        self._cells[cells.DISTANCES_FROM] = self._add_table(distances)
+        self._cells[cells.DISTANCES_FROM], self._cells[cells.DISTANCES_END] = (
+            self._add_table(distances),
+            self._size,
+        )
         return int(distances[cells.PENDING_AT])
 
     def _add_rule(self, name: str, part_name: str, rule: RuleNode, ahead: int) -> int:
@@ -250,12 +259,28 @@ class Layout:
         """What keeps the entries that wait, and the name of its part."""
         aggregate, step, grace = self.profile.bucket, Step.parse(self.profile.step), self.profile.grace
         if aggregate:
-            part = buckets_part(aggregate, step, grace)
-            return OpenBuckets(aggregate, step, grace, self._add_part(part)), part.name
+            part = buckets_part(aggregate, step, grace, self.profile.timezone)
+            return OpenBuckets(aggregate, step, grace, self.profile.timezone, self._add_part(part)), part.name
         if grace:
             part = waiting_part(grace, step, [leaf.source for leaf in self.leaves if leaf.source])
             return WaitingEntries(part, self._add_part(part), grace), part.name
         return None, ""
+
+    def _add_calendar(self) -> None:
+        """The time zone, the closing times and the special days."""
+        profile, table = self.profile, self._cells
+        table[cells.ZONED], table[cells.ZONE_FROM] = (
+            bool(profile.timezone),
+            self._add_table(zone_table(profile.timezone)),
+        )
+        table[cells.CLOSING_AT] = self._add_part(Part(closing.PART, closing.part_cells(self.season)))
+        table[cells.CLOSING_SET] = closing.set_cells(self.season)
+        table[cells.MONTH_DAYS] = bool(self.wild_at) and self.season == 7
+        if table[cells.MONTH_DAYS] or profile.holidays:
+            table[cells.SPECIAL_AT] = self._add_part(Part(special_days.PART, special_days.CELLS))
+        table[cells.HOLIDAYS_AT] = self._size
+        for name in holiday_table(profile.holidays).names if profile.holidays else ():
+            self._add_part(Part(f"holiday {name}", special_days.HOLIDAY_CELLS))
 
     def _add_history(self, bank: tuple[Node, ...]) -> None:
         needs = [node.history for top in bank for node in top.walk()]
@@ -292,6 +317,7 @@ class Layout:
         self._add_scratch("spare", cells.SPARE, self.pending_cells)
         self._add_scratch("path", cells.PATH, cells.PATH_CELLS * self.horizon)
         self._add_scratch("uncounted", cells.UNCOUNTED, cells.TOTAL_CELLS)
+        self._add_scratch("opening", cells.OPENING, self._size)
         if not self.gatherer:
             self._add_scratch("trial", cells.TRIAL, self._size)
         for cell, value in {

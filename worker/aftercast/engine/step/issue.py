@@ -5,7 +5,7 @@ from math import isnan, nan
 from aftercast.compiled.kernel import helper
 from aftercast.compiled.pointers import Cells, at, cells_at, evaluate, run
 from aftercast.compiled.spec import FORECAST, HORIZON, SPAN, STATE, WIDTH, fill
-from aftercast.engine.state import interval, wild
+from aftercast.engine.state import interval, special_days, wild
 from aftercast.engine.state.cells import (
     BANK_FROM,
     CONFINE,
@@ -28,6 +28,7 @@ from aftercast.engine.state.cells import (
     RULES_FROM,
     SPACING,
     SPARE,
+    SPECIAL_AT,
     TARGET,
     TICK,
     UPPER,
@@ -42,6 +43,8 @@ from aftercast.models.tree import forecast_children, restart
 
 #: A model has diverged when it forecasts this many times the largest value ever seen.
 DIVERGED = 1e6
+#: A normal error's standard deviation, in mean absolute errors.
+MEAN_TO_DEVIATION = 1.25
 
 Widths = tuple[float, float]
 
@@ -112,12 +115,6 @@ def rules_for(block: Cells, layout: Cells, h: int, nearer: Cells) -> Cells:
 
 
 @helper
-def published(block: Cells, layout: Cells, h: int, forecast: float) -> float:
-    """A rule's forecast, after any run of wild values has moved it, and within the series' limits."""
-    return limited(forecast + wild.shift_at(block, layout, h, forecast), limits_of(block, layout))
-
-
-@helper
 def interval_widths(block: Cells, layout: Cells, h: int, pending: Cells) -> Widths:
     """How far the interval reaches below and above the published rule's forecast."""
     models, state = int(layout[MODELS]), at(block, distance_of(layout, h)[INTERVAL_AT])
@@ -133,13 +130,15 @@ def publish(block: Cells, layout: Cells, h: int, pending: Cells, rules: int, wid
     """Finish the forecasts of the first few `rules`, and add the first's, with its interval, to the PATH."""
     models, limits = int(layout[MODELS]), limits_of(block, layout)
     output, step = rule_output(pending, models, 0), at(cells_at(layout[PATH]), h * PATH_CELLS)
-    own, shift = limited(output[0], limits), wild.shift_at(block, layout, h, output[0])
+    effect, miss = special_days.effect_at(block, layout, h, output[0]) if layout[SPECIAL_AT] else (0.0, 0.0)
+    own, shift = limited(output[0] + effect, limits), wild.shift_at(block, layout, h, output[0]) + effect
     for r in range(rules):
-        rule_output(pending, models, r)[0] = published(block, layout, h, rule_output(pending, models, r)[0])
+        rule_output(pending, models, r)[0] = limited(rule_output(pending, models, r)[0] + shift, limits)
     for k in range(models if shift else 0):
         pending[MEANS + k] += shift
     # A run of wild values may end or go on, so the interval covers both.
-    lower, upper = min(own, output[0]) - widths[0], max(own, output[0]) + widths[1]
+    least = layout[Z] * MEAN_TO_DEVIATION * miss
+    lower, upper = min(own, output[0]) - max(widths[0], least), max(own, output[0]) + max(widths[1], least)
     # A bound a hair above the floor would miss every zero of a sparse count.
     near = wild.negligible(block, layout)
     pending[LOWER] = limits[0] if lower < limits[0] + near else lower
@@ -165,6 +164,8 @@ def issue(block: Cells, layout: Cells, distances: int, totals: Cells) -> None:
         for r in range(combined):
             combine(block, rule, pending, awake, rule_output(pending, models, r))
             rule = at(rule, rule[SPAN])
+        if layout[SPECIAL_AT] and not h:
+            block[int(layout[SPECIAL_AT]) + special_days.EXPECTED] = rule_output(pending, models, 0)[0]
         if layout[WILD_AT] and not h:
             block[int(layout[WILD_AT]) + wild.EXPECTED] = rule_output(pending, models, 0)[0]
         below, above = interval_widths(block, layout, h, pending)

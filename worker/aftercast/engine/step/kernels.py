@@ -14,16 +14,21 @@ from aftercast.compiled.spec import (
     history_at,
 )
 from aftercast.engine.clock import clock
-from aftercast.engine.clock.clock import next_due
+from aftercast.engine.clock.closing import NEXT_REVIEW
 from aftercast.engine.clock.spacing import season_of
+from aftercast.engine.clock.zone import offset_at
+from aftercast.engine.state import special_days
 from aftercast.engine.state.cells import (
     AUTO_SEASON,
     BANK_FROM,
     BLOCK,
+    BLOCK_CELLS,
     CLOCK,
+    CLOSING_AT,
     COUNT,
     DIRECTORY_CELLS,
     DISTANCES,
+    DISTANCES_END,
     ERROR,
     ERRORS_AT,
     FIRST_NAME,
@@ -37,25 +42,31 @@ from aftercast.engine.state.cells import (
     NAIVE_ERRORS,
     NEXT_FIT,
     NUMBER,
+    OPENING,
     PATH,
     PATH_CELLS,
+    PENDING_AT,
     PENDING_CELLS,
     PROGRESS,
     SOURCES_FROM,
+    SPECIAL_AT,
+    TARGET,
     TARGET_TS,
     TICK,
     TRIAL,
     TS,
     UNCOUNTED,
     UPPER,
+    ZONE_FROM,
     Progress,
     Stage,
 )
 from aftercast.engine.step.issue import issue
-from aftercast.engine.step.learn import learn, place
+from aftercast.engine.step.learn import learn, move_on, place
 from aftercast.engine.step.order import hold, is_far_ahead, judge, last_learned, release
-from aftercast.engine.step.pending import pending_for, rule_output
+from aftercast.engine.step.pending import distance_of, pending_for, rule_output
 from aftercast.engine.step.refresh import refreshes
+from aftercast.engine.step.schedule import latest_time, next_due
 from aftercast.entries.results import NUMBERS
 from aftercast.models.external import offer, withdraw
 from aftercast.models.tree import restart
@@ -72,9 +83,9 @@ Entry = tuple[float, float, float]
 NEW, LEARNED, DONE, SILENT = map(float, (Stage.NEW, Stage.LEARNED, Stage.DONE, Stage.SILENT))
 READY, PAUSED, RESUMED, STOPPED = map(float, Progress)
 
-#: A row of a trace: the layout's number, the next tick, then one pending forecast for each distance.
-#: A trace of what was issued has only the first distance's, and then the path.
-TRACE_LAYOUT, TRACE_TICK, TRACE_PENDING = range(3)
+#: A row of a trace: the layout's number, the next tick, whether the value came when it was due, and then one
+#: pending forecast for each distance. A trace of what was issued has only the first's, and then the path.
+TRACE_LAYOUT, TRACE_TICK, TRACE_EXPECTED, TRACE_PENDING = range(4)
 
 
 @helper
@@ -137,9 +148,11 @@ def report(block: Cells, layout: Cells, row: Cells) -> None:
 
 @helper
 def needs_pause(block: Cells, layout: Cells) -> bool:
-    """Whether a fit is due, or the clock has found another season."""
+    """Whether a fit or a review of the closing times is due, or the clock has found another season."""
     time, season = at(block, CLOCK), at(layout, layout[BANK_FROM])[SEASON]
     if layout[HAS_FITS] and block[COUNT] >= block[NEXT_FIT]:
+        return True
+    if 0.0 < block[int(layout[CLOSING_AT]) + NEXT_REVIEW] <= block[TICK]:
         return True
     inferred = layout[AUTO_SEASON] and time[clock.SETTLED]
     return season_of(time[clock.STEP], time[clock.MONTHS]) != season if inferred else False
@@ -150,18 +163,44 @@ def observe(
     block: Cells, layout: Cells, entry: Entry, offered: bool, traced: Cells, tracing: bool, totals: Cells
 ) -> float:
     """Learn an entry that is in order. Returns its observation, or NaN if it yields none."""
-    ts, stamp, value = entry
+    (ts, stamp, value), time = entry, at(block, CLOCK)
+    ahead = pending_for(block, layout, 0, 0)[TARGET] - block[TICK]
+    overdue = not time[clock.SETTLED] and ts - 1000.0 * block[TARGET_TS] > 0.75 * time[clock.STEP] > 0.0
     y, steps = place(block, layout, ts, value)
     if isnan(y):
         return y
-    if offered or steps != 1:
+    if offered or steps != 1 or (block[COUNT] and ahead != 1.0):
         issue(block, layout, 1, totals)
+    expected = not (block[COUNT] and (overdue or steps != ahead))
     if tracing:
         copy_pending(block, layout, traced, int(layout[DISTANCES]))
-    learn(block, layout, y, steps, totals)
+        traced[TRACE_EXPECTED] = expected
+    learn(block, layout, y, steps, expected, totals)
     block[TS] = stamp
-    block[TARGET_TS] = next_due(at(block, CLOCK), 1000.0 * stamp if isnan(ts) else ts) // 1000.0
     return y
+
+
+@helper
+def issue_next(block: Cells, layout: Cells, totals: Cells) -> None:
+    """Forecast the step at which the next value is due.
+
+    If that is not the next tick, a copy is moved on to it. The series stays, since a value may come sooner.
+    """
+    time, timed = latest_time(block)
+    due, ahead = next_due(block, layout, time, 0, timed)
+    block[TARGET_TS], origin = due // 1000.0, block
+    if layout[SPECIAL_AT]:
+        local = due + offset_at(at(layout, layout[ZONE_FROM]), due) if timed else nan
+        block[int(layout[SPECIAL_AT]) + special_days.TIME] = local
+    if ahead != 1:
+        origin = cells_at(layout[OPENING])
+        for i in range(int(layout[BLOCK_CELLS])):
+            origin[i] = block[i]
+        move_on(origin, layout, ahead)
+    issue(origin, layout, int(layout[DISTANCES]), totals)
+    if ahead != 1:
+        for i in range(int(distance_of(layout, 0)[PENDING_AT]), int(layout[DISTANCES_END])):
+            block[i] = origin[i]
 
 
 @inlined
@@ -183,7 +222,7 @@ def take_entry(
         held_ts, held_value = release(block)
         uncounted, entry = cells_at(layout[UNCOUNTED]), (held_ts, held_ts // 1000.0, held_value)
         observe(block, layout, entry, sources > 0, traced, False, uncounted)
-        issue(block, layout, int(layout[DISTANCES]), uncounted)
+        issue_next(block, layout, uncounted)
     elif withdrawn:
         drop_offers(block, layout, sources)
     offered, row[STAGE] = take_offers(block, layout, row, sources) or withdrawn, DONE
@@ -236,13 +275,13 @@ def step(
         prefetch[0] = directory[int(after[SLOT]) * DIRECTORY_CELLS + BLOCK] if cold else 0.0
         if series[PROGRESS] == RESUMED:
             # The entry that paused the series is this one, unless its batch was interrupted.
-            issue(block, layout, int(layout[DISTANCES]), totals)
+            issue_next(block, layout, totals)
             series[PROGRESS] = READY
         if series[PROGRESS] == READY and row[STAGE] == NEW:
             traced = at(scored, i * scored_cells)
             block = take_entry(block, layout, row, sources, traced, scored_cells > 0, totals)
             if row[STAGE] == DONE or row[STAGE] == SILENT:
-                issue(block, layout, int(layout[DISTANCES]), totals)
+                issue_next(block, layout, totals)
             elif row[STAGE] == LEARNED:
                 series[PROGRESS] = PAUSED
         if series[PROGRESS] != READY:
@@ -269,4 +308,4 @@ def relearn(block: Cells, node: Cells, first: int) -> None:
 @kernel
 def reissue(block: Cells, layout: Cells, totals: Cells) -> None:
     """Forecast again, for a series whose bank has changed."""
-    issue(block, layout, int(layout[DISTANCES]), totals)
+    issue_next(block, layout, totals)

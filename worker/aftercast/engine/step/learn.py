@@ -4,24 +4,32 @@ from math import isnan, nan
 
 from aftercast.compiled.kernel import helper, inlined
 from aftercast.compiled.pointers import Cells, at, run
-from aftercast.compiled.spec import KEPT, LENGTH, SEASON, SIZE, SPAN, STATE, UPDATE
+from aftercast.compiled.spec import CAPACITY, HISTORY, KEPT, LENGTH, SEASON, SIZE, SPAN, STATE, UPDATE
 from aftercast.engine.clock import clock
-from aftercast.engine.state import counter, wild
+from aftercast.engine.clock.closing import mark_missing, week_of
+from aftercast.engine.clock.zone import offset_at
+from aftercast.engine.state import counter, interval, special_days, wild
 from aftercast.engine.state.cells import (
     BANK_FROM,
     CLOCK,
+    CLOSING_AT,
+    CLOSING_SET,
     COUNT,
     COUNTER_AT,
     FIXED_MONTHS,
     FIXED_STEP,
+    HOLIDAYS,
     INTERVAL_AT,
     MULTIPLYING_FROM,
     NEGATIVE,
     PEAK,
     RESETS,
+    SPECIAL_AT,
     TICK,
     VALUE,
     WILD_AT,
+    ZONE_FROM,
+    ZONED,
 )
 from aftercast.engine.state.history import remember, remember_gap
 from aftercast.engine.step.order import last_learned
@@ -62,6 +70,44 @@ def inspect(block: Cells, bank: Cells, totals: Cells) -> None:
         offset += int(node[LENGTH])
 
 
+@helper
+def move_on(block: Cells, layout: Cells, steps: int) -> None:
+    """Bring the series to just before the tick that is so many `steps` after its own."""
+    if steps > 1:
+        cross_gap(block, layout, steps - 1)
+    else:
+        block[TICK] = max(block[TICK] + steps - 1.0, 0.0)
+
+
+@helper
+def note_gap(block: Cells, layout: Cells, before: int, after: int) -> None:
+    state, size = at(block, layout[CLOSING_AT]), int(layout[CLOSING_SET])
+    mark_missing(state, size, week_of(at(block, CLOCK)), before, after)
+
+
+@helper
+def spread_out(block: Cells, layout: Cells) -> int:
+    """Now that the step is known, put the gaps among the first values in the history.
+
+    Returns the steps to the value that has settled it. A gap too long for the history stays one step.
+    """
+    time, bank = at(block, CLOCK), at(layout, layout[BANK_FROM])
+    ring, longest = at(block, bank[HISTORY]), int(bank[CAPACITY]) // (clock.SAMPLE + 1)
+    last = tick = steps = 1
+    for i in range(clock.SAMPLE):
+        steps = round(min(max(time[clock.SPACINGS + i] / time[clock.STEP], 1.0), 1e9))
+        tick, steps = last, steps if steps <= longest else 1
+        if steps > 1 and i + 1 < clock.SAMPLE:
+            note_gap(block, layout, tick, tick + steps)
+            for later in range(int(block[TICK]), tick, -1):
+                ring[(later + steps - 1) % int(bank[CAPACITY])] = ring[later % int(bank[CAPACITY])]
+            for missing in range(tick + 1, tick + steps):
+                ring[missing % int(bank[CAPACITY])] = nan
+            block[TICK] += steps - 1
+        last = tick + steps
+    return steps
+
+
 @inlined
 def place(block: Cells, layout: Cells, ts: float, value: float) -> tuple[float, int]:
     """Move the series on to just before the entry's step. Returns its observation, and the steps gone.
@@ -72,16 +118,23 @@ def place(block: Cells, layout: Cells, ts: float, value: float) -> tuple[float, 
     if layout[COUNTER_AT] and not readings[counter.STARTED]:
         counter.start(readings, value, ts)
         return nan, 0
-    span, counts_gaps = ts - last_learned(block, layout), time[clock.TIMED] and time[clock.SETTLED]
-    steps = clock.advance(time, layout[FIXED_STEP], layout[FIXED_MONTHS], ts)
+    span, was_settled, before = ts - last_learned(block, layout), time[clock.SETTLED], time[clock.OFFSET]
+    offset = offset_at(at(layout, layout[ZONE_FROM]), ts) if layout[ZONED] else nan
+    counts_gaps = time[clock.TIMED] and was_settled and not abs(offset - before) > 0.0
+    steps = clock.advance(time, layout[FIXED_STEP], layout[FIXED_MONTHS], ts, offset)
+    if time[clock.SETTLED] > was_settled and block[TICK] == clock.SAMPLE == time[clock.TIMED] - 1.0:
+        steps = spread_out(block, layout)
+    if layout[SPECIAL_AT]:
+        block[int(layout[SPECIAL_AT]) + special_days.TIME] = ts + time[clock.OFFSET]
     if steps > 1:
-        cross_gap(block, layout, steps - 1)
-    elif steps == 0:
-        block[TICK] -= 1.0
+        note_gap(block, layout, int(block[TICK]), int(block[TICK]) + steps)
+        if layout[HOLIDAYS]:
+            special_days.note_absence(block, layout, ts - span + before, ts + time[clock.OFFSET])
+    move_on(block, layout, steps)
     if not layout[COUNTER_AT]:
         return value, steps
     increase = counter.increase(readings, value)
-    if not steps:  # A further reading in the same step adds to it.
+    if counts_gaps and not steps:  # A further reading in the same step adds to it.
         return min(block[VALUE] + increase, MAX_VALUE), steps
     return min(
         increase / (steps if counts_gaps else counter.steps_in(span, time[clock.STEP])), MAX_VALUE
@@ -89,9 +142,8 @@ def place(block: Cells, layout: Cells, ts: float, value: float) -> tuple[float, 
 
 
 @inlined
-def screened(block: Cells, layout: Cells, y: float, steps: int) -> float:
+def screened(block: Cells, layout: Cells, spread: Cells, y: float, steps: int) -> float:
     """The value as the models are to see it, which is NaN if it is wild."""
-    spread = at(block, distance_of(layout, 0)[INTERVAL_AT])
     if not wild.is_wild(block, layout, spread, y, steps):
         wild.note_ordinary(block, layout, spread, y)
     elif wild.note_wild(block, layout, y):
@@ -111,10 +163,12 @@ def send_to_sleep(block: Cells, layout: Cells, y: float) -> None:
 
 
 @inlined
-def learn(block: Cells, layout: Cells, y: float, steps: int, totals: Cells) -> None:
-    """Score the forecasts made for the next tick's value, and learn it."""
-    seen = screened(block, layout, y, steps) if layout[WILD_AT] else y
-    score(block, layout, y, totals)
+def learn(block: Cells, layout: Cells, y: float, steps: int, expected: bool, totals: Cells) -> None:
+    """Score the forecasts made for the next tick's value, and learn it. If `expected`, it came when due."""
+    spread = at(block, distance_of(layout, 0)[INTERVAL_AT])
+    special = layout[SPECIAL_AT] > 0.0 and special_days.learn_effect(block, layout, y, spread[interval.USUAL])
+    seen = screened(block, layout, spread, y, steps) if layout[WILD_AT] and not special else y
+    score(block, layout, y, special, expected, totals)
     block[TICK] += 1.0
     block[COUNT] += 1.0
     block[VALUE] = y
@@ -122,7 +176,7 @@ def learn(block: Cells, layout: Cells, y: float, steps: int, totals: Cells) -> N
         block[PEAK], block[NEGATIVE] = max(block[PEAK], abs(y)), 1.0 if y < 0.0 else block[NEGATIVE]
     tick, bank = int(block[TICK]), at(layout, layout[BANK_FROM])
     remember(block, layout, tick, seen)
-    update_children(block, bank, tick, seen)
+    update_children(block, bank, tick, nan if special else seen)
     if isnan(seen) and y <= 0.0:
         send_to_sleep(block, layout, y)
     if int(block[COUNT]) % INSPECT_EVERY == 0:

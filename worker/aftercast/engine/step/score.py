@@ -40,7 +40,9 @@ from aftercast.engine.step.pending import distance_of, pending_for, rule_output
 
 
 @helper
-def track_errors(block: Cells, layout: Cells, pending: Cells, y: float, totals: Cells) -> None:
+def track_errors(
+    block: Cells, layout: Cells, pending: Cells, y: float, expected: bool, totals: Cells
+) -> None:
     """Keep the recent one-step errors of the rules, the models and the naive forecast."""
     models, errors = int(layout[MODELS]), at(block, layout[ERRORS_AT])
     block[ERROR] = y - rule_output(pending, models, 0)[0]
@@ -51,14 +53,15 @@ def track_errors(block: Cells, layout: Cells, pending: Cells, y: float, totals: 
             add_error(at(errors, (layout[RULES] + k) * running.CELLS), y - pending[MEANS + k])
     if block[COUNT]:
         add_error(at(block, NAIVE_ERRORS), y - block[VALUE])
-    inside = pending[LOWER] <= y <= pending[UPPER]
-    block[COVERAGE] += (inside - block[COVERAGE]) / errors[running.COUNT]
-    totals[SCORED] += 1.0
-    totals[COVERED] += inside
+    if expected:  # Otherwise the interval was never published.
+        inside = pending[LOWER] <= y <= pending[UPPER]
+        block[COVERAGE] += (inside - block[COVERAGE]) / errors[running.COUNT]
+        totals[SCORED] += 1.0
+        totals[COVERED] += inside
 
 
 @helper
-def score(block: Cells, layout: Cells, y: float, totals: Cells) -> None:
+def score(block: Cells, layout: Cells, y: float, special: bool, expected: bool, totals: Cells) -> None:
     """Teach each distance the error of the forecast that it made for the step after the series' tick."""
     models, tick, starts = int(layout[MODELS]), int(block[TICK]) + 1, at(layout, layout[STARTS_FROM])
     block[ERROR], calm = nan, calm_steps(block, layout)
@@ -70,13 +73,13 @@ def score(block: Cells, layout: Cells, y: float, totals: Cells) -> None:
         if pending[TARGET] != tick or isnan(combined) or not is_sampled(tick, int(distance[STRIDE])):
             continue
         if h == 0:
-            track_errors(block, layout, pending, y, totals)
+            track_errors(block, layout, pending, y, expected, totals)
         pending[TARGET] = 0.0
         spread, overlap = at(block, distance[INTERVAL_AT]), (h + 1) / distance[STRIDE]
         if run_length(block, layout) <= 1.0:  # A run of wild values is one miss.
             limits = limits_of(block, layout)
             track_misses(spread, layout[LEVEL], overlap, pending[LOWER], pending[UPPER], limits, reachable)
-        if calm <= h + 1:  # The value is wild, or one since the forecast's origin was.
+        if special or calm <= h + 1:  # A special day, or a wild value here or since the forecast's origin.
             continue
         mean, rule, awake = at(pending, MEANS), at(layout, distance[RULES_FROM]), False
         for k in range(models):

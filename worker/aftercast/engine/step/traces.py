@@ -10,7 +10,7 @@ import orjson
 from aftercast.compiled.arrays import Floats
 from aftercast.engine.state.cells import LOWER, MEANS, PATH_CELLS, TARGET, UPPER
 from aftercast.engine.state.layout import Layout
-from aftercast.engine.step.kernels import TRACE_LAYOUT, TRACE_PENDING, TRACE_TICK
+from aftercast.engine.step.kernels import TRACE_EXPECTED, TRACE_LAYOUT, TRACE_PENDING, TRACE_TICK
 from aftercast.entries.results import Results, Trace
 
 
@@ -22,7 +22,7 @@ def with_room(traced: Floats, layouts: Sequence[Layout], *, scored: bool) -> Flo
     return np.pad(traced, ((0, 0), (0, cells - traced.shape[1])), constant_values=np.nan)
 
 
-def read_pending(layout: Layout, rows: Any, ticks: Floats, pending: Floats) -> Trace:
+def read_pending(layout: Layout, rows: Any, ticks: Floats, pending: Floats, expected: Any = None) -> Trace:
     """`pending` has the shape (rows, distances, cells)."""
     assert layout.profile.level is not None
     models = len(layout.names)
@@ -38,6 +38,7 @@ def read_pending(layout: Layout, rows: Any, ticks: Floats, pending: Floats) -> T
         upper=pending[..., UPPER],
         level=layout.profile.level,
         ticks=ticks,
+        expected=expected,
     )
 
 
@@ -46,7 +47,7 @@ def read_scored(traced: Floats, layouts: Sequence[Layout]) -> Iterator[Trace]:
     for layout, rows, cells in _by_layout(traced, layouts, scored=True):
         pending = cells.reshape(len(rows), layout.horizon, layout.pending_cells)
         pending[pending[..., TARGET] != traced[rows, TRACE_TICK, None]] = np.nan
-        yield read_pending(layout, rows, traced[rows, TRACE_TICK], pending)
+        yield read_pending(layout, rows, traced[rows, TRACE_TICK], pending, traced[rows, TRACE_EXPECTED] > 0)
 
 
 def write_issued(traced: Floats, layouts: Sequence[Layout], results: Results) -> None:

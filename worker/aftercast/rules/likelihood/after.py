@@ -12,7 +12,7 @@ form for streams:
 The combination's loss is the weighted mean of the models', so a sleeping model's log-weight only decays. A
 loss is capped, and every variance is raised by a share of the combination's own squared error, so that one
 surprising value decides little. Over a series' first thousand errors, the weights and the running variances
-both come to remember twice as far back.
+both come to remember twice as far back. Over the next thousand that becomes three times, and RATE is halved.
 """
 
 from math import exp, inf, isnan, log
@@ -31,7 +31,7 @@ LOG_WEIGHT, SQUARE, ERRORS, BENCHED, COLUMNS = range(5)
 FORGETTING, DEGREES, PRIORS = range(PARAMS, PARAMS + 3)
 
 RATE = 2.0
-#: A running variance averages about MEMORY errors at first, and twice as many once MATURE have been seen.
+#: A running variance averages about MEMORY errors at first, and as many more for each MATURE, up to two.
 MEMORY, MATURE = 18.0, 1000.0
 #: The share of the combination's squared error that is added to each variance.
 FLOOR = 0.45
@@ -61,7 +61,7 @@ def _update_kernel(name: str, heavy_tailed: bool) -> Kernel:
                 best = (y - mean[k]) ** 2
         if state[COMMON_SQUARE] <= rounding:
             state[COMMON_SQUARE] = min(own, 1e4 * best)  # A wild source must not set the scale.
-        state[SEEN] = min(state[SEEN] + 1.0, MATURE)
+        state[SEEN] = min(state[SEEN] + 1.0, 2.0 * MATURE)
         common, stretch = state[COMMON_SQUARE], 1.0 + state[SEEN] / MATURE
         floor, gross, least = FLOOR * own + rounding, GROSS * max(best, common, rounding), inf
         for k in range(models):
@@ -77,12 +77,13 @@ def _update_kernel(name: str, heavy_tailed: bool) -> Kernel:
             square[k] += (min(error2, CLIP * max(square[k], common, rounding)) - square[k]) / errors[k]
         state[COMMON_SQUARE] += (min(own, CLIP * common) - common) / min(state[SEEN], MEMORY * stretch)
         mixed, keep = 0.0, 1.0 - (1.0 - spec[FORGETTING]) / stretch
+        rate = RATE / max(stretch - 1.0, 1.0)
         for k in range(models):
             if not isnan(mean[k]):
                 loss[k] = min(loss[k] - least, CAP)
                 mixed += weight[k] * loss[k]
         for k in range(models):
-            log_weight[k] = keep * log_weight[k] - (0.0 if isnan(mean[k]) else RATE * (loss[k] - mixed))
+            log_weight[k] = keep * log_weight[k] - (0.0 if isnan(mean[k]) else rate * (loss[k] - mixed))
 
     update.__name__ = name
     return kernel(update)
@@ -123,7 +124,7 @@ class After(Rule):
     classic: bool = False
     """The paper's rule: no forgetting, floor, cap or prior."""
     forgetting: float = Field(0.88, gt=0, le=1)
-    """Each step multiplies a young series' log-weights by this, and a mature one's by halfway to 1."""
+    """Each step multiplies a young series' log-weights by this, and an older one's by nearer to 1."""
     loss: Literal["normal", "laplace", "student_t"] = "normal"
     """The likelihood of an error."""
     degrees: float | None = Field(None, gt=2, le=1000)

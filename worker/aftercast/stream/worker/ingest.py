@@ -29,7 +29,7 @@ class Ingested(NamedTuple):
 
 class Ingester:
     def __init__(self, settings: Settings, partition: int, engine: Engine, expiry: Expiry | None) -> None:
-        self._parser = Parser(settings.entries, settings.counts)
+        self._parser = Parser(settings.entries, settings.counts, settings.zone_of)
         self._streams, self._partition = settings.streams, partition
         self._engine, self._expiry = engine, expiry
 

@@ -7,6 +7,7 @@ const pValue = (p) => (p != null && p < 0.001 ? "<0.001" : ratio(p));
 const errors = (n, score, checks) => [count(n), number(score.mae), number(score.rmse), mase(score.mase), percent(checks.coverage)];
 const ruleNames = (scores) => scores.filter((s) => s.role !== "model").map((s) => s.name);
 const MEASURES = ["n", "MAE", "RMSE", "MASE", "in the interval"];
+const unexpected = overall.unexpected?.n ? `Left out: ${count(overall.unexpected.n)} values that came after an unexpected gap, or before they were due. ` : "";
 const RELATIVE = "* Relative to the published rule on the same values: below 1 is better. ";
 const TESTS = [
   ["pit_uniformity", "PIT uniformity", "the forecast distribution does not fit the errors", "consistent with uniform"],
@@ -88,7 +89,7 @@ $("scores").append(
   table(["series", ...MEASURES], [
     ...(many ? [[el("b", {}, `all ${count(overall.series)} series`), ...errors(overall.observations, pooled.published, pooled)]] : []),
     ...data.series.map(({ observations, horizons: [one] }, i) => [links[i], ...errors(observations, one.scores[0], one)])]),
-  note(`One-step errors over the whole file. ${MASE_NOTE}${many ? " Choose a series to see its chart." : ""}`));
+  note(`One-step errors over the whole file. ${unexpected}${MASE_NOTE}${many ? " Choose a series to see its chart." : ""}`));
 if (overall.horizons.length > 1) {
   $("scores").append(table(["steps ahead", ...MEASURES], overall.horizons.map((h) => [h.horizon, ...errors(h.published.n, h.published, h)])));
 }

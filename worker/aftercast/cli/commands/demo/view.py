@@ -109,7 +109,8 @@ def _when(copy: SeriesCopy, step: int) -> str:
     """A step's date; its time of day if steps are short; its distance if the series has no step."""
     if copy.step.microseconds:
         with suppress(ValueError, OverflowError):
-            moment = EPOCH + timedelta(milliseconds=copy.times(step, step)[0])
+            time = copy.coming(step)[0][-1] if step > 0 else copy.past_times(1 - step)[0]
+            moment = EPOCH + timedelta(microseconds=time)
             return f"{moment:%H:%M:%S}" if copy.step.microseconds < 600e6 else moment.date().isoformat()
     return f"{step:+} steps" if step else "now"
 

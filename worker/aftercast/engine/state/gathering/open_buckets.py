@@ -11,6 +11,7 @@ from aftercast.engine.state.stored_layout import Part
 from aftercast.entries.batch import MAX_VALUE, Refusal
 from aftercast.entries.duration import Step
 from aftercast.entries.timestamps import format_time
+from aftercast.entries.zones import offset_of, readings
 
 #: The aggregates for which an empty bucket is 0. For the others it is a missing step.
 ADDITIVE = ("sum", "count")
@@ -31,32 +32,40 @@ LAST_TIME = 253_402_300_799_999_999
 _WEEK = 604_800_000_000
 _FIRST_MONDAY = 4 * 86_400_000_000
 _SHORTEST_MONTH = 28 * 86_400_000_000
+_HOUR = 3_600_000_000
 _NONE = [0.0] * CELLS
 
 
-def most_open(grace: float, step: Step) -> int:
-    """The buckets that can be open at once. `grace` is in seconds."""
-    return 1 + ceil(round(grace * 1e6) / (step.months * _SHORTEST_MONTH or step.microseconds))
+def most_open(grace: float, step: Step, zone: str | None) -> int:
+    """The buckets that can be open at once. `grace` is in seconds. A change of the clock can add one."""
+    return (
+        1
+        + ceil(round(grace * 1e6) / (step.months * _SHORTEST_MONTH or step.microseconds))
+        + bool(zone and grace)
+    )
 
 
-def buckets_part(aggregate: Aggregate, step: Step, grace: float) -> Part:
-    """It is named for its aggregate and step, since an open bucket means nothing under others."""
-    return Part(f"bucket {aggregate} of {step}", most_open(grace, step) * CELLS)
+def buckets_part(aggregate: Aggregate, step: Step, grace: float, zone: str | None) -> Part:
+    """It is named for its aggregate, step and zone, since an open bucket means nothing under others."""
+    return Part(
+        f"bucket {aggregate} of {step}" + f" in {zone}" * bool(zone), most_open(grace, step, zone) * CELLS
+    )
 
 
 class OpenBuckets:
     """The `Gatherer` of a `buckets_part` that starts at cell `at`."""
 
-    def __init__(self, aggregate: Aggregate, step: Step, grace: float, at: int) -> None:
+    def __init__(self, aggregate: Aggregate, step: Step, grace: float, zone: str | None, at: int) -> None:
         self._aggregate, self._months = aggregate, step.months
         self._length, self._grace = int(step.microseconds), round(grace * 1e6)
         self._origin = 0 if self._length % _WEEK else _FIRST_MONDAY
-        self._at, self._room = at, most_open(grace, step)
+        self._at, self._room, self._zone = at, most_open(grace, step, zone), zone
 
     def add(self, block: Floats, entry: Reading) -> list[Reading] | Refusal:
         """Take in an event. Returns the start and value of each bucket that it closes."""
         time, value, buckets = int(entry.time), entry.value, self._buckets(block)
         number, first = self._number(time), self._number(time - self._grace)
+        first = max(min(first, number), number - self._room + 1)
         started = bool(buckets[0, EVENTS] or buckets[:, EVENTS].any())
         oldest = int(buckets[0, NUMBER]) if started else first
         if not started and (learned := last_time(block)) is not None:
@@ -145,11 +154,18 @@ class OpenBuckets:
         return total / events if self._aggregate == "mean" else total
 
     def _number(self, time: int) -> int:
+        if self._zone:
+            # Buckets of up to an hour keep their true length, so the repeated hour has its own.
+            offset = offset_of(self._zone, time)
+            time += offset if self._length > _HOUR else offset % self._length
         if self._months:
             return int(np.datetime64(time, "us").astype("M8[M]").astype(np.int64)) // self._months
         return (time - self._origin) // self._length
 
     def _start(self, number: int) -> int:
+        start = self._origin + number * self._length
         if self._months:
-            return int(np.datetime64(number * self._months, "M").astype("M8[us]").astype(np.int64))
-        return self._origin + number * self._length
+            start = int(np.datetime64(number * self._months, "M").astype("M8[us]").astype(np.int64))
+        if self._zone and self._length > _HOUR:
+            return readings(self._zone, start)[0]
+        return start - offset_of(self._zone, start) % self._length if self._zone else start

@@ -1,10 +1,12 @@
 """The few numbers of a kept outlook that Prometheus gets."""
 
+from bisect import bisect_left
 from collections.abc import Mapping
 from math import ceil, nan
 from typing import Any, NamedTuple, Self
 
 from aftercast.entries.duration import Step
+from aftercast.outlook.request import Request
 
 #: Gauges are at step 1, and at these 24ths of the outlook's length.
 TWENTY_FOURTHS = (1, 2, 4, 8, 12, 16, 20, 24)
@@ -31,15 +33,24 @@ class OutlookGauges(NamedTuple):
     @classmethod
     def of(cls, record: Mapping[str, Any], spacing: Step) -> Self:
         """From a value of the hash `outlooks`, and its series' step."""
-        length, origin = len(record["forecast"]), record["origin"]
+        origin, ahead, count = record["origin"], record["ahead"], len(record["forecast"])
+        # With closing times a duration has fewer steps. A gauge keeps its label, and shows the next one due.
+        timed = isinstance(ahead, str) and origin["ts"] is not None and record["ts"][0] is not None
+        length = Request.parse(ahead).steps(spacing) if timed else count
 
-        def at(step: int) -> Distance:
-            ahead = record["ahead"]
-            if step < length:
-                duration = Step(step * spacing.microseconds, step * spacing.months)
-                ahead = (isinstance(ahead, str) and str(duration)) or step
+        def at(nominal: int) -> Distance:
+            label, step = ahead, nominal
+            if nominal < length:
+                duration = Step(nominal * spacing.microseconds, nominal * spacing.months)
+                label = (isinstance(ahead, str) and str(duration)) or nominal
+            if length != count:
+                step = min(
+                    bisect_left(record["ts"], origin["ts"] + (nominal - 0.5) * spacing.microseconds / 1000)
+                    + 1,
+                    count,
+                )
             numbers = (float(record[column][step - 1]) for column in ("forecast", "lower", "upper"))
-            return Distance(str(ahead), step, *numbers)
+            return Distance(str(label), nominal, *numbers)
 
         steps = sorted({1, *(ceil(length * share / 24) for share in TWENTY_FOURTHS)})
         return cls(

@@ -43,7 +43,7 @@ class OutlookKeeper:
 
     def __init__(self, settings: Settings, engine: Engine) -> None:
         self._engine, self._metrics = engine, settings.metrics
-        self._parser = Parser(settings.entries, settings.counts)
+        self._parser = Parser(settings.entries, settings.counts, settings.zone_of)
         self._requests = {
             kept: Request.parse(kept.ahead, kept.quantiles) for p in settings.profile if (kept := p.outlook)
         }

@@ -1,0 +1,90 @@
+"""Time zones, as tables of the instants at which their offsets change. Times are epoch microseconds."""
+
+from collections.abc import Callable
+from datetime import datetime
+from difflib import get_close_matches
+from functools import cache
+from zoneinfo import ZoneInfo, available_timezones
+
+import numpy as np
+
+from aftercast.compiled.arrays import Floats
+from aftercast.entries.timestamps import local_time
+
+#: In epoch seconds: the years 1900 to 2100. Outside them a zone keeps the nearest offset.
+_FIRST, _LAST = -2_208_988_800, 4_133_980_800
+#: No zone has changed its offset and changed it back within this many seconds.
+_PROBE = 6 * 86_400
+_DAY = 86_400_000_000
+
+
+@cache
+def checked_zone(name: str) -> str:
+    """Raises `ValueError` unless it is an IANA name."""
+    known = available_timezones() - {"localtime"}
+    if name not in known:
+        by_city = {zone.rpartition("/")[2].lower(): zone for zone in sorted(known)}
+        close = get_close_matches(name.rpartition("/")[2].lower().replace(" ", "_"), by_city, 1)
+        hint = f"did you mean {by_city[close[0]]!r}?" if close else 'expected a name such as "Europe/Berlin"'
+        raise ValueError(f"unknown time zone; {hint}")
+    return name
+
+
+@cache
+def transitions(name: str) -> tuple[Floats, Floats]:
+    """The instants, led by −inf, and the offset from UTC that holds from each."""
+    zone = ZoneInfo(name)
+
+    def offset(second: int) -> float:
+        found = datetime.fromtimestamp(second, zone).utcoffset()
+        return found.total_seconds() if found else 0.0
+
+    starts, offsets = [-np.inf], [offset(_FIRST)]
+    for probe in range(_FIRST + _PROBE, _LAST, _PROBE):
+        low = probe - _PROBE
+        while offset(probe) != offsets[-1]:
+            high = probe
+            while high - low > 1:
+                middle = (low + high) // 2
+                low, high = (middle, high) if offset(middle) == offsets[-1] else (low, middle)
+            starts.append(low := high)
+            offsets.append(offset(high))
+    return np.multiply(starts, 1e6), np.multiply(offsets, 1e6)
+
+
+def offset_of(name: str, time: float) -> int:
+    starts, offsets = transitions(name)
+    return int(offsets[starts.searchsorted(time, "right") - 1])
+
+
+def readings(name: str, local: int) -> tuple[int, int]:
+    """The instants at which the zone's clock shows this time: two in a repeated hour, or one twice.
+
+    A time that the clock skips is read with the offset from before.
+    """
+    before, after = (local - offset_of(name, local + days * _DAY) for days in (-1, 1))
+    right = [time for time in (before, after) if time + offset_of(name, time) == local] or [before]
+    return right[0], right[-1]
+
+
+class LocalTimes:
+    """Gives the times in a table their offsets. The order of each series' rows decides in a repeated hour."""
+
+    def __init__(self, zone_of: Callable[[str], str | None]) -> None:
+        self._zone_of = zone_of
+        #: Each series' latest instant, and whether that was earlier than the one before.
+        self._previous: dict[str, tuple[float, bool]] = {}
+
+    def in_utc(self, series: str, raw: bytes) -> bytes:
+        """Any other text, such as a time with an offset, is left as it is."""
+        zone = self._zone_of(series)
+        if zone is None or (local := local_time(raw)) is None:
+            return raw
+        first, second = readings(zone, local)
+        previous, backward = self._previous.get(series, (-np.inf, False))
+        if backward or previous > second:
+            time = second if second < previous else first
+        else:
+            time = first if first > previous else second
+        self._previous[series] = time, time < previous
+        return f"{np.datetime64(time, 'us')}Z".encode()

@@ -1,0 +1,1 @@
+"""Models of the next step alone, which read the series' history."""

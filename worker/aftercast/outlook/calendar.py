@@ -1,0 +1,75 @@
+"""The steps that an outlook is for, and its history without the closing times and special days."""
+
+from typing import NamedTuple, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from aftercast.compiled.arrays import Floats
+from aftercast.engine.clock.calendar import DAY
+from aftercast.engine.series_copy import SeriesCopy
+from aftercast.outlook.context import Context, long_season_of
+from aftercast.outlook.network import MEDIAN, NORMAL
+from aftercast.outlook.request import Request
+
+
+class Steps(NamedTuple):
+    #: In microseconds.
+    times: Floats
+    #: How many ticks each lies after the latest value's, and how many that are not closing times.
+    ticks: NDArray[np.int64]
+    distances: Floats
+
+    @classmethod
+    def of(cls, copy: SeriesCopy, request: Request) -> Self:
+        """A duration holds only the steps at which values are due, and at least one."""
+        count = request.steps(copy.step)
+        times, ticks = copy.coming(count)
+        if not isinstance(request.ahead, int) and ticks[-1] > count + 1:
+            count = max(int(np.searchsorted(np.maximum.accumulate(ticks), count, "right")), 1)
+        ticks = np.maximum(ticks[:count], 1)
+        open_ticks = np.cumsum(~copy.closed(np.arange(1, ticks.max() + 1)))
+        return cls(times[:count], ticks, np.maximum(open_ticks[ticks - 1], 1.0))
+
+
+def context_of(copy: SeriesCopy) -> Context:
+    """A series with closing times is given as one without, whose season is as much shorter."""
+    values, exact = copy.history()
+    season, step = copy.layout.season, copy.step
+    long_season = long_season_of(season, step)
+    if (effects := copy.effects(copy.past_times(exact))) is not None:
+        share, amount, _ = effects[-1]
+        last = values[-1] if np.isnan(share) else (values[-1] - amount) / max(1 + share, 0.1)
+        values[-exact:][~np.isnan(effects[:, 0])] = np.nan
+        values[-1] = last
+    kept = ~copy.closed(np.arange(1 - len(values), 1))
+    if kept.all():
+        return Context.of(values, exact, season, long_season)
+    week = ~copy.closed(np.arange(round(7 * DAY / step.microseconds)))
+    open_season, open_long_season = _open_seasons(week, season, long_season)
+    latest, exact = values[-1], int(kept[-exact:].sum())
+    values = values[kept]
+    if not len(values) or np.isnan(values[-1]):  # The latest value came at a closing time.
+        values, exact = np.append(values[:-1], latest), max(exact, 1)
+    return Context.of(values, exact, open_season, open_long_season, season)
+
+
+def with_effects(copy: SeriesCopy, times: Floats, knots: Floats) -> Floats:
+    """Move the steps that fall on special days, and widen them to at least those days' usual error."""
+    if (effects := copy.effects(times)) is None:
+        return knots
+    share, amount, miss = np.nan_to_num(effects).T[..., None]
+    median = knots[:, MEDIAN, None]
+    spread = np.sign(NORMAL) * np.maximum(np.abs(knots - median), 1.25 * miss * np.abs(NORMAL))
+    return np.where(np.isnan(effects[:, :1]), knots, median * (1 + share) + amount + spread)
+
+
+def _open_seasons(week: NDArray[np.bool_], season: int, long_season: int) -> tuple[int, int]:
+    """`week` tells which steps are open. The day stays a season only if all open days are equally long."""
+    steps = int(week.sum())
+    if season == len(week):
+        return steps, steps * (long_season // season) if long_season > 1 else 1
+    if 7 * season != len(week):
+        return 1, 1
+    day = int(week.reshape(7, season).any(axis=0).sum())
+    return (day, steps if steps > day else 1) if day > 1 and steps % day == 0 else (steps, 1)
