@@ -10,7 +10,7 @@ from statsmodels.stats.stattools import durbin_watson
 
 from aftercast.backtest.scores import Scores
 from aftercast.backtest.summary import summarise
-from aftercast.entries.results import Results, Trace
+from aftercast.entries.results import Results, Trace, observed
 from aftercast.evaluation.medians import Medians
 from tests.driving import make_batch, make_engine, seasonal_series
 from tests.shared import shared_columns
@@ -134,3 +134,13 @@ def test_medians_beyond_the_capacity_come_from_a_sample_that_no_season_biases():
         medians.add(values[part, None], np.zeros((len(part), 1)), steps[part])
     assert medians.share == 1 / 32
     assert medians.by(np.array([0]), 1)[0] == pytest.approx(np.median(values), rel=0.03)
+
+
+def test_a_counter_is_scored_on_its_increases():
+    def report(values, **keys):
+        scores, batch = Scores(1, medians=False), make_batch(values)
+        scores.add(*observed(batch, make_engine(**keys).process(batch, trace=True)))
+        return summarise(scores)["overall"]["horizons"][0]["published"]
+
+    increases = np.random.default_rng(0).poisson(60, 50)
+    assert report(np.r_[1e6, 1e6 + increases.cumsum()], counter=True)["mae"] == report(increases)["mae"]

@@ -4,7 +4,7 @@ The work is done in engines of its own, so readers never see a series half rebui
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from math import inf
 
 import numpy as np
@@ -25,7 +25,7 @@ from aftercast.engine.state.stored_layout import FLAG_PART, Part
 from aftercast.engine.step.rows import blank_entry
 from aftercast.entries.batch import Batch, Refusal, join, out_of_order, select
 from aftercast.entries.output import Output, format_results
-from aftercast.entries.results import NUMBERS, observed
+from aftercast.entries.results import observed
 
 #: Rows learned at a time, between which the caller hears that work goes on.
 CHUNK = 2000
@@ -122,7 +122,6 @@ class Backfiller:
                 start + row: why for row, why in results.refused.items() if start + row < len(history)
             }
             batch, learned = observed(chunk, results)
-            batch = replace(batch, value=learned.numbers[:, NUMBERS.index("value")].copy())
             found.append(select(batch, [row for row in range(len(batch)) if row not in learned.refused]))
         own = self._prompt.copy_of(series)
         carried = _parts(live if overlaps or not own else own, *names)

@@ -1,7 +1,7 @@
 """What comes out of the engine for a batch, as columns."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import accumulate, chain
 from typing import NamedTuple, Self
 
@@ -104,6 +104,8 @@ class Gathered(Results):
         refused = refused | {
             sources[i]: why for i, why in learned.refused.items() if why is not NO_OBSERVATION
         }
+        # A counter's observation is its increase, which only the step knows.
+        observations = replace(observations, value=learned.numbers[:, NUMBERS.index("value")].copy())
         results = cls(
             learned.numbers[:0], [], refused, observations=observations, sources=sources, learned=learned
         )

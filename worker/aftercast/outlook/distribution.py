@@ -25,7 +25,8 @@ def fitted_to(knots: Floats, forecast: float, lower: float, upper: float, level:
     offsets = knots - knots[MEDIAN]
     for half, bound, side in ((offsets[:MEDIAN], lower, -1), (offsets[MEDIAN + 1 :], upper, 1)):
         reached = quantile(offsets, bound_level(level, side))
-        half *= (bound - forecast) / reached if reached else 0.0
+        # Dividing first keeps a tiny spread beside a huge bound from overflowing.
+        half[:] = half / reached * (bound - forecast) if reached else 0.0
     return np.asarray(forecast + offsets)
 
 
