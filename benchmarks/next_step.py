@@ -4,6 +4,8 @@ The series and the peer's errors are in ../shared/data/ahead. Gaps are filled fo
 its last 8,000 values, and their last quarter is scored.
 """
 
+from itertools import pairwise
+
 import numpy as np
 import pandas as pd
 
@@ -11,6 +13,8 @@ from aftercast.engine.core import Engine
 from aftercast.engine.settings import EngineSettings
 from aftercast.entries.batch import Batch
 from aftercast.entries.results import NUMBERS
+from aftercast.outlook.compute import compute_outlook
+from aftercast.outlook.request import Request
 from benchmarks.outlook.tasks import FOLDER, series_of
 
 KEPT = 8000
@@ -34,10 +38,31 @@ def ratios(**profile):
     return np.exp(np.log(ours / peer[["mae", "rmse"]]).groupby(peer.data, sort=False).mean())
 
 
+def births(**profile):
+    """The MAE of the next step and of 30-day outlooks, end to end, over the last 1,800 days of US births."""
+    ((name, values, times),) = series_of("us_births_D")
+    engine, next_step, ahead = Engine(EngineSettings(profile=[profile])), [], []
+    edges = [0, *range(len(values) - 1800, len(values) + 1, 30)]
+    for start, end in pairwise(edges):
+        if start:
+            ahead.append(compute_outlook(engine.copy_of(name), Request(30)).forecast - values[start:end])
+        batch = Batch(
+            [name] * (end - start), values[start:end].copy(), times[start:end], np.full(end - start, np.nan)
+        )
+        next_step.append(engine.process(batch).numbers[:, NUMBERS.index("error")])
+    return np.abs(next_step[1:]).mean(), np.abs(ahead).mean()
+
+
 def main():
     table = ratios()
     table.loc["geometric mean"] = np.exp(np.log(table).mean())
     print(table.round(3).to_string())
+    for profile in ({}, {"holidays": "US"}):
+        print(
+            "US births with {}: MAE {:.0f} at the next step, and {:.0f} over 30 days".format(
+                profile, *births(**profile)
+            )
+        )
 
 
 if __name__ == "__main__":

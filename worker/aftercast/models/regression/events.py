@@ -12,7 +12,7 @@ from aftercast.compiled.pointers import Cells, at
 from aftercast.compiled.spec import CAPACITY, SEASON, history_at
 from aftercast.models.base import Node
 
-COUNT, LAST, LAST_TICK, FIRST_TICK, USUAL, NEXT_DUE, LAST_DUE, EXPECTED = range(8)
+COUNT, LAST, LAST_TICK, FIRST_TICK, USUAL, NEXT_DUE, LAST_DUE, DOUBT, EXPECTED = range(9)
 #: After those come the changes that are expected: for each, its tick and its size.
 DUE, SIZE, EXPECTED_CELLS = range(3)
 MOST_EXPECTED = 12
@@ -20,6 +20,8 @@ MOST_EXPECTED = 12
 #: A change is sharp at this many usual ones, which are taken over about MEMORY steps or a season.
 SHARP, MEMORY = 10.0, 200.0
 WEEK = 7
+#: After a miss it sleeps until it would have been right this many times in a row.
+PROBATION = 2.0
 
 
 @helper
@@ -77,8 +79,11 @@ def update(state: Cells, spec: Cells, tick: int, y: float) -> None:
     size = expected_size(state, tick) if state[NEXT_DUE] == tick else 0.0
     if size:
         state[LAST_DUE] = tick
+        day_off = is_day_off(state, spec, tick, tick, size)
+        missed = abs(y - state[LAST] - (0.0 if day_off else size)) > 0.5 * abs(size)
+        state[DOUBT] = PROBATION if missed else max(state[DOUBT] - 1.0, 0.0)
         # A change that was due every season is due again after a day off, unless it has stopped altogether.
-        if is_day_off(state, spec, tick, tick, size) and has_come(state, spec, tick, size):
+        if day_off and has_come(state, spec, tick, size):
             expect(state, tick, tick + season, size)
     if not isnan(y):
         change = y - state[LAST]
@@ -101,7 +106,7 @@ def update(state: Cells, spec: Cells, tick: int, y: float) -> None:
 
 @kernel
 def forecast(state: Cells, spec: Cells, tick: int, mean: Cells, variance: Cells) -> None:
-    if state[LAST_TICK] != tick or not state[COUNT]:
+    if state[LAST_TICK] != tick or state[DOUBT] or not state[COUNT]:
         return
     size = expected_size(state, tick + 1) if state[NEXT_DUE] == tick + 1 else 0.0
     if size:
