@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 from typer.testing import CliRunner
 
-from aftercast import Forecaster
+from aftercast import Client, Forecaster, Observation
 from aftercast.cli import app
 from aftercast.entries.parser import EntrySettings, Parser
 from tests.driving import make_engine, outputs, seconds_of
@@ -128,3 +128,14 @@ def test_a_backtest_scores_what_was_published_and_counts_the_rest_apart(tmp_path
     assert scores["scores"][0]["mae"] == pytest.approx((rows.value - made.forecast)[due].abs().mean())
     assert scores["coverage"] == pytest.approx(rows.value.between(made.lower, made.upper)[due].mean())
     assert series["unexpected"]["n"] == (~due).sum() - 1 > 0
+
+
+def test_a_backfill_and_a_client_leave_times_without_an_offset_to_the_workers_zone(
+    tmp_path, redis_url, db, start_worker
+):
+    start_worker(profile=[{"timezone": ZONE}]).ready()
+    command("publish", saved(tmp_path / "in.csv"), "--backfill", "--redis", redis_url)
+    with Client(redis_url) as client:
+        assert (client.latest("s").ts, client.latest("s").n) == (TIMES[-1], len(TIMES))
+        client.publish_many([Observation(series="t", value=1, ts="2024-07-01 12:00")])
+    assert int(read(db, count=1)[0][b"ts"]) == 1000 * pd.Timestamp("2024-07-01 12:00", tz=ZONE).timestamp()

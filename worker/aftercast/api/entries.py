@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable, Mapping, Sequence
-from datetime import UTC, date, datetime
+from datetime import UTC, date, datetime, timedelta, timezone
 
 import numpy as np
 
@@ -11,6 +11,8 @@ from aftercast.entries.parser import EntrySettings, Parsed, Parser
 #: A datetime (in the profile's zone or UTC, unless it has its own), a date, ISO 8601 text or an epoch number.
 Time = datetime | date | str | float
 Entry = dict[str, bytes]
+#: Equal to UTC. It marks a time that was given without a zone, and is sent without one.
+ASSUMED_UTC = timezone(timedelta(0), "UTC")
 
 
 class RejectedError(ValueError):
@@ -29,7 +31,7 @@ def spell(given: object) -> bytes:
     if isinstance(given, bytes):
         return given
     if isinstance(given, datetime) and given.tzinfo:
-        given = given.astimezone(UTC)
+        given = given.replace(tzinfo=None) if given.tzinfo is ASSUMED_UTC else given.astimezone(UTC)
     elif isinstance(given, np.floating):
         given = float(given)
     return str(given).encode(errors="surrogatepass")

@@ -6,10 +6,10 @@ from typing import Annotated, Any, Self
 import orjson
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
-from aftercast.api.entries import spell
+from aftercast.api.entries import ASSUMED_UTC, spell
 from aftercast.entries.batch import MAX_VALUE
 from aftercast.entries.fields import MAX_NAME_BYTES
-from aftercast.entries.timestamps import parse_timestamp
+from aftercast.entries.timestamps import local_time, parse_timestamp
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
@@ -21,7 +21,10 @@ def _short(name: str) -> str:
 
 
 def _from_input(given: object) -> datetime | None:
-    return None if given is None else _EPOCH + timedelta(microseconds=parse_timestamp(spell(given)))
+    if given is None:
+        return None
+    moment = _EPOCH + timedelta(microseconds=parse_timestamp(text := spell(given)))
+    return moment if local_time(text) is None else moment.replace(tzinfo=ASSUMED_UTC)
 
 
 def from_milliseconds(given: Any) -> Any:
@@ -58,7 +61,7 @@ class Observation(_Message):
     value: _Value | None = None
     """What was observed. Without it, the outside forecasts are of the series' next value."""
     ts: Annotated[datetime | None, BeforeValidator(_from_input)] = None
-    """When it was observed; UTC unless it has a zone. Without it, this is the series' next step."""
+    """When it was observed; with no zone, in the profile's or UTC. Without it, the series' next step."""
     outside: dict[_Name, _Value] = {}
     """Outside sources' forecasts of the value, by name."""
 

@@ -102,10 +102,11 @@ def settings() -> Schema:
     profile = tables["Profile"]["properties"]
     profile["models"]["minItems"] = 1
     profile["step"]["anyOf"] = [
-        {"type": "string", "pattern": rf"^(auto|{_DURATION}|\s*[0-9]+\s*(y|q|mo)\s*)$"},
+        {"type": "string", "pattern": rf"^(auto|0\.5mo|{_DURATION}|\s*[0-9]+\s*(y|q|mo)\s*)$"},
         {"type": "number", "exclusiveMinimum": 0},
     ]
     profile["season"]["anyOf"] = [{"const": "auto"}, {"type": "integer", "minimum": 1, "maximum": MAX_SEASON}]
+    profile["holidays"]["type"] = ["string", "array"]
     tables["Tolerance"] |= {"minProperties": 1, "maxProperties": 1}
     kept = tables["KeptOutlook"]["properties"]
     duration = {"type": "string", "pattern": rf"^(?=.*[a-z]$)({_DURATION}|\s*[0-9]+\s*(y|q|mo))$"}

@@ -17,7 +17,7 @@ from aftercast.files.histories import History, histories
 from aftercast.files.rejections import Group, Rejections
 from aftercast.files.source import label
 from aftercast.settings import Settings
-from aftercast.stream.admin.backfill import MAX_ROWS, backfill
+from aftercast.stream.admin.backfill import MAX_ROWS, backfill, with_served_profiles
 from aftercast.stream.client.servers import Servers
 from aftercast.stream.connection.errors import StreamError
 from aftercast.stream.storage.requests import Answer
@@ -55,12 +55,13 @@ class _Account:
 
 
 def backfill_file(file: Path, hints: Hints, settings: Settings) -> None:
-    account, parser = _Account(), Parser(settings.entries, settings.counts, settings.zone_of)
+    account = _Account()
     try:
         servers = Servers(settings)
+        settings = with_served_profiles(servers, settings)
         table = open_table(file, hints, settings)
         with closing(servers.routes), progress() as say:
-            found = histories(table, parser, MAX_ROWS, account.rejections)
+            found = histories(table, Parser(settings.entries, settings.counts), MAX_ROWS, account.rejections)
             for history, answer in backfill(servers, settings, found):
                 account.add(history, answer)
                 say(f"{rows_done(account.accepted, table)} backfilled")

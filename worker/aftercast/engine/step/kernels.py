@@ -169,7 +169,11 @@ def observe(
     y, steps = place(block, layout, ts, value)
     if isnan(y):
         return y
-    if offered or steps != 1 or (block[COUNT] and ahead != 1.0):
+    if (
+        offered
+        or steps != 1
+        or (block[COUNT] and pending_for(block, layout, 0, 0)[TARGET] != block[TICK] + 1.0)
+    ):
         issue(block, layout, 1, totals)
     expected = not (block[COUNT] and (overdue or steps != ahead))
     if tracing:
