@@ -28,12 +28,15 @@ class Live:
         return Backfiller(self.settings, self.engine).backfill(history, lambda: None)
 
 
-def check(values, ts, history, live, times=2, **profile):
-    """Returns what the last backfill said."""
+def check(values, ts, history, live, **profile):
+    """Backfills a part of the history, then all of it twice. Returns what the first whole one said."""
     series, whole = Live(**profile), Live(**profile)
     series.feed(values, ts, live)
-    for _ in range(times):
-        done = series.backfill(values, ts, history)
+    if "counter" not in profile and "bucket" not in profile:
+        series.backfill(values, ts, np.arange(len(values))[history][-50:])
+    done, stored = series.backfill(values, ts, history), series.engine.snapshot("s")
+    series.backfill(values, ts, history)
+    assert series.engine.snapshot("s") == stored
     rows = np.union1d(np.arange(len(values))[history], np.arange(len(values))[live])
     batch = make_batch(values[rows], ts=None if ts is None else ts[rows])
     assert done.latest.latest() == format_results(batch, whole.engine.process(batch)).latest()
@@ -124,6 +127,29 @@ def test_live_values_older_than_the_state_keeps_are_reported_as_forgotten():
     assert series.engine.describe("s").n == 100 + kept
     assert not series.backfill(values, hours, slice(400)).forgot
     assert series.engine.describe("s").n == 1000
+
+
+@pytest.mark.parametrize("timed", [True, False])
+def test_a_few_rows_under_an_old_series_warn_of_what_it_forgets(timed):
+    values, hours, series = seasonal_series(1000, 24), 3600.0 * np.arange(1000) if timed else None, Live()
+    series.feed(values, hours, slice(None))
+    assert series.backfill(values, hours, slice(980, 990)).forgot
+
+
+def test_a_history_without_one_usable_row_changes_nothing():
+    series = Live(step="1h", bucket="sum")
+    assert len(series.backfill(VALUES, None, slice(10)).refused) == 10
+    assert "s" not in series.engine
+    series.feed(VALUES, HOURS, slice(None))
+    stored = series.engine.snapshot("s")
+    series.backfill(VALUES, None, slice(10))
+    assert series.engine.snapshot("s") == stored
+
+
+def test_a_counter_in_buckets_may_have_closed_none_yet():
+    check(
+        VALUES.cumsum(), HOURS - HOURS[0], slice(400), slice(400, 402), step="4h", bucket="last", counter=True
+    )
 
 
 def test_repeated_times_and_a_full_partition_are_refused_by_row():

@@ -10,6 +10,7 @@ from aftercast.engine.core import Engine
 from aftercast.engine.settings import EngineSettings
 from aftercast.entries.batch import Batch, select
 from aftercast.entries.results import observed
+from tests.driving import make_batch, make_engine
 
 HOUR = 3_600_000
 
@@ -76,3 +77,10 @@ def test_the_state_is_that_just_after_the_last_new_period_whatever_the_batch(key
             ]
             assert dict(engine.keeper) == after[rows[-1]]
         np.testing.assert_array_equal(published, numbers)
+
+
+def test_an_outlook_that_starts_from_a_withdrawn_entry_is_refreshed():
+    engine = make_engine(outlook={"ahead": "2h", "every": "1h"})
+    engine.keeper, minutes = Copies(), np.array([*range(10), 490, 10, 11, 12, 13])
+    engine.process(make_batch(minutes, ts=60.0 * minutes))
+    assert "value=12.0" in engine.keeper["s"][0]

@@ -68,6 +68,11 @@ def test_a_young_series_forgets_them_too(start):
     assert (out.upper - out.lower)[start + 3 :].max() < 30
 
 
+def test_a_series_of_zeros_forgets_them():
+    out = run([0] * 300 + [1e6] * 3 + [0] * 50, season=24)
+    assert out.upper[303:].max() == 0
+
+
 def test_a_sensor_that_glitches_again_and_again_is_not_believed():
     values = wave(3000, 24)
     values[200::61] = 65_535

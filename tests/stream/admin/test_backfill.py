@@ -71,6 +71,13 @@ def test_rejected_and_surplus_rows_are_accounted_for(db, start_worker, run_backf
         assert text in result.stderr
 
 
+def test_a_backfilled_series_does_not_count_as_idle(redis_url, db, start_worker, run_backfill):
+    start_worker(worker={"expire_after": "1h"}).ready()
+    run_backfill(ENTRIES[:1000])
+    publish(redis_url, ENTRIES[1000:1001])
+    assert read(db, count=1) == unbroken(ENTRIES[:1001])[1000:]
+
+
 def test_with_no_worker_it_says_so_and_leaves_nothing(db, run_backfill, monkeypatch):
     monkeypatch.setattr(backfill, "VACANT_SECONDS", 0)
     assert "No worker is serving 'observations'" in run_backfill(ENTRIES[:10], status=1).stderr

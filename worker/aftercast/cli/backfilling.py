@@ -49,8 +49,8 @@ class _Account:
         if self.forgetful:
             note(
                 f"warning: {len(self.forgetful):,} series, such as {self.forgetful[0]!r}, had learned values "
-                "between the file's end and the oldest that their state kept. Those steps are now missing; "
-                "a file that reaches further fills them."
+                "that are neither in the file nor among the latest, which their state keeps. Those are now "
+                "forgotten; a file that has them brings them back."
             )
 
 

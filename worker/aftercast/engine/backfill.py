@@ -3,6 +3,7 @@
 The work is done in engines of its own, so readers never see a series half rebuilt.
 """
 
+import zlib
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from math import inf
@@ -17,7 +18,16 @@ from aftercast.engine.series_copy import SeriesCopy
 from aftercast.engine.settings import GATHERING_KEYS, EngineSettings
 from aftercast.engine.stages.gathering import batch_of
 from aftercast.engine.state import counter, snapshot
-from aftercast.engine.state.cells import BACKFILLED, CLOCK, HELD, HELD_TIME, HELD_VALUE, TICK
+from aftercast.engine.state.cells import (
+    BACKFILLED,
+    CLOCK,
+    COUNT,
+    HELD,
+    HELD_TIME,
+    HELD_VALUE,
+    HISTORY_SUM,
+    TICK,
+)
 from aftercast.engine.state.gathering.gatherer import Reading
 from aftercast.engine.state.gathering.open_buckets import OpenBuckets
 from aftercast.engine.state.gathering.waiting import stored_entries
@@ -39,7 +49,7 @@ class Backfilled:
     refused: dict[int, Refusal] = field(default_factory=dict)
     #: Its newest output entry, as it now would have been. None if it has had no observation.
     latest: Output | None = None
-    #: Whether it had learned values, later than the history, that its state no longer kept.
+    #: Whether it had learned values that neither its state nor the history still held.
     forgot: bool = False
 
 
@@ -51,17 +61,21 @@ class Backfiller:
         self._plain = Engine(settings.without("tolerance", *GATHERING_KEYS))
 
     def backfill(self, history: Batch, waiting: Callable[[], None]) -> Backfilled:
-        """`history` is one series' entries, in order of time. Doing it twice changes nothing more."""
+        """`history` is one series' entries, in order of time. The same one again changes nothing."""
         series = history.series[0]
+        known = series in self._engine
         if refusal := self._engine.admit(series):
             return Backfilled(dict.fromkeys(range(len(history)), refusal))
         live = self._engine.copy_of(series, with_held=False)
         assert live
         try:
-            return self._rebuild(live, history, waiting)
+            done = self._rebuild(live, history, waiting)
         finally:
             self._prompt.remove(series)
             self._plain.remove(series)
+        if len(done.refused) == len(history) and not known:
+            self._engine.remove(series)
+        return done
 
     def _rebuild(self, live: SeriesCopy, history: Batch, waiting: Callable[[], None]) -> Backfilled:
         series, done = live.series, Backfilled()
@@ -71,6 +85,11 @@ class Backfiller:
 
         # 1. Turn the history into observations, and put the kept ones among them.
         past, carried = self._observations(live, history, kept, by_time, done, waiting)
+        checksum = 1.0 + zlib.crc32(
+            np.array([history.ts, history.value]).tobytes() + repr(history.outside).encode()
+        )
+        if len(done.refused) == len(history) or checksum == live.block[HISTORY_SUM]:
+            return done
         if by_time:
             done.forgot = (
                 live.count > len(kept) and len(kept) > 0 and _is_gap(live, history.ts[-1], kept.ts[0])
@@ -84,7 +103,8 @@ class Backfiller:
         self._plain.process(blank_entry(series), waiting, replay=True)
         stored, block = snapshot.decode(self._plain.snapshot(series))
         block = block.copy()
-        block[BACKFILLED] = 0.0 if by_time else history_ends
+        block[BACKFILLED], block[HISTORY_SUM] = 0.0 if by_time else history_ends, checksum
+        done.forgot |= bool(block[COUNT] < live.count)
 
         # 3. Give the series back what it had taken in and not yet learned, and put it in place.
         state = snapshot.extended(stored, block, carried)
@@ -125,6 +145,8 @@ class Backfiller:
             found.append(select(batch, [row for row in range(len(batch)) if row not in learned.refused]))
         own = self._prompt.copy_of(series)
         carried = _parts(live if overlaps or not own else own, *names)
+        if own and not _first_reading(live):
+            carried |= _parts(own, counter.PART)
         if by_time and own and own.layout.counter_at:
             _keep_earlier_first(
                 carried[Part(counter.PART, counter.CELLS)], own.block[own.layout.counter_at :]

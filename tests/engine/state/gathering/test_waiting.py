@@ -76,6 +76,12 @@ def test_when_the_room_is_full_the_oldest_is_released_early_and_none_is_lost():
     assert engine.count_waiting() == room
 
 
+def test_a_series_whose_entries_all_wait_has_no_forecast():
+    engine = make_engine(grace=10)
+    outputs(engine, [1], ts=[0])
+    assert np.isnan(engine.describe("s").forecast)
+
+
 def test_an_entry_without_a_time_follows_all_that_waits():
     assert outputs(make_engine(grace=10), [2, 1, 3], ts=[2, 1, np.nan]).value.tolist() == [1, 2, 3]
 
@@ -84,6 +90,12 @@ def test_an_entry_far_ahead_waits_and_blocks_nothing():
     seconds = np.r_[np.arange(50.0), 30_000, np.arange(50.0, 100).reshape(-1, 2)[:, ::-1].ravel()]
     found = outputs(make_engine(grace=3), seconds, ts=seconds)
     assert (found.attrs["refused"], found.value.tolist()) == ({}, list(range(97)))
+
+
+def test_a_second_entry_far_ahead_does_not_release_the_first():
+    seconds = np.arange(600.0) + 30_000 * np.isin(np.arange(600), (100, 200))
+    found = outputs(make_engine(grace=2), seconds, ts=seconds)
+    assert (found.attrs["refused"], len(found)) == ({}, 596)
 
 
 def test_outside_forecasts_wait_with_their_values():
@@ -115,7 +127,7 @@ def test_a_change_of_grace_loses_no_open_bucket(before, after):
 
 
 @pytest.mark.parametrize("keys", [{"grace": 5}, {}])
-@pytest.mark.parametrize(("cell", "forged"), [(0, 1e9), (0, np.nan), (3, np.nan), (4, np.inf), (5, -1)])
+@pytest.mark.parametrize(("cell", "forged"), [(0, 1e9), (0, np.nan), (4, np.nan), (5, np.inf), (6, -1)])
 def test_forged_waiting_entries_are_a_damaged_snapshot(cell, forged, keys):
     engine = make_engine(grace=5)
     outputs(engine, [1, 2], ts=[0, 1])

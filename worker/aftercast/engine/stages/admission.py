@@ -3,8 +3,12 @@
 from itertools import repeat
 from math import isnan
 
+import numpy as np
+
 from aftercast.engine.catalogue import Catalogue
+from aftercast.engine.state.cells import TOTAL_CELLS
 from aftercast.engine.state.series_table import SeriesTable
+from aftercast.engine.step.kernels import reissue
 from aftercast.entries.batch import Batch, Refusal
 
 NO_SLOT = -1
@@ -41,4 +45,7 @@ class Admission:
         if len(self._table.slots) >= self._max_series:
             return Refusal("series_limit", f"series: there are already {self._max_series} (max_series)")
         pool = self._catalogue.pool_for(profile)
-        return self._table.put(series, pool, pool.take())
+        block = pool.take()
+        if pool.layout.gatherer:  # Until an entry is released, it must show no forecast, not one of 0.
+            reissue.call(block, pool.layout.cells, np.zeros(TOTAL_CELLS))
+        return self._table.put(series, pool, block)

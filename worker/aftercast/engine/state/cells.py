@@ -31,8 +31,9 @@ CLOCK = NAIVE_ERRORS + running.CELLS
     HELD_VALUE,
     DOUBTS,  # late entries that suggest that its time is wrong
     DOUBT_TIME,  # the latest of their times
+    HISTORY_SUM,  # 1 + the CRC-32 of the last backfill's rows
     HEADER,
-) = range(CLOCK + clock.CELLS, CLOCK + clock.CELLS + 8)
+) = range(CLOCK + clock.CELLS, CLOCK + clock.CELLS + 9)
 
 # A layout, as kernels see it. "At" marks an offset into the block, "from" an offset into the layout.
 (

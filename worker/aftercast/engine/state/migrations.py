@@ -44,7 +44,7 @@ def _mark_negative(layout: StoredLayout, block: Floats) -> None:
 #: The first entry turns version 1 into version 2, and so on.
 MIGRATIONS: tuple[Migration, ...] = (
     Migration((NewCells("header", after=28, values=(0.0,) * 7),), derive=_mark_negative),
-    Migration((NewCells("header", after=28, values=(0.0,) * 4),)),
+    Migration((NewCells("header", after=28, values=(0.0,) * 4), NewCells("header", after=35, values=(0.0,)))),
 )
 
 

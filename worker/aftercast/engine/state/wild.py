@@ -112,7 +112,7 @@ def is_wild(block: Cells, layout: Cells, spread: Cells, y: float, steps: int) ->
     beyond = abs(error) > limit * sqrt(max(steps, 1) + state[RUN])
     if state[RUN]:
         return beyond or abs(error - state[SHIFT]) < abs(error)
-    known = block[COUNT] > WARM_UP and spread[interval.COUNT] > 0.0 and block[PEAK] > 0.0
+    known = block[COUNT] > WARM_UP and spread[interval.COUNT] > 0.0
     if not (beyond and known and state[RUNS] < COMMON):
         return False
     if recurs(block, layout, y - block[VALUE], steps):
@@ -129,6 +129,8 @@ def note_ordinary(block: Cells, layout: Cells, spread: Cells, y: float) -> None:
     state[RUNS] *= 1.0 - 1.0 / RUNS_MEMORY
     if state[RUN]:
         state[RUN], state[LONE] = 0.0, state[RUN] == 1.0
+        if not block[PEAK]:  # The first event among zeros may be a glitch. If a second comes, neither was.
+            state[LARGEST] = abs(state[SHIFT])
         return
     if y == block[VALUE] and state[CHANGES]:
         state[CHANGES], state[BLIP] = 0.0, 2.0 <= state[CHANGES] <= 3.0

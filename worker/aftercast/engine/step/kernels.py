@@ -245,7 +245,7 @@ def take_entry(
         return block
     if not held and needs_pause(block, layout):
         row[STAGE] = LEARNED
-    row[REFRESHES] = refreshes(block, layout, before)
+    row[REFRESHES] = refreshes(block, layout, before, withdrawn)
     return block
 
 

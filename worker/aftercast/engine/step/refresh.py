@@ -29,11 +29,14 @@ def months_to(ts: float) -> float:
 
 
 @helper
-def refreshes(block: Cells, layout: Cells, before: float) -> bool:
-    """Whether the series' latest observation does, after one at `before` in epoch milliseconds."""
+def refreshes(block: Cells, layout: Cells, before: float, withdrew: bool) -> bool:
+    """Whether the series' latest observation does, after one at `before` in epoch milliseconds.
+
+    One that `withdrew` an entry always does, since the outlook may have started from that.
+    """
     if not (layout[REFRESH_COUNT] or layout[REFRESH_TIME]):
         return False
     times, length = (1000.0 * before, 1000.0 * block[TS]), layout[REFRESH_TIME]
     if layout[REFRESH_MONTHS]:
         times, length = (months_to(before), months_to(block[TS])), layout[REFRESH_MONTHS]
-    return starts_period(block[COUNT], times[0], times[1], layout[REFRESH_COUNT], length)
+    return withdrew or starts_period(block[COUNT], times[0], times[1], layout[REFRESH_COUNT], length)

@@ -30,7 +30,7 @@ class Answer(NamedTuple):
 
     #: For each reason: the reason, its first message, how many rows it refused, and the first few of them.
     refusals: list[tuple[str, str, int, list[int]]]
-    #: Whether the series had learned later values that its state no longer kept.
+    #: Whether the series had learned values that neither its state nor the history still held.
     forgot: bool
 
 

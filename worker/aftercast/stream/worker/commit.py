@@ -82,8 +82,6 @@ class Committer:
         trim_input = int(bool(streams.trim_input))
         self._head = (claim.owner, claim.fence, streams.group, claim.consumer, streams.max_length, trim_input)
         self._sequence = claim.sequence
-        #: The time of the last entry that has been learned.
-        self._now = id_time(claim.position)
         self._in_flight: Commit | None = None
         self._sent_at = 0.0
         self._expiry = expiry
@@ -110,8 +108,7 @@ class Committer:
 
         # 1. Learn. A series has ended if it was reset, backfilled or has expired. It may have begun again.
         ended: set[str] = set()
-        request = self._requests.carry_out(self._now, waiting, ended)
-        self._now = id_time(delivery.position)
+        request = self._requests.carry_out(waiting, ended)
         batch, results, refused = ingested = self._ingester.ingest(delivery, waiting, ended)
         changes = ingested.changes()
 
@@ -119,7 +116,7 @@ class Committer:
         self._schedule.changed(changes.series, self._sequence)
         self._schedule.earn(len(changes), len(self._engine), results.refitted)
         gone = [series for series in ended if series not in self._engine]
-        snapshots = self._snapshots(results, ended, gone, self._now)
+        snapshots = self._snapshots(results, ended, gone, id_time(delivery.position))
         oldest = self._schedule.oldest_needed(self._sequence)
         output = format_results(batch, results)
         packed = {

@@ -55,8 +55,8 @@ class Requests:
             self._waiting = b"" if token_of(found) == self._done else found
             self._polled_at = time.perf_counter()
 
-    def carry_out(self, now: float, waiting: Callable[[], None], ended: set[str]) -> Done:
-        """Each series whose state is removed or replaced is added to `ended`. `now` is an entry ID's time."""
+    def carry_out(self, waiting: Callable[[], None], ended: set[str]) -> Done:
+        """Each series whose state is removed or replaced is added to `ended`."""
         packed, self._waiting = self._waiting, b""
         if not packed:
             return Done()
@@ -77,7 +77,7 @@ class Requests:
             answers.append(_answer(filled))
             if (series := history.series[0]) in self._engine:
                 ended.add(series)
-                done.latest |= self._settle(series, filled, now)
+                done.latest |= self._settle(series, filled)
         done.answer = pack_answers(done.token, answers)
         return done
 
@@ -85,10 +85,10 @@ class Requests:
     def _backfiller(self) -> Backfiller:
         return Backfiller(self._settings, self._engine)
 
-    def _settle(self, series: str, filled: Backfilled, now: float) -> dict[bytes, bytes]:
+    def _settle(self, series: str, filled: Backfilled) -> dict[bytes, bytes]:
         """Bring what is kept beside a series up to its backfill. Returns its field of `latest`."""
         if self._expiry:
-            self._expiry.touch(series, now)
+            self._expiry.touch(series, 1000 * time.time())
         copy = self._engine.copy_of(series)
         if self._engine.keeper is not None and copy and copy.count and copy.layout.profile.outlook:
             self._engine.keeper.refresh(copy)

@@ -21,8 +21,9 @@ FEWEST, MOST, WITHOUT_STEP = 32, 4096, 512
     COUNT,
     RELEASED,  # 1 once a value with a time has been released
     RELEASED_TIME,  # the latest such time
+    PREVIOUS,  # the time of the entry that came last
     ENTRIES,  # for each: its time, its value, and its outside forecasts or NaN
-) = range(4)
+) = range(5)
 
 #: The part's name goes on to list the outside sources, as JSON.
 PREFIX = "waiting entries "
@@ -48,7 +49,7 @@ class WaitingEntries:
         self._capacity = (part.cells - ENTRIES) // self._width
 
     def add(self, block: Floats, entry: Reading) -> list[Reading] | Refusal:
-        count, released, last = block[self._at : self._at + ENTRIES].tolist()
+        count, released, last, previous = block[self._at : self._at + ENTRIES].tolist()
         table = self._table(block)
         times, has_value = table[: int(count), 0].tolist(), not isnan(entry.value)
         if isnan(entry.time) and (has_value or not times):
@@ -63,10 +64,12 @@ class WaitingEntries:
 
         # The series' time is the newest entry's, unless that is so far ahead that its clock may be wrong.
         now = times[-1] if times and 0 <= times[-1] - time <= self._grace else time
-        due = bisect_right(times, now - self._grace)
+        # One that the last entry was still far behind is not passed just because another such has come.
+        due = bisect_right(times, min(now - self._grace, previous + self._grace))
+        block[self._at + PREVIOUS] = time
         if len(times) - due == self._capacity:
             due += 1
-        if place < due or time <= now - self._grace:
+        if place < due or (place == due and time <= now - self._grace):
             # The entry does not wait at all.
             before = self._release(block, table, min(place, due))
             if has_value:
@@ -87,8 +90,8 @@ class WaitingEntries:
         return self._points(self._table(block)[: self.count(block)])
 
     def sound(self, block: Floats) -> bool:
-        count, _, last = block[self._at : self._at + ENTRIES].tolist()
-        if not (0 <= count <= self._capacity and abs(last) < 1e18):
+        count, _, last, previous = block[self._at : self._at + ENTRIES].tolist()
+        if not (0 <= count <= self._capacity and abs(last) < 1e18 and abs(previous) < 1e18):
             return False
         table = self._table(block)[: int(count)]
         in_order = (np.abs(table[:, 0]) < 1e18).all() and (np.diff(table[:, 0]) >= 0).all()
