@@ -60,6 +60,39 @@ groups:
         annotations:
           summary: The recent error of {{ $value }} series is over tolerance. The alerts stream names them.
 
+      # A fast series' whole episode can fall between two scrapes, so one of its last five minutes counts too.
+      - alert: AftercastAnomaly
+        expr: |
+          max by (job, series) (
+            aftercast_series_anomalous == 1
+            or aftercast_series_last_observation_timestamp_seconds - aftercast_series_anomaly_timestamp_seconds < 300
+          )
+        labels: {severity: warning}
+        annotations:
+          summary: '{{ $labels.series }} has left its usual behaviour.'
+
+      - alert: AftercastLimitAhead
+        expr: |
+          max by (job, series) (
+            clamp_min(aftercast_series_limit_crossing_timestamp_seconds - time(), 0) and aftercast_series_limit_warning == 1
+            or aftercast_series_limit_warning == 1
+          )
+        labels: {severity: warning}
+        annotations:
+          summary: '{{ $labels.series }} is expected to reach its limit{{ if gt $value 1.0 }} in {{ $value | humanizeDuration }}{{ end }}.'
+
+      # A series is not due while it is closed, as on a weekend. One with no step gets an hour.
+      - alert: AftercastSeriesSilent
+        expr: |
+          max by (job, series) (
+            time() - aftercast_series_next_due_timestamp_seconds > 3 * aftercast_series_step_seconds + 300
+            or (time() - aftercast_series_last_observation_timestamp_seconds > 3600 unless aftercast_series_step_seconds)
+          )
+        for: 1m
+        labels: {severity: warning}
+        annotations:
+          summary: '{{ $labels.series }} has stopped sending.'
+
       # Among fewer than 200 intervals, a shortfall of ten points can be chance.
       - alert: AftercastPoorCoverage
         expr: |

@@ -11,13 +11,14 @@ if TYPE_CHECKING:
     from aftercast.api.client import Client
     from aftercast.api.entries import RejectedError
     from aftercast.api.forecaster import Forecaster
-    from aftercast.api.messages import Forecast, Observation
+    from aftercast.api.messages import Alert, Forecast, Observation
     from aftercast.api.outlook import Outlook
     from aftercast.api.subscription import Subscription
     from aftercast.settings import SettingsError
     from aftercast.stream.connection.errors import StreamError
 
 __all__ = [
+    "Alert",
     "AsyncClient",
     "AsyncSubscription",
     "Client",
@@ -32,6 +33,7 @@ __all__ = [
 ]
 
 _HOMES = {
+    "Alert": "api.messages",
     "AsyncClient": "api.aio",
     "AsyncSubscription": "api.aio",
     "Client": "api.client",

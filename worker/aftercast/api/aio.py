@@ -6,13 +6,13 @@ from concurrent.futures import ThreadPoolExecutor
 from datetime import timedelta
 from functools import partial
 from os import PathLike
-from typing import Self, TypeVar
+from typing import Generic, Self, TypeVar
 
 from aftercast.api.client import Client
 from aftercast.api.entries import Time
-from aftercast.api.messages import Forecast, Observation
+from aftercast.api.messages import Alert, Forecast, Observation
 from aftercast.api.outlook import Outlook
-from aftercast.api.subscription import Cursor
+from aftercast.api.subscription import Cursor, Message
 from aftercast.outlook.request import Request
 
 T = TypeVar("T")
@@ -28,11 +28,11 @@ class _Thread:
         return await asyncio.get_running_loop().run_in_executor(self._pool, call)
 
 
-class AsyncSubscription:
-    """`Subscription` for `async with` and `async for`. Cancelling a wait loses no forecast."""
+class AsyncSubscription(Generic[Message]):
+    """`Subscription` for `async with` and `async for`. Cancelling a wait loses nothing."""
 
-    def __init__(self, cursor: Cursor) -> None:
-        self._cursor = cursor
+    def __init__(self, cursor: Cursor[Message]) -> None:
+        self._cursor: Cursor[Message] = cursor
         self._thread = _Thread()
 
     async def __aenter__(self) -> Self:
@@ -45,15 +45,15 @@ class AsyncSubscription:
     def __aiter__(self) -> Self:
         return self
 
-    async def __anext__(self) -> Forecast:
+    async def __anext__(self) -> Message:
         fill = partial(self._cursor.fill, self._cursor.deadline())
-        while (forecast := self._cursor.take()) is None:
+        while (message := self._cursor.take()) is None:
             if not await self._thread.run(fill):
                 raise StopAsyncIteration
-        return forecast
+        return message
 
-    async def ack(self, forecast: Forecast) -> None:
-        """Tell the group that a forecast has been dealt with, so that it is not delivered again."""
+    async def ack(self, forecast: Message) -> None:
+        """Tell the group that a forecast or alert has been dealt with, so that it is not delivered again."""
         await self._thread.run(partial(self._cursor.ack, forecast))
 
     async def close(self) -> None:
@@ -115,9 +115,26 @@ class AsyncClient:
         group: str | None = None,
         consumer: str | None = None,
         timeout: float | None = None,
-    ) -> AsyncSubscription:
+    ) -> AsyncSubscription[Forecast]:
         """See `Client.subscribe`. "Now" is when `async with` is entered, or else the first wait."""
-        return AsyncSubscription(self._client._cursor(match, after, from_start, group, consumer, timeout))
+        return AsyncSubscription(
+            self._client._cursor(Forecast, match, after, from_start, group, consumer, timeout)
+        )
+
+    def alerts(
+        self,
+        match: str = "*",
+        *,
+        after: str | None = None,
+        from_start: bool = False,
+        group: str | None = None,
+        consumer: str | None = None,
+        timeout: float | None = None,
+    ) -> AsyncSubscription[Alert]:
+        """See `Client.alerts`."""
+        return AsyncSubscription(
+            self._client._cursor(Alert, match, after, from_start, group, consumer, timeout)
+        )
 
     async def close(self) -> None:
         """Disconnect, and close the client's subscriptions."""

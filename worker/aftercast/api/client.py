@@ -7,13 +7,13 @@ from contextlib import contextmanager
 from datetime import timedelta
 from os import PathLike
 from pathlib import Path
-from typing import Self
+from typing import Any, Self
 from weakref import WeakSet
 
 from aftercast.api.entries import Entry, RejectedError, Time, make_entry, parse
-from aftercast.api.messages import Forecast, Observation
+from aftercast.api.messages import Alert, Forecast, Observation
 from aftercast.api.outlook import Outlook, outlook_of
-from aftercast.api.subscription import Cursor, Subscription
+from aftercast.api.subscription import Cursor, Message, Subscription
 from aftercast.outlook.request import Request
 from aftercast.settings.load import load_client_settings
 from aftercast.stream.client.stream_client import StreamClient
@@ -43,7 +43,7 @@ class Client:
         if not self._settings.redis and not running_url(data_directory(self._settings.embedded)):
             raise StreamError("No embedded server is running. Start `aftercast run`, or give a URL.")
         self._streams = StreamClient(self._settings)
-        self._cursors: WeakSet[Cursor] = WeakSet()
+        self._cursors: WeakSet[Cursor[Any]] = WeakSet()
         self._lock = threading.Lock()
         self._used = float("-inf")
 
@@ -102,13 +102,26 @@ class Client:
         group: str | None = None,
         consumer: str | None = None,
         timeout: float | None = None,
-    ) -> Subscription:
+    ) -> Subscription[Forecast]:
         """Follow the forecasts of the series that match a glob, from now on unless told otherwise.
 
         `after` is a forecast's `position`. With `group` and `consumer`, the members share the forecasts and
         acknowledge each. The iteration ends after `timeout` seconds without a forecast.
         """
-        return Subscription(self._cursor(match, after, from_start, group, consumer, timeout))
+        return Subscription(self._cursor(Forecast, match, after, from_start, group, consumer, timeout))
+
+    def alerts(
+        self,
+        match: str = "*",
+        *,
+        after: str | None = None,
+        from_start: bool = False,
+        group: str | None = None,
+        consumer: str | None = None,
+        timeout: float | None = None,
+    ) -> Subscription[Alert]:
+        """As `subscribe`, for the alerts that the worker's profiles ask for."""
+        return Subscription(self._cursor(Alert, match, after, from_start, group, consumer, timeout))
 
     def close(self) -> None:
         """Disconnect, and close the client's subscriptions."""
@@ -119,14 +132,15 @@ class Client:
 
     def _cursor(
         self,
+        message: type[Message],
         match: str,
         after: str | None,
         from_start: bool,
         group: str | None,
         consumer: str | None,
         timeout: float | None,
-    ) -> Cursor:
-        cursor = Cursor(self._settings, match, after, from_start, group, consumer, timeout)
+    ) -> Cursor[Message]:
+        cursor = Cursor(message, self._settings, match, after, from_start, group, consumer, timeout)
         self._cursors.add(cursor)
         return cursor
 

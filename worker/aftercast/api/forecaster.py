@@ -40,6 +40,8 @@ class Forecaster:
         detail: bool | None = None,
         timezone: str | None = None,
         holidays: str | Sequence[str | date] | None = None,
+        sensitivity: float | None = None,
+        direction: Literal["both", "up", "down"] | None = None,
     ) -> None:
         keys: dict[str, object] = {"step": step, "season": season, "models": models, "rule": rule}
         keys |= {
@@ -48,6 +50,8 @@ class Forecaster:
             "detail": detail,
             "timezone": timezone,
             "holidays": holidays,
+            "sensitivity": sensitivity,
+            "direction": direction,
         }
         given = {key: value for key, value in keys.items() if value is not None}
         try:

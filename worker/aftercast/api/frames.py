@@ -12,7 +12,7 @@ from aftercast.api.entries import Entry, make_entry, spell
 from aftercast.engine.core import Engine
 from aftercast.entries.batch import Batch
 from aftercast.entries.parser import Parsed
-from aftercast.entries.results import NUMBERS, Gathered, observed
+from aftercast.entries.results import ANOMALY_NUMBERS, NUMBERS, Gathered, observed
 from aftercast.entries.zones import LocalTimes
 
 BATCH_ROWS = 1000
@@ -75,10 +75,11 @@ def forecast_rows(engine: Engine, parsed: Parsed, index: pd.Index) -> pd.DataFra
     result = pd.DataFrame(numbers, columns=NUMBERS)
     for name in ("ts", "target_ts"):
         result[name] = pd.Series(result[name].to_numpy().astype("datetime64[ms]")).dt.tz_localize("UTC")
-    result["n"] = result["n"].astype("Int64")
+    result = result.astype({"n": "Int64", "anomaly": "Int64"})
     result.insert(0, "series", others.pop("series"))
     why = {row: f"{message} ({reason})" for row, (reason, message) in refused.items()}
     result = result.assign(**others, rejected=[why.get(row) for row in range(len(index))])
+    result = result[[*result.columns.drop(list(ANOMALY_NUMBERS)), *ANOMALY_NUMBERS]]
     if why:
         first = f"The first, at index {index[min(why)]}: {why[min(why)]}"
         warnings.warn(f"{len(why)} of {len(index)} rows were rejected. {first}", stacklevel=3)

@@ -1,6 +1,7 @@
 """What goes in and what comes out, as pydantic models."""
 
 from datetime import UTC, datetime, timedelta
+from math import nan
 from typing import Annotated, Any, Self
 
 import orjson
@@ -120,5 +121,48 @@ class Forecast(_Message):
     """With `detail = true`: each model's forecast and weight."""
     path: Annotated[list[StepForecast], BeforeValidator(_from_json)] = []
     """With a horizon above 1: each step's forecast and interval."""
+    anomaly_score: float = nan
+    """From 0 to 1: how unusual the value is for this series. NaN while the series is too young."""
+    anomaly: int = 0
+    """1 at the first observation of an unusual episode, otherwise 0."""
+    position: str | None = Field(None, exclude=True, repr=False)
+    """From a subscription: an opaque mark, after which another subscription can resume."""
+
+
+class Alert(_Message):
+    """An entry of the alerts stream. A field that its kind does not have is None."""
+
+    series: str
+    """The series' name."""
+    ts: _OutputTime
+    """The time of the observation that raised it."""
+    n: int
+    """That observation's number."""
+    state: str
+    """Whether an anomaly or a limit's warning is at its "start" or "end"; a tolerance is "over" or "ok"."""
+    kind: str = "tolerance"
+    """Either "anomaly" or "limit". A tolerance's entries have no such field."""
+    cause: str | None = None
+    """What was unusual, such as "drop" or "stuck"; or the limit's side, "above" or "below"."""
+    started: _OutputTime = None
+    """The `ts` of the start."""
+    value: float | None = None
+    """The value that was flagged. For a limit, the latest value."""
+    expected: float | None = None
+    """What was expected in its place. For a limit, the forecast for `crossing_ts`."""
+    lower: float | None = None
+    """The lower end of the usual range. For a limit, of that forecast's interval."""
+    upper: float | None = None
+    """The upper end."""
+    limit: float | None = None
+    """The limit, or the tolerance."""
+    probability: float | None = None
+    """How likely the series is to reach the limit within the profile's distance."""
+    crossing_ts: _OutputTime = None
+    """When it is expected to."""
+    measure: str | None = None
+    """The error that the tolerance limits."""
+    recent: float | None = None
+    """The recent error."""
     position: str | None = Field(None, exclude=True, repr=False)
     """From a subscription: an opaque mark, after which another subscription can resume."""

@@ -7,14 +7,15 @@ from pydantic.json_schema import GenerateJsonSchema, JsonSchemaValue
 from pydantic_core.core_schema import BeforeValidatorFunctionSchema, NullableSchema
 
 from aftercast import models, rules
-from aftercast.api.messages import Forecast, ModelForecast, Observation, StepForecast
+from aftercast.api.messages import Alert, Forecast, ModelForecast, Observation, StepForecast
 from aftercast.api.outlook import Outlook
 from aftercast.engine.profile import MAX_SEASON
+from aftercast.entries.alerts import TIMES, AnomalyAlert, LimitAlert, ToleranceAlert
 from aftercast.entries.batch import MAX_VALUE
 from aftercast.entries.duration import parse_duration
 from aftercast.entries.fields import MAX_NAME_BYTES
 from aftercast.entries.output import FIELDS
-from aftercast.entries.results import NUMBERS
+from aftercast.entries.results import ANOMALY_NUMBERS, NUMBERS
 from aftercast.outlook.request import HIGHEST, LOWEST, MAX_STEPS
 from aftercast.registry import find_kind
 from aftercast.settings import Settings
@@ -47,12 +48,13 @@ def observation() -> Schema:
 
 def forecast() -> Schema:
     fields: Schema = dict.fromkeys(FIELDS, _TEXT) | dict.fromkeys(NUMBERS, _NUMBER)
-    fields |= {"ts": _TIME, "target_ts": _TIME, "n": _COUNT}
+    fields |= {"ts": _TIME, "target_ts": _TIME, "n": _COUNT, "anomaly": {"enum": [0, 1, "0", "1"]}}
     nested = {"contentMediaType": "application/json"}
     fields["models"] = nested | {"type": ["object", "string"], "additionalProperties": _of(ModelForecast)}
     fields["path"] = nested | {"type": ["array", "string"], "items": _of(StepForecast)}
     about = "An entry of the output stream, or a value of the hash `latest`. Times are epoch milliseconds."
-    return _entry("forecast", about, _described(fields, Forecast), list(FIELDS))
+    required = [name for name in FIELDS if name not in ANOMALY_NUMBERS]  # Older entries have none of those.
+    return _entry("forecast", about, _described(fields, Forecast), required)
 
 
 def rejection() -> Schema:
@@ -66,13 +68,19 @@ def rejection() -> Schema:
 
 
 def alert() -> Schema:
-    fields = _described({"series": _TEXT, "ts": _TIME, "n": _COUNT}, Forecast) | {
-        "state": {"enum": ["over", "ok"], "description": "Which way the series crossed its tolerance."},
-        "measure": {"enum": ["mae", "rmse", "mase"], "description": "The error that the tolerance limits."},
-        "recent": _NUMBER | {"description": "The recent error."},
-        "limit": _NUMBER | {"description": "The tolerance."},
+    fields: Schema = dict.fromkeys([*LimitAlert._fields, *ToleranceAlert._fields], _NUMBER)
+    fields |= dict.fromkeys(TIMES, _TIME) | {"series": _TEXT, "n": _COUNT, "cause": _TEXT}
+    fields |= {"state": {"enum": ["over", "ok", "start", "end"]}, "kind": {"enum": ["anomaly", "limit"]}}
+    fields["measure"] = {"enum": ["mae", "rmse", "mase"]}
+    shapes = [
+        {"properties": {"state": {"enum": ["over", "ok"]}}, "required": list(ToleranceAlert._fields)},
+        {"properties": {"kind": {"const": "anomaly"}}, "required": list(AnomalyAlert._fields)},
+        {"properties": {"kind": {"const": "limit"}}, "required": list(LimitAlert._fields)},
+    ]
+    about = "An entry of the alerts stream. Times are epoch milliseconds."
+    return _entry("alert", about, _described(fields, Alert), ["series", "ts", "n", "state"]) | {
+        "anyOf": shapes
     }
-    return _entry("alert", "An entry of the alerts stream. `ts` is epoch milliseconds.", fields, list(fields))
 
 
 def outlook() -> Schema:
@@ -111,6 +119,9 @@ def settings() -> Schema:
     kept = tables["KeptOutlook"]["properties"]
     duration = {"type": "string", "pattern": rf"^(?=.*[a-z]$)({_DURATION}|\s*[0-9]+\s*(y|q|mo))$"}
     kept["ahead"]["anyOf"] = [{"type": "integer", "minimum": 1, "maximum": MAX_STEPS}, duration]
+    tables["Limit"]["properties"]["within"]["anyOf"] = kept["ahead"]["anyOf"]
+    tables["Limit"] |= {"minProperties": 2, "maxProperties": 2}
+    profile["alerts"] |= {"type": ["string", "array"], "pattern": "^(anomaly|limit)$"}
     kept["every"]["anyOf"] = [{"type": "integer", "minimum": 1}, duration]
     kept["quantiles"]["items"] |= {"minimum": LOWEST, "maximum": HIGHEST}
     about = {"title": "Aftercast settings", "description": "The TOML settings file."}

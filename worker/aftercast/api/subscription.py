@@ -8,13 +8,13 @@ import time
 from collections import defaultdict, deque
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Self
+from typing import Generic, Self, TypeVar
 
 from pydantic import ValidationError
 
-from aftercast.api.messages import Forecast
-from aftercast.settings.client import ClientSettings
-from aftercast.stream.client.output_reader import GroupReader, OutputEntry, OutputReader
+from aftercast.api.messages import Alert, Forecast
+from aftercast.settings.client import AlertReaderSettings, ClientSettings
+from aftercast.stream.client.output_reader import GroupReader, OutputEntry, OutputReader, Stream
 from aftercast.stream.client.servers import Servers
 
 log = logging.getLogger("aftercast.api.subscription")
@@ -24,12 +24,15 @@ _ID = r"[0-9]{1,19}-[0-9]{1,19}"
 _POSITION = re.compile(rf"{_ID}(?:_{_ID})*")
 _GROUP_POSITION = re.compile(rf"([0-9]+)@({_ID})")
 
+Message = TypeVar("Message", Forecast, Alert)
 
-class Cursor:
+
+class Cursor(Generic[Message]):
     """`fill` does the I/O and `take` does none, so a caller that stops waiting for `fill` loses nothing."""
 
     def __init__(
         self,
+        message: type[Message],
         settings: ClientSettings,
         match: str,
         after: str | None,
@@ -47,15 +50,17 @@ class Cursor:
         self._timeout = float("inf") if timeout is None else timeout
         # A name such as disk[0] is meant as written, though it also reads as a glob.
         self._matches = re.compile(f"{re.escape(match)}\\Z|{fnmatch.translate(match)}").match
-        self._servers = Servers(settings)
+        self._message: type[Message] = message
+        stream: Stream = "alerts" if message is Alert else "output"
+        self._servers = Servers(AlertReaderSettings(**dict(settings)) if message is Alert else settings)
         self._reader = (
-            OutputReader(self._servers)
+            OutputReader(self._servers, stream)
             if group is None or consumer is None
-            else GroupReader(self._servers, group, consumer)
+            else GroupReader(self._servers, group, consumer, stream)
         )
         #: Where each partition stands, as of the last entry put in `_ready`. Empty until `open`.
         self._passed: list[str] = []
-        self._ready: deque[Forecast] = deque()
+        self._ready: deque[Message] = deque()
         self._lock = threading.Lock()
         self.closed = False
 
@@ -71,7 +76,7 @@ class Cursor:
     def deadline(self) -> float:
         return time.monotonic() + self._timeout
 
-    def take(self) -> Forecast | None:
+    def take(self) -> Message | None:
         return self._ready.popleft() if self._ready and not self.closed else None
 
     def fill(self, deadline: float) -> bool:
@@ -86,8 +91,8 @@ class Cursor:
             skipped = defaultdict(list)
             for entry in entries:
                 self._passed[entry.partition] = entry.id
-                if forecast := self._forecast(entry):
-                    self._ready.append(forecast)
+                if message := self._read(entry):
+                    self._ready.append(message)
                 else:
                     skipped[entry.partition].append(entry.id)
             if isinstance(self._reader, GroupReader):
@@ -95,8 +100,8 @@ class Cursor:
                     self._reader.ack(partition, *ids)
             return bool(self._ready) or self._reader.backlog or time.monotonic() < deadline
 
-    def ack(self, forecast: Forecast) -> None:
-        found = _GROUP_POSITION.fullmatch(forecast.position or "")
+    def ack(self, message: Message) -> None:
+        found = _GROUP_POSITION.fullmatch(message.position or "")
         if not found or not isinstance(self._reader, GroupReader):
             raise ValueError("only a forecast from a subscription with a group can be acknowledged")
         with self._alone():
@@ -120,26 +125,27 @@ class Cursor:
             if self.closed:
                 self.close()
 
-    def _forecast(self, entry: OutputEntry) -> Forecast | None:
+    def _read(self, entry: OutputEntry) -> Message | None:
+        name = self._message.__name__
         if not entry.fields:
-            log.warning("Forecast %s was trimmed from its stream before it was acknowledged", entry.id)
+            log.warning("%s %s was trimmed from its stream before it was acknowledged", name, entry.id)
             return None
         if not self._matches(entry.fields.get("series", "")):
             return None
         grouped = isinstance(self._reader, GroupReader)
         position = f"{entry.partition}@{entry.id}" if grouped else "_".join(self._passed)
         try:
-            return Forecast.model_validate({**entry.fields, "position": position})
+            return self._message.model_validate({**entry.fields, "position": position})
         except ValidationError:
-            log.warning("Entry %s of the output stream is not a forecast, and is skipped", entry.id)
+            log.warning("Entry %s is no %s, and is skipped", entry.id, name.lower())
             return None
 
 
-class Subscription:
-    """An iterator of forecasts, and a context manager that closes it. Made by `Client.subscribe`."""
+class Subscription(Generic[Message]):
+    """An iterator of forecasts or of alerts, and a context manager that closes it. Made by a `Client`."""
 
-    def __init__(self, cursor: Cursor) -> None:
-        self._cursor = cursor
+    def __init__(self, cursor: Cursor[Message]) -> None:
+        self._cursor: Cursor[Message] = cursor
         cursor.open()
 
     def __enter__(self) -> Self:
@@ -151,15 +157,15 @@ class Subscription:
     def __iter__(self) -> Self:
         return self
 
-    def __next__(self) -> Forecast:
+    def __next__(self) -> Message:
         deadline = self._cursor.deadline()
-        while (forecast := self._cursor.take()) is None:
+        while (message := self._cursor.take()) is None:
             if not self._cursor.fill(deadline):
                 raise StopIteration
-        return forecast
+        return message
 
-    def ack(self, forecast: Forecast) -> None:
-        """Tell the group that a forecast has been dealt with, so that it is not delivered again."""
+    def ack(self, forecast: Message) -> None:
+        """Tell the group that a forecast or alert has been dealt with, so that it is not delivered again."""
         self._cursor.ack(forecast)
 
     def close(self) -> None:

@@ -2,19 +2,21 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import asdict
-from math import isnan
 
+from aftercast.backtest.episodes import Episodes
 from aftercast.backtest.file_run import FileRun
 from aftercast.backtest.origins import Origins
 from aftercast.backtest.outlook_scores import OutlookScores
 from aftercast.backtest.scores import Scores
 from aftercast.backtest.summary import Record, summarise
+from aftercast.entries.alerts import ToleranceAlert, as_record
 from aftercast.entries.batch import Batch
-from aftercast.entries.results import Alert, Results, observed
+from aftercast.entries.results import Results, observed
 from aftercast.files.table import Entry
+from aftercast.outlook.crossing import crossing_of
 from aftercast.settings import Settings
 
-#: How many alerts are kept. All are counted.
+#: How many tolerance alerts are kept. All are counted.
 MAX_ALERTS = 10_000
 
 
@@ -23,22 +25,28 @@ class Backtest(FileRun):
         self, settings: Settings, origins: Origins, outlooks: OutlookScores, medians: bool = True
     ) -> None:
         """Medians are the one measure that needs errors kept, so they can be left out."""
-        super().__init__(settings, keep_all=True)
+        super().__init__(settings.announcing_all(), keep_all=True)
+        self.engine.crossing_of = crossing_of
         self.scores = Scores(max(profile.horizon or 1 for profile in settings.resolved()), medians)
         self.listeners.append(self._score)
         self._origins, self.outlooks = origins, outlooks
-        self._monitored = settings.monitored
-        self._alerts: list[Alert] = []
+        self._monitored = any(profile.tolerance for profile in settings.profile)
+        self._alerts: list[ToleranceAlert] = []
         self._alert_count = 0
+        self._episodes = Episodes()
 
     def report(self, listed: int | None = None) -> Record:
         """All that the run found, with the first `listed` series singly, or all of them."""
         alerts = {
             "count": self._alert_count,
             "series_over": self.engine.count_over_tolerance(),
-            "entries": [a._asdict() | {"ts": a.ts if isnan(a.ts) else int(a.ts)} for a in self._alerts],
+            "entries": list(map(as_record, self._alerts)),
         }
-        return summarise(self.scores, listed) | {
+        scores = summarise(self.scores, listed)
+        for series in scores["series"]:
+            series["anomalies"] = self._episodes.anomalies_of(series["series"])
+        return scores | {
+            "episodes": self._episodes.summarise(),
             "alerts": alerts if self._monitored else None,
             "rejected": {reason: asdict(group) for reason, group in self.rejections.by_reason.items()},
             "outlook": self.outlooks.summarise(list(self.scores.series), listed),
@@ -56,5 +64,10 @@ class Backtest(FileRun):
         if len(observations):
             self.scores.add(observations, learned)
             self.outlooks.add(observations, learned)
-        self._alert_count += len(results.alerts)
-        self._alerts += results.alerts[: MAX_ALERTS - len(self._alerts)]
+        for alert in results.alerts:
+            if not isinstance(alert, ToleranceAlert):
+                self._episodes.add(alert)
+                continue
+            self._alert_count += 1
+            if len(self._alerts) < MAX_ALERTS:
+                self._alerts.append(alert)

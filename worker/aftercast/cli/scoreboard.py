@@ -6,14 +6,14 @@ from typing import Any
 from rich.console import Console
 
 from aftercast.backtest.origins import FEWEST_VALUES
+from aftercast.cli.episodes import anomaly_text, moment, warning_text
 from aftercast.cli.tables import add_row, make_table
 from aftercast.cli.text import MASE_NOTE, counted, number, percent, printable, ratio, rule_name, rule_notes
-from aftercast.entries.timestamps import format_time
 
 Record = dict[str, Any]
 
-#: The most series, models and alerts that get a row.
-MAX_SERIES, MAX_MODELS, MAX_ALERTS = 20, 12, 5
+#: The most series, models, episodes and alerts that get a row.
+MAX_SERIES, MAX_MODELS, MAX_EPISODES, MAX_ALERTS = 20, 12, 10, 5
 
 _BARS = "▁▂▃▄▅▆▇█"
 
@@ -34,6 +34,7 @@ def print_report(report: Record, console: Console) -> None:
     console.print()
     for name, fact in _checks(horizons[0], single, console.encoding.startswith("utf")).items():
         console.print(f"{name:<14} {fact}")
+    _print_episodes(report["episodes"], console)
     if report["alerts"]:
         _print_alerts(report["alerts"], console)
     console.print("\n--json gives every measure and test, for each series, model and horizon.", style="dim")
@@ -155,11 +156,27 @@ def _verdict(test: Record, failed: str, passed: str) -> str:
     return f"{failed if p < 0.05 else passed} (p {_p(p)})"
 
 
+def _print_episodes(episodes: Record, console: Console) -> None:
+    count, shown = episodes["count"], episodes["entries"][-MAX_EPISODES:]
+    console.print(f"\n{counted(count, 'unusual episode')}:" if count else "\nNothing unusual was flagged.")
+    for one in shown:
+        if one["kind"] == "limit":
+            what = "expected " + warning_text(
+                one["cause"], one["limit"], one["probability"], one["crossing_ts"]
+            )
+        else:
+            what = anomaly_text(one["cause"], one["value"], one["expected"])
+        when = moment(one["started"], one["n"])
+        console.print(f"  {when}  {printable(one['series'])}: {what}{'; still on' * one['open']}")
+    if count > len(shown):
+        console.print(f"  and {count - len(shown):,} more", style="dim")
+
+
 def _print_alerts(alerts: Record, console: Console) -> None:
     over = f"{alerts['series_over']:,} series over tolerance at the end"
     console.print(f"\n{counted(alerts['count'], 'alert')}; {over}.")
     for alert in alerts["entries"][:MAX_ALERTS]:
-        when = f"observation {alert['n']:,}" if isnan(alert["ts"]) else format_time(alert["ts"])
+        when = moment(alert["ts"], alert["n"])
         error = f"{alert['measure'].upper()} {number(alert['recent'], 4)}, limit {number(alert['limit'])}"
         console.print(f"  {printable(alert['series'])}: {alert['state']} at {when} ({error})")
     if alerts["count"] > MAX_ALERTS:

@@ -2,6 +2,7 @@
 
 import threading
 from collections.abc import Callable
+from operator import itemgetter
 
 import numpy as np
 
@@ -16,17 +17,21 @@ from aftercast.engine.relayout import Relayout
 from aftercast.engine.series_copy import SeriesCopy
 from aftercast.engine.settings import EngineSettings
 from aftercast.engine.stages.admission import Admission
-from aftercast.engine.stages.alerts import Monitor
+from aftercast.engine.stages.announcer import Announcer
 from aftercast.engine.stages.gathering import Gathering, batch_of
+from aftercast.engine.stages.limit_watch import Crossing, LimitWatch
+from aftercast.engine.stages.monitor import Monitor
 from aftercast.engine.stages.refresh import Keeper, refreshing_rows
 from aftercast.engine.state import snapshot
 from aftercast.engine.state.cells import CLOCK, HELD, PROGRESS, TICK, TOTAL_CELLS, Progress
 from aftercast.engine.state.history import rebuild_spans
 from aftercast.engine.state.layout import Layout
 from aftercast.engine.state.series_table import SeriesTable, gather
-from aftercast.engine.step.kernels import reissue, relearn, step
+from aftercast.engine.step.kernels import REFRESHES, reissue, relearn, step
+from aftercast.engine.step.refresh import LIMIT, OUTLOOK
 from aftercast.engine.step.rows import BatchRows, blank_entry, learn_held
 from aftercast.engine.views import SeriesView, Totals
+from aftercast.entries.alerts import Alert
 from aftercast.entries.batch import Batch, Refusal
 from aftercast.entries.duration import Step
 from aftercast.entries.results import Gathered, Results
@@ -54,7 +59,9 @@ class Engine:
         gathers = any(profile.bucket or profile.grace for profile in catalogue.profiles)
         self._gathering = Gathering(catalogue, table, self._admission) if gathers else None
         self._counts = any(profile.counter for profile in catalogue.profiles)
-        self._monitor = Monitor(table) if settings.monitored else None
+        self._monitor = Monitor(table) if any(profile.tolerance for profile in catalogue.profiles) else None
+        self._announcer = Announcer(table) if any("anomaly" in p.alerts for p in catalogue.profiles) else None
+        self._limits = LimitWatch(table) if settings.watches_limits else None
         self._relayout = Relayout()
         self._fitter = Fitter()
         self._detail = any(profile.detail for profile in catalogue.profiles)
@@ -63,6 +70,8 @@ class Engine:
         self._lock = threading.Lock()
         #: Set by a worker that keeps outlooks.
         self.keeper: Keeper | None = None
+        #: Set by whoever wants limits checked, since outlooks are made above the engine.
+        self.crossing_of: Callable[[SeriesCopy], Crossing | None] | None = None
 
     def __len__(self) -> int:
         return len(self._table.slots)
@@ -167,8 +176,8 @@ class Engine:
         profile = self.profile_of(series)
         return Step.parse(profile.step) if profile else Step()
 
-    def recent_errors(self) -> tuple[list[str], Floats]:
-        """Every series' name, and a row of its MAE, RMSE, MASE and coverage."""
+    def summaries(self) -> tuple[list[str], Floats]:
+        """Every series' name, and a row of the columns that `views.SUMMARY` lists."""
         with self._lock:
             names = list(self._table.slots)
             slots = np.fromiter(self._table.slots.values(), np.int64, len(names))
@@ -187,6 +196,11 @@ class Engine:
     def count_over_tolerance(self) -> int:
         return len(self._monitor.over) if self._monitor else 0
 
+    def warned(self) -> dict[str, float]:
+        """The series that are expected to reach their limit, and how likely that is."""
+        with self._lock:
+            return dict(self._limits.warned) if self._limits else {}
+
     def take_totals(self) -> Totals:
         """The counts since the last call."""
         scored, covered, resets = map(int, self._totals)
@@ -202,25 +216,45 @@ class Engine:
             slots = self._admission.slots(batch, results.refused)
         rows = BatchRows(batch, slots, results.refused, catalogue.sources)
         issued = (self._detail or self._paths) and not replay
-        keeper, refreshed, left = None if replay else self.keeper, dict[str, SeriesCopy | None](), len(batch)
+        stopping = 0 if replay else OUTLOOK * (self.keeper is not None) + LIMIT * bool(self.crossing_of)
+        refreshed, alerts, left = dict[str, SeriesCopy](), list[tuple[int, Alert]](), len(batch)
         while left:
             with self._lock:
                 rows.trace(catalogue.layouts, scored=trace, issued=issued)
-                left = rows.advance(self._table.directory, self._totals, stopping=keeper is not None)
-            if keeper is not None and (stopped := rows.stopped(self._table.directory)):
-                # Only a series' last refresh in the batch is worth computing.
-                refreshed |= {batch.series[row]: self.copy_of(batch.series[row]) for row in stopped}
-                self._table.directory[[slots[row] for row in stopped], PROGRESS] = Progress.READY
-            elif left:
-                self._resume_some([batch.series[row] for row in rows.held_up()], results.refitted, waiting)
+                left = rows.advance(self._table.directory, self._totals, stopping)
+            stopped = rows.stopped(self._table.directory) if stopping else []
+            for row in stopped:
+                self._table.directory[slots[row], PROGRESS] = Progress.READY
+            for row in stopped:
+                copy, due = self.copy_of(batch.series[row]), stopping & int(rows.cells[row, REFRESHES])
+                assert copy
+                if due & OUTLOOK:  # Only a series' last refresh in the batch is worth computing.
+                    refreshed[copy.series] = copy
+                if due & LIMIT and (alert := self._check_limit(copy, results, waiting)):
+                    alerts.append((row, alert))
+            if left and not stopped:
+                self._resume_some([batch.series[row] for row in rows.held_up()], results.urgent, waiting)
         for copy in refreshed.values():
-            if keeper is not None and copy:
-                keeper.refresh(copy)
+            assert self.keeper is not None
+            self.keeper.refresh(copy)
         rows.fill(results, catalogue.layouts, catalogue.names)
-        if self._monitor and not replay:
-            with self._lock:
-                results.alerts = list(self._monitor.alerts(batch.series, rows.cells))
+        with self._lock:
+            for stage in () if replay else (self._monitor, self._announcer):
+                alerts += stage.alerts(batch.series, rows.cells) if stage else ()
+        results.alerts = [alert for _, alert in sorted(alerts, key=itemgetter(0))]
         return results
+
+    def _check_limit(self, copy: SeriesCopy, results: Results, waiting: Waiting) -> Alert | None:
+        assert self._limits and self.crossing_of  # noqa: PT018
+        if waiting:
+            waiting()
+        if not (crossing := self.crossing_of(copy)):
+            return None
+        with self._lock:
+            alert = self._limits.note(copy, crossing)
+        if alert:
+            results.urgent.add(copy.series)
+        return alert if "limit" in copy.layout.profile.alerts else None
 
     def _resume_some(self, paused: list[str], refitted: set[str], waiting: Waiting) -> None:
         """Return once at least one of the paused series can go on."""
@@ -250,5 +284,6 @@ class Engine:
     def _replaced(self, series: str) -> None:
         """Drop what was known of a series' former state."""
         self._fitter.forget(series)
-        if self._monitor:
-            self._monitor.refresh(series)
+        for stage in (self._monitor, self._announcer, self._limits):
+            if stage:
+                stage.refresh(series)

@@ -6,25 +6,30 @@ import numpy as np
 
 from aftercast.compiled import running
 from aftercast.compiled.arrays import Floats
+from aftercast.compiled.counts import ANY, whole
+from aftercast.compiled.kernel import as_python
+from aftercast.engine.anomalies import episode
 from aftercast.engine.clock import clock
-from aftercast.engine.state import cells
+from aftercast.engine.state import cells, warning
 from aftercast.engine.state.layout import Layout
 from aftercast.engine.step.traces import read_pending
-from aftercast.engine.views import ModelView, SeriesView, ShadowView
+from aftercast.engine.views import EpisodeView, LimitView, ModelView, SeriesView, ShadowView
 from aftercast.entries.duration import Step
 
-#: The header, and the published rule's errors that follow it, are alike in every layout.
-SUMMARY_CELLS = cells.HEADER + running.CELLS
+#: The header, the episode and the published rule's errors are the first cells of every layout.
+_ERRORS_AT = cells.HEADER + episode.CELLS
+SUMMARY_CELLS = _ERRORS_AT + running.CELLS
 
 
 def summarise(heads: Floats) -> Floats:
-    """MAE, RMSE, MASE and coverage from the first SUMMARY_CELLS of each of several blocks."""
-    own, naive = heads[:, cells.HEADER :], heads[:, cells.NAIVE_ERRORS + running.ABSOLUTE]
+    """From the first SUMMARY_CELLS of each of several blocks."""
+    own, naive = heads[:, _ERRORS_AT:], heads[:, cells.NAIVE_ERRORS + running.ABSOLUTE]
     mae = own[:, running.ABSOLUTE]
     mase = mae / np.where(naive > 1e-200, naive, nan)
     summary = np.stack([mae, np.sqrt(own[:, running.SQUARE]), mase, heads[:, cells.COVERAGE]], axis=1)
     summary[own[:, running.COUNT] == 0] = nan
-    return summary
+    latest = heads[:, cells.HEADER :]
+    return np.column_stack([summary, np.where(latest[:, episode.OPEN] > 0, latest[:, episode.WORST], 0)])
 
 
 def describe(series: str, block: Floats, layout: Layout) -> SeriesView:
@@ -49,7 +54,7 @@ def describe(series: str, block: Floats, layout: Layout) -> SeriesView:
         header[cell] if header[cells.COUNT] else nan
         for cell in (cells.TS, cells.VALUE, cells.TARGET_TS, cells.ERROR)
     )
-    mae, rmse, mase, coverage = summarise(block[None, :SUMMARY_CELLS])[0].tolist()
+    mae, rmse, mase, coverage, _ = summarise(block[None, :SUMMARY_CELLS])[0].tolist()
     return SeriesView(
         series=series,
         n=int(header[cells.COUNT]),
@@ -66,10 +71,31 @@ def describe(series: str, block: Floats, layout: Layout) -> SeriesView:
         coverage=coverage,
         leader=layout.names[weights.index(max(weights))] if max(weights) > 0 else "",
         step=str(Step(header[cells.CLOCK + clock.STEP], int(header[cells.CLOCK + clock.MONTHS]))),
+        step_seconds=header[cells.CLOCK + clock.STEP] / 1e6 or nan,
         season=layout.season,
         rule=layout.rule_names[0],
         models=models,
         shadows=shadows,
         tolerance=layout.tolerance,
         over_tolerance=layout.flag_at is not None and bool(block[layout.flag_at]),
+        anomaly_score=float(as_python(episode.score_of)(block[cells.HEADER :])),
+        episodes=as_python(whole)(block[cells.HEADER + episode.EPISODES], ANY),
+        episode=_episode(block[cells.HEADER :][: episode.CELLS].tolist()),
+        limit=_limit(block, layout),
     )
+
+
+def _episode(state: list[float]) -> EpisodeView | None:
+    number, started, signal, *numbers = state[episode.NUMBER :]
+    if not 0 < number < ANY:
+        return None
+    cause = episode.cause_of(signal)
+    return EpisodeView(state[episode.OPEN] > 0, started, state[episode.LAST_TS], int(number), cause, *numbers)
+
+
+def _limit(block: Floats, layout: Layout) -> LimitView | None:
+    if not (limit := layout.profile.limit):
+        return None
+    checked, warned, probability, step, ts = block[layout.warning_at :][: warning.STARTED].tolist()
+    crossing = (step, ts) if probability else (nan, nan)
+    return LimitView(*limit.bound, limit.within, warned > 0, probability if checked else nan, *crossing)

@@ -3,6 +3,8 @@
 from typing import NamedTuple
 
 from aftercast.compiled import running
+from aftercast.engine.anomalies import cells as detector
+from aftercast.engine.anomalies import episode
 from aftercast.engine.clock import closing
 from aftercast.engine.clock.holidays import holiday_table
 from aftercast.engine.clock.spacing import LONGEST_SEASON, inferred_season
@@ -54,6 +56,7 @@ def footprint(profile: Profile) -> Footprint:
     cells += pending * sum(sampling(ahead).slots for ahead in range(1, horizon + 1))
     cells += sum(schedule.window for schedule in schedules)
     cells += wild.CELLS * any(top.screened for top in bank)
+    cells += episode.CELLS + detector.CELLS * bool(profile.sensitivity)
     cells += closing.part_cells(season)
     cells += (
         len(holiday_table(profile.holidays).names) * special_days.HOLIDAY_CELLS if profile.holidays else 0

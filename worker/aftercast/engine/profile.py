@@ -21,6 +21,7 @@ from pydantic import (
 from aftercast import models, rules
 from aftercast.engine.clock.holidays import checked_holidays
 from aftercast.engine.sections.kept_outlook import KeptOutlook
+from aftercast.engine.sections.limit import Limit
 from aftercast.engine.sections.tolerance import Tolerance
 from aftercast.entries.batch import MAX_VALUE
 from aftercast.entries.duration import Seconds, Step
@@ -100,6 +101,14 @@ class Profile(Section):
     """A series whose recent error passes this raises an alert."""
     outlook: KeptOutlook | None = None
     """The worker keeps each series' outlook in the hash `outlooks` and in gauges."""
+    sensitivity: float = Field(0.5, ge=0, le=0.95)
+    """An episode starts when `anomaly_score` passes 1 less this. 0 turns the detector off."""
+    direction: Literal["both", "up", "down"] = "both"
+    """Which departures are anomalies. Changes in noise and stuck values count only under "both"."""
+    limit: Limit | None = None
+    """A value that the series should not reach, and how far ahead to look."""
+    alerts: tuple[Literal["anomaly", "limit"], ...] = Field((), max_length=2)
+    """What to announce on the `alerts` stream, besides a `tolerance`."""
     level: Level | None = None
     """Overrides the top-level `level`."""
     horizon: Horizon | None = None
@@ -141,6 +150,13 @@ class Profile(Section):
             raise ValidationError.from_exception_data("models", problems)
         return expanded
 
+    @field_validator("alerts", mode="before")
+    @classmethod
+    def _listed(cls, given: Any) -> Any:
+        if not isinstance(given, str | list | tuple):
+            raise ValueError('expected "anomaly", "limit", or a list of both')
+        return [given] if isinstance(given, str) else given
+
     @field_validator("floor", "ceiling")
     @classmethod
     def _known_limit(cls, limit: float | None, info: ValidationInfo) -> float | None:
@@ -163,6 +179,8 @@ class Profile(Section):
                 f'counter: the {self.bucket} of running totals means nothing. Use bucket = "last", '
                 "which gives each bucket's increase"
             )
+        if "limit" in self.alerts and not self.limit:
+            raise ValueError(f"alerts: there is no limit to announce. Add limit = {Limit.example}")
         return self
 
     @model_validator(mode="after")

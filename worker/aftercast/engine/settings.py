@@ -15,6 +15,8 @@ MAX_STATE_BYTES = 64 << 20
 
 #: The profile keys that turn entries into other observations. Without them, observations can be replayed.
 GATHERING_KEYS = ("bucket", "grace", "counter")
+#: The keys whose state only live entries change.
+ALERTING_KEYS = ("tolerance", "limit", "alerts")
 
 
 class EngineSettings(Section):
@@ -45,8 +47,12 @@ class EngineSettings(Section):
 
     @property
     def monitored(self) -> bool:
-        """Whether any profile has a tolerance."""
-        return any(profile.tolerance for profile in self.profile)
+        """Whether any profile can raise alerts."""
+        return any(profile.tolerance or profile.alerts for profile in self.profile)
+
+    @property
+    def watches_limits(self) -> bool:
+        return any(profile.limit for profile in self.profile)
 
     def counts(self, series: str) -> bool:
         """Whether the series' entries are only counted, and so need no value."""
@@ -68,8 +74,11 @@ class EngineSettings(Section):
 
     def without(self, *keys: str) -> Self:
         """These settings with the given keys of every profile at their defaults."""
-        plain = {key: Profile.model_fields[key].default for key in keys}
-        return self.model_copy(update={"profile": tuple(p.model_copy(update=plain) for p in self.profile)})
+        return self._with({key: Profile.model_fields[key].default for key in keys})
+
+    def announcing_all(self) -> Self:
+        """These settings with every episode and warning among the alerts."""
+        return self._with({"alerts": ("anomaly", "limit")})
 
     def resolved(self) -> list[Profile]:
         """The profiles, with the top-level keys filled in where they set none."""
@@ -78,3 +87,6 @@ class EngineSettings(Section):
             profile.model_copy(update={k: getattr(self, k) for k in inherited if getattr(profile, k) is None})
             for profile in self.profile
         ]
+
+    def _with(self, keys: dict[str, Any]) -> Self:
+        return self.model_copy(update={"profile": tuple(p.model_copy(update=keys) for p in self.profile)})

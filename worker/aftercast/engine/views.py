@@ -2,6 +2,9 @@
 
 from dataclasses import dataclass
 
+#: The columns of a series' summary. SEVERITY is 0, or in an episode the most times a threshold was passed.
+SUMMARY = MAE, RMSE, MASE, COVERAGE, SEVERITY = range(5)
+
 
 @dataclass(frozen=True, slots=True)
 class ModelView:
@@ -25,6 +28,36 @@ class ShadowView:
 
 
 @dataclass(frozen=True, slots=True)
+class EpisodeView:
+    """A series' latest episode. From `cause` on, the fields describe the flagged observation."""
+
+    open: bool
+    #: The times of its first and its latest unusual observation.
+    started: float
+    last_ts: float
+    n: int
+    cause: str
+    value: float
+    expected: float
+    lower: float
+    upper: float
+
+
+@dataclass(frozen=True, slots=True)
+class LimitView:
+    """A profile's limit, and what the latest check found. The numbers are NaN before the first."""
+
+    side: str
+    limit: float
+    within: int | str
+    warned: bool
+    probability: float
+    #: The outlook's step at which it is expected, and that step's time. NaN if it is not in sight.
+    crossing_step: float
+    crossing_ts: float
+
+
+@dataclass(frozen=True, slots=True)
 class SeriesView:
     """A series as it stands. Fields are named as in the output stream; an unknown number is NaN."""
 
@@ -45,6 +78,7 @@ class SeriesView:
     leader: str
     #: For people: "5m", "1mo", or "" while the step is unknown.
     step: str
+    step_seconds: float
     season: int
     rule: str
     models: tuple[ModelView, ...]
@@ -52,6 +86,11 @@ class SeriesView:
     #: The measure and its limit, where the profile sets a tolerance.
     tolerance: tuple[str, float] | None
     over_tolerance: bool
+    anomaly_score: float
+    #: How many episodes the series has had.
+    episodes: int
+    episode: EpisodeView | None
+    limit: LimitView | None
 
 
 @dataclass

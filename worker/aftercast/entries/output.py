@@ -10,16 +10,16 @@ import orjson
 
 from aftercast.compiled.arrays import Floats
 from aftercast.entries.batch import Batch, Refusal
-from aftercast.entries.results import NUMBERS, Results, observed
+from aftercast.entries.results import ANOMALY_NUMBERS, FORECAST_NUMBERS, NUMBERS, Results, observed
 
-#: The fields of every output entry. `models` and `path` follow them when a profile asks.
-FIELDS = ("series", *NUMBERS, "leader")
+#: The fields of every output entry. When a profile asks, `models` and `path` come after `leader`.
+FIELDS = ("series", *FORECAST_NUMBERS, "leader", *ANOMALY_NUMBERS)
 
 #: A rejection keeps this many of the entry's fields, and this many bytes of each name and value.
 REJECTED_FIELDS = 32
 REJECTED_BYTES = 512
 
-_IS_WHOLE = np.isin(NUMBERS, ("ts", "n", "target_ts"))
+_IS_WHOLE = np.isin(NUMBERS, ("ts", "n", "target_ts", "anomaly"))
 _WHOLE, _FRACTIONAL = np.flatnonzero(_IS_WHOLE), np.flatnonzero(~_IS_WHOLE)
 _POSITIONS = np.argsort(np.concatenate([_WHOLE, _FRACTIONAL])).tolist()
 _TEXT = frozenset({"series", "leader"})
@@ -54,7 +54,7 @@ class Output:
 def format_results(batch: Batch, results: Results) -> Output:
     """The output entries of the accepted rows, or of the buckets that they closed, in order."""
     batch, results = observed(batch, results)
-    fields: tuple[str, ...] = FIELDS
+    fields: tuple[str, ...] = FIELDS[: -len(ANOMALY_NUMBERS)]
     numbers = results.numbers
     texts = [list(map(str.encode, batch.series)), list(map(str.encode, results.leader))]
     for field, column in (("models", results.models), ("path", results.path)):
@@ -66,7 +66,8 @@ def format_results(batch: Batch, results: Results) -> Output:
         keep[list(results.refused)] = False
         numbers = numbers[keep]
         texts = [list(compress(column, keep.tolist())) for column in texts]
-    return Output(fields, [texts[0], *_format(numbers), *texts[1:]])
+    cells, split = _format(numbers), len(FORECAST_NUMBERS)
+    return Output(fields + ANOMALY_NUMBERS, [texts[0], *cells[:split], *texts[1:], *cells[split:]])
 
 
 def rejection_fields(entry_id: bytes, entry: Sequence[bytes], refusal: Refusal) -> list[bytes]:

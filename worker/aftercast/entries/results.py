@@ -3,32 +3,34 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from itertools import accumulate, chain
-from typing import NamedTuple, Self
+from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from aftercast.compiled.arrays import Floats
+from aftercast.entries.alerts import Alert
 from aftercast.entries.batch import Batch, Refusal, join
 
-#: The columns of `Results.numbers`, named as in the output stream. Times are whole epoch milliseconds.
-NUMBERS = ("ts", "value", "n", "target_ts", "forecast", "lower", "upper", "error", "mae", "rmse", "mase")
+# The columns of `Results.numbers`, named as in the output stream. Times are whole epoch milliseconds.
+FORECAST_NUMBERS = (
+    "ts",
+    "value",
+    "n",
+    "target_ts",
+    "forecast",
+    "lower",
+    "upper",
+    "error",
+    "mae",
+    "rmse",
+    "mase",
+)
+ANOMALY_NUMBERS = ("anomaly_score", "anomaly")
+NUMBERS = (*FORECAST_NUMBERS, *ANOMALY_NUMBERS)
 
 #: Among the results of observations, this marks a counter's first reading. The entry itself is accepted.
 NO_OBSERVATION = Refusal("", "")
-
-
-class Alert(NamedTuple):
-    """A series has crossed its tolerance. The fields are those of the `alerts` stream."""
-
-    series: str
-    ts: float
-    n: int
-    #: "over" or "ok".
-    state: str
-    measure: str
-    recent: float
-    limit: float
 
 
 @dataclass(slots=True)
@@ -69,8 +71,8 @@ class Results:
     models: list[bytes] | None = None
     #: The `path` field as JSON, when some profile's horizon is above 1.
     path: list[bytes] | None = None
-    #: Series that took up a batch fit. Replaying them is slow, so they are worth a snapshot now.
-    refitted: set[str] = field(default_factory=set)
+    #: Series that need a snapshot now: a replay would be slow after a batch fit, or would miss a warning.
+    urgent: set[str] = field(default_factory=set)
     #: In the order of their rows.
     alerts: list[Alert] = field(default_factory=list)
     #: Refused rows that the state has counted against an entry far ahead, so that a journal needs them.
@@ -109,7 +111,7 @@ class Gathered(Results):
         results = cls(
             learned.numbers[:0], [], refused, observations=observations, sources=sources, learned=learned
         )
-        results.refitted, results.alerts = learned.refitted, learned.alerts
+        results.urgent, results.alerts = learned.urgent, learned.alerts
         results.doubts = [sources[i] for i in learned.doubts]
         return results
 
@@ -130,7 +132,7 @@ def joined(parts: Sequence[Results], sizes: Sequence[int]) -> Results:
     whole = Results(np.concatenate([part.numbers for part in parts]), [], refused)
     for start, part in zip(starts, parts, strict=True):
         whole.leader += part.leader
-        whole.refitted |= part.refitted
+        whole.urgent |= part.urgent
         whole.alerts += part.alerts
         whole.doubts += [start + row for row in part.doubts]
     if parts[0].models is not None:

@@ -15,7 +15,7 @@ class ClientSettings(Section):
 
     model_config = ConfigDict(extra="ignore")
 
-    #: A client never touches the alerts stream or the hash of outlooks.
+    #: A client never touches the hash of outlooks, and the alerts stream only to read it.
     monitored: ClassVar[bool] = False
     keeps_outlooks: ClassVar[bool] = False
 
@@ -25,3 +25,7 @@ class ClientSettings(Section):
     streams: Streams = Streams()
     embedded: Embedded = Embedded()
     entries: EntrySettings = EntrySettings()
+
+
+class AlertReaderSettings(ClientSettings):
+    monitored: ClassVar[bool] = True

@@ -5,6 +5,8 @@ from typing import Literal, Self
 
 from pydantic import Field, SecretStr, field_validator, model_validator
 
+from aftercast.engine.profile import Profile
+from aftercast.engine.sections.kept_outlook import KeptOutlook
 from aftercast.engine.settings import EngineSettings
 from aftercast.entries.duration import Step
 from aftercast.entries.parser import EntrySettings
@@ -28,6 +30,16 @@ def split_address(address: str) -> tuple[str, int]:
     if not match or int(match[3]) > 65_535:
         raise ValueError("should be HOST:PORT, such as 127.0.0.1:9464 or 0.0.0.0:9464")
     return match[1] or match[2], int(match[3])
+
+
+def _check_distance(profile: Profile, key: str, outlook: KeptOutlook) -> None:
+    try:
+        request = Request.parse(outlook.ahead, outlook.quantiles)
+        if profile.step != "auto":
+            request.steps(Step.parse(profile.step))
+    except OutlookError as error:
+        table, _, name = key.rpartition(".")
+        raise ValueError(f"{table}.{str(error).replace('ahead:', f'{name}:', 1)}") from None
 
 
 class Settings(EngineSettings):
@@ -56,14 +68,10 @@ class Settings(EngineSettings):
     @model_validator(mode="after")
     def _outlooks_can_be_kept(self) -> Self:
         for number, profile in enumerate(self.profile):
-            if not profile.outlook:
-                continue
-            try:
-                request = Request.parse(profile.outlook.ahead, profile.outlook.quantiles)
-                if profile.step != "auto":
-                    request.steps(Step.parse(profile.step))
-            except OutlookError as error:
-                raise ValueError(f"profile[{number}].outlook.{error}") from None
+            if profile.outlook:
+                _check_distance(profile, f"profile[{number}].outlook.ahead", profile.outlook)
+            if profile.limit:
+                _check_distance(profile, f"profile[{number}].limit.within", profile.limit.outlook)
         names = self.streams
         others = (names.input, names.output, names.rejected, names.alerts, names.latest)
         if self.keeps_outlooks and names.outlooks in others:

@@ -1,21 +1,20 @@
 """The JSON that the live page reads, described in docs/page.md."""
 
-import threading
-import time
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import asdict
 from http import HTTPStatus
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from aftercast.compiled.arrays import Floats
 from aftercast.settings.schema import Settings
 from aftercast.stream.connection.keys import Keys, partition_of
 from aftercast.stream.worker.status import Status
 from aftercast.web.errors import ApiError, no_such_series
 from aftercast.web.outlooks import Outlooks
 from aftercast.web.output_scan import OutputScanner
+from aftercast.web.ranking import Rankings
 
 if TYPE_CHECKING:
     from aftercast.engine.series_copy import SeriesCopy
@@ -26,8 +25,8 @@ Record = dict[str, Any]
 Answer = Callable[[Query], Record | bytes]
 
 MAX_LIMIT = 200
-#: A ranking is reused for a second, or for this many times as long as it took to make.
-_REST = 50
+#: The most series in an overview, and the most values of each.
+MAX_OVERVIEW, MAX_SKETCHED = 48, 360
 _MEASURES = ("mae", "rmse", "mase", "coverage")
 
 
@@ -38,14 +37,13 @@ class Api:
         self._status, self._settings = status, settings
         self._scanner = OutputScanner(settings, url)
         self._outlooks = Outlooks(status, settings, url)
-        self._ranking = threading.Lock()
-        self._ranked: tuple[list[str], Floats, list[int]] = [], np.empty((0, len(_MEASURES))), []
-        self._stale_at = 0.0
+        self._rankings = Rankings(status)
 
     def routes(self) -> dict[str, Answer]:
         return {
             "/api/status": self._health,
             "/api/series": self._list,
+            "/api/overview": self._overview,
             "/api/state": lambda query: asdict(self._copy(query).view),
             "/api/history": lambda query: self._scanner.chart(self._copy(query)),
             "/api/outlook": self._outlook,
@@ -72,25 +70,22 @@ class Api:
 
     def _list(self, query: Query) -> Record:
         offset, limit = _whole(query, "offset", 0, 10**9), _whole(query, "limit", 50, MAX_LIMIT)
-        with self._ranking:
-            if (started := time.monotonic()) >= self._stale_at or not self._ranked[0]:
-                self._ranked = self._rank()
-                self._stale_at = started + max(1, _REST * (time.monotonic() - started))
-            names, errors, order = self._ranked
-            if text := query.get("search", "").casefold():
-                order = [i for i in order if text in names[i].casefold()]
+        ranking, order = self._rankings.find("by_error", query.get("search", ""))
         listed = [
-            {"series": names[i], **dict(zip(_MEASURES, errors[i].tolist(), strict=True))}
+            {"series": ranking.names[i], **dict(zip(_MEASURES, ranking.summaries[i].tolist(), strict=False))}
             for i in order[offset : offset + limit]
         ]
         return {"total": len(order), "series": listed}
 
-    def _rank(self) -> tuple[list[str], Floats, list[int]]:
-        """Names, their errors, and their order: highest MASE first, unknown last."""
-        parts = [engine.recent_errors() for engine in dict(self._status.engines).values()]
-        errors = np.concatenate([np.empty((0, len(_MEASURES))), *(part for _, part in parts)])
-        order = np.argsort(-errors[:, _MEASURES.index("mase")], kind="stable")
-        return [name for names, _ in parts for name in names], errors, order.tolist()
+    def _overview(self, query: Query) -> Record:
+        offset, limit = _whole(query, "offset", 0, 10**9), _whole(query, "limit", 24, MAX_OVERVIEW)
+        ranking, order = self._rankings.find("by_attention", query.get("search", ""))
+        listed = []
+        for i in order[offset : offset + limit]:
+            with suppress(ApiError):  # It has gone since it was ranked.
+                listed.append(_sketch(self._copy({"series": ranking.names[i]})))
+        counts = {"total": len(order), "anomalous": len(ranking.anomalous), "warned": len(ranking.warned)}
+        return counts | {"series": listed}
 
     def _outlook(self, query: Query) -> bytes:
         return self._outlooks.answer(_series(query), query.get("ahead"), query.get("quantiles", ""))
@@ -106,6 +101,14 @@ class Api:
         if copy is None:
             raise no_such_series()
         return copy
+
+
+def _sketch(copy: "SeriesCopy") -> Record:
+    """What a small chart needs. It has three seasons of values, or a hundred."""
+    view, count = copy.view, min(max(3 * copy.layout.season, 100), MAX_SKETCHED)
+    shown = {name: getattr(view, name) for name in ("series", "n", "ts", "value", "episode", "limit")}
+    values = copy.exact_values()
+    return shown | {"values": values[~np.isnan(values)][-count:]}
 
 
 def _series(query: Query) -> str:

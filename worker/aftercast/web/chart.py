@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from aftercast.compiled.arrays import Floats
-from aftercast.entries.results import NUMBERS, Trace
+from aftercast.entries.results import ANOMALY_NUMBERS, NUMBERS, Trace
 
 if TYPE_CHECKING:
     from aftercast.engine.series_copy import SeriesCopy
@@ -19,10 +19,10 @@ MAX_POINTS = 2500
 #: How many models get a band of their own in the chart of weights.
 MAX_BANDS = 7
 
-TS, VALUE, N, FORECAST, LOWER, UPPER, ERROR = map(
-    NUMBERS.index, ("ts", "value", "n", "forecast", "lower", "upper", "error")
+TS, VALUE, N, FORECAST, LOWER, UPPER, ERROR, SCORE, ANOMALY = map(
+    NUMBERS.index, ("ts", "value", "n", "forecast", "lower", "upper", "error", *ANOMALY_NUMBERS)
 )
-_COLUMNS = ("n", "ts", "value", "forecast", "lower", "upper")
+_COLUMNS = ("n", "ts", "value", "forecast", "lower", "upper", *ANOMALY_NUMBERS)
 _N, _TS, _VALUE = range(3)
 
 
@@ -59,7 +59,7 @@ class Chart:
                 # After a gap, the forecast that was scored is not the one last published.
                 if not isclose(value - self._standing[0], row[ERROR], rel_tol=1e-9):
                     self._standing = (value - row[ERROR], nan, nan)
-                self._points.append((row[N], row[TS], value, *self._standing))
+                self._points.append((row[N], row[TS], value, *self._standing, row[SCORE], row[ANOMALY]))
             self._standing = (row[FORECAST], row[LOWER], row[UPPER])
 
     def weigh(self, n: int, models: tuple[str, ...], weights: ArrayLike) -> None:

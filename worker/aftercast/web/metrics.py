@@ -2,15 +2,16 @@
 
 import fnmatch
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import accumulate, islice
+from math import isnan, nan
 from typing import TYPE_CHECKING
 
 import numpy as np
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, HistogramMetricFamily, Metric
 from prometheus_client.utils import floatToGoString
 
-from aftercast.engine.views import SeriesView
+from aftercast.engine.views import COVERAGE, MASE, SEVERITY, SUMMARY, SeriesView
 from aftercast.entries import parser
 from aftercast.settings.schema import Settings
 from aftercast.stream.worker.outlooks.gauges import OutlookGauges
@@ -55,7 +56,30 @@ _PER_OUTLOOK = {
     "seconds": ("origin_timestamp_seconds", "The time of that observation."),
 }
 
-_MASE, _COVERAGE = 2, 3
+#: Each is left out for a series where it is NaN.
+_WHERE_KNOWN: dict[str, tuple[Callable[[SeriesView], float], str]] = {
+    "last_observation_timestamp_seconds": (lambda view: view.ts / 1000, "The time of the last observation."),
+    "next_due_timestamp_seconds": (lambda view: view.target_ts / 1000, "When the next observation is due."),
+    "step_seconds": (lambda view: view.step_seconds, "The series' step."),
+    "anomaly_score": (lambda view: view.anomaly_score, "How unusual the last observation was, from 0 to 1."),
+    "anomalous": (lambda view: bool(view.episode and view.episode.open), "1 during an unusual episode."),
+    "anomaly_timestamp_seconds": (
+        lambda view: view.episode.last_ts / 1000 if view.episode else nan,
+        "The time of the last unusual observation.",
+    ),
+    "limit_warning": (
+        lambda view: view.limit.warned if view.limit else nan,
+        "1 while the series is expected to reach its limit.",
+    ),
+    "limit_probability_ratio": (
+        lambda view: view.limit.probability if view.limit else nan,
+        "How likely it is to reach its limit within the profile's distance.",
+    ),
+    "limit_crossing_timestamp_seconds": (
+        lambda view: view.limit.crossing_ts / 1000 if view.limit else nan,
+        "When it is expected to.",
+    ),
+}
 
 
 class Collector:
@@ -89,7 +113,7 @@ class Collector:
         alerts = CounterMetricFamily(
             "aftercast_alerts", "Entries added to the alerts stream.", labels=["state"]
         )
-        for state in ("over", "ok"):
+        for state in ("over", "ok", "start", "end"):
             alerts.add_metric([state], status.alerts[state])
         yield alerts
         yield _counter("lost", "Entries trimmed from the input before they were processed.", status.lost)
@@ -123,8 +147,8 @@ class Collector:
 
 def _fleet(engines: "list[Engine]") -> Iterator[Metric]:
     """Only scale-free errors can be pooled across series."""
-    errors = np.concatenate([np.empty((0, 4)), *(engine.recent_errors()[1] for engine in engines)])
-    mase, coverage = (column[np.isfinite(column)] for column in (errors[:, _MASE], errors[:, _COVERAGE]))
+    errors = np.concatenate([np.empty((0, len(SUMMARY))), *(engine.summaries()[1] for engine in engines)])
+    mase, coverage = (column[np.isfinite(column)] for column in (errors[:, MASE], errors[:, COVERAGE]))
     median, worst = np.quantile(mase, [0.5, 0.9]) if len(mase) else (np.nan, np.nan)
     yield _gauge("fleet_mase_median", "The median over series of the recent error relative to naive.", median)
     yield _gauge("fleet_mase_worst_decile", "The recent MASE that a tenth of the series exceed.", worst)
@@ -133,6 +157,9 @@ def _fleet(engines: "list[Engine]") -> Iterator[Metric]:
         "Series whose recent error is over their tolerance.",
         sum(engine.count_over_tolerance() for engine in engines),
     )
+    yield _gauge("fleet_anomalous", "Series in an unusual episode.", int((errors[:, SEVERITY] > 0).sum()))
+    warned = sum(len(engine.warned()) for engine in engines)
+    yield _gauge("fleet_limit_warnings", "Series that are expected to reach their limit.", warned)
     yield _gauge(
         "fleet_coverage_ratio",
         "The mean over series of the recent share of observations inside their interval.",
@@ -145,6 +172,12 @@ def _per_series(views: list[SeriesView]) -> Iterator[Metric]:
         family = GaugeMetricFamily(f"aftercast_series_{name}", meaning, labels=["series"])
         for view in views:
             family.add_metric([view.series], getattr(view, field))
+        yield family
+    for name, (read, meaning) in _WHERE_KNOWN.items():
+        family = GaugeMetricFamily(f"aftercast_series_{name}", meaning, labels=["series"])
+        for view in views:
+            if not isnan(value := read(view)):
+                family.add_metric([view.series], value)
         yield family
     weights = GaugeMetricFamily(
         "aftercast_series_weight", "A model's weight in the combined forecast.", labels=["series", "model"]

@@ -57,10 +57,11 @@ class Report:
     def render(self, title: str, scores: dict[str, Any], *, forecast: bool = False) -> bytes:
         """The page, given the backtest's report of its first MAX_SERIES series.
 
-        A `forecast` leads with the outlook and lists its numbers. A backtest leads with the scores.
+        A `forecast` also lists the outlook's numbers.
         """
         outlooks = [self._outlooks.get(series["series"]) for series in scores["series"]]
         charts = [self._charts.get(series["series"], Chart()).columns() for series in scores["series"]]
+        episodes = [one for one in scores["episodes"]["entries"] if one["series"] in self._charts]
         title = title.encode(errors="replace").decode()
         data = {
             **scores,
@@ -68,13 +69,14 @@ class Report:
             "kind": "forecast" if forecast else "backtest",
             "max_points": MAX_POINTS,
             "charts": charts,
+            "episodes": scores["episodes"] | {"entries": episodes},
             "fans": [outlook.record() if outlook else None for outlook in outlooks],
         }
         # Without a "<", no name can end the element that holds it.
         text = orjson.dumps(data, option=orjson.OPT_SERIALIZE_NUMPY).replace(b"<", rb"\u003c")
         style = asset("uplot/uPlot.min.css") + asset("page.css")
         script = b"/*\n%b*/\n" % asset("uplot/LICENSE")
-        script += b"\n".join(map(asset, ("uplot/uPlot.iife.min.js", "charts.js", "report.js")))
+        script += b"\n".join(map(asset, ("uplot/uPlot.iife.min.js", "charts.js", "episodes.js", "report.js")))
         return asset("report.html") % (_digest(script), _digest(style), style, text, script)
 
 

@@ -40,7 +40,16 @@ _POLICY = (
     "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; connect-src 'self'; "
     "base-uri 'none'; form-action 'none'; frame-ancestors 'none'"
 )
-_ASSETS = ("icon.svg", "page.css", "charts.js", "live.js", "uplot/uPlot.min.css", "uplot/uPlot.iife.min.js")
+_ASSETS = (
+    "icon.svg",
+    "page.css",
+    "charts.js",
+    "episodes.js",
+    "overview.js",
+    "live.js",
+    "uplot/uPlot.min.css",
+    "uplot/uPlot.iife.min.js",
+)
 _TYPES = {"html": "text/html", "css": "text/css", "js": "text/javascript", "svg": "image/svg+xml"}
 
 

@@ -99,7 +99,7 @@ def _serve(settings: "Settings", stack: ExitStack) -> None:
 
     status.not_ready = "loading the kernels"
     # Before any claim, so that no commit waits for the compiler.
-    prepare(settings, log.info, outlook=settings.keeps_outlooks)
+    prepare(settings, log.info, outlook=settings.keeps_outlooks or settings.watches_limits)
     from aftercast.engine import fit_pool
     from aftercast.stream.worker.supervisor import Supervisor
 

@@ -72,6 +72,7 @@ def show(
 
 
 def _print(view: "SeriesView", outlook: "OutlookColumns | None") -> None:
+    from aftercast.cli.episodes import anomaly_text, moment, warning_text
     from aftercast.cli.outlook_table import print_outlooks
     from aftercast.cli.tables import make_table, open_console
     from aftercast.entries.timestamps import format_time
@@ -92,6 +93,12 @@ def _print(view: "SeriesView", outlook: "OutlookColumns | None") -> None:
     if view.tolerance:
         measure, limit = view.tolerance
         facts["tolerance"] = f"{measure.upper()} {number(limit)}: {'over' if view.over_tolerance else 'ok'}"
+    if episode := view.episode:
+        what = anomaly_text(episode.cause, episode.value, episode.expected)
+        facts["anomaly" if episode.open else "last anomaly"] = f"{moment(episode.started, episode.n)}: {what}"
+    if (ahead := view.limit) and not math.isnan(ahead.probability):
+        chance = warning_text(ahead.side, ahead.limit, ahead.probability, ahead.crossing_ts)
+        facts["limit"] = f"{'expected' if ahead.warned else 'not expected'} {chance}"
     console = open_console()
     for name, fact in facts.items():
         console.print(f"{name:<14} {printable(fact)}", soft_wrap=True)

@@ -15,7 +15,7 @@ MAX_KEPT_QUANTILES = 19
 REFRESHES = 24
 
 
-def _length(given: object) -> int | Step:
+def length_of(given: object) -> int | Step:
     if type(given) is int and given > 0:
         return given
     if isinstance(given, str) and given[-1:].isalpha() and given != "auto" and len(given) <= 40:
@@ -40,13 +40,13 @@ class KeptOutlook(InlineTable):
     @classmethod
     def _is_a_length(cls, given: Any) -> Any:
         if given is not None:
-            _length(given)
+            length_of(given)
         return given
 
     @cached_property
     def period(self) -> tuple[int, Step]:
         """`every`, or its default: a number of observations, or else 0 and a duration."""
-        length = _length(self.ahead if self.every is None else self.every)
+        length = length_of(self.ahead if self.every is None else self.every)
         parts = REFRESHES if self.every is None else 1
         if isinstance(length, int):
             return ceil(length / parts), Step()

@@ -72,9 +72,7 @@ CLOCK = NAIVE_ERRORS + running.CELLS
     TRIAL,  # address of room for a copy of a block; 0 if entries reach the step in order
     BLOCK_CELLS,
     UNCOUNTED,  # address of totals that nobody reads
-    REFRESH_COUNT,  # the period of the kept outlook: in observations,
-    REFRESH_TIME,  # or in microseconds,
-    REFRESH_MONTHS,  # or in months; all are 0 without one
+    PERIODS_FROM,  # how often the kept outlook is refreshed, and the limit checked; see `step/refresh.py`
     ZONED,  # 1 if the profile has a time zone
     ZONE_FROM,
     CLOSING_AT,
@@ -85,8 +83,13 @@ CLOCK = NAIVE_ERRORS + running.CELLS
     HOLIDAYS_AT,
     DISTANCES_END,  # the distances' parts lie together, from the first's pending forecast up to here
     OPENING,  # address of room for another copy of a block, to be moved on to its next opening
+    DETECT,  # address of the kernel that finds anomalies
+    DETECTOR_AT,  # 0 if the profile wants none found
+    SIGNALS_ROOM,  # address of the detector's working memory
+    FLAG_RATIO,  # how many times its threshold a signal must be
+    DIRECTION,  # of the anomalies that are wanted: 1, −1, or 0 for all
     LAYOUT_CELLS,
-) = range(49)
+) = range(52)
 # The last three cells of a distance are its `Sampling`.
 PENDING_AT, INTERVAL_AT, RULES_FROM, STRIDE, SPACING, SLOTS, DISTANCE_CELLS = range(7)
 

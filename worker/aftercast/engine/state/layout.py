@@ -15,11 +15,14 @@ from aftercast.compiled.arrays import Floats
 from aftercast.compiled.bounds import Limit, read_only
 from aftercast.compiled.checked import address_of
 from aftercast.compiled.kernel import Kernel
+from aftercast.engine.anomalies import cells as detector
+from aftercast.engine.anomalies import episode
+from aftercast.engine.anomalies.detect import detect
 from aftercast.engine.clock import closing
 from aftercast.engine.clock.holidays import holiday_table
 from aftercast.engine.clock.zone import zone_table
 from aftercast.engine.profile import Profile
-from aftercast.engine.state import cells, counter, interval, special_days, wild
+from aftercast.engine.state import cells, counter, interval, special_days, warning, wild
 from aftercast.engine.state.envelope import confine_kernel
 from aftercast.engine.state.gathering.gatherer import Gatherer
 from aftercast.engine.state.gathering.open_buckets import OpenBuckets, buckets_part
@@ -27,6 +30,7 @@ from aftercast.engine.state.gathering.waiting import WaitingEntries, waiting_par
 from aftercast.engine.state.history import history_size
 from aftercast.engine.state.sampling import sampling
 from aftercast.engine.state.stored_layout import (
+    ANNOUNCED_PART,
     FITS_PART,
     FLAG_PART,
     HEADER_PART,
@@ -102,6 +106,7 @@ class Layout:
 
         # Cells that every observation touches come first, and the history last.
         self._add_part(Part(HEADER_PART, cells.HEADER))
+        self._add_part(Part(episode.PART, episode.CELLS))
         self.errors_at = self._size
         for name in (
             *(f"rule {name}" for name in self.rule_names),
@@ -110,6 +115,7 @@ class Layout:
             self._add_part(Part(f"errors of {name}", running.CELLS))
         self.wild_at = self._add_part(Part(wild.PART, wild.CELLS)) if any(n.screened for n in bank) else 0
         self.counter_at = self._add_part(Part(counter.PART, counter.CELLS)) if profile.counter else 0
+        self._add_detector()
         self.tops = self._add_bank(bank)
         self._confines = self.horizon > 1 and any(node.confined for node in bank)
         self.pending_at = self._add_distances(keep_all)
@@ -123,6 +129,9 @@ class Layout:
         #: The tolerance's measure and limit, and the cell that is 1 while the series is over it.
         self.tolerance = profile.tolerance.bound if profile.tolerance else None
         self.flag_at = self._add_part(Part(FLAG_PART, 1)) if self.tolerance else None
+        announces = "anomaly" in profile.alerts
+        self.announced_at = self._add_part(Part(ANNOUNCED_PART, episode.FLAG_CELLS)) if announces else 0
+        self.warning_at = self._add_part(Part(warning.PART, warning.CELLS)) if profile.limit else 0
         self.gatherer, self.gatherer_part = self._add_gatherer()
         self._add_calendar()
         self._add_history(bank)
@@ -132,12 +141,13 @@ class Layout:
     @property
     def kernels(self) -> list[Kernel]:
         own = [kernel for calls in self._calls for kernel in calls.kernels]
-        return [*own, confine_kernel] if self._confines else own
+        return [*own, *([confine_kernel] if self._confines else []), detect]
 
     def link(self) -> None:
         """Load the kernels, and make `cells`."""
         self.cells = np.array(self._cells, dtype=np.float64)
         self._link(self.cells, self.horizon)
+        self.cells[cells.DETECT] = detect.link("the anomaly detector", {})
         if self._confines:
             self.cells[cells.CONFINE] = confine_kernel.link("the envelope", {})
         if self.profile.holidays:
@@ -266,6 +276,19 @@ class Layout:
             return WaitingEntries(part, self._add_part(part), grace), part.name
         return None, ""
 
+    def _add_detector(self) -> None:
+        if sensitivity := self.profile.sensitivity:
+            self._cells[cells.DETECTOR_AT] = self._add_part(Part(detector.PART, detector.CELLS))
+            self._cells[cells.FLAG_RATIO] = episode.ratio_at(1 - sensitivity)
+            self._cells[cells.DIRECTION] = {"up": 1, "both": 0, "down": -1}[self.profile.direction]
+            self._add_scratch("signals", cells.SIGNALS_ROOM, detector.WORKING_CELLS)
+
+    def _periods(self) -> Iterator[float]:
+        """The cells of each period that `step/refresh.py` describes."""
+        for outlook in (self.profile.outlook, self.profile.limit.outlook if self.profile.limit else None):
+            observations, period = outlook.period if outlook else (0, Step())
+            yield from (observations, *period)
+
     def _add_calendar(self) -> None:
         """The time zone, the closing times and the special days."""
         profile, table = self.profile, self._cells
@@ -312,7 +335,6 @@ class Layout:
         leaves = [self._specs[leaf.name] * (-1 if leaf.source else 1) for leaf in self.leaves]
         confined = [top.node.confined for top in self.tops for _ in top.node.leaves()]
         starts = [rule.start for rule in (self.profile.rule, *self.profile.shadow)]
-        every, period = self.profile.outlook.period if self.profile.outlook else (0, Step())
         self._add_scratch("output", cells.MODEL_OUTPUT, 0, 2 * len(self.names))
         self._add_scratch("spare", cells.SPARE, self.pending_cells)
         self._add_scratch("path", cells.PATH, cells.PATH_CELLS * self.horizon)
@@ -347,8 +369,6 @@ class Layout:
                 [*(t.spec for t in self.tops if t.node.multiplicative), 0]
             ),
             cells.BLOCK_CELLS: self._size,
-            cells.REFRESH_COUNT: every,
-            cells.REFRESH_TIME: period.microseconds,
-            cells.REFRESH_MONTHS: period.months,
+            cells.PERIODS_FROM: self._add_table(list(self._periods())),
         }.items():
             self._cells[cell] = value

@@ -11,7 +11,7 @@ from aftercast.engine.state.cells import TICK
 
 HISTORY_PART = "history"
 HEADER_PART = "header"
-FLAG_PART = "over tolerance"
+FLAG_PART, ANNOUNCED_PART = "over tolerance", "announced episode"
 #: The prefixes of the parts that hold pending forecasts, and of those that hold a fit schedule's state.
 PENDING_PART, FITS_PART = "panels", "fits"
 

@@ -67,7 +67,7 @@ def as_it_came(block: Cells, layout: Cells, tick: int) -> float:
     state, bank = at(block, layout[WILD_AT]), at(layout, layout[BANK_FROM])
     if tick < max(1.0, block[TICK] - bank[CAPACITY] + 1.0):
         return nan
-    for slot in range(LISTED):
+    for slot in range(LISTED if layout[WILD_AT] else 0):
         if state[LIST + 2 * slot] == tick:
             return state[LIST + 2 * slot + 1]
     return block[int(bank[HISTORY]) + tick % int(bank[CAPACITY])]

@@ -13,6 +13,7 @@ from aftercast.compiled.spec import (
     UPDATE,
     history_at,
 )
+from aftercast.engine.anomalies import episode
 from aftercast.engine.clock import clock
 from aftercast.engine.clock.closing import NEXT_REVIEW
 from aftercast.engine.clock.spacing import season_of
@@ -34,6 +35,7 @@ from aftercast.engine.state.cells import (
     FIRST_NAME,
     FIXED_STEP,
     HAS_FITS,
+    HEADER,
     HELD,
     HELD_TIME,
     LAYOUT,
@@ -71,11 +73,12 @@ from aftercast.entries.results import NUMBERS
 from aftercast.models.external import offer, withdraw
 from aftercast.models.tree import restart
 
-# What the kernel reads and writes for each entry. The numbers follow `results.NUMBERS`, and after them come
-# the entry's outside forecasts, one a source.
+# What the kernel reads and writes for each entry. The numbers follow `results.NUMBERS`. After them come the
+# cells of the flag that began the series' open episode, or zeros, and the entry's outside forecasts.
 SLOT, STAGE, LEADER, REFRESHES, TIME, OUT_TS, OUT_VALUE, OUT_N, OUT_TARGET_TS, OUT_FORECAST = range(10)
-OUT_LOWER, OUT_UPPER, OUT_ERROR, OUT_MAE, OUT_RMSE, OUT_MASE = range(10, 16)
-OUTSIDE = OUT_TS + len(NUMBERS)
+OUT_LOWER, OUT_UPPER, OUT_ERROR, OUT_MAE, OUT_RMSE, OUT_MASE, OUT_SCORE, OUT_ANOMALY = range(10, 18)
+FLAG = OUT_TS + len(NUMBERS)
+OUTSIDE = FLAG + episode.FLAG_CELLS
 
 #: An entry's time in microseconds, or NaN; the `ts` of its output, in milliseconds; and its value.
 Entry = tuple[float, float, float]
@@ -144,6 +147,11 @@ def report(block: Cells, layout: Cells, row: Cells) -> None:
         if output[1 + k] > heaviest:
             leader, heaviest = layout[FIRST_NAME] + k, output[1 + k]
     row[LEADER] = leader
+    latest, judged = at(block, HEADER), not isnan(row[OUT_VALUE])
+    row[OUT_SCORE] = episode.score_of(latest) if judged else nan
+    row[OUT_ANOMALY] = judged and latest[episode.NUMBER] == block[COUNT]
+    for i in range(episode.FLAG_CELLS if latest[episode.OPEN] else 0):
+        row[FLAG + i] = latest[episode.NUMBER + i]
 
 
 @helper
@@ -179,8 +187,7 @@ def observe(
     if tracing:
         copy_pending(block, layout, traced, int(layout[DISTANCES]))
         traced[TRACE_EXPECTED] = expected
-    learn(block, layout, y, steps, expected, totals)
-    block[TS] = stamp
+    learn(block, layout, y, stamp, steps, expected, totals)
     return y
 
 
@@ -264,7 +271,7 @@ def step(
 ) -> int:
     """Advance every entry that can go on. Returns how many are left, behind a paused or stopped series.
 
-    With `stopping`, a series stops after each entry that refreshes its kept outlook.
+    A series stops after each entry that `refreshes` any of the bits in `stopping`.
     `scored` and `issued` are traces with a row for each entry, or with rows of no cells if none is wanted.
     """
     left = 0
@@ -293,7 +300,7 @@ def step(
         elif row[STAGE] <= DONE:
             row[STAGE] = DONE
             report(block, layout, row)
-            if stopping and row[REFRESHES]:
+            if stopping & int(row[REFRESHES]):
                 series[PROGRESS] = STOPPED
             if issued_cells:
                 copy_issued(block, layout, at(issued, i * issued_cells))

@@ -16,6 +16,7 @@ from aftercast.engine.state.cells import (
     CLOSING_SET,
     COUNT,
     COUNTER_AT,
+    DETECT,
     FIXED_MONTHS,
     FIXED_STEP,
     HOLIDAYS,
@@ -26,6 +27,7 @@ from aftercast.engine.state.cells import (
     RESETS,
     SPECIAL_AT,
     TICK,
+    TS,
     VALUE,
     WILD_AT,
     ZONE_FROM,
@@ -163,15 +165,18 @@ def send_to_sleep(block: Cells, layout: Cells, y: float) -> None:
 
 
 @inlined
-def learn(block: Cells, layout: Cells, y: float, steps: int, expected: bool, totals: Cells) -> None:
-    """Score the forecasts made for the next tick's value, and learn it. If `expected`, it came when due."""
+def learn(
+    block: Cells, layout: Cells, y: float, ts: float, steps: int, expected: bool, totals: Cells
+) -> None:
+    """Score the forecasts for the next tick's value, judge it and learn it. `expected`: it came when due."""
     spread = at(block, distance_of(layout, 0)[INTERVAL_AT])
     special = layout[SPECIAL_AT] > 0.0 and special_days.learn_effect(block, layout, y, spread[interval.USUAL])
     seen = screened(block, layout, spread, y, steps) if layout[WILD_AT] and not special else y
     score(block, layout, y, special, expected, totals)
+    run(layout[DETECT], (block, layout, y, ts, steps, 0 if expected else 1, 1 if special else 0))
     block[TICK] += 1.0
     block[COUNT] += 1.0
-    block[VALUE] = y
+    block[VALUE], block[TS] = y, ts
     if not isnan(seen):
         block[PEAK], block[NEGATIVE] = max(block[PEAK], abs(y)), 1.0 if y < 0.0 else block[NEGATIVE]
     tick, bank = int(block[TICK]), at(layout, layout[BANK_FROM])

@@ -1,9 +1,14 @@
-"""Which observations refresh a kept outlook. Only the series' own count and times decide."""
+"""Which observations refresh a kept outlook, or have a limit checked. Only their count and times decide."""
 
 from aftercast.compiled.kernel import helper
-from aftercast.compiled.pointers import Cells
+from aftercast.compiled.pointers import Cells, at
 from aftercast.engine.clock.calendar import DAY, month_of
-from aftercast.engine.state.cells import COUNT, REFRESH_COUNT, REFRESH_MONTHS, REFRESH_TIME, TS
+from aftercast.engine.state.cells import COUNT, PERIODS_FROM, TS
+
+#: A period, in the layout: in observations, or else in microseconds or months. All are 0 for none.
+OBSERVATIONS, LENGTH, MONTHS, PERIOD_CELLS = range(4)
+#: The layout has a period for each of these, in this order. They are the bits of what `refreshes` returns.
+OUTLOOK, LIMIT = 1, 2
 
 #: The first observations always refresh it. The second is the first at which a step can be known.
 FIRST = 2
@@ -29,14 +34,21 @@ def months_to(ts: float) -> float:
 
 
 @helper
-def refreshes(block: Cells, layout: Cells, before: float, withdrew: bool) -> bool:
-    """Whether the series' latest observation does, after one at `before` in epoch milliseconds.
-
-    One that `withdrew` an entry always does, since the outlook may have started from that.
-    """
-    if not (layout[REFRESH_COUNT] or layout[REFRESH_TIME]):
+def is_due(block: Cells, period: Cells, before: float, withdrew: bool) -> bool:
+    if not (period[OBSERVATIONS] or period[LENGTH]):
         return False
-    times, length = (1000.0 * before, 1000.0 * block[TS]), layout[REFRESH_TIME]
-    if layout[REFRESH_MONTHS]:
-        times, length = (months_to(before), months_to(block[TS])), layout[REFRESH_MONTHS]
-    return withdrew or starts_period(block[COUNT], times[0], times[1], layout[REFRESH_COUNT], length)
+    times, length = (1000.0 * before, 1000.0 * block[TS]), period[LENGTH]
+    if period[MONTHS]:
+        times, length = (months_to(before), months_to(block[TS])), period[MONTHS]
+    return withdrew or starts_period(block[COUNT], times[0], times[1], period[OBSERVATIONS], length)
+
+
+@helper
+def refreshes(block: Cells, layout: Cells, before: float, withdrew: bool) -> int:
+    """What the series' latest observation refreshes, after one at `before` in epoch milliseconds.
+
+    One that `withdrew` an entry refreshes both, since an outlook may have started from that.
+    """
+    periods = at(layout, layout[PERIODS_FROM])
+    outlook = is_due(block, periods, before, withdrew)
+    return OUTLOOK * outlook + LIMIT * is_due(block, at(periods, PERIOD_CELLS), before, withdrew)

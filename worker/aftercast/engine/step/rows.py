@@ -19,6 +19,7 @@ from aftercast.engine.state.cells import (
 from aftercast.engine.state.layout import Layout
 from aftercast.engine.step import traces
 from aftercast.engine.step.kernels import (
+    FLAG,
     LEADER,
     OUT_TARGET_TS,
     OUT_TS,
@@ -59,17 +60,17 @@ class BatchRows:
         if issued:
             self._issued = traces.with_room(self._issued, layouts, scored=False)
 
-    def advance(self, directory: Floats, totals: Floats, stopping: bool = False) -> int:
+    def advance(self, directory: Floats, totals: Floats, stopping: int = 0) -> int:
         """Run the kernel, and return how many rows are left."""
         rows = (self.cells, len(self.cells), self.cells.shape[1] - OUTSIDE)
         traced = (self._scored, self._scored.shape[1], self._issued, self._issued.shape[1])
         return int(step.call(*rows, directory, *traced, stopping, totals))
 
     def stopped(self, directory: Floats) -> list[int]:
-        """For each series that has stopped, its first row."""
+        """For each series that has stopped, the row that stopped it."""
         slots = self.cells[:, SLOT].astype(np.intp)
         taken = self.cells[:, STAGE] == Stage.DONE
-        return self._firsts(np.flatnonzero(taken & (directory[slots, PROGRESS] == Progress.STOPPED)))
+        return self._firsts(np.flatnonzero(taken & (directory[slots, PROGRESS] == Progress.STOPPED))[::-1])
 
     def held_up(self) -> list[int]:
         """For each series that has rows left, the first of them."""
@@ -78,7 +79,7 @@ class BatchRows:
     def fill(self, results: Results, layouts: Sequence[Layout], model_names: np.ndarray) -> None:
         """Read the output into `results`, and into its `models` and `path` where it has those."""
         cells = self.cells
-        results.numbers = cells[:, OUT_TS:OUTSIDE]
+        results.numbers = cells[:, OUT_TS:FLAG]
         results.leader = model_names[cells[:, LEADER].astype(np.intp)].tolist()
         for row in np.flatnonzero(cells[:, STAGE] > Stage.DONE).tolist():
             stage = cells[row, STAGE]

@@ -1,19 +1,23 @@
-"""Reading the output streams of all partitions, alone or as a member of a consumer group."""
+"""Reading the output or alerts streams of all partitions, alone or as a member of a consumer group."""
 
 import logging
 import time
-from collections.abc import Iterator, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterator, Sequence
+from operator import attrgetter
+from typing import Any, Literal, NamedTuple
 
 import redis
 
 from aftercast.stream.client.servers import PATIENCE_SECONDS, Command, Servers
+from aftercast.stream.connection.keys import Keys
 from aftercast.stream.connection.link import pairs
 
 log = logging.getLogger("aftercast.stream.feed")
 
 BLOCK_MS = 200
 START = "0-0"
+
+Stream = Literal["output", "alerts"]
 
 
 class OutputEntry(NamedTuple):
@@ -29,8 +33,9 @@ class OutputReader:
     #: The most entries of one partition in one read.
     _count = 1000
 
-    def __init__(self, servers: Servers) -> None:
+    def __init__(self, servers: Servers, stream: Stream = "output") -> None:
         self._servers = servers
+        self._key: Callable[[Keys], str] = attrgetter(stream)
         #: For each partition, the ID of the last entry read.
         self.cursors = [START for _ in servers.partitions]
         #: Whether the last `poll` may have left entries that were already there.
@@ -45,8 +50,8 @@ class OutputReader:
         self.cursors = list(cursors)
         for k, cursor in enumerate(cursors):
             if cursor != START and self._newest(k, cursor) == START:
-                key = self._servers.deployment.keys(k).output
-                log.warning("%s no longer reaches back to the position, so forecasts may be missed", key)
+                key = self._key(self._servers.deployment.keys(k))
+                log.warning("%s no longer reaches back to the position, so entries may be missed", key)
 
     def poll(self) -> list[OutputEntry]:
         """The next entries, or none after about 0.2 s."""
@@ -83,7 +88,7 @@ class OutputReader:
     def _read(self) -> Iterator[tuple[int, list[Any]]]:
         servers = self._servers
         servers.routes.follow()
-        keys = [servers.deployment.keys(k).output for k in servers.partitions]
+        keys = [self._key(servers.deployment.keys(k)) for k in servers.partitions]
         if servers.deployment.mode != "cluster":
             numbers = {key.encode(): k for k, key in enumerate(keys)}
             streams = ("STREAMS", *keys, *map(self._read_after, servers.partitions))
@@ -108,7 +113,9 @@ class OutputReader:
 
     def _newest(self, partition: int, up_to: str) -> str:
         with self._servers.explained():
-            found = self._servers.call(partition, lambda k: ("XREVRANGE", k.output, up_to, "-", "COUNT", 1))
+            found = self._servers.call(
+                partition, lambda k: ("XREVRANGE", self._key(k), up_to, "-", "COUNT", 1)
+            )
         return str(found[0][0].decode()) if found else START
 
 
@@ -118,8 +125,8 @@ class GroupReader(OutputReader):
     # Few, to leave the other members their share.
     _count = 100
 
-    def __init__(self, servers: Servers, group: str, consumer: str) -> None:
-        super().__init__(servers)
+    def __init__(self, servers: Servers, group: str, consumer: str, stream: Stream = "output") -> None:
+        super().__init__(servers, stream)
         self._group, self._consumer = group, consumer
         #: The partitions in which the consumer may have pending entries beyond the cursor.
         self._behind = set(servers.partitions)
@@ -130,14 +137,14 @@ class GroupReader(OutputReader):
         with self._servers.explained():
             for k in self._servers.partitions:
                 try:
-                    self._servers.call(k, lambda keys: ("XGROUP", "CREATE", keys.output, *create))
+                    self._servers.call(k, lambda keys: ("XGROUP", "CREATE", self._key(keys), *create))
                 except redis.ResponseError as error:
                     if not str(error).startswith("BUSYGROUP"):
                         raise
 
     def ack(self, partition: int, *ids: str) -> None:
         with self._servers.explained():
-            self._servers.call(partition, lambda keys: ("XACK", keys.output, self._group, *ids))
+            self._servers.call(partition, lambda keys: ("XACK", self._key(keys), self._group, *ids))
 
     def _read_command(self) -> Command:
         return ("XREADGROUP", "GROUP", self._group, self._consumer, "COUNT", self._count)

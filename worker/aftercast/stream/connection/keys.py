@@ -25,7 +25,7 @@ class Keys(NamedTuple):
     journal: str
     snapshots: str
     damaged: str
-    #: Empty where no profile has a tolerance, or an outlook: the key is then not ours, and no script gets it.
+    #: Empty where no profile has alerts, or an outlook: the key is then not ours, and no script gets it.
     alerts: str = ""
     outlooks: str = ""
 

@@ -11,8 +11,9 @@ from itertools import chain
 import msgpack
 
 from aftercast.engine.core import Engine
+from aftercast.entries.alerts import as_fields
 from aftercast.entries.output import format_results, rejection_fields
-from aftercast.entries.results import Alert, Results
+from aftercast.entries.results import Results
 from aftercast.settings.schema import Settings
 from aftercast.stream.connection.errors import Interrupted
 from aftercast.stream.connection.link import Argument, Link
@@ -49,11 +50,6 @@ class Commit:
     totals: dict[str, int]
     gauges: dict[str, OutlookGauges | None]
     seconds: float
-
-
-def _alert_fields(alert: Alert) -> list[str]:
-    fields = alert._asdict() | {"ts": int(alert.ts)}
-    return [text for name, value in fields.items() for text in (name, str(value))]
 
 
 class Committer:
@@ -114,7 +110,7 @@ class Committer:
 
         # 2. Pack. Snapshots are taken now, while the engine stands exactly at this commit.
         self._schedule.changed(changes.series, self._sequence)
-        self._schedule.earn(len(changes), len(self._engine), results.refitted)
+        self._schedule.earn(len(changes), len(self._engine), results.urgent)
         gone = [series for series in ended if series not in self._engine]
         snapshots = self._snapshots(results, ended, gone, id_time(delivery.position))
         oldest = self._schedule.oldest_needed(self._sequence)
@@ -137,7 +133,7 @@ class Committer:
             "rejections": [
                 rejection_fields(delivery.ids[i], delivery.entries[i], refused[i]) for i in sorted(refused)
             ],
-            "alerts": list(map(_alert_fields, results.alerts)),
+            "alerts": list(map(as_fields, results.alerts)),
         }
         if prefix := self._streams.channel_prefix:
             packed |= {"channel_prefix": prefix, "messages": output.as_json()}

@@ -5,6 +5,7 @@ import threading
 import time
 from collections.abc import Callable
 
+from aftercast.outlook.crossing import crossing_of
 from aftercast.settings.schema import Settings
 from aftercast.stream.connection.link import Link
 from aftercast.stream.worker.commit import Committer
@@ -90,6 +91,8 @@ class Partition(threading.Thread):
             outlooks = OutlookKeeper(self._settings, found.engine)
             outlooks.load(link, self.claim.keys.outlooks, self._waiting)
             self._status.outlooks[self.claim.partition] = outlooks.gauges
+        if self._settings.watches_limits:
+            found.engine.crossing_of = crossing_of
         self._status.engines[self.claim.partition] = found.engine
         self.damaged_snapshots = found.damaged_snapshots
         self.loaded = True

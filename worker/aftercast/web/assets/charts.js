@@ -37,7 +37,13 @@ const afterNote = (rules) => (rules.some(isAfter) ? note(`AFTER is ${AFTER_IN_FU
 const tiles = (pairs) => el("dl", {}, ...pairs.map(([name, x]) => el("div", {}, el("dt", {}, name), el("dd", {}, x))));
 
 function table(heads, rows, className = "") {
-  const row = (tag, cells) => el("tr", {}, ...cells.map((cell) => el(tag, {}, cell)));
+  // On a phone each cell shows its own heading.
+  const cell = (tag, content, i) => {
+    const node = el(tag, {}, content);
+    node.dataset.head = heads[i];
+    return node;
+  };
+  const row = (tag, cells) => el("tr", {}, ...cells.map((content, i) => cell(tag, content, i)));
   const body = el("tbody", {}, ...rows.map((cells) => row("td", cells)));
   return el("div", { className: "scroll" }, el("table", { className }, el("thead", {}, row("th", heads)), body));
 }
@@ -97,15 +103,15 @@ class Charts {
     matchMedia("(prefers-color-scheme: dark)").addEventListener("change", () => this.draw());
   }
 
-  // The notes are on the values, the weights and the outlook.
-  show(series, past, outlook, timed, notes) {
+  // The notes are on the values, the weights and the outlook. `marks` may hold a limit, and the latest episode.
+  show(series, past, outlook, timed, notes, marks = {}) {
     this.reach = outlook?.step.length ?? 0;
     outlook = past?.n.length && outlook ? stillAhead(outlook, past) : null;
     if (series !== this.series) this.zoom = null;
     else if (past && this.past) past.weights = inPlace(past.weights, this.past.weights);
     timed &&= [...past.ts, ...(outlook?.ts ?? [])].every((ts, i, all) => ts != null && (i === 0 || ts > all[i - 1]));
     if (timed !== this.timed) this.zoom = null;
-    Object.assign(this, { series, past, outlook, timed });
+    Object.assign(this, { series, past, outlook, timed, marks });
     notes.forEach((text, i) => (this.notes[i].textContent = text));
     this.draw();
   }
@@ -129,6 +135,7 @@ class Charts {
     const range = min < max ? [min, max] : [min - 1, max + 1];
     this.newest = Math.max(0, x.findLastIndex((at) => at <= max));
     this.fan = this.outlook ? bandsOf(this.outlook) : [];
+    this.episodes = stretches(past, this.marks.episode);
     this.drawValues(x, range);
     if (past.weights.length) this.drawWeights(x, range);
     this.read(null);
@@ -136,19 +143,19 @@ class Charts {
 
   drawValues(x, range) {
     const { n, value, forecast, lower, upper } = this.past;
-    const missed = value.map((v, i) => (lower[i] != null && (v < lower[i] || v > upper[i]) ? v : null));
+    const flags = new Set(this.episodes.map(([first]) => first)), flagged = value.map((v, i) => (flags.has(i) ? v : null));
     // The fan opens from the last value.
     const ahead = (column) => [...Array(value.length - 1).fill(null), value.at(-1), ...column];
     const edges = [padded(upper, x), padded(lower, x), ...this.fan.flatMap(({ low, high }) => [ahead(high), ahead(low)])];
     // A series' first intervals can be so wide that they would flatten the rest, so they do not set the scale.
     edges.push(...[upper, lower].map((column) => padded(column.map((y, i) => (n[i] > 3 ? y : null)), x)));
     const median = this.outlook ? ahead(this.outlook.forecast) : padded([], x);
-    this.plot(0, 300, range, [x, ...edges, median, ...[forecast, value, missed].map((column) => padded(column, x))], {
+    this.plot(0, 300, range, [x, ...edges, median, ...[forecast, value, flagged].map((column) => padded(column, x))], {
       series: [{}, ...edges.map((_, j) => ({ width: 0, stroke: "transparent", points: { show: false }, auto: j > 1 })),
         { stroke: colour("fan"), width: 2, points: { show: false } },
         { stroke: colour("accent"), width: 1.25, points: { show: value.length < 3 } },
         { stroke: colour("text"), width: 1.5, points: { show: value.length < 30, size: 4, fill: colour("text") } },
-        { stroke: colour("bad"), paths: () => null, points: { show: true, size: 5, fill: colour("bad") } }],
+        { stroke: colour("bad"), paths: () => null, points: { show: true, size: 8, fill: colour("bad") } }],
       bands: [colour("band"), ...this.fan.map(({ fill }) => fill)].map((fill, j) => ({ series: [2 * j + 1, 2 * j + 2], fill })),
     }, (ticks) => ticks.map((tick) => number(tick, digitsFor(tick, ticks[1] - ticks[0]))));
   }
@@ -191,8 +198,28 @@ class Charts {
       cursor: { y: false, points: { show: false }, sync: { key: "steps" }, drag: { setScale: false } },
       scales: { x: { time: this.timed, range }, y },
       axes: [{ ...axis(), ...steps, space: 70, size: this.timed ? 42 : 26 }, { ...axis(), size, values: (_, ticks) => labels(ticks) }],
-      hooks: { setCursor: [(plot) => this.read(plot.cursor.idx)], setSelect: [zoom], drawAxes: [(plot) => this.shadeFuture(plot)] },
+      hooks: { setCursor: [(plot) => this.read(plot.cursor.idx)], setSelect: [zoom],
+        drawAxes: [(plot) => this.shadeFuture(plot)], draw: place ? [] : [(plot) => this.drawMarks(plot)] },
     }, data, this.boxes[place]));
+  }
+
+  drawMarks(plot) {
+    const { ctx, bbox: { left, top, width, height } } = plot, pixel = devicePixelRatio;
+    ctx.save();
+    ctx.beginPath();
+    ctx.rect(left, top, width, height);
+    ctx.clip();
+    ctx.fillStyle = colour("episode");
+    for (const stretch of this.episodes) {
+      const [from, to] = stretch.map((i) => plot.valToPos(plot.data[0][i], "x", true));
+      ctx.fillRect(from - 3 * pixel, top, to - from + 6 * pixel, height);
+    }
+    if (this.marks.limit != null) {
+      ctx.fillStyle = colour("warn");
+      const y = Math.round(plot.valToPos(this.marks.limit, "y", true));
+      for (let x = left; x < left + width; x += 10 * pixel) ctx.fillRect(x, y, 6 * pixel, pixel);
+    }
+    ctx.restore();
   }
 
   shadeFuture(plot) {
@@ -217,7 +244,8 @@ class Charts {
       swatch(colour("text"), `value ${shown(past.value)}`),
       swatch(colour("accent"), `forecast ${shown(past.forecast)}`),
       swatch(colour("band"), past.lower[i] == null ? "no interval" : `interval ${shown(past.lower)} to ${shown(past.upper)}`),
-      swatch(colour("bad"), "outside the interval"));
+      this.episodes.length ? swatch(colour("bad"), "unusual episode") : "",
+      this.marks.limit == null ? "" : swatch(colour("warn"), `limit ${number(this.marks.limit)}`));
     this.legends[1].replaceChildren(
       ...past.weights.map(({ model, weight }, j) => swatch(PALETTE[j], model, " ", el("b", {}, percent(weight[i])))),
       past.weights.length && this.stacked ? swatch(colour("rest"), "all others") : "");

@@ -1,7 +1,7 @@
 // The live page. It polls the JSON API while its tab is visible.
 "use strict";
 
-const PAGE = 50, POLL_MS = 2000;
+const PAGE = 24, POLL_MS = 2000;
 const SOURCES = {
   published: "As published in the output stream.",
   replayed: "Worked out again from the series' values. The replay gave every published forecast exactly.",
@@ -19,7 +19,7 @@ const address = () => new URLSearchParams(location.hash.slice(1));
 const drawn = new Map();
 // What is known of the chosen series: its past, its outlook and the requests for them.
 let chosenView = {};
-let offset = 0, first = null, round = 0, timer;
+let offset = 0, round = 0, timer;
 
 class Refused extends Error {}
 
@@ -58,11 +58,21 @@ function showStatus(status) {
     shared ? fact(`${status.owned.length} of ${status.partitions}`, "partitions are on this worker and its page") : ""]);
 }
 
+// A grid of small charts, or beside a chosen series a list of names.
 function showList(list, chosen) {
-  const empty = $("search").value ? "No series matches." : "No series yet.";
-  fill("list", [list, chosen, empty], () => list.total ? list.series.map(({ series, mase: error }) =>
-    el("a", { href: `#${new URLSearchParams({ series })}`, ariaCurrent: series === chosen }, el("bdi", {}, series), mase(error)))
-    : [note(empty)]);
+  const empty = $("search").value ? [note("No series matches.")] : [], single = chosen != null;
+  $("layout").className = single ? "columns" : "";
+  $("list").hidden = $("back").hidden = !single;
+  $("grid").hidden = $("verdict").hidden = single;
+  $("verdict").textContent = list.total || empty.length ? verdict(list) : "";
+  const names = list.series.map((one) => [one.series, standing(one)]);
+  if (single) {
+    fill("list", [names, chosen, empty.length], () => list.total ? names.map(([series, state]) =>
+      el("a", { href: linkTo(series), ariaCurrent: series === chosen }, el("bdi", {}, series),
+        el("span", { className: state === "warned" ? "warn" : "bad" }, { anomalous: "unusual", warned: "limit" }[state] ?? ""))) : empty);
+  } else {
+    fill("grid", [list, empty.length], () => (list.total ? list.series.map(tile) : empty));
+  }
   $("place").textContent = `${count(offset + 1)}–${count(offset + list.series.length)} of ${count(list.total)}`;
   $("place").parentNode.hidden = list.total <= PAGE;
   $("previous").disabled = offset === 0;
@@ -99,6 +109,7 @@ function showState(state) {
   fill("summary", state, () => [
     el("div", { className: "title" }, el("h2", {}, state.series), el("span", {}, about.filter(Boolean).join(" · ")),
       state.over_tolerance ? el("span", { className: "bad" }, `over its tolerance of ${state.tolerance.join(" ")}`) : ""),
+    ...concerns(state).map((text) => el("p", { className: "concern" }, text)),
     tiles([
       ["Next forecast", shown(state.forecast)],
       ["Interval", state.lower == null ? "–" : `${shown(state.lower)} to ${shown(state.upper)}`],
@@ -109,7 +120,7 @@ function showState(state) {
     row(el("b", {}, `${ruleName(state.rule)} (published)`), "", state),
     ...state.shadows.map((shadow) => row(`${ruleName(shadow.name)} (shadow)`, "", shadow)),
     ...[...state.models].sort((a, b) => b.weight - a.weight).map((model) => row(model.name, weightBar(model.weight), model))]),
-  afterNote([state.rule, ...state.shadows.map((shadow) => shadow.name)])]);
+  note(MASE_NOTE), afterNote([state.rule, ...state.shadows.map((shadow) => shadow.name)])]);
 }
 
 async function showSeries(series, current) {
@@ -118,7 +129,6 @@ async function showSeries(series, current) {
     state = await current(get("state", { series }));
   } catch (error) {
     if (!(error instanceof Refused)) throw error;
-    first = null;
     return showEmpty(series, error.message);
   }
   showState(state);
@@ -127,6 +137,7 @@ async function showSeries(series, current) {
     chosenView = { series, notes: ["Reading the series' past…", ""] };
     drawCharts();
   }
+  chosenView.marks = { episode: state.episode, limit: state.limit?.limit };
   const version = JSON.stringify([state.n, state.ts]), view = chosenView;
   const changed = view.version !== version;
   if (changed) await readPast(view, state, version, current);
@@ -165,9 +176,9 @@ function askOutlook(view, version) {
 }
 
 function drawCharts() {
-  const { series, past, outlook, timed, notes, asking, problem } = chosenView;
+  const { series, past, outlook, timed, notes, asking, problem, marks } = chosenView;
   const waiting = asking && !outlook ? "Working out the outlook. The first one ever takes some seconds, to compile." : "";
-  charts.show(series, past, outlook, Boolean(timed && past), [...notes, problem || waiting]);
+  charts.show(series, past, outlook, Boolean(timed && past), [...notes, problem || waiting], marks);
 }
 
 function showDistances(state) {
@@ -199,14 +210,14 @@ async function refresh() {
   // A newer round, started by a click or a key, ends this one.
   const current = (request) => request.finally(() => { if (mine !== round) throw new Error("overtaken"); });
   try {
-    const [status, list] = await current(Promise.all([get("status"), get("series", { search: $("search").value, offset, limit: PAGE })]));
+    const [status, list] = await current(Promise.all([get("status"), get("overview", { search: $("search").value, offset, limit: PAGE })]));
     if (offset && offset >= list.total) return turn(-offset);
-    first ??= list.series[0]?.series;
-    const chosen = address().get("series") ?? first;
+    const chosen = address().get("series");
     showStatus(status);
     showList(list, chosen);
-    if (chosen == null) showWelcome(status);
-    else await showSeries(chosen, current);
+    if (chosen != null) await showSeries(chosen, current);
+    else if (status.series) $("series").hidden = $("empty").hidden = true;
+    else showWelcome(status);
     await showRejections(status, current);
   } catch (error) {
     if (mine !== round) return;
@@ -225,7 +236,6 @@ function turn(by) {
   timer = setTimeout(refresh, 100);
 }
 
-$("mase").textContent = MASE_NOTE;
 $("search").oninput = () => turn(-offset);
 $("ahead").onchange = ({ target: { value } }) =>
   (location.hash = new URLSearchParams({ series: chosenView.series, ...(value && { ahead: value }) }));

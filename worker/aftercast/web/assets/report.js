@@ -21,13 +21,38 @@ function forecasters(scores, heads, tests) {
       ratio(s.mase), ratio(s.relative_mae), ratio(s.relative_rmse), ...tests(s.diebold_mariano.square, s.giacomini_white.square, s)]));
 }
 
-function outlookTiles(outlook, past) {
-  const end = outlook.step.length - 1, when = (i) => (outlook.ts[i] == null ? stepsAhead(i + 1) : time(outlook.ts[i]));
-  const shown = numberAt(outlook, end), first = numberAt(outlook, 0);
-  return tiles([
-    ["Last value", number(past.value.at(-1))], [`Forecast for ${when(0)}`, first(outlook.forecast)],
-    ...(end ? [[`Forecast for ${when(end)}`, shown(outlook.forecast)]] : []),
-    [`Its ${number(100 * outlook.level)}% interval`, `${shown(outlook.lower)} to ${shown(outlook.upper)}`]]);
+function howGood({ level, horizons: [one] }) {
+  const { mae, mase: scaled } = one.scores[0];
+  if (mae == null) return "There are too few values to tell how good the forecasts are.";
+  const gain = Math.round(100 * Math.abs(1 - scaled)), naive = "repeating the last value";
+  const beside = scaled == null ? "" : gain ? `, ${count(gain)}% ${scaled < 1 ? "less" : "more"} than by ${naive}` : `, the same as by ${naive}`;
+  const held = one.coverage == null ? "" : `, and ${Math.round(100 * one.coverage)}% of values fell in their ${number(100 * level)}% interval`;
+  return `Next-step forecasts were off by ${number(mae, 3)} on average${beside}${held}.`;
+}
+
+function whatNext(outlook, warning, value) {
+  if (!outlook) return "The outlook cannot go as far as was asked.";
+  const end = outlook.step.length - 1, at = (i) => (outlook.ts[i] == null ? stepsAhead(i + 1) : `at ${time(outlook.ts[i])}`);
+  const first = numberAt(outlook, 0), last = numberAt(outlook, end);
+  const later = end ? `, and ${last(outlook.forecast)} ${at(end)}` : "";
+  const limit = warning ? `; it is ${warningText(warning, value)}` : "";
+  return `Expect ${first(outlook.forecast)} ${at(0)}${later} (likely ${last(outlook.lower)} to ${last(outlook.upper)})${limit}.`;
+}
+
+function whatUnusual(total, listed, past) {
+  if (!total) return past.anomaly_score.at(-1) == null ? "No value was judged: the series is too short, or anomalies are turned off." : "Nothing unusual was flagged.";
+  const last = listed.length === total && listed.at(-1), several = `${count(total)} unusual episodes were flagged`;
+  if (!last) return `${several}.`;
+  const lead = total > 1 ? `${several}; the last began` : "One unusual episode began";
+  return `${lead} at ${moment(last.started, last.n)}${last.open ? " and is still on" : ""} (${anomalyText(last)}).`;
+}
+
+function episodeTable(episodes) {
+  const rows = episodes.map((one) => [moment(one.started, one.n), one.open ? "still on" : one.ended == null ? "ended" : time(one.ended),
+    ...(one.kind === "limit" ? ["", capital(warningText(one, one.value))] : [`${number(one.lower, 4)} to ${number(one.upper, 4)}`, capital(anomalyText(one))])]);
+  const box = table(["start (UTC)", "end", "usual range", "what"], rows, "prose");
+  box.classList.add("long");
+  return box;
 }
 
 function outlookTable(outlook) {
@@ -35,7 +60,7 @@ function outlookTable(outlook) {
   const names = ["forecast", "lower", "upper", ...quantiles.sort((a, b) => a.slice(1) - b.slice(1))];
   const rows = outlook.step.map((step, i) => [...(timed ? [time(outlook.ts[i])] : []), count(step), ...names.map((name) => numberAt(outlook, i)(outlook[name]))]);
   const box = table([...(timed ? ["time (UTC)"] : []), "step", ...names], rows);
-  box.classList.add("long");
+  box.classList.add("long", "numbers");
   return [box, note(`The forecast is the median. ${number(100 * outlook.level)}% of values should fall between lower and upper, and 10% below q0.1.`)];
 }
 
@@ -51,15 +76,22 @@ function outlookScores(title, scored) {
 }
 
 function choose(index) {
-  const { series, observations, level, horizons: [one] } = data.series[index], past = data.charts[index], score = one.scores[0];
+  const { series, observations, anomalies, level, horizons: [one] } = data.series[index], past = data.charts[index], score = one.scores[0];
   const outlook = data.fans[index], leading = forecasting && outlook;
   for (const list of [links, tabs]) list.forEach((link, i) => (link.ariaCurrent = many && i === index));
   $("numbers").hidden = !leading;
   if (leading) $("numbers").replaceChildren(heading("Outlook: ", series), ...outlookTable(outlook));
-  $("summary").replaceChildren(el("div", { className: "title" }, heading(series)), leading ? outlookTiles(outlook, past) : tiles([
+  const episodes = data.episodes.entries.filter((one) => one.series === series);
+  const warning = episodes.findLast((one) => one.kind === "limit");
+  const sentences = [howGood(data.series[index]), whatNext(outlook, warning?.open && warning, past.value.at(-1)),
+    whatUnusual(anomalies, episodes.filter((one) => one.kind === "anomaly"), past)];
+  $("summary").replaceChildren(el("div", { className: "title" }, heading(series)), ...sentences.map((text) => el("p", { className: "lead" }, text)));
+  $("episodes").replaceChildren(...(episodes.length ? [heading("Unusual episodes"), episodeTable(episodes.toReversed())] : []));
+  $("measures").replaceChildren(heading("Measures: ", series), tiles([
     ["MAE", number(score.mae)], ["RMSE", number(score.rmse)], ["MASE", mase(score.mase)], ["Bias", number(score.bias, 4)],
     ["MAPE", percent(score.mape == null ? null : score.mape / 100)], [`In the ${number(100 * level)}% interval`, percent(one.coverage)]]));
-  charts.show(series, past, outlook, true, [extent(past, observations), "The weights used to forecast each value."]);
+  const notes = [extent(past, observations), "The weights used to forecast each value."];
+  charts.show(series, past, outlook, true, notes, { limit: warning?.limit });
   $("distances").replaceChildren(...outlookScores(["Past outlooks: ", series], data.outlook.series.find((s) => s.series === series)));
   $("tests").replaceChildren(heading("Tests of the errors: ", series), table(["test", "statistic", "p", "reading"], [
     ...TESTS.map(([key, name, failed, passed]) => {
@@ -76,14 +108,11 @@ function choose(index) {
 
 const links = data.series.map(({ series }, i) => el("a", { href: `#${i + 1}` }, series));
 const pooled = overall.horizons[0];
-const tabs = links.map((link) => link.cloneNode(true));
+const tabs = links.map((link) => Object.assign(link.cloneNode(true), { title: link.textContent }));
 $("kind").textContent = `Aftercast ${data.kind}`;
 document.title = `${data.title} · Aftercast ${data.kind}`;
-if (forecasting) {
-  $("scores").parentNode.before($("chosen"), $("numbers"), $("distances"));
-  $("tabs").append(...tabs);
-  $("tabs").hidden = !many;
-}
+$("tabs").append(...tabs);
+$("tabs").hidden = !many;
 $("facts").append(fact(data.title, ""), fact(count(overall.series), "series"), fact(count(overall.observations), "observations"));
 $("scores").append(
   table(["series", ...MEASURES], [
@@ -93,9 +122,8 @@ $("scores").append(
 if (overall.horizons.length > 1) {
   $("scores").append(table(["steps ahead", ...MEASURES], overall.horizons.map((h) => [h.horizon, ...errors(h.published.n, h.published, h)])));
 }
-if (many) $("scores").append(...outlookScores(["Past outlooks: all scored series"], data.outlook.overall));
 $("overall").hidden = !many;
-$("overall").append(heading("Models over all series"),
+$("overall").append(...outlookScores(["Past outlooks: all scored series"], data.outlook.overall), heading("Models over all series"),
   forecasters(pooled.scores, ["better", "worse"], (dm) => (dm.tested ? [dm.better, dm.worse] : ["–", "–"])),
   afterNote(ruleNames(pooled.scores)),
   note(`${RELATIVE}Better, worse: series where Diebold-Mariano on squared error has p below 0.05.`),

@@ -8,7 +8,8 @@ from aftercast.compiled.arrays import Floats
 from aftercast.engine.state.cells import Stage
 from aftercast.engine.state.series_table import SeriesTable
 from aftercast.engine.step.kernels import OUT_N, OUT_TS, OUTSIDE, SLOT, STAGE
-from aftercast.entries.results import NUMBERS, Alert
+from aftercast.entries.alerts import ToleranceAlert
+from aftercast.entries.results import NUMBERS
 
 #: A series is judged from this many observations on. Before that, one error is most of the mean.
 SETTLED = 10
@@ -24,8 +25,8 @@ class Monitor:
         #: The series whose flag is set.
         self.over: set[str] = set()
 
-    def alerts(self, names: Sequence[str], rows: Floats) -> Iterator[Alert]:
-        """Judge a batch's output rows in order, and yield an alert wherever a flag changes."""
+    def alerts(self, names: Sequence[str], rows: Floats) -> Iterator[tuple[int, ToleranceAlert]]:
+        """Judge a batch's output rows in order, and yield a row and its alert wherever a flag changes."""
         judged = np.flatnonzero((rows[:, STAGE] == Stage.DONE) & (rows[:, OUT_N] >= SETTLED))
         for row, out in zip(judged.tolist(), rows[judged, :OUTSIDE].tolist(), strict=True):
             block, layout = self._table[int(out[SLOT])]
@@ -37,7 +38,7 @@ class Monitor:
                 block[layout.flag_at] = not was_over
                 self.over ^= {series}
                 state = "ok" if was_over else "over"
-                yield Alert(series, out[OUT_TS], int(out[OUT_N]), state, measure, recent, limit)
+                yield row, ToleranceAlert(series, out[OUT_TS], int(out[OUT_N]), state, measure, recent, limit)
 
     def refresh(self, series: str) -> None:
         """Take note of a series that has been restored or removed."""

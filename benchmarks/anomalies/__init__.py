@@ -1,0 +1,1 @@
+"""How well anomalies are found, on labelled and on simulated series: `python -m benchmarks.anomalies`."""

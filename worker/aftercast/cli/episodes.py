@@ -1,0 +1,34 @@
+"""Anomalies and limits' warnings, in words."""
+
+from math import isnan
+
+from aftercast.cli.text import number
+from aftercast.entries.timestamps import format_time
+
+CAUSES = {
+    "rise": "a sudden rise",
+    "drop": "a sudden drop",
+    "high": "above its usual range",
+    "low": "below its usual range",
+    "above_pattern": "above its usual pattern",
+    "below_pattern": "below its usual pattern",
+    "noisy": "noisier than usual",
+    "quiet": "less noisy than usual",
+    "stuck": "stuck at one value",
+}
+
+
+def moment(ts: float, n: int) -> str:
+    return f"observation {n:,}" if isnan(ts) else format_time(ts)
+
+
+def anomaly_text(cause: str, value: float, expected: float) -> str:
+    """What a single value was expected to be says nothing of noise or of sticking."""
+    if cause in ("noisy", "quiet", "stuck"):
+        return CAUSES[cause]
+    return f"{CAUSES.get(cause, 'unusual')}: {number(value, 4)}, where {number(expected, 4)} was expected"
+
+
+def warning_text(side: str, limit: float, probability: float, crossing_ts: float) -> str:
+    when = "" if isnan(crossing_ts) else f" from {format_time(crossing_ts)}"
+    return f"{side} {number(limit)}{when} (probability {probability:.0%})"

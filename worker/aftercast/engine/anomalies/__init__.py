@@ -1,0 +1,1 @@
+"""Finding unusual values. Each of a few signals is held against the heights that it has reached before."""

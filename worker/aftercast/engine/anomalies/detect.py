@@ -1,0 +1,197 @@
+"""Judge one observation, before the series learns it."""
+
+from math import inf, isnan, sqrt
+
+from aftercast.compiled.kernel import helper, kernel
+from aftercast.compiled.pointers import Cells, at, cells_at
+from aftercast.compiled.spec import SEASON
+from aftercast.engine.anomalies import episode, peaks
+from aftercast.engine.anomalies.cells import (
+    AGE,
+    ALIKE,
+    ALIKE_LATELY,
+    BEFORE_THAT,
+    DEAF,
+    DOWN,
+    DRIFT,
+    EPISODE_LEVEL,
+    FORECAST,
+    JUMP,
+    LAST_ZERO,
+    LEVEL,
+    NEITHER,
+    NOISY,
+    PATTERN,
+    PEAK_CELLS,
+    PEAKS,
+    PREVIOUS,
+    RECENT_LEVEL,
+    RESOLUTION,
+    ROUTINE_LEFT,
+    ROUTINE_SIZE,
+    SCALE,
+    SIGNALS,
+    SIZES,
+    STUCK,
+    UP,
+    USUAL_ERROR,
+    USUAL_LEVEL,
+    VALUE,
+)
+from aftercast.engine.anomalies.routine import first_weekend, follow_routine
+from aftercast.engine.anomalies.signals import measure, noise_scale, track_levels
+from aftercast.engine.anomalies.thresholds import (
+    CAP,
+    RANGE_SEASONS,
+    WARM_UP,
+    chance_margin,
+    forget_rising,
+    is_ready,
+    learn_size,
+    review,
+    threshold,
+)
+from aftercast.engine.state.cells import (
+    BANK_FROM,
+    COUNT,
+    DETECTOR_AT,
+    DIRECTION,
+    ERROR,
+    FLAG_RATIO,
+    HEADER,
+    SIGNALS_ROOM,
+    TICK,
+)
+from aftercast.engine.state.limits import limited, limits_of
+
+#: An outage leaves less than this share of the recent level, and is a drop of at least so many usual errors.
+NOTHING, OUTAGE_ERRORS = 0.05, 5.0
+#: On a holiday or another special day, thresholds are this many times as high.
+SPECIAL = 3.0
+#: After this many observations and a season, an episode is taken for the series' new normal.
+LASTING = 100.0
+#: Over a gap of more steps than this, the latest values say nothing of the present level.
+BRIDGED = 3
+
+
+@helper
+def outage_threshold(block: Cells, state: Cells, work: Cells, y: float, season: float) -> float:
+    """Losing everything is unusual whatever the past peaks, unless the series did so within a season."""
+    level = min(state[RECENT_LEVEL], work[FORECAST])
+    if abs(y) > NOTHING * level or block[TICK] - state[LAST_ZERO] < max(season, WARM_UP):
+        return inf
+    return max(0.5 * level / work[SCALE], OUTAGE_ERRORS * state[USUAL_ERROR], 1e-200)
+
+
+@helper
+def excused_side(block: Cells, state: Cells, work: Cells, y: float, season: float) -> int:
+    """A first weekend may be low, though not empty, and the Monday after it may come back."""
+    side = first_weekend(block, season)
+    if side == UP:
+        highest = state[PEAKS + (VALUE + UP) * PEAK_CELLS + peaks.FIRST]
+        return UP if work[SIZES + VALUE + UP] <= 1.3 * highest else NEITHER
+    return side if y > 2.0 * NOTHING * state[USUAL_LEVEL] else NEITHER
+
+
+@helper
+def describe_flag(block: Cells, layout: Cells, work: Cells, signal: int, y: float, season: float) -> None:
+    """Note what the signal expected, and the range in which it would have stayed quiet."""
+    state, latest = at(block, layout[DETECTOR_AT]), at(block, HEADER)
+    pair, chance = signal - signal % 2 if signal < NOISY else JUMP, chance_margin(state)
+    expected, scale = work[FORECAST], work[SCALE]
+    if pair >= PATTERN:
+        expected = work[ALIKE_LATELY] if pair == DRIFT else work[ALIKE]
+    elif pair >= VALUE:
+        expected, scale = state[USUAL_LEVEL], 1.0
+    below, above = threshold(state, pair + DOWN, season, chance), threshold(state, pair + UP, season, chance)
+    if pair == JUMP:
+        below = min(below, outage_threshold(block, state, work, y, season))
+    scale, limits = scale * layout[FLAG_RATIO], limits_of(block, layout)
+    latest[episode.SIGNAL], latest[episode.VALUE], latest[episode.EXPECTED] = signal, y, expected
+    latest[episode.LOWER] = limited(expected - scale * below, limits)
+    latest[episode.UPPER] = limited(expected + scale * above, limits)
+
+
+@helper
+def strongest(
+    block: Cells, layout: Cells, work: Cells, y: float, season: float, special: bool
+) -> tuple[float, int]:
+    """Among the signals that the profile asks for, the largest ratio to a threshold, and its signal."""
+    state, direction = at(block, layout[DETECTOR_AT]), layout[DIRECTION]
+    chance, excused = chance_margin(state), excused_side(block, state, work, y, season)
+    routine = 2.0 * state[ROUTINE_SIZE] if state[ROUTINE_LEFT] else 0.0
+    best, found, state[DEAF] = 0.0, JUMP, max(state[DEAF] - 1.0, 0.0)
+    for kind in range(JUMP, SIGNALS):
+        if kind < NOISY and kind % 2:
+            continue
+        side = DOWN if kind < NOISY and work[SIZES + kind + DOWN] else UP
+        signal = kind + side
+        size, limit = work[SIZES + signal], threshold(state, signal, season, chance)
+        forgiven = kind < NOISY and side == excused
+        # The range takes a first weekend in. The other signals will know the next one by itself.
+        if not (routine or special or (forgiven and kind != VALUE and kind != LEVEL)):
+            usual = size < CAP * limit or not is_ready(state, signal, season)
+            learn_size(state, signal, size, season, usual)
+        forgiven |= PATTERN <= kind <= DRIFT and excused != NEITHER
+        forgiven |= signal == STUCK and not y and state[AGE] < RANGE_SEASONS * season  # A first night.
+        if forgiven or not is_ready(state, signal, season):
+            continue
+        limit = limit * (SPECIAL if special else 1.0) + routine
+        if signal == JUMP + DOWN:
+            limit = min(limit, outage_threshold(block, state, work, y, season))
+        ratio = size / limit
+        if direction and (kind >= NOISY or (side == UP) != (direction > 0.0)):
+            if kind < NOISY and ratio > layout[FLAG_RATIO]:
+                state[DEAF] = episode.calm_needed(season)
+        elif ratio > best and not (kind == JUMP and state[DEAF]):
+            best, found = ratio, signal
+    return best, found
+
+
+@helper
+def holds_out(state: Cells, y: float, elapsed: float, season: float) -> bool:
+    """Whether an episode is still judged by what came before it. If it has just outlasted that, it is adopted."""
+    state[EPISODE_LEVEL] += (y - state[EPISODE_LEVEL]) / max(elapsed + 1.0, 1.0)
+    if elapsed == max(LASTING, season):
+        state[USUAL_LEVEL] = state[EPISODE_LEVEL]
+        forget_rising(state)
+    return elapsed < max(LASTING, season)
+
+
+@kernel
+def detect(block: Cells, layout: Cells, y: float, ts: float, steps: int, late: int, special: int) -> None:
+    """`y` has been scored. It came so many `steps` after the last value; `late` if not when due."""
+    latest, bank = at(block, HEADER), at(layout, layout[BANK_FROM])
+    if not layout[DETECTOR_AT]:
+        latest[episode.SCORE] = latest[episode.OPEN] = 0.0
+        return
+    state, work, season = at(block, layout[DETECTOR_AT]), cells_at(layout[SIGNALS_ROOM]), bank[SEASON]
+    if not state[AGE] >= 1.0:
+        state[USUAL_LEVEL] = state[RECENT_LEVEL] = state[PREVIOUS] = state[BEFORE_THAT] = y
+        state[AGE] = 1.0
+        return
+    work[FORECAST], work[SCALE] = y if isnan(block[ERROR]) else y - block[ERROR], noise_scale(state)
+    change = abs(y - state[PREVIOUS])
+    follow_routine(block, layout, state, y, work[SCALE], steps)
+    if steps > BRIDGED:
+        state[BEFORE_THAT] = y
+    measure(block, bank, state, work, y, not (special or state[ROUTINE_LEFT]))
+    if late and steps > 1:  # The forecast's error grows over a gap as a random walk's would.
+        for side in (UP, DOWN):
+            work[SIZES + JUMP + side] /= sqrt(steps)
+
+    ratio, signal = strongest(block, layout, work, y, season, special > 0)
+    number = block[COUNT] + 1.0
+    if state[AGE] >= WARM_UP and episode.follow(
+        latest, signal, ratio, layout[FLAG_RATIO], (number, ts), season
+    ):
+        describe_flag(block, layout, work, signal, y, season)
+
+    waiting = latest[episode.OPEN] > 0.0 and holds_out(state, y, number - latest[episode.NUMBER], season)
+    review(state, work, season, waiting)
+    if change and not (waiting or 0.0 < state[RESOLUTION] < change):
+        state[RESOLUTION] = change
+    if y <= max(2.0 * NOTHING * state[RECENT_LEVEL], 0.0):
+        state[LAST_ZERO] = block[TICK] + 1.0
+    track_levels(state, y, season, not (waiting or state[ROUTINE_LEFT]))
+    state[AGE] += 1.0

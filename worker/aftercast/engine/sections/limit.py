@@ -1,0 +1,42 @@
+"""A profile's `limit`: a value that a series should not reach, and how far ahead to look for that."""
+
+from functools import cached_property
+from typing import Any, Self
+
+from pydantic import field_validator, model_validator
+
+from aftercast.engine.sections.kept_outlook import KeptOutlook, length_of
+from aftercast.section import InlineTable
+
+
+class Limit(InlineTable):
+    """A warning is raised while the series is expected to reach the limit within this distance."""
+
+    example = '{ above = 90, within = "24h" }'
+
+    above: float | None = None
+    below: float | None = None
+    within: int | str
+    """A number of steps, or a duration such as "24h"."""
+
+    @field_validator("within", mode="before")
+    @classmethod
+    def _is_a_length(cls, given: Any) -> Any:
+        length_of(given)
+        return given
+
+    @model_validator(mode="after")
+    def _one_side(self) -> Self:
+        if (self.above is None) == (self.below is None):
+            raise ValueError("give exactly one of above and below")
+        return self
+
+    @property
+    def bound(self) -> tuple[str, float]:
+        """The side, "above" or "below", and the value."""
+        return next(iter(self.model_dump(exclude_none=True, exclude={"within"}).items()))
+
+    @cached_property
+    def outlook(self) -> KeptOutlook:
+        """The outlook that is checked, and how often."""
+        return KeptOutlook(ahead=self.within)

@@ -1,0 +1,60 @@
+"""Alerts for anomalies: one when an episode starts, and one when it ends."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from aftercast.compiled.arrays import Floats
+from aftercast.engine.anomalies import episode
+from aftercast.engine.state.cells import Stage
+from aftercast.engine.state.series_table import SeriesTable
+from aftercast.engine.step.kernels import FLAG, OUT_N, OUT_TS, OUT_VALUE, SLOT, STAGE
+from aftercast.entries.alerts import AnomalyAlert
+
+
+class Announcer:
+    """Compares each row's open episode with the one that its series has announced.
+
+    That one is kept apart from the detector's state. So every start gets its end, even if its entry is
+    withdrawn, or the series is backfilled, or its settings change.
+    """
+
+    def __init__(self, table: SeriesTable) -> None:
+        self._table = table
+        #: The series that have announced a start and not yet its end, and their slots.
+        self._open: dict[str, int] = {}
+
+    def alerts(self, names: Sequence[str], rows: Floats) -> Iterator[tuple[int, AnomalyAlert]]:
+        """Each with its row."""
+        slots = [*self._open.values(), *rows[rows[:, FLAG] > 0, SLOT].tolist()]
+        if not slots:
+            return
+        watched = (
+            np.isin(rows[:, SLOT], slots) & (rows[:, STAGE] == Stage.DONE) & ~np.isnan(rows[:, OUT_VALUE])
+        )
+        for row in np.flatnonzero(watched).tolist():
+            out, series = rows[row], names[row]
+            block, layout = self._table[int(out[SLOT])]
+            announced = block[layout.announced_at :][: episode.FLAG_CELLS]
+            if not layout.announced_at or announced[0] == out[FLAG]:
+                continue
+            if announced[0]:
+                yield row, _alert(series, out, "end", announced)
+            announced[:] = out[FLAG:][: episode.FLAG_CELLS]
+            if announced[0]:
+                yield row, _alert(series, out, "start", announced)
+            self.refresh(series)
+
+    def refresh(self, series: str) -> None:
+        """Take note of a series that has changed, or has been restored or removed."""
+        self._open.pop(series, None)
+        if (slot := self._table.slots.get(series)) is not None:
+            block, layout = self._table[slot]
+            if layout.announced_at and block[layout.announced_at]:
+                self._open[series] = slot
+
+
+def _alert(series: str, out: Floats, state: str, flag: Floats) -> AnomalyAlert:
+    _, started, signal, value, expected, lower, upper = flag.tolist()
+    head = (series, float(out[OUT_TS]), int(out[OUT_N]), state, "anomaly", episode.cause_of(signal))
+    return AnomalyAlert(*head, started, value, expected, lower, upper)
