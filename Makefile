@@ -9,7 +9,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --co
 help:
 	@echo "make demo          replay real series through a live worker"
 	@echo "make test          run the tests"
-	@echo "make test-install  install from a wheel, from git and as the image does, and run each"
+	@echo "make test-install  install from a wheel, from git and as the image does"
 	@echo "make lint          check style, types and the import order"
 
 demo: $(VENV)/.run

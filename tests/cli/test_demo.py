@@ -58,6 +58,9 @@ def test_the_demo_ends_by_itself_with_a_score_for_every_series(tmp_path):
     counts = {name: int(n.replace(",", "")) for name, n, _ in rows}
     assert counts == {sample.name: len(sample.observations) for sample in load_samples()}
     assert np.mean([float(rmse) for *_, rmse in rows]) < 1
+    assert re.findall(r"^Anomaly in (.+?): 0, where", output, re.MULTILINE) == [
+        "orders at 2025-03-18T12:00:00Z"
+    ]
     assert not list(tmp_path.iterdir())
 
 
@@ -92,7 +95,7 @@ def test_the_series_equal_those_of_statsmodels_loaders():
         "gdp": macrodata.load().data["realgdp"],
         "sunspots": sunspots.load().data["SUNACTIVITY"],
     }
-    for sample in load_samples():
+    for sample in load_samples()[: len(expected)]:
         days, values = zip(*sample.observations, strict=True)
         np.testing.assert_allclose(np.array(values, float), expected[sample.name])
         assert list(days) == sorted(set(days))

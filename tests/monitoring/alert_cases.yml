@@ -159,3 +159,67 @@ tests:
         exp_alerts:
           - exp_labels: {job: aftercast, instance: b, severity: warning}
             exp_annotations: {summary: Worker b keeps losing its connection to Redis.}
+
+  - name: an episode fires while it is open, and one between two scrapes fires too
+    interval: 1m
+    input_series:
+      - {series: 'aftercast_series_anomalous{job="aftercast",series="slow"}', values: 0x2 1x2 0x20}
+      - {series: 'aftercast_series_anomalous{job="aftercast",series="fast"}', values: 0x30}
+      - {series: 'aftercast_series_last_observation_timestamp_seconds{job="aftercast",series="fast"}', values: 0+60x30}
+      - {series: 'aftercast_series_anomaly_timestamp_seconds{job="aftercast",series="fast"}', values: _x10 570x20}
+    alert_rule_test:
+      - {alertname: AftercastAnomaly, eval_time: 2m}
+      - alertname: AftercastAnomaly
+        eval_time: 3m
+        exp_alerts:
+          - exp_labels: {job: aftercast, series: slow, severity: warning}
+            exp_annotations: {summary: slow has left its usual behaviour.}
+      - {alertname: AftercastAnomaly, eval_time: 7m}
+      - alertname: AftercastAnomaly
+        eval_time: 11m
+        exp_alerts:
+          - exp_labels: {job: aftercast, series: fast, severity: warning}
+            exp_annotations: {summary: fast has left its usual behaviour.}
+      - {alertname: AftercastAnomaly, eval_time: 15m}
+
+  - name: a limit's warning gives the time that is left, if any is
+    interval: 1m
+    input_series:
+      - {series: 'aftercast_series_limit_warning{job="aftercast",series="disk"}', values: 0x4 1x30}
+      - {series: 'aftercast_series_limit_crossing_timestamp_seconds{job="aftercast",series="disk"}', values: 1200x35}
+    alert_rule_test:
+      - {alertname: AftercastLimitAhead, eval_time: 4m}
+      - alertname: AftercastLimitAhead
+        eval_time: 5m
+        exp_alerts:
+          - exp_labels: {job: aftercast, series: disk, severity: warning}
+            exp_annotations: {summary: disk is expected to reach its limit in 15m 0s.}
+      - alertname: AftercastLimitAhead
+        eval_time: 30m
+        exp_alerts:
+          - exp_labels: {job: aftercast, series: disk, severity: warning}
+            exp_annotations: {summary: disk is expected to reach its limit.}
+
+  - name: a series is silent once it is overdue, and not while it is closed
+    interval: 1m
+    input_series:
+      - {series: 'aftercast_series_next_due_timestamp_seconds{job="aftercast",series="cpu"}', values: 60x70}
+      - {series: 'aftercast_series_next_due_timestamp_seconds{job="aftercast",series="shop"}', values: 200000x70}
+      - {series: 'aftercast_series_step_seconds{job="aftercast",series="cpu"}', values: 60x70}
+      - {series: 'aftercast_series_step_seconds{job="aftercast",series="shop"}', values: 60x70}
+      - {series: 'aftercast_series_last_observation_timestamp_seconds{job="aftercast",series="shop"}', values: 0x70}
+      - {series: 'aftercast_series_last_observation_timestamp_seconds{job="aftercast",series="untimed"}', values: 0x70}
+    alert_rule_test:
+      - {alertname: AftercastSeriesSilent, eval_time: 9m}
+      - alertname: AftercastSeriesSilent
+        eval_time: 11m
+        exp_alerts:
+          - &silent
+            exp_labels: {job: aftercast, series: cpu, severity: warning}
+            exp_annotations: {summary: cpu has stopped sending.}
+      - alertname: AftercastSeriesSilent
+        eval_time: 65m
+        exp_alerts:
+          - *silent
+          - exp_labels: {job: aftercast, series: untimed, severity: warning}
+            exp_annotations: {summary: untimed has stopped sending.}

@@ -19,6 +19,7 @@ PROMETHEUS = read_yaml("config/prometheus/prometheus.yml")
 RULES = [rule for group in read_yaml("config/prometheus/alerts.yml")["groups"] for rule in group["rules"]]
 DASHBOARD = json.loads((ROOT / "config/grafana/dashboards/aftercast.json").read_text())
 CHARTS = [panel for panel in DASHBOARD["panels"] if panel["type"] != "row"]
+ANNOTATIONS = DASHBOARD["annotations"]["list"]
 
 
 def program(name):

@@ -5,7 +5,7 @@ from collections import Counter
 from itertools import product
 from pathlib import Path
 
-from tests.monitoring.support import CHARTS, DASHBOARD, PROMETHEUS, ROOT, read_yaml
+from tests.monitoring.support import ANNOTATIONS, CHARTS, DASHBOARD, PROMETHEUS, ROOT, read_yaml
 
 SERVICES = read_yaml("docker-compose.yml")["services"]
 [SOURCE] = read_yaml("config/grafana/provisioning/datasources/prometheus.yml")["datasources"]
@@ -35,8 +35,16 @@ def test_panels_fill_the_grid_without_overlapping():
 
 
 def test_panels_and_variables_use_the_provisioned_data_source():
-    for user in CHARTS + DASHBOARD["templating"]["list"]:
+    for user in CHARTS + ANNOTATIONS + DASHBOARD["templating"]["list"]:
         assert user["datasource"] == {"type": SOURCE["type"], "uid": SOURCE["uid"]}
+
+
+def test_annotations_mark_only_charts_of_the_chosen_series():
+    charts = {chart["id"]: chart for chart in CHARTS}
+    for annotation in ANNOTATIONS:
+        for chart in map(charts.get, annotation["filter"]["ids"]):
+            assert chart["type"] == "timeseries"
+            assert "${series" in chart["targets"][0]["expr"]
 
 
 def test_the_data_source_is_the_prometheus_of_the_compose_file():

@@ -15,13 +15,22 @@ import pytest
 import redis
 
 from aftercast.stream.connection.embedded import free_port
-from tests.monitoring.support import CHARTS, DASHBOARD, PROMETHEUS, ROOT, RULES, program, promtool
+from tests.monitoring.support import (
+    ANNOTATIONS,
+    CHARTS,
+    DASHBOARD,
+    PROMETHEUS,
+    ROOT,
+    RULES,
+    program,
+    promtool,
+)
 from tests.servers import wait_for
 
 NAMES = ["cpu.1", "cpu-1", ".*", 'say "hi"', "it's", "C:\\new\\", "(a|b)+[", "a\n{c}", "<script>", "温度"]
 UNLISTED = "back`tick"
 SETTINGS = "[streams]\npartitions = 2\n[[profile]]\nlevel = 0.9\ntolerance = { mae = 1e-6 }"
-SETTINGS += "\noutlook = { ahead = 48 }"
+SETTINGS += "\noutlook = { ahead = 48 }\nlimit = { above = 50, within = 480 }"
 JOB = PROMETHEUS["scrape_configs"][0]["job_name"]
 TARGETS = {
     (chart["title"], target["legendFormat"]): target for chart in CHARTS for target in chart["targets"]
@@ -143,6 +152,16 @@ def check_series_equal_the_output(prometheus, db):
     assert prometheus.shown("Coverage", "level") == [0.9]
 
 
+def check_an_outage_is_marked(prometheus, db):
+    anomalies, warnings = (annotation["expr"] for annotation in ANNOTATIONS)
+    assert [prometheus.now(substitute(warnings, name)) for name in NAMES[:2]] == [[], [1]]
+    assert prometheus.shown("Limits ahead") == [len(NAMES)]
+    assert prometheus.shown("Unusual now") == [0]
+    db.xadd(f"observations:{{{partition(NAMES[3])}}}", {"series": NAMES[3], "value": 0})
+    wait_for(lambda: prometheus.shown("Unusual now") == [1])
+    assert [name for name in NAMES if prometheus.now(substitute(anomalies, name))] == [NAMES[3]]
+
+
 def test_the_dashboard_is_right_with_two_workers_then_one_then_none(tmp_path, redis_url, start_run):
     program("prometheus")
     assert {partition(name) for name in NAMES} == {0, 1}
@@ -160,8 +179,8 @@ def test_the_dashboard_is_right_with_two_workers_then_one_then_none(tmp_path, re
             feed(db, prometheus, noise)
 
         promtool("check", "metrics", text=workers[0].get("/metrics")[1])
-        for metric in {name for rule in RULES for name in re.findall(r"aftercast_\w+", rule["expr"])}:
-            assert prometheus.now(metric), f"a rule reads {metric}, which no worker exports"
+        exported = set(re.findall(r"^# TYPE (\w+)", workers[0].get("/metrics")[1], re.M))
+        assert {name for rule in RULES for name in re.findall(r"aftercast_\w+", rule["expr"])} <= exported
         choices = {each["name"]: prometheus.choices(each) for each in DASHBOARD["templating"]["list"]}
         assert choices == {"job": [JOB], "series": sorted(NAMES)}
         check_every_query_draws(prometheus)
@@ -174,6 +193,7 @@ def test_the_dashboard_is_right_with_two_workers_then_one_then_none(tmp_path, re
         check_every_query_draws(prometheus)
         check_series_equal_the_output(prometheus, db)
         assert not prometheus.now(unowned)
+        check_an_outage_is_marked(prometheus, db)
 
         workers[1].kill()
         wait_for(lambda: prometheus.now("up") == [0, 0])

@@ -28,23 +28,24 @@ def run(*command, cwd, env=CLEAN):
     return done.stdout
 
 
-def install_and_run_demo(requirement, directory):
-    run(sys.executable, "-m", "venv", "venv", cwd=directory)
-    constraints = ROOT / "constraints.txt"
-    run("venv/bin/pip", "install", "--no-compile", "-c", constraints, requirement, cwd=directory)
-    return run("venv/bin/aftercast", "demo", "--seconds", "1", cwd=directory)
-
-
 def test_the_demo_runs_from_a_wheel(tmp_path):
     run(sys.executable, "-m", "build", "--outdir", tmp_path, cwd=ROOT)  # By way of the source archive.
     (wheel,) = tmp_path.glob("*.whl")
-    assert re.search(r"^sunspots +309 ", install_and_run_demo(wheel, tmp_path), re.MULTILINE)
+    run(sys.executable, "-m", "venv", "venv", cwd=tmp_path)
+    run("venv/bin/pip", "install", "--no-compile", "-c", ROOT / "constraints.txt", wheel, cwd=tmp_path)
+    assert re.search(
+        r"^sunspots +309 ", run("venv/bin/aftercast", "demo", "--seconds", "1", cwd=tmp_path), re.M
+    )
 
 
 @pytest.mark.skipif(not (ROOT / ".git").exists(), reason="this is not a git checkout")
-def test_the_demo_runs_from_a_git_url(tmp_path):
-    output = install_and_run_demo(f"git+{ROOT.as_uri()}", tmp_path)
-    assert re.search(r"^sunspots +309 ", output, re.MULTILINE)
+def test_a_git_url_installs_every_file_of_the_package(tmp_path):
+    pip = (sys.executable, "-m", "pip", "install", "--no-compile", "--no-deps")
+    run(*pip, "--target", tmp_path, f"git+{ROOT.as_uri()}", cwd=tmp_path)
+    committed = run("git", "ls-tree", "-r", "--name-only", "HEAD:worker", cwd=ROOT).split()
+    installed = [str(path.relative_to(tmp_path)) for path in files_under(tmp_path / "aftercast")]
+    assert sorted(installed) == sorted(committed)
+    assert (tmp_path / "bin" / "aftercast").exists()
 
 
 class Image:

@@ -20,9 +20,10 @@ from tests.servers import environment, wait_for
 ROOT = Path(__file__).parents[2]
 README, PRODUCERS, LIBRARY = "README.md", "docs/producers.md", "docs/python.md"
 GUIDES = [
-    f"docs/guides/{name}.md" for name in ("backtest", "forecast", "live", "models", "production", "service")
+    f"docs/guides/{name}.md"
+    for name in ("alerts", "backtest", "forecast", "live", "models", "production", "service")
 ]
-BACKTEST, FORECAST, LIVE, MODELS, PRODUCTION, SERVICE = GUIDES
+ALERTS, BACKTEST, FORECAST, LIVE, MODELS, PRODUCTION, SERVICE = GUIDES
 ACTIVATE = ". .venv/bin/activate\n"
 #: The samples that wait for forecasts until they are stopped.
 FOLLOWS = re.compile(r"BLOCK:? 0")
@@ -43,10 +44,12 @@ class Desk:
 
     def __init__(self, directory):
         self.directory, self.port, self.http = directory, free_port(), f"127.0.0.1:{free_port()}"
-        (directory / "examples").symlink_to(ROOT / "examples")
+        for folder in ("examples", "config"):
+            (directory / folder).symlink_to(ROOT / folder)
         (directory / ".venv" / "bin").mkdir(parents=True)
         (directory / ".venv" / "bin" / "activate").write_text(f"PATH='{Path(sys.executable).parent}':$PATH")
         self._ports = {"6399": str(self.port), "6379": str(self.port), "127.0.0.1:9464": self.http}
+        self.prometheus = self._ports["127.0.0.1:9090"] = f"127.0.0.1:{free_port()}"
         self._environment = environment(
             AFTERCAST_EMBEDDED__DIRECTORY=str(directory / "data"),
             AFTERCAST_EMBEDDED__PORT=str(self.port),
@@ -63,7 +66,7 @@ class Desk:
         """Write each block that the page tells its reader to save."""
         text = (ROOT / page).read_text()
         files = re.findall(r"Save\sthis\sas\s`(.+?)`:\n\n```\w+\n(.*?)```", text, re.S)
-        assert len(files) == len(blocks(page, "toml") + blocks(page, "csv"))
+        assert len(files) == len(blocks(page, "toml") + blocks(page, "csv") + blocks(page, "yaml"))
         for name, content in files:
             (self.directory / name).write_text(self.localise(content))
 
@@ -108,9 +111,9 @@ class Desk:
             assert text.strip() == promised[1]
         return text
 
-    def get(self, path):
+    def get(self, path, address=None):
         opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
-        with suppress(OSError), opener.open(f"http://{self.http}{path}", timeout=10) as reply:
+        with suppress(OSError), opener.open(f"http://{address or self.http}{path}", timeout=10) as reply:
             return reply.read().decode()
         return ""
 
@@ -142,7 +145,7 @@ def test_no_block_is_left_out_by_the_tests_below():
     assert blocks(README) == ["sh"] * 6
     assert re.findall(r"^\w+ \w+", blocks(README, "sh")[0], re.M) == ["make demo", "make test"]
     assert sorted(ROOT.glob("docs/guides/*.md")) == [ROOT / guide for guide in GUIDES]
-    assert {tag for guide in GUIDES for tag in blocks(guide)} == {"sh", "toml", "csv", "text"}
+    assert {tag for guide in GUIDES for tag in blocks(guide)} == {"sh", "toml", "csv", "yaml", "text"}
     assert set(blocks(LIVE)) == {"sh"}
     assert all(code.startswith(("redis-cli", "aftercast")) for code in blocks(LIVE, "sh"))
     # tests/stream/worker/test_producers.py has the page's mappings.
@@ -231,6 +234,32 @@ def test_the_service_guide_gives_a_rate_a_month_of_history_and_a_bounded_percent
     assert requests["n"] >= 30 * 288 - 1
     assert 100 < requests["forecast"] < 7000
     assert (min(outlook["lower"]), max(outlook["upper"])) == (0, 100)
+
+
+def test_the_alerts_guide_leads_to_firing_prometheus_alerts(tmp_path):
+    need("prometheus")
+    desk = Desk(tmp_path)
+    desk.save_files(ALERTS)
+    run, publish, backtest, watch = blocks(ALERTS, "sh")
+
+    def firing():
+        alerts = (
+            json.loads(desk.get("/api/v1/alerts", desk.prometheus) or "{}").get("data", {}).get("alerts", [])
+        )
+        on = [alert for alert in alerts if alert["state"] == "firing"]
+        return sorted(f"{alert['labels']['alertname']:<21}{alert['annotations']['summary']}" for alert in on)
+
+    with desk.start("sh", f"{ACTIVATE}exec {run}") as (process, log), desk.start("sh", f"exec {watch}"):
+        wait_for(lambda: process.poll() is not None or desk.get("/readyz"), 120)
+        assert process.poll() is None, log.read_text()
+        desk.run("sh", ACTIVATE + publish)
+        listed = desk.run("sh", ACTIVATE + backtest)
+        wait_for(lambda: len(firing()) >= 2)
+        found = firing()
+    for alert, promised in zip(found, blocks(ALERTS, "text")[0].splitlines(), strict=True):
+        assert alert.startswith(promised)
+    assert 9 <= int(re.search(r"in (\d+)h", found[1])[1]) <= 14
+    assert "2 unusual episodes" in listed
 
 
 @pytest.mark.parametrize("page", [README, LIVE])

@@ -2,6 +2,7 @@
 
 import csv
 import json
+import re
 import subprocess
 import threading
 from urllib.parse import urlencode
@@ -12,6 +13,7 @@ import pytest
 from aftercast.backtest.origins import Origins
 from aftercast.backtest.outlook_scores import OutlookScores
 from aftercast.backtest.run import Backtest
+from aftercast.outlook.compute import compute_outlook
 from aftercast.outlook.request import Request
 from aftercast.outlook.result import OutlookColumns
 from aftercast.settings import Settings
@@ -38,6 +40,7 @@ def test_an_empty_page_says_what_to_do_and_then_follows_the_worker(redis_url, vi
         page.get_by_text("aftercast publish FILE").wait_for()
         assert page.inner_text("#health") == "Ready"
         web.publish(entries[:1])
+        page.click("#grid a")
         page.get_by_text("1 observed").wait_for()
         web.publish([*entries[1:], {"series": "s0", "value": "abc"}])
         page.get_by_text("All 150 observations").wait_for()
@@ -46,7 +49,7 @@ def test_an_empty_page_says_what_to_do_and_then_follows_the_worker(redis_url, vi
         assert tile(page, "Next forecast") == pytest.approx(float(last[b"forecast"]), rel=1e-3)
         assert page.locator("#models tbody td:first-child").nth(1).inner_text() == last[b"leader"].decode()
         assert "combined by AFTER (aggregated forecasting" in page.inner_text("#summary")
-        assert "mean absolute scaled error" in page.inner_text("nav")
+        assert "mean absolute scaled error" in page.inner_text("#models")
         page.locator("#rejections").get_by_text("bad_value").wait_for()
         page.close()
 
@@ -55,7 +58,7 @@ def test_the_fan_reaches_as_far_as_the_user_chooses(redis_url, db, visit):
     with site(redis_url) as web:
         web.publish(observations(300, 1))  # The last is at 2001-09-21 13:46:40.
         db.xtrim("forecasts", maxlen=0, approximate=False)
-        page = visit(web.url, expected="400")
+        page = visit(f"{web.url}/#series=s0", expected="400")
         assert_fan(page)
         page.get_by_text("All 300 observations").wait_for()
         page.get_by_text("2001-09-23 13:46:40").wait_for()
@@ -75,7 +78,7 @@ def test_the_past_of_a_series_without_times_is_drawn_while_the_outlook_compiles(
     monkeypatch.setattr(OUTLOOK_KERNELS, "ready", lambda seconds: compiled.wait(seconds) and ready(seconds))
     with site(redis_url) as web:
         web.publish([{"series": "s0", "value": entry["value"]} for entry in observations(100, 1)])
-        page = visit(web.url)
+        page = visit(f"{web.url}/#series=s0")
         page.get_by_text("Working out the outlook").wait_for()
         assert_drawn(page)
         compiled.set()
@@ -89,12 +92,14 @@ def test_names_stay_text_on_the_live_page(redis_url, visit):
     with site(redis_url) as web:
         web.publish([*named(HOSTILE, 80), {"series": HOSTILE[1], "value": HOSTILE[1]}])
         page = visit(web.url, color_scheme="dark", viewport={"width": 360, "height": 700})
+        assert page.locator("#grid bdi").first.inner_text() == min(HOSTILE)
+        page.click("#grid a")
         for name in HOSTILE:
             page.locator("#list").get_by_text(name, exact=True).click()
             page.locator("#summary").get_by_text(name, exact=True).wait_for()
             assert_drawn(page)
         page.locator("#rejections").get_by_text(HOSTILE[1], exact=True).wait_for()
-        assert (page.locator("img").count(), page.locator("script").count()) == (0, 3)
+        assert (page.locator("img").count(), page.locator("script").count()) == (0, 5)
         assert page.evaluate("document.documentElement.scrollWidth") <= 360
         page.close()
 
@@ -105,7 +110,7 @@ def test_the_list_pages_and_searches(redis_url, visit):
         page = visit(f"{web.url}/#{urlencode({'series': 'gone'})}", expected="404")
         page.get_by_text("No series has this name.").wait_for()
         page.click("#next")
-        page.get_by_text("51–100 of 120").wait_for()
+        page.get_by_text("25–48 of 120").wait_for()
         page.fill("#search", "HOST-119")
         page.locator("#place").wait_for(state="hidden")
         assert page.locator("#list bdi").all_inner_texts() == ["host-119"]
@@ -118,6 +123,84 @@ def test_the_page_says_when_the_worker_is_gone(redis_url, visit):
         page.get_by_text("Waiting for the first observation").wait_for()
     page.get_by_text("The worker does not answer").wait_for()
     assert page.get_attribute("#health", "class") == "bad"
+
+
+LONG = "kube_pod_" * 25
+WIDTHS = pytest.mark.parametrize("width", [360, 1280])
+WATCHED = {"profile": [{"match": "disk", "limit": {"above": 90, "within": "24h"}}, {}]}
+#: Elements whose text passes the window's edge, or that have to be scrolled sideways.
+CUT_OFF = """() => [...document.querySelectorAll("td, th, p, h2, .tile, .scroll:not(.numbers)")]
+    .filter((node) => node.getBoundingClientRect().right > innerWidth
+        || node.scrollWidth > node.clientWidth + 1)
+    .map((node) => node.outerHTML.slice(0, 80))"""
+#: The share of the first chart's width that is shaded as an episode.
+SHADED = """() => {
+    const canvas = document.querySelector("canvas");
+    const { data } = canvas.getContext("2d").getImageData(0, 12, canvas.width, 1);
+    return data.filter((red, i) => i % 4 === 0 && red > data[i + 2] + 30).length / canvas.width;
+}"""
+
+
+def troubled():
+    """A disk that fills, a series that stopped four hours ago, and sparse counts, which have a high MASE."""
+    noise, hours = np.random.default_rng(0), np.arange(190)
+    series = {
+        LONG: noise.normal(50, 1, 190) * (hours < 186),
+        "a.sparse": noise.poisson(0.05, 190),
+        "disk": 40 + hours / 4 + noise.normal(0, 0.3, 190),
+    }
+    return [
+        {"series": name, "ts": str(10**9 + 3600 * hour), "value": str(values[hour])}
+        for name, values in series.items()
+        for hour in hours
+    ]
+
+
+@WIDTHS
+def test_the_page_opens_on_anomalies_then_warnings_and_marks_them_on_the_chart(redis_url, visit, width):
+    with site(redis_url, **WATCHED) as web:
+        web.publish(troubled())
+        page = visit(web.url, viewport={"width": width, "height": 800})
+        page.get_by_text("1 series is unusual now, and 1 is at or near its limit").wait_for()
+        assert page.locator("#grid bdi").all_inner_texts() == [LONG, "disk", "a.sparse"]
+        outage, disk, _ = page.locator("#grid a").all_inner_texts()
+        assert re.search(r"0, where (49|50)[.\d]* was expected. Since 2001-09-16 19:46:40", outage)
+        assert re.search(r"Expected above 90 from 2001-09-17 \S+, \d+% likely", disk)
+        assert page.locator("#grid polyline").count() == 5
+        assert page.evaluate(CUT_OFF) == []
+
+        page.click("#grid a")
+        page.locator("#charts").get_by_text("unusual episode").wait_for()
+        assert 0.005 < page.evaluate(SHADED) < 0.08
+        assert page.evaluate(CUT_OFF) == []
+        page.click("#back")
+        page.locator("#grid").get_by_text("disk").click()
+        page.locator("#charts").get_by_text("limit 90").wait_for()
+        assert page.evaluate(SHADED) == 0
+        page.close()
+
+
+@WIDTHS
+def test_a_report_leads_with_three_sentences_and_cuts_nothing_off(tmp_path, visit, width):
+    run, report = Backtest(Settings(**WATCHED), Origins({}), OutlookScores(lambda _: Request(1))), Report()
+    run.listeners.append(report.add)
+    run.run(enumerate([word.encode() for pair in entry.items() for word in pair] for entry in troubled()))
+    for series in report.series:
+        report.add_outlook(compute_outlook(run.engine.copy_of(series), Request(24)))
+    scores = run.report(MAX_SERIES)
+    (tmp_path / "out.html").write_bytes(report.render("in.csv", scores))
+    page = visit((tmp_path / "out.html").as_uri(), viewport={"width": width, "height": 800})
+
+    good, coming, unusual = page.locator(".lead").all_inner_texts()
+    assert f"off by {scores['series'][0]['horizons'][0]['scores'][0]['mae']:.3g} on average" in good
+    assert coming.startswith("Expect 0 at 2001-09-16 23:46:40")
+    assert unusual.startswith("One unusual episode began at 2001-09-16 19:46:40 and is still on")
+    assert 0.005 < page.evaluate(SHADED) < 0.08
+    page.click("summary")
+    assert page.evaluate(CUT_OFF) == []
+    page.locator("#tabs").get_by_text("disk").click()
+    page.locator(".lead").get_by_text("it is expected above 90 from").wait_for()
+    assert page.locator(".lead").last.inner_text() == "Nothing unusual was flagged."
 
 
 def backtest(directory, entries, *flags):
@@ -137,6 +220,8 @@ def test_the_report_stands_alone_agrees_with_the_json_and_says_what_it_omits(tmp
     distances = {s["series"]: s["distances"] for s in json.loads(done.stdout)["outlook"]["series"]}
     page = visit((tmp_path / "out.html").as_uri())
     assert page.locator("#scores a").all_inner_texts() == [s["series"] for s in scores[:MAX_SERIES]]
+    assert not page.locator("#tests").is_visible()
+    page.click("summary")
     for series in scores[:4]:
         page.locator("#scores").get_by_text(series["series"], exact=True).click()
         page.locator("#summary").get_by_text(series["series"], exact=True).wait_for()
@@ -156,7 +241,7 @@ def test_the_report_stands_alone_agrees_with_the_json_and_says_what_it_omits(tmp
 
 
 @pytest.mark.parametrize("forecast", [True, False])
-def test_a_report_draws_its_outlooks_and_a_forecast_leads_with_them(tmp_path, visit, forecast):
+def test_a_report_leads_with_the_chart_and_a_forecast_lists_its_numbers(tmp_path, visit, forecast):
     run, report = Backtest(Settings(), Origins({}), OutlookScores(lambda _: Request(1))), Report()
     run.listeners.append(report.add)
     entries = named(HOSTILE[:2], 100)  # The last is at 2001-09-13 05:46:40.
@@ -173,9 +258,13 @@ def test_a_report_draws_its_outlooks_and_a_forecast_leads_with_them(tmp_path, vi
     assert_fan(page)
     for text in ("2001-09-14 05:46:40", "outlook 50", "50%: 47 to 53", "80%: 44 to 56", "95%: 41 to 59"):
         assert text in page.inner_text("#charts")
-    assert page.locator("main > section:first-child canvas").count() == 2 * forecast
+    assert page.locator("main > section:first-child canvas").count() == 2
+    assert (
+        "Expect 50 at 2001-09-13 06:46:40, and 50 at 2001-09-14 05:46:40 (likely 41 to 59)."
+        in page.inner_text("#summary")
+    )
     assert page.locator("#numbers tbody tr").count() == 24 * forecast
-    page.locator("#tabs" if forecast else "#scores").get_by_text(HOSTILE[1], exact=True).click()
+    page.locator("#tabs").get_by_text(HOSTILE[1], exact=True).click()
     page.get_by_text("80%: ").wait_for(state="detached")
     assert page.locator("img").count() == 0
 

@@ -156,8 +156,12 @@ def _verdict(test: Record, failed: str, passed: str) -> str:
     return f"{failed if p < 0.05 else passed} (p {_p(p)})"
 
 
+def _start(episode: Record) -> float:
+    return 0 if isnan(episode["started"]) else float(episode["started"])
+
+
 def _print_episodes(episodes: Record, console: Console) -> None:
-    count, shown = episodes["count"], episodes["entries"][-MAX_EPISODES:]
+    count, shown = episodes["count"], sorted(episodes["entries"], key=_start)[-MAX_EPISODES:]
     console.print(f"\n{counted(count, 'unusual episode')}:" if count else "\nNothing unusual was flagged.")
     for one in shown:
         if one["kind"] == "limit":

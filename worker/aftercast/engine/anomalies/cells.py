@@ -22,7 +22,7 @@ SEASONS = 7
     PATTERN_AGE,  # those that had an earlier season to be compared with
     USUAL_LEVEL,
     RECENT_LEVEL,
-    EPISODE_LEVEL,  # the mean since the latest flag
+    EPISODE_LEVEL,  # the latest mean, during an episode
     PREVIOUS,  # the value before this one
     BEFORE_THAT,
     USUAL_ERROR,

@@ -1,10 +1,10 @@
 """Judge one observation, before the series learns it."""
 
-from math import inf, isnan, sqrt
+from math import inf, isnan, nan, sqrt
 
 from aftercast.compiled.kernel import helper, kernel
 from aftercast.compiled.pointers import Cells, at, cells_at
-from aftercast.compiled.spec import SEASON
+from aftercast.compiled.spec import SEASON, fill
 from aftercast.engine.anomalies import episode, peaks
 from aftercast.engine.anomalies.cells import (
     AGE,
@@ -14,6 +14,7 @@ from aftercast.engine.anomalies.cells import (
     DEAF,
     DOWN,
     DRIFT,
+    DRIFTS,
     EPISODE_LEVEL,
     FORECAST,
     JUMP,
@@ -30,6 +31,7 @@ from aftercast.engine.anomalies.cells import (
     ROUTINE_LEFT,
     ROUTINE_SIZE,
     SCALE,
+    SEASONS,
     SIGNALS,
     SIZES,
     STUCK,
@@ -66,7 +68,7 @@ from aftercast.engine.state.limits import limited, limits_of
 
 #: An outage leaves less than this share of the recent level, and is a drop of at least so many usual errors.
 NOTHING, OUTAGE_ERRORS = 0.05, 5.0
-#: On a holiday or another special day, thresholds are this many times as high.
+#: On a holiday or another special day, thresholds are this many times as high, and no pattern holds.
 SPECIAL = 3.0
 #: After this many observations and a season, an episode is taken for the series' new normal.
 LASTING = 100.0
@@ -132,7 +134,7 @@ def strongest(
         if not (routine or special or (forgiven and kind != VALUE and kind != LEVEL)):
             usual = size < CAP * limit or not is_ready(state, signal, season)
             learn_size(state, signal, size, season, usual)
-        forgiven |= PATTERN <= kind <= DRIFT and excused != NEITHER
+        forgiven |= PATTERN <= kind <= DRIFT and (special or excused != NEITHER)
         forgiven |= signal == STUCK and not y and state[AGE] < RANGE_SEASONS * season  # A first night.
         if forgiven or not is_ready(state, signal, season):
             continue
@@ -150,12 +152,25 @@ def strongest(
 
 @helper
 def holds_out(state: Cells, y: float, elapsed: float, season: float) -> bool:
-    """Whether an episode is still judged by what came before it. If it has just outlasted that, it is adopted."""
-    state[EPISODE_LEVEL] += (y - state[EPISODE_LEVEL]) / max(elapsed + 1.0, 1.0)
-    if elapsed == max(LASTING, season):
+    """Whether an episode is still judged by what came before it. Once it has lasted, it is the new normal."""
+    lasting = max(LASTING, season)
+    counted = elapsed - lasting + max(season, 0.25 * LASTING)  # The new level is the mean of the last season.
+    state[EPISODE_LEVEL] += (y - state[EPISODE_LEVEL]) / max(counted, 1.0)
+    if elapsed == lasting:
         state[USUAL_LEVEL] = state[EPISODE_LEVEL]
         forget_rising(state)
-    return elapsed < max(LASTING, season)
+    return elapsed < lasting
+
+
+@helper
+def close(state: Cells, latest: Cells) -> None:
+    """After an episode, the earlier seasons start level, or the one that had it would seem most alike."""
+    fill(at(state, DRIFTS), SEASONS, 1e-300)
+    if (
+        latest[episode.SIGNAL] == JUMP + DOWN
+        and abs(latest[episode.VALUE]) <= NOTHING * latest[episode.EXPECTED]
+    ):
+        forget_rising(state)  # An outage says nothing of how far a healthy series strays.
 
 
 @kernel
@@ -173,7 +188,7 @@ def detect(block: Cells, layout: Cells, y: float, ts: float, steps: int, late: i
     work[FORECAST], work[SCALE] = y if isnan(block[ERROR]) else y - block[ERROR], noise_scale(state)
     change = abs(y - state[PREVIOUS])
     follow_routine(block, layout, state, y, work[SCALE], steps)
-    if steps > BRIDGED:
+    if steps > BRIDGED or isnan(state[BEFORE_THAT]):
         state[BEFORE_THAT] = y
     measure(block, bank, state, work, y, not (special or state[ROUTINE_LEFT]))
     if late and steps > 1:  # The forecast's error grows over a gap as a random walk's would.
@@ -181,12 +196,14 @@ def detect(block: Cells, layout: Cells, y: float, ts: float, steps: int, late: i
             work[SIZES + JUMP + side] /= sqrt(steps)
 
     ratio, signal = strongest(block, layout, work, y, season, special > 0)
-    number = block[COUNT] + 1.0
+    number, was_open = block[COUNT] + 1.0, latest[episode.OPEN]
     if state[AGE] >= WARM_UP and episode.follow(
         latest, signal, ratio, layout[FLAG_RATIO], (number, ts), season
     ):
         describe_flag(block, layout, work, signal, y, season)
 
+    if was_open and not latest[episode.OPEN]:
+        close(state, latest)
     waiting = latest[episode.OPEN] > 0.0 and holds_out(state, y, number - latest[episode.NUMBER], season)
     review(state, work, season, waiting)
     if change and not (waiting or 0.0 < state[RESOLUTION] < change):
@@ -194,4 +211,6 @@ def detect(block: Cells, layout: Cells, y: float, ts: float, steps: int, late: i
     if y <= max(2.0 * NOTHING * state[RECENT_LEVEL], 0.0):
         state[LAST_ZERO] = block[TICK] + 1.0
     track_levels(state, y, season, not (waiting or state[ROUTINE_LEFT]))
+    if special:  # Its values say nothing of the next day's level.
+        state[BEFORE_THAT] = nan
     state[AGE] += 1.0

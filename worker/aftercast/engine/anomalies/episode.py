@@ -75,7 +75,7 @@ def follow(
     ratio, (number, ts) = min(ratio, 1e6), when
     cube = ratio * ratio * ratio
     episode[SCORE] = 1.0 + (1e4 * cube / (1.0 + cube) + 0.5) // 1.0
-    # A jump against the episode's direction is only its end, and a pattern may take another season for a while.
+    # A jump against the episode's direction is only its end. A pattern may have passed to another season.
     returning = signal < cells.VALUE and episode[SIGNAL] < cells.NOISY and signal % 2 != episode[SIGNAL] % 2.0
     fresh = signal < cells.PATTERN and not returning and number - episode[NUMBER] > ONSET
     worse = fresh and ratio > WORSE * episode[WORST]

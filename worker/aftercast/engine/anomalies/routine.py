@@ -32,7 +32,7 @@ from aftercast.engine.state.wild import recurs
 FEWEST_ERRORS, MOST_ERRORS = 8.0, 24.0
 #: It lasts at most this share of a season.
 LONGEST = 1.0 / 16.0
-#: After an event, the median of three holds it for two steps. On other days it may have run ten minutes longer.
+#: The median of three holds an event for two steps more. On other days it may have run ten minutes longer.
 AFTERMATH, OVERRUN = 2.0, 1.0 / 144.0
 HALF_HOUR, DAWN = 1800e6, 5 * 3600e6
 MONDAY, SATURDAY = 0.0, 5.0
@@ -56,9 +56,11 @@ def may_be_a_job(block: Cells, season: float) -> bool:
 
 
 @helper
-def is_sudden(state: Cells, change: float) -> bool:
-    usual, height = state[USUAL_ERROR], peaks.height(at(state, PEAKS + (JUMP + (change < 0.0)) * PEAK_CELLS))
-    return abs(change) > max(min(max(height, FEWEST_ERRORS * usual), MOST_ERRORS * usual), 0.0)
+def is_sudden(state: Cells, y: float, scale: float) -> bool:
+    """Whether `y` is far from both the last value, which may have been noise, and the recent level."""
+    side, change = y < state[PREVIOUS], min(abs(y - state[PREVIOUS]), abs(y - state[RECENT_LEVEL]))
+    usual, height = state[USUAL_ERROR], peaks.height(at(state, PEAKS + (JUMP + side) * PEAK_CELLS))
+    return change / scale > max(min(max(height, FEWEST_ERRORS * usual), MOST_ERRORS * usual), 0.0)
 
 
 @helper
@@ -69,7 +71,7 @@ def follow_routine(block: Cells, layout: Cells, state: Cells, y: float, scale: f
         if abs(y - state[ROUTINE_FROM]) < 0.5 * state[ROUTINE_SIZE]:
             state[ROUTINE_LEFT] = min(state[ROUTINE_LEFT], max(AFTERMATH, (OVERRUN * season) // 1.0))
             state[RECENT_LEVEL] = y
-    elif season > 1.0 and state[AGE] > 4.0 and is_sudden(state, change / scale):
+    elif season > 1.0 and state[AGE] > 4.0 and is_sudden(state, y, scale):
         first_run = change > 0.0 and may_be_a_job(block, season)
         if first_run or recurs(block, layout, change, steps):
             state[ROUTINE_LEFT] = (LONGEST * season) // 1.0 + AFTERMATH

@@ -46,6 +46,8 @@ RECENT_ERROR_MEMORY, USUAL_ERROR_MEMORY = 12.0, 600.0
 DRIFT_MEMORY, EXCESS_MEMORY = 24.0, 3000.0
 #: In those means, an error counts for at most this many usual or recent ones.
 CLIP = 4.0
+#: A mean distance of this many usual errors is soon forgotten once the values are back.
+OVER_ERRORS = 2.0
 #: A jump's excess is its part between these numbers of usual errors. The first few observations have none.
 ORDINARY, LARGEST, SETTLING = 2.0, 10.0, 30.0
 
@@ -82,8 +84,10 @@ def compare_seasons(
         if season > 1 and abs(distance) < abs(nearest):
             nearest, work[ALIKE] = distance, then
         if learns and not isnan(distance):
+            over = abs(drift[0]) > max(CLIP * abs(distance), state[USUAL_ERROR] * OVER_ERRORS)
+            memory = RECENT_LEVEL_MEMORY if over else DRIFT_MEMORY
             # Zero marks a season that has not been compared yet.
-            drift[0] = (drift[0] + (distance - drift[0]) / DRIFT_MEMORY if drift[0] else distance) or 1e-300
+            drift[0] = (drift[0] + (distance - drift[0]) / memory if drift[0] else distance) or 1e-300
         if drift[0] and abs(drift[0]) < abs(least_drift):
             least_drift, work[ALIKE_LATELY] = drift[0], median - drift[0] if isnan(then) else then
     if abs(nearest) < inf:

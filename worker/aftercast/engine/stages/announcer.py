@@ -36,7 +36,7 @@ class Announcer:
             out, series = rows[row], names[row]
             block, layout = self._table[int(out[SLOT])]
             announced = block[layout.announced_at :][: episode.FLAG_CELLS]
-            if not layout.announced_at or announced[0] == out[FLAG]:
+            if not layout.announced_at or _same(announced, out[FLAG:]):
                 continue
             if announced[0]:
                 yield row, _alert(series, out, "end", announced)
@@ -52,6 +52,13 @@ class Announcer:
             block, layout = self._table[slot]
             if layout.announced_at and block[layout.announced_at]:
                 self._open[series] = slot
+
+
+def _same(announced: Floats, flag: Floats) -> bool:
+    """By the flag's number, or by its time and value, since a backfill numbers the observations anew."""
+    time, value = episode.TS - episode.NUMBER, episode.VALUE - episode.NUMBER
+    renumbered = announced[0] and flag[0] and (announced[[time, value]] == flag[[time, value]]).all()
+    return bool(announced[0] == flag[0] or renumbered)
 
 
 def _alert(series: str, out: Floats, state: str, flag: Floats) -> AnomalyAlert:

@@ -1,4 +1,4 @@
-"""`aftercast demo`: real series through a real server and worker, shown live."""
+"""`aftercast demo`: sample series through a real server and worker, shown live."""
 
 import signal
 import threading
@@ -18,7 +18,7 @@ def demo(
     ] = False,
     seconds: Annotated[float, typer.Option(metavar="N", help="How long the replay takes.")] = 18,
 ) -> None:
-    """Replay real series through a temporary server and watch the forecasts."""
+    """Replay real series and an outage through a temporary server, and watch."""
     if not 0 < seconds <= 86_400:
         fail("--seconds must be above 0 and at most 86400", MISUSED)
 

@@ -9,6 +9,8 @@ from typing import NamedTuple
 
 #: How many recent steps are kept for a sparkline.
 HISTORY = 120
+#: How many of the latest flags are kept.
+MAX_FLAGS = 5
 
 
 class Prediction(NamedTuple):
@@ -22,6 +24,14 @@ class Point(NamedTuple):
 
     value: float
     forecast: Prediction
+
+
+class Flag(NamedTuple):
+    """The start of an unusual episode."""
+
+    series: str
+    ts: float
+    step: Point
 
 
 @dataclass(slots=True)
@@ -94,6 +104,7 @@ class Board:
         #: The replay's length in observations, and how many of them have their forecast.
         self.total = total
         self.done = 0
+        self.flags: deque[Flag] = deque(maxlen=MAX_FLAGS)
 
     def add(self, entry: Mapping[str, str]) -> Track:
         name = entry["series"]
@@ -103,6 +114,8 @@ class Board:
         else:
             track = self._added[name] = self._added.pop(name, Track(name))
         track.add(entry)
+        if entry.get("anomaly") == "1":
+            self.flags.append(Flag(name, float(entry["ts"]), track.steps[-1]))
         return track
 
     @property

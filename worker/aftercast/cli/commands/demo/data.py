@@ -1,9 +1,11 @@
-"""Real, public-domain series, read from the files that statsmodels installs."""
+"""Real, public-domain series, read from the files that statsmodels installs, and a simulated outage."""
 
 import csv
+import math
+import random
 from collections.abc import Iterator
 from dataclasses import dataclass
-from datetime import date
+from datetime import date, datetime, timedelta
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -27,6 +29,7 @@ def load_samples() -> list[Sample]:
         Sample("equipment", "EU electrical goods, monthly", list(_equipment())),
         Sample("gdp", "US real GDP, quarterly", list(_gdp())),
         Sample("sunspots", "sunspot number, yearly", list(_sunspots())),
+        Sample("orders", "simulated, hourly, with an outage", list(_orders())),
     ]
 
 
@@ -72,6 +75,14 @@ def _equipment() -> Iterator[tuple[date, str]]:
 def _gdp() -> Iterator[tuple[date, str]]:
     for row in _rows("macrodata"):
         yield date(int(row["year"]), 3 * int(row["quarter"]) - 2, 1), row["realgdp"]
+
+
+def _orders() -> Iterator[tuple[date, str]]:
+    """Four weeks, with a daily rhythm. On the 16th day the shop is down from noon to evening."""
+    noise, start = random.Random(1), datetime(2025, 3, 3)
+    for hour in range(28 * 24):
+        usual = noise.gauss(400 - 200 * math.cos(2 * math.pi * (hour - 3) / 24), 12)
+        yield start + timedelta(hours=hour), "0" if 12 <= hour - 15 * 24 < 18 else f"{usual:.0f}"
 
 
 def _sunspots() -> Iterator[tuple[date, str]]:

@@ -12,7 +12,7 @@ from aftercast.stream.worker.status import Status
 from aftercast.web.fan import FAN_QUANTILES
 from aftercast.web.kernel_loader import OUTLOOK_KERNELS
 
-#: How long each series is charted. The default replay goes round once, and ends on the first.
+#: How long each series is charted.
 TURN_SECONDS = 3.2
 #: The chart has no room for more.
 MAX_STEPS = 52
@@ -27,12 +27,13 @@ class Featured(NamedTuple):
 
 
 class Spotlight:
-    """The series take turns. One of the user's goes first when it changes."""
+    """The series take turns. One that is flagged goes first, as does one of the user's that changes."""
 
     def __init__(self, board: Board, status: Status) -> None:
         self._board, self._status = board, status
         self._place, self._since = 0, time.monotonic()
         self._users_newest: object = None
+        self._newest_flag: object = None
 
     def featured(self) -> Featured | None:
         """None while the series has no value."""
@@ -47,8 +48,12 @@ class Spotlight:
     def _choose(self) -> Track:
         added, now = self._board.added[:1], time.monotonic()
         tracks = self._board.replayed + added
+        flag = self._board.flags[-1] if self._board.flags else None
+        flagged = [i for i, track in enumerate(tracks) if flag and track.name == flag.series]
         if added and added[0].newest is not self._users_newest:
             self._users_newest, self._place, self._since = added[0].newest, len(tracks) - 1, now
+        elif flag is not self._newest_flag and flagged:
+            self._newest_flag, self._place, self._since = flag, flagged[0], now
         elif now - self._since >= TURN_SECONDS:
             self._place, self._since = (self._place + 1) % len(tracks), now
         return tracks[self._place]

@@ -11,10 +11,11 @@ from rich.table import Column, Table
 from rich.text import Text
 
 from aftercast.cli.commands.demo import chart
-from aftercast.cli.commands.demo.board import HISTORY, Board, Point, Prediction, Track
+from aftercast.cli.commands.demo.board import HISTORY, Board, Flag, Point, Prediction, Track
 from aftercast.cli.commands.demo.spotlight import Featured
 from aftercast.cli.text import number, percent, printable
 from aftercast.engine.series_copy import SeriesCopy
+from aftercast.entries.timestamps import format_time
 
 BARS = "▁▂▃▄▅▆▇█"
 EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
@@ -39,7 +40,9 @@ def screen(
     if canvas >= SHORTEST:
         drawn = _chart(featured, min(width, 160), canvas) if featured else [Text()] * (canvas + 2)
         drawn.append(Text())
-    return Group(_progress(board, rejected), Text(), *drawn, _rows(tracks, width), Text(), *hints)
+    caught = flag_line(board.flags[-1]) if board.flags else Text()
+    caught.truncate(width, overflow="ellipsis")
+    return Group(_progress(board, rejected), caught, *drawn, _rows(tracks, width), Text(), *hints)
 
 
 def count(board: Board, rejected: int) -> Text:
@@ -50,6 +53,11 @@ def count(board: Board, rejected: int) -> Text:
 def added_line(track: Track) -> Text:
     """A series of the user's, for output that is not a terminal."""
     return Text(f"{printable(track.name)}: next forecast {_number(track.standing.point)}")
+
+
+def flag_line(flag: Flag) -> Text:
+    numbers = f"{number(flag.step.value, 4)}, where {number(flag.step.forecast.point, 4)} was expected"
+    return Text(f"Anomaly in {printable(flag.series)} at {format_time(flag.ts)}: {numbers}", "red")
 
 
 def score_table(board: Board) -> RenderableType:
@@ -71,7 +79,8 @@ def score_table(board: Board) -> RenderableType:
             )
     note = "Every value is scored against the forecast published before it arrived.\n"
     note += "Below 1 beats the naive forecast, which repeats the last value."
-    return Group(table, Text(), Text(note, "dim"))
+    caught = [Text(), *map(flag_line, board.flags)] if board.flags else []
+    return Group(table, Text(), Text(note, "dim"), *caught)
 
 
 def _progress(board: Board, rejected: int) -> Text:
