@@ -3,13 +3,13 @@
 from typing import NamedTuple
 
 from aftercast.compiled import running
-from aftercast.engine.anomalies import cells as detector
-from aftercast.engine.anomalies import episode
 from aftercast.engine.clock import closing
 from aftercast.engine.clock.holidays import holiday_table
 from aftercast.engine.clock.spacing import LONGEST_SEASON, inferred_season
 from aftercast.engine.profile import Profile
 from aftercast.engine.state import interval, special_days, wild
+from aftercast.engine.state.anomalies import cells as detector
+from aftercast.engine.state.anomalies import episode
 from aftercast.engine.state.cells import HEADER, MEANS, PATH_CELLS
 from aftercast.engine.state.gathering.open_buckets import ADDITIVE, MAX_EMPTY, buckets_part, most_open
 from aftercast.engine.state.gathering.waiting import capacity, waiting_part

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from aftercast.compiled.arrays import Floats
-from aftercast.engine.anomalies import episode
+from aftercast.engine.state.anomalies import episode
 from aftercast.engine.state.cells import Stage
 from aftercast.engine.state.series_table import SeriesTable
 from aftercast.engine.step.kernels import FLAG, OUT_N, OUT_TS, OUT_VALUE, SLOT, STAGE

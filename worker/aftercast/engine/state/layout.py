@@ -15,14 +15,14 @@ from aftercast.compiled.arrays import Floats
 from aftercast.compiled.bounds import Limit, read_only
 from aftercast.compiled.checked import address_of
 from aftercast.compiled.kernel import Kernel
-from aftercast.engine.anomalies import cells as detector
-from aftercast.engine.anomalies import episode
-from aftercast.engine.anomalies.detect import detect
 from aftercast.engine.clock import closing
 from aftercast.engine.clock.holidays import holiday_table
 from aftercast.engine.clock.zone import zone_table
 from aftercast.engine.profile import Profile
 from aftercast.engine.state import cells, counter, interval, special_days, warning, wild
+from aftercast.engine.state.anomalies import cells as detector
+from aftercast.engine.state.anomalies import episode
+from aftercast.engine.state.anomalies.detect import detect
 from aftercast.engine.state.envelope import confine_kernel
 from aftercast.engine.state.gathering.gatherer import Gatherer
 from aftercast.engine.state.gathering.open_buckets import OpenBuckets, buckets_part

@@ -13,12 +13,12 @@ from aftercast.compiled.spec import (
     UPDATE,
     history_at,
 )
-from aftercast.engine.anomalies import episode
 from aftercast.engine.clock import clock
 from aftercast.engine.clock.closing import NEXT_REVIEW
 from aftercast.engine.clock.spacing import season_of
 from aftercast.engine.clock.zone import offset_at
 from aftercast.engine.state import special_days
+from aftercast.engine.state.anomalies import episode
 from aftercast.engine.state.cells import (
     AUTO_SEASON,
     BANK_FROM,

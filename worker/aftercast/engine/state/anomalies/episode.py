@@ -4,7 +4,7 @@ from math import cbrt, inf, nan
 
 from aftercast.compiled.kernel import helper
 from aftercast.compiled.pointers import Cells
-from aftercast.engine.anomalies import cells
+from aftercast.engine.state.anomalies import cells
 
 #: In every layout this part follows the header.
 PART = "episode"

@@ -5,8 +5,10 @@ from math import nan
 from aftercast.compiled.kernel import helper
 from aftercast.compiled.pointers import Cells, at
 from aftercast.compiled.spec import SEASON
-from aftercast.engine.anomalies import peaks
-from aftercast.engine.anomalies.cells import (
+from aftercast.engine.clock import clock
+from aftercast.engine.clock.calendar import DAY
+from aftercast.engine.state.anomalies import peaks
+from aftercast.engine.state.anomalies.cells import (
     AGE,
     DOWN,
     JUMP,
@@ -22,8 +24,6 @@ from aftercast.engine.anomalies.cells import (
     UP,
     USUAL_ERROR,
 )
-from aftercast.engine.clock import clock
-from aftercast.engine.clock.calendar import DAY
 from aftercast.engine.state.cells import BANK_FROM, CLOCK, TICK
 from aftercast.engine.state.wild import recurs
 

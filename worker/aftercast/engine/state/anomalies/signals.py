@@ -5,7 +5,7 @@ from math import inf, isnan, nan, sqrt
 from aftercast.compiled.kernel import helper
 from aftercast.compiled.pointers import Cells, at
 from aftercast.compiled.spec import CAPACITY, HISTORY, SEASON, fill
-from aftercast.engine.anomalies.cells import (
+from aftercast.engine.state.anomalies.cells import (
     AGE,
     ALIKE,
     ALIKE_LATELY,

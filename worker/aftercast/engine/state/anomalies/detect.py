@@ -5,8 +5,8 @@ from math import inf, isnan, nan, sqrt
 from aftercast.compiled.kernel import helper, kernel
 from aftercast.compiled.pointers import Cells, at, cells_at
 from aftercast.compiled.spec import SEASON, fill
-from aftercast.engine.anomalies import episode, peaks
-from aftercast.engine.anomalies.cells import (
+from aftercast.engine.state.anomalies import episode, peaks
+from aftercast.engine.state.anomalies.cells import (
     AGE,
     ALIKE,
     ALIKE_LATELY,
@@ -40,9 +40,9 @@ from aftercast.engine.anomalies.cells import (
     USUAL_LEVEL,
     VALUE,
 )
-from aftercast.engine.anomalies.routine import first_weekend, follow_routine
-from aftercast.engine.anomalies.signals import measure, noise_scale, track_levels
-from aftercast.engine.anomalies.thresholds import (
+from aftercast.engine.state.anomalies.routine import first_weekend, follow_routine
+from aftercast.engine.state.anomalies.signals import measure, noise_scale, track_levels
+from aftercast.engine.state.anomalies.thresholds import (
     CAP,
     RANGE_SEASONS,
     WARM_UP,
