@@ -7,7 +7,7 @@ from pathlib import Path
 import aftercast
 
 ROOT = Path(__file__).parents[2]
-PUBLIC = """AsyncClient AsyncSubscription Client Forecast Forecaster Observation Outlook RejectedError
+PUBLIC = """Alert AsyncClient AsyncSubscription Client Forecast Forecaster Observation Outlook RejectedError
 SettingsError StreamError Subscription"""
 
 

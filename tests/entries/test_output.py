@@ -29,8 +29,9 @@ def cells(formatted):
 
 def test_fields_come_in_the_contract_order():
     fields = "series ts value n target_ts forecast lower upper error mae rmse mase leader"
-    assert " ".join(output(["a"]).fields) == fields
-    assert " ".join(output(["a"], models=[b"{}"], path=[b"[]"]).fields) == fields + " models path"
+    assert " ".join(output(["a"]).fields) == fields + " anomaly_score anomaly"
+    detailed = output(["a"], models=[b"{}"], path=[b"[]"])
+    assert " ".join(detailed.fields) == fields + " models path anomaly_score anomaly"
 
 
 def test_counts_and_times_are_integers_and_unknown_is_nan():
@@ -50,7 +51,7 @@ def test_refused_rows_leave_no_output():
     found = cells(output(["a", "b", "c"], refused=[1], n=[1, math.inf, 3], models=[b"1", b"2", b"3"]))
     assert (found["series"], found["n"], found["models"]) == ([b"a", b"c"], [b"1", b"3"], [b"1", b"3"])
     nothing = output(["a"], refused=[0])
-    assert (nothing.columns, nothing.latest()) == ([[]] * 13, {})
+    assert (nothing.columns, nothing.latest()) == ([[]] * 15, {})
 
 
 def test_latest_is_strict_json_of_each_series_newest_entry():

@@ -8,7 +8,7 @@ import pytest
 
 from aftercast.engine.state.migrations import MIGRATIONS, insertions
 from aftercast.engine.state.stored_layout import Part, StoredLayout
-from aftercast.entries.results import NUMBERS
+from aftercast.entries.results import ANOMALY_NUMBERS, NUMBERS
 from tests.released.record import part_sizes
 from tests.released.support import write_keys
 from tests.stream.admin.support import describe, load
@@ -20,7 +20,7 @@ TABLES = tomllib.loads((V1 / "settings.toml").read_text())
 
 def numbers(entry):
     path = [number for step in json.loads(entry["path"]) for number in step.values()]
-    return [float(entry[name]) for name in NUMBERS] + path
+    return [float(entry[name]) for name in NUMBERS if name not in ANOMALY_NUMBERS] + path
 
 
 @pytest.mark.parametrize("source", ["keys", "export"])

@@ -98,7 +98,7 @@ def test_tolerances_and_shadow_rules_show_for_the_series_that_have_them():
     text = scrape(status)
     assert samples(text, "series_over_tolerance") == {("a",): 1, ("b",): 0}
     assert samples(text, "fleet_over_tolerance") == {(): 1}
-    assert samples(text, "alerts_total") == {("over",): 1, ("ok",): 0}
+    assert samples(text, "alerts_total") == {("over",): 1, ("ok",): 0, ("start",): 0, ("end",): 0}
     errors = values[1:, :2] - results.traces[0].combined[2:, 0, 1].reshape(-1, 2)
     for name, expected in (("mae", np.abs(errors).mean(0)), ("rmse", (errors**2).mean(0) ** 0.5)):
         found = samples(text, f"series_shadow_{name}")

@@ -119,8 +119,8 @@ def settings() -> Schema:
     kept = tables["KeptOutlook"]["properties"]
     duration = {"type": "string", "pattern": rf"^(?=.*[a-z]$)({_DURATION}|\s*[0-9]+\s*(y|q|mo))$"}
     kept["ahead"]["anyOf"] = [{"type": "integer", "minimum": 1, "maximum": MAX_STEPS}, duration]
-    tables["Limit"]["properties"]["within"]["anyOf"] = kept["ahead"]["anyOf"]
-    tables["Limit"] |= {"minProperties": 2, "maxProperties": 2}
+    tables["WatchedLimit"]["properties"]["within"]["anyOf"] = kept["ahead"]["anyOf"]
+    tables["WatchedLimit"] |= {"minProperties": 2, "maxProperties": 2}
     profile["alerts"] |= {"type": ["string", "array"], "pattern": "^(anomaly|limit)$"}
     kept["every"]["anyOf"] = [{"type": "integer", "minimum": 1}, duration]
     kept["quantiles"]["items"] |= {"minimum": LOWEST, "maximum": HIGHEST}

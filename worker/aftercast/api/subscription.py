@@ -137,7 +137,8 @@ class Cursor(Generic[Message]):
         try:
             return self._message.model_validate({**entry.fields, "position": position})
         except ValidationError:
-            log.warning("Entry %s is no %s, and is skipped", entry.id, name.lower())
+            what = "an alert" if self._message is Alert else "a forecast"
+            log.warning("Entry %s is not %s, and is skipped", entry.id, what)
             return None
 
 

@@ -17,7 +17,8 @@ from aftercast.engine.kept_values import is_timed, kept_observations
 from aftercast.engine.series_copy import SeriesCopy
 from aftercast.engine.settings import ALERTING_KEYS, GATHERING_KEYS, EngineSettings
 from aftercast.engine.stages.gathering import batch_of
-from aftercast.engine.state import counter, snapshot, warning
+from aftercast.engine.state import counter, snapshot
+from aftercast.engine.state.anomalies import warning
 from aftercast.engine.state.cells import (
     BACKFILLED,
     CLOCK,

@@ -9,8 +9,8 @@ from aftercast.compiled.arrays import Floats
 from aftercast.compiled.counts import ANY, whole
 from aftercast.compiled.kernel import as_python
 from aftercast.engine.clock import clock
-from aftercast.engine.state import cells, warning
-from aftercast.engine.state.anomalies import episode
+from aftercast.engine.state import cells
+from aftercast.engine.state.anomalies import episode, warning
 from aftercast.engine.state.layout import Layout
 from aftercast.engine.step.traces import read_pending
 from aftercast.engine.views import EpisodeView, LimitView, ModelView, SeriesView, ShadowView

@@ -21,7 +21,7 @@ from pydantic import (
 from aftercast import models, rules
 from aftercast.engine.clock.holidays import checked_holidays
 from aftercast.engine.sections.kept_outlook import KeptOutlook
-from aftercast.engine.sections.limit import Limit
+from aftercast.engine.sections.limit import WatchedLimit
 from aftercast.engine.sections.tolerance import Tolerance
 from aftercast.entries.batch import MAX_VALUE
 from aftercast.entries.duration import Seconds, Step
@@ -105,7 +105,7 @@ class Profile(Section):
     """An episode starts when `anomaly_score` passes 1 less this. 0 turns the detector off."""
     direction: Literal["both", "up", "down"] = "both"
     """Which departures are anomalies. Changes in noise and stuck values count only under "both"."""
-    limit: Limit | None = None
+    limit: WatchedLimit | None = None
     """A value that the series should not reach, and how far ahead to look."""
     alerts: tuple[Literal["anomaly", "limit"], ...] = Field((), max_length=2)
     """What to announce on the `alerts` stream, besides a `tolerance`."""
@@ -180,7 +180,7 @@ class Profile(Section):
                 "which gives each bucket's increase"
             )
         if "limit" in self.alerts and not self.limit:
-            raise ValueError(f"alerts: there is no limit to announce. Add limit = {Limit.example}")
+            raise ValueError(f"alerts: there is no limit to announce. Add limit = {WatchedLimit.example}")
         return self
 
     @model_validator(mode="after")

@@ -9,7 +9,7 @@ from aftercast.engine.sections.kept_outlook import KeptOutlook, length_of
 from aftercast.section import InlineTable
 
 
-class Limit(InlineTable):
+class WatchedLimit(InlineTable):
     """A warning is raised while the series is expected to reach the limit within this distance."""
 
     example = '{ above = 90, within = "24h" }'

@@ -4,7 +4,7 @@ from math import nan
 from typing import NamedTuple
 
 from aftercast.engine.series_copy import SeriesCopy
-from aftercast.engine.state import warning
+from aftercast.engine.state.anomalies import warning
 from aftercast.engine.state.cells import COUNT, TS, VALUE
 from aftercast.engine.state.series_table import SeriesTable
 from aftercast.entries.alerts import LimitAlert

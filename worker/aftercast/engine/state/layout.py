@@ -19,9 +19,9 @@ from aftercast.engine.clock import closing
 from aftercast.engine.clock.holidays import holiday_table
 from aftercast.engine.clock.zone import zone_table
 from aftercast.engine.profile import Profile
-from aftercast.engine.state import cells, counter, interval, special_days, warning, wild
+from aftercast.engine.state import cells, counter, interval, special_days, wild
 from aftercast.engine.state.anomalies import cells as detector
-from aftercast.engine.state.anomalies import episode
+from aftercast.engine.state.anomalies import episode, warning
 from aftercast.engine.state.anomalies.detect import detect
 from aftercast.engine.state.envelope import confine_kernel
 from aftercast.engine.state.gathering.gatherer import Gatherer
