@@ -10,6 +10,7 @@ from aftercast.engine.core import Engine
 from aftercast.engine.settings import EngineSettings
 from aftercast.entries.batch import Batch
 from aftercast.entries.results import NUMBERS, observed
+from aftercast.files.entry_blocks import parse_entries
 
 
 def make_engine(*, keep_all=False, **profile):
@@ -97,3 +98,9 @@ def seasonal_series(length, season, seed=0):
 def path_of(out, field="forecast"):
     """The last entry's forecasts of each step ahead."""
     return [float(step[field]) for step in json.loads(out.results.path[-1])]
+
+
+def run_entries(run, entries):
+    """Put entries, given as dicts of text, through a backtest."""
+    flat = ([word.encode() for pair in entry.items() for word in pair] for entry in entries)
+    run.run(parse_entries(enumerate(flat), run.parser))

@@ -31,8 +31,8 @@ def backtest(tmp_path, series, seconds=DAY, **profile):
     (tmp_path / "in.csv").write_text("series,ts,value\n" + text)
     table = Table(tmp_path / "in.csv")
     scores = OutlookScores(lambda _: Request(AHEAD))
-    run = Backtest(Settings(profile=[profile]), Origins(table.sizes()), scores, medians=False)
-    run.run(table)
+    run = Backtest(Settings(profile=[profile]), Origins(table.sizes), scores, medians=False)
+    run.run(table.parsed(run.parser))
     return run.report()["outlook"]
 
 

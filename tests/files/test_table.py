@@ -97,11 +97,11 @@ def test_a_file_that_could_be_misread_is_refused_with_the_cause(read, content, m
 @pytest.mark.parametrize(
     ("text", "sizes"),
     [
-        ("series,value,f.mine\na,1,\nb,NA,2\na,3,\n", {b"a": 2, b"b": 0}),
-        ("ts,a,b\n2024-01-01,1,2\n2024-01-02,,3\n2024-01-03,4,5\n,5,10\n", {b"a": 2, b"b": 3}),
-        ("ts,town,value\n2024-01-01,a,1\n2024-01-01,b,2\n2024-01-02,a,3\n", {b"a": 2, b"b": 1}),
+        ("series,value,f.mine\na,1,\nb,NA,2\na,3,\n", {"a": 2, "b": 0}),
+        ("ts,a,b\n2024-01-01,1,2\n2024-01-02,,3\n2024-01-03,4,5\n,5,10\n", {"a": 2, "b": 3}),
+        ("ts,town,value\n2024-01-01,a,1\n2024-01-01,b,2\n2024-01-02,a,3\n", {"a": 2, "b": 1}),
     ],
 )
 def test_each_series_values_are_counted_under_the_name_that_its_entries_have(tmp_path, text, sizes):
     (tmp_path / "in.csv").write_text(text)
-    assert dict(Table(tmp_path / "in.csv").sizes()) == sizes
+    assert Table(tmp_path / "in.csv").sizes == sizes

@@ -20,6 +20,7 @@ from aftercast.settings import Settings
 from aftercast.web.chart import MAX_POINTS
 from aftercast.web.kernel_loader import OUTLOOK_KERNELS
 from aftercast.web.report import MAX_SERIES, Report
+from tests.driving import run_entries
 from tests.servers import COMMAND, environment
 from tests.stream.support import observations, unbroken
 from tests.web.support import HOSTILE, assert_drawn, assert_fan, site
@@ -184,7 +185,7 @@ def test_the_page_opens_on_anomalies_then_warnings_and_marks_them_on_the_chart(r
 def test_a_report_leads_with_three_sentences_and_cuts_nothing_off(tmp_path, visit, width):
     run, report = Backtest(Settings(**WATCHED), Origins({}), OutlookScores(lambda _: Request(1))), Report()
     run.listeners.append(report.add)
-    run.run(enumerate([word.encode() for pair in entry.items() for word in pair] for entry in troubled()))
+    run_entries(run, troubled())
     for series in report.series:
         report.add_outlook(compute_outlook(run.engine.copy_of(series), Request(24)))
     scores = run.report(MAX_SERIES)
@@ -245,7 +246,7 @@ def test_a_report_leads_with_the_chart_and_a_forecast_lists_its_numbers(tmp_path
     run, report = Backtest(Settings(), Origins({}), OutlookScores(lambda _: Request(1))), Report()
     run.listeners.append(report.add)
     entries = named(HOSTILE[:2], 100)  # The last is at 2001-09-13 05:46:40.
-    run.run(enumerate([word.encode() for pair in entry.items() for word in pair] for entry in entries))
+    run_entries(run, entries)
     ts, median = 1000.0 * (10**9 + 3600 * np.arange(101, 125)), np.full(24, 50.0)
     quantiles = {0.1: median - 6, 0.25: median - 3, 0.75: median + 3, 0.9: median + 6}
     report.add_outlook(

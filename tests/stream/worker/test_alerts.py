@@ -17,6 +17,7 @@ from aftercast.entries.alerts import as_fields
 from aftercast.outlook.request import Request
 from aftercast.settings import Settings
 from aftercast.settings.load import load_settings
+from tests.driving import run_entries
 from tests.servers import wait_for
 from tests.stream.support import publish, read
 
@@ -100,7 +101,7 @@ def test_after_kill_9_episodes_and_warnings_equal_the_backtests(redis_url, db, s
     run = Backtest(load_settings(tmp_path / "a.toml"), Origins({}), OutlookScores(lambda _: Request(1)))
     expected = []
     run.listeners.append(lambda _, results: expected.extend(map(as_fields, results.alerts)))
-    run.run(enumerate([word.encode() for pair in entry.items() for word in pair] for entry in entries))
+    run_entries(run, entries)
     published = [{name.decode(): text.decode() for name, text in one.items()} for one in read(db, "alerts")]
     assert [list(chain(*one.items())) for one in published] == expected
     for one in published:

@@ -1,7 +1,7 @@
 """The client for asyncio. It runs the blocking one on threads of its own, so the two cannot differ."""
 
 import asyncio
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from datetime import timedelta
 from functools import partial
@@ -10,7 +10,8 @@ from typing import Generic, Self, TypeVar
 
 from aftercast.api.client import Client
 from aftercast.api.entries import Time
-from aftercast.api.messages import Alert, Forecast, Observation
+from aftercast.api.messages import Alert, Forecast
+from aftercast.api.observations import Observations
 from aftercast.api.outlook import Outlook
 from aftercast.api.subscription import Cursor, Message
 from aftercast.outlook.request import Request
@@ -91,9 +92,10 @@ class AsyncClient:
         """See `Client.publish`."""
         await self._thread.run(partial(self._client.publish, series, value, ts, outside=outside))
 
-    async def publish_many(self, observations: Iterable[Observation]) -> int:
+    async def publish_many(self, observations: Observations) -> int:
         """See `Client.publish_many`."""
-        return await self._thread.run(partial(self._client.publish_many, list(observations)))
+        given = list(observations) if isinstance(observations, Iterator | list) else observations
+        return await self._thread.run(partial(self._client.publish_many, given))
 
     async def latest(self, series: str) -> Forecast | None:
         """See `Client.latest`."""

@@ -10,8 +10,9 @@ from pathlib import Path
 from typing import Any, Self
 from weakref import WeakSet
 
-from aftercast.api.entries import Entry, RejectedError, Time, make_entry, parse
-from aftercast.api.messages import Alert, Forecast, Observation
+from aftercast.api.entries import Entry, RejectedError, Time, make_entry, name_of, parse
+from aftercast.api.messages import Alert, Forecast
+from aftercast.api.observations import Observations, entries_of
 from aftercast.api.outlook import Outlook, outlook_of
 from aftercast.api.subscription import Cursor, Message, Subscription
 from aftercast.outlook.request import Request
@@ -67,9 +68,13 @@ class Client:
             raise RejectedError(*refused[0])
         self._send([entry])
 
-    def publish_many(self, observations: Iterable[Observation]) -> int:
-        """Send observations in order, and return how many. If any is malformed, none is sent."""
-        entries = [make_entry(o.series, o.value, o.ts, o.outside) for o in observations]
+    def publish_many(self, observations: Observations) -> int:
+        """Send observations in order, and return how many. If any is malformed, none is sent.
+
+        Each is an `Observation`, a dict of its keys, or a tuple `(series, value)` or `(series, value, ts)`.
+        Or give a frame, as for `Forecaster.update_frame`: its rows go in time order, without missing values.
+        """
+        entries = entries_of(observations)
         if refused := parse(entries, self._settings.entries).refused:
             index, (reason, message) = min(refused.items())
             raise RejectedError(reason, f"observations[{index}]: {message}")
@@ -78,7 +83,7 @@ class Client:
     def latest(self, series: str) -> Forecast | None:
         """The series' newest forecast, or None if it has none."""
         with self._connected() as streams:
-            fields = streams.latest(series)
+            fields = streams.latest(name_of(series))
         return None if fields is None else Forecast.model_validate(fields)
 
     def outlook(
@@ -90,7 +95,7 @@ class Client:
         """
         request = Request.parse(ahead, quantiles)
         with self._connected() as streams:
-            copy = streams.copy_of(series)
+            copy = streams.copy_of(name_of(series))
         return outlook_of(copy, request)
 
     def subscribe(
@@ -153,5 +158,6 @@ class Client:
         with self._lock:
             if time.monotonic() - self._used > IDLE_SECONDS:
                 self._streams.wake()
+            self._streams.servers.find_partitions()
             yield self._streams
             self._used = time.monotonic()

@@ -30,21 +30,31 @@ def spell(given: object) -> bytes:
     """A name, number or time as the text of a field."""
     if isinstance(given, bytes):
         return given
-    if isinstance(given, datetime) and given.tzinfo:
+    if isinstance(given, datetime) and getattr(given, "tzinfo", None):
         given = given.replace(tzinfo=None) if given.tzinfo is ASSUMED_UTC else given.astimezone(UTC)
     elif isinstance(given, np.floating):
         given = float(given)
     return str(given).encode(errors="surrogatepass")
 
 
+def name_of(series: object) -> str:
+    """A name that is not text, such as a number in a frame, is learned under its spelling."""
+    return spell(series).decode(errors="replace")
+
+
 def make_entry(series: object, value: object, ts: object, outside: Mapping[str, object] | None) -> Entry:
+    if outside is not None and not hasattr(outside, "items"):
+        raise TypeError("outside must map each source to its forecast, as in {'planner': 115}")
     fields = {"series": series, "value": value, "ts": ts}
-    fields |= {f"f.{name}": forecast for name, forecast in (outside or {}).items()}
+    fields |= {f"f.{name}": forecast for name, forecast in ({} if outside is None else outside).items()}
     return {name: spell(given) for name, given in fields.items() if given is not None}
 
 
 def parse(
-    entries: Sequence[Entry], settings: EntrySettings, zone_of: Callable[[str], str | None] | None = None
+    entries: Sequence[Entry],
+    settings: EntrySettings,
+    zone_of: Callable[[str], str | None] | None = None,
+    counts: Callable[[str], bool] = lambda _: False,
 ) -> Parsed:
     flat = [[word for name, text in entry.items() for word in (spell(name), text)] for entry in entries]
-    return Parser(settings, zone_of=zone_of).parse(flat, np.full(len(flat), np.nan), time.time() * 1000)
+    return Parser(settings, counts, zone_of).parse(flat, np.full(len(flat), np.nan), time.time() * 1000)

@@ -1,23 +1,31 @@
 """The engine in the caller's own process."""
 
+import io
+import sys
+import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from datetime import date, timedelta
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal
+from typing import IO, TYPE_CHECKING, Any, Literal, Self
 
 from pydantic import ValidationError
 
-from aftercast.api.entries import RejectedError, Time, make_entry, parse, spell
+from aftercast.api.entries import RejectedError, Time, make_entry, name_of, parse
 from aftercast.api.messages import Forecast
 from aftercast.api.outlook import Outlook, outlook_of
 from aftercast.engine.core import Engine
+from aftercast.engine.settings import EngineSettings
 from aftercast.entries.output import format_results
 from aftercast.outlook.request import Request
 from aftercast.settings.load import SettingsError, explain, load_settings
+from aftercast.settings.schema import Settings
 
 if TYPE_CHECKING:
     from pandas import DataFrame
+
+#: A frame's column, or several.
+Names = str | list[str]
 
 
 class Forecaster:
@@ -31,10 +39,10 @@ class Forecaster:
         self,
         *,
         config: str | PathLike[str] | None = None,
-        step: str | float | None = None,
+        step: str | float | timedelta | None = None,
         season: int | Literal["auto"] | None = None,
-        models: Sequence[Mapping[str, Any]] | None = None,
-        rule: Mapping[str, Any] | None = None,
+        models: Sequence[Mapping[str, Any] | str] | None = None,
+        rule: Mapping[str, Any] | str | None = None,
         level: float | None = None,
         horizon: int | None = None,
         detail: bool | None = None,
@@ -42,16 +50,30 @@ class Forecaster:
         holidays: str | Sequence[str | date] | None = None,
         sensitivity: float | None = None,
         direction: Literal["both", "up", "down"] | None = None,
+        bucket: Literal["sum", "count", "mean", "last"] | None = None,
+        grace: str | float | timedelta | None = None,
+        counter: bool | None = None,
+        floor: float | None = None,
+        ceiling: float | None = None,
     ) -> None:
-        keys: dict[str, object] = {"step": step, "season": season, "models": models, "rule": rule}
-        keys |= {
+        models = [models] if isinstance(models, str | Mapping) else models
+        keys: dict[str, object] = {
+            "step": _seconds(step),
+            "season": season,
+            "models": list(map(_table, models)) if isinstance(models, list | tuple) else models,
+            "rule": _table(rule),
             "level": level,
             "horizon": horizon,
             "detail": detail,
-            "timezone": timezone,
+            "timezone": getattr(timezone, "key", timezone),
             "holidays": holidays,
             "sensitivity": sensitivity,
             "direction": direction,
+            "bucket": bucket,
+            "grace": _seconds(grace),
+            "counter": counter,
+            "floor": floor,
+            "ceiling": ceiling,
         }
         given = {key: value for key, value in keys.items() if value is not None}
         try:
@@ -72,8 +94,9 @@ class Forecaster:
 
         Under `bucket`, `grace` or `counter`, this is the newest forecast that the entry released, or None.
         """
+        settings = self._settings
         parsed = parse(
-            [make_entry(series, value, ts, outside)], self._settings.entries, self._settings.zone_of
+            [make_entry(series, value, ts, outside)], settings.entries, settings.zone_of, settings.counts
         )
         if parsed.refused:
             raise RejectedError(*parsed.refused[0])
@@ -87,17 +110,24 @@ class Forecaster:
         return Forecast.model_validate(dict(zip(output.fields, cells, strict=True)))
 
     def update_frame(
-        self, frame: "DataFrame", *, series: str | None = None, ts: str | None = None, value: str = "value"
+        self, frame: Any, *, series: Names | None = None, ts: Names | None = None, value: Names = "value"
     ) -> "DataFrame":
-        """Learn a table with one observation a row, in time order, and return a forecast for each row.
+        """Learn a pandas or Polars frame or series in time order, and return a forecast for each observation.
 
-        The arguments name the columns; `series` and `ts` are used if there are columns of those names.
+        The arguments name the columns. Those left out are found as the commands find a file's.
         The result has the frame's index. Refused rows are explained in its column `rejected`, and warned of.
         """
-        from aftercast.api.frames import forecast_rows, read_entries
+        from aftercast.api.frame_entries import is_polars, read_entries
+        from aftercast.api.frames import forecast_rows
 
-        parsed = parse(read_entries(frame, series, ts, value, self._settings.zone_of), self._settings.entries)
-        return forecast_rows(self._engine, parsed, frame.index)
+        settings = self._settings
+        read = read_entries(frame, {"series": series, "ts": ts, "value": value}, settings.zone_of)
+        if unused := settings.unused_sources(read.sources):
+            warnings.warn(unused, stacklevel=2)
+        result = forecast_rows(
+            self._engine, parse(read.entries, settings.entries, None, settings.counts), read.index
+        )
+        return sys.modules["polars"].from_pandas(result) if is_polars(frame) else result
 
     def outlook(
         self, series: str, ahead: int | str | timedelta, quantiles: Iterable[float] = ()
@@ -107,5 +137,54 @@ class Forecaster:
         `ahead` is a number of steps, or a duration such as "14d".
         """
         request = Request.parse(ahead, quantiles)
-        # A name that is not text, such as a number in a frame, was learned under its spelling.
-        return outlook_of(self._engine.copy_of(spell(series).decode(errors="replace")), request)
+        return outlook_of(self._engine.copy_of(name_of(series)), request)
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write the profiles and all that has been learned. The file is replaced whole, or not at all."""
+        from aftercast.api.saving import frames_of
+        from aftercast.stream.storage import export_file
+
+        if Path(path).exists() and not Path(path).is_file():
+            raise OSError(f"{path} is not a regular file")
+        export_file.write(Path(path), frames_of(self._engine, self._settings))
+
+    @classmethod
+    def load(cls, path: str | PathLike[str], *, config: str | PathLike[str] | None = None) -> Self:
+        """Go on from a file of `save` or `aftercast state export`, under its profiles or `config`'s."""
+        loaded = cls.__new__(cls)
+        with open(path, "rb") as file:
+            loaded._restore(file, str(path), load_settings(Path(config) if config else None), bool(config))
+        return loaded
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Only bytes and plain values, so that a later release can open the pickle."""
+        from aftercast.api.saving import frames_of
+        from aftercast.stream.storage import export_file
+
+        state = b"".join(export_file.encode(frames_of(self._engine, self._settings)))
+        others = self._settings.model_dump(include={"entries", "max_series"}, exclude_unset=True)
+        own = {key: value for key, value in vars(self).items() if key not in ("_engine", "_settings")}
+        return {"state": state, "settings": others, "attributes": own}
+
+    def __setstate__(self, pickled: dict[str, Any]) -> None:
+        self._restore(io.BytesIO(pickled["state"]), "the pickle", Settings(**pickled["settings"]), False)
+        vars(self).update(pickled["attributes"])
+
+    def _restore(self, file: IO[bytes], label: str, settings: Settings, own_profiles: bool) -> None:
+        from aftercast.api import saving
+
+        stored = saving.settings_in(file, label)
+        if stored and not own_profiles:
+            keys = EngineSettings.model_fields.keys() - {"max_series"}
+            settings = settings.model_copy(update={key: getattr(stored, key) for key in keys})
+        self._settings, self._engine = settings, Engine(settings)
+        saving.fill(self._engine, file, label)
+
+
+def _seconds(given: Any) -> Any:
+    return given.total_seconds() if isinstance(given, timedelta) else given
+
+
+def _table(given: Any) -> Any:
+    """A model or a rule may be given by its kind alone."""
+    return {"kind": given} if isinstance(given, str) else dict(given) if isinstance(given, Mapping) else given

@@ -1,54 +1,19 @@
-"""DataFrames into the engine, and its results back out."""
+"""A frame's entries through the engine, and its results as a frame."""
 
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 import orjson
 import pandas as pd
 
-from aftercast.api.entries import Entry, make_entry, spell
 from aftercast.engine.core import Engine
 from aftercast.entries.batch import Batch
 from aftercast.entries.parser import Parsed
 from aftercast.entries.results import ANOMALY_NUMBERS, NUMBERS, Gathered, observed
-from aftercast.entries.zones import LocalTimes
 
 BATCH_ROWS = 1000
-
-
-def read_entries(
-    frame: pd.DataFrame,
-    series: str | None,
-    ts: str | None,
-    value: str,
-    zone_of: Callable[[str], str | None] | None,
-) -> list[Entry]:
-    """One entry a row. With no series column, the one series is named after the value column."""
-    if not frame.columns.is_unique:
-        raise ValueError("the frame has two columns of the same name")
-    for role, name in (("series", series), ("ts", ts), ("value", value)):
-        if name is not None and name not in frame.columns:
-            raise ValueError(f"no column {name!r} among {list(frame.columns)}; name one with {role}=")
-    series, ts = series or "series", ts or "ts"
-    names = _cells(frame[series], None) if series in frame.columns else [value] * len(frame)
-    times: list[Any] = [None] * len(frame)
-    if ts in frame.columns:
-        times = _cells(frame[ts], "")
-    elif isinstance(frame.index, pd.DatetimeIndex | pd.PeriodIndex):
-        times = _cells(frame.index.to_series(), "")
-    if zone_of:
-        local = LocalTimes(zone_of)
-        times = [
-            t if t is None else local.in_utc(str(name), spell(t))
-            for name, t in zip(names, times, strict=True)
-        ]
-    sources = {c[2:]: _cells(frame[c], None) for c in frame.columns if str(c).startswith("f.")}
-    return [
-        make_entry(names[row], number, times[row], {name: cells[row] for name, cells in sources.items()})
-        for row, number in enumerate(_cells(frame[value], None))
-    ]
 
 
 def forecast_rows(engine: Engine, parsed: Parsed, index: pd.Index) -> pd.DataFrame:
@@ -84,12 +49,6 @@ def forecast_rows(engine: Engine, parsed: Parsed, index: pd.Index) -> pd.DataFra
         first = f"The first, at index {index[min(why)]}: {why[min(why)]}"
         warnings.warn(f"{len(why)} of {len(index)} rows were rejected. {first}", stacklevel=3)
     return result.set_axis(index)
-
-
-def _cells(column: pd.Series, missing: str | None) -> list[Any]:
-    if isinstance(column.dtype, pd.PeriodDtype):
-        column = column.dt.start_time
-    return [missing if gap else cell for cell, gap in zip(column.tolist(), column.isna(), strict=True)]
 
 
 def _in_time_order(parsed: Parsed) -> Iterator[tuple[list[int], Batch]]:

@@ -6,8 +6,10 @@ import re
 import threading
 import time
 from collections import defaultdict, deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from datetime import timedelta
+from functools import partial
 from typing import Generic, Self, TypeVar
 
 from pydantic import ValidationError
@@ -45,19 +47,24 @@ class Cursor(Generic[Message]):
             raise ValueError("give group and consumer together")
         if after is not None and (from_start or group is not None):
             raise ValueError("after cannot be combined with from_start or group")
-        self._resumed = None if after is None else _read_position(after, settings.streams.partitions)
+        for name, text in (("match", match), ("after", after), ("group", group), ("consumer", consumer)):
+            if not isinstance(text, str) and (text is not None or name == "match"):
+                raise TypeError(f"{name} must be text, not {type(text).__name__}")
+        self._resumed = None if after is None else _read_position(after)
         self._from_start = from_start
-        self._timeout = float("inf") if timeout is None else timeout
+        seconds = timeout.total_seconds() if isinstance(timeout, timedelta) else timeout
+        self._timeout = float("inf") if seconds is None else float(seconds)
         # A name such as disk[0] is meant as written, though it also reads as a glob.
         self._matches = re.compile(f"{re.escape(match)}\\Z|{fnmatch.translate(match)}").match
         self._message: type[Message] = message
         stream: Stream = "alerts" if message is Alert else "output"
         self._servers = Servers(AlertReaderSettings(**dict(settings)) if message is Alert else settings)
-        self._reader = (
-            OutputReader(self._servers, stream)
+        self._new_reader: Callable[[], OutputReader] = (
+            partial(OutputReader, self._servers, stream)
             if group is None or consumer is None
-            else GroupReader(self._servers, group, consumer, stream)
+            else partial(GroupReader, self._servers, group, consumer, stream)
         )
+        self._reader = self._new_reader()
         #: Where each partition stands, as of the last entry put in `_ready`. Empty until `open`.
         self._passed: list[str] = []
         self._ready: deque[Message] = deque()
@@ -66,7 +73,16 @@ class Cursor(Generic[Message]):
 
     def open(self) -> None:
         with self._alone():
+            if self._servers.find_partitions():
+                # A worker has come with other streams than those being read, so all in them is new.
+                if self._passed:
+                    self._resumed, self._from_start = None, True
+                self._reader, self._passed = self._new_reader(), []
             if not self._passed:
+                if self._resumed and len(self._resumed) != (count := len(self._servers.partitions)):
+                    raise ValueError(
+                        f"the position is from {len(self._resumed)} partitions, and the client has {count}"
+                    )
                 if self._resumed:
                     self._reader.resume(self._resumed)
                 else:
@@ -101,7 +117,7 @@ class Cursor(Generic[Message]):
             return bool(self._ready) or self._reader.backlog or time.monotonic() < deadline
 
     def ack(self, message: Message) -> None:
-        found = _GROUP_POSITION.fullmatch(message.position or "")
+        found = _GROUP_POSITION.fullmatch(getattr(message, "position", None) or "")
         if not found or not isinstance(self._reader, GroupReader):
             raise ValueError("only a forecast from a subscription with a group can be acknowledged")
         with self._alone():
@@ -174,10 +190,7 @@ class Subscription(Generic[Message]):
         self._cursor.close()
 
 
-def _read_position(position: str, partitions: int) -> list[str]:
+def _read_position(position: str) -> list[str]:
     if not _POSITION.fullmatch(position):
         raise ValueError("after must be the position of a forecast from a subscription without a group")
-    ids = position.split("_")
-    if len(ids) != partitions:
-        raise ValueError(f"the position is from {len(ids)} partitions, and the client has {partitions}")
-    return ids
+    return position.split("_")

@@ -1,18 +1,15 @@
 """The worker's parser and engine, driven by a file instead of a stream."""
 
 import time
-from collections.abc import Callable, Iterable, Sequence
-from itertools import islice
-
-import numpy as np
+from collections.abc import Callable, Iterable
 
 from aftercast.engine import fit_pool
 from aftercast.engine.core import Engine
-from aftercast.entries.batch import Batch
+from aftercast.entries.batch import Batch, Refusal, select
 from aftercast.entries.parser import Parser
 from aftercast.entries.results import Results
+from aftercast.files.entry_blocks import ParsedRows
 from aftercast.files.rejections import Rejections
-from aftercast.files.table import Entry
 from aftercast.settings import Settings
 
 #: Batches grow and shrink between these sizes to take about this long, so that progress moves.
@@ -30,32 +27,39 @@ class FileRun:
         self.rejections = Rejections()
         #: Each hears every batch and its traced results. Without one, nothing is traced.
         self.listeners: list[Callable[[Batch, Results], None]] = []
-        self._parser = Parser(settings.entries, settings.counts, settings.zone_of)
+        self.parser = Parser(settings.entries, settings.counts, settings.zone_of)
 
-    def run(self, entries: Iterable[Entry], progress: OnProgress = lambda *_: None) -> None:
-        remaining, done, size = iter(entries), 0, _SMALLEST
+    def run(self, rows: Iterable[ParsedRows], progress: OnProgress = lambda *_: None) -> None:
+        done, size = 0, _SMALLEST
 
         def waiting() -> None:
             progress(done, True)
 
         try:
-            while chunk := list(islice(remaining, size)):
-                started = time.perf_counter()
-                self._learn(chunk, waiting)
-                quick = time.perf_counter() - started < _BATCH_SECONDS
-                size = min(2 * size, _LARGEST) if quick else max(size // 2, _SMALLEST)
-                done += len(chunk)
-                progress(done, False)
+            for lines, parsed in rows:
+                refused, start = dict(parsed.refused), 0
+                while start < len(parsed.batch):
+                    started = time.perf_counter()
+                    for piece in self._pieces(
+                        parsed.batch, range(start, min(start + size, len(parsed.batch)))
+                    ):
+                        found = self._learn(select(parsed.batch, piece), waiting)
+                        refused |= {parsed.rows[piece[row]]: refusal for row, refusal in found.items()}
+                        start, done = piece.stop, done + len(piece)
+                    quick = time.perf_counter() - started < _BATCH_SECONDS
+                    size = min(2 * size, _LARGEST) if quick else max(size // 2, _SMALLEST)
+                    progress(done, False)
+                done += len(parsed.refused)
+                self.rejections.add({lines[index]: refusal for index, refusal in refused.items()})
         finally:
             fit_pool.shut_down()
 
-    def _learn(self, chunk: Sequence[Entry], waiting: Callable[[], None]) -> None:
-        lines, entries = zip(*chunk, strict=True)
-        parsed = self._parser.parse(entries, np.full(len(entries), np.nan), time.time() * 1000)
-        refused = dict(parsed.refused)
-        if len(parsed.batch):
-            results = self.engine.process(parsed.batch, waiting, trace=bool(self.listeners))
-            refused |= {parsed.rows[row]: refusal for row, refusal in results.refused.items()}
-            for listener in self.listeners:
-                listener(parsed.batch, results)
-        self.rejections.add({lines[index]: refusal for index, refusal in refused.items()})
+    def _pieces(self, batch: Batch, rows: range) -> Iterable[range]:
+        """Cuts the rows. Each piece is learned before the next is asked for."""
+        return [rows]
+
+    def _learn(self, batch: Batch, waiting: Callable[[], None]) -> dict[int, Refusal]:
+        results = self.engine.process(batch, waiting, trace=bool(self.listeners))
+        for listener in self.listeners:
+            listener(batch, results)
+        return results.refused

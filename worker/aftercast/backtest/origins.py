@@ -1,9 +1,13 @@
 """Rolling origins: the points in a series at which a backtest takes its outlook, to score it."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections import Counter
+from collections.abc import Iterator, Mapping
 from itertools import islice
+from math import isnan
 
-from aftercast.files.table import Entry, has_value
+import numpy as np
+
+from aftercast.entries.batch import Batch
 
 ORIGINS = 24
 #: In the first half of a shorter series, not even the step is settled.
@@ -27,25 +31,30 @@ def origins_of(size: int) -> list[int]:
 class Origins:
     """Cuts batches so that each series can be read at exactly its origins, whatever the batches' sizes."""
 
-    def __init__(self, sizes: Mapping[bytes, int], most_series: int | None = None) -> None:
+    def __init__(self, sizes: Mapping[str, int], most_series: int | None = None) -> None:
         """`sizes` counts each series' values. Only the first `most_series` that are long enough get any."""
         chosen = islice((name for name, size in sizes.items() if size >= FEWEST_VALUES), most_series)
         #: The origins still to come, the next one last.
         self._coming = {name: origins_of(sizes[name])[::-1] for name in chosen}
-        self._seen = dict.fromkeys(self._coming, 0)
+        self._seen = Counter[str]()
 
-    def split(self, chunk: Sequence[Entry]) -> Iterator[tuple[Sequence[Entry], list[str]]]:
-        """Consecutive pieces, each with the series that are at an origin once it is learned."""
-        start = 0
-        due: dict[bytes, str] = {}
-        for row, (_, entry) in enumerate(chunk):
-            name = entry[1]
+    def split(self, batch: Batch, rows: range) -> Iterator[tuple[range, list[str]]]:
+        """Consecutive pieces of the rows, each with the series that are at an origin once it is learned."""
+        start, names, due = rows.start, batch.series[rows.start : rows.stop], dict[str, None]()
+        counts = {name: count for name, count in Counter(names).items() if self._coming.get(name)}
+        valued = not np.isnan(batch.value[rows.start : rows.stop]).any()
+        if valued and all(
+            self._seen[name] + count < self._coming[name][-1] for name, count in counts.items()
+        ):
+            self._seen.update(counts)
+            names = []
+        for row, name in enumerate(names, start):
             if name in due:
-                yield chunk[start:row], list(due.values())
+                yield range(start, row), list(due)
                 start, due = row, {}
-            if (coming := self._coming.get(name)) and has_value(entry):
+            if (coming := self._coming.get(name)) and not isnan(batch.value[row]):
                 self._seen[name] += 1
                 if self._seen[name] == coming[-1]:
                     coming.pop()
-                    due[name] = name.decode(errors="surrogateescape")
-        yield chunk[start:], list(due.values())
+                    due[name] = None
+        yield range(start, rows.stop), list(due)

@@ -1,6 +1,6 @@
 """A run through a file in which every forecast is scored."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Iterator
 from dataclasses import asdict
 
 from aftercast.backtest.episodes import Episodes
@@ -12,7 +12,6 @@ from aftercast.backtest.summary import Record, summarise
 from aftercast.entries.alerts import ToleranceAlert, as_record
 from aftercast.entries.batch import Batch
 from aftercast.entries.results import Results, observed
-from aftercast.files.table import Entry
 from aftercast.outlook.crossing import crossing_of
 from aftercast.settings import Settings
 
@@ -52,12 +51,11 @@ class Backtest(FileRun):
             "outlook": self.outlooks.summarise(list(self.scores.series), listed),
         }
 
-    def _learn(self, chunk: Sequence[Entry], waiting: Callable[[], None]) -> None:
-        for piece, due in self._origins.split(chunk):
-            super()._learn(piece, waiting)
-            for series in due:
-                if copy := self.engine.copy_of(series):
-                    self.outlooks.issue(copy)
+    def _pieces(self, batch: Batch, rows: range) -> Iterator[range]:
+        for piece, due in self._origins.split(batch, rows):
+            yield piece
+            for copy in filter(None, map(self.engine.copy_of, due)):
+                self.outlooks.issue(copy)
 
     def _score(self, batch: Batch, results: Results) -> None:
         observations, learned = observed(batch, results)

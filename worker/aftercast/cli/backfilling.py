@@ -58,8 +58,11 @@ def backfill_file(file: Path, hints: Hints, settings: Settings) -> None:
     account = _Account()
     try:
         servers = Servers(settings)
-        settings = with_served_profiles(servers, settings)
-        table = open_table(file, hints, settings)
+        servers.find_partitions()
+        settings = with_served_profiles(
+            servers, settings.model_copy(update={"streams": servers.settings.streams})
+        )
+        table = open_table(file, hints, settings, sending=True)
         with closing(servers.routes), progress() as say:
             found = histories(table, Parser(settings.entries, settings.counts), MAX_ROWS, account.rejections)
             for history, answer in backfill(servers, settings, found):

@@ -40,7 +40,7 @@ FileArgument = Annotated[
     Path,
     typer.Argument(
         metavar="FILE",
-        help="A table of times and values: CSV, TSV, JSON Lines or xlsx; - for standard input.",
+        help="A table of times and values: CSV, JSON, Parquet or a workbook; - for standard input.",
         show_default=False,
     ),
 ]

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from aftercast.cli.notes import note_reading
-from aftercast.cli.options import MISUSED, fail
+from aftercast.cli.options import MISUSED, fail, note
 from aftercast.cli.progress import progress
 from aftercast.files.hints import Hints
 
@@ -30,7 +30,7 @@ _FLAGS = {
     "decimal": _flag(str, "MARK", "The decimal mark: a point or a comma."),
     "separator": _flag(str, "CHAR", "What separates cells: one character, tab or space."),
     "encoding": _flag(str, "NAME", "The text's encoding, such as cp1250."),
-    "sheet": _flag(str, "NAME", "The sheet of an xlsx file."),
+    "sheet": _flag(str, "NAME", "The sheet of a workbook, or the file in a zip archive."),
     "timezone": _flag(
         str, "ZONE", "The local clock, such as Europe/Berlin. Times without an offset are in it."
     ),
@@ -57,14 +57,29 @@ def with_file_flags(command: Callable[..., None]) -> Callable[..., None]:
 
 
 def open_table(
-    file: Path, hints: Hints, settings: "Settings", before_wait: Callable[[], None] | None = None
+    file: Path,
+    hints: Hints,
+    settings: "Settings",
+    before_wait: Callable[[], None] | None = None,
+    sending: bool = False,
 ) -> "Table":
-    """Check the file, showing progress, and say how it is read."""
+    """Check the file, showing progress, and say how it is read.
+
+    `sending` is for a worker, which may have more of each series, and other profiles.
+    """
     from aftercast.files.table import Table
 
+    def whole(series: str) -> bool:
+        return not sending and not settings.gathers(series)
+
     with progress() as say:
-        table = Table(file, hints, settings.entries.ts_unit, say, before_wait, settings.zone_of)
+        table = Table(file, hints, settings.entries.ts_unit, say, before_wait, settings.zone_of, whole)
     note_reading(table)
+    if unused := settings.unused_sources(table.columns.names[place][2:] for place in table.columns.forecasts):
+        note(
+            f"warning: {unused}"
+            + "\n  If the worker has one already, give its settings with --config." * sending
+        )
     return table
 
 

@@ -74,13 +74,16 @@ def start_backtest(
         return request or Request(min(default_ahead(copy), MAX_DEFAULT_STEPS))
 
     prepare(settings, also=[add_rows], outlook=True)
-    origins = Origins(table.sizes(), None if every_series else MAX_SERIES)
+    origins = Origins(table.sizes, None if every_series else MAX_SERIES)
     return Backtest(settings, origins, OutlookScores(ask), medians)
 
 
 def run_through(run: "FileRun", table: "Table") -> None:
     with progress() as say:
-        run.run(table, lambda rows, waits: say(f"{rows_done(rows, table)} done" + ", fitting models" * waits))
+        run.run(
+            table.parsed(run.parser),
+            lambda rows, waits: say(f"{rows_done(rows, table)} done" + ", fitting models" * waits),
+        )
 
 
 def note_rows(run: "FileRun", table: "Table") -> None:

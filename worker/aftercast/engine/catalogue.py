@@ -14,7 +14,6 @@ from aftercast.engine.state.cells import CLOCK
 from aftercast.engine.state.layout import Layout
 from aftercast.engine.state.snapshot import pack_layout
 from aftercast.entries.duration import Step
-from aftercast.models.base import Shape
 
 
 class Catalogue:
@@ -26,10 +25,7 @@ class Catalogue:
         self._globs = [re.compile(translate(profile.match)) for profile in self.profiles]
         self._steps = [Step.parse(profile.step) for profile in self.profiles]
         #: The outside sources that each profile uses, and a number for each source that any uses.
-        self.sources_of = [
-            {leaf.source for node in profile.bank(Shape(1, 1)) for leaf in node.leaves() if leaf.source}
-            for profile in self.profiles
-        ]
+        self.sources_of = [profile.sources() for profile in self.profiles]
         self.sources = {name: i for i, name in enumerate(sorted(set().union(*self.sources_of)))}
         self.layouts: list[Layout] = []
         self.packed_layouts: list[bytes] = []

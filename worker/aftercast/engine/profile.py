@@ -213,6 +213,10 @@ class Profile(Section):
         """The published rule, then the shadow rules."""
         return [rule.label for rule in (self.rule, *self.shadow)]
 
+    def sources(self) -> set[str]:
+        """The names of the outside forecasts that the bank uses."""
+        return {leaf.source for node in self.bank(Shape(1, 1)) for leaf in node.leaves() if leaf.source}
+
     def bank(self, shape: Shape) -> tuple[Node, ...]:
         """The top nodes. A built-in model that has a listed one's name gets the prefix `default.`."""
         tops = [(model.kind == "default", node) for model in self.models for node in model.nodes(shape)]

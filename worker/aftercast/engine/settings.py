@@ -1,6 +1,7 @@
 """The settings that decide what is forecast: the profiles, and the keys that they inherit."""
 
-from collections.abc import Callable
+import json
+from collections.abc import Callable, Iterable
 from fnmatch import fnmatchcase
 from typing import Any, Self
 
@@ -57,6 +58,25 @@ class EngineSettings(Section):
     def counts(self, series: str) -> bool:
         """Whether the series' entries are only counted, and so need no value."""
         return next((p.bucket == "count" for p in self.profile if fnmatchcase(series, p.match)), False)
+
+    def gathers(self, series: str) -> bool:
+        """Whether the series' entries are events, which go into buckets."""
+        return next((bool(p.bucket) for p in self.profile if fnmatchcase(series, p.match)), False)
+
+    def unused_sources(self, names: Iterable[str]) -> str | None:
+        """A warning for people, if some of these outside sources are in no profile's bank."""
+        unused = list(names)
+        for profile in self.profile if unused else ():
+            used = profile.sources()
+            unused = [name for name in unused if name not in used]
+        if not unused:
+            return None
+        columns = ", ".join(f"f.{name}" for name in unused[:8])
+        external = f'{{ kind = "external", name = {json.dumps(unused[:8], ensure_ascii=False)} }}'
+        return (
+            f"no model uses the forecasts in {columns}. To combine them with ours, give a profile: "
+            f'models = [{{ kind = "default" }}, {external}]'
+        )
 
     @property
     def zone_of(self) -> Callable[[str], str | None] | None:

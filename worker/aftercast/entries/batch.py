@@ -53,6 +53,9 @@ def select(batch: Batch, rows: Sequence[int]) -> Batch:
     """The batch cut down to `rows`, which ascend."""
     if len(rows) == len(batch):
         return batch
+    if isinstance(rows, range) and not batch.outside:
+        part = slice(rows.start, rows.stop, rows.step)
+        return Batch(batch.series[part], batch.value[part], batch.ts[part], batch.arrival[part])
     index = np.array(rows, np.intp)
     offers = batch.outside
     outside = {new: offers[old] for new, old in enumerate(rows) if old in offers} if offers else {}

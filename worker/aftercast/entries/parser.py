@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import Field, field_validator
 
 from aftercast.compiled.arrays import Floats
-from aftercast.entries.batch import Batch, Refusal
+from aftercast.entries.batch import MAX_VALUE, Batch, Refusal
 from aftercast.entries.duration import Seconds
 from aftercast.entries.field_paths import FieldPath, Fields, parse_template
 from aftercast.entries.fields import (
@@ -141,6 +141,20 @@ class Parser:
         if batch is not None:
             return Parsed(batch, range(len(entries)), {})
         return self._by_entry(entries, arrival, latest)
+
+    def check(self, series: list[str], value: Floats, ts: Floats, now_ms: float) -> Parsed | None:
+        """For entries whose numbers are already read. None if `parse` might refuse one of them."""
+        try:
+            for name in set(series):
+                read_name("series", name.encode(), "bad_series")
+        except (Refused, UnicodeError):
+            return None
+        if (
+            not np.abs(value).max() <= MAX_VALUE
+            or (ts > now_ms * 1e3 + self._settings.max_future * 1e6).any()
+        ):
+            return None
+        return Parsed(Batch(series, value, ts, np.full(len(ts), np.nan)), range(len(ts)), {})
 
     def _by_column(self, entries: Sequence[Sequence[bytes]], arrival: Floats, latest: Floats) -> Batch | None:
         """The fast path, for sound entries that have the same fields in the same order. Otherwise None."""

@@ -16,8 +16,8 @@ Unit = Literal["auto", "s", "ms", "us", "ns"]
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _NAIVE_EPOCH = datetime(1970, 1, 1)
 _MICROSECOND = timedelta(microseconds=1)
-_EARLIEST = (datetime.min - _NAIVE_EPOCH) // _MICROSECOND
-_LATEST = (datetime.max - _NAIVE_EPOCH) // _MICROSECOND
+EARLIEST = (datetime.min - _NAIVE_EPOCH) // _MICROSECOND
+LATEST = (datetime.max - _NAIVE_EPOCH) // _MICROSECOND
 _LONGEST = 64
 
 #: One of each unit is 10 to this power in microseconds.
@@ -50,7 +50,7 @@ def parse_timestamp(raw: bytes, unit: Unit = "auto") -> int:
         raise ValueError(f"is longer than {_LONGEST} bytes")
     number = _NUMBER.fullmatch(text)
     micros = _from_epoch(number, unit) if number else _from_iso(text)
-    if not _EARLIEST <= micros <= _LATEST:
+    if not EARLIEST <= micros <= LATEST:
         raise ValueError("is outside the years 1 to 9999")
     return micros
 
@@ -58,7 +58,7 @@ def parse_timestamp(raw: bytes, unit: Unit = "auto") -> int:
 def parse_timestamps(column: Sequence[bytes], unit: Unit = "auto") -> Floats:
     """`parse_timestamp` for a whole column; much faster when its cells are spelt alike."""
     micros = _spelt_alike(column, unit)
-    if micros is not None and micros.min() >= _EARLIEST and micros.max() <= _LATEST:
+    if micros is not None and micros.min() >= EARLIEST and micros.max() <= LATEST:
         return micros.astype(np.float64)
     known = {raw: parse_timestamp(raw, unit) for raw in set(column)}
     return np.array([known[raw] for raw in column], dtype=np.float64)
@@ -97,7 +97,7 @@ def _spelt_alike(column: Sequence[bytes], unit: Unit) -> NDArray[np.int64] | Non
     if joined.translate(_ZEROED) != (shape + b",") * count:
         return None
     if shape.isdigit() and b",0" not in b"," + joined:
-        power = _power(len(shape), unit)
+        power = power_of(len(shape), unit)
         if power >= 0 and len(shape) + power <= 18:
             scale: int = 10**power
             return np.array(list(map(int, column)), dtype=np.int64) * scale
@@ -110,7 +110,7 @@ def _spelt_alike(column: Sequence[bytes], unit: Unit) -> NDArray[np.int64] | Non
     return None
 
 
-def _power(digits: int, unit: Unit) -> int:
+def power_of(digits: int, unit: Unit) -> int:
     """The power of ten that turns a number with this many whole digits into microseconds.
 
     "auto" takes the largest unit in which the time is no later than the year 5138.
@@ -125,7 +125,7 @@ def _from_epoch(number: re.Match[bytes], unit: Unit) -> int:
     sign, whole, fraction, exponent = number.groups(b"")
     mantissa = int(sign + whole + fraction)
     power = int(exponent or b"0") - len(fraction)
-    power += _power(len(str(abs(mantissa))) + power, unit)
+    power += power_of(len(str(abs(mantissa))) + power, unit)
     scale: int = 10 ** abs(power)
     return mantissa * scale if power >= 0 else mantissa // scale
 

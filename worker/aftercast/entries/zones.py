@@ -1,6 +1,6 @@
 """Time zones, as tables of the instants at which their offsets change. Times are epoch microseconds."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from datetime import datetime
 from difflib import get_close_matches
 from functools import cache
@@ -9,7 +9,6 @@ from zoneinfo import ZoneInfo, available_timezones
 import numpy as np
 
 from aftercast.compiled.arrays import Floats
-from aftercast.entries.timestamps import local_time
 
 #: In epoch seconds: the years 1900 to 2100. Outside them a zone keeps the nearest offset.
 _FIRST, _LAST = -2_208_988_800, 4_133_980_800
@@ -72,14 +71,23 @@ class LocalTimes:
 
     def __init__(self, zone_of: Callable[[str], str | None]) -> None:
         self._zone_of = zone_of
-        #: Each series' latest instant, and whether that was earlier than the one before.
+        #: Each series' latest instant near a change of the clock, and whether time was running back.
         self._previous: dict[str, tuple[float, bool]] = {}
 
-    def in_utc(self, series: str, raw: bytes) -> bytes:
-        """Any other text, such as a time with an offset, is left as it is."""
-        zone = self._zone_of(series)
-        if zone is None or (local := local_time(raw)) is None:
-            return raw
+    def in_utc(self, series: Sequence[str], local: Floats) -> Floats:
+        """The instants of times on the clock of each row's series. NaN where it has no zone."""
+        zones = {name: self._zone_of(name) for name in set(series)}
+        times = np.full(len(local), np.nan)
+        for zone in filter(None, set(zones.values())):
+            rows = np.flatnonzero([zones[name] == zone for name in series])
+            starts, offsets = transitions(zone)
+            before, after = (starts.searchsorted(local[rows] + days * _DAY, "right") - 1 for days in (-2, 2))
+            times[rows] = local[rows] - offsets[before]
+            for row in rows[before != after].tolist():
+                times[row] = self._near_a_change(series[row], zone, int(local[row]))
+        return times
+
+    def _near_a_change(self, series: str, zone: str, local: int) -> int:
         first, second = readings(zone, local)
         previous, backward = self._previous.get(series, (-np.inf, False))
         if backward or previous > second:
@@ -87,4 +95,4 @@ class LocalTimes:
         else:
             time = first if first > previous else second
         self._previous[series] = time, time < previous
-        return f"{np.datetime64(time, 'us')}Z".encode()
+        return time

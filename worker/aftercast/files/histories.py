@@ -1,22 +1,17 @@
 """A file's rows gathered by series, without holding more than one series in memory."""
 
-import time
-from collections import deque
-from collections.abc import Iterable, Iterator
-from itertools import groupby, islice
-from operator import itemgetter
+from collections.abc import Iterator
+from itertools import groupby
 from typing import NamedTuple
 
-import msgpack
 import numpy as np
 
-from aftercast.entries.batch import Batch
+from aftercast.entries.batch import Batch, join, select
 from aftercast.entries.parser import Parser
-from aftercast.files.order import sorting
+from aftercast.files.entry_blocks import EntryBlock
+from aftercast.files.order import in_order
 from aftercast.files.rejections import Rejections
-from aftercast.files.table import Entry
-
-_CHUNK = 1000
+from aftercast.files.table import Table
 
 
 class History(NamedTuple):
@@ -27,32 +22,26 @@ class History(NamedTuple):
     cut: int
 
 
-def histories(
-    entries: Iterable[Entry], parser: Parser, most: int, rejections: Rejections
-) -> Iterator[History]:
+def histories(table: Table, parser: Parser, most: int, rejections: Rejections) -> Iterator[History]:
     """Each series' last `most` sound rows, in the order given. All are read before the first is yielded."""
-    with sorting() as database:
-        database.execute("CREATE TABLE rows (series BLOB, line INTEGER, value REAL, ts REAL, outside BLOB)")
-        database.executemany("INSERT INTO rows VALUES (?, ?, ?, ?, ?)", _parsed(entries, parser, rejections))
-        found = database.execute("SELECT * FROM rows ORDER BY series, rowid")
-        for name, group in groupby(found, itemgetter(0)):
-            kept = deque(enumerate(group, 1), most)
-            _, lines, values, ts, outside = zip(*(row for _, row in kept), strict=True)
-            offers = {row: msgpack.unpackb(packed) for row, packed in enumerate(outside) if packed}
-            # SQLite gives None for NaN, which NumPy turns back.
-            columns = np.array([values, ts, [None] * len(ts)], np.float64)
-            rows = Batch([name.decode()] * len(ts), columns[0], columns[1], columns[2], offers)
-            yield History(rows, list(lines), kept[-1][0] - len(kept))
+    for _, pieces in groupby(_by_series(table), lambda piece: piece["series"][0]):
+        batches, lines, cut = list[Batch](), list[int](), 0
+        for given, parsed in (rows for piece in pieces for rows in piece.parsed(parser)):
+            rejections.add({given[index]: refusal for index, refusal in parsed.refused.items()})
+            batches.append(parsed.batch)
+            lines += [given[index] for index in parsed.rows]
+            while len(lines) - len(batches[0]) >= most:
+                cut += len(batches[0])
+                del lines[: len(batches.pop(0))]
+        if lines:
+            kept = range(max(len(lines) - most, 0), len(lines))
+            yield History(select(join(batches), kept), lines[kept.start :], cut + kept.start)
 
 
-def _parsed(entries: Iterable[Entry], parser: Parser, rejections: Rejections) -> Iterator[tuple[object, ...]]:
-    remaining = iter(entries)
-    while chunk := list(islice(remaining, _CHUNK)):
-        lines, fields = zip(*chunk, strict=True)
-        parsed = parser.parse(fields, np.full(len(fields), np.nan), time.time() * 1000)
-        rejections.add({lines[index]: refusal for index, refusal in parsed.refused.items()})
-        batch = parsed.batch
-        rows = zip(parsed.rows, batch.series, batch.value.tolist(), batch.ts.tolist(), strict=True)
-        for row, (index, series, value, ts) in enumerate(rows):
-            outside = msgpack.packb(batch.outside[row]) if row in batch.outside else None
-            yield series.encode(), lines[index], value, ts, outside
+def _by_series(table: Table) -> Iterator[EntryBlock]:
+    """Blocks of one series each."""
+    for batch in in_order((block.batch, block["series"]) for block in table.blocks()):
+        block = EntryBlock(batch, table.names)
+        _, starts, sizes = np.unique(block["series"], return_index=True, return_counts=True)
+        for start, size in zip(starts.tolist(), sizes.tolist(), strict=True):
+            yield EntryBlock(batch.slice(start, size), block.names)

@@ -1,53 +1,68 @@
-"""Putting entries in time order without holding them in memory."""
+"""Sorting blocks of entries without holding them in memory: sorted runs go to a file, and are merged."""
 
-import re
-import sqlite3
+import tempfile
 from collections.abc import Iterable, Iterator
-from contextlib import closing, contextmanager
+from typing import IO, Any
 
-import msgpack
+import numpy as np
+import pyarrow as pa
 
 from aftercast.files import FileError
+from aftercast.files.arrays import as_numpy
 
-_ZEROED = str.maketrans("123456789", "000000000")
-_SORTS_AS_TEXT = re.compile(r"0*|0000-00(-00([T ]00:00(:00(\.0+)?)?Z?)?)?")
-
-
-class PlainOrder:
-    """A quick check of time order, on the times as text. If `holds` turns False, they must be parsed."""
-
-    def __init__(self) -> None:
-        self.holds = True
-        self._shape: str | None = None
-        self._latest: dict[str, str] = {}
-
-    def see(self, series: str, time: str) -> None:
-        shape = time.translate(_ZEROED)
-        if self._shape is None and _SORTS_AS_TEXT.fullmatch(shape):
-            self._shape = shape
-        self.holds = self.holds and shape == self._shape and time >= self._latest.get(series, "")
-        self._latest[series] = time
+#: The rows that are sorted at once, and those of each run that are in memory while runs are merged.
+RUN_ROWS, MERGED_ROWS = 250_000, 4096
 
 
-@contextmanager
-def sorting() -> Iterator[sqlite3.Connection]:
-    """A database in a temporary file."""
+def in_order(keyed: Iterable[tuple[Any, np.typing.NDArray[Any]]]) -> Iterator[Any]:
+    """Takes Arrow's record batches, each with a key for each row. Equal keys keep their order."""
+    with tempfile.TemporaryFile() as file:
+        runs = [_spill(run, file) for run in _runs(keyed)]
+        heads = [next(run) for run in runs]
+        while heads:
+            # No row that is still in the file comes before the least of the heads' last rows.
+            bound, first = min((head["key"][-1].as_py(), number) for number, head in enumerate(heads))
+            ends = [
+                int(as_numpy(head["key"]).searchsorted(bound, "right" if number <= first else "left"))
+                for number, head in enumerate(heads)
+            ]
+            yield _sorted([head[:end] for head, end in zip(heads, ends, strict=True)]).drop_columns("key")
+            heads = [head[end:] for head, end in zip(heads, ends, strict=True)]
+            heads[first] = next(runs[first], None)
+            if heads[first] is None:
+                del heads[first], runs[first]
+
+
+def _runs(keyed: Iterable[tuple[Any, np.typing.NDArray[Any]]]) -> Iterator[Any]:
+    held, rows = [], 0
+    for batch, keys in keyed:
+        held.append(batch.append_column("key", pa.array(keys)))
+        if (rows := rows + len(batch)) >= RUN_ROWS:
+            yield _sorted(held)
+            held, rows = [], 0
+    if rows:
+        yield _sorted(held)
+
+
+def _sorted(batches: list[Any]) -> Any:
+    whole = pa.concat_batches(batches)
+    return whole.take(np.argsort(as_numpy(whole["key"]), kind="stable"))
+
+
+def _spill(run: Any, file: IO[bytes]) -> Iterator[Any]:
+    """Write a run now, and return what reads it back in pieces."""
+    schema, pieces = run.schema, []
     try:
-        with closing(sqlite3.connect("")) as database:
-            yield database
-    except sqlite3.Error as error:
-        raise FileError(
-            f"cannot sort the rows in a temporary file ({error}); TMPDIR names its folder"
-        ) from None
+        for start in range(0, len(run), MERGED_ROWS):
+            pieces.append((file.tell(), file.write(run.slice(start, MERGED_ROWS).serialize())))
+        file.flush()
+    except OSError as error:
+        cause = f"cannot sort the rows in a temporary file ({error.strerror}); TMPDIR names its folder"
+        raise FileError(cause) from None
 
+    def read() -> Iterator[Any]:
+        for at, size in pieces:
+            file.seek(at)
+            yield pa.ipc.read_record_batch(pa.py_buffer(file.read(size)), schema)
 
-def in_time_order(timed: Iterable[tuple[int, int, list[bytes]]]) -> Iterator[tuple[int, list[bytes]]]:
-    """Sorts (time, line, entry). Equal times keep their order."""
-    with sorting() as database:
-        database.execute("CREATE TABLE entries (time INTEGER, line INTEGER, entry BLOB)")
-        database.executemany(
-            "INSERT INTO entries VALUES (?, ?, ?)",
-            ((time, line, msgpack.packb(entry)) for time, line, entry in timed),
-        )
-        for line, entry in database.execute("SELECT line, entry FROM entries ORDER BY time, rowid"):
-            yield line, msgpack.unpackb(entry)
+    return read()

@@ -1,10 +1,7 @@
 """The latest values of a few of a file's series."""
 
-import time
 from collections import deque
-from collections.abc import Iterable
 from dataclasses import dataclass, field
-from itertools import islice
 from math import isnan
 
 import numpy as np
@@ -12,9 +9,7 @@ import numpy as np
 from aftercast.entries.batch import Refusal
 from aftercast.entries.parser import EntrySettings, Parser
 from aftercast.files.rejections import Rejections
-from aftercast.files.table import Entry
-
-_BATCH_SIZE = 1000
+from aftercast.files.table import Table
 
 
 @dataclass(slots=True)
@@ -26,14 +21,11 @@ class Values:
 
 
 def read_values(
-    entries: Iterable[Entry], settings: EntrySettings, only: str | None, max_series: int, max_values: int
+    table: Table, settings: EntrySettings, only: str | None, max_series: int, max_values: int
 ) -> Values:
     """The series called `only`, or else the first few. It refuses the rows that the worker would."""
-    found, parser, remaining = Values(), Parser(settings), iter(entries)
-    last_times: dict[str, float] = {}
-    while chunk := list(islice(remaining, _BATCH_SIZE)):
-        lines, fields = zip(*chunk, strict=True)
-        parsed = parser.parse(fields, np.full(len(fields), np.nan), time.time() * 1000)
+    found, last_times = Values(), dict[str, float]()
+    for lines, parsed in table.parsed(Parser(settings)):
         refused, batch = dict(parsed.refused), parsed.batch
         for row, name, value, ts in zip(parsed.rows, batch.series, batch.value, batch.ts, strict=True):
             if isnan(value) or only not in (None, name):

@@ -1,6 +1,7 @@
 """Gathering the settings from their sources, and saying what is wrong with them."""
 
 import difflib
+import json
 import os
 import re
 import tomllib
@@ -83,11 +84,13 @@ def explain(error: ValidationError, sources: Mapping[str, Mapping[str, Any]]) ->
 
 def _read_file(path: Path) -> dict[str, Any]:
     try:
-        return tomllib.loads(path.read_bytes().decode("utf-8-sig"))
+        raw = path.read_bytes()
+        # TOML starts with ASCII, as JSON does, so the same signs show UTF-16 and UTF-32.
+        return tomllib.loads(raw.decode(json.detect_encoding(raw)))
     except OSError as error:
         raise SettingsError(f"cannot read the settings file {path}: {error.strerror}") from None
     except UnicodeDecodeError:
-        raise SettingsError(f"the settings file {path} is not UTF-8") from None
+        raise SettingsError(f"the settings file {path} is not UTF-8 or UTF-16") from None
     except tomllib.TOMLDecodeError as error:
         raise SettingsError(f"the settings file {path} is not valid TOML: {error}") from None
     except RecursionError:

@@ -12,6 +12,7 @@ from aftercast.entries.duration import Step
 from aftercast.entries.parser import EntrySettings
 from aftercast.outlook.request import OutlookError, Request
 from aftercast.section import Section
+from aftercast.settings.prometheus import PrometheusSource
 from aftercast.settings.worker import Embedded, Streams, Worker
 
 
@@ -58,6 +59,7 @@ class Settings(EngineSettings):
     embedded: Embedded = Embedded()
     entries: EntrySettings = EntrySettings()
     metrics: Metrics = Metrics()
+    prometheus: PrometheusSource = PrometheusSource()
 
     @field_validator("http")
     @classmethod

@@ -83,8 +83,7 @@ def forecast(
         running.note_rows(run, table)
         if not len(run.engine):
             fail(f"{table.label} has no usable rows")
-        names = (name.decode(errors="replace") for name in table.sizes() if name)
-        unlearned = {name: "no usable rows" for name in names if name not in run.engine}
+        unlearned = {name: "no usable rows" for name in table.sizes if name and name not in run.engine}
         note_problems(unlearned, "warning: no forecast for {}:")
         outlooks = _outlooks(run.engine, request, asked.quantiles, problems)
         if out:

@@ -24,7 +24,7 @@ from aftercast.cli.text import counted, printable
 from aftercast.files.hints import Hints
 
 if TYPE_CHECKING:
-    from aftercast.files.table import Entry
+    from aftercast.files.entry_blocks import Entry
     from aftercast.settings import Settings
     from aftercast.stream.client.outcomes import Outcomes
     from aftercast.stream.client.stream_client import StreamClient
@@ -65,7 +65,10 @@ def publish(
     # Batches of rows and rejections set off many collections, which need not walk the loaded modules.
     gc.freeze()
     try:
-        with StreamClient(settings) as streams, closing(Outcomes(Servers(settings), EXAMPLES)) as outcomes:
+        with (
+            StreamClient(settings) as streams,
+            closing(Outcomes(Servers(streams.servers.settings), EXAMPLES)) as outcomes,
+        ):
             sender = _Sender(streams, outcomes, settings)
             sender.send(file, hints)
             if not sender.sent:
@@ -95,7 +98,7 @@ class _Sender:
     def send(self, file: Path, hints: Hints) -> None:
         try:
             # Rows from a slow pipe go out as they come, without waiting for a full batch.
-            table = open_table(file, hints, self._settings, before_wait=self._flush)
+            table = open_table(file, hints, self._settings, before_wait=self._flush, sending=True)
             with progress() as say:
                 for entry in table:
                     self._held.append(entry)

@@ -11,9 +11,10 @@ import redis
 from redis.exceptions import AskError, ClusterDownError, ReadOnlyError, TryAgainError
 
 from aftercast.settings.client import ClientSettings
+from aftercast.stream.client.partition_count import served_count
 from aftercast.stream.connection.deployment import Deployment
 from aftercast.stream.connection.embedded import data_directory, running_url
-from aftercast.stream.connection.errors import StreamError
+from aftercast.stream.connection.errors import PermissionDenied, StreamError
 from aftercast.stream.connection.keys import Keys
 from aftercast.stream.connection.link import Argument, Link
 from aftercast.stream.connection.routes import Routes
@@ -24,6 +25,8 @@ if TYPE_CHECKING:
 #: On Sentinel and Cluster, how long to wait for a failover or a migration to end, and how often to look.
 PATIENCE_SECONDS = 60.0
 RETRY_SECONDS = 0.1
+#: How often the worker's partition count is read again.
+RECOUNT_SECONDS = 10.0
 
 #: Replies that mean "not here, or not now". `AskError` includes MOVED.
 TURNED_AWAY = (AskError, ClusterDownError, ReadOnlyError, TryAgainError)
@@ -42,9 +45,37 @@ class Servers:
         url = settings.redis.get_secret_value() if settings.redis else running_url(directory)
         if url is None:
             raise StreamError("No embedded server is running. Start `aftercast run`, or give --redis URL.")
+        #: With the worker's partition count, once that has been found.
+        self.settings, self._streams = settings, settings.streams
         self.deployment = Deployment(settings, url)
         self.routes = Routes(self.deployment)
-        self.partitions = range(settings.streams.partitions)
+        self._count_at = 0.0
+
+    @property
+    def partitions(self) -> range:
+        return range(self.settings.streams.partitions)
+
+    def find_partitions(self) -> bool:
+        """Take up the worker's partition count if a look is due, and return whether it has changed.
+
+        Raises `StreamError` if the settings name another. A user who may not read it keeps theirs.
+        """
+        if time.monotonic() < self._count_at:
+            return False
+        with self.explained():
+            try:
+                cluster = self.deployment.mode == "cluster"
+                found = served_count(self._streams, cluster, lambda *command: self.call(0, lambda _: command))
+            except PermissionDenied:
+                self._count_at = float("inf")
+                return False
+        self._count_at = time.monotonic() + (RECOUNT_SECONDS if found else RETRY_SECONDS)
+        if found in (None, len(self.partitions)):
+            return False
+        streams = self._streams.model_copy(update={"partitions": found})
+        self.settings = self.settings.model_copy(update={"streams": streams})
+        self.deployment.use(self.settings)
+        return True
 
     def call(self, partition: int, command: Callable[[Keys], Command]) -> Any:
         """Run a command that is safe to repeat, through a failover if need be."""

@@ -38,7 +38,6 @@ class StreamClient:
         self._settings = settings
         self._servers = Servers(settings)
         self._deployment, self._routes = self._servers.deployment, self._servers.routes
-        self._partitions = self._servers.partitions
         self._added = 0
 
     def __enter__(self) -> Self:
@@ -46,10 +45,15 @@ class StreamClient:
             self._routes.follow()
             if self._deployment.mode != "cluster":
                 self._routes.link(0).call("PING")
+        self._servers.find_partitions()
         return self
 
     def __exit__(self, *_: object) -> None:
         self.close()
+
+    @property
+    def servers(self) -> Servers:
+        return self._servers
 
     def close(self) -> None:
         self._routes.close()
@@ -92,11 +96,13 @@ class StreamClient:
         reader = OutputReader(self._servers)
         reader.begin(from_start)
         while True:
+            if self._servers.find_partitions():
+                reader = OutputReader(self._servers)
             yield [entry.fields for entry in reader.poll()]
 
     def latest(self, series: str) -> dict[str, Any] | None:
         """The series' newest output entry."""
-        partition = partition_of(series, len(self._partitions))
+        partition = partition_of(series, len(self._servers.partitions))
         with self._servers.explained():
             stored = self._servers.call(partition, lambda keys: ("HGET", keys.latest, series))
         return None if stored is None else dict(orjson.loads(stored))
@@ -105,7 +111,7 @@ class StreamClient:
         """The series as of the last commit, rebuilt from its snapshot and the journal."""
         from aftercast.stream.storage.loading import rebuild_series  # Imports numba, which is slow.
 
-        partition = partition_of(series, len(self._partitions))
+        partition = partition_of(series, len(self._servers.partitions))
         with self._servers.explained():
             return self._servers.read(
                 partition, lambda link, keys: rebuild_series(link, keys, self._settings, series)
@@ -118,7 +124,7 @@ class StreamClient:
     def _xadd(self, entry: Mapping[str, str | bytes]) -> tuple[int, Command]:
         # Redis takes no entry without fields; this one is rejected by the worker, as it should be.
         fields = entry or {"series": ""}
-        partition = partition_of(entry.get("series", ""), len(self._partitions))
+        partition = partition_of(entry.get("series", ""), len(self._servers.partitions))
         key = self._deployment.keys(partition).input
         return partition, ("XADD", key, "*", *chain.from_iterable(fields.items()))
 

@@ -54,6 +54,10 @@ class Deployment:
         """The mode, if it can be told without asking a server."""
         return self._mode
 
+    def use(self, settings: "Settings | ClientSettings") -> None:
+        """Name the keys by other settings."""
+        self._settings, self._keys = settings, {}
+
     def keys(self, partition: int) -> Keys:
         if partition not in self._keys:
             settings, cluster = self._settings, self.mode == "cluster"

@@ -7,3 +7,7 @@ class StreamError(Exception):
 
 class Interrupted(Exception):
     """What is in memory may no longer match Redis, so the partition must be loaded again."""
+
+
+class PermissionDenied(StreamError):
+    """The Redis user may not run a command, or use a key."""

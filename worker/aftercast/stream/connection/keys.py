@@ -49,6 +49,12 @@ class Keys(NamedTuple):
         return self._replace(outlooks=state.get(b"outlooks", b"").decode(errors="replace") or self.outlooks)
 
 
+def marks_key(keys: Keys) -> str:
+    """The key of the hash in which a `Feed` notes how far each source has been read."""
+    prefix, _, suffix = keys.lease.rpartition("lease")
+    return f"{prefix}marks{suffix}"
+
+
 def roll_key(first: Keys) -> str:
     """The key of the roll, the hash of live workers. `first` is partition 0's keys, whose slot it shares."""
     prefix, _, suffix = first.lease.rpartition("lease")

@@ -9,7 +9,7 @@ from redis.backoff import NoBackoff
 from redis.connection import parse_url
 from redis.retry import Retry
 
-from aftercast.stream.connection.errors import StreamError
+from aftercast.stream.connection.errors import PermissionDenied, StreamError
 
 OLDEST_SERVER = (7, 0)
 
@@ -112,7 +112,7 @@ class Link:
         return dict(line.split(":", 1) for line in lines if ":" in line)
 
     def _denied(self, error: Exception) -> StreamError:
-        return StreamError(f"Redis at {self.address} denies this user a permission: {error}")
+        return PermissionDenied(f"Redis at {self.address} denies this user a permission: {error}")
 
     def _refused(self) -> StreamError:
         return StreamError(f"Redis at {self.address} refused the login: the password is wrong or missing.")

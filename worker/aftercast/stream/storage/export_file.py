@@ -57,6 +57,15 @@ class DamagedFile(StreamError):
         super().__init__(f"The file is damaged or is not an export: {cause}.")
 
 
+def encode(frames: Iterable[Frame]) -> Iterator[bytes]:
+    yield (start := _START.pack(MAGIC, VERSION))
+    checksum = zlib.crc32(start)
+    for frame in frames:
+        body = msgpack.packb(frame)
+        checksum = zlib.crc32(body, checksum)
+        yield _FRAME.pack(len(body), checksum) + body
+
+
 def write(path: Path, frames: Iterable[Frame]) -> None:
     """Replace `path` with the whole file, or leave it as it was."""
     if path.exists() and not path.is_file():
@@ -64,13 +73,7 @@ def write(path: Path, frames: Iterable[Frame]) -> None:
     handle, draft = tempfile.mkstemp(prefix=".aftercast-", suffix=".part", dir=path.parent)
     try:
         with os.fdopen(handle, "wb") as file:
-            start = _START.pack(MAGIC, VERSION)
-            file.write(start)
-            checksum = zlib.crc32(start)
-            for frame in frames:
-                body = msgpack.packb(frame)
-                checksum = zlib.crc32(body, checksum)
-                file.writelines((_FRAME.pack(len(body), checksum), body))
+            file.writelines(encode(frames))
             file.flush()
             os.fsync(file.fileno())
         Path(draft).replace(path)

@@ -1,0 +1,51 @@
+"""The forms in which `publish_many` takes observations."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+from aftercast.api.entries import Entry, make_entry, parse
+from aftercast.api.messages import Observation
+from aftercast.entries.parser import EntrySettings
+
+#: Or a data frame.
+Observations = Iterable[Observation | Mapping[str, Any] | Sequence[Any]] | Any
+
+_KEYS = ("series", "value", "ts", "outside")
+
+
+def entries_of(given: Observations) -> list[Entry]:
+    if type(given).__module__.partition(".")[0] in ("pandas", "polars", "pyarrow"):
+        return _from_frame(given)
+    if isinstance(given, str | bytes | Mapping | Observation) or not isinstance(given, Iterable):
+        raise TypeError(f"expected a list of observations or a frame, not {type(given).__name__}")
+    return [_entry(index, one) for index, one in enumerate(given)]
+
+
+def _entry(index: int, given: Any) -> Entry:
+    if isinstance(given, Mapping):
+        fields = {key: given[key] for key in given if not str(key).startswith("f.")}
+        if unknown := [key for key in fields if key not in _KEYS]:
+            raise ValueError(
+                f"observations[{index}]: unknown key {unknown[0]!r}; the keys are {', '.join(_KEYS)}"
+            )
+        entry = make_entry(*map(fields.get, _KEYS))
+        return entry | make_entry(
+            None, None, None, {key[2:]: given[key] for key in given if key not in fields}
+        )
+    if hasattr(given, "series") and hasattr(given, "value"):
+        return make_entry(*(getattr(given, key, None) for key in _KEYS))
+    if isinstance(given, tuple | list) and len(given) in (2, 3):
+        return make_entry(given[0], given[1], given[2] if given[2:] else None, None)
+    raise TypeError(
+        f"observations[{index}]: expected an Observation, a dict, (series, value) or (series, value, ts)"
+    )
+
+
+def _from_frame(frame: Any) -> list[Entry]:
+    import numpy as np
+
+    from aftercast.api.frame_entries import read_entries
+
+    entries = [one for one in read_entries(frame, {}).entries if one.keys() - {"series", "ts"}]
+    parsed = parse(entries, EntrySettings(max_future=1e12))
+    return entries if parsed.refused else [entries[row] for row in np.argsort(parsed.batch.ts, kind="stable")]

@@ -1,0 +1,107 @@
+"""Turning rows of cells into entries, once it is settled how the file spells its numbers and times."""
+
+import unicodedata
+from collections.abc import Callable, Iterator
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from aftercast.entries.zones import LocalTimes
+from aftercast.files import FileError
+from aftercast.files.arrays import Indexes, Texts, combined
+from aftercast.files.data_rows import DataRows, Skipped
+from aftercast.files.entry_blocks import EntryBlock
+from aftercast.files.formats.cells import Cells
+from aftercast.files.survey import Survey
+
+ZoneOf = Callable[[str], str | None]
+
+
+class Conversion:
+    """One pass over the rows. Each value is an entry, and so is a row that has only outside forecasts."""
+
+    def __init__(self, rows: DataRows, survey: Survey, name: str, zone_of: ZoneOf | None) -> None:
+        """`name` is that of the series, if the file has only one."""
+        self._rows, self._columns, self._survey, self._name = rows, rows.columns, survey, name
+        self._local = zone_of and LocalTimes(zone_of)
+        #: Each series' name and number, and the numbers of a row's series by the cells that name them.
+        self.names: list[str] = []
+        self._numbers: dict[str, int] = {}
+        self._by_labels: dict[tuple[str, ...], list[int]] = {}
+        #: By series: the base of its numbers' units.
+        self._bases: dict[int, int] = {}
+        self.missing = Skipped()
+
+    def blocks(self, follow: bool = False) -> Iterator[EntryBlock]:
+        for cells, times in self._rows.read(follow):
+            block = self.convert(cells, times)
+            wanted = np.any([block.has(field) for field in block.batch.schema.names[5:]], axis=0)
+            self.missing.add(block["line"][~wanted])
+            if wanted.any():
+                yield block if wanted.all() else EntryBlock(block.batch.filter(wanted), self.names)
+
+    def convert(self, cells: Cells, times: Texts | None) -> EntryBlock:
+        """An entry for each row and column of values, even where the value is missing."""
+        columns, count = self._columns, len(cells)
+        each = max(len(columns.values), 1)
+        rows, series, lines = np.arange(count).repeat(each), self._series(cells), cells.lines.repeat(each)
+        (value, numbers, bases), outside = self._survey.numbers_of(cells)
+        if bases is not None:
+            self._check_units(series, bases, lines)
+        ts, microseconds = pa.nulls(len(rows), pa.string()), np.full(len(rows), np.nan)
+        if times is not None:
+            ts, microseconds, local = self._survey.dates.read(times)
+            if each > 1:
+                ts, microseconds, local = ts.take(rows), microseconds[rows], local[rows]
+            if self._local and local.any():
+                zoned = np.full(len(rows), np.nan)
+                zoned[local] = self._local.in_utc(
+                    [self.names[n] for n in series[local].tolist()], microseconds[local]
+                )
+                moved = ~np.isnan(zoned)
+                microseconds = np.where(moved, zoned, microseconds)
+                ts = pc.if_else(moved, _in_utc(np.nan_to_num(zoned)), ts)
+        fields = {"line": lines, "series": series, "microseconds": microseconds, "number": numbers}
+        return EntryBlock(pa.record_batch(fields | {"ts": ts, "value": value} | outside), self.names)
+
+    def _series(self, cells: Cells) -> Indexes:
+        places = self._columns.series
+        labels, codes = (
+            combined(list(map(cells.column, places))) if places else ([()], np.zeros(len(cells), np.intp))
+        )
+        numbers = [self._by_labels.get(row) or self._admit(row) for row in labels]
+        return np.array(numbers, np.intp)[codes].ravel()
+
+    def _admit(self, labels: tuple[str, ...]) -> list[int]:
+        columns = self._columns
+        names = [_joined(labels or (self._name,))]
+        if len(columns.values) > 1:
+            names = [_joined((*labels, columns.names[place])) for place in columns.values]
+        for name in names:
+            if self._numbers.setdefault(name, len(self.names)) == len(self.names):
+                self.names.append(name)
+        return self._by_labels.setdefault(labels, [self._numbers[name] for name in names])
+
+    def _check_units(self, series: Indexes, bases: Indexes, lines: Indexes) -> None:
+        rows = np.flatnonzero(bases)
+        _, firsts = np.unique(np.column_stack([series[rows], bases[rows]]), axis=0, return_index=True)
+        for row in np.sort(rows[firsts]).tolist():
+            if (usual := self._bases.setdefault(series[row], bases[row])) != bases[row]:
+                one, other = (self._survey.numbers.bases[base] or "thousands" for base in (bases[row], usual))
+                raise FileError(
+                    f"{self._rows.label}, line {lines[row]}: {self.names[series[row]]!r} has numbers "
+                    f"in {one!r} and in {other!r}. Write them in one unit, or name the column that tells "
+                    "them apart with --series-column"
+                )
+
+
+def _in_utc(microseconds: np.typing.NDArray[np.float64]) -> Texts:
+    text = pa.array(microseconds.astype(np.int64), pa.timestamp("us")).cast(pa.string())
+    return pc.binary_join_element_wise(pc.replace_substring(text, " ", "T"), "Z", "")
+
+
+def _joined(parts: tuple[str, ...]) -> str:
+    """With the Unicode normalised, so that names that look the same are the same series."""
+    name = "/".join(parts)
+    return name if name.isascii() else unicodedata.normalize("NFC", name).replace("\xa0", " ")

@@ -1,0 +1,72 @@
+"""A file's entries, a block at a time: as text for a stream, or parsed for the engine."""
+
+import time
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from itertools import islice
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from aftercast.entries.parser import Parsed, Parser
+from aftercast.files.arrays import as_bytes, as_numpy, encoded
+
+#: The line on which an entry starts, and its flat `[field, value, ...]` list.
+Entry = tuple[int, list[bytes]]
+
+#: An entry that is not sound sends this many through the parser's slow path.
+_PIECE = 4096
+#: The columns of a block before those of text.
+NUMERIC = ("line", "series", "microseconds", "number")
+
+
+class ParsedRows(NamedTuple):
+    #: By index among the entries.
+    lines: list[int]
+    parsed: Parsed
+
+
+@dataclass(frozen=True, slots=True)
+class EntryBlock:
+    #: An Arrow record batch: the NUMERIC columns, then the text of each field but `series`, or null.
+    batch: Any
+    #: Each series' name, by its number.
+    names: list[str]
+
+    def __len__(self) -> int:
+        return len(self.batch)
+
+    def __getitem__(self, column: str) -> np.typing.NDArray[Any]:
+        return as_numpy(self.batch[column])
+
+    def has(self, field: str) -> np.typing.NDArray[np.bool_]:
+        return as_numpy(self.batch[field].is_valid())
+
+    def entries(self) -> Iterator[Entry]:
+        fields = [encoded(name) for name in self.batch.schema.names[len(NUMERIC) :]]
+        texts = map(as_bytes, self.batch.columns[len(NUMERIC) :])
+        for line, series, *cells in zip(self["line"].tolist(), self["series"].tolist(), *texts, strict=True):
+            entry = [b"series", encoded(self.names[series])]
+            for field, cell in zip(fields, cells, strict=True):
+                entry += () if cell is None else (field, cell)
+            yield line, entry
+
+    def parsed(self, parser: Parser) -> Iterator[ParsedRows]:
+        for start in range(0, len(self), _PIECE):
+            piece = EntryBlock(self.batch.slice(start, _PIECE), self.names)
+            times, found = piece["microseconds"], None
+            if piece.batch.schema.names[-1] == "value" and not np.isnan(times[piece.has("ts")]).any():
+                series = list(map(self.names.__getitem__, piece["series"].tolist()))
+                found = parser.check(series, piece["number"], times, time.time() * 1000)
+            yield from (
+                [ParsedRows(piece["line"].tolist(), found)]
+                if found
+                else parse_entries(piece.entries(), parser)
+            )
+
+
+def parse_entries(entries: Iterable[Entry], parser: Parser) -> Iterator[ParsedRows]:
+    remaining = iter(entries)
+    while chunk := list(islice(remaining, _PIECE)):
+        lines, fields = zip(*chunk, strict=True)
+        yield ParsedRows(list(lines), parser.parse(fields, np.full(len(fields), np.nan), time.time() * 1000))

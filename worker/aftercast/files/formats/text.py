@@ -1,0 +1,123 @@
+"""Separated text. Arrow reads each chunk that is a plain rectangle, and the csv module any other."""
+
+import csv
+import re
+from collections import deque
+from collections.abc import Iterator
+from contextlib import suppress
+from itertools import islice
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from pyarrow import csv as arrow_csv
+
+from aftercast.files import FileError
+from aftercast.files.arrays import is_filled
+from aftercast.files.formats.cells import SAMPLE_ROWS, Cells, Row, in_blocks
+from aftercast.files.formats.lines import Lines, count_lines, split_lines
+from aftercast.files.spelling.dates import is_date
+from aftercast.files.spelling.known_names import is_known
+from aftercast.files.spelling.numbers import is_number
+
+_SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas"}
+_SEP_LINE = re.compile(r'"?sep=(.)"?[,;\t]*\s*', re.IGNORECASE)
+
+Chunks = Iterator[tuple[int, str]]
+
+
+class SeparatedText:
+    headed = False
+
+    def __init__(self, lines: Lines, separator: str | None) -> None:
+        self._lines, self.found = lines, lines.found.copy()
+        every = (line[: 2**16] for _, chunk in lines.chunks() for line in split_lines(chunk))
+        sample = list(islice(filter(str.strip, every), SAMPLE_ROWS))
+        declared = _SEP_LINE.fullmatch(sample[0]) if sample else None
+        self._declared = bool(declared)
+        self._between = separator or (declared[1] if declared else _separator(sample))
+        self.separator: str | None = self._between
+        if self._between != "," and not separator:
+            self.found.append(f"{_SEPARATORS.get(self._between, repr(self._between))} between cells")
+
+    def rows(self) -> Iterator[Row]:
+        chunks = self._lines.chunks()
+        return islice((row for chunk in chunks for row in self._split(*chunk, chunks)), self._declared, None)
+
+    def blocks(self, width: int, after: int, follow: bool) -> Iterator[Cells]:
+        chunks = self._lines.chunks(follow)
+        for line, chunk in chunks:
+            if cells := self._rectangle(line, chunk, width):
+                yield cells.only(cells.lines > after)
+            else:
+                yield from in_blocks(self._split(line, chunk, chunks), width, after)
+
+    def _rectangle(self, line: int, chunk: str, width: int) -> Cells | None:
+        """None unless each line is a row of `width` cells, which both readers would split alike."""
+        last_line = chunk.rstrip("\r\n").rpartition("\n")[2]
+        if self._between == " " or not self._between.isascii() or ' "' in chunk or last_line.count('"') % 2:
+            return None
+        names = list(map(str, range(width)))
+        try:
+            raw = chunk.encode()
+            table = arrow_csv.read_csv(
+                pa.BufferReader(raw),
+                arrow_csv.ReadOptions(use_threads=False, block_size=len(raw) + 1, column_names=names),
+                arrow_csv.ParseOptions(delimiter=self._between, ignore_empty_lines=False),
+                arrow_csv.ConvertOptions(check_utf8=False, column_types=dict.fromkeys(names, pa.string())),
+            )
+        except (pa.ArrowInvalid, UnicodeEncodeError):
+            return None
+        if len(table) != count_lines(chunk):
+            return None
+        text = pc.utf8_trim_whitespace(pa.concat_arrays([part for column in table for part in column.chunks]))
+        cells = Cells(line + np.arange(len(table)), width, text, np.zeros(len(text), bool))
+        return cells.only(cells.rows_with(is_filled(text)))
+
+    def _split(self, line: int, chunk: str, more: Chunks) -> Iterator[Row]:
+        """The rows of a chunk. One that runs past its end takes in `more`."""
+        waiting, held = deque(split_lines(chunk)), list[str]()
+
+        def lines() -> Iterator[str]:
+            while waiting or held:
+                waiting.extend(() if waiting else split_lines(next(more, (0, ""))[1]))
+                held.append(waiting.popleft() if waiting else "")
+                if not held[-1]:
+                    return
+                yield held[-1]
+
+        try:
+            for cells in csv.reader(lines(), delimiter=self._between, skipinitialspace=True):
+                if len(held) > 1:
+                    # A stray quote would swallow rows, so a row of several lines must be flawless.
+                    list(csv.reader(held, delimiter=self._between, skipinitialspace=True, strict=True))
+                if any(cells := list(map(str.strip, cells))):
+                    yield line, cells
+                line += len(held)
+                held.clear()
+        except csv.Error as error:
+            raise FileError(
+                f"{self._lines.label}, line {line}: not valid CSV ({error}); check its quotes"
+            ) from None
+
+
+def _separator(sample: list[str]) -> str:
+    """The separator that gives a header of known names, or else cells of numbers. Commas lose a tie."""
+
+    def merit(separator: str) -> tuple[bool, bool]:
+        rows: list[list[str]] = []
+        with suppress(csv.Error):
+            rows += csv.reader(sample, delimiter=separator, skipinitialspace=True)
+        rows = [[cell.strip() for cell in row[:50]] for row in rows if len(row) > 1]
+        data = sum(any(is_number(cell) or is_date(cell) for cell in row) for row in rows)
+        counts[separator] = data
+        return any(sum(map(is_known, row)) > 1 for row in rows), data > 0
+
+    counts: dict[str, int] = {}
+    merits = {separator: merit(separator) for separator in _SEPARATORS}
+    best = max(_SEPARATORS, key=lambda s: (merits[s], 2 * counts[s] > max(counts.values())))
+    if any(merits[best]):
+        return best
+    # Numbers and dates may have spaces in them, so spaces separate cells only where nothing else does.
+    whole = sum(is_number(line.strip()) or is_date(line.strip()) for line in sample)
+    return " " if merit(" ")[1] and counts[" "] > 2 * whole and 2 * counts[" "] > len(sample) else ","

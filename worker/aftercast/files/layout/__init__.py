@@ -1,0 +1,1 @@
+"""How a table is laid out: where it starts, and what each column holds."""

@@ -1,0 +1,277 @@
+"""Which of a table's columns hold its times, values, series names and outside forecasts."""
+
+import re
+from collections import Counter
+from collections.abc import Callable, Sequence
+from typing import NoReturn
+
+from aftercast.files import FileError
+from aftercast.files.arrays import Texts, combined, texts_of
+from aftercast.files.formats.cells import Cells
+from aftercast.files.hints import Hints
+from aftercast.files.layout.header_row import kind
+from aftercast.files.layout.time_columns import TimeParts, part_named
+from aftercast.files.spelling import known_names
+from aftercast.files.spelling.dates import MONTHS, is_date_in_digits
+from aftercast.files.spelling.numbers import is_number, split_unit
+
+_LISTED = 8
+_CLOCK = re.compile(r"\d\d?(:\d\d.*| ?[ap]m)?|\d{3,4}", re.IGNORECASE)
+
+
+class Columns:
+    """The columns in each role, chosen by the flags, or else by their names, or else by the first rows."""
+
+    def __init__(self, names: list[str] | None, sample: list[list[str]], hints: Hints, where: str) -> None:
+        self.width = len(names) if names else Counter(map(len, sample)).most_common(1)[0][0]
+        self._where, self._headed = where, names is not None
+        given = names or [""] * self.width
+        self.names = [name or f"column {place}" for place, name in enumerate(given, 1)]
+        self._keys = [
+            "f." + name[2:] if known_names.is_forecast(name) else known_names.key(name) for name in given
+        ]
+        self._cells = [[c for row in sample if i < len(row) and kind(c := row[i])] for i in range(self.width)]
+        self._kinds = [_usual_kind(cells) for cells in self._cells]
+        self._uses = Counter(
+            name.lower() if known_names.is_known(name) and name[1:2] != "." else name for name in self.names
+        )
+        self.time = self._flagged("--time-column", hints.time_column)
+        self.values = self._flagged("--value-column", hints.value_column)
+        self.series = self._flagged("--series-column", hints.series_column)
+        self._chosen = bool(self.values)
+        flagged = self.time + self.values + self.series
+        self.forecasts = [i for i, key in enumerate(self._keys) if key.startswith("f.") and i not in flagged]
+        self.values = self.values or self._named(
+            known_names.VALUE, lambda i: self._kinds[i] != "text" or self._has_units(i), "value"
+        )
+        self.time = self.time or self._find_time()
+        self.series = self.series or self._named(known_names.SERIES) or self._find_labels()
+        self.values = self.values or self._find_values()
+        if len(self.values) > 1 and self.forecasts:
+            raise FileError(
+                f"{where}: f.NAME columns go with one column of values; name it with --value-column"
+            )
+        #: Whether the headings are just the fields of an entry.
+        self.plain = all(key in ("series", "ts", "value", "") or key.startswith("f.") for key in self._keys)
+        self._check_repeats(flagged)
+        samples = [self._cells[place] for place in self.time]
+        self._parts = TimeParts.of([self._keys[i] for i in self.time], samples) if self.time[1:] else None
+
+    def spare(self) -> list[int]:
+        """The columns that hold something and have no role."""
+        return [i for i in self._free() if self._cells[i]]
+
+    def labels(self) -> list[int]:
+        """The spare columns that could name series: those of text, and identifiers."""
+        return [i for i in self.spare() if self._kinds[i] == "text" or self._is_identifier(i)]
+
+    def numbered_labels(self) -> list[int]:
+        """Other columns that could: those of whole numbers, but for the last column of values."""
+        places = self.spare() + ([] if self._chosen else self.values[:-1])
+        whole = [i for i in places if self._kinds[i] == "number" and not self._is_identifier(i)]
+        return sorted(i for i in whole if not any("." in cell or "," in cell for cell in self._cells[i]))
+
+    def name_series_by(self, places: list[int]) -> None:
+        self.series = self.series + places
+        self.values = [place for place in self.values if place not in places]
+
+    def key(self, place: int) -> str:
+        return self._keys[place]
+
+    def listed(self, places: Sequence[int]) -> str:
+        names = ", ".join(repr(self.names[i][:40]) for i in places[:_LISTED])
+        return names + ", ..." * (len(places) > _LISTED)
+
+    def time_of(self, cells: Cells) -> Texts:
+        """Each row's time as one text, from one column or several."""
+        if not self._parts:
+            return cells.column(self.time[0])
+        parts, codes = combined([cells.column(place) for place in self.time])
+        return texts_of(list(map(self._parts.join, parts))).take(codes)
+
+    def _check_repeats(self, flagged: list[int]) -> None:
+        """Columns of values may share a heading, and are then told apart by their numbers."""
+        for flag, places in (
+            ("time", self.time),
+            ("series", self.series),
+            ("value", self.values + self.forecasts),
+        ):
+            for place in places:
+                name = self.names[place]
+                if max(self._uses[name], self._uses[name.lower()] * known_names.is_known(name)) < 2:
+                    continue
+                twins = [i for i, other in enumerate(self.names) if other.lower() == name.lower()]
+                wide = flag == "value" and len(self.values) > 1
+                if (
+                    not wide
+                    and place not in flagged
+                    and any(self._cells[i] != self._cells[place] for i in twins)
+                ):
+                    self._refuse_repeat(f"--{flag}-column", name, twins)
+        for place in self.values if len(self.values) > 1 else ():
+            if self._uses[self.names[place]] > 1:
+                self.names[place] += f" (column {place + 1})"
+
+    def _refuse_repeat(self, flag: str, name: str, places: list[int]) -> NoReturn:
+        numbers = " and ".join(str(place + 1) for place in places[:_LISTED])
+        how = (
+            "Rename one"
+            if known_names.is_forecast(name)
+            else f"Choose by number, as in {flag} {places[0] + 1}"
+        )
+        also = ", and give --value-column for the values that go with it" * (flag == "--time-column")
+        raise FileError(
+            f"{self._where}: the column {name[:40]!r} appears twice, as columns {numbers}. {how}{also}"
+        )
+
+    def _has_units(self, place: int) -> bool:
+        """Whether most cells are a number and one same word."""
+        units = Counter(parts[1] for cell in self._cells[place] if (parts := split_unit(cell)))
+        return 2 * max(units.values(), default=0) > len(self._cells[place])
+
+    def _is_identifier(self, place: int) -> bool:
+        cells, key = self._cells[place], self._keys[place]
+        if self._kinds[place] != "number":
+            return False
+        if known_names.IDENTIFIER.fullmatch(key):
+            return True
+        if not all(map(str.isdecimal, cells)):
+            return False
+        different, lengths = len(set(cells)), set(map(len, cells))
+        padded = len(lengths) == 1 and any(cell[0] == "0" for cell in cells) and min(lengths) > 3
+        repeats = 2 * different <= len(cells) and known_names.LIKE_LABEL.fullmatch(key)
+        return bool(padded or repeats or (different == 1 < len(cells) and min(lengths) > 5))
+
+    def _free(self) -> list[int]:
+        taken = {*self.time, *self.values, *self.series, *self.forecasts}
+        return [i for i in range(self.width) if i not in taken]
+
+    def _flagged(self, flag: str, wanted: Sequence[str]) -> list[int]:
+        places = []
+        for name in wanted:
+            if self.names.count(name) > 1:
+                self._refuse_repeat(flag, name, [i for i, other in enumerate(self.names) if other == name])
+            if name in self.names:
+                places.append(self.names.index(name))
+            elif known_names.key(name) in filter(None, self._keys):
+                places.append(self._keys.index(known_names.key(name)))
+            elif name.isdecimal() and 1 <= int(name) <= self.width:
+                places.append(int(name) - 1)
+            else:
+                found = self.listed(range(self.width))
+                raise FileError(f"{self._where}: {flag} {name!r} is not among the columns ({found})")
+        return places
+
+    def _named(
+        self, names: Sequence[str], fits: Callable[[int], bool] = lambda _: True, always: str = ""
+    ) -> list[int]:
+        """The free column with the earliest of `names` that `fits`, if any. The name `always` need not."""
+        free = self._free()
+        return [i for name in names for i in free if self._keys[i] == name and (name == always or fits(i))][
+            :1
+        ]
+
+    def _holds_times(self, place: int) -> bool:
+        cells = self._cells[place]
+        if self._kinds[place] != "number":
+            return self._kinds[place] == "date"
+        return all(is_date_in_digits(cell) for cell in cells if is_number(cell))
+
+    def _find_time(self) -> list[int]:
+        def fits(place: int) -> bool:
+            any_number = self._keys[place] in ("timestamp", "ds", "date", "datetime", "epoch", "datum")
+            return self._holds_times(place) or (any_number and self._kinds[place] == "number")
+
+        found = self._named(known_names.TIME, fits, "ts")
+        found = found or [i for i in self._free() if self._kinds[i] == "date"][:1]
+        if not found:
+            # Bare digits are taken for dates only in the first column, in order and beside other numbers.
+            first, *others = [i for i in self._free() if self._kinds[i] == "number"] or [0]
+            digits = list(filter(is_number, self._cells[first]))
+            in_order = sorted(digits) in (digits, digits[::-1])
+            return [first] if (others or self.values) and in_order and self._holds_times(first) else []
+        if part_named(self._keys[found[0]]) == "year":
+            found += self._parts_of_year()
+            if part_named(self._keys[found[-1]]) not in ("day", "day of year"):
+                return found
+        elif not self._kinds[found[0]] or not all(map(_is_day, self._cells[found[0]])):
+            return found
+        clocks = [i for i in self._free() if i not in found and self._holds_clock(i, found)]
+        found += clocks[:1]
+        if clocks and part_named(self._keys[clocks[0]]) == "hour" and (minutes := self._part("minute")):
+            found += minutes + self._part("second")
+        return found
+
+    def _part(self, part: str) -> list[int]:
+        """The column that has a part's name, and whole numbers."""
+        return self._named(
+            known_names.PARTS[part],
+            lambda i: 2 * sum(map(str.isdecimal, self._cells[i])) > len(self._cells[i]),
+        )
+
+    def _parts_of_year(self) -> list[int]:
+        month, day = self._named(known_names.PARTS["month"], self._holds_months), self._part("day")
+        if month and day:
+            return month + day
+        finest = self._part("day of year") or day or self._part("week")
+        return finest or month or self._named(known_names.PARTS["quarter"])
+
+    def _holds_months(self, place: int) -> bool:
+        cells = self._cells[place]
+        return 2 * sum(cell.isdigit() or cell.lower() in MONTHS for cell in cells) > len(cells)
+
+    def _holds_clock(self, place: int, date: list[int]) -> bool:
+        """Bare numbers count as hours, or as a day's equal parts, only by their heading."""
+        key, cells = self._keys[place], self._cells[place]
+        counts = part_named(key) == "hour" or key == "hhmm"
+        if known_names.SLOT.fullmatch(key) and 2 * len(set(self._cells[date[-1]])) < len(cells):
+            counts = len(set(cells)) > 20
+        clocks = [cell for cell in cells if _CLOCK.fullmatch(cell) and (counts or not cell.isdigit())]
+        placed = counts or key in known_names.CLOCK or place == date[-1] + 1
+        return placed and 2 * len(clocks) > len(cells)
+
+    def _find_labels(self) -> list[int]:
+        return [
+            i
+            for i in self._free()
+            if self._keys[i] in known_names.LABELS
+            and self._cells[i]
+            and len(set(self._cells[i])) < len(self._cells[i])
+        ]
+
+    def _find_values(self) -> list[int]:
+        numeric = [i for i in self._free() if self._kinds[i] == "number"]
+        if self._headed:
+            others = (*filter(None, known_names.COUNTERS), *known_names.TIME, *known_names.CALENDAR)
+            named = [i for i in numeric if self._keys[i] not in others and (self._keys[i] or i)]
+            named = [i for i in named if not self._is_identifier(i)]
+            named = named or [i for i in self._free() if self._kinds[i] == "text" and self._has_units(i)]
+            # In a wide table, a series may start below the rows that were sampled.
+            late = [
+                i
+                for i in self._free()
+                if self._keys[i] and not self._cells[i] and self._keys[i] not in others
+            ]
+            late = [i for i in late if not re.match("note|remark|comment|flag", self._keys[i])]
+            numeric = sorted(named + late) if named else numeric[-1:] * bool(self.time)
+        elif len(numeric) > 1 and not self.time:
+            raise FileError(
+                f"{self._where}: there are {len(numeric)} columns of numbers, but no header and no dates. "
+                "Give --value-column with a column's number, or --separator ';' if commas are decimal marks"
+            )
+        if not numeric and not self.forecasts:
+            found = self.listed(range(self.width))
+            raise FileError(
+                f"{self._where}: no column is named value or holds numbers (found {found})."
+                " Name it with --value-column, or give --separator if the columns were not told apart"
+            )
+        return numeric
+
+
+def _is_day(cell: str) -> bool:
+    return ":" not in cell.removesuffix("00:00:00.000000").removesuffix("00:00:00")
+
+
+def _usual_kind(cells: list[str]) -> str:
+    kinds = Counter(map(kind, cells))
+    return max(("date", "number", "text"), key=kinds.__getitem__) if cells else ""

@@ -1,0 +1,172 @@
+"""Tables in which time runs across the columns. Unfolded, they have a row for each value like any other."""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from itertools import groupby, pairwise
+
+import numpy as np
+import pyarrow as pa
+
+from aftercast.files.arrays import combined, is_filled, texts_of
+from aftercast.files.formats.cells import Cells, Row
+from aftercast.files.layout.header_row import Header, kind
+from aftercast.files.layout.time_columns import clock_of, slot_time
+from aftercast.files.spelling import known_names
+from aftercast.files.spelling.dates import MONTHS, is_date, is_date_in_digits
+from aftercast.files.spelling.numbers import is_number
+
+_NUMBERED = re.compile(r"(\D*?)[ _.-]?(\d{1,6})")
+_HOUR_WORDS = ("", "h", "he", "hr", "hour", "hour ending", "hh", "p", "sp", "period", "interval", "stunde")
+_TIME_WORDS = re.compile(r"(week|day|month|year|period|time|step|hour|quarter|t|q|w)[ _-]?\d*", re.IGNORECASE)
+#: A row of a series without times has at least this many values.
+_FEWEST_STEPS = 8
+
+
+@dataclass(frozen=True, slots=True)
+class Grid:
+    what: str
+    #: The unfolded table's headings: of the `kept` columns, of any times, and of the values.
+    names: list[str]
+    kept: list[int]
+    #: Each column of values, and its part of the time.
+    across: dict[int, str]
+    #: Whether the kept columns are joined into a series' name.
+    joined: bool = False
+    #: Whether an empty cell is only padding, and no missing value.
+    padded: bool = False
+
+    def unfold(self, cells: Cells) -> Cells:
+        count, rows = len(self.across), np.arange(len(cells))
+        columns = [cells.column(place) for place in self.kept]
+        if self.joined and columns:
+            labels, codes = combined(columns)
+            columns = [texts_of(["/".join(dict.fromkeys(filter(None, row))) for row in labels]).take(codes)]
+        columns = [column.take(rows.repeat(count)) for column in columns]
+        if any(self.across.values()):
+            columns.append(texts_of(list(self.across.values())).take(np.tile(np.arange(count), len(cells))))
+        values, exact = cells.by_row(list(self.across))
+        exact = np.concatenate([np.zeros(len(columns) * len(exact), bool), exact])
+        unfolded = Cells(
+            cells.lines.repeat(count), len(self.names), pa.concat_arrays([*columns, values]), exact
+        )
+        return unfolded.only(is_filled(values)) if self.padded else unfolded
+
+
+def find_grid(sample: list[Row]) -> tuple[Header, Grid] | None:
+    """The header of a grid is the first row that is at least half as full as any."""
+    filled = [sum(map(bool, cells)) for _, cells in sample]
+    index = next(index for index, count in enumerate(filled) if 2 * count > max(filled))
+    (line, names), below = sample[index], [cells for _, cells in sample[index + 1 :]]
+    below = [cells + [""] * (len(names) - len(cells)) for cells in below]
+    kinds: tuple[Callable[[list[str], list[list[str]]], Grid | None], ...] = (
+        _of_year,
+        _of_day,
+        _of_dates,
+        _of_steps,
+    )
+    for of_kind in kinds if below else ():
+        if grid := of_kind(names, below):
+            return Header(names, line, index + 1), grid
+    rows = [cells for _, cells in sample]
+    if min(filled) > _FEWEST_STEPS and all(is_number(cells[1]) for cells in rows):
+        numbered = ["", *map(str, range(max(map(len, rows)) - 1))]
+        if grid := _of_steps(numbered, rows):
+            return Header(numbered, sample[0][0], 0), grid
+    return None
+
+
+def _of_year(names: list[str], below: list[list[str]]) -> Grid | None:
+    """Years by months or by quarters, or months by days."""
+    prefix, numbered = _numbered(names)
+    months = {place: name for place, name in enumerate(names) if name.lower() in MONTHS}
+    part, across = "month", months if len(months) == 12 else {}
+    if not across and 1 in numbered.values():
+        parts = {("q", 4): "quarter", ("qtr", 4): "quarter", ("", 12): "month", ("m", 12): "month"}
+        parts |= dict.fromkeys([("", 31), ("d", 31), ("day", 31)], "day")
+        part = parts.get((prefix, len(numbered)), "")
+        across = {place: str(number) for place, number in numbered.items() if part}
+    own = ["year", "month"] if part == "day" else ["year"]
+    first = min(across, default=0) - len(own)
+    if first < 0 or not (len(below[0][first]) == 4 and is_date_in_digits(below[0][first])):
+        return None
+    headings = [*names[:first], *own, part, "value"]
+    return Grid(
+        f"{part}s across the columns", headings, list(range(min(across))), across, padded=part == "day"
+    )
+
+
+def _of_day(names: list[str], below: list[list[str]]) -> Grid | None:
+    """Days by times of day."""
+    across = {place: clock for place, name in enumerate(names) if (clock := clock_of(name))}
+    prefix, numbered = _numbered(names)
+    each_day = next((count for count in (24, 48, 96) if count <= len(numbered) <= count + count // 24), 0)
+    if len(across) < 4 and each_day and prefix in _HOUR_WORDS and min(numbered.values()) <= 1:
+        across = {place: slot_time(n - min(numbered.values()), each_day) for place, n in numbered.items()}
+    if len(across) < 4:
+        return None
+    first, last = min(across), max(across)
+    days = [place for place in range(first) if is_date(cell := below[0][place]) or is_date_in_digits(cell)]
+    days.sort(key=lambda place: not is_date(below[0][place]))
+    if not days or below[0][days[0]].removesuffix(" 00:00:00").count(":"):
+        return None
+    if re.fullmatch("0?0:00(:00)?", across[last]):  # The times are those at which the periods end.
+        across[last] = "24:00"
+    headings = [*names[:first], "time", "value"]
+    headings[days[0]] = headings[days[0]] if known_names.key(names[days[0]]) == "year" else "date"
+    return Grid(
+        "times of day across the columns", headings, list(range(first)), across, padded=len(across) % 24 > 0
+    )
+
+
+def _of_dates(names: list[str], below: list[list[str]]) -> Grid | None:
+    start = next((place for place, cell in enumerate(names) if is_date(cell) or is_number(cell)), len(names))
+    across = {place: name for place, name in enumerate(names) if place >= start and name}
+    if across and known_names.TOTAL.fullmatch(across[max(across)]):
+        del across[max(across)]
+    times = list(across.values())
+    if len(times) < 3 or any(map(is_date, below[0])):
+        return None
+    if not all(map(is_date, times)):
+        if not (start and all(time.isdigit() and is_date_in_digits(time) for time in times)):
+            return None
+        steps = {int(later) - int(earlier) for earlier, later in pairwise(times)}
+        if (len(steps) > 1 or 0 in steps) and not (len(times[0]) > 4 and min(steps) > 0):
+            return None
+    what = "times across the columns"
+    if start == 1 and (clock_of(below[0][0]) or known_names.key(names[0]) in known_names.PARTS["hour"]):
+        return Grid(what, ["time" if clock_of(below[0][0]) else "hour", "date", "value"], [0], across)
+    kept = list(range(start)) if any(any(cells[:start]) for cells in below) else []
+    return Grid(what, [*["series"][: len(kept)], "ts", "value"], kept, across, joined=True)
+
+
+def _of_steps(names: list[str], below: list[list[str]]) -> Grid | None:
+    """A series in each row, without times: a name, and then columns such as V2, V3 and so on."""
+    _, numbered = _numbered(names)
+    if len(numbered) < _FEWEST_STEPS or any(is_date(cell) for cell in below[0][: min(numbered) + 1]):
+        return None
+    for place in range(min(numbered) + 1):
+        labels = [cells[place] for cells in below]
+        timelike = any(_TIME_WORDS.fullmatch(cell) or cell.lower() in MONTHS for cell in labels[:1])
+        timelike &= len(labels) > len(numbered) or len(labels[0].rstrip("0123456789")) > 1
+        if timelike or known_names.key(names[place]) in known_names.TIME:
+            return None
+        if len(set(labels)) == len(labels) and all(kind(cell) == "text" for cell in labels):
+            across = dict.fromkeys((column for column in numbered if column > place), "")
+            return Grid("a series in each row", ["series", "value"], [place], across, padded=True)
+    return None
+
+
+def _numbered(names: list[str]) -> tuple[str, dict[int, int]]:
+    """The longest run of headings that count up, such as H1, H2, H3: their word, and each column's number."""
+    found = [
+        (match[1].lower(), int(match[2]) - place) if (match := _NUMBERED.fullmatch(name)) else None
+        for place, name in enumerate(names)
+    ]
+    runs = [
+        (run, [place for place, _ in group])
+        for run, group in groupby(enumerate(found), lambda one: one[1])
+        if run
+    ]
+    (word, offset), places = max(runs, key=lambda run: len(run[1]), default=(("", 0), []))
+    return word, {place: place + offset for place in places}

@@ -1,0 +1,169 @@
+"""Which columns tell a file's series apart, where neither a flag nor a usual heading says so."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from aftercast.compiled.arrays import Floats
+from aftercast.files.arrays import Indexes, as_numpy, distinct
+from aftercast.files.data_rows import DataRows
+from aftercast.files.spelling import known_names
+from aftercast.files.spelling.dates import MONTHS
+from aftercast.files.survey import Survey
+
+#: A file is judged by this many of its earliest rows, and as many of its latest.
+SAMPLED = 50_000
+#: The most columns that are tried as names.
+MOST_TRIED = 32
+#: Times repeat if this share of the rows have their series' and time in common with an earlier row.
+MANY_REPEATS = 0.2
+
+_WEEKDAYS = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
+_TWO_WAY = {"true", "false", "yes", "no", "y", "n", "on", "off", "weekday", "weekend"}
+
+
+class Repeats(NamedTuple):
+    """Rows that would be rejected though they have a value of their own."""
+
+    share: float
+    rows: int
+    #: Of the first such row, and of the row whose time it repeats.
+    lines: tuple[int, int]
+
+
+class RowSample:
+    """The rows at both ends of a file's time, so that all the rows of one time are in it together."""
+
+    def __init__(self, rows: DataRows, survey: Survey) -> None:
+        self._columns = columns = rows.columns
+        self.labels, self.numbered = columns.labels()[:MOST_TRIED], columns.numbered_labels()[:MOST_TRIED]
+        places = [*columns.series, *self.labels, *self.numbered]
+        kept: Any = None
+        for cells, written in rows.read():
+            times = cells.lines.astype(float) if written is None else survey.dates.read(written).microseconds
+            # One number stands for all of a row's values.
+            numbers = survey.numbers_of(cells)[0].numbers.reshape(len(cells), -1)
+            known = ~np.isnan(times) & ~np.isnan(numbers).all(axis=1)
+            own = {"line": cells.lines, "time": times, "value": np.nansum(numbers, axis=1)}
+            batch = pa.record_batch(own | {str(place): cells.column(place) for place in places}).filter(known)
+            kept = _ends(batch if kept is None else pa.concat_batches([kept, batch]))
+        self._lines, self._times, self._values = (as_numpy(kept[name]) for name in ("line", "time", "value"))
+        self._cells = {place: distinct(kept[str(place)]) for place in places}
+        self._moments = np.unique(self._times, return_inverse=True)[1]
+
+    def usual_gap(self) -> float:
+        """Between different times, in microseconds."""
+        gaps = np.diff(np.unique(self._times))
+        return float(np.median(gaps)) if len(gaps) else 86_400e6
+
+    def repeats(self, places: Sequence[int]) -> Repeats:
+        """If these columns named the series."""
+        if not len(self._lines):
+            return Repeats(0, 0, (0, 0))
+        _, firsts, slots = np.unique(self._slots(places), return_index=True, return_inverse=True)
+        lost = np.flatnonzero(self._values != self._values[firsts[slots]])
+        lines = (int(self._lines[lost[0]]), int(self._lines[firsts[slots[lost[0]]]])) if len(lost) else (0, 0)
+        return Repeats(len(lost) / len(self._lines), len(lost), lines)
+
+    def further_names(self) -> list[int]:
+        """The columns that name series beside those known. Empty if none is needed, or none would do."""
+        named, count = self._columns.series, len(self._lines)
+        repeated = count - self._different(named)
+        if count and repeated >= MANY_REPEATS * count:
+            tries = (
+                self._resolving(places, repeated) for places in (self.labels, self.labels + self.numbered)
+            )
+            if found := next(filter(None, tries), None):
+                return sorted(found)
+            # The one column of words names the series even if times still repeat, as with events.
+            if len(self.labels) == 1 and 3 * repeated >= count > self._series(self.labels).max() + 1:
+                return self.labels
+        return [place for place in self.labels if count and self._tells_apart(place)][:1]
+
+    def _resolving(self, places: list[int], repeated: int) -> list[int]:
+        """A few of the columns, if under them hardly a time repeats and series have more than one value."""
+        named, found, count = self._columns.series, list[int](), len(self._lines)
+        most = count - 0.02 * repeated
+        while (different := self._different(named + found)) < most:
+            gains = {
+                place: self._different([*named, *found, place]) - different
+                for place in places
+                if (place in self.labels and not self._moments.any())
+                or self._series([*named, *found, place]).max() + 1
+                <= count / (1.5 if place in self.labels else 3)
+            }
+            if not any(gains.values()):
+                # Rows that are there twice over are left.
+                return found if found and self.repeats(named + found).share < 0.02 else []
+            found.append(max(gains, key=gains.__getitem__))
+        return found
+
+    def _tells_apart(self, place: int) -> bool:
+        """Whether a column names series whose times never meet, as those of two sensors."""
+        cells, key = self._cells[place][0], self._columns.key(place)
+        words = {cell.lower() for cell in cells}
+        calendar = all(word.startswith(_WEEKDAYS) or word in MONTHS for word in words) or words <= _TWO_WAY
+        whole, parts = self._series(self._columns.series), self._series([*self._columns.series, place])
+        if calendar or "" in words or not whole.max() < parts.max() < len(parts) / 2:
+            return False
+        # In the file's order: each name's rows are in time order, but the series' are not.
+        if self._columns.time and _turns(parts, self._times) == 0 < _turns(whole, self._times):
+            return not known_names.REMARK.fullmatch(key) or self._take_turns(whole, parts) > 0.25
+        if known_names.REMARK.fullmatch(key):
+            return False
+        if known_names.LIKE_LABEL.fullmatch(key) and (
+            not self._columns.time or self._take_turns(whole, parts) > 0.05
+        ):
+            return True
+        order = np.argsort(self._times, kind="stable")
+        if not self._columns.time and np.count_nonzero(np.diff(parts)) == parts.max() < len(parts) / 8:
+            return True
+        steps, own_steps = (_steps(series[order], self._values[order]) for series in (whole, parts))
+        gaps, own_gaps = (_steps(series[order], self._times[order]) for series in (whole, parts))
+        smoother = 3 * np.abs(own_steps).mean() < np.abs(steps).mean()
+        steadier = 3 * _unevenness(own_gaps) + 0.01 < _unevenness(gaps)
+        return bool(self._take_turns(whole, parts) > 0.1 and (smoother or steadier))
+
+    def _take_turns(self, whole: Indexes, parts: Indexes) -> float:
+        """In time order, the share of a series' rows whose name is not that of the row before."""
+        order = np.argsort(self._times, kind="stable")
+        return float(np.mean(_steps(whole[order], parts[order]) != 0))
+
+    def _series(self, places: Iterable[int]) -> Indexes:
+        """Each row's series, numbered from 0."""
+        series = np.zeros(len(self._lines), np.intp)
+        for place in places:
+            cells, codes = self._cells[place]
+            series = np.unique(series * len(cells) + codes, return_inverse=True)[1]
+        return series
+
+    def _slots(self, places: Iterable[int]) -> Indexes:
+        return self._series(places) * len(self._lines) + self._moments
+
+    def _different(self, places: Iterable[int]) -> int:
+        return len(np.unique(self._slots(places)))
+
+
+def _ends(batch: Any) -> Any:
+    if len(batch) <= 2 * SAMPLED:
+        return batch
+    order = np.argsort(as_numpy(batch["time"]), kind="stable")
+    return batch.take(np.sort(np.concatenate([order[:SAMPLED], order[-SAMPLED:]])))
+
+
+def _steps(series: Indexes, numbers: np.typing.NDArray[Any]) -> Floats:
+    """The changes from each row to its series' next."""
+    order = np.argsort(series, kind="stable")
+    return np.asarray(np.diff(numbers[order])[np.diff(series[order]) == 0])
+
+
+def _turns(series: Indexes, times: Floats) -> int:
+    """How often time runs against its usual direction."""
+    gaps = _steps(series, times)
+    return int(min((gaps < 0).sum(), (gaps > 0).sum()))
+
+
+def _unevenness(gaps: Floats) -> float:
+    return float(np.median(np.abs(gaps - np.median(gaps))) / max(np.mean(gaps), 1))

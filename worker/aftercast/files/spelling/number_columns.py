@@ -1,0 +1,205 @@
+"""A file's columns of numbers: their decimal mark and their units."""
+
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+from decimal import Decimal
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from aftercast.compiled.arrays import Floats
+from aftercast.files import FileError
+from aftercast.files.arrays import (
+    Indexes,
+    Mask,
+    Texts,
+    as_numpy,
+    distinct,
+    first_rows,
+    is_filled,
+    matching,
+    texts_of,
+)
+from aftercast.files.spelling.numbers import is_bare_number, is_missing, read_number, split_unit
+from aftercast.files.spelling.units import Measure, conversions
+
+_ZEROED = str.maketrans("23456789", "11111111")
+_PLAIN = {mark: rf"^[+-]?([0-9]+[{mark}]?[0-9]*|[{mark}][0-9]+)([eE][+-]?[0-9]+)?$" for mark in ".,"}
+_EITHER_WAY = r"^[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}([eE].*)?$"
+#: How many different units of a column are told apart.
+_MOST_UNITS = 64
+
+
+class ReadNumbers(NamedTuple):
+    #: In the form that entries take. Null for a missing value; other text is left for the parser to refuse.
+    text: Texts
+    #: NaN for both of those.
+    numbers: Floats
+    #: Where some had a unit: for each cell, 0 or the number of its base in `Numbers.bases`.
+    bases: Indexes | None = None
+
+
+class Numbers:
+    """Call `see` on each block, then `settle`, then `read`. The columns' cells come row after row."""
+
+    def __init__(self, headings: Sequence[str]) -> None:
+        self._headings = headings
+        self._votes: Counter[str] = Counter()
+        #: The first number that either mark can read, such as 1,234: its line, its text and its mark.
+        self._ambiguous: tuple[int, str, str] | None = None
+        self._has_integers = False
+        #: Votes by the number's shape (its digits 2 to 9 turned to 1), so that each is worked out once.
+        self._shapes: dict[str, str | None] = {}
+        #: By column: its bare numbers, and its others by their unit.
+        self._bare = np.zeros(len(headings), np.intp)
+        self._units: defaultdict[int, Counter[str]] = defaultdict(Counter)
+        self._conversions: dict[int, dict[str, Measure]] = {}
+        self.bases = [""]
+        self._mark, self._unsure = ".", False
+
+    def has_numbers(self, column: int) -> bool:
+        return bool(self._bare[column]) or column in self._units
+
+    def see(self, lines: Indexes, text: Texts, exact: Mask) -> None:
+        width, (plain, _) = len(self._headings), _plain(text)
+        bare, rest = plain.copy(), is_filled(text) & ~plain & ~exact
+        self._see_plain(lines, text, plain & ~exact, ".")
+        if rest.any():
+            plain = rest & matching(text, _PLAIN[","])
+            self._see_plain(lines, text, plain, ",")
+            bare |= plain
+            rows = np.flatnonzero(rest & ~plain)
+            cells, codes = distinct(text.take(rows))
+            units = [
+                self._see_cell(line, cell, count)
+                for cell, line, count in zip(
+                    cells,
+                    lines[rows[first_rows(codes)] // width].tolist(),
+                    np.bincount(codes).tolist(),
+                    strict=True,
+                )
+            ]
+            for column, code in zip((rows % width).tolist(), codes.tolist(), strict=True):
+                if (unit := units[code]) == "":
+                    self._bare[column] += 1
+                elif unit and (len(self._units[column]) < _MOST_UNITS or unit in self._units[column]):
+                    self._units[column][unit] += 1
+        self._bare += bare.reshape(-1, width).sum(axis=0)
+
+    def settle(self, decimal: str | None, separator: str | None, label: str, partial: bool) -> list[str]:
+        """Returns notes for the user. `decimal` is the mark if it was given; `partial` if more is to come."""
+        self._mark, told = (decimal, None) if decimal else self._find_mark(separator, label)
+        # A pipe's first rows may not show its decimal mark, and then a later 1,234 must not be guessed at.
+        self._unsure = partial and not (decimal or self._votes["."] or self._votes[","] or self._ambiguous)
+        notes = {told: None} if told else {}
+        for column, seen in self._units.items():
+            found = conversions(seen + Counter({"": int(self._bare[column])}), self._headings[column])
+            self._conversions[column] = found
+            for unit, (base, size) in found.items():
+                self.bases += [base] * (base not in self.bases[1:])
+                notes[f"1 {unit} as {size:,f} {base}".strip() if size != 1 else f"numbers in {base}"] = None
+        return list(notes)[:8]
+
+    def read(self, text: Texts, exact: Mask) -> ReadNumbers:
+        plain, numbers = _plain(text)
+        if self._mark == ",":
+            written = ~exact & matching(text, _PLAIN[","])
+            text, plain = (
+                pc.if_else(written, pc.replace_substring(text, ",", "."), text),
+                written | plain & exact,
+            )
+        elif plain.all():
+            return ReadNumbers(text, numbers)
+        rows, width, bases = np.flatnonzero(~plain), len(self._headings), np.zeros(len(text), np.intp)
+        cells, codes = distinct(text.take(rows))
+        # Cells are read alike in all columns that have no units.
+        columns = np.where(np.isin(rows % width, list(self._conversions)), rows % width, width)
+        pairs, codes = np.unique(codes * (width + 1) + columns, return_inverse=True)
+        read = [self._read_cell(cells[pair // (width + 1)], pair % (width + 1)) for pair in pairs.tolist()]
+        text = pc.replace_with_mask(text, pa.array(~plain), texts_of([cell for cell, _ in read]).take(codes))
+        bases[rows] = np.array([base for _, base in read], np.intp)[codes]
+        return ReadNumbers(text, _plain(text.fill_null(""))[1], bases if len(self.bases) > 2 else None)
+
+    def _read_cell(self, cell: str, column: int) -> tuple[str | None, int]:
+        if is_missing(cell):
+            return None, 0
+        number, size, base = cell, Decimal(1), 0
+        known = self._conversions.get(column, {})
+        if known and not is_bare_number(cell) and (parts := split_unit(cell)) and parts[1] in known:
+            number, size, base = parts[0], known[parts[1]].size, self.bases.index(known[parts[1]].base, 1)
+        text = None if self._unsure and "," in number else read_number(number, self._mark)
+        if text is None:
+            # Left as it is, the parser would read it with a decimal point.
+            return f"{cell} (among decimal commas)" if "," not in cell and is_bare_number(cell) else cell, 0
+        return text if size == 1 else _times(text, size), base
+
+    def _see_plain(self, lines: Indexes, text: Texts, plain: Mask, mark: str) -> None:
+        marked = plain & as_numpy(pc.match_substring(text, mark))
+        self._has_integers |= bool((plain & ~marked).any())
+        either = marked & matching(text, _EITHER_WAY) if marked.any() else marked
+        self._votes[mark] += int((marked & ~either).sum())
+        if either.any() and not self._ambiguous:
+            first = int(either.argmax())
+            self._ambiguous = int(lines[first // len(self._headings)]), text[first].as_py(), mark
+
+    def _see_cell(self, line: int, cell: str, count: int) -> str | None:
+        """Returns its unit: empty for a bare number, and None for no number."""
+        number, unit = (cell, "") if self._vote(line, cell) is not None else split_unit(cell) or ("", "")
+        if not number:
+            return None
+        self._votes[self._vote(line, number) or ""] += count
+        return unit
+
+    def _vote(self, line: int, cell: str) -> str | None:
+        """The only decimal mark under which the cell is a number: "" for both, and None for neither."""
+        if (shape := cell.translate(_ZEROED)) in self._shapes:
+            return self._shapes[shape]
+        point, comma, vote = read_number(cell, "."), read_number(cell, ","), ""
+        if point == comma:
+            self._has_integers |= point is not None
+        elif point and comma:
+            self._ambiguous = self._ambiguous or (line, cell, "," if "." in comma else ".")
+        else:
+            vote = "." if point else ","
+        if len(self._shapes) < 10_000 and len(shape) < 40:
+            self._shapes[shape] = vote if point or comma else None
+        return vote if point or comma else None
+
+    def _find_mark(self, separator: str | None, label: str) -> tuple[str, str | None]:
+        """The mark, and what to tell the user of it."""
+        points, commas = self._votes["."], self._votes[","]
+        # A large majority decides. The few numbers with the other mark are then rejected with their rows.
+        if commas > 10 * points or (commas > points and not self._ambiguous):
+            return ",", "decimal commas (--decimal)"
+        if points > 10 * commas or not self._ambiguous:
+            return ".", None
+        line, cell, mark = self._ambiguous
+        if not commas and separator == "," and mark == ".":
+            return ".", None
+        if not commas and (separator == "," or (separator != ";" and mark == "." and not self._has_integers)):
+            return ".", f"{cell} as {read_number(cell, '.')} (--decimal)"
+        raise FileError(
+            f"{label}, line {line}: {cell!r} may be {read_number(cell, '.')} or {read_number(cell, ',')}, "
+            "and the other numbers do not say which. Name the decimal mark: --decimal . or --decimal ,"
+        )
+
+
+def _plain(text: Texts) -> tuple[Mask, Floats]:
+    """Which cells are numbers as programs write them, and those numbers."""
+    try:
+        numbers = as_numpy(text.cast(pa.float64()))
+        if (plain := np.isfinite(numbers)).all():
+            return plain, numbers
+    except pa.ArrowInvalid:
+        pass
+    plain = matching(text, _PLAIN["."])
+    return plain, as_numpy(pc.if_else(plain, text, None).cast(pa.float64()))
+
+
+def _times(number: str, size: Decimal) -> str:
+    """In decimal arithmetic, so that 1.05 K is exactly 1050."""
+    return (
+        repr(float(Decimal(number) * size)).removesuffix(".0") if 0 < abs(float(number)) < 1e200 else number
+    )

@@ -1,0 +1,62 @@
+"""What one reading of a file would give: each series' size, their order, and the rows that would be lost."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from aftercast.files.arrays import Indexes, Mask, listed
+from aftercast.files.entry_blocks import EntryBlock
+
+#: The columns of `Trial.counts`.
+VALUES, NUMBERS, SOUND = range(3)
+
+
+@dataclass(slots=True)
+class Unreadable:
+    count: int = 0
+    #: The first one's line and text.
+    line: int = 0
+    text: str = ""
+
+    def add(self, block: EntryBlock, field: str, rows: Mask) -> None:
+        if rows.any() and not self.count:
+            first = int(rows.argmax())
+            self.line, (self.text,) = int(block["line"][first]), listed(block.batch[field].slice(first, 1))
+        self.count += int(rows.sum())
+
+
+class Trial:
+    def __init__(self, blocks: Iterable[EntryBlock]) -> None:
+        #: By series: its values, those that are numbers, and those whose time is readable too.
+        self.counts = np.zeros((0, 3), np.intp)
+        self.bad_values, self.bad_times = Unreadable(), Unreadable()
+        #: Whether some series goes back in time, and whether one has the same time twice in a row.
+        self.disordered = self.repeats = False
+        self._latest = np.zeros(0)
+        for block in blocks:
+            self._add(block)
+
+    def _add(self, block: EntryBlock) -> None:
+        if (more := len(block.names) - len(self.counts)) > 0:
+            self.counts = np.pad(self.counts, ((0, more), (0, 0)))
+            self._latest = np.pad(self._latest, (0, more), constant_values=np.nan)
+        series, times, valued = block["series"], block["microseconds"], block.has("value")
+        is_number, timed = ~np.isnan(block["number"]), ~np.isnan(times)
+        bad_time = valued & block.has("ts") & ~timed
+        for column, rows in enumerate((valued, is_number, is_number & ~bad_time)):
+            self.counts[:, column] += np.bincount(series[rows], minlength=len(self.counts))
+        self.bad_values.add(block, "value", valued & ~is_number)
+        self.bad_times.add(block, "ts", bad_time)
+        if (rows := valued & timed).any():
+            self._follow(series[rows], times[rows])
+
+    def _follow(self, series: Indexes, times: np.typing.NDArray[np.float64]) -> None:
+        order = np.argsort(series.astype(np.min_scalar_type(len(self.counts))), kind="stable")
+        series, times = series[order], times[order]
+        starts = np.diff(series, prepend=-1) > 0
+        before = np.where(starts, self._latest[series], np.roll(times, 1))
+        self.disordered |= bool((times < before).any())
+        self.repeats |= bool((times == before).any())
+        ends = np.roll(starts, -1)
+        self._latest[series[ends]] = times[ends]

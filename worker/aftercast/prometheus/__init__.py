@@ -1,0 +1,1 @@
+"""Feeding the input stream from the range queries of a Prometheus server."""

@@ -1,0 +1,123 @@
+"""One query, read a window of steps at a time."""
+
+import hashlib
+import logging
+import re
+from collections.abc import Iterator
+from math import isfinite
+from operator import itemgetter
+
+from aftercast.entries.labels import series_name
+from aftercast.entries.timestamps import format_time
+from aftercast.prometheus.server import PrometheusError, PrometheusServer, Samples, Trouble
+from aftercast.settings.prometheus import PrometheusSource
+from aftercast.stream.client.feed import Feed, Point
+from aftercast.stream.client.servers import Servers
+
+log = logging.getLogger("aftercast.prometheus")
+
+#: Prometheus refuses more steps than this in one query.
+MAX_STEPS = 11_000
+#: A window is sized to hold about this many values. Its whole steps go to Redis about so many at a time.
+WINDOW_VALUES, BATCH_VALUES = 200_000, 2000
+
+# PromQL has no single `=` outside braces.
+_NAMED = re.compile(r"([^\W\d][\w:./-]*)\s*=(?![=~])\s*(.+)", re.DOTALL)
+
+
+class FollowedQuery:
+    def __init__(
+        self, text: str, source: PrometheusSource, server: PrometheusServer, servers: Servers
+    ) -> None:
+        named = _NAMED.fullmatch(text)
+        self._name, self._promql = named.groups() if named else ("", text)
+        self.label = self._name or " ".join(text.split())
+        self._server, self._step, self._history = server, int(source.step), int(source.history)
+        identity = "\n".join([server.address, source.tenant or "", str(self._step), text])
+        self.feed = Feed(servers, hashlib.sha256(identity.encode()).hexdigest()[:24])
+        #: The last step that is in Redis. None until that has been looked up.
+        self.done: int | None = None
+        self._window, self._widest = 100, MAX_STEPS
+        self._warned: set[str] = set()
+        #: What has been sent since the start: values, and the most series in one answer.
+        self.values = self.series = 0
+
+    def check(self, newest: int) -> None:
+        """Raise if the server cannot answer the query, before any history is loaded."""
+        if not self._points(self._server.range(self._promql, newest, newest, self._step), newest - 1, newest):
+            log.warning("%s has no value at present", self.label)
+
+    def advance(self, newest: int) -> None:
+        """Send the next window of the steps up to `newest`, or make the window smaller."""
+        step = self._step
+        if self.done is None:
+            self.done = self.feed.resume(newest - self._history // step * step - step)
+        after, until = self.done, min(self.done + self._window * step, newest)
+        if until <= after:
+            return
+        try:
+            answer = self._server.range(self._promql, after + step, until, step)
+        except PrometheusError as error:
+            steps = (until - after) // step
+            if error.trouble in (Trouble.TOO_MUCH, Trouble.CONFLICT) and steps > 1:
+                self._window = steps // 2
+                self._widest = self._window if error.trouble is Trouble.TOO_MUCH else self._widest
+                return
+            if error.trouble is not Trouble.CONFLICT:
+                raise
+            self._warn(
+                f"has no answer for some steps, the first at {format_time(1000 * until)}: {error}", "conflict"
+            )
+            answer, self._window = [], 1
+        else:
+            self._widest = min(self._widest + self._widest // 8 + 1, MAX_STEPS)
+            self._window = min(4 * self._window, self._widest, max(WINDOW_VALUES // max(len(answer), 1), 1))
+        self.series = max(self.series, len(answer))
+        for end, points in _batches(self._points(answer, after, until), until):
+            self.done = None
+            if not self.feed.add(after, end, points):
+                log.warning("Redis has lost some values of %s, so they are read again", self.label)
+                return
+            self.done = after = end
+            self.values += len(points)
+
+    def _points(self, answer: list[Samples], after: int, until: int) -> list[Point]:
+        points: list[Point] = []
+        for labels, values, has_histograms in answer:
+            # Under a name of the user's, a metric's own name must still tell series apart.
+            metric = labels.get("__name__", "")
+            several = self._name and metric and metric not in re.findall(r"[\w:]+", self._promql)[:1]
+            name = series_name(
+                labels | {"metric": metric} if several else labels, self._name or metric or self.label
+            )
+            numbers = [(round(ts), name, value) for ts, value in values if _is_finite(value)]
+            points += (point for point in numbers if after < point[0] <= until)
+            if len(numbers) < len(values):
+                self._warn(f"has NaN or infinite values, as in {name}. They are left as gaps", "NaN")
+            if has_histograms:
+                self._warn(
+                    "gives histograms, which are left out. Use histogram_quantile or histogram_count", "kind"
+                )
+        return sorted(points, key=itemgetter(0))
+
+    def _warn(self, message: str, about: str) -> None:
+        if about not in self._warned:
+            self._warned.add(about)
+            log.warning("%s %s", self.label, message)
+
+
+def _batches(points: list[Point], until: int) -> Iterator[tuple[int, list[Point]]]:
+    """Each with the time up to which it is complete."""
+    start = 0
+    for index in range(1, len(points)):
+        if index - start >= BATCH_VALUES and points[index][0] > points[index - 1][0]:
+            yield points[index - 1][0], points[start:index]
+            start = index
+    yield until, points[start:]
+
+
+def _is_finite(value: str) -> bool:
+    try:
+        return isfinite(float(value))
+    except ValueError:
+        return False

@@ -1,0 +1,190 @@
+"""The HTTP API of Prometheus, and of the servers that imitate it."""
+
+import base64
+import ssl
+import urllib.error
+import urllib.request
+import zlib
+from enum import Enum, auto
+from http import HTTPStatus
+from http.client import HTTPException
+from typing import Any, NamedTuple
+from urllib.parse import unquote, urlencode, urlsplit
+
+import orjson
+
+from aftercast.settings.prometheus import PrometheusSource
+
+#: The most bytes in an answer, uncompressed.
+MAX_ANSWER = 64 << 20
+#: A little more than the two minutes after which Prometheus gives a query up.
+TIMEOUT_SECONDS = 130
+#: A longer query is sent by POST. Some proxies let only GET through.
+_LONGEST_GET = 2000
+
+_TOO_MUCH = ("too many samples", "maximum resolution", "too many points", "time range exceeds", "timed out")
+_CONFLICTS = ("many-to-many", "duplicate series", "same labelset", "multiple matches")
+
+
+class Trouble(Enum):
+    #: Asking again may work.
+    PASSING = auto()
+    #: Asking for fewer steps may.
+    TOO_MUCH = auto()
+    #: The query has no answer on the data of some step.
+    CONFLICT = auto()
+    #: The query, the address or the login is wrong.
+    REFUSED = auto()
+
+
+class PrometheusError(Exception):
+    """The message is for people, and holds no secret."""
+
+    def __init__(self, message: str, trouble: Trouble = Trouble.REFUSED, wait: float = 0) -> None:
+        super().__init__(message)
+        #: `wait` is how long the server asks to be left alone.
+        self.trouble, self.wait = trouble, wait
+
+
+class Samples(NamedTuple):
+    labels: dict[str, str]
+    #: Epoch seconds, and the number as text.
+    values: list[tuple[float, str]]
+    has_histograms: bool
+
+
+class _NoRedirects(urllib.request.HTTPRedirectHandler):
+    """A redirect would take the login to another address."""
+
+    def redirect_request(self, *_: Any, **__: Any) -> None:
+        return None
+
+
+class PrometheusServer:
+    def __init__(self, source: PrometheusSource) -> None:
+        assert source.url
+        self._source, self._url = source, urlsplit(source.url.get_secret_value())
+        path = self._url.path.rstrip("/").removesuffix("/api/v1")
+        #: Without the login.
+        self.address = f"{self._url.scheme}://{self._url.netloc.rpartition('@')[2]}{path}"
+        try:
+            context = ssl.create_default_context(cafile=source.ca_file)
+            if source.cert_file:
+                context.load_cert_chain(source.cert_file, source.key_file, password="")
+        except OSError as error:
+            raise PrometheusError(
+                f"cannot use the ca_file, cert_file or key_file: {error.strerror}"
+            ) from None
+        self._opener = urllib.request.build_opener(urllib.request.HTTPSHandler(context=context), _NoRedirects)
+
+    def now(self) -> float:
+        """By the server's clock, since ours may be ahead of what it has stored."""
+        try:
+            return float(self._ask("query", query="time()")["result"][1])
+        except (TypeError, KeyError, IndexError, ValueError):
+            raise self._foreign() from None
+
+    def range(self, query: str, start: int, end: int, step: int) -> list[Samples]:
+        """Both ends are included."""
+        data = self._ask("query_range", query=query, start=start, end=end, step=step)
+        try:
+            return [
+                Samples(
+                    {str(key): str(text) for key, text in one["metric"].items()},
+                    [(float(ts), str(value)) for ts, value in one.get("values") or ()],
+                    "histograms" in one,
+                )
+                for one in data["result"] or ()
+            ]
+        except (TypeError, KeyError, ValueError, AttributeError):
+            raise self._foreign() from None
+
+    def _ask(self, route: str, **parameters: object) -> Any:
+        status, headers, body = self._fetch(f"{self.address}/api/v1/{route}", urlencode(parameters))
+        try:
+            answer = orjson.loads(body)
+        except orjson.JSONDecodeError:
+            answer = None
+        answer = answer if isinstance(answer, dict) else {}
+        if status == HTTPStatus.OK and answer.get("status") == "success":
+            # Warnings of the language itself, such as of a rate of a gauge, leave nothing out.
+            missing = [
+                text for text in map(str, answer.get("warnings") or ()) if not text.startswith("PromQL")
+            ]
+            if (missing or answer.get("isPartial")) and not self._source.accept_partial:
+                cause = "; ".join(missing)[:300] or "some of its stores did not answer"
+                raise PrometheusError(
+                    f"the answer is partial ({cause}); accept_partial would take it", Trouble.PASSING
+                )
+            return answer.get("data")
+        if status == HTTPStatus.OK and "error" not in answer:
+            raise self._foreign()
+        cause = str(
+            answer.get("error") or headers.get("Location") or body[:200].decode(errors="replace").strip()
+        )
+        wait = headers.get("Retry-After", "")
+        message = f"{self.address} answers {status}: {cause[:300]}"
+        if status in (HTTPStatus.UNAUTHORIZED, HTTPStatus.FORBIDDEN):
+            advice = "Put a user and password in the URL, or give --token-file"
+            message = f"{self.address} refuses the login ({status}). {advice}"
+        raise PrometheusError(message, _trouble(status, cause), int(wait[:6]) if wait.isdecimal() else 0)
+
+    def _fetch(self, url: str, form: str) -> tuple[int, Any, bytes]:
+        short = len(form) <= _LONGEST_GET
+        query = "&".join(filter(None, [self._url.query, form * short]))
+        request = urllib.request.Request(f"{url}?{query}", None if short else form.encode(), self._headers())
+        try:
+            try:
+                response = self._opener.open(request, timeout=TIMEOUT_SECONDS)
+            except urllib.error.HTTPError as refusal:
+                response = refusal
+            with response:
+                body = response.read(MAX_ANSWER + 1)
+                whole = len(body) > MAX_ANSWER or not response.length
+            if response.headers.get("Content-Encoding") == "gzip" and len(body) <= MAX_ANSWER:
+                body = (inflater := zlib.decompressobj(wbits=31)).decompress(body, MAX_ANSWER + 1)
+                whole = inflater.eof
+        except (OSError, HTTPException, zlib.error) as error:
+            cause = getattr(error, "reason", error) if isinstance(error, urllib.error.URLError) else error
+            if isinstance(cause, ssl.SSLCertVerificationError):
+                advice = "Name the authority that signed it with --ca-file"
+                raise PrometheusError(
+                    f"the certificate of {self.address} fails: {cause.verify_message}. {advice}"
+                ) from None
+            trouble = Trouble.TOO_MUCH if isinstance(error, TimeoutError) else Trouble.PASSING
+            raise PrometheusError(f"cannot reach {self.address}: {cause}", trouble) from None
+        if len(body) > MAX_ANSWER:
+            raise PrometheusError(f"the answer has over {MAX_ANSWER >> 20} MiB", Trouble.TOO_MUCH)
+        if not whole:
+            raise PrometheusError(f"the answer of {self.address} was cut short", Trouble.PASSING)
+        return response.status, response.headers, body
+
+    def _headers(self) -> dict[str, str]:
+        source, headers = self._source, {"Accept-Encoding": "gzip", "User-Agent": "aftercast"}
+        token = source.token.get_secret_value() if source.token else None
+        try:
+            token = source.token_file.read_text("utf-8-sig", "replace") if source.token_file else token
+        except OSError as error:
+            raise PrometheusError(f"cannot read the token in {source.token_file}: {error.strerror}") from None
+        if token is not None:
+            if not (token := token.strip()) or not (token.isascii() and token.isprintable()):
+                raise PrometheusError("the token must be one line of ASCII")
+            headers["Authorization"] = f"Bearer {token}"
+        elif self._url.username is not None:
+            login = f"{unquote(self._url.username)}:{unquote(self._url.password or '')}"
+            headers["Authorization"] = f"Basic {base64.b64encode(login.encode()).decode()}"
+        return headers | ({"X-Scope-OrgID": source.tenant} if source.tenant else {})
+
+    def _foreign(self) -> PrometheusError:
+        return PrometheusError(
+            f"{self.address} does not answer as Prometheus does. Give the URL before /api/v1"
+        )
+
+
+def _trouble(status: int, cause: str) -> Trouble:
+    if any(words in cause for words in _CONFLICTS):
+        return Trouble.CONFLICT
+    if any(words in cause for words in _TOO_MUCH) or status in (413, HTTPStatus.GATEWAY_TIMEOUT):
+        return Trouble.TOO_MUCH
+    passing = status >= 500 or status in (HTTPStatus.REQUEST_TIMEOUT, HTTPStatus.TOO_MANY_REQUESTS)
+    return Trouble.PASSING if passing else Trouble.REFUSED
