@@ -8,6 +8,7 @@ import time
 import urllib.error
 import urllib.request
 from contextlib import ExitStack
+from pathlib import Path
 
 import pytest
 import redis
@@ -56,6 +57,16 @@ class Server:
     def stop(self):
         self.process.kill()
         self.process.wait()
+
+    def mend_log(self):
+        """Cut a half-written transaction from the append-only file, as docs/deploy.md tells Redis' users to."""
+        if Path(self._command[0]).name == "redis-server":
+            command = [
+                "redis-check-aof",
+                "--fix",
+                max(self.directory.glob("*/*.incr.aof"), key=os.path.getmtime),
+            ]
+            subprocess.run(command, input=b"y\n", capture_output=True, check=True)
 
 
 class Run:

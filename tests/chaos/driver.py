@@ -142,6 +142,7 @@ class Chaos:
     def restart_redis(self, *_):
         self._server.stop()
         self._link.close()
+        self._server.mend_log()
         self._server.start()
 
     def flush_scripts(self, *_):

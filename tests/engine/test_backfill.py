@@ -167,3 +167,9 @@ def test_a_series_over_its_tolerance_stays_so():
     series.backfill(VALUES, HOURS, slice(400))
     assert series.engine.count_over_tolerance() == 1
     assert series.engine.process(make_batch(VALUES[450:], ts=HOURS[450:])).alerts == []
+
+
+def test_a_wild_value_after_a_gap_among_the_first_live_ones_keeps_its_time():
+    values, ts = VALUES.copy(), HOURS + 7200 * (np.arange(700) >= 206)
+    values[206] = 1e6
+    check(values, ts, slice(0, 200), slice(200, 300))

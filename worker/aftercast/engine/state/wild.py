@@ -74,6 +74,16 @@ def as_it_came(block: Cells, layout: Cells, tick: int) -> float:
 
 
 @helper
+def renumber(block: Cells, layout: Cells, after: int, by: int) -> None:
+    """Move the wild values that came `after` a tick, as when a gap is put in before them."""
+    state = at(block, layout[WILD_AT])
+    for slot in range(LISTED if layout[WILD_AT] else 0):
+        state[LIST + 2 * slot] += by * (state[LIST + 2 * slot] > after)
+    if layout[WILD_AT] and state[LATEST_TICK] > after:
+        state[LATEST_TICK] += by
+
+
+@helper
 def recurs(block: Cells, layout: Cells, change: float, steps: int) -> bool:
     """Whether the series made a change like this one season ago, or seven, as with a nightly job."""
     season = int(at(layout, layout[BANK_FROM])[SEASON])

@@ -105,6 +105,7 @@ def spread_out(block: Cells, layout: Cells) -> int:
                 ring[(later + steps - 1) % int(bank[CAPACITY])] = ring[later % int(bank[CAPACITY])]
             for missing in range(tick + 1, tick + steps):
                 ring[missing % int(bank[CAPACITY])] = nan
+            wild.renumber(block, layout, tick, steps - 1)
             block[TICK] += steps - 1
         last = tick + steps
     return steps
