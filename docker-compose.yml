@@ -20,7 +20,7 @@ services:
 
   worker:
     build: .
-    environment:
+    environment: &settings
       AFTERCAST_CONFIG: /etc/aftercast.toml
       AFTERCAST_REDIS: redis://redis:6379
       AFTERCAST_STREAMS__PARTITIONS: ${PARTITIONS:-1}
@@ -39,6 +39,23 @@ services:
     cap_drop: [ALL]
     security_opt: ["no-new-privileges:true"]
     stop_grace_period: 30s
+    restart: unless-stopped
+
+  # Sends the queries that config/compose.toml lists to the worker.
+  feeder:
+    build: .
+    command: ["prometheus"]
+    environment: *settings
+    volumes:
+      - ./config/compose.toml:/etc/aftercast.toml:ro
+    depends_on:
+      redis:
+        condition: service_healthy
+    healthcheck:
+      disable: true
+    init: true
+    cap_drop: [ALL]
+    security_opt: ["no-new-privileges:true"]
     restart: unless-stopped
 
   prometheus:

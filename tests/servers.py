@@ -59,7 +59,7 @@ class Server:
         self.process.wait()
 
     def mend_log(self):
-        """Cut a half-written transaction from the append-only file, as docs/deploy.md tells Redis' users to."""
+        """Cut a half-written transaction from Redis' append-only file, as docs/deploy.md advises."""
         if Path(self._command[0]).name == "redis-server":
             command = [
                 "redis-check-aof",

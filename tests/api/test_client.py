@@ -8,10 +8,21 @@ from datetime import UTC, date, datetime, timedelta, timezone
 from itertools import islice
 from math import isnan
 
+import pandas as pd
+import polars as pl
 import pytest
 from pydantic import ValidationError
 
-from aftercast import AsyncClient, Client, Forecast, Observation, RejectedError, SettingsError, StreamError
+from aftercast import (
+    AsyncClient,
+    Client,
+    Forecast,
+    Forecaster,
+    Observation,
+    RejectedError,
+    SettingsError,
+    StreamError,
+)
 from aftercast.api import client as client_module
 from aftercast.stream.connection.embedded import EmbeddedServer
 from tests import proxy
@@ -270,3 +281,64 @@ def test_cancelled_waits_lose_no_forecast(redis_url, start_worker):
         return seen
 
     assert steps(asyncio.run(main())) == expected()
+
+
+def test_observations_may_be_dicts_tuples_or_a_frame(redis_url, db):
+    frame = pd.DataFrame({"unique_id": "a", "ds": [3, 1, 2], "y": [30, 10, None]})
+    with Client(redis_url) as client:
+        client.publish_many(
+            [{"series": "a", "value": 1, "f.x": 2, "outside": {"y": 3}}, ("a", 4), ["a", 5, 6]]
+        )
+        assert client.publish_many(frame) == client.publish_many(pl.from_pandas(frame)) == 2
+    first, *others = (entry for _, entry in db.xrange("observations"))
+    assert first == {b"series": b"a", b"value": b"1", b"f.y": b"3", b"f.x": b"2"}
+    assert [b" ".join(entry.values()) for entry in others] == [
+        b"a 4",
+        b"a 5 6",
+        *[b"a 10.0 1", b"a 30.0 3"] * 2,
+    ]
+
+
+@pytest.mark.parametrize(
+    "mistake",
+    [
+        lambda client: client.publish_many(Observation(series="a", value=1)),
+        lambda client: client.publish_many({"series": "a", "value": 1}),
+        lambda client: client.publish_many([{"series": "a", "valeu": 1}]),
+        lambda client: client.publish_many([1, 2]),
+        lambda client: client.publish_many(None),
+        lambda client: client.publish("a", 1, outside=[2]),
+        lambda client: client.publish("a", 1, pd.NaT),
+        lambda client: client.subscribe(["a", "b"]),
+        lambda client: client.subscribe(after=5),
+        lambda client: client.subscribe().ack("1-0"),
+        lambda client: client.outlook("a", None),
+        lambda client: client.outlook("a", 3, [None]),
+        lambda _: Client(6379),
+        lambda _: Forecaster(models="sess"),
+        lambda _: Forecaster(rule=["mean"]),
+        lambda _: Forecaster(holidays=5),
+        lambda _: Forecaster(timezone=UTC),
+        lambda _: Forecaster().update("a", [1, 2]),
+    ],
+)
+def test_an_ordinary_mistake_is_a_type_or_value_error(client, db, mistake):
+    with pytest.raises((TypeError, ValueError, SettingsError)):
+        mistake(client)
+    assert not db.keys()
+
+
+def test_the_partition_count_is_found_even_if_the_worker_comes_later(redis_url, db, start_worker):
+    with Client(redis_url) as client, client.subscribe(timeout=30) as early:
+        start_worker(streams=FOUR)
+        wait_for(lambda: db.exists("aftercast:observations:aftercast:lease:{0}"))
+        client.publish_many((f"s{number}", 1) for number in range(12))
+        assert len({forecast.series for forecast in islice(early, 12)}) == 12
+        assert client.latest("s5").n == 1
+    assert not db.exists("observations")
+    for wrong in (1, 3):
+        with (
+            Client(redis_url, partitions=wrong) as client,
+            pytest.raises(StreamError, match="has 4 partitions"),
+        ):
+            client.publish("s", 1)

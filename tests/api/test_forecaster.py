@@ -83,8 +83,8 @@ def test_bad_arguments_are_named():
         Forecaster(season=0)
     with pytest.raises(SettingsError, match="did you mean 'naive'"):
         Forecaster(models=[{"kind": "niave"}])
-    with pytest.raises(ValueError, match=r"no column 'value' among \['y'\]"):
-        Forecaster().update_frame(pd.DataFrame({"y": [1]}))
+    with pytest.raises(ValueError, match=r"no column 'sold' among \['y'\]"):
+        Forecaster().update_frame(pd.DataFrame({"y": [1]}), value="sold")
 
 
 @pytest.mark.parametrize(

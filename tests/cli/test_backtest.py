@@ -4,10 +4,16 @@ import csv
 import io
 import json
 import re
+import subprocess
 from pathlib import Path
 
 import numpy as np
 import pytest
+from typer.testing import CliRunner
+
+from aftercast.cli import app
+from aftercast.engine.state.block_pool import BlockPool
+from tests.servers import COMMAND, environment
 
 
 def rows(text):
@@ -153,3 +159,40 @@ def test_a_run_that_cannot_work_says_why_and_leaves_the_input(
     (tmp_path / "in.csv").write_text("value\nabc\n")
     assert message in aftercast("backtest", *arguments, status=status).stderr
     assert (tmp_path / "in.csv").read_text() == "value\nabc\n"
+
+
+@pytest.mark.parametrize("flags", [[], ["--out", "-"]])
+def test_the_report_is_written_though_no_one_reads_the_output(tmp_path, flags):
+    (tmp_path / "in.csv").write_text("value\n" + "1\n2\n" * 20)
+    command = [*COMMAND, "backtest", "in.csv", "--report", "r.html", *flags]
+    with subprocess.Popen(command, cwd=tmp_path, env=environment(), stdout=subprocess.PIPE) as process:
+        process.stdout.close()
+    assert process.returncode == 0
+    assert "</html>" in (tmp_path / "r.html").read_text()
+
+
+def test_the_advice_for_events_and_for_an_unused_forecast_works(aftercast, tmp_path):
+    events = "day,amount\n" + "".join(f"2024-01-{1 + i // 3:02},{i}.5\n" for i in range(30))
+    advice = aftercast("backtest", "-", stdin=events, status=1).stderr.partition(":\n")[2]
+    (tmp_path / "a.toml").write_text(advice, "utf-16")
+    done = aftercast("backtest", "-", "--config", "a.toml", "--out", "-", stdin=events)
+    assert done.stdout.splitlines()[1].split(",")[2] == "4.5"
+
+    planned = "value,f.plan\n1,1\n2,2\n3,3\n"
+    advice = re.search("models = .*", aftercast("backtest", "-", stdin=planned).stderr)[0]
+    (tmp_path / "a.toml").write_text(f"[[profile]]\n{advice}", "utf-8-sig")
+    done = aftercast("backtest", "-", "--config", "a.toml", stdin=planned)
+    assert ("plan" in done.stdout, "no model uses" in done.stderr) == (True, False)
+
+
+def test_running_out_of_memory_says_what_the_series_need(tmp_path, monkeypatch):
+    def take(pool, real=BlockPool.take):
+        if pool._taken == 2:
+            raise MemoryError
+        return real(pool)
+
+    monkeypatch.setattr(BlockPool, "take", take)
+    (tmp_path / "in.csv").write_text("a,b,c\n1,2,3\n4,5,6\n")
+    done = CliRunner().invoke(app, ["backtest", str(tmp_path / "in.csv")])
+    assert done.exit_code == 1
+    assert re.search(r"out of memory.* 3 series, and each takes about \d+ kB", done.stderr)

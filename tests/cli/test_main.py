@@ -59,3 +59,12 @@ def test_a_json_log_record_keeps_the_text_but_not_passwords():
     record = json.loads(logged("json"))
     assert record["level"] == "info"
     assert record["message"] == 'series a"b\n\x1b[31m温度 at redis://me:***@localhost?password=***&db=1'
+
+
+def test_the_worker_loads_no_reader_of_files():
+    code = "import sys, aftercast.cli, aftercast.stream.worker.supervisor, aftercast.web.server\n"
+    code += "from aftercast.engine.core import prepare\nfrom aftercast.settings import Settings\n"
+    loaded = subprocess.check_output(
+        [sys.executable, "-c", code + "prepare(Settings()); print(*sys.modules)"], text=True
+    )
+    assert {"pyarrow", "python_calamine", "pandas"}.isdisjoint(loaded.split())

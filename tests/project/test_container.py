@@ -38,7 +38,7 @@ def test_the_compose_file_matches_the_compose_specification():
 
 
 def test_compose_publishes_ports_on_loopback_only():
-    ports = [port for service in COMPOSE["services"].values() for port in service["ports"]]
+    ports = [port for service in COMPOSE["services"].values() for port in service.get("ports", ())]
     assert {port.split(":")[0] for port in ports} == {"127.0.0.1"}
 
 
@@ -75,6 +75,9 @@ def test_the_worker_accepts_the_environment_that_compose_gives_it(monkeypatch):
     assert COMPOSE["services"]["worker"]["environment"]["AFTERCAST_CONFIG"] == target
     settings = load_settings(ROOT / source)
     assert settings.keeps_outlooks
+    assert settings.prometheus.url.get_secret_value() == "http://prometheus:9090"
+    feeder, worker = COMPOSE["services"]["feeder"], COMPOSE["services"]["worker"]
+    assert (feeder["environment"], feeder["volumes"]) == (worker["environment"], worker["volumes"])
     assert settings.streams.partitions == 1
     assert settings.redis.get_secret_value() == "redis://redis:6379"
     assert settings.streams.trim_input is True

@@ -15,15 +15,16 @@ import pytest
 import redis
 
 from aftercast.stream.connection.embedded import free_port
+from tests.prometheus.conftest import prometheus
 from tests.servers import environment, wait_for
 
 ROOT = Path(__file__).parents[2]
 README, PRODUCERS, LIBRARY = "README.md", "docs/producers.md", "docs/python.md"
 GUIDES = [
     f"docs/guides/{name}.md"
-    for name in ("alerts", "backtest", "forecast", "live", "models", "production", "service")
+    for name in ("alerts", "backtest", "forecast", "live", "models", "production", "prometheus", "service")
 ]
-ALERTS, BACKTEST, FORECAST, LIVE, MODELS, PRODUCTION, SERVICE = GUIDES
+ALERTS, BACKTEST, FORECAST, LIVE, MODELS, PRODUCTION, PROMETHEUS, SERVICE = GUIDES
 ACTIVATE = ". .venv/bin/activate\n"
 #: The samples that wait for forecasts until they are stopped.
 FOLLOWS = re.compile(r"BLOCK:? 0")
@@ -234,6 +235,17 @@ def test_the_service_guide_gives_a_rate_a_month_of_history_and_a_bounded_percent
     assert requests["n"] >= 30 * 288 - 1
     assert 100 < requests["forecast"] < 7000
     assert (min(outlook["lower"]), max(outlook["upper"])) == (0, 100)
+
+
+def test_the_prometheus_guide_leads_to_a_forecast(desk, tmp_path):
+    follow, show = blocks(PROMETHEUS, "sh")
+    with prometheus(tmp_path) as address:
+        follow = follow.replace("127.0.0.1:9090", address).replace("5s", "1s")
+        with desk.start("sh", f"{ACTIVATE}exec {follow}") as (_, log):
+            wait_for(lambda: json.loads(desk.db.hget("latest", "scrape") or '{"n": 0}')["n"] > 1)
+    assert "scrape is loaded up to" in log.read_text()
+    assert "forecast" in desk.run("sh", ACTIVATE + show)
+    assert blocks(PROMETHEUS, "text")[0] in (ROOT / "config/compose.toml").read_text()
 
 
 def test_the_alerts_guide_leads_to_firing_prometheus_alerts(tmp_path):

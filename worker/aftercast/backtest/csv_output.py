@@ -1,8 +1,9 @@
 """Output entries and outlooks as CSV, with numbers in the same text as on the stream."""
 
 import re
+import sys
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import BinaryIO
 
@@ -82,8 +83,9 @@ def iso_times(outlook: OutlookColumns) -> list[str]:
 def open_output(path: Path) -> Iterator[BinaryIO]:
     """The file, or standard output for `-`."""
     try:
-        with open(1 if path == STANDARD else path, "wb", closefd=path != STANDARD) as file:
+        with nullcontext(sys.stdout.buffer) if path == STANDARD else path.open("wb") as file:
             yield file
+            file.flush()
     except BrokenPipeError:
         raise
     except OSError as error:

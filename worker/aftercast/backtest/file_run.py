@@ -13,7 +13,7 @@ from aftercast.files.rejections import Rejections
 from aftercast.settings import Settings
 
 #: Batches grow and shrink between these sizes to take about this long, so that progress moves.
-_SMALLEST, _LARGEST, _BATCH_SECONDS = 8, 1000, 1.0
+_SMALLEST, _LARGEST, _BATCH_SECONDS = 8, 4096, 0.25
 
 #: Hears how many rows are done, and whether the run is waiting for a fit.
 OnProgress = Callable[[int, bool], None]

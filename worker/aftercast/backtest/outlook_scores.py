@@ -3,6 +3,7 @@
 from collections import deque
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -90,13 +91,14 @@ class OutlookScores:
 
     def add(self, batch: Batch, results: Results) -> None:
         """`results` must be traced."""
-        if not self._series:
-            return
-        for name, tick, value in zip(
-            batch.series, results.ticks(len(batch)), batch.value.tolist(), strict=True
-        ):
-            if tick and (series := self._series.get(name)):
-                series.take(tick, value)
+        waiting = {
+            name: series for name in set(batch.series) if (series := self._series.get(name)) and series.open
+        }
+        rows = list(compress(range(len(batch)), map(waiting.__contains__, batch.series))) if waiting else []
+        ticks, values = results.ticks(len(batch))[rows].tolist(), batch.value[rows].tolist()
+        for row, tick, value in zip(rows, ticks, values, strict=True):
+            if tick:
+                waiting[batch.series[row]].take(tick, value)
 
     def summarise(self, names: Sequence[str], listed: int | None = None) -> Record:
         """The named series together, and singly the first `listed` of them that came to an origin."""

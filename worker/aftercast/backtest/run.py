@@ -25,7 +25,7 @@ class Backtest(FileRun):
     ) -> None:
         """Medians are the one measure that needs errors kept, so they can be left out."""
         super().__init__(settings.announcing_all(), keep_all=True)
-        self.engine.crossing_of = crossing_of
+        self.engine.crossing_of = crossing_of if settings.watches_limits else None
         self.scores = Scores(max(profile.horizon or 1 for profile in settings.resolved()), medians)
         self.listeners.append(self._score)
         self._origins, self.outlooks = origins, outlooks

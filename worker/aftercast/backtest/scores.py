@@ -1,5 +1,6 @@
 """Errors over a whole backtest. (The output's own `mae`, `rmse` and `mase` cover recent steps only.)"""
 
+from collections import Counter
 from math import nan
 from statistics import NormalDist
 from typing import NamedTuple
@@ -14,6 +15,8 @@ from aftercast.evaluation.medians import Medians
 
 #: How many percentage errors are kept for medians, over all distances.
 MEDIAN_CAPACITY = 2_000_000
+
+Ints = np.typing.NDArray[np.int64]
 
 
 class ScoredMethod(NamedTuple):
@@ -40,10 +43,10 @@ class DistanceScores:
         self.tallies, self.checks = _grown(self.tallies, tallies), _grown(self.checks, series)
 
 
-def _grown(array: Floats, rows: int) -> Floats:
+def _grown(array: Floats, rows: int, blank: float = 0.0) -> Floats:
     if rows <= len(array):
         return array
-    grown = np.zeros((2 * rows, array.shape[1]))
+    grown = np.full((2 * rows, array.shape[1]), blank)
     grown[: len(array)] = array
     return grown
 
@@ -68,7 +71,7 @@ class Scores:
         self.series_of: list[int] = []
         self.method_of: list[int] = []
         #: By series: its latest value, then a ring of its values by tick.
-        self._recent: list[list[float]] = []
+        self._recent = np.zeros((0, 1 + horizon))
         #: By series: its latest methods, their rows in `tallies`, and the rows of all that it has had.
         self._tally_rows: dict[int, tuple[tuple[int, ...], Floats, Floats]] = {}
 
@@ -80,7 +83,7 @@ class Scores:
         numbers, naive = self._naive_forecasts(batch, results.ticks(len(batch)))
         for trace in results.traces:
             series = numbers[trace.rows]
-            tally_rows = self._rows_for(series.astype(int).tolist(), trace)
+            tally_rows = self._rows_for(series, trace)
             rows = np.empty((len(series), tally.FORECASTS + 2 * tally_rows.shape[1]))
             rows[:, tally.VALUE], rows[:, tally.SERIES] = batch.value[trace.rows], series
             rows[:, -tally_rows.shape[1] :] = tally_rows
@@ -88,35 +91,32 @@ class Scores:
                 rows[:, tally.NAIVE] = naive[trace.rows, sums.ahead - 1]
                 self._add_to(sums, trace, rows, tally_rows)
 
-    def _naive_forecasts(self, batch: Batch, ticks: list[int]) -> tuple[Floats, Floats]:
+    def _naive_forecasts(self, batch: Batch, ticks: Ints) -> tuple[Ints, Floats]:
         """Each row's series by number, and the naive forecasts of its value. Unscored rows have tick 0."""
-        horizon = len(self.distances)
-        found = [[nan] * (horizon + 1)] * len(batch)
-        for row, (name, value, tick) in enumerate(
-            zip(batch.series, batch.value.tolist(), ticks, strict=True)
-        ):
-            if not tick:
-                continue
-            number = self.series.setdefault(name, len(self.series))
-            if number == len(self._recent):
-                self._recent.append([nan] * (horizon + 1))
+        scored, horizon = np.flatnonzero(ticks), len(self.distances)
+        names = batch.series if len(scored) == len(batch) else [batch.series[row] for row in scored.tolist()]
+        for name, count in Counter(names).items():
+            if (number := self.series.setdefault(name, len(self.series))) == len(self.levels):
                 self.observations.append(0)
                 self.levels.append(nan)
-            recent = self._recent[number]
-            found[row] = [number, recent[0]]
-            if horizon > 1:
-                found[row] += [recent[1 + (tick - ahead) % horizon] for ahead in range(2, horizon + 1)]
-            recent[0] = recent[1 + tick % horizon] = value
-            self.observations[number] += 1
-        table = np.array(found)
-        return table[:, 0], table[:, 1:]
+            self.observations[number] += count
+        self._recent = _grown(self._recent, len(self.series), nan)
+        numbers, naive = np.zeros(len(batch), np.int64), np.full((len(batch), horizon), nan)
+        numbers[scored] = np.fromiter(map(self.series.__getitem__, names), np.int64, len(names))
+        rows = np.empty((len(scored), tally.NAIVES + horizon))
+        rows[:, 0], rows[:, 1], rows[:, 2] = numbers[scored], ticks[scored], batch.value[scored]
+        if len(rows):
+            tally.naive_rows.call(rows, len(rows), horizon, self._recent)
+        naive[scored] = rows[:, tally.NAIVES :]
+        return numbers, naive
 
-    def _rows_for(self, series: list[int], trace: Trace) -> Floats:
+    def _rows_for(self, series: Ints, trace: Trace) -> Floats:
         """The row in `tallies` for each of the trace's forecasts. A model keeps its row in a new bank."""
         listed = [ScoredMethod("shadow" if r else "published", name) for r, name in enumerate(trace.rules)]
         listed += [ScoredMethod("model", name) for name in trace.models]
         bank = tuple(self.methods.setdefault(method, len(self.methods)) for method in listed)
-        for number in dict.fromkeys(series):
+        different, firsts, places = np.unique(series, return_index=True, return_inverse=True)
+        for number in different[np.argsort(firsts)].tolist():
             last_bank, _, had = self._tally_rows.get(number) or ((), None, np.empty(0))
             if last_bank == bank:
                 continue
@@ -131,7 +131,7 @@ class Scores:
             self.levels[number] = trace.level
         for sums in self.distances:
             sums.reserve(len(self.series_of), len(self.series))
-        return np.array([self._tally_rows[number][1] for number in series])
+        return np.array([self._tally_rows[number][1] for number in different.tolist()])[places]
 
     def _set_apart(self, rows: Floats, forecasts: Floats) -> None:
         """Count values that came when none was due. Their forecasts were made only as they arrived."""

@@ -44,7 +44,10 @@ def with_file_flags(command: Callable[..., None]) -> Callable[..., None]:
     @functools.wraps(command)
     def run(**given: Any) -> None:
         flags = {name: value for name in _FLAGS if (value := given.pop(name)) is not None}
-        command(**given, hints=_hints(flags))
+        try:
+            command(**given, hints=_hints(flags))
+        except MemoryError:
+            fail("out of memory. It grows with the number of series and their season, so split the file")
 
     parameters = [p for p in inspect.signature(command).parameters.values() if p.name != "hints"]
     parameters += [

@@ -1,5 +1,7 @@
 """What `backtest` and `forecast` share: their options and output files, and running through the file."""
 
+import io
+import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -46,7 +48,9 @@ def file_settings(config: Path | None, **flags: Any) -> "Settings":
 
 
 def check_outputs(file: Path, out: Path | None, report: Path | None) -> None:
-    """Find a wrong path before the run, which may be long."""
+    """Find a wrong path before the run, which may be long. A file is written even if the rest is not read."""
+    if report or str(out) != "-":
+        _outlive_reader()
     for flag, path in (("--out", out), ("--report", report)):
         if path and _is_input(path, file):
             fail(f"{flag} would overwrite the input, {path}", MISUSED)
@@ -66,24 +70,55 @@ def start_backtest(
     from aftercast.backtest.origins import Origins
     from aftercast.backtest.outlook_scores import OutlookScores
     from aftercast.backtest.run import Backtest
-    from aftercast.evaluation.tally import add_rows
+    from aftercast.evaluation.tally import add_rows, naive_rows
     from aftercast.outlook.request import Request, default_ahead
     from aftercast.web.report import MAX_SERIES
 
     def ask(copy: "SeriesCopy") -> Request:
         return request or Request(min(default_ahead(copy), MAX_DEFAULT_STEPS))
 
-    prepare(settings, also=[add_rows], outlook=True)
+    prepare(settings, also=[add_rows, naive_rows], outlook=True)
     origins = Origins(table.sizes, None if every_series else MAX_SERIES)
     return Backtest(settings, origins, OutlookScores(ask), medians)
 
 
 def run_through(run: "FileRun", table: "Table") -> None:
-    with progress() as say:
-        run.run(
-            table.parsed(run.parser),
-            lambda rows, waits: say(f"{rows_done(rows, table)} done" + ", fitting models" * waits),
+    try:
+        with progress() as say:
+            run.run(
+                table.parsed(run.parser),
+                lambda rows, waits: say(f"{rows_done(rows, table)} done" + ", fitting models" * waits),
+            )
+    except MemoryError:
+        # The first series is the likeliest to have been given its season.
+        size = max((len(run.engine.snapshot(name)) for name in run.engine.names()[:1]), default=0)
+        count = len(table.sizes)
+        fail(
+            f"out of memory. {table.label} has {count:,} series, and each takes about {size / 1e3:,.0f} kB, "
+            f"or {count * size / 1e9:,.1f} GB in all. Split the file, or give a shorter --season"
         )
+
+
+def _outlive_reader() -> None:
+    """From now on, drop what is printed once its reader has gone, as under `| head`, and go on."""
+    for name in ("stdout", "stderr"):
+        stream = getattr(sys, name)
+        if (
+            isinstance(stream, io.TextIOWrapper)
+            and stream is getattr(sys, f"__{name}__")
+            and not stream.isatty()
+        ):
+            stream.flush()
+            raw = io.BufferedWriter(_Forgiving(stream.fileno(), "w", closefd=False))
+            setattr(sys, name, io.TextIOWrapper(raw, stream.encoding, stream.errors, line_buffering=True))
+
+
+class _Forgiving(io.FileIO):
+    def write(self, data: Any) -> int:
+        try:
+            return super().write(data)
+        except BrokenPipeError:
+            return len(data)
 
 
 def note_rows(run: "FileRun", table: "Table") -> None:

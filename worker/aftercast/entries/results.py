@@ -80,12 +80,12 @@ class Results:
     #: Filled when `process` is asked to trace.
     traces: list[Trace] = field(default_factory=list)
 
-    def ticks(self, rows: int) -> list[int]:
+    def ticks(self, rows: int) -> NDArray[np.int64]:
         """The tick of each of the batch's `rows` according to the traces, or 0 if it was not scored."""
         ticks = np.zeros(rows, np.int64)
         for trace in self.traces:
             ticks[trace.rows] = trace.ticks
-        return ticks.tolist()
+        return ticks
 
 
 @dataclass(slots=True)

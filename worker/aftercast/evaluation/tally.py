@@ -49,6 +49,9 @@ CHECK_CELLS = LAST_ERRORS + LAGS
 # A row of `add_rows`: these cells, the forecasts with the published one first, then their tallies' numbers.
 VALUE, NAIVE, LOWER, UPPER, SERIES, FORECASTS = range(6)
 
+#: Where the forecasts start in a row of `naive_rows`.
+NAIVES = 3
+
 #: Forecasts that agree to this share of their size differ only by rounding.
 ROUNDING = 1e-14
 
@@ -166,3 +169,18 @@ def add_rows(
             if not isnan(row[FORECASTS + k]):
                 tally = at(tallies, row[FORECASTS + width + k] * cells)
                 measure(tally, ahead, row[VALUE], row[FORECASTS + k], row[FORECASTS], row[NAIVE])
+
+
+@kernel
+def naive_rows(rows: Cells, count: int, horizon: int, recent: Cells) -> None:
+    """Each row has a series' number, a tick and a value. Write its naive forecasts after them.
+
+    For each series, `recent` has its latest value and then a ring of its values by tick.
+    """
+    for i in range(count):
+        row = at(rows, i * (NAIVES + horizon))
+        own, tick = at(recent, row[0] * (1 + horizon)), int(row[1])
+        row[NAIVES] = own[0]
+        for ahead in range(2, horizon + 1):
+            row[NAIVES + ahead - 1] = own[1 + (tick + horizon - ahead) % horizon]
+        own[0] = own[1 + tick % horizon] = row[2]

@@ -55,7 +55,7 @@ class DataRows:
             self.found.append(self.grid.what)
         elif names is None:
             self.found.append("no header")
-        if header.skip > (header.names is not None):
+        if header.line > sample[0][0]:
             self.found.append(f"the table from line {header.line}")
         where = f"{label}, line {max(header.line, 1)}"
         self.columns = Columns(names, [cells for _, cells in sample_of(data) or sample], hints, where)

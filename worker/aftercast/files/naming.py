@@ -90,7 +90,7 @@ class RowSample:
             gains = {
                 place: self._different([*named, *found, place]) - different
                 for place in places
-                if (place in self.labels and not self._moments.any())
+                if (known_names.LIKE_LABEL.fullmatch(self._columns.key(place)) and not self._moments.any())
                 or self._series([*named, *found, place]).max() + 1
                 <= count / (1.5 if place in self.labels else 3)
             }
@@ -166,4 +166,5 @@ def _turns(series: Indexes, times: Floats) -> int:
 
 
 def _unevenness(gaps: Floats) -> float:
-    return float(np.median(np.abs(gaps - np.median(gaps))) / max(np.mean(gaps), 1))
+    usual = max(np.median(gaps), 1)
+    return float(np.minimum(np.abs(gaps - usual), usual).mean() / usual)

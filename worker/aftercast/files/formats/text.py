@@ -22,6 +22,8 @@ from aftercast.files.spelling.numbers import is_number
 
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas"}
 _SEP_LINE = re.compile(r'"?sep=(.)"?[,;\t]*\s*', re.IGNORECASE)
+#: Arrow sets the size of a whole chunk aside for each column.
+_ARROW_COLUMNS = 128
 
 Chunks = Iterator[tuple[int, str]]
 
@@ -47,7 +49,7 @@ class SeparatedText:
     def blocks(self, width: int, after: int, follow: bool) -> Iterator[Cells]:
         chunks = self._lines.chunks(follow)
         for line, chunk in chunks:
-            if cells := self._rectangle(line, chunk, width):
+            if cells := width <= _ARROW_COLUMNS and self._rectangle(line, chunk, width):
                 yield cells.only(cells.lines > after)
             else:
                 yield from in_blocks(self._split(line, chunk, chunks), width, after)

@@ -16,6 +16,7 @@ from aftercast.files.spelling.dates import MONTHS, is_date_in_digits
 from aftercast.files.spelling.numbers import is_number, split_unit
 
 _LISTED = 8
+_EXCEL_DATE = re.compile(r"[34]\d{4}(\.\d+)?")
 _CLOCK = re.compile(r"\d\d?(:\d\d.*| ?[ap]m)?|\d{3,4}", re.IGNORECASE)
 
 
@@ -42,7 +43,7 @@ class Columns:
         flagged = self.time + self.values + self.series
         self.forecasts = [i for i, key in enumerate(self._keys) if key.startswith("f.") and i not in flagged]
         self.values = self.values or self._named(
-            known_names.VALUE, lambda i: self._kinds[i] != "text" or self._has_units(i), "value"
+            known_names.VALUE, lambda i: self._kinds[i] != "text" or self._has_numbers(i), "value"
         )
         self.time = self.time or self._find_time()
         self.series = self.series or self._named(known_names.SERIES) or self._find_labels()
@@ -124,13 +125,14 @@ class Columns:
             f"{self._where}: the column {name[:40]!r} appears twice, as columns {numbers}. {how}{also}"
         )
 
-    def _has_units(self, place: int) -> bool:
-        """Whether most cells are a number and one same word."""
-        units = Counter(parts[1] for cell in self._cells[place] if (parts := split_unit(cell)))
-        return 2 * max(units.values(), default=0) > len(self._cells[place])
+    def _has_numbers(self, place: int) -> bool:
+        """Whether many cells of a column of text are numbers, or most are a number and one same word."""
+        cells = self._cells[place]
+        units = Counter(parts[1] for cell in cells if (parts := split_unit(cell)))
+        return 2 * max(units.values(), default=0) > len(cells) or 4 * sum(map(is_number, cells)) > len(cells)
 
     def _is_identifier(self, place: int) -> bool:
-        cells, key = self._cells[place], self._keys[place]
+        cells, key = list(filter(is_number, self._cells[place])), self._keys[place]
         if self._kinds[place] != "number":
             return False
         if known_names.IDENTIFIER.fullmatch(key):
@@ -180,6 +182,7 @@ class Columns:
     def _find_time(self) -> list[int]:
         def fits(place: int) -> bool:
             any_number = self._keys[place] in ("timestamp", "ds", "date", "datetime", "epoch", "datum")
+            any_number |= all(_EXCEL_DATE.fullmatch(cell) for cell in self._cells[place])
             return self._holds_times(place) or (any_number and self._kinds[place] == "number")
 
         found = self._named(known_names.TIME, fits, "ts")
@@ -203,11 +206,8 @@ class Columns:
         return found
 
     def _part(self, part: str) -> list[int]:
-        """The column that has a part's name, and whole numbers."""
-        return self._named(
-            known_names.PARTS[part],
-            lambda i: 2 * sum(map(str.isdecimal, self._cells[i])) > len(self._cells[i]),
-        )
+        """The column that has a part's name, and numbers."""
+        return self._named(known_names.PARTS[part], lambda place: self._kinds[place] == "number")
 
     def _parts_of_year(self) -> list[int]:
         month, day = self._named(known_names.PARTS["month"], self._holds_months), self._part("day")
@@ -245,7 +245,7 @@ class Columns:
             others = (*filter(None, known_names.COUNTERS), *known_names.TIME, *known_names.CALENDAR)
             named = [i for i in numeric if self._keys[i] not in others and (self._keys[i] or i)]
             named = [i for i in named if not self._is_identifier(i)]
-            named = named or [i for i in self._free() if self._kinds[i] == "text" and self._has_units(i)]
+            named = named or [i for i in self._free() if self._kinds[i] == "text" and self._has_numbers(i)]
             # In a wide table, a series may start below the rows that were sampled.
             late = [
                 i

@@ -1,9 +1,10 @@
 """Tables in which time runs across the columns. Unfolded, they have a row for each value like any other."""
 
 import re
+from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
-from itertools import groupby, pairwise
+from itertools import pairwise
 
 import numpy as np
 import pyarrow as pa
@@ -57,8 +58,10 @@ def find_grid(sample: list[Row]) -> tuple[Header, Grid] | None:
     """The header of a grid is the first row that is at least half as full as any."""
     filled = [sum(map(bool, cells)) for _, cells in sample]
     index = next(index for index, count in enumerate(filled) if 2 * count > max(filled))
-    (line, names), below = sample[index], [cells for _, cells in sample[index + 1 :]]
-    below = [cells + [""] * (len(names) - len(cells)) for cells in below]
+    (line, names), start = sample[index], index + 1
+    while start < len(sample) and not any(map(is_number, sample[start][1])):  # Such as a row of units.
+        start += 1
+    below = [cells + [""] * (len(names) - len(cells)) for _, cells in sample[start:]]
     kinds: tuple[Callable[[list[str], list[list[str]]], Grid | None], ...] = (
         _of_year,
         _of_day,
@@ -67,7 +70,7 @@ def find_grid(sample: list[Row]) -> tuple[Header, Grid] | None:
     )
     for of_kind in kinds if below else ():
         if grid := of_kind(names, below):
-            return Header(names, line, index + 1), grid
+            return Header(names, line, start), grid
     rows = [cells for _, cells in sample]
     if min(filled) > _FEWEST_STEPS and all(is_number(cells[1]) for cells in rows):
         numbered = ["", *map(str, range(max(map(len, rows)) - 1))]
@@ -105,18 +108,22 @@ def _of_day(names: list[str], below: list[list[str]]) -> Grid | None:
         across = {place: slot_time(n - min(numbered.values()), each_day) for place, n in numbered.items()}
     if len(across) < 4:
         return None
-    first, last = min(across), max(across)
-    days = [place for place in range(first) if is_date(cell := below[0][place]) or is_date_in_digits(cell)]
-    days.sort(key=lambda place: not is_date(below[0][place]))
+    kept = [
+        place for place, name in enumerate(names) if place not in across and not known_names.TOTAL.match(name)
+    ]
+    days = [place for place in kept if is_date(below[0][place])] or [
+        place
+        for place in kept
+        if is_date_in_digits(below[0][place]) or known_names.key(names[place]) in ("day", "date", "datum")
+    ]
     if not days or below[0][days[0]].removesuffix(" 00:00:00").count(":"):
         return None
-    if re.fullmatch("0?0:00(:00)?", across[last]):  # The times are those at which the periods end.
-        across[last] = "24:00"
-    headings = [*names[:first], "time", "value"]
-    headings[days[0]] = headings[days[0]] if known_names.key(names[days[0]]) == "year" else "date"
-    return Grid(
-        "times of day across the columns", headings, list(range(first)), across, padded=len(across) % 24 > 0
-    )
+    if days[0] < min(across) and re.fullmatch("0?0:00(:00)?", across[max(across)]):
+        across[max(across)] = "24:00"  # The times are those at which the periods end.
+    if not any(known_names.key(names[place]) == "year" for place in kept):
+        names = [*names[: days[0]], "date", *names[days[0] + 1 :]]
+    headings = [*(names[place] for place in kept), "time", "value"]
+    return Grid("times of day across the columns", headings, kept, across, padded=len(across) % 24 > 0)
 
 
 def _of_dates(names: list[str], below: list[list[str]]) -> Grid | None:
@@ -143,30 +150,27 @@ def _of_dates(names: list[str], below: list[list[str]]) -> Grid | None:
 def _of_steps(names: list[str], below: list[list[str]]) -> Grid | None:
     """A series in each row, without times: a name, and then columns such as V2, V3 and so on."""
     _, numbered = _numbered(names)
-    if len(numbered) < _FEWEST_STEPS or any(is_date(cell) for cell in below[0][: min(numbered) + 1]):
+    places = [place for place in range(len(names)) if place not in numbered] + list(numbered)[:1]
+    if len(numbered) < _FEWEST_STEPS or any(is_date(below[0][place]) for place in places):
         return None
-    for place in range(min(numbered) + 1):
+    for place in places:
         labels = [cells[place] for cells in below]
         timelike = any(_TIME_WORDS.fullmatch(cell) or cell.lower() in MONTHS for cell in labels[:1])
         timelike &= len(labels) > len(numbered) or len(labels[0].rstrip("0123456789")) > 1
         if timelike or known_names.key(names[place]) in known_names.TIME:
             return None
         if len(set(labels)) == len(labels) and all(kind(cell) == "text" for cell in labels):
-            across = dict.fromkeys((column for column in numbered if column > place), "")
+            across = dict.fromkeys((column for column in numbered if column != place), "")
             return Grid("a series in each row", ["series", "value"], [place], across, padded=True)
     return None
 
 
 def _numbered(names: list[str]) -> tuple[str, dict[int, int]]:
-    """The longest run of headings that count up, such as H1, H2, H3: their word, and each column's number."""
-    found = [
-        (match[1].lower(), int(match[2]) - place) if (match := _NUMBERED.fullmatch(name)) else None
-        for place, name in enumerate(names)
-    ]
-    runs = [
-        (run, [place for place, _ in group])
-        for run, group in groupby(enumerate(found), lambda one: one[1])
-        if run
-    ]
-    (word, offset), places = max(runs, key=lambda run: len(run[1]), default=(("", 0), []))
-    return word, {place: place + offset for place in places}
+    """The headings that count, such as H1, H2, H3: their word, and each column's number, the least first."""
+    found = {place: match for place, name in enumerate(names) if (match := _NUMBERED.fullmatch(name))}
+    word = max(
+        words := Counter(match[1].lower() for match in found.values()), key=words.__getitem__, default=""
+    )
+    columns = sorted((int(match[2]), place) for place, match in found.items() if match[1].lower() == word)
+    counts = all(later - earlier == 1 for (earlier, _), (later, _) in pairwise(columns))
+    return word, {place: number for number, place in columns if counts}

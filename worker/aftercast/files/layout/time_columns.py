@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from aftercast.files.spelling.known_names import PARTS, SLOT
 
 _CLOCK = re.compile(
-    r"(\d\d?(?::\d\d){1,2}(?: ?[ap]m)?|\d\d? ?[ap]m)(?: ?(?:[-–]|to|bis) ?\d[\d:]*(?: ?[ap]m)?)?",
+    r"(\d\d?(?::\d\d){1,2}(?: ?[ap]m)?|\d\d? ?[ap]m)(?: ?(?:[-–_ ]|to|bis) ?\d[\d:]*(?: ?[ap]m)?)?",
     re.IGNORECASE,
 )
 _MIDNIGHT = re.compile(r"[T ]00:00:00(\.0+)?$")
@@ -39,6 +39,7 @@ class TimeParts:
     @classmethod
     def of(cls, keys: Sequence[str], samples: Sequence[Sequence[str]]) -> "TimeParts":
         """By the columns' names, or else by their order and their first cells."""
+        samples = [[cell.removesuffix(".0") for cell in cells] for cells in samples]
         numbers = [[int(cell) for cell in cells if cell.isdecimal() and len(cell) < 10] for cells in samples]
         parts = [part_named(key) or "" for key in keys]
         if "year" not in parts and not (numbers[0] and all(len(cell) == 4 for cell in samples[0][:1])):
@@ -58,7 +59,7 @@ class TimeParts:
     def join(self, cells: Sequence[str]) -> str:
         if not any(cells):
             return ""
-        by = dict(zip(self.parts, cells, strict=False))
+        by = {part: cell.removesuffix(".0") for part, cell in zip(self.parts, cells, strict=False)}
         day = _MIDNIGHT.sub("", by["date"]) if "date" in by else self._day(by)
         return f"{day} {self._clock(by)}".strip()
 

@@ -167,7 +167,7 @@ class Dates:
             return f"{cell[:4]}-01-01"
         if self._has_ranges and (either := _RANGE_OR_OFFSET.fullmatch(cell)):
             cell = either[1]
-        if not cell or ISO.fullmatch(cell):
+        if not cell or (ISO.fullmatch(cell) and cell[11:13] != "24"):
             return cell
         moment = None
         if not NUMBER.fullmatch(cell):

@@ -84,7 +84,7 @@ def parse_date(cell: str, order: str) -> datetime | None:
 
 def _range_start(first: str, last: str, order: str) -> datetime | None:
     if not (end := _moment(last, order)):
-        return _moment(first, order) if ":" in first and _CLOCK.fullmatch(last) else None
+        return _moment(first, order) if ":" in first and _CLOCK.fullmatch(f" {last}") else None
     if re.search(r"\d{4}", last) and not re.search(r"\d{4}|\d+\D\d+\D\d", first):  # Jan 15 - Jan 21, 2024
         starts = (_moment(f"{first} {end.year - back}", order) for back in (0, 1))
         return next((start for start in starts if start and start <= end), None)

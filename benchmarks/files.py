@@ -1,0 +1,65 @@
+"""A backtest of 2 million plain rows, beside an earlier release: CPU time and peak memory.
+
+git worktree add ../release f0ae505 && python -m benchmarks.files ../release
+"""
+
+import argparse
+import os
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+
+ROWS = 2_000_000
+#: How many series a file has, and their step.
+SHAPES = ((100, "h"), (1, "m"))
+
+
+def write(path, series, unit, rows):
+    """In time order, with ISO times and three decimals."""
+    rng, steps = np.random.default_rng(0), rows // series
+    times = np.datetime_as_string(
+        np.datetime64("2020-01-01T00:00:00") + np.arange(steps).astype(f"m8[{unit}]")
+    )
+    values = 100 + 20 * np.sin(np.arange(steps) * np.pi / (12 if unit == "h" else 720))
+    with path.open("w") as file:
+        file.write("series,ts,value\n")
+        for time, level in zip(times.tolist(), values.tolist(), strict=True):
+            file.writelines(f"s{n},{time},{level + 3 * rng.standard_normal():.3f}\n" for n in range(series))
+
+
+def backtest(tree, path):
+    """CPU seconds and peak MB."""
+    command = [sys.executable, "-m", "aftercast", "backtest", path]
+    variables = os.environ | {"PYTHONPATH": str(tree / "worker")}
+    process = subprocess.Popen(command, env=variables, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+    _, status, usage = os.wait4(process.pid, 0)
+    process.returncode = status
+    assert status == 0
+    return usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1000
+
+
+def main():
+    parser = argparse.ArgumentParser(prog="python -m benchmarks.files", description=__doc__.splitlines()[0])
+    parser.add_argument("release", type=Path, help="a checkout of the release")
+    parser.add_argument("--rounds", type=int, default=3)
+    options = parser.parse_args()
+    trees = (options.release.resolve(), Path(__file__).resolve().parents[1])
+    with tempfile.TemporaryDirectory() as folder:
+        small, path = Path(folder, "small.csv"), Path(folder, "rows.csv")
+        for series, unit in SHAPES:
+            write(small, series, unit, ROWS // 4)
+            write(path, series, unit, ROWS)
+            for tree in trees * 2:  # The first time, the kernels may be compiled.
+                quarter = backtest(tree, small)
+            found = np.array([[backtest(tree, path) for tree in trees] for _ in range(options.rounds)])
+            (before, _), (now, memory) = np.median(found, axis=0)
+            ratio = np.median(found[:, 1, 0] / found[:, 0, 0])
+            print(f"{series} series: {before:.1f} s then, {now:.1f} s now, ratio {ratio:.2f}; ", end="")
+            print(f"{memory:.0f} MB, and {quarter[1]:.0f} MB for a quarter of the rows", flush=True)
+
+
+if __name__ == "__main__":
+    main()

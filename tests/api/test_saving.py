@@ -1,0 +1,89 @@
+"""A forecaster that is saved, pickled or copied goes on as an unbroken one does."""
+
+import copy
+import pickle
+import subprocess
+from datetime import timedelta
+
+import pytest
+
+from aftercast import Client, Forecaster
+from tests.driving import seasonal_series
+from tests.servers import COMMAND, environment, wait_for
+
+ROWS = [("ab"[i % 2], value, 1.7e9 + 1800 * i) for i, value in enumerate(seasonal_series(240, 48).tolist())]
+
+
+def feed(forecaster, rows):
+    return [found and found.model_dump_json() for found in (forecaster.update(*row) for row in rows)]
+
+
+def through_a_file(forecaster, folder):
+    forecaster.save(folder / "saved")
+    return Forecaster.load(folder / "saved")
+
+
+@pytest.mark.parametrize(
+    "way",
+    [
+        through_a_file,
+        lambda one, _: pickle.loads(pickle.dumps(one)),
+        lambda one, _: copy.copy(one),
+        lambda one, _: copy.deepcopy(one),
+    ],
+    ids=["file", "pickle", "copy", "deepcopy"],
+)
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {},
+        {
+            "horizon": 3,
+            "rule": "median",
+            "models": ["naive", {"kind": "ses", "alpha": 0.2}],
+            "floor": -float("inf"),
+        },
+        {
+            "step": timedelta(hours=3),
+            "bucket": "sum",
+            "grace": timedelta(hours=1),
+            "holidays": ["DE", "2023-11-17"],
+        },
+    ],
+    ids=["default", "models", "buckets"],
+)
+def test_both_go_on_alike_and_apart(way, keys, tmp_path):
+    first = Forecaster(**keys)
+    feed(first, ROWS[:151])
+    second = way(first, tmp_path)
+    assert feed(second, ROWS[151:]) == feed(first, ROWS[151:]) == feed(Forecaster(**keys), ROWS)[151:]
+
+
+def test_buckets_count_events_without_values():
+    forecaster = Forecaster(step="1m", bucket="count")
+    found = [forecaster.update("orders", ts=1_700_000_040 + second) for second in (0, 5, 9, 61, 125)]
+    assert [one and one.value for one in found] == [None, None, None, 3, 1]
+
+
+def test_a_damaged_file_is_refused(tmp_path):
+    feed(forecaster := Forecaster(), ROWS[:9])
+    forecaster.save(path := tmp_path / "saved")
+    path.write_bytes(path.read_bytes()[:-40])
+    with pytest.raises(ValueError, match=r"cannot load .*saved.*damaged"):
+        Forecaster.load(path)
+
+
+def test_state_passes_to_a_worker_and_back(tmp_path, redis_url, db, start_worker):
+    def state(*arguments):
+        command = [*COMMAND, "state", *arguments, "--redis", redis_url]
+        subprocess.run(command, env=environment(), check=True, capture_output=True)
+
+    feed(forecaster := Forecaster(), ROWS[:100])
+    forecaster.save(tmp_path / "saved")
+    state("import", tmp_path / "saved")
+    start_worker()
+    with Client(redis_url) as client:
+        client.publish_many(ROWS[100:200])
+    wait_for(lambda: db.xlen("forecasts") == 100)
+    state("export", tmp_path / "exported")
+    assert feed(Forecaster.load(tmp_path / "exported"), ROWS[200:]) == feed(Forecaster(), ROWS)[200:]
