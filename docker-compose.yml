@@ -26,6 +26,8 @@ services:
       AFTERCAST_STREAMS__PARTITIONS: ${PARTITIONS:-1}
       AFTERCAST_STREAMS__TRIM_INPUT: "true"
       AFTERCAST_LOG_FORMAT: json
+      # The image listens on every address, so the guard on the Host header needs this to be on.
+      AFTERCAST_ALLOWED_HOSTS: '["worker"]'
     ports:
       # Without WORKER_PORT, Docker picks a port for each worker: docker compose port --index 1 worker 9464
       # A range would not do: Docker moves on to its next port whenever a container starts again.

@@ -1,7 +1,7 @@
 """A real Cluster and a real Sentinel group on loopback, made of Debian's redis-server."""
 
 import subprocess
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from types import SimpleNamespace
 
 import redis
@@ -55,15 +55,41 @@ def in_sync(replica):
     return replica.db.info("replication").get("master_link_status") == "up"
 
 
+def _info(server, section):
+    with redis.Redis.from_url(server.url, protocol=2) as db, suppress(redis.BusyLoadingError):
+        return db.info(section)
+    return {}
+
+
+def replicate(master, replica):
+    """Wait until the replica has all, in its append-only file too if it keeps one."""
+    with redis.Redis.from_url(replica.url, protocol=2) as db:
+        if _info(replica, "replication").get("role") == "master":
+            db.replicaof("127.0.0.1", master.port)
+    wait_for(lambda: _info(replica, "replication").get("master_link_status") == "up")
+    wait_for(lambda: _info(master, "replication").get("slave0", {}).get("state") == "online")
+    busy = ("aof_rewrite_in_progress", "aof_rewrite_scheduled")
+    wait_for(lambda: not any(_info(replica, "persistence").get(name, 1) for name in busy))
+
+
+def fail_over(master, replica, *proxies):
+    """As a managed service does it: swap the roles, and move the address. Old connections stay open."""
+    with redis.Redis.from_url(master.url, protocol=2) as db:
+        db.execute_command("FAILOVER")
+    wait_for(lambda: _info(replica, "replication").get("role") == "master")
+    for proxy in proxies:
+        proxy.port = replica.port
+
+
 class Cluster(Topology):
     """Three masters, which hold partitions 3, 1 and 2, and 0; and a replica of each if asked."""
 
-    def start(self, replicas=True):
+    def start(self, replicas=True, *options):
         for _ in range(6 if replicas else 3):
             bus = free_port()
             node = self.add(
                 *("--cluster-enabled", "yes", "--cluster-port", str(bus), "--cluster-node-timeout", "1500"),
-                *("--cluster-replica-validity-factor", "0"),
+                *("--cluster-replica-validity-factor", "0", *options),
             )
             node.id = node.db.execute_command("CLUSTER", "MYID").decode()
             node.db.execute_command("CLUSTER", "SET-CONFIG-EPOCH", len(self.nodes))

@@ -1,4 +1,4 @@
-"""Three workers, one server and a seeded list of faults, each aimed at a worker that holds a batch."""
+"""Three workers, one master and a seeded list of faults, each aimed at a worker that holds a batch."""
 
 import random
 import re
@@ -16,6 +16,7 @@ from tests.chaos.verdict import backtests, differences
 from tests.chaos.workload import PROFILES, Producer, generate, write_csv
 from tests.proxy import Proxy
 from tests.servers import Run, Server, wait_for
+from tests.topologies import QUICK_SYNC, fail_over, replicate
 
 WORKERS, PARTITIONS, LEASE = 3, 6, 0.6
 CONFIG = f"""
@@ -29,7 +30,16 @@ batch_size = 100
 #: Frequent rewrites keep restarts short, and let some kills land in one.
 SERVER = ("--appendonly", "yes", "--appendfsync", "always", "--auto-aof-rewrite-percentage", "30")
 #: Each is a method of `Chaos`. They are dealt in equal numbers.
-FAULTS = ("kill", "pause", "stop", "drop_connections", "lose_reply", "restart_redis", "flush_scripts")
+FAULTS = (
+    "kill",
+    "pause",
+    "stop",
+    "drop_connections",
+    "lose_reply",
+    "restart_redis",
+    "flush_scripts",
+    "fail_over",
+)
 #: The share of faults that do not wait for the workers to get over the last one.
 OVERLAP = 0.3
 #: No fault here damages state or deletes input, so a worker that says so is wrong.
@@ -81,30 +91,36 @@ class Chaos:
         streams = Settings(streams={"partitions": PARTITIONS}).streams
         self._group = streams.group
         self._keys = [Keys.of(streams, partition) for partition in range(PARTITIONS)]
-        self._server = Server(directory / "server", *SERVER, binary=binary)
-        stack.callback(self._server.stop)
-        self._server.start()
-        self._link = stack.enter_context(Link(self._server.url))
+        self._binary, self._replica = binary, None
+        self._server = self._start_server()
+        self._link = Link(self._server.url)
+        stack.callback(lambda: self._link.close())
+        #: The address of the producer and the backfill. Each worker has one of its own.
+        self._address = stack.enter_context(Proxy(self._server.port))
         self._to_lose = []
         self._proxies = [stack.enter_context(Proxy(self._server.port, self._lose)) for _ in range(WORKERS)]
         self._started = []
         self._workers = [self._start(slot) for slot in range(WORKERS)]
         for worker in self._workers:
             worker.ready()
-        self._producer = Producer(self._server.url, self._keys, entries)
+        self._producer = Producer(self._address.url, self._keys, entries)
         self._producer.start()
         stack.callback(self._producer.join, 10)
         stack.callback(setattr, self._producer, "stopping", True)
 
     def start_backfill(self, history):
         file, config = write_csv(self._directory / "history.csv", history), self._workers[0].config
-        self.backfiller = Backfiller([file, "--redis", self._server.url, "--config", config], self._directory)
+        self.backfiller = Backfiller(
+            [file, "--redis", self._address.url, "--config", config], self._directory
+        )
         self._stack.callback(self.backfiller.stop)
         self.backfiller.start()
 
     def strike(self, kind, allowed, rng):
         """Let the input grow to `allowed` entries, and bring about a fault while they are being served."""
         order, delay = rng.sample(range(PARTITIONS), PARTITIONS), rng.uniform(0, 0.004)
+        if kind == "fail_over":
+            self._add_replica()
         # Somebody must be left to take over.
         wait_for(lambda: self._alive() and sum(bool(UP.search(w.log)) for w in self._workers) >= 2)
         before = self._state("sequence")
@@ -145,6 +161,13 @@ class Chaos:
         self._server.mend_log()
         self._server.start()
 
+    def fail_over(self, *_):
+        """Move every address to the replica, and leave the connections to the old master open."""
+        fail_over(self._server, self._replica, *self._proxies, self._address)
+        self._server, self._replica = self._replica, self._server
+        self._link.close()
+        self._link = Link(self._server.url)
+
     def flush_scripts(self, *_):
         self._link.call("SCRIPT", "FLUSH")
 
@@ -168,6 +191,19 @@ class Chaos:
         report.problems += differences(link, self._keys, self._entries, self._producer.id_of, backtested)
         for worker in self._started:
             report.problems += (f"a worker logged: {line}" for line in FALSE_ALARM.findall(worker.log))
+
+    def _start_server(self):
+        server = Server(
+            self._directory / f"server-{time.monotonic_ns()}", *SERVER, *QUICK_SYNC, binary=self._binary
+        )
+        server.start()
+        self._stack.callback(server.stop)
+        return server
+
+    def _add_replica(self):
+        """The old master stays as the replica."""
+        self._replica = self._replica or self._start_server()
+        replicate(self._server, self._replica)
 
     def _start(self, slot):
         worker = Run(self._directory, self._proxies[slot].url, CONFIG)

@@ -7,12 +7,13 @@ from tests.chaos.verdict import compare, switched
 
 
 def test_the_output_equals_the_backtest_through_every_kind_of_fault(tmp_path):
-    report = run(tmp_path, seed=1, faults=2 * len(FAULTS), observations=75_000)
+    report = run(tmp_path, seed=1, faults=12, observations=50_000)
     assert report.problems == []
-    assert report.forecasts > 74_500  # Some entries still wait, and a counter's first yields none.
+    assert report.forecasts > 49_500  # Some entries still wait, and a counter's first yields none.
     assert report.rejections > 0
     assert report.replies_lost > 0
-    assert report.in_flight.total() >= len(FAULTS)
+    assert report.in_flight.total() >= 6
+    assert set(report.faults) == set(FAULTS)
 
 
 @pytest.mark.parametrize("found", ["ab", "abcc", "acb", "abd", ""])

@@ -5,14 +5,12 @@ import io
 import json
 import re
 import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
 import pytest
-from typer.testing import CliRunner
 
-from aftercast.cli import app
-from aftercast.engine.state.block_pool import BlockPool
 from tests.servers import COMMAND, environment
 
 
@@ -185,14 +183,24 @@ def test_the_advice_for_events_and_for_an_unused_forecast_works(aftercast, tmp_p
     assert ("plan" in done.stdout, "no model uses" in done.stderr) == (True, False)
 
 
-def test_running_out_of_memory_says_what_the_series_need(tmp_path, monkeypatch):
-    def take(pool, real=BlockPool.take):
-        if pool._taken == 2:
-            raise MemoryError
-        return real(pool)
+OUT_OF_MEMORY = """
+from aftercast.cli import main
+from aftercast.engine.state.block_pool import BlockPool
 
-    monkeypatch.setattr(BlockPool, "take", take)
-    (tmp_path / "in.csv").write_text("a,b,c\n1,2,3\n4,5,6\n")
-    done = CliRunner().invoke(app, ["backtest", str(tmp_path / "in.csv")])
-    assert done.exit_code == 1
+def take(pool, real=BlockPool.take):
+    if pool._taken == 2:
+        raise MemoryError
+    return real(pool)
+
+BlockPool.take = take
+main()
+"""
+
+
+def test_running_out_of_memory_says_what_the_series_need():
+    command = [sys.executable, "-c", OUT_OF_MEMORY, "backtest", "-"]
+    done = subprocess.run(
+        command, input="a,b,c\n1,2,3\n4,5,6\n", capture_output=True, text=True, env=environment()
+    )
+    assert done.returncode == 1
     assert re.search(r"out of memory.* 3 series, and each takes about \d+ kB", done.stderr)

@@ -42,3 +42,20 @@ def test_a_change_in_an_imported_module_compiles_the_kernel_again(tmp_path, impo
     assert call(2.0) == ["compiled", "2.0"]
     assert call(2.0) == ["2.0"]
     assert call(3.0) == ["compiled", "3.0"]
+
+
+@pytest.mark.parametrize("suffix", ["nbi", "nbc"])
+def test_a_cache_file_that_is_cut_short_is_compiled_again_even_if_nothing_can_be_written(tmp_path, suffix):
+    (package := tmp_path / "package").mkdir()
+    (package / "user.py").write_text(KERNEL.format(imports="", constant=2.0))
+
+    def call(before=""):
+        variables = os.environ | {"PYTHONDONTWRITEBYTECODE": "1", "NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+        command = [sys.executable, "-c", before + CALL]
+        return subprocess.check_output(command, cwd=tmp_path, env=variables, text=True).split()
+
+    call()
+    (file,) = tmp_path.glob(f"cache/*/*.{suffix}")
+    os.truncate(file, file.stat().st_size // 2 * (suffix == "nbc"))
+    full_disk = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (0, 0)); "
+    assert [call(full_disk), call(), call()] == [["compiled", "2.0"], ["compiled", "2.0"], ["2.0"]]

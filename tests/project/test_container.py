@@ -75,6 +75,7 @@ def test_the_worker_accepts_the_environment_that_compose_gives_it(monkeypatch):
     assert COMPOSE["services"]["worker"]["environment"]["AFTERCAST_CONFIG"] == target
     settings = load_settings(ROOT / source)
     assert settings.keeps_outlooks
+    assert settings.allowed_hosts == ("worker",)
     assert settings.prometheus.url.get_secret_value() == "http://prometheus:9090"
     feeder, worker = COMPOSE["services"]["feeder"], COMPOSE["services"]["worker"]
     assert (feeder["environment"], feeder["volumes"]) == (worker["environment"], worker["volumes"])

@@ -8,9 +8,12 @@ import socket
 import subprocess
 import sys
 import time
+import tomllib
+from datetime import datetime
 from pathlib import Path
 
 import pytest
+from openpyxl import Workbook
 
 pytestmark = pytest.mark.install
 
@@ -28,11 +31,26 @@ def run(*command, cwd, env=CLEAN):
     return done.stdout
 
 
-def test_the_demo_runs_from_a_wheel(tmp_path):
+def lowest_versions():
+    """Each direct dependency at its lower bound. What those need in turn is left to be the newest."""
+    needed = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
+    return [f"{found[1]}=={found[2]}" for one in needed if (found := re.match(r"([\w-]+).*?>=([\d.]+)", one))]
+
+
+def test_a_wheel_works_with_the_lowest_versions_that_it_allows(tmp_path):
     run(sys.executable, "-m", "build", "--outdir", tmp_path, cwd=ROOT)  # By way of the source archive.
     (wheel,) = tmp_path.glob("*.whl")
     run(sys.executable, "-m", "venv", "venv", cwd=tmp_path)
-    run("venv/bin/pip", "install", "--no-compile", "-c", ROOT / "constraints.txt", wheel, cwd=tmp_path)
+    run("venv/bin/pip", "install", "--no-compile", *lowest_versions(), wheel, cwd=tmp_path)
+    assert "--ahead SPAN" in run("venv/bin/aftercast", "forecast", "--help", cwd=tmp_path)
+    book = Workbook()
+    for row in range(30):
+        book.active.append([datetime(2024, 1, 1 + row), row % 7])
+    book.save(tmp_path / "days.xlsx")
+    flags = ("--timezone", "Europe/Berlin", "--ahead", "2", "--out", "-")
+    assert "days,2024-02-01T00:00:00+01:00,2," in run(
+        "venv/bin/aftercast", "forecast", "days.xlsx", *flags, cwd=tmp_path
+    )
     assert re.search(
         r"^sunspots +309 ", run("venv/bin/aftercast", "demo", "--seconds", "1", cwd=tmp_path), re.M
     )

@@ -220,7 +220,6 @@ def test_a_token_is_read_for_each_request_and_follows_no_redirect(gateway, load,
 def test_the_documented_permissions_are_enough(url, aftercast, redis_url, db):
     db.execute_command(*ACL[1].split())
     grant(db, "`aftercast prometheus`", "producer")
-    grant(db, "Finding the partition count", "producer")
     aftercast("prometheus", url, "one=1", "--redis", login(redis_url, "producer"), "--once", "--history=5m")
     assert (len(sent(db)["one"]), db.acl_log()) == (6, [])
 

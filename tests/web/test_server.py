@@ -2,7 +2,9 @@
 
 import re
 import shutil
+import socket
 import subprocess
+from contextlib import ExitStack
 from http.client import HTTPConnection
 from pathlib import Path
 
@@ -16,6 +18,7 @@ from aftercast.entries.results import NUMBERS
 from aftercast.settings import Settings
 from aftercast.stream.worker.status import Status
 from aftercast.web.server import WebError, serve
+from tests.servers import wait_for
 
 NAMES = ["=1+1", "<script>", 'a"b\n{c}\\', "[bold]", "温度"]
 ANY_PORT = "127.0.0.1:0"
@@ -147,3 +150,60 @@ def test_a_taken_port_is_named_and_is_free_again_after_a_stop():
 
 def test_the_default_address_is_loopback():
     assert Settings().http.startswith("127.0.0.1:")
+
+
+def test_slow_clients_starve_no_one_and_are_hung_up_on(monkeypatch):
+    with serve(Status(), Settings(http=ANY_PORT)) as server, ExitStack() as stack:
+
+        def slow():
+            client = stack.enter_context(socket.create_connection(server.server_address, timeout=30))
+            client.sendall(b"GET /metrics HTTP/1.1\r\nX-Slow: ")
+            return client
+
+        first, *_ = (slow() for _ in range(150))
+        assert [get(server, path)[0] for path in ("/healthz", "/metrics")] == [200, 200]
+        assert first.recv(1) == b""
+        stack.close()
+        monkeypatch.setattr("aftercast.web.slow_clients.TIMEOUT_SECONDS", 0.3)
+        dripping = slow()
+        with pytest.raises(ConnectionError):
+            wait_for(lambda: dripping.sendall(b"a"), 8)
+
+
+def test_health_is_answered_while_every_other_answer_is_busy():
+    with serve(Status(), Settings(http=ANY_PORT)) as server:
+        while server.answers.acquire(blocking=False):
+            pass
+        assert [get(server, path)[0] for path in ("/healthz", "/metrics")] == [200, 503]
+
+
+@pytest.mark.parametrize(
+    ("allowed", "statuses"), [([], [200] * 4), (["worker", "*.Example.org"], [200] * 3 + [403])]
+)
+def test_allowed_hosts_turn_the_guard_on_for_any_address(allowed, statuses):
+    with serve(Status(), Settings(http="0.0.0.0:0", allowed_hosts=allowed)) as server:
+        for host, status in zip(
+            ["worker:9464", "a.example.org", "10.1.2.3", "rebound.test"], statuses, strict=True
+        ):
+            connection = HTTPConnection("127.0.0.1", server.server_address[1], timeout=30)
+            connection.request("GET", "/healthz", headers={"Host": host})
+            assert connection.getresponse().status == status
+
+
+def test_the_first_series_to_come_are_charted_whatever_their_partitions():
+    engines = {0: Engine(Settings()), 1: Engine(Settings())}
+    for partition, name in [(1, "other"), (1, "b1"), (1, "a1"), (0, "a2"), (0, "b2")]:
+        engines[partition].process(Batch([name], np.ones(1), np.full(1, np.nan), np.full(1, np.nan)))
+    settings = Settings(http=ANY_PORT, metrics={"max_series": 2, "match": ["a*", "b*"]})
+    with serve(Status(engines=engines), settings) as server:
+
+        def charted():
+            return sorted(name for (name,) in samples(get(server, "/metrics")[1], "series_value"))
+
+        assert charted() == ["a1", "b1"]
+        engines[0].restore(
+            "a0", engines[0].snapshot("a2")
+        )  # As when another worker's partition is taken over.
+        assert charted() == ["a1", "b1"]
+        engines[1].remove("b1")
+        assert charted() == ["a0", "a1"]

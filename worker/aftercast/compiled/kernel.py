@@ -10,6 +10,8 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy as np
 from numba.core import event
+from numba.core.caching import FunctionCache
+from numba.core.errors import NumbaError
 
 from aftercast.compiled import checked
 from aftercast.compiled.bounds import Limit
@@ -118,14 +120,28 @@ class Kernel:
         function.__qualname__ = f"{function.__name__}_{self._digest}"
         # Our loops are a few steps long, so vectorising them only adds set-up and compile time.
         vectorise, numba.config.LOOP_VECTORIZE = numba.config.LOOP_VECTORIZE, 0
+        signature = result(*arguments)
         try:
-            return numba.cfunc(result(*arguments), cache=True, **_OPTIONS)(function)
-        except RuntimeError as error:
-            if "no locator available" not in str(error):
-                raise
-            return numba.cfunc(result(*arguments), **_OPTIONS)(function)  # No directory is writable.
+            for _ in range(2):
+                try:
+                    return numba.cfunc(signature, cache=True, **_OPTIONS)(function)
+                except NumbaError:
+                    raise
+                except Exception:  # A damaged file can raise anything that unpickling can.
+                    if not _forget(function):
+                        break
+            return numba.cfunc(signature, **_OPTIONS)(function)
         finally:
             numba.config.LOOP_VECTORIZE = vectorise
+
+
+def _forget(function: Callable[..., Any]) -> bool:
+    """Empty the function's cache. False if there is no directory for it, or that cannot be written."""
+    try:
+        FunctionCache(function).flush()
+    except (OSError, RuntimeError):
+        return False
+    return True
 
 
 def kernel(function: Callable[..., Any]) -> Kernel:

@@ -23,7 +23,7 @@ from aftercast.engine.stages.limit_watch import Crossing, LimitWatch
 from aftercast.engine.stages.monitor import Monitor
 from aftercast.engine.stages.refresh import Keeper, refreshing_rows
 from aftercast.engine.state import snapshot
-from aftercast.engine.state.cells import CLOCK, HELD, PROGRESS, TICK, TOTAL_CELLS, Progress
+from aftercast.engine.state.cells import CLOCK, COUNT, HELD, PROGRESS, TICK, TOTAL_CELLS, Progress
 from aftercast.engine.state.history import rebuild_spans
 from aftercast.engine.state.layout import Layout
 from aftercast.engine.state.series_table import SeriesTable, gather
@@ -110,7 +110,10 @@ class Engine:
         with self._lock:
             pool = self._catalogue.pool_for(profile, old)
             block, entries, closed = self._relayout.restored(old, old_layout, pool, self._totals)
-            self._table.put(series, pool, block)
+            known = series in self._table.slots
+            slot = self._table.put(series, pool, block)
+            if not known:  # It came before any that is new, and the more it has learned the earlier.
+                self._table.arrivals[slot] = -int(block[COUNT])
             self._replaced(series)
         if closed:
             self._learn(batch_of([series] * len(closed), closed), None, trace=False, replay=True)
@@ -134,6 +137,11 @@ class Engine:
     def names(self) -> list[str]:
         with self._lock:
             return list(self._table.slots)
+
+    def arrivals(self) -> dict[str, int]:
+        """For each series a number that is lower the earlier it came, among all the engines of a process."""
+        with self._lock:
+            return {name: self._table.arrivals[slot] for name, slot in self._table.slots.items()}
 
     def describe(self, series: str) -> SeriesView | None:
         copy = self.copy_of(series)

@@ -12,7 +12,7 @@ from aftercast.files import FileError
 from aftercast.files.arrays import Indexes, Texts, combined
 from aftercast.files.data_rows import DataRows, Skipped
 from aftercast.files.entry_blocks import EntryBlock
-from aftercast.files.formats.cells import Cells
+from aftercast.files.formats.cells import CellBlock
 from aftercast.files.survey import Survey
 
 ZoneOf = Callable[[str], str | None]
@@ -41,7 +41,7 @@ class Conversion:
             if wanted.any():
                 yield block if wanted.all() else EntryBlock(block.batch.filter(wanted), self.names)
 
-    def convert(self, cells: Cells, times: Texts | None) -> EntryBlock:
+    def convert(self, cells: CellBlock, times: Texts | None) -> EntryBlock:
         """An entry for each row and column of values, even where the value is missing."""
         columns, count = self._columns, len(cells)
         each = max(len(columns.values), 1)
@@ -65,7 +65,7 @@ class Conversion:
         fields = {"line": lines, "series": series, "microseconds": microseconds, "number": numbers}
         return EntryBlock(pa.record_batch(fields | {"ts": ts, "value": value} | outside), self.names)
 
-    def _series(self, cells: Cells) -> Indexes:
+    def _series(self, cells: CellBlock) -> Indexes:
         places = self._columns.series
         labels, codes = (
             combined(list(map(cells.column, places))) if places else ([()], np.zeros(len(cells), np.intp))

@@ -8,7 +8,7 @@ import pyarrow.compute as pc
 
 from aftercast.files import FileError
 from aftercast.files.arrays import Indexes, Mask, Texts, as_numpy, is_filled, matching, texts_of
-from aftercast.files.formats.cells import MAX_COLUMNS, Cells, Format, Row, sample_of
+from aftercast.files.formats.cells import MAX_COLUMNS, CellBlock, Format, Row, sample_of
 from aftercast.files.hints import Hints
 from aftercast.files.layout.column_roles import Columns
 from aftercast.files.layout.grids import find_grid
@@ -51,7 +51,7 @@ class DataRows:
         self._heading, self._after = header.names, sample[header.skip - 1][0] if header.skip else 0
         names, data = header.names, sample[header.skip :]
         if self.grid:
-            names, data = self.grid.names, self.grid.unfold(Cells.of(data, len(names or ()))).rows()
+            names, data = self.grid.names, self.grid.unfold(CellBlock.of(data, len(names or ()))).rows()
             self.found.append(self.grid.what)
         elif names is None:
             self.found.append("no header")
@@ -67,7 +67,7 @@ class DataRows:
         #: Hears how many rows of a pass are done.
         self.progress: Callable[[int], None] = lambda _: None
 
-    def read(self, follow: bool = False) -> Iterator[tuple[Cells, Texts | None]]:
+    def read(self, follow: bool = False) -> Iterator[tuple[CellBlock, Texts | None]]:
         """Blocks that are not empty, each with its times as written, if there is a column of them."""
         self.remarks, done = Skipped(), 0
         for block in self._rows.blocks(self._width, self._after, follow):
@@ -89,7 +89,7 @@ class DataRows:
                 self.progress(done := done + len(cells))
                 yield cells, times
 
-    def _remarks(self, cells: Cells, times: Texts | None) -> Mask:
+    def _remarks(self, cells: CellBlock, times: Texts | None) -> Mask:
         if times is not None:
             doubtful, timed = ~are_times(times), is_filled(times)
         else:

@@ -18,7 +18,12 @@ def check(trial: Trial, sample: RowSample | None, columns: Columns, whole: bool,
         _check_cells(trial, columns, label)
     if sample and columns.time:
         _check_repeats(sample, columns, whole, label)
-    if whole and not columns.plain and len(values) >= FEW and values.max() == 1:
+    if (
+        whole
+        and "series" not in map(columns.key, columns.series)
+        and len(values) >= FEW
+        and values.max() == 1
+    ):
         named = f" Is it right that {columns.listed(columns.series)} names them?" * bool(columns.series)
         raise FileError(
             f"{label}: each of its {len(values):,} series has a single value, which is too few to forecast."

@@ -6,7 +6,7 @@ import pyarrow as pa
 from aftercast.entries.timestamps import Unit
 from aftercast.files.arrays import Texts, is_filled, matching
 from aftercast.files.data_rows import DataRows
-from aftercast.files.formats.cells import Cells
+from aftercast.files.formats.cells import CellBlock
 from aftercast.files.hints import Hints
 from aftercast.files.spelling.date_columns import Dates
 from aftercast.files.spelling.known_names import TOTAL
@@ -47,7 +47,7 @@ class Survey:
         self.found = self.numbers.settle(hints.decimal, rows.separator, rows.label, partial)
         self.found += self.dates.settle(rows.label, partial)
 
-    def numbers_of(self, cells: Cells) -> tuple[ReadNumbers, dict[str, Texts]]:
+    def numbers_of(self, cells: CellBlock) -> tuple[ReadNumbers, dict[str, Texts]]:
         """The values by row and column, and the text of each `f.<name>` field."""
         read, columns = self.numbers.read(*cells.by_row(self._places)), self._columns
         if self._places == columns.values:

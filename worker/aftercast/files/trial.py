@@ -13,7 +13,7 @@ VALUES, NUMBERS, SOUND = range(3)
 
 
 @dataclass(slots=True)
-class Unreadable:
+class BadCells:
     count: int = 0
     #: The first one's line and text.
     line: int = 0
@@ -30,7 +30,7 @@ class Trial:
     def __init__(self, blocks: Iterable[EntryBlock]) -> None:
         #: By series: its values, those that are numbers, and those whose time is readable too.
         self.counts = np.zeros((0, 3), np.intp)
-        self.bad_values, self.bad_times = Unreadable(), Unreadable()
+        self.bad_values, self.bad_times = BadCells(), BadCells()
         #: Whether some series goes back in time, and whether one has the same time twice in a row.
         self.disordered = self.repeats = False
         self._latest = np.zeros(0)

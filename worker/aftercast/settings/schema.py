@@ -1,7 +1,10 @@
 """The whole of the settings."""
 
+import fnmatch
+import json
 import re
-from typing import Literal, Self
+from collections.abc import Callable
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, SecretStr, field_validator, model_validator
 
@@ -15,14 +18,27 @@ from aftercast.section import Section
 from aftercast.settings.prometheus import PrometheusSource
 from aftercast.settings.worker import Embedded, Streams, Worker
 
+_Glob = Annotated[str, Field(min_length=1)]
+
 
 class Metrics(Section):
     """The `[metrics]` table."""
 
     max_series: int = Field(100, ge=0, le=10_000)
     """How many series get metrics of their own."""
-    match: str = Field("*", min_length=1)
-    """A glob: only the series that match it get metrics of their own."""
+    match: _Glob | Annotated[tuple[_Glob, ...], Field(min_length=1, max_length=1000)] = "*"
+    """A glob, or a list of them: only the series that match get metrics of their own."""
+
+    @field_validator("match", mode="before")
+    @classmethod
+    def _from_a_variable(cls, given: object) -> object:
+        """A variable gives a list as JSON text."""
+        return json.loads(given) if isinstance(given, str) and re.match(r'\[\s*"', given) else given
+
+    def matcher(self) -> Callable[[str], object]:
+        """A name such as `rate(x[5m])` also matches itself, though it reads as a glob."""
+        globs = [self.match] if isinstance(self.match, str) else self.match
+        return re.compile("|".join(f"{re.escape(glob)}\\Z|{fnmatch.translate(glob)}" for glob in globs)).match
 
 
 def split_address(address: str) -> tuple[str, int]:
@@ -50,6 +66,8 @@ class Settings(EngineSettings):
     """The server's URL. Without one, `run` starts an embedded server and the other commands look for it."""
     http: str = "127.0.0.1:9464"
     """Where the live page, metrics and health checks are served. Port 0 takes any free port."""
+    allowed_hosts: tuple[_Glob, ...] = Field((), max_length=1000)
+    """Names that the page may be asked for, beside localhost and IP addresses. Any turns the guard on."""
     log_format: Literal["plain", "json"] = "plain"
     """How the log on standard error is written."""
     log_level: Literal["debug", "info", "warning", "error"] = "info"

@@ -1,9 +1,7 @@
 """Prometheus metrics, read from the worker's state at scrape time so that the hot path pays nothing."""
 
-import fnmatch
-import re
 from collections.abc import Callable, Iterator
-from itertools import accumulate, islice
+from itertools import accumulate
 from math import isnan, nan
 from typing import TYPE_CHECKING
 
@@ -16,6 +14,7 @@ from aftercast.entries import parser
 from aftercast.settings.schema import Settings
 from aftercast.stream.worker.outlooks.gauges import OutlookGauges
 from aftercast.stream.worker.status import BUCKETS, Status, Timings
+from aftercast.web.charted import Charted
 
 if TYPE_CHECKING:
     from aftercast.engine.core import Engine
@@ -87,8 +86,8 @@ class Collector:
 
     def __init__(self, status: Status, settings: Settings) -> None:
         self._status = status
-        self._max_series = settings.metrics.max_series
-        self._matches = re.compile(fnmatch.translate(settings.metrics.match)).match
+        self._charted, self._with_outlooks = (Charted(settings.metrics.max_series) for _ in range(2))
+        self._matches = settings.metrics.matcher()
         self._partitions = settings.streams.partitions
         self._level = min(profile.level or settings.level for profile in settings.profile)
 
@@ -98,10 +97,11 @@ class Collector:
         yield from self._progress(engines)
         yield _gauge("lowest_level_ratio", "The lowest level of any profile's intervals.", self._level)
         yield from _fleet(engines)
-        yield from _per_series(list(islice(self._chosen(engines), self._max_series)))
-        if kept := sorted(dict(self._status.outlooks).items()):
-            outlooks = [pair for _, partition in kept for pair in dict(partition).items()]
-            yield from _outlooks(outlooks[: self._max_series])
+        yield from _per_series(self._chosen(engines))
+        if kept := dict(self._status.outlooks).values():
+            gauges = {name: one for partition in kept for name, one in dict(partition).items()}
+            names = self._with_outlooks.choose(gauges.__contains__, lambda: _arrivals(engines, gauges.get))
+            yield from _outlooks([(name, gauges[name]) for name in names])
 
     def _counts(self) -> Iterator[Metric]:
         status = self._status
@@ -137,12 +137,18 @@ class Collector:
         yield _histogram("batch_duration_seconds", "Time to compute a batch.", status.batch_time)
         yield _histogram("commit_duration_seconds", "Time to commit a batch to Redis.", status.commit_time)
 
-    def _chosen(self, engines: "list[Engine]") -> Iterator[SeriesView]:
-        """The matching series, oldest first, so that newcomers do not displace those being charted."""
-        for engine in engines:
-            for name in filter(self._matches, engine.names()):
-                if view := engine.describe(name):
-                    yield view
+    def _chosen(self, engines: "list[Engine]") -> list[SeriesView]:
+        def home(name: str) -> "Engine | None":
+            return next((engine for engine in engines if name in engine), None)
+
+        names = self._charted.choose(
+            lambda name: home(name) is not None, lambda: _arrivals(engines, self._matches)
+        )
+        return [view for name in names if (engine := home(name)) and (view := engine.describe(name))]
+
+
+def _arrivals(engines: "list[Engine]", wanted: Callable[[str], object]) -> Iterator[tuple[int, str]]:
+    return ((at, name) for engine in engines for name, at in engine.arrivals().items() if wanted(name))
 
 
 def _fleet(engines: "list[Engine]") -> Iterator[Metric]:

@@ -7,7 +7,8 @@ import socket
 import sys
 import threading
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
+from fnmatch import fnmatchcase
 from http import HTTPStatus
 from http.server import BaseHTTPRequestHandler
 from socketserver import ThreadingTCPServer
@@ -24,16 +25,16 @@ from aftercast.web.api import Answer, Api, Query
 from aftercast.web.errors import ApiError
 from aftercast.web.limits import Allowance
 from aftercast.web.metrics import Collector
+from aftercast.web.slow_clients import SlowClients
 from aftercast.web.static import asset
 
 log = logging.getLogger("aftercast.web.server")
 
-#: Connections served at once; more are closed unanswered.
-MAX_CONNECTIONS = 64
+#: Answers that are worked on at once; more get 503. Health checks are always answered.
+MAX_ANSWERS = 64
+_HEALTH = ("/healthz", "/readyz")
 #: Connections taken up in a second; more wait in the listening queue. Even a refusal holds the GIL.
 CONNECTIONS_A_SECOND = 200
-#: How long a client may stay silent.
-TIMEOUT_SECONDS = 10
 
 _EXPOSITION = "text/plain; version=0.0.4; charset=utf-8"
 _POLICY = (
@@ -74,7 +75,9 @@ def serve(status: Status, settings: Settings, redis_url: str | None = None) -> "
     The page reads past forecasts, rejections and other workers' series from `redis_url`.
     """
     try:
-        return Server(*split_address(settings.http), _routes(status, settings, redis_url))
+        return Server(
+            *split_address(settings.http), _routes(status, settings, redis_url), settings.allowed_hosts
+        )
     except (OSError, UnicodeError) as error:
         taken = getattr(error, "errno", None) == errno.EADDRINUSE
         cause = "the port is in use" if taken else getattr(error, "strerror", None) or error
@@ -127,25 +130,27 @@ class Server(ThreadingTCPServer):
 
     allow_reuse_address = True
     daemon_threads = True
-    request_queue_size = 4 * MAX_CONNECTIONS
+    request_queue_size = 256
 
-    def __init__(self, host: str, port: int, routes: Mapping[str, Route]) -> None:
+    def __init__(
+        self, host: str, port: int, routes: Mapping[str, Route], allowed: Sequence[str] = ()
+    ) -> None:
         self.routes = routes
-        self._slots = threading.BoundedSemaphore(MAX_CONNECTIONS)
+        self.answers, self.slow = threading.BoundedSemaphore(MAX_ANSWERS), SlowClients()
         self._pace = Allowance(CONNECTIONS_A_SECOND, burst=CONNECTIONS_A_SECOND)
         self.address_family = socket.AF_INET6 if ":" in host else socket.AF_INET
         super().__init__((host, port), _Handler)
         self.url = f"http://{f'[{host}]' if ':' in host else host}:{self.server_address[1]}"
-        self._local_names = {"", "localhost", "host.docker.internal", host.lower()}
-        self._loopback = ipaddress.ip_address(str(self.server_address[0])).is_loopback
+        self._names = ["", "localhost", "host.docker.internal", host.lower(), *map(str.lower, allowed)]
+        self._guarded = bool(allowed) or ipaddress.ip_address(str(self.server_address[0])).is_loopback
 
     def answers_to(self, host_header: str) -> bool:
-        """On loopback, false for a name that a web site could have pointed here (DNS rebinding)."""
-        if not self._loopback:
+        """False for a name that a web site could have pointed here (DNS rebinding)."""
+        if not self._guarded:
             return True
         try:
             name = urlsplit(f"//{host_header}").hostname or ""
-            if name not in self._local_names:
+            if not any(fnmatchcase(name, allowed) for allowed in self._names):
                 ipaddress.ip_address(name)
         except ValueError:
             return False
@@ -162,13 +167,15 @@ class Server(ThreadingTCPServer):
     def verify_request(self, request: Any, client_address: Any) -> bool:
         time.sleep(self._pace.overdrawn_for())
         self._pace.spend(1)
-        return self._slots.acquire(blocking=False)
+        self.slow.add(request)
+        return True
 
-    def process_request_thread(self, request: Any, client_address: Any) -> None:
-        try:
-            super().process_request_thread(request, client_address)
-        finally:
-            self._slots.release()
+    def service_actions(self) -> None:
+        self.slow.hang_up()
+
+    def shutdown_request(self, request: Any) -> None:
+        self.slow.remove(request)
+        super().shutdown_request(request)
 
     def handle_error(self, request: Any, client_address: Any) -> None:
         # A client that hangs up is not our fault.
@@ -178,10 +185,10 @@ class Server(ThreadingTCPServer):
 
 class _Handler(BaseHTTPRequestHandler):
     server: Server
-    timeout = TIMEOUT_SECONDS
 
     def do_GET(self) -> None:
-        reply = self._answer()
+        with self.server.slow.working_for(self.connection):
+            reply = self._answer()
         self.send_response(reply.status)
         self.send_header("Content-Type", reply.content_type)
         self.send_header("Content-Length", str(len(reply.body)))
@@ -199,15 +206,21 @@ class _Handler(BaseHTTPRequestHandler):
     def _answer(self) -> Reply:
         path, _, query = self.path.partition("?")
         if not self.server.answers_to(self.headers.get("Host", "")):
-            return Reply(b"on loopback, ask for localhost or an IP address\n", HTTPStatus.FORBIDDEN)
+            return Reply(b"ask for localhost, an IP address or one of allowed_hosts\n", HTTPStatus.FORBIDDEN)
         route = self.server.routes.get(path)
         if route is None:
             return Reply(b"not found\n", HTTPStatus.NOT_FOUND)
+        if path in _HEALTH:
+            return route({})
+        if not self.server.answers.acquire(blocking=False):
+            return Reply(b"too many requests at once\n", HTTPStatus.SERVICE_UNAVAILABLE, retry_after=1)
         try:
             return route(dict(parse_qsl(query)))
         except Exception:
             log.exception("cannot answer %s", path)
             return Reply(b"internal error; see the worker's log\n", HTTPStatus.INTERNAL_SERVER_ERROR)
+        finally:
+            self.server.answers.release()
 
     def version_string(self) -> str:
         return "aftercast"

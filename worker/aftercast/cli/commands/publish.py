@@ -52,7 +52,6 @@ def publish(
     from aftercast.files.rejections import EXAMPLES
     from aftercast.files.source import label
     from aftercast.stream.client.outcomes import Outcomes
-    from aftercast.stream.client.servers import Servers
     from aftercast.stream.client.stream_client import StreamClient
     from aftercast.stream.connection.errors import StreamError
 
@@ -67,7 +66,7 @@ def publish(
     try:
         with (
             StreamClient(settings) as streams,
-            closing(Outcomes(Servers(streams.servers.settings), EXAMPLES)) as outcomes,
+            closing(Outcomes(streams.servers.another(), EXAMPLES)) as outcomes,
         ):
             sender = _Sender(streams, outcomes, settings)
             sender.send(file, hints)

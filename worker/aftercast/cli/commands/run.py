@@ -121,14 +121,18 @@ def _serve(settings: "Settings", stack: ExitStack) -> None:
 
 
 def _probe(settings: "Settings", url: str) -> None:
-    """Fail on a wrong password or an old server before compiling. The worker retries a silent one."""
+    """Fail on a wrong password or an unfit server before compiling. The worker retries a silent one."""
     import redis
 
+    from aftercast.stream.admin import permissions
     from aftercast.stream.connection.deployment import Deployment
 
     deployment = Deployment(settings, url)
     with suppress(redis.RedisError), deployment.link(0) as link:
         link.check_server()
+        permissions.require(link, settings, deployment, [0])
+        if deployment.sharded:
+            log.info("The server has shards, so the input stream is %r", deployment.keys(0).input)
 
 
 def _start_embedded(settings: "Settings", stack: ExitStack) -> "EmbeddedServer":

@@ -1,5 +1,8 @@
 """The series table: each series' block of state, and the directory through which the kernel finds it."""
 
+from array import array
+from itertools import count as counting
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -10,6 +13,8 @@ from aftercast.compiled.pointers import Cells, cells_at
 from aftercast.engine.state.block_pool import BlockPool
 from aftercast.engine.state.cells import BLOCK, DIRECTORY_CELLS, LAYOUT, PROGRESS, Progress
 from aftercast.engine.state.layout import Layout
+
+_ARRIVALS = counting(1)
 
 
 @kernel
@@ -29,6 +34,8 @@ class SeriesTable:
         self._blocks: list[Floats] = []
         self._pools: list[BlockPool] = []
         self._free: list[int] = []
+        #: By slot: rises with each series that any table of this process takes in.
+        self.arrivals = array("q")
 
     def __getitem__(self, slot: int) -> tuple[Floats, Layout]:
         return self._blocks[slot], self._pools[slot].layout
@@ -50,8 +57,11 @@ class SeriesTable:
             slot = len(self._blocks)
             self._blocks.append(block)
             self._pools.append(pool)
+            self.arrivals.append(0)
             if slot == len(self.directory):
                 self.directory = np.concatenate([self.directory, np.zeros_like(self.directory)])
+        if name not in self.slots:
+            self.arrivals[slot] = next(_ARRIVALS)
         self.slots[name], self._blocks[slot], self._pools[slot] = slot, block, pool
         self.directory[slot, BLOCK], self.directory[slot, LAYOUT] = address_of(block), pool.layout.address
         self.directory[slot, PROGRESS] = progress

@@ -21,7 +21,7 @@ BLOCK_CELLS = 100_000
 
 
 @dataclass(frozen=True, slots=True)
-class Cells:
+class CellBlock:
     """A block of rows, trimmed. It is one array, so many columns cost no more than many rows."""
 
     lines: Indexes
@@ -85,20 +85,20 @@ class Format(Protocol):
     def rows(self) -> Iterator[Row]:
         """Those that are not blank, trimmed. Only the first few are read this way."""
 
-    def blocks(self, width: int, after: int, follow: bool) -> Iterator[Cells]:
+    def blocks(self, width: int, after: int, follow: bool) -> Iterator[CellBlock]:
         """The rows that start `after` a line. With `follow`, a live pipe's later rows come too."""
 
 
-def in_blocks(rows: Iterable[Row], width: int, after: int) -> Iterator[Cells]:
+def in_blocks(rows: Iterable[Row], width: int, after: int) -> Iterator[CellBlock]:
     held: list[Row] = []
     for row in rows:
         if row[0] > after:
             held.append(row)
         if len(held) * width >= BLOCK_CELLS:
-            yield Cells.of(held, width)
+            yield CellBlock.of(held, width)
             held = []
     if held:
-        yield Cells.of(held, width)
+        yield CellBlock.of(held, width)
 
 
 def sample_of(rows: Iterable[Row]) -> list[Row]:

@@ -8,7 +8,7 @@ from typing import Any
 
 from aftercast.entries.labels import series_name
 from aftercast.files import FileError
-from aftercast.files.formats.cells import Cells, Row, in_blocks
+from aftercast.files.formats.cells import CellBlock, Row, in_blocks
 from aftercast.files.formats.lines import Lines, split_lines
 from aftercast.files.spelling.numbers import Exact
 
@@ -52,7 +52,7 @@ class JsonRecords:
         for chunk in self._records(False):
             yield from self._as_rows(chunk)
 
-    def blocks(self, width: int, after: int, follow: bool) -> Iterator[Cells]:
+    def blocks(self, width: int, after: int, follow: bool) -> Iterator[CellBlock]:
         for chunk in self._records(follow):
             yield from in_blocks(self._as_rows(chunk), width, after)
 

@@ -14,7 +14,7 @@ from pyarrow import csv as arrow_csv
 
 from aftercast.files import FileError
 from aftercast.files.arrays import is_filled
-from aftercast.files.formats.cells import SAMPLE_ROWS, Cells, Row, in_blocks
+from aftercast.files.formats.cells import SAMPLE_ROWS, CellBlock, Row, in_blocks
 from aftercast.files.formats.lines import Lines, count_lines, split_lines
 from aftercast.files.spelling.dates import is_date
 from aftercast.files.spelling.known_names import is_known
@@ -46,7 +46,7 @@ class SeparatedText:
         chunks = self._lines.chunks()
         return islice((row for chunk in chunks for row in self._split(*chunk, chunks)), self._declared, None)
 
-    def blocks(self, width: int, after: int, follow: bool) -> Iterator[Cells]:
+    def blocks(self, width: int, after: int, follow: bool) -> Iterator[CellBlock]:
         chunks = self._lines.chunks(follow)
         for line, chunk in chunks:
             if cells := width <= _ARROW_COLUMNS and self._rectangle(line, chunk, width):
@@ -54,7 +54,7 @@ class SeparatedText:
             else:
                 yield from in_blocks(self._split(line, chunk, chunks), width, after)
 
-    def _rectangle(self, line: int, chunk: str, width: int) -> Cells | None:
+    def _rectangle(self, line: int, chunk: str, width: int) -> CellBlock | None:
         """None unless each line is a row of `width` cells, which both readers would split alike."""
         last_line = chunk.rstrip("\r\n").rpartition("\n")[2]
         if self._between == " " or not self._between.isascii() or ' "' in chunk or last_line.count('"') % 2:
@@ -73,7 +73,7 @@ class SeparatedText:
         if len(table) != count_lines(chunk):
             return None
         text = pc.utf8_trim_whitespace(pa.concat_arrays([part for column in table for part in column.chunks]))
-        cells = Cells(line + np.arange(len(table)), width, text, np.zeros(len(text), bool))
+        cells = CellBlock(line + np.arange(len(table)), width, text, np.zeros(len(text), bool))
         return cells.only(cells.rows_with(is_filled(text)))
 
     def _split(self, line: int, chunk: str, more: Chunks) -> Iterator[Row]:

@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 
 from aftercast.files import FileError
 from aftercast.files.arrays import Texts, is_filled
-from aftercast.files.formats.cells import BLOCK_CELLS, SAMPLE_ROWS, Cells, Row
+from aftercast.files.formats.cells import BLOCK_CELLS, SAMPLE_ROWS, CellBlock, Row
 from aftercast.files.source import Source
 
 
@@ -28,17 +28,19 @@ class TypedColumns:
         for cells in self._blocks(min(SAMPLE_ROWS, BLOCK_CELLS // len(self._names) + 1)):
             yield from cells.rows()
 
-    def blocks(self, width: int, after: int, follow: bool) -> Iterator[Cells]:
+    def blocks(self, width: int, after: int, follow: bool) -> Iterator[CellBlock]:
         return self._blocks(BLOCK_CELLS // len(self._names) + 1)
 
-    def _blocks(self, size: int) -> Iterator[Cells]:
+    def _blocks(self, size: int) -> Iterator[CellBlock]:
         done = 0
         for batch in self._batches():
             exact = [pa.types.is_floating(t) or pa.types.is_decimal(t) for t in batch.schema.types]
             for start in range(0, len(batch), size):
                 part = batch.slice(start, size)
                 text = pa.concat_arrays([_as_text(column).fill_null("") for column in part.columns])
-                cells = Cells(done + 1 + np.arange(len(part)), len(exact), text, np.repeat(exact, len(part)))
+                cells = CellBlock(
+                    done + 1 + np.arange(len(part)), len(exact), text, np.repeat(exact, len(part))
+                )
                 done += len(part)
                 yield cells.only(cells.rows_with(is_filled(text)))
 

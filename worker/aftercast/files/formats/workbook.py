@@ -11,7 +11,7 @@ import msgpack
 
 from aftercast.files import FileError
 from aftercast.files.formats import sheet_process
-from aftercast.files.formats.cells import Cells, Row, in_blocks
+from aftercast.files.formats.cells import CellBlock, Row, in_blocks
 from aftercast.files.source import Source
 from aftercast.files.spelling.numbers import Exact
 
@@ -40,7 +40,7 @@ class Workbook:
             for line, cells in msgpack.Unpacker(file):
                 yield line, [cell if isinstance(cell, str) else _number(cell) for cell in cells]
 
-    def blocks(self, width: int, after: int, follow: bool) -> Iterator[Cells]:
+    def blocks(self, width: int, after: int, follow: bool) -> Iterator[CellBlock]:
         return in_blocks(self.rows(), width, after)
 
 

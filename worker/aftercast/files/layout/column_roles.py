@@ -7,7 +7,7 @@ from typing import NoReturn
 
 from aftercast.files import FileError
 from aftercast.files.arrays import Texts, combined, texts_of
-from aftercast.files.formats.cells import Cells
+from aftercast.files.formats.cells import CellBlock
 from aftercast.files.hints import Hints
 from aftercast.files.layout.header_row import kind
 from aftercast.files.layout.time_columns import TimeParts, part_named
@@ -83,7 +83,7 @@ class Columns:
         names = ", ".join(repr(self.names[i][:40]) for i in places[:_LISTED])
         return names + ", ..." * (len(places) > _LISTED)
 
-    def time_of(self, cells: Cells) -> Texts:
+    def time_of(self, cells: CellBlock) -> Texts:
         """Each row's time as one text, from one column or several."""
         if not self._parts:
             return cells.column(self.time[0])

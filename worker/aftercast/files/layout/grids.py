@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 
 from aftercast.files.arrays import combined, is_filled, texts_of
-from aftercast.files.formats.cells import Cells, Row
+from aftercast.files.formats.cells import CellBlock, Row
 from aftercast.files.layout.header_row import Header, kind
 from aftercast.files.layout.time_columns import clock_of, slot_time
 from aftercast.files.spelling import known_names
@@ -37,7 +37,7 @@ class Grid:
     #: Whether an empty cell is only padding, and no missing value.
     padded: bool = False
 
-    def unfold(self, cells: Cells) -> Cells:
+    def unfold(self, cells: CellBlock) -> CellBlock:
         count, rows = len(self.across), np.arange(len(cells))
         columns = [cells.column(place) for place in self.kept]
         if self.joined and columns:
@@ -48,7 +48,7 @@ class Grid:
             columns.append(texts_of(list(self.across.values())).take(np.tile(np.arange(count), len(cells))))
         values, exact = cells.by_row(list(self.across))
         exact = np.concatenate([np.zeros(len(columns) * len(exact), bool), exact])
-        unfolded = Cells(
+        unfolded = CellBlock(
             cells.lines.repeat(count), len(self.names), pa.concat_arrays([*columns, values]), exact
         )
         return unfolded.only(is_filled(values)) if self.padded else unfolded

@@ -114,7 +114,7 @@ class Numbers:
             return ReadNumbers(text, numbers)
         rows, width, bases = np.flatnonzero(~plain), len(self._headings), np.zeros(len(text), np.intp)
         cells, codes = distinct(text.take(rows))
-        # Cells are read alike in all columns that have no units.
+        # CellBlock are read alike in all columns that have no units.
         columns = np.where(np.isin(rows % width, list(self._conversions)), rows % width, width)
         pairs, codes = np.unique(codes * (width + 1) + columns, return_inverse=True)
         read = [self._read_cell(cells[pair // (width + 1)], pair % (width + 1)) for pair in pairs.tolist()]

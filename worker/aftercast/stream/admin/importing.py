@@ -62,7 +62,7 @@ def import_state(
     old = new
     if len(contents.positions) != count:
         streams = settings.streams.model_copy(update={"partitions": len(contents.positions)})
-        cluster = deployment.mode == "cluster"
+        cluster = deployment.slotted
         old = [
             Keys.of(streams, k, settings.monitored, cluster, settings.keeps_outlooks)
             for k in range(streams.partitions)

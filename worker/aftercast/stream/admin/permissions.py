@@ -4,11 +4,12 @@ import re
 from collections.abc import Sequence
 from importlib.resources import files
 
-import orjson
+import msgpack
+import redis
 
 from aftercast.settings.schema import Settings
 from aftercast.stream.connection.deployment import Deployment
-from aftercast.stream.connection.errors import StreamError
+from aftercast.stream.connection.errors import PermissionDenied, StreamError, lacking
 from aftercast.stream.connection.keys import roll_key
 from aftercast.stream.connection.link import Link
 
@@ -56,7 +57,7 @@ def require(link: Link, settings: Settings, deployment: Deployment, partitions: 
     if 0 in partitions:
         keys.append(roll_key(deployment.keys(0)))
     # A script's keys must be open to both reading and writing.
-    closed = [keys[index] for index in _denied(link, [["eval", "script", "1", key] for key in keys])]
+    closed = [keys[index] for index in _denied(link, keys, [["eval", "script", "1", key] for key in keys])]
     if closed:
         more = f" and {len(closed) - _KEYS_NAMED} more" if len(closed) > _KEYS_NAMED else ""
         named = ", ".join(map(repr, closed[:_KEYS_NAMED])) + more
@@ -69,19 +70,30 @@ def require(link: Link, settings: Settings, deployment: Deployment, partitions: 
         [*name.split("|"), *(keys[0] if word == "K" else word for word in arguments.split())]
         for name, arguments in needed.items()
     ]
-    if missing := [list(needed)[index] for index in _denied(link, samples)]:
+    if missing := [list(needed)[index] for index in _denied(link, keys, samples)]:
         raise StreamError(
             f"The Redis user at {link.address} may not run {', '.join(missing).upper()}, "
             f"which the worker needs. Add {' '.join(f'+{name}' for name in missing)} to its ACL."
         )
     if prefix := settings.streams.channel_prefix:
         pattern = re.sub(r"[][*?\\]", r"\\\g<0>", prefix) + "*"
-        if _denied(link, [["publish", prefix + series, "message"] for series in ("a", "Any series.0")]):
+        if _denied(link, keys, [["publish", prefix + series, "message"] for series in ("a", "Any series.0")]):
             raise StreamError(
                 f"The Redis user at {link.address} may not publish on every channel that starts with "
                 f"{prefix!r} (streams.channel_prefix). Add +publish &{pattern} to its ACL."
             )
 
 
-def _denied(link: Link, commands: list[list[str]]) -> list[int]:
-    return list(link.call("EVAL", _SCRIPT, 0, orjson.dumps(commands)))
+def _denied(link: Link, keys: list[str], commands: list[list[str]]) -> list[int]:
+    """Some services refuse a script without a key, so it is given the first that the user may use."""
+    packed = msgpack.packb(commands)
+    try:
+        for key in keys:
+            try:
+                return list(link.call("EVAL", _SCRIPT, 1, key, packed))
+            except PermissionDenied as error:
+                if "key" not in str(error).rpartition("permission")[2]:
+                    raise
+    except redis.ResponseError as error:
+        raise lacking(link.address, error) or error from None
+    return list(range(len(commands)))

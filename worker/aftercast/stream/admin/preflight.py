@@ -48,6 +48,9 @@ def inspect(settings: Settings, url: str) -> Iterator[Finding]:
     for link in masters:
         with link:
             yield from _inspect_master(link, settings, deployment, partitions.get(link.address, []))
+    if deployment.mode == "cluster":
+        with masters[0] as link, suppress(redis.RedisError):
+            yield _coverage(link)
     if len(partitions) < len(masters):
         message = (
             f"{len(partitions)} of {len(masters)} masters hold one. Raise streams.partitions to use more."
@@ -77,6 +80,8 @@ def _inspect_master(
     topic = "server"
     try:
         server = f"{link.check_server()} at {link.address} ({deployment.mode})"
+        if deployment.sharded:
+            server += f", with shards, so the input is {deployment.keys(0).input!r}"
         if _info(link, "replication").get("role") == "slave":
             raise StreamError(f"{server} is a replica. Give the URL of its master.")
         yield Finding("ok", topic, server)
@@ -96,15 +101,31 @@ def _inspect_master(
         yield Finding("error", topic, _explain(error))
 
 
+def _coverage(link: Link) -> Finding:
+    name = "cluster-require-full-coverage"
+    if (value := _setting(link, name)) == b"no":
+        return Finding(
+            "ok", "coverage", f"{name} is no, so a master that is down pauses only its own partitions"
+        )
+    message = f"every partition pauses while any master is down. Set {name} no."
+    if value is None:
+        return Finding("ok", "coverage", f"CONFIG is not available. Unless it is set otherwise, {message}")
+    return Finding("warning", "coverage", message)
+
+
+def _setting(link: Link, name: str) -> bytes | None:
+    with suppress(StreamError, redis.ResponseError):  # Managed servers deny or remove CONFIG.
+        return pairs(link.call("CONFIG", "GET", name)).get(name.encode())
+    return None
+
+
 def _persistence(link: Link) -> Finding:
     if _info(link, "persistence").get("aof_enabled") != "1":
         message = (
             "the append-only file is off, so a restart loses all since the last dump. Set appendonly yes."
         )
         return Finding("warning", "persistence", message)
-    sync = None
-    with suppress(StreamError, redis.ResponseError):  # Managed servers deny or remove CONFIG.
-        sync = pairs(link.call("CONFIG", "GET", "appendfsync")).get(b"appendfsync")
+    sync = _setting(link, "appendfsync")
     if sync == b"no":
         message = (
             "appendfsync is no, so a power cut can lose many commits. Set appendfsync everysec or always."
@@ -165,7 +186,7 @@ def _state(link: Link, settings: Settings, deployment: Deployment, partitions: S
         return Finding(
             "ok", "state", f"format {FORMAT}, in {stored} of this server's {len(partitions)} partitions"
         )
-    if deployment.mode != "cluster":
+    if not deployment.slotted:
         # One partition has keys without a suffix, so state for another count can lie under other names.
         other = Keys.of(settings.streams.model_copy(update={"partitions": 2 if count == 1 else 1}), 0)
         with suppress(StreamError, redis.ResponseError):

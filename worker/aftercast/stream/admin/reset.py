@@ -1,12 +1,15 @@
 """Starting series over, through their partition's worker or, if it has none, directly."""
 
 import re
+import time
 from contextlib import suppress
 from fnmatch import translate
 
 from aftercast.settings.schema import Settings
 from aftercast.stream.admin.asking import answers_to, ask, read_state
+from aftercast.stream.client.servers import DEMOTED_SECONDS, RETRY_SECONDS
 from aftercast.stream.connection.deployment import Deployment
+from aftercast.stream.connection.errors import TURNED_AWAY
 from aftercast.stream.connection.keys import Keys, partition_of
 from aftercast.stream.connection.link import Link
 from aftercast.stream.storage.loading import read_journal
@@ -19,6 +22,17 @@ PAGE = 1000
 
 def reset_series(deployment: Deployment, settings: Settings, name: str) -> list[str]:
     """Forget the series of this name or, if there is none, those that it matches as a glob. Returns them."""
+    deadline = time.monotonic() + DEMOTED_SECONDS
+    while True:
+        try:
+            return _reset(deployment, settings, name)
+        except TURNED_AWAY:
+            if time.monotonic() > deadline:
+                raise
+            time.sleep(RETRY_SECONDS)
+
+
+def _reset(deployment: Deployment, settings: Settings, name: str) -> list[str]:
     partitions = settings.streams.partitions
     home = partition_of(name, partitions)
     with deployment.link(home) as link:

@@ -9,6 +9,7 @@ from typing import Any, Literal, NamedTuple
 import redis
 
 from aftercast.stream.client.servers import PATIENCE_SECONDS, Command, Servers
+from aftercast.stream.connection.errors import is_cross_slot
 from aftercast.stream.connection.keys import Keys
 from aftercast.stream.connection.link import pairs
 
@@ -41,6 +42,8 @@ class OutputReader:
         #: Whether the last `poll` may have left entries that were already there.
         self.backlog = False
         self._failing_since: float | None = None
+        #: Whether a proxy has refused to read the partitions together.
+        self._apart = False
 
     def begin(self, from_start: bool) -> None:
         if not from_start:
@@ -89,14 +92,18 @@ class OutputReader:
         servers = self._servers
         servers.routes.follow()
         keys = [self._key(servers.deployment.keys(k)) for k in servers.partitions]
-        if servers.deployment.mode != "cluster":
+        if len(keys) == 1 or not (self._apart or servers.deployment.mode == "cluster"):
             numbers = {key.encode(): k for k, key in enumerate(keys)}
             streams = ("STREAMS", *keys, *map(self._read_after, servers.partitions))
-            for key, entries in (
-                servers.routes.link(0).call(*self._read_command(), "BLOCK", BLOCK_MS, *streams) or ()
-            ):
-                yield numbers[key], entries
-            return
+            try:
+                replies = servers.routes.link(0).call(*self._read_command(), "BLOCK", BLOCK_MS, *streams)
+            except redis.ResponseError as error:
+                if not is_cross_slot(error):
+                    raise
+                self._apart = True
+            else:
+                yield from ((numbers[key], entries) for key, entries in replies or ())
+                return
         # One read cannot span slots, and blocking on one stream would hold up the others.
         quiet = True
         reads = [

@@ -6,15 +6,15 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from functools import cache
 from typing import TYPE_CHECKING, Any, TypeVar
+from urllib.parse import urlsplit
 
 import redis
-from redis.exceptions import AskError, ClusterDownError, ReadOnlyError, TryAgainError
 
 from aftercast.settings.client import ClientSettings
 from aftercast.stream.client.partition_count import served_count
 from aftercast.stream.connection.deployment import Deployment
 from aftercast.stream.connection.embedded import data_directory, running_url
-from aftercast.stream.connection.errors import PermissionDenied, StreamError
+from aftercast.stream.connection.errors import PermissionDenied, StreamError, has_moved, is_passing
 from aftercast.stream.connection.keys import Keys
 from aftercast.stream.connection.link import Argument, Link
 from aftercast.stream.connection.routes import Routes
@@ -25,11 +25,10 @@ if TYPE_CHECKING:
 #: On Sentinel and Cluster, how long to wait for a failover or a migration to end, and how often to look.
 PATIENCE_SECONDS = 60.0
 RETRY_SECONDS = 0.1
+#: How long to wait for a lone address to lead to a master again.
+DEMOTED_SECONDS = 15.0
 #: How often the worker's partition count is read again.
 RECOUNT_SECONDS = 10.0
-
-#: Replies that mean "not here, or not now". `AskError` includes MOVED.
-TURNED_AWAY = (AskError, ClusterDownError, ReadOnlyError, TryAgainError)
 
 T = TypeVar("T")
 Command = tuple[Argument, ...]
@@ -48,8 +47,10 @@ class Servers:
         #: With the worker's partition count, once that has been found.
         self.settings, self._streams = settings, settings.streams
         self.deployment = Deployment(settings, url)
+        self.deployment.sharded = False  # Until `find_partitions` knows better.
         self.routes = Routes(self.deployment)
         self._count_at = 0.0
+        self._is_default_user = urlsplit(url).username in (None, "", "default")
 
     @property
     def partitions(self) -> range:
@@ -69,13 +70,32 @@ class Servers:
             except PermissionDenied:
                 self._count_at = float("inf")
                 return False
+            # A named user may not run scripts, and Redis would log the refusal.
+            lone = (
+                found is None
+                and self._is_default_user
+                and len(self.partitions) == 1
+                and self.deployment.mode == "standalone"
+            )
+            sharded = self.deployment.sharded or (
+                lone and not self._count_at and self.deployment.has_shards()
+            )
         self._count_at = time.monotonic() + (RECOUNT_SECONDS if found else RETRY_SECONDS)
-        if found in (None, len(self.partitions)):
+        count, sharded = (
+            (found[0], found == (1, True) and not cluster) if found else (len(self.partitions), sharded)
+        )
+        if (count, sharded) == (len(self.partitions), self.deployment.sharded):
             return False
-        streams = self._streams.model_copy(update={"partitions": found})
+        streams = self._streams.model_copy(update={"partitions": count})
         self.settings = self.settings.model_copy(update={"streams": streams})
-        self.deployment.use(self.settings)
+        self.deployment.use(self.settings, sharded)
         return True
+
+    def another(self) -> "Servers":
+        """With links of its own, to the same keys."""
+        other = Servers(self.settings)
+        other.deployment.sharded = self.deployment.sharded
+        return other
 
     def call(self, partition: int, command: Callable[[Keys], Command]) -> Any:
         """Run a command that is safe to repeat, through a failover if need be."""
@@ -100,11 +120,11 @@ class Servers:
 
     def wait_or_raise(self, error: redis.RedisError, deadline: float) -> None:
         """Pause before another try, or raise the error if no failover or migration can explain it."""
-        lasting = isinstance(error, redis.ResponseError) and not (
-            isinstance(error, TURNED_AWAY) or str(error).startswith("UNBLOCKED")
-        )
+        lasting = isinstance(error, redis.ResponseError) and not is_passing(error)
         # With no mode, the URL's own server has never answered.
-        if lasting or self.deployment.known_mode in (None, "standalone") or time.monotonic() > deadline:
+        if self.deployment.known_mode in (None, "standalone"):
+            lasting, deadline = not has_moved(error), deadline - PATIENCE_SECONDS + DEMOTED_SECONDS
+        if lasting or time.monotonic() > deadline:
             raise error
         self.routes.close()
         time.sleep(RETRY_SECONDS)

@@ -13,8 +13,8 @@ import redis
 from aftercast.engine.views import SeriesView
 from aftercast.settings.client import ClientSettings
 from aftercast.stream.client.output_reader import OutputReader
-from aftercast.stream.client.servers import PATIENCE_SECONDS, TURNED_AWAY, Command, Servers
-from aftercast.stream.connection.errors import StreamError
+from aftercast.stream.client.servers import PATIENCE_SECONDS, Command, Servers
+from aftercast.stream.connection.errors import TURNED_AWAY, StreamError
 from aftercast.stream.connection.keys import partition_of
 
 if TYPE_CHECKING:

@@ -6,9 +6,9 @@ import redis
 from redis.crc import key_slot
 
 from aftercast.settings.client import ClientSettings
-from aftercast.stream.connection.errors import StreamError
+from aftercast.stream.connection.errors import PermissionDenied, StreamError, is_cross_slot
 from aftercast.stream.connection.keys import Keys
-from aftercast.stream.connection.link import LOOKUP_SECONDS, Address, Link
+from aftercast.stream.connection.link import LOOKUP_SECONDS, Address, Link, pairs
 from aftercast.stream.connection.sentinel import SCHEMES, Sentinels
 
 if TYPE_CHECKING:
@@ -31,6 +31,11 @@ class Deployment:
         #: What the URL names, without credentials.
         self.address = self._sentinels.address if self._sentinels else seed.address
         self._mode: Mode | None = "sentinel" if self._sentinels else None
+        #: Whether a proxy spreads the keys over shards. None until that is known.
+        self.sharded: bool | None = None
+        #: The names that a certificate may have in place of an announced address: the URL's, and each node's.
+        self._hosts = self._sentinels.hosts if self._sentinels else [seed.host]
+        self._node_names: dict[Address | None, str] = {}
         self._keys: dict[int, Keys] = {}
         #: (first slot, last slot, master). Here and below, an address of None is the URL's own.
         self._ranges: list[tuple[int, int, Address | None]] = []
@@ -54,16 +59,35 @@ class Deployment:
         """The mode, if it can be told without asking a server."""
         return self._mode
 
-    def use(self, settings: "Settings | ClientSettings") -> None:
+    @property
+    def slotted(self) -> bool:
+        """Whether a script's keys must share a slot, so that even a lone partition's have a suffix."""
+        if self.mode == "standalone" and self.sharded is None and self._settings.streams.partitions == 1:
+            self.sharded = self.has_shards()
+        return self.mode == "cluster" or bool(self.sharded)
+
+    def has_shards(self) -> bool:
+        """A proxy calls itself standalone, so only a script on a lone partition's keys can tell."""
+        keys = [key for key in Keys.of(self._settings.streams.model_copy(update={"partitions": 1}), 0) if key]
+        try:
+            with Link(self._url) as link:
+                link.call("EVAL", "return 0", len(keys), *keys)
+        except (redis.ResponseError, PermissionDenied) as error:
+            return is_cross_slot(error)
+        return False
+
+    def use(self, settings: "Settings | ClientSettings", sharded: bool) -> None:
         """Name the keys by other settings."""
-        self._settings, self._keys = settings, {}
+        self._settings, self.sharded, self._keys = settings, sharded, {}
 
     def keys(self, partition: int) -> Keys:
         if partition not in self._keys:
-            settings, cluster = self._settings, self.mode == "cluster"
+            settings, cluster = self._settings, self.slotted
             keys = Keys.of(settings.streams, partition, settings.monitored, cluster, settings.keeps_outlooks)
             if cluster and {_slot(key) for key in keys if key} != {_slot(str(partition))}:
-                raise StreamError("On Redis Cluster, the names under [streams] cannot contain braces.")
+                raise StreamError(
+                    "On Redis Cluster or shards, the names under [streams] cannot contain braces."
+                )
             self._keys[partition] = keys
         return self._keys[partition]
 
@@ -80,7 +104,12 @@ class Deployment:
         return [self.link_to(address) for address in dict.fromkeys(owner for *_, owner in self._ranges)]
 
     def link_to(self, address: Address | None) -> Link:
-        return Link(self._url, address)
+        return self._link(address, None)
+
+    def _link(self, address: Address | None, timeout: float | None) -> Link:
+        return Link(
+            self._url, address, timeout, [*filter(None, [self._node_names.get(address)]), *self._hosts]
+        )
 
     def owner(self, partition: int) -> Address | None:
         """The partition's server as of the last `refresh`."""
@@ -110,7 +139,7 @@ class Deployment:
         for node in list(self._nodes):
             self._nodes.append(self._nodes.pop(0))
             try:
-                with Link(self._url, node, LOOKUP_SECONDS) as link:
+                with self._link(node, LOOKUP_SECONDS) as link:
                     rows = link.call("CLUSTER", "SLOTS")
             except redis.RedisError as error:
                 failure = error
@@ -122,6 +151,12 @@ class Deployment:
                 (first, last, [((host or b"").decode() or link.host, port) for host, port, *_ in nodes])
                 for first, last, *nodes in sorted(rows, key=lambda row: row[0])
             ]
+            self._node_names = {
+                ((host or b"").decode() or link.host, port): pairs(more[1]).get(b"hostname", b"").decode()
+                for _, _, *nodes in rows
+                for host, port, *more in nodes
+                if more[1:]
+            }
             # The URL's own host is kept: its name may lead to a live node when every address has changed.
             live = dict.fromkeys([*(address for *_, nodes in ranges for address in nodes), None])
             self._nodes = [n for n in dict.fromkeys([*self._nodes, *live]) if n in live]

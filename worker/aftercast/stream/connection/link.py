@@ -10,6 +10,7 @@ from redis.connection import parse_url
 from redis.retry import Retry
 
 from aftercast.stream.connection.errors import PermissionDenied, StreamError
+from aftercast.stream.connection.tls import NamedConnection
 
 OLDEST_SERVER = (7, 0)
 
@@ -23,9 +24,18 @@ Address = tuple[str, int]
 class Link:
     """One connection, opened on first use. Requests and replies can be handled apart, to overlap work."""
 
-    def __init__(self, url: str, address: Address | None = None, timeout: float | None = None) -> None:
-        """`address` replaces the URL's host and port, and `timeout` the default of its socket timeouts."""
-        self._arguments = (url, address, timeout)
+    def __init__(
+        self,
+        url: str,
+        address: Address | None = None,
+        timeout: float | None = None,
+        names: Sequence[str] = (),
+    ) -> None:
+        """`address` replaces the URL's host and port, and `timeout` the default of its socket timeouts.
+
+        A certificate may be for one of `names`, if not for the host.
+        """
+        self._arguments = (url, address, timeout, names)
         try:
             options = _options(url)
             if address:
@@ -33,6 +43,10 @@ class Link:
                 if options.get("connection_class") is redis.UnixDomainSocketConnection:
                     del options["connection_class"]
                 options["host"], options["port"] = address
+            named = options.pop("ssl_server_name", None)
+            if options.get("connection_class") is redis.SSLConnection:
+                options["connection_class"] = NamedConnection
+                options["names"] = [*filter(None, [named]), options.get("host", "localhost"), *names]
             if timeout:
                 options = {"socket_timeout": timeout, "socket_connect_timeout": timeout} | options
             self._connection = options.pop("connection_class", redis.Connection)(**options)

@@ -43,6 +43,7 @@ class Sentinels:
             options.pop(masters_only, None)
         own_url = f"{scheme}://{user}:{password}@sentinel?{urlencode(options)}"
         self._links = [Link(own_url, address, LOOKUP_SECONDS) for address in addresses]
+        self.hosts = [host for host, _ in addresses]
         self._service = unquote(service)
         self._failed_at: dict[Link, float] = {}
         self.address = f"{','.join(link.address for link in self._links)}/{self._service}"

@@ -1,5 +1,5 @@
 -- Take a partition whose lease is free or already ours, and rewind its group to the committed position.
--- Replies {'held'}, {'fatal', message} or {'ok', fence, sequence, oldest, position, consumed, next ID}.
+-- Replies {'held'}, {'fatal', message} or {'ok', fence, sequence, oldest, position, consumed, next ID, last owner}.
 
 local owner, lease_ms, group, format, partitions, settings = unpack(ARGV)
 
@@ -79,4 +79,4 @@ if outlooks then call('HSET', state, 'outlooks', outlooks) end
 call('SET', lease, owner, 'PX', lease_ms)
 
 local waiting = redis.pcall('XRANGE', input, '(' .. position, '+', 'COUNT', '1')[1]
-return { 'ok', fence, sequence, oldest, position, consumed, waiting and waiting[1] or '' }
+return { 'ok', fence, sequence, oldest, position, consumed, waiting and waiting[1] or '', stored.owner or '' }

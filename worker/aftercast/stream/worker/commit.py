@@ -3,7 +3,7 @@
 import logging
 import threading
 import time
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from itertools import chain
@@ -41,7 +41,11 @@ _counting = threading.Lock()
 class Commit:
     """A batch that the engine has learned and Redis has yet to hear of."""
 
-    arguments: tuple[Argument, ...]
+    #: The journal record, and all else that the script needs.
+    payload: tuple[bytes, bytes]
+    ids: list[bytes]
+    position: bytes
+    consumed: int
     accepted: int
     rejected: Counter[str]
     examples: dict[str, str]
@@ -53,7 +57,7 @@ class Commit:
 
 
 class Committer:
-    """Turns deliveries into commits, one in flight at a time. After an error, discard it and its engine."""
+    """Turns deliveries into commits, one in flight at a time. After an error, `resume` it or discard it."""
 
     def __init__(
         self,
@@ -72,18 +76,33 @@ class Committer:
         self._engine = engine
         self._schedule = schedule
         self._status = status
-        self._streams = streams = settings.streams
+        self._streams = settings.streams
         self._ingester = Ingester(settings, claim.partition, engine, expiry)
         self._requests = Requests(link, claim.keys.state, settings, engine, expiry)
-        trim_input = int(bool(streams.trim_input))
-        self._head = (claim.owner, claim.fence, streams.group, claim.consumer, streams.max_length, trim_input)
         self._sequence = claim.sequence
-        self._in_flight: Commit | None = None
+        #: Those that are prepared and not known to have been taken, and the position of the one before them.
+        self._unconfirmed: deque[Commit] = deque()
+        self._position = claim.position
+        self._in_flight = False
         self._sent_at = 0.0
         self._expiry = expiry
         self._outlooks = outlooks
         #: Whether Redis has taken a commit under this claim.
         self.committed = False
+
+    def resume(self, link: Link, claim: Claim) -> list[Commit] | None:
+        """Go on under a new claim. Returns the commits to send again, or None if Redis has another state."""
+        taken = claim.sequence - (self._sequence - len(self._unconfirmed))
+        positions = [self._position, *(commit.position for commit in self._unconfirmed)]
+        if not (
+            claim.follows(self._claim) and 0 <= taken < len(positions) and positions[taken] == claim.position
+        ):
+            return None
+        self._link = self._replicas.link = self._requests.link = link
+        self._claim, self._in_flight, self.committed = claim, False, False
+        for _ in range(taken):
+            self._count()
+        return list(self._unconfirmed)
 
     def has_chores(self, position: bytes) -> bool:
         """Whether a commit is wanted though no entry came: for a request, or to sweep idle series."""
@@ -142,9 +161,12 @@ class Committer:
             stored, gauges = self._outlooks.take()
             packed["outlooks"] = [word for pair in stored.items() if pair[1] for word in pair]
             packed["no_outlook"] = [series for series, outlook in stored.items() if not outlook]
-        return Commit(
+        commit = Commit(
             # Redis's MessagePack reader predates the binary type.
-            (*self._head, pack_batch(changes), msgpack.packb(packed, use_bin_type=False)),
+            (pack_batch(changes), msgpack.packb(packed, use_bin_type=False)),
+            delivery.ids,
+            delivery.position,
+            delivery.consumed,
             accepted=len(batch) - len(results.refused),
             rejected=Counter(refusal.reason for refusal in refused.values()),
             examples=examples_of(delivery, ingested),
@@ -154,25 +176,37 @@ class Committer:
             gauges=gauges,
             seconds=time.perf_counter() - started,
         )
+        self._unconfirmed.append(commit)
+        return commit
 
     def send(self, commit: Commit) -> None:
         """Start steps 3 to 6 (check, record, publish, acknowledge), which Redis runs as one script."""
         self.confirm()
-        self._in_flight, self._sent_at = commit, time.perf_counter()
-        COMMIT.send(self._link, self._claim.keys, *commit.arguments)
+        self._in_flight, self._sent_at = True, time.perf_counter()
+        COMMIT.send(self._link, self._claim.keys, *self._arguments(commit))
 
     def confirm(self) -> None:
         """Wait for the commit in flight, if there is one."""
-        commit, self._in_flight = self._in_flight, None
-        if commit is None:
-            self._requests.poll()
-            return
+        if self._in_flight:
+            # 7. Confirm. Only committed work is counted.
+            self._in_flight = False
+            reply = COMMIT.receive(self._link, self._claim.keys, *self._arguments(self._unconfirmed[0]))
+            if reply != b"ok":
+                raise Interrupted(reply.decode(errors="replace"))
+            self.committed = True
+            self._count()
+            self._replicas.wait()
+        self._requests.poll()
 
-        # 7. Confirm. Only committed work is counted.
-        reply = COMMIT.receive(self._link, self._claim.keys, *commit.arguments)
-        if reply != b"ok":
-            raise Interrupted(reply.decode(errors="replace"))
-        self.committed = True
+    def _arguments(self, commit: Commit) -> tuple[Argument, ...]:
+        claim, streams = self._claim, self._streams
+        head = (claim.owner, claim.fence, streams.group, claim.consumer, streams.max_length)
+        return *head, int(bool(streams.trim_input)), *commit.payload
+
+    def _count(self) -> None:
+        """Redis has taken the oldest commit that was unconfirmed."""
+        commit = self._unconfirmed.popleft()
+        self._position = commit.position
         if commit.lost:
             log.warning(
                 "Lost %d entries: they were deleted from %r before they could be processed",
@@ -191,8 +225,6 @@ class Committer:
             status.totals.update(commit.totals)
             status.batch_time.add(commit.seconds)
             status.commit_time.add(time.perf_counter() - self._sent_at)
-        self._replicas.wait()
-        self._requests.poll()
 
     def _snapshots(self, results: Results, ended: set[str], gone: list[str], now: float) -> list[bytes]:
         """Names and snapshots in turn: those that are due, and a tombstone for each series that is gone."""

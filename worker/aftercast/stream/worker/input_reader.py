@@ -109,6 +109,15 @@ class InputReader:
             lost = self._end_read(pairs(portion.rest[0]) if portion.rest else None, more)
         return Delivery(ids, [entry[1] for entry in portion.entries], lost, self._position, self._consumed)
 
+    def skip(self, ids: list[bytes], consumed: int) -> None:
+        """Take these entries again without handing them over, so that a commit made of them can be sent."""
+        if ids:
+            self._link.send((*self._read, len(ids), "STREAMS", self._key, ">"))
+            if [entry[0] for part in portions(self._link, self._limits, 1) for entry in part.entries] != ids:
+                raise Interrupted("the input is no longer what was learned")
+            self._position = ids[-1]
+        self._consumed = consumed
+
     def _request(self, *block: str | int) -> None:
         commands: list[tuple[str | int, ...]] = [(*self._read, self._size, *block, "STREAMS", self._key, ">")]
         if time.monotonic() >= self._inspect_at:

@@ -27,6 +27,12 @@ class Claim:
     consumed: int
     #: The ID of the first entry still to be processed, or b"".
     waiting: bytes
+    #: Who made the claim before this one.
+    last_owner: str = ""
+
+    def follows(self, earlier: "Claim") -> bool:
+        """Whether nobody else has held the partition between the two."""
+        return (self.last_owner, self.fence) == (earlier.owner, earlier.fence + 1)
 
     @property
     def consumer(self) -> str:
@@ -59,8 +65,9 @@ def claim(
         return None
     if outcome == b"fatal":
         raise StreamError(details[0].decode(errors="replace"))
-    fence, sequence, oldest, position, consumed, waiting = details
-    return Claim(partition, keys, owner, fence, int(sequence), int(oldest), position, int(consumed), waiting)
+    fence, sequence, oldest, position, consumed, waiting, last_owner = details
+    last_commit = (int(sequence), int(oldest), position, int(consumed))
+    return Claim(partition, keys, owner, fence, *last_commit, waiting, last_owner.decode(errors="replace"))
 
 
 def renew(link: Link, held: Claim, seconds: float) -> bool:

@@ -4,9 +4,12 @@ import logging
 import threading
 import time
 from collections.abc import Callable
+from typing import NamedTuple
 
+from aftercast.engine.core import Engine
 from aftercast.outlook.crossing import crossing_of
 from aftercast.settings.schema import Settings
+from aftercast.stream.connection.errors import is_passing
 from aftercast.stream.connection.link import Link
 from aftercast.stream.worker.commit import Committer
 from aftercast.stream.worker.input_reader import Delivery, InputReader, id_time
@@ -22,11 +25,25 @@ class _Stopped(Exception):
     """Abandons a recovery or a slow fit. The entries stay in the stream for the next owner."""
 
 
+class Loaded(NamedTuple):
+    """What a partition has in memory."""
+
+    committer: Committer
+    engine: Engine
+    outlooks: OutlookKeeper | None
+
+
 class Partition(threading.Thread):
-    """A thread that ends at the first fault, and discards its engine. `changed` wakes the supervisor."""
+    """A thread that ends at the first fault. `changed` wakes the supervisor."""
 
     def __init__(
-        self, settings: Settings, link: Link, claim: Claim, status: Status, changed: Callable[[], None]
+        self,
+        settings: Settings,
+        link: Link,
+        claim: Claim,
+        status: Status,
+        changed: Callable[[], None],
+        kept: Loaded | None = None,
     ) -> None:
         super().__init__(name=f"partition-{claim.partition}", daemon=True)
         self._settings = settings
@@ -35,6 +52,8 @@ class Partition(threading.Thread):
         self._status = status
         self._changed = changed
         self.claim = claim
+        #: From an earlier thread. After a passing fault it is for the next, to spare a recovery.
+        self.kept = kept
         #: Set by the supervisor.
         self.stopping = False
         #: The rest is read by the supervisor.
@@ -50,12 +69,15 @@ class Partition(threading.Thread):
     def run(self) -> None:
         try:
             with self.link.another() as reading, self.link.another() as writing:
-                self._serve(InputReader(reading, self._settings, self.claim), self._load(writing))
+                reader = InputReader(reading, self._settings, self.claim)
+                self._serve(reader, self._start(reader, writing))
         except _Stopped:
             pass
         except Exception as error:
             self.error = error
         finally:
+            if not (self.error and is_passing(self.error)):
+                self.kept = None
             self._status.engines.pop(self.claim.partition, None)
             self._status.outlooks.pop(self.claim.partition, None)
             self.ended = True
@@ -78,7 +100,26 @@ class Partition(threading.Thread):
                 self.oldest_ms = None
             self.working = committer.committed or not reader.ahead
 
-    def _load(self, link: Link) -> Committer:
+    def _start(self, reader: InputReader, link: Link) -> Committer:
+        """Go on with the engine that was kept, if Redis still stands where it does. Otherwise recover."""
+        unsent = self.kept.committer.resume(link, self.claim) if self.kept else None
+        if self.kept is None or unsent is None:
+            self.kept = None  # Its memory is needed.
+            self.kept = self._load(link)
+        else:
+            log.info("Serving %r again, with no need to load it", self.claim.keys.input)
+        committer, engine, outlooks = self.kept
+        if outlooks:
+            self._status.outlooks[self.claim.partition] = outlooks.gauges
+        self._status.engines[self.claim.partition] = engine
+        self.loaded = True
+        self._changed()
+        for commit in unsent or ():
+            reader.skip(commit.ids, commit.consumed)
+            committer.send(commit)
+        return committer
+
+    def _load(self, link: Link) -> Loaded:
         found = recover(link, self._settings, self.claim, self._waiting)
         log.info(
             "Serving %r: loaded %d series and replayed %d observations",
@@ -90,14 +131,10 @@ class Partition(threading.Thread):
         if self._settings.keeps_outlooks:
             outlooks = OutlookKeeper(self._settings, found.engine)
             outlooks.load(link, self.claim.keys.outlooks, self._waiting)
-            self._status.outlooks[self.claim.partition] = outlooks.gauges
         if self._settings.watches_limits:
             found.engine.crossing_of = crossing_of
-        self._status.engines[self.claim.partition] = found.engine
         self.damaged_snapshots = found.damaged_snapshots
-        self.loaded = True
-        self._changed()
-        return Committer(
+        committer = Committer(
             link,
             self._settings,
             self.claim,
@@ -107,6 +144,7 @@ class Partition(threading.Thread):
             found.expiry,
             outlooks,
         )
+        return Loaded(committer, found.engine, outlooks)
 
     def _between_portions(self, committer: Committer, portion: Delivery) -> None:
         """A batch of long outlooks can take minutes, so a stop leaves the rest of it to the next owner."""

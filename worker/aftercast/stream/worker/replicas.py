@@ -15,7 +15,7 @@ class Replicas:
     """`link` must be the one that commits, because WAIT covers only its own connection's writes."""
 
     def __init__(self, link: Link, settings: Worker, stream: str) -> None:
-        self._link = link
+        self.link = link
         self._wanted = settings.wait_replicas
         self._stream = stream
         self._short = False
@@ -24,7 +24,7 @@ class Replicas:
         """Too few replicas slow the worker but do not stop it: the commit cannot be taken back."""
         if not self._wanted:
             return
-        reached = self._link.call("WAIT", self._wanted, WAIT_MS)
+        reached = self.link.call("WAIT", self._wanted, WAIT_MS)
         short = reached < self._wanted
         if short and not self._short:
             log.warning(

@@ -38,7 +38,7 @@ class Requests:
     def __init__(
         self, link: Link, state_key: str, settings: Settings, engine: Engine, expiry: Expiry | None
     ) -> None:
-        self._link, self._key = link, state_key
+        self.link, self._key = link, state_key
         self._settings, self._engine, self._expiry = settings, engine, expiry
         self._polled_at = 0.0
         #: The request that waits, and the token of the last one carried out.
@@ -51,7 +51,7 @@ class Requests:
     def poll(self) -> None:
         """Look for a request, if it is time to. The link must have no unread reply."""
         if time.perf_counter() - self._polled_at > POLL_SECONDS:
-            found = self._link.call("HGET", self._key, "reset") or b""
+            found = self.link.call("HGET", self._key, "reset") or b""
             self._waiting = b"" if token_of(found) == self._done else found
             self._polled_at = time.perf_counter()
 

@@ -15,12 +15,12 @@ import redis
 from aftercast.settings.schema import Settings
 from aftercast.stream.admin import permissions, preflight
 from aftercast.stream.connection.deployment import Deployment
-from aftercast.stream.connection.errors import Interrupted, StreamError
+from aftercast.stream.connection.errors import Interrupted, StreamError, has_moved, lacking
 from aftercast.stream.connection.link import Link
 from aftercast.stream.connection.routes import Routes
 from aftercast.stream.storage.stored_settings import storable_settings
 from aftercast.stream.worker import lease, sharing
-from aftercast.stream.worker.partition import Partition
+from aftercast.stream.worker.partition import Loaded, Partition
 from aftercast.stream.worker.status import Status
 
 log = logging.getLogger("aftercast.stream.worker")
@@ -48,6 +48,8 @@ class Supervisor:
         self._deployment = Deployment(settings, url)
         self._routes = Routes(self._deployment)
         self._partitions: dict[int, Partition] = {}
+        #: What partitions had in memory when a passing fault ended their threads.
+        self._kept: dict[int, Loaded] = {}
         #: The partitions whose lease may be in our name, with or without a thread.
         self._leased: set[int] = set()
         self._share = settings.streams.partitions
@@ -98,7 +100,7 @@ class Supervisor:
             self._wake.get(timeout=min(max(due - time.monotonic(), 0.001), POLL_SECONDS))
 
     def _reap(self) -> None:
-        """Forget the partitions that have ended. Claiming them again reloads them from Redis."""
+        """Forget the partitions that have ended. They go on when they are claimed again."""
         for number, partition in list(self._partitions.items()):
             if partition.loaded:
                 self._status.damaged_snapshots += partition.damaged_snapshots
@@ -106,8 +108,14 @@ class Supervisor:
             if not partition.ended:
                 continue
             if isinstance(partition.error, redis.RedisError | Interrupted):
+                self._require_able(partition.link, partition.error)
                 self._routes.invalidate()
-                self._back_off(f"Loading {partition.claim.keys.input!r} again", partition.error)
+                name = repr(partition.claim.keys.input)
+                self._back_off(
+                    f"Pausing {name}" if partition.kept else f"Loading {name} again", partition.error
+                )
+                if partition.kept:
+                    self._kept[number] = partition.kept
             elif partition.error:
                 raise partition.error
             elif not self._fault:
@@ -152,6 +160,15 @@ class Supervisor:
             if link and not isinstance(error, redis.ResponseError):
                 link.close()
                 self._down.add(link)
+            elif link and has_moved(error):
+                link.close()  # Its address may lead to the new master by now.
+            elif link:
+                self._require_able(link, error)
+
+    def _require_able(self, link: Link, error: Exception) -> None:
+        """A server that has not yet taken a commit may never, and trying again for ever would hide that."""
+        if not self._status.commit_time.seconds and (unfit := lacking(link.address, error)):
+            raise unfit
 
     def _link_to(self, number: int) -> Link | None:
         """The link to the partition's server, unless there is none or it has failed in this round."""
@@ -250,14 +267,17 @@ class Supervisor:
                 self._leased.add(number)
                 keys = self._deployment.keys(number)
                 if claim := lease.claim(link, self._settings, number, self._name, keys, self._stored):
-                    partition = Partition(self._settings, link, claim, self._status, self._wake_up)
+                    kept = self._kept.pop(number, None)
+                    partition = Partition(self._settings, link, claim, self._status, self._wake_up, kept)
                     self._partitions[number] = partition
                     partition.start()
                     return True
                 self._leased.discard(number)
+                self._kept.pop(number, None)
         return False
 
     def _release(self, number: int) -> None:
+        self._kept.pop(number, None)
         if link := self._link_to(number):
             with self._attempt(link):
                 lease.release(link, self._deployment.keys(number), self._name)

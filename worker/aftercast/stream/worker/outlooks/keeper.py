@@ -4,7 +4,6 @@ import logging
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import replace
-from fnmatch import fnmatchcase
 from typing import NamedTuple
 
 import numpy as np
@@ -43,6 +42,7 @@ class OutlookKeeper:
 
     def __init__(self, settings: Settings, engine: Engine) -> None:
         self._engine, self._metrics = engine, settings.metrics
+        self._matches = settings.metrics.matcher()
         self._parser = Parser(settings.entries, settings.counts, settings.zone_of)
         self._requests = {
             kept: Request.parse(kept.ahead, kept.quantiles) for p in settings.profile if (kept := p.outlook)
@@ -123,7 +123,7 @@ class OutlookKeeper:
                 self.gauges[series] = new
 
     def _has_room(self, series: str) -> bool:
-        return len(self._charted) < self._metrics.max_series and fnmatchcase(series, self._metrics.match)
+        return len(self._charted) < self._metrics.max_series and bool(self._matches(series))
 
     def _numbers(self, series: str, timed: bool) -> int:
         """What refreshing the series would count for, after an entry with or without a time."""
