@@ -52,6 +52,11 @@ def is_filled(texts: Texts) -> Mask:
     return as_numpy(pc.binary_length(texts)) > 0
 
 
+def only_where(kept: Mask, texts: Texts) -> Texts:
+    """Null elsewhere. Arrow's `if_else` would garble a sliced array in some of its releases."""
+    return texts.take(pa.array(np.arange(len(kept)), mask=~kept))
+
+
 def distinct(texts: Texts) -> tuple[list[str], Indexes]:
     """The different cells in order of appearance, and each row's index among them."""
     found = texts.dictionary_encode()

@@ -24,6 +24,7 @@ from aftercast.files.arrays import (
     is_filled,
     mapped,
     matching,
+    only_where,
 )
 from aftercast.files.spelling.dates import DIGITS, ISO, NUMBER, ORDERS, THREE, is_time, parse_date
 
@@ -285,4 +286,4 @@ def _one_by_one(text: Texts, unit: Unit) -> ReadTimes:
                 parse_timestamp(raw, unit) if naive is None else naive,
                 naive is not None,
             )
-    return ReadTimes(pc.if_else(is_filled(text), text, None), times[codes], local[codes])
+    return ReadTimes(only_where(is_filled(text), text), times[codes], local[codes])

@@ -20,6 +20,7 @@ from aftercast.files.arrays import (
     first_rows,
     is_filled,
     matching,
+    only_where,
     texts_of,
 )
 from aftercast.files.spelling.numbers import is_bare_number, is_missing, read_number, split_unit
@@ -195,7 +196,7 @@ def _plain(text: Texts) -> tuple[Mask, Floats]:
     except pa.ArrowInvalid:
         pass
     plain = matching(text, _PLAIN["."])
-    return plain, as_numpy(pc.if_else(plain, text, None).cast(pa.float64()))
+    return plain, as_numpy(only_where(plain, text).cast(pa.float64()))
 
 
 def _times(number: str, size: Decimal) -> str:
