@@ -94,6 +94,18 @@ def test_a_column_that_only_describes_the_rows_does_not_split_the_series(read, h
     )
 
 
+def test_an_export_of_entities_may_begin_with_a_switch_and_have_them_one_after_another(tmp_path):
+    rows = [("door", ["on", "off"][i % 2], at) for i, at in enumerate(DAYS[:300])]
+    rows += [("ab"[i // 60], i, at) for i, at in enumerate(DAYS[300:])]
+    (tmp_path / "f.csv").write_text(csv(["entity_id", "state", "last_changed"], rows))
+    assert Table(tmp_path / "f.csv").sizes == {"door": 0, "a": 60, "b": 60}
+
+
+def test_row_numbers_are_not_forecast_and_epoch_times_are_found_in_any_column(read):
+    rows = [(i + 1, i, 1_705_104_000 + 3600 * i) for i in range(72)]
+    assert read(csv(["instant", "load", "clock"], rows)) == known(HOURS)
+
+
 def test_names_without_times_are_found_too(read):
     rows = [(town, first + step) for town, first in (("Oslo", 0), ("Rome", 100)) for step in range(20)]
     assert read(csv(["town", "temp"], rows)) == known([None] * 20, "Oslo") | known([None] * 20, "Rome", 100)
@@ -206,6 +218,8 @@ def test_other_grids(read):
         ("Date,Hour", "%Y%m%d,%-H", HOURS),
         ("Date,Interval", "%d.%m.%Y,%H:00 - %H:59", HOURS),
         ("When", "%Y-%j", DAYS),
+        ("date", "%Y%j", DAYS),
+        ("Year,Period", "%Y,M%m", pd.date_range("2020", periods=30, freq="MS")),
     ],
 )
 def test_a_time_in_parts(read, header, spelling, times):

@@ -108,6 +108,8 @@ class RowSample:
         whole, parts = self._series(self._columns.series), self._series([*self._columns.series, place])
         if calendar or "" in words or not whole.max() < parts.max() < len(parts) / 2:
             return False
+        if key in known_names.ENTITY:
+            return True
         # In the file's order: each name's rows are in time order, but the series' are not.
         if self._columns.time and _turns(parts, self._times) == 0 < _turns(whole, self._times):
             return not known_names.REMARK.fullmatch(key) or self._take_turns(whole, parts) > 0.25

@@ -16,6 +16,7 @@ from aftercast.files.spelling.dates import MONTHS, is_date_in_digits
 from aftercast.files.spelling.numbers import is_number, split_unit
 
 _LISTED = 8
+_PERIOD = re.compile(r"[MQ]\d\d?")
 _EXCEL_DATE = re.compile(r"[34]\d{4}(\.\d+)?")
 _CLOCK = re.compile(r"\d\d?(:\d\d.*| ?[ap]m)?|\d{3,4}", re.IGNORECASE)
 
@@ -131,12 +132,20 @@ class Columns:
         units = Counter(parts[1] for cell in cells if (parts := split_unit(cell)))
         return 2 * max(units.values(), default=0) > len(cells) or 4 * sum(map(is_number, cells)) > len(cells)
 
+    def _numbers_rows(self, place: int) -> bool:
+        """Whether it is the first column, and only counts from 0 or 1."""
+        cells = self._cells[place]
+        counts = any(cells == list(map(str, range(first, first + len(cells)))) for first in (0, 1))
+        return place == 0 and len(cells) > 9 and counts
+
     def _is_identifier(self, place: int) -> bool:
         cells, key = list(filter(is_number, self._cells[place])), self._keys[place]
         if self._kinds[place] != "number":
             return False
         if known_names.IDENTIFIER.fullmatch(key):
             return True
+        if known_names.PLACE.fullmatch(key):
+            return 2 * len(set(cells)) <= len(cells)
         if not all(map(str.isdecimal, cells)):
             return False
         different, lengths = len(set(cells)), set(map(len, cells))
@@ -187,6 +196,8 @@ class Columns:
 
         found = self._named(known_names.TIME, fits, "ts")
         found = found or [i for i in self._free() if self._kinds[i] == "date"][:1]
+        timelike = [i for i in self._free() if known_names.LIKE_TIME.search(self._keys[i])]
+        found = found or [i for i in timelike if self._holds_times(i) and len(self._cells[i][0]) > 5][:1]
         if not found:
             # Bare digits are taken for dates only in the first column, in order and beside other numbers.
             first, *others = [i for i in self._free() if self._kinds[i] == "number"] or [0]
@@ -214,7 +225,8 @@ class Columns:
         if month and day:
             return month + day
         finest = self._part("day of year") or day or self._part("week")
-        return finest or month or self._named(known_names.PARTS["quarter"])
+        coded = self._named(["period"], lambda i: all(map(_PERIOD.fullmatch, self._cells[i])))
+        return finest or month or self._named(known_names.PARTS["quarter"]) or coded
 
     def _holds_months(self, place: int) -> bool:
         cells = self._cells[place]
@@ -245,7 +257,14 @@ class Columns:
             others = (*filter(None, known_names.COUNTERS), *known_names.TIME, *known_names.CALENDAR)
             named = [i for i in numeric if self._keys[i] not in others and (self._keys[i] or i)]
             named = [i for i in named if not self._is_identifier(i)]
-            named = named or [i for i in self._free() if self._kinds[i] == "text" and self._has_numbers(i)]
+            named = named[len(named) > 1 and self._numbers_rows(named[0]) :]
+            words = [i for i in self._free() if self._kinds[i] == "text"]
+            # An export of Home Assistant may begin with a sensor that is only on or off.
+            named = (
+                named
+                or list(filter(self._has_numbers, words))
+                or [i for i in words if self._keys[i] == "state"]
+            )
             # In a wide table, a series may start below the rows that were sampled.
             late = [
                 i

@@ -67,6 +67,8 @@ class TimeParts:
         year = by.get("year", "")
         if "day of year" in by:
             return f"{year}-{by['day of year'].zfill(3)}"
+        if by.get("month", "").startswith("Q0"):
+            return f"{year}-Q{by['month'][2:]}"
         if "month" in by:
             return "-".join([year, by["month"], *filter(None, [by.get("day")])])
         letter, number = ("W", by["week"]) if "week" in by else ("Q", by.get("quarter", ""))

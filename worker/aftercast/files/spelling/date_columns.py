@@ -187,6 +187,8 @@ class Dates:
             self._numbers = "years"
         elif self._all_digits:
             self._numbers = "dates in digits"
+        elif all(1900_000 < end < 2200_000 and 1 <= end % 1000 <= 366 for end in (self._low, self._high)):
+            self._numbers = "days of the year"
         elif self._high < 55_000 and (self._low >= 10_000 or by_calendar):
             self._numbers = "Excel dates"
         elif self._high >= 1e8:
@@ -229,6 +231,8 @@ def _unevenness(days: set[date]) -> float:
 def _from_number(cell: str, kind: str) -> datetime | None:
     if kind == "Excel dates":
         return datetime(1899, 12, 30) + timedelta(seconds=round(float(cell) * 86_400))
+    if kind == "days of the year":
+        return datetime.strptime(cell, "%Y%j")
     if kind == "years":
         year, part = divmod(float(cell), 1)
         if abs(part * 12 - round(part * 12)) < 0.05 and part < 0.95:

@@ -22,7 +22,7 @@ PARTS = {
     "second": ("second",),
 }
 #: Names of columns that only repeat something of the time.
-CALENDAR = ("weekday", "dow", "day_of_week", "dayofweek", "hour", *PARTS["day of year"][:4])
+CALENDAR = ("weekday", "dow", "day_of_week", "dayofweek", "hour", "mnth", *PARTS["day of year"][:4])
 #: Names of columns that count the equal parts of a day.
 SLOT = re.compile(r"(\w+_?)?(period|interval|slot|half_?hour|quarter_?hour)(_(id|no|number))?|sp|hh|ptu")
 SERIES = ("series", "unique_id", "series_id", "series_name", "item_id")
@@ -42,9 +42,14 @@ LIKE_LABEL = re.compile(
 #: Names of columns whose numbers measure nothing.
 IDENTIFIER = re.compile(
     r"(\w+_)?(id|code|serial|uuid|zip|postcode|fips|mpan|mprn|ean|isbn|nmi)|"
-    r"(meter|account|station|site|store|sensor|device|customer|user|order|item|product)_?(id|no|nr|num|number)|"
-    r"lat|lon|lng|latitude|longitude"
+    r"(meter|account|station|site|store|sensor|device|customer|user|order|item|product)_?(id|no|nr|num|number)"
 )
+#: The same, if they repeat.
+PLACE = re.compile(r"lat|lon|lng|latitude|longitude|elevation|altitude")
+#: Names under which long numbers are times.
+LIKE_TIME = re.compile(r"time|date|clock|stamp|_at$|_ts$")
+#: Names of columns that tell series apart wherever they have more than one word.
+ENTITY = ("entity", "entity_id", "statistic_id")
 #: Names of columns that say something of a row, and never which series it is in.
 REMARK = re.compile(
     r"(\w+_)?(notes?|remarks?|comments?|flags?|status|quality|weekday|day_?(of_?week|name)?|dow|month|season|"
