@@ -21,7 +21,7 @@ test: $(VENV)/.dev
 	$(BIN)/python -m pytest -n 2
 
 test-install: $(VENV)/.dev
-	$(BIN)/python -m pytest -n 2 -m install tests/project
+	$(BIN)/python -m pytest -n 2 --dist worksteal -m install tests/project
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check

@@ -208,7 +208,9 @@ def test_no_forged_cell_crashes_it(profile):
         for cell in range(min(part.size(len(layout.models)), 60))
     ]
     rng, rows = np.random.default_rng(0), make_batch(**entries(VALUES, slice(54, 56)))
-    forgeries = [[cell] for cell in own[:150]] + [
+    # Checked mode is slow, and has each model of a large bank in a case of its own.
+    singly = 0 if checked.active and len(layout.models) > 5 else 150
+    forgeries = [[cell] for cell in own[:singly]] + [
         rng.choice(own, 1 + len(own) // 8) for _ in range(30 * bool(own))
     ]
     packed = pack_layout(layout)

@@ -24,8 +24,12 @@ def test_too_old_a_python_is_named_before_anything_is_installed(tmp_path):
 
 def test_every_dependency_is_pinned_to_a_version_and_none_to_a_url():
     lines = [line for line in (ROOT / "constraints.txt").read_text().splitlines() if not line.startswith("#")]
-    assert all(re.fullmatch(r"[\w.-]+==[\w.]+", line) for line in lines)
-    pins = {canonicalize_name(name): version for name, version in (line.split("==") for line in lines)}
+    assert all(re.fullmatch(r"[\w.-]+==[\w.]+(; [\w' !=]+)?", line) for line in lines)
+    pins = {
+        canonicalize_name(name): version
+        for name, version in (line.split(";")[0].split("==") for line in lines)
+    }
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
     for requirement in map(Requirement, project["dependencies"] + project["optional-dependencies"]["dev"]):
-        assert pins[canonicalize_name(requirement.name)] in requirement.specifier
+        if not requirement.marker or requirement.marker.evaluate():
+            assert pins[canonicalize_name(requirement.name)] in requirement.specifier

@@ -164,7 +164,7 @@ def test_slow_clients_starve_no_one_and_are_hung_up_on(monkeypatch):
         assert [get(server, path)[0] for path in ("/healthz", "/metrics")] == [200, 200]
         assert first.recv(1) == b""
         stack.close()
-        monkeypatch.setattr("aftercast.web.slow_clients.TIMEOUT_SECONDS", 0.3)
+        monkeypatch.setattr("aftercast.web.limits.TIMEOUT_SECONDS", 0.3)
         dripping = slow()
         with pytest.raises(ConnectionError):
             wait_for(lambda: dripping.sendall(b"a"), 8)

@@ -5,11 +5,16 @@ numba watches only the kernel's own file, but helpers and constants from other f
 
 import ast
 import hashlib
+import re
 import sys
 from collections.abc import Iterator
+from contextlib import suppress
 from functools import cache
 from importlib.util import resolve_name
 from pathlib import Path
+
+_DEFINITION = re.compile(rb"^(?:def |class |@)", re.MULTILINE)
+_IMPORT = re.compile(rb"^\s*(?:import |from \S+ import )", re.MULTILINE)
 
 
 @cache
@@ -34,7 +39,15 @@ def _read(name: str) -> tuple[bytes, list[str]]:
     if not path or not path.endswith(".py"):
         return b"", []
     source = Path(path).read_bytes()
-    return source, list(_imports(ast.parse(source), getattr(module, "__package__", "")))
+    return source, list(_imports(_parse_imports(source), getattr(module, "__package__", "")))
+
+
+def _parse_imports(source: bytes) -> ast.AST:
+    """Every start pays for this, so it stops at the first definition unless an import comes later."""
+    if (first := _DEFINITION.search(source)) and not _IMPORT.search(source, first.start()):
+        with suppress(SyntaxError):
+            return ast.parse(source[: first.start()])
+    return ast.parse(source)
 
 
 def _imports(node: ast.AST, package: str) -> Iterator[str]:

@@ -1,9 +1,10 @@
-"""What keeps requests from starving the worker, whose threads share the GIL with the server's."""
+"""What keeps requests from starving each other, or the worker, which shares the GIL with them."""
 
+import socket
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from http import HTTPStatus
 from math import ceil
 
@@ -11,6 +12,10 @@ from aftercast.web.errors import ApiError
 
 #: How long a request waits for its turn before it is refused.
 WAIT_SECONDS = 5.0
+#: Connections that wait for their client. One more displaces the oldest, so a prompt client is always heard.
+MAX_WAITING = 128
+#: How long a client has to send its whole request, and again to take the whole answer.
+TIMEOUT_SECONDS = 10.0
 
 
 class Allowance:
@@ -53,6 +58,43 @@ class Turns:
                 self._allowance.spend(time.thread_time() - started)
         finally:
             self._lock.release()
+
+
+class SlowClients:
+    """Hangs up on clients that are too slow, or too many."""
+
+    def __init__(self) -> None:
+        #: Oldest first, with their deadlines.
+        self._waiting: dict[socket.socket, float] = {}
+        self._lock = threading.Lock()
+
+    def add(self, connection: socket.socket) -> None:
+        with self._lock:
+            self._waiting[connection] = time.monotonic() + TIMEOUT_SECONDS
+        self.hang_up()
+
+    def remove(self, connection: socket.socket) -> None:
+        with self._lock:
+            self._waiting.pop(connection, None)
+
+    @contextmanager
+    def working_for(self, connection: socket.socket) -> Iterator[None]:
+        """The time that an answer takes us is not the client's."""
+        self.remove(connection)
+        try:
+            yield
+        finally:
+            self.add(connection)
+
+    def hang_up(self) -> None:
+        """Their threads then find the connection closed, and end."""
+        with self._lock:
+            for connection, deadline in list(self._waiting.items()):
+                if deadline > time.monotonic() and len(self._waiting) <= MAX_WAITING:
+                    break
+                del self._waiting[connection]
+                with suppress(OSError):
+                    connection.shutdown(socket.SHUT_RDWR)
 
 
 def too_many(seconds: float = 1.0) -> ApiError:

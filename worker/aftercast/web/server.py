@@ -23,9 +23,8 @@ from aftercast.stream.connection.errors import StreamError
 from aftercast.stream.worker.status import Status
 from aftercast.web.api import Answer, Api, Query
 from aftercast.web.errors import ApiError
-from aftercast.web.limits import Allowance
+from aftercast.web.limits import Allowance, SlowClients
 from aftercast.web.metrics import Collector
-from aftercast.web.slow_clients import SlowClients
 from aftercast.web.static import asset
 
 log = logging.getLogger("aftercast.web.server")
