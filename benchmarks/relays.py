@@ -28,6 +28,8 @@ CELLS |= {
     "n": "123",
     "value": "1003.142",
     "leader": "level_mul",
+    "anomaly_score": "0.0321",
+    "anomaly": "0",
 }
 
 
