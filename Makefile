@@ -4,6 +4,9 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
+# The tests start hundreds of processes, which should not each compile the package to bytecode.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: help demo test test-install lint
 
 help:

@@ -1,5 +1,7 @@
 """The command line. The commands are in `commands/`, and what they share is here."""
 
+import atexit
+import gc
 import io
 import sys
 from typing import Annotated
@@ -70,4 +72,8 @@ def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         # A series may have a name that the terminal's encoding lacks.
         sys.stdout.reconfigure(errors="backslashreplace")
+    # The libraries load many objects that are never garbage. Searching them, as they load and
+    # again at the exit, would take a quarter of a short command's time.
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
     app(prog_name="aftercast")
