@@ -77,6 +77,7 @@ def case(request):
 
 @pytest.fixture(params=["checked", "compiled"])
 def profile(request, case):
+    """For tests whose input could lead a kernel out of its cells. Checked mode is too slow for the others."""
     with checked.checked_mode() if request.param == "checked" else nullcontext():
         yield case
 
@@ -104,36 +105,36 @@ def test_it_wakes_and_forecasts_near_the_data(profile):
     assert np.abs(out.error[-10:]).mean() < 2 * VALUES.std()
 
 
-def test_it_never_sees_the_future(profile):
+def test_it_never_sees_the_future(case):
     altered = np.concatenate([VALUES[:45], VALUES[45:] * 3 + 50])
-    one, other = (feed(start(profile), **entries(values)) for values in (VALUES, altered))
+    one, other = (feed(start(case), **entries(values)) for values in (VALUES, altered))
     np.testing.assert_array_equal(one.results.numbers[:45], other.results.numbers[:45])
     assert one.made[45] == other.made[45]
     assert one.forecast[-1] != other.forecast[-1]
 
 
-def test_batch_size_and_restarts_change_nothing(profile):
-    unbroken = output(start(profile), VALUES)
-    engine, pieces = start(profile), []
+def test_batch_size_and_restarts_change_nothing(case):
+    unbroken = output(start(case), VALUES)
+    engine, pieces = start(case), []
     for first, last in zip(cuts := [0, 1, 2, 9, 21, 22, 23, 31, 41, 60, LENGTH], cuts[1:], strict=False):
         pieces += output(engine, VALUES, slice(first, last))
-        stored, engine = engine.snapshot("s"), start(profile)
+        stored, engine = engine.snapshot("s"), start(case)
         engine.restore("s", stored)
     assert pieces == unbroken
 
 
-def test_another_series_changes_nothing(profile):
-    engine, mixed = start(profile), []
+def test_another_series_changes_nothing(case):
+    engine, mixed = start(case), []
     for first in range(0, LENGTH, 10):
         engine.process(make_batch(**entries(VALUES[::-1] * 5, slice(first, first + 10)), series="other"))
         mixed += output(engine, VALUES, slice(first, first + 10))
-    assert mixed == output(start(profile), VALUES)
+    assert mixed == output(start(case), VALUES)
 
 
 @pytest.mark.parametrize("factor", [2.0**-40, 2.0**50])
-def test_scaling_the_data_scales_the_forecast(profile, factor):
-    plain, scaled = (feed(start(profile), **entries(VALUES * f)) for f in (1, factor))
-    if "rule" in profile and not find_kind(rules.__name__, rules.KINDS, profile["rule"]["kind"]).scale_free:
+def test_scaling_the_data_scales_the_forecast(case, factor):
+    plain, scaled = (feed(start(case), **entries(VALUES * f)) for f in (1, factor))
+    if "rule" in case and not find_kind(rules.__name__, rules.KINDS, case["rule"]["kind"]).scale_free:
         assert np.isfinite(scaled.forecast).all()
         return
     for column in ("forecast", "lower", "upper"):
@@ -201,16 +202,21 @@ def test_no_forged_cell_crashes_it(profile):
     engine = start(profile)
     output(engine, VALUES, slice(54))
     layout, sound = decode(engine.snapshot("s"))
-    own = [
-        layout.offsets[part.name] + cell
-        for part in layout.parts
-        if part.name.startswith(("model ", "rule "))
-        for cell in range(min(part.size(len(layout.models)), 60))
-    ]
+
+    def cells_of(*kinds):
+        return [
+            layout.offsets[part.name] + cell
+            for part in layout.parts
+            if part.name.startswith(kinds)
+            for cell in range(min(part.size(len(layout.models)), 60))
+        ]
+
+    own = singly = cells_of("model ", "rule ")
     rng, rows = np.random.default_rng(0), make_batch(**entries(VALUES, slice(54, 56)))
-    # Checked mode is slow, and has each model of a large bank in a case of its own.
-    singly = 0 if checked.active and len(layout.models) > 5 else 150
-    forgeries = [[cell] for cell in own[:singly]] + [
+    # Checked mode is slow, and has each model of a rule's bank, or of a large one, in a case of its own.
+    if checked.active and ("rule" in profile or len(layout.models) > 5):
+        singly = cells_of("rule ") if "rule" in profile else []
+    forgeries = [[cell] for cell in singly[:150]] + [
         rng.choice(own, 1 + len(own) // 8) for _ in range(30 * bool(own))
     ]
     packed = pack_layout(layout)

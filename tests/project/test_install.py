@@ -75,7 +75,7 @@ class Image:
         python = root / "bin" / "python"
         python.parent.mkdir()
         python.symlink_to(Path(sys.executable).resolve())
-        self.env = CLEAN | {"PATH": f"{python.parent}:{CLEAN['PATH']}"}
+        self.env = CLEAN | {"PATH": f"{python.parent}:{CLEAN['PATH']}", "PIP_COMPILE": "0"}
         for instruction, rest in self.steps:
             if instruction == "ENV":
                 self.env |= dict(pair.split("=") for pair in rest.replace("$PATH", "{}").split())
