@@ -4,6 +4,7 @@ git worktree add ../release f0ae505 && python -m benchmarks.files ../release
 """
 
 import argparse
+import math
 import os
 import subprocess
 import sys
@@ -18,15 +19,16 @@ SHAPES = ((100, "h"), (1, "m"))
 
 
 def write(path, series, unit, rows):
-    """In time order, with ISO times and three decimals."""
-    rng, steps = np.random.default_rng(0), rows // series
-    times = np.datetime_as_string(
-        np.datetime64("2020-01-01T00:00:00") + np.arange(steps).astype(f"m8[{unit}]")
-    )
-    values = 100 + 20 * np.sin(np.arange(steps) * np.pi / (12 if unit == "h" else 720))
+    """In time order, with ISO times and three decimals.
+
+    No column is held whole, since a child process starts with its parent's peak memory as its own.
+    """
+    rng = np.random.default_rng(0)
     with path.open("w") as file:
         file.write("series,ts,value\n")
-        for time, level in zip(times.tolist(), values.tolist(), strict=True):
+        for step in range(rows // series):
+            time = str(np.datetime64("2020-01-01T00:00:00") + np.timedelta64(step, unit))
+            level = 100 + 20 * math.sin(step * math.pi / (12 if unit == "h" else 720))
             file.writelines(f"s{n},{time},{level + 3 * rng.standard_normal():.3f}\n" for n in range(series))
 
 
