@@ -8,6 +8,8 @@ from threading import Event
 from benchmarks.rig import rig
 
 SERIES, WINDOW, ROUNDS = 100_000, 200_000, 2
+#: Not timed: among its first values a series finds its season and is rebuilt, which would fall on one window.
+YOUNG = 9 * SERIES
 PATHS = ("status", "series?search=99", "state?series=sensor.{}", "history?series=sensor.{}")
 
 
@@ -29,11 +31,11 @@ def look(run, stop):
 
 
 def main():
-    total = SERIES + (2 * ROUNDS + 1) * WINDOW
+    total = YOUNG + (2 * ROUNDS + 1) * WINDOW
     with rig() as bench, ThreadPoolExecutor(1) as pool:
         bench.fill(SERIES, total)
         with bench.worker() as run:
-            for start in range(SERIES + WINDOW // 2, total - WINDOW, 2 * WINDOW):
+            for start in range(YOUNG + WINDOW // 2, total - WINDOW, 2 * WINDOW):
                 closed = bench.pace(start, start + WINDOW, run.process)
                 stop = Event()
                 page = pool.submit(look, run, stop)
