@@ -42,6 +42,11 @@ def prometheus(directory, *options):
             process.kill()
 
 
+def has_scraped(address):
+    with urllib.request.urlopen(f"http://{address}/api/v1/query?query=scrape_duration_seconds") as reply:
+        return bool(json.load(reply)["data"]["result"])
+
+
 @pytest.fixture(scope="session")
 def url(tmp_path_factory):
     """It has three hours of `load` on four hosts: one is sometimes NaN, one vanishes and one comes late."""
@@ -56,6 +61,7 @@ def url(tmp_path_factory):
     (directory / "past.txt").write_text("\n".join([*lines, "# EOF\n"]))
     promtool("tsdb", "create-blocks-from", "openmetrics", directory / "past.txt", directory / "tsdb")
     with prometheus(directory, "--query.max-samples=30000") as address:
+        wait_for(lambda: has_scraped(address))  # It first looks for targets some seconds after its start.
         yield f"http://{address}"
 
 
