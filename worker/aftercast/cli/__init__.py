@@ -74,6 +74,7 @@ def main() -> None:
         sys.stdout.reconfigure(errors="backslashreplace")
     # The libraries load many objects that are never garbage. Searching them, as they load and
     # again at the exit, would take a quarter of a short command's time.
-    gc.set_threshold(50_000)
+    # A worker's batch, too, makes thousands of short-lived lists and no cycles.
+    gc.set_threshold(20_000)
     atexit.register(gc.freeze)
     app(prog_name="aftercast")

@@ -105,8 +105,6 @@ def _serve(settings: "Settings", stack: ExitStack) -> None:
 
     # numba leaves so many objects that a full collection would hold the worker up for tens of milliseconds.
     gc.freeze()
-    # A batch makes thousands of short-lived lists, and no cycles.
-    gc.set_threshold(20_000)
     stack.callback(fit_pool.shut_down)
     # The directory's lock proves that any earlier worker of this name is dead.
     worker = Supervisor(settings, url, status, name="embedded" if server else None)
