@@ -52,7 +52,7 @@ def test_a_fit_takes_effect_at_a_fixed_count(delay):
     out = feed(make_engine(models=[WindowMean(delay=delay)]), Y)
     expected = np.repeat([np.nan, 3.5, 13.5, 23.5], [5 + delay, 10, 10, 5 - delay])
     assert_array_equal(out.each["mean"], expected)
-    assert out.results.urgent == {"s"}
+    assert out.results.refitted == {"s"}
 
 
 def test_a_running_fit_holds_nothing_up_until_it_is_due_and_survives_a_restart(tmp_path):

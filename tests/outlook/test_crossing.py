@@ -70,10 +70,10 @@ def test_batches_and_restores_change_no_alert():
     assert len(alerts) == 2
 
 
-def test_without_alerts_a_warning_is_still_kept_and_asks_for_a_snapshot():
+def test_without_alerts_a_warning_is_still_kept_and_journalled():
     engine = watching(alerts=[])
     results = engine.process(make_batch(disk(0, 190), ts=HOUR * np.arange(190)))
-    assert (results.alerts, results.urgent, list(engine.warned())) == ([], {"s"}, ["s"])
+    assert (results.alerts, results.alerted, list(engine.warned())) == ([], {"s"}, ["s"])
     assert engine.describe("s").limit.crossing_step == pytest.approx(11, abs=5)
 
 

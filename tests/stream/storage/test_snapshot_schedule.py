@@ -28,3 +28,11 @@ def test_a_refitted_series_is_snapshotted_at_once():
     schedule.earn(2, 2, ["a"])
     assert schedule.take(str.encode) == {"a": b"a"}
     assert schedule.oldest_needed(2) == 2
+
+
+def test_series_that_are_refitted_together_are_limited_by_bytes_too():
+    schedule, names = SnapshotSchedule(), list("abcdefghij")
+    schedule.changed(names, 1)
+    schedule.earn(0, 10, names)
+    taken = [list(schedule.take(lambda _: bytes(BYTES_PER_COMMIT // 4))) for _ in range(4)]
+    assert taken == [list("abcd"), list("efgh"), list("ij"), []]

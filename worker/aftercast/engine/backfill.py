@@ -17,8 +17,7 @@ from aftercast.engine.kept_values import is_timed, kept_observations
 from aftercast.engine.series_copy import SeriesCopy
 from aftercast.engine.settings import ALERTING_KEYS, GATHERING_KEYS, EngineSettings
 from aftercast.engine.stages.gathering import batch_of
-from aftercast.engine.state import counter, snapshot
-from aftercast.engine.state.anomalies import warning
+from aftercast.engine.state import alert_state, counter, snapshot
 from aftercast.engine.state.cells import (
     BACKFILLED,
     CLOCK,
@@ -32,7 +31,7 @@ from aftercast.engine.state.cells import (
 from aftercast.engine.state.gathering.gatherer import Reading
 from aftercast.engine.state.gathering.open_buckets import OpenBuckets
 from aftercast.engine.state.gathering.waiting import stored_entries
-from aftercast.engine.state.stored_layout import ANNOUNCED_PART, FLAG_PART, Part
+from aftercast.engine.state.stored_layout import Part
 from aftercast.engine.step.rows import blank_entry
 from aftercast.entries.batch import Batch, Refusal, join, out_of_order, select
 from aftercast.entries.output import Output, format_results
@@ -114,7 +113,7 @@ class Backfiller:
             held = batch_of([series], [Reading(*live.block[[HELD_TIME, HELD_VALUE]].tolist())])
             done.latest = format_results(held, self._prompt.process(held, waiting)) or done.latest
             state = self._prompt.snapshot(series)
-        alerted = _parts(live, FLAG_PART, ANNOUNCED_PART, warning.PART)
+        alerted = _parts(live, *alert_state.PARTS)
         self._engine.restore(series, snapshot.extended(*snapshot.decode(state), alerted))
         if entries := stored_entries(live.layout.stored, live.block):
             self._engine.process(batch_of([series] * len(entries), entries), waiting, replay=True)

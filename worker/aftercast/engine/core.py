@@ -22,7 +22,7 @@ from aftercast.engine.stages.gathering import Gathering, batch_of
 from aftercast.engine.stages.limit_watch import Crossing, LimitWatch
 from aftercast.engine.stages.monitor import Monitor
 from aftercast.engine.stages.refresh import Keeper, refreshing_rows
-from aftercast.engine.state import snapshot
+from aftercast.engine.state import alert_state, snapshot
 from aftercast.engine.state.cells import CLOCK, COUNT, HELD, PROGRESS, TICK, TOTAL_CELLS, Progress
 from aftercast.engine.state.history import rebuild_spans
 from aftercast.engine.state.layout import Layout
@@ -32,7 +32,7 @@ from aftercast.engine.step.refresh import LIMIT, OUTLOOK
 from aftercast.engine.step.rows import BatchRows, blank_entry, learn_held
 from aftercast.engine.views import SeriesView, Totals
 from aftercast.entries.alerts import Alert
-from aftercast.entries.batch import Batch, Refusal
+from aftercast.entries.batch import AlertState, Batch, Refusal
 from aftercast.entries.duration import Step
 from aftercast.entries.results import Gathered, Results
 
@@ -85,17 +85,32 @@ class Engine:
         """Learn a batch. While it waits for a fit, it calls `waiting` about every 50 ms.
 
         If that wait is interrupted, the values that were learned stay learned, and the engine can go on.
-        A `replay` of the journal raises no alerts and changes no flag, since snapshots already hold those.
+        A `replay` of the journal raises no alerts and checks no limits: it brings its own alert states.
         With `bucket`, `grace` or `counter`, read the output through `results.observed`.
         """
         if not (self._gathering or self._counts):
-            return self._learn(batch, waiting, trace, replay)
-        refused: dict[int, Refusal] = {}
+            results = self._learn(batch, waiting, trace, replay)
+        else:
+            refused: dict[int, Refusal] = {}
+            with self._lock:
+                found, rows = (
+                    self._gathering.gather(batch, refused) if self._gathering else (batch, range(len(batch)))
+                )
+            results = Gathered.of(refused, found, rows, self._learn(found, waiting, trace, replay))
+        for series, state in batch.alert_states.items():
+            self.set_alert_state(series, state)
+        return results
+
+    def alert_state(self, series: str) -> AlertState:
+        block, layout = self._table[self._table.slots[series]]
+        return alert_state.read(block, layout.stored)
+
+    def set_alert_state(self, series: str, state: AlertState) -> None:
         with self._lock:
-            found, rows = (
-                self._gathering.gather(batch, refused) if self._gathering else (batch, range(len(batch)))
-            )
-        return Gathered.of(refused, found, rows, self._learn(found, waiting, trace, replay))
+            if series in self._table.slots:
+                block, layout = self._table[self._table.slots[series]]
+                alert_state.write(block, layout.stored, state)
+                self._note_alert_state(series)
 
     def snapshot(self, series: str) -> bytes:
         block, layout = self._table[self._table.slots[series]]
@@ -241,7 +256,7 @@ class Engine:
                 if due & LIMIT and (alert := self._check_limit(copy, results, waiting)):
                     alerts.append((row, alert))
             if left and not stopped:
-                self._resume_some([batch.series[row] for row in rows.held_up()], results.urgent, waiting)
+                self._resume_some([batch.series[row] for row in rows.held_up()], results.refitted, waiting)
         for copy in refreshed.values():
             assert self.keeper is not None
             self.keeper.refresh(copy)
@@ -250,6 +265,7 @@ class Engine:
             for stage in () if replay else (self._monitor, self._announcer):
                 alerts += stage.alerts(batch.series, rows.cells) if stage else ()
         results.alerts = [alert for _, alert in sorted(alerts, key=itemgetter(0))]
+        results.alerted.update(alert.series for alert in results.alerts)
         return results
 
     def _check_limit(self, copy: SeriesCopy, results: Results, waiting: Waiting) -> Alert | None:
@@ -260,8 +276,7 @@ class Engine:
             return None
         with self._lock:
             alert = self._limits.note(copy, crossing)
-        if alert:
-            results.urgent.add(copy.series)
+        results.alerted.add(copy.series)
         return alert if "limit" in copy.layout.profile.alerts else None
 
     def _resume_some(self, paused: list[str], refitted: set[str], waiting: Waiting) -> None:
@@ -292,6 +307,9 @@ class Engine:
     def _replaced(self, series: str) -> None:
         """Drop what was known of a series' former state."""
         self._fitter.forget(series)
+        self._note_alert_state(series)
+
+    def _note_alert_state(self, series: str) -> None:
         for stage in (self._monitor, self._announcer, self._limits):
             if stage:
                 stage.refresh(series)

@@ -13,6 +13,9 @@ from aftercast.compiled.arrays import Floats
 #: The largest magnitude of a value or an outside forecast. Sums of squares stay finite below it.
 MAX_VALUE = 1e100
 
+#: The cells of some parts of a series' state, by the part's name. See `engine/state/alert_state.py`.
+AlertState = dict[str, bytes]
+
 
 @dataclass(slots=True)
 class Batch:
@@ -27,6 +30,8 @@ class Batch:
     arrival: Floats
     #: Row to source name to forecast, for the rows that have `f.<name>` fields.
     outside: dict[int, dict[str, float]] = field(default_factory=dict)
+    #: Only in the journal: by series, the alert state that its rows here left it with, if they changed it.
+    alert_states: dict[str, AlertState] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.series)
@@ -53,14 +58,16 @@ def select(batch: Batch, rows: Sequence[int]) -> Batch:
     """The batch cut down to `rows`, which ascend."""
     if len(rows) == len(batch):
         return batch
-    if isinstance(rows, range) and not batch.outside:
+    if isinstance(rows, range) and not (batch.outside or batch.alert_states):
         part = slice(rows.start, rows.stop, rows.step)
         return Batch(batch.series[part], batch.value[part], batch.ts[part], batch.arrival[part])
     index = np.array(rows, np.intp)
     offers = batch.outside
     outside = {new: offers[old] for new, old in enumerate(rows) if old in offers} if offers else {}
     series = [batch.series[row] for row in rows]
-    return Batch(series, batch.value[index], batch.ts[index], batch.arrival[index], outside)
+    states = batch.alert_states
+    states = {name: states[name] for name in series if name in states} if states else {}
+    return Batch(series, batch.value[index], batch.ts[index], batch.arrival[index], outside, states)
 
 
 def join(batches: Sequence[Batch]) -> Batch:
@@ -76,4 +83,5 @@ def join(batches: Sequence[Batch]) -> Batch:
         np.concatenate([batch.ts for batch in batches]),
         np.concatenate([batch.arrival for batch in batches]),
         outside,
+        {name: state for batch in batches for name, state in batch.alert_states.items()},
     )

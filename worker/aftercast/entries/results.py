@@ -71,8 +71,10 @@ class Results:
     models: list[bytes] | None = None
     #: The `path` field as JSON, when some profile's horizon is above 1.
     path: list[bytes] | None = None
-    #: Series that need a snapshot now: a replay would be slow after a batch fit, or would miss a warning.
-    urgent: set[str] = field(default_factory=set)
+    #: Series that took up a batch fit, which a replay would have to run again.
+    refitted: set[str] = field(default_factory=set)
+    #: Series whose alert state has changed.
+    alerted: set[str] = field(default_factory=set)
     #: In the order of their rows.
     alerts: list[Alert] = field(default_factory=list)
     #: Refused rows that the state has counted against an entry far ahead, so that a journal needs them.
@@ -111,7 +113,7 @@ class Gathered(Results):
         results = cls(
             learned.numbers[:0], [], refused, observations=observations, sources=sources, learned=learned
         )
-        results.urgent, results.alerts = learned.urgent, learned.alerts
+        results.refitted, results.alerted, results.alerts = learned.refitted, learned.alerted, learned.alerts
         results.doubts = [sources[i] for i in learned.doubts]
         return results
 
@@ -132,7 +134,8 @@ def joined(parts: Sequence[Results], sizes: Sequence[int]) -> Results:
     whole = Results(np.concatenate([part.numbers for part in parts]), [], refused)
     for start, part in zip(starts, parts, strict=True):
         whole.leader += part.leader
-        whole.urgent |= part.urgent
+        whole.refitted |= part.refitted
+        whole.alerted |= part.alerted
         whole.alerts += part.alerts
         whole.doubts += [start + row for row in part.doubts]
     if parts[0].models is not None:

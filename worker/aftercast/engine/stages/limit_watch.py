@@ -26,7 +26,7 @@ class Crossing(NamedTuple):
 
 
 class LimitWatch:
-    """Keeps each series' `warning` part. The step never touches it, so a journal cannot restore it."""
+    """Keeps each series' `warning` part."""
 
     def __init__(self, table: SeriesTable) -> None:
         self._table = table

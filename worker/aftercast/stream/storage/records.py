@@ -9,8 +9,10 @@ import numpy as np
 from aftercast.entries.batch import MAX_VALUE, Batch
 from aftercast.stream.connection.errors import StreamError
 
-#: The version of the keys and of the records here. Engine snapshots carry their own.
+#: The version of the keys. Journal records and engine snapshots carry their own.
 FORMAT = 1
+#: A journal record has the later version only if it holds alert states.
+PLAIN_RECORD, RECORD_WITH_ALERT_STATES = 1, 2
 
 _CHECKSUM = struct.Struct("<I")
 _STAMP = struct.Struct("<Qd")
@@ -26,9 +28,12 @@ class DamagedRecord(Exception):
 
 
 def pack_batch(batch: Batch) -> bytes:
-    """A CRC-32 of the rest, a version byte, then MessagePack of the names, numbers and outside forecasts."""
+    """A CRC-32 of the rest, a version byte, then MessagePack of the batch's fields."""
     numbers = np.array([batch.value, batch.ts, batch.arrival], _FLOAT).tobytes()
-    body: bytes = bytes([FORMAT]) + msgpack.packb([batch.series, numbers, list(batch.outside.items())])
+    version, fields = PLAIN_RECORD, [batch.series, numbers, list(batch.outside.items())]
+    if batch.alert_states:
+        version, fields = RECORD_WITH_ALERT_STATES, [*fields, batch.alert_states]
+    body: bytes = bytes([version]) + msgpack.packb(fields)
     return _CHECKSUM.pack(zlib.crc32(body)) + body
 
 
@@ -36,15 +41,15 @@ def unpack_batch(record: bytes) -> Batch:
     checksum, body = record[: _CHECKSUM.size], record[_CHECKSUM.size :]
     if not body or checksum != _CHECKSUM.pack(zlib.crc32(body)):
         raise DamagedRecord("its checksum is wrong")
-    if body[0] > FORMAT:
+    if body[0] > RECORD_WITH_ALERT_STATES:
         raise StreamError(
-            f"The journal has format {body[0]}, newer than the {FORMAT} that this version reads. "
-            "Upgrade Aftercast."
+            f"The journal has format {body[0]}, newer than the {RECORD_WITH_ALERT_STATES} that this version "
+            "reads. Upgrade Aftercast."
         )
     try:
-        series, numbers, outside = msgpack.unpackb(body[1:])
+        series, numbers, outside, *states = msgpack.unpackb(body[1:])
         columns = np.frombuffer(numbers, _FLOAT).astype(np.float64).reshape(3, len(series))
-        batch = Batch(series, columns[0], columns[1], columns[2], dict(outside))
+        batch = Batch(series, columns[0], columns[1], columns[2], dict(outside), *states)
     except (ValueError, TypeError) as error:
         raise DamagedRecord(f"it cannot be read: {error}") from None
     if (np.abs(columns) > _LARGEST).any() or not _well_formed(batch):
@@ -63,6 +68,11 @@ def _well_formed(batch: Batch) -> bool:
             and all(type(offer) is float and abs(offer) <= MAX_VALUE for offer in offers.values())
             for row, offers in batch.outside.items()
         )
+        and type(batch.alert_states) is dict
+        and all(
+            type(state) is dict and set(map(type, state.values())) <= {bytes}
+            for state in batch.alert_states.values()
+        )
     )
 
 
@@ -71,7 +81,7 @@ def pack_snapshot(series: bytes, sequence: int, snapshot: bytes, seen: float = 0
 
     `seen` is a time, in epoch milliseconds, by which the series' last entry had arrived. Expiry uses it.
 
-    With an empty `snapshot` this is a tombstone: the series has no state, and its earlier rows are void.
+    With an empty `snapshot` this is a tombstone: the series' rows up to that commit are void.
     """
     stamp = _STAMP.pack(sequence, seen)
     return stamp + _checksum(stamp, series, len(snapshot)) + snapshot

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable
 PER_SERIES = 48
 CYCLE = 50_000
 
-#: One commit takes no further scheduled snapshot once it holds this many bytes of them.
+#: One commit takes no further snapshot once it holds this many bytes of them.
 BYTES_PER_COMMIT = 2 << 20
 TOMBSTONES_PER_COMMIT = 10_000
 
@@ -22,9 +22,10 @@ class SnapshotSchedule:
     def __init__(self) -> None:
         #: Series to the first commit that changed it since its last snapshot, oldest first.
         self._changed: OrderedDict[str, int] = OrderedDict()
-        self._urgent: set[str] = set()
+        #: Series whose replay would run a batch fit again, oldest first.
+        self._refitted: OrderedDict[str, None] = OrderedDict()
         self._credit = 0.0
-        #: Each removed series to the commit that removed it, oldest first.
+        #: Each removed series to the last commit with rows of it that are void, oldest first.
         self._tombstones: OrderedDict[str, int] = OrderedDict()
 
     def changed(self, series: Iterable[str], sequence: int) -> None:
@@ -34,36 +35,32 @@ class SnapshotSchedule:
             if name not in changed:
                 changed[name] = sequence
 
-    def earn(self, observations: int, series_count: int, urgent: Iterable[str]) -> None:
-        """Add credit. `urgent` series go into the next commit whatever the credit."""
+    def earn(self, observations: int, series_count: int, refitted: Iterable[str]) -> None:
+        """Add credit. `refitted` series go first, and need none."""
         self._credit += observations / max(PER_SERIES, CYCLE / max(series_count, 1))
         self._credit = min(self._credit, len(self._changed))
-        self._urgent.update(urgent)
+        self._refitted.update((name, None) for name in refitted if name in self._changed)
 
     def take(self, snapshot: Callable[[str], bytes]) -> dict[str, bytes]:
         """The snapshots that are due."""
-        taken = {name: snapshot(name) for name in self._urgent}
-        self._urgent.clear()
-        for name in taken:
-            self.snapshotted(name)
-        size = 0
-        while self._credit >= 1 and self._changed and size < BYTES_PER_COMMIT:
-            name = next(iter(self._changed))
+        taken, size = {}, 0
+        while size < BYTES_PER_COMMIT and (self._refitted or (self._credit >= 1 and self._changed)):
+            name = next(iter(self._refitted or self._changed))
+            self._credit -= not self._refitted
             self.snapshotted(name)
             taken[name] = snapshot(name)
             size += len(taken[name])
-            self._credit -= 1
         return taken
 
     def snapshotted(self, series: str) -> None:
         """The series has been given a snapshot, which replaces any tombstone."""
         self._changed.pop(series, None)
+        self._refitted.pop(series, None)
         self._tombstones.pop(series, None)
 
     def removed(self, series: str, sequence: int) -> None:
-        """The series was removed by commit `sequence`."""
+        """The series has a tombstone, which voids its rows up to commit `sequence`."""
         self.snapshotted(series)
-        self._urgent.discard(series)
         self._tombstones[series] = sequence
 
     def spent_tombstones(self, oldest: int) -> list[str]:

@@ -12,6 +12,7 @@ import msgpack
 
 from aftercast.engine.core import Engine
 from aftercast.entries.alerts import as_fields
+from aftercast.entries.batch import Batch
 from aftercast.entries.output import format_results, rejection_fields
 from aftercast.entries.results import Results
 from aftercast.settings.schema import Settings
@@ -20,7 +21,7 @@ from aftercast.stream.connection.link import Argument, Link
 from aftercast.stream.connection.scripts import COMMIT
 from aftercast.stream.storage.records import pack_batch, pack_snapshot
 from aftercast.stream.storage.snapshot_schedule import SnapshotSchedule
-from aftercast.stream.worker.expiry import Expiry
+from aftercast.stream.worker.expiry import Ended, Expiry
 from aftercast.stream.worker.ingest import Ingester
 from aftercast.stream.worker.input_reader import Delivery, id_time
 from aftercast.stream.worker.lease import Claim
@@ -121,17 +122,18 @@ class Committer:
         started = time.perf_counter()
         self._sequence += 1
 
-        # 1. Learn. A series has ended if it was reset, backfilled or has expired. It may have begun again.
-        ended: set[str] = set()
-        request = self._requests.carry_out(waiting, ended)
+        # 1. Learn. A series has ended if it was reset or has expired. It may have begun again.
+        request = self._requests.carry_out(waiting)
+        ended = dict.fromkeys(request.reset, 0)
         batch, results, refused = ingested = self._ingester.ingest(delivery, waiting, ended)
-        changes = ingested.changes()
-
-        # 2. Pack. Snapshots are taken now, while the engine stands exactly at this commit.
-        self._schedule.changed(changes.series, self._sequence)
-        self._schedule.earn(len(changes), len(self._engine), results.urgent)
         gone = [series for series in ended if series not in self._engine]
-        snapshots = self._snapshots(results, ended, gone, id_time(delivery.position))
+
+        # 2. Pack. State is read now, while the engine stands exactly at this commit.
+        changes = ingested.changes(ended)
+        if results.alerted:
+            alerted = filter(results.alerted.__contains__, changes.series)
+            changes.alert_states = {series: self._engine.alert_state(series) for series in alerted}
+        snapshots = self._snapshots(changes, results, ended, request.backfilled, id_time(delivery.position))
         oldest = self._schedule.oldest_needed(self._sequence)
         output = format_results(batch, results)
         packed = {
@@ -226,19 +228,26 @@ class Committer:
             status.batch_time.add(commit.seconds)
             status.commit_time.add(time.perf_counter() - self._sent_at)
 
-    def _snapshots(self, results: Results, ended: set[str], gone: list[str], now: float) -> list[bytes]:
-        """Names and snapshots in turn: those that are due, and a tombstone for each series that is gone."""
-        for series in gone:
-            self._schedule.removed(series, self._sequence)
-        taken = self._schedule.take(self._engine.snapshot) | dict.fromkeys(gone, b"")
-        # A series that raised an alert or began again is snapshotted now. If the tolerance or the expiry
-        # were changed before a restart, replaying the journal would not lead to the same state.
-        for series in ({alert.series for alert in results.alerts} | ended) - taken.keys():
+    def _snapshots(
+        self, changes: Batch, results: Results, ended: Ended, backfilled: list[str], now: float
+    ) -> list[bytes]:
+        """Names and snapshots in turn: those that are due, and a tombstone for each series that has ended.
+
+        A tombstone voids only earlier commits' rows, so this commit's can begin the series again.
+        """
+        for series in ended:
+            self._schedule.removed(series, self._sequence - 1)
+        self._schedule.changed(changes.series, self._sequence)
+        self._schedule.earn(len(changes), len(self._engine), results.refitted)
+        taken = dict.fromkeys(ended, b"")
+        # A history is not in the journal, so its snapshot cannot wait. A request holds only a few.
+        for series in filter(self._engine.__contains__, backfilled):
             taken[series] = self._engine.snapshot(series)
             self._schedule.snapshotted(series)
+        taken |= self._schedule.take(self._engine.snapshot)
         seen: Mapping[str, float] = self._expiry.seen if self._expiry else {}
         flat: list[bytes] = []
         for series, snapshot in taken.items():
-            name = series.encode()
-            flat += (name, pack_snapshot(name, self._sequence, snapshot, seen.get(series, now)))
+            name, covered = series.encode(), self._sequence if snapshot else self._sequence - 1
+            flat += (name, pack_snapshot(name, covered, snapshot, seen.get(series, now)))
         return flat

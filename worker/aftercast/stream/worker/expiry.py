@@ -15,6 +15,9 @@ from aftercast.stream.worker.input_reader import Delivery, id_time
 #: The most series that one commit sweeps away.
 SWEEP = 1000
 
+#: The series that a commit has removed, each with the number of the batch's rows that came before that.
+Ended = dict[str, int]
+
 
 class Expiry:
     """Knows when each of an engine's series last had an entry accepted, in epoch milliseconds."""
@@ -29,7 +32,7 @@ class Expiry:
         #: The time to judge idleness at. Every entry still to be processed has this time or a later one.
         self._now = 0.0
 
-    def process(self, batch: Batch, waiting: Callable[[], None], ended: set[str]) -> Results:
+    def process(self, batch: Batch, waiting: Callable[[], None], ended: Ended) -> Results:
         """As `Engine.process`, but a series that was idle before its entry is `ended` and begins again."""
         arrival, start, parts, sizes = batch.arrival.tolist(), 0, list[Results](), list[int]()
         while start < len(batch) or not parts:
@@ -47,7 +50,7 @@ class Expiry:
         self.seen[series] = now
         self.seen.move_to_end(series)
 
-    def sweep(self, delivery: Delivery, ended: set[str]) -> None:
+    def sweep(self, delivery: Delivery, ended: Ended) -> None:
         """After a delivery has been processed, remove some of the series that are idle by now."""
         now = id_time(delivery.position)
         if delivery.ids:
@@ -55,7 +58,7 @@ class Expiry:
         for _ in range(SWEEP):
             if not self._any_idle(max(self._now, now)):
                 return
-            self._end(next(iter(self.seen)), ended)
+            self._end(next(iter(self.seen)), len(delivery.ids), ended)
 
     def may_be_due(self, position: bytes) -> bool:
         """While no entries come: whether a series may be idle by our own clock. `is_due` then asks Redis."""
@@ -78,18 +81,16 @@ class Expiry:
     def _any_idle(self, now: float) -> bool:
         return now - next(iter(self.seen.values()), now) > self._limit
 
-    def _make_room(self, arrival: list[float], start: int, ended: set[str]) -> int:
+    def _make_room(self, arrival: list[float], start: int, ended: Ended) -> int:
         """See that no idle series counts towards `max_series`. Returns the row up to which that holds."""
         while len(self._engine) + len(arrival) - start > self._max_series and start < len(arrival):
             if not self._any_idle(arrival[start]):
                 longest_idle = min(next(iter(self.seen.values()), inf), arrival[start])
                 return bisect_right(arrival, self._limit, start + 1, key=lambda now: now - longest_idle)
-            self._end(next(iter(self.seen)), ended)
+            self._end(next(iter(self.seen)), start, ended)
         return len(arrival)
 
-    def _end_idle(
-        self, names: list[str], arrival: list[float], start: int, stop: int, ended: set[str]
-    ) -> int:
+    def _end_idle(self, names: list[str], arrival: list[float], start: int, stop: int, ended: Ended) -> int:
         """End each series that is idle when its row arrives, from `start` to `stop`. Returns where it got to.
 
         It stops at such a row if its series also has an earlier row from `start` on. Whether the series is
@@ -101,11 +102,11 @@ class Expiry:
             if now - self.seen.get(series, first.get(series, now)) > self._limit:
                 if series in first:
                     return row
-                self._end(series, ended)
+                self._end(series, start, ended)
             first.setdefault(series, now)
         return stop
 
-    def _end(self, series: str, ended: set[str]) -> None:
+    def _end(self, series: str, row: int, ended: Ended) -> None:
         del self.seen[series]
         self._engine.remove(series)
-        ended.add(series)
+        ended[series] = row

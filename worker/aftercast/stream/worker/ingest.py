@@ -9,7 +9,7 @@ from aftercast.entries.parser import Parser
 from aftercast.entries.results import Results
 from aftercast.settings.schema import Settings
 from aftercast.stream.connection.keys import Keys, partition_of
-from aftercast.stream.worker.expiry import Expiry
+from aftercast.stream.worker.expiry import Ended, Expiry
 from aftercast.stream.worker.input_reader import Delivery
 
 
@@ -20,11 +20,14 @@ class Ingested(NamedTuple):
     #: Every refusal, by the entry's index in the delivery.
     refused: dict[int, Refusal]
 
-    def changes(self) -> Batch:
-        """The rows that changed the state, which the journal must hold."""
-        if not (unchanged := self.results.refused.keys() - self.results.doubts):
+    def changes(self, ended: Ended) -> Batch:
+        """The rows that the journal must hold: those that changed a state which has not `ended` since."""
+        void = self.results.refused.keys() - self.results.doubts
+        if ended:
+            void.update(row for row, series in enumerate(self.batch.series) if row < ended.get(series, 0))
+        if not void:
             return self.batch
-        return select(self.batch, [row for row in range(len(self.batch)) if row not in unchanged])
+        return select(self.batch, [row for row in range(len(self.batch)) if row not in void])
 
 
 class Ingester:
@@ -33,7 +36,7 @@ class Ingester:
         self._streams, self._partition = settings.streams, partition
         self._engine, self._expiry = engine, expiry
 
-    def ingest(self, delivery: Delivery, waiting: Callable[[], None], ended: set[str]) -> Ingested:
+    def ingest(self, delivery: Delivery, waiting: Callable[[], None], ended: Ended) -> Ingested:
         """Series that expire on the way are added to `ended`."""
         parsed = self._parser.parse(delivery.entries, delivery.arrivals())
         batch, index, refused = parsed.batch, parsed.rows, dict(parsed.refused)

@@ -148,7 +148,7 @@ def _replay(
 
     def learn(batch: Batch) -> None:
         results = engine.process(batch, waiting, replay=True)
-        refitted.update(results.urgent)
+        refitted.update(results.refitted)
         if rows := sorted(row for row, why in results.refused.items() if why.reason == "no_profile"):
             unserved.append(select(batch, rows))
 

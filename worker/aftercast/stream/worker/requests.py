@@ -32,6 +32,9 @@ class Done:
     answer: bytes = b""
     #: The new fields of the hash `latest`.
     latest: dict[bytes, bytes] = field(default_factory=dict)
+    #: The series that have been removed, and those whose state has been replaced.
+    reset: list[str] = field(default_factory=list)
+    backfilled: list[str] = field(default_factory=list)
 
 
 class Requests:
@@ -55,8 +58,7 @@ class Requests:
             self._waiting = b"" if token_of(found) == self._done else found
             self._polled_at = time.perf_counter()
 
-    def carry_out(self, waiting: Callable[[], None], ended: set[str]) -> Done:
-        """Each series whose state is removed or replaced is added to `ended`."""
+    def carry_out(self, waiting: Callable[[], None]) -> Done:
         packed, self._waiting = self._waiting, b""
         if not packed:
             return Done()
@@ -71,12 +73,12 @@ class Requests:
             self._engine.remove(series)
             if self._expiry:
                 self._expiry.seen.pop(series, None)
-            ended.add(series)
+            done.reset.append(series)
         for history in request.backfill:
             filled = self._backfiller.backfill(history, waiting)
             answers.append(_answer(filled))
             if (series := history.series[0]) in self._engine:
-                ended.add(series)
+                done.backfilled.append(series)
                 done.latest |= self._settle(series, filled)
         done.answer = pack_answers(done.token, answers)
         return done
