@@ -6,7 +6,8 @@ services:
   redis:
     image: redis:7.4-alpine
     # The worker's state lives in Redis, so it is kept on disk and never evicted.
-    command: ["redis-server", "--appendonly", "yes", "--maxmemory-policy", "noeviction"]
+    # If it refuses to start after a crash, see "Faults" in docs/deploy.md.
+    command: ["redis-server", "--appendonly", "yes", "--aof-load-truncated", "no", "--maxmemory-policy", "noeviction"]
     ports:
       - "127.0.0.1:6379:6379"
     volumes:

@@ -65,6 +65,7 @@ def test_compose_keeps_what_redis_is_given():
     redis = COMPOSE["services"]["redis"]
     flags = dict(zip(redis["command"][1::2], redis["command"][2::2], strict=True))
     assert (flags["--appendonly"], flags["--maxmemory-policy"]) == ("yes", "noeviction")
+    assert flags["--aof-load-truncated"] == "no"
     assert redis["volumes"][0].endswith(":/data")
 
 

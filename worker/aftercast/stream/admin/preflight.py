@@ -86,6 +86,8 @@ def _inspect_master(
             raise StreamError(f"{server} is a replica. Give the URL of its master.")
         yield Finding("ok", topic, server)
         yield _persistence(link)
+        if settings.redis:  # The embedded server's version drops a torn transaction whole.
+            yield from _torn_log(link)
         yield eviction(link)
         yield _memory(link)
         if partitions:
@@ -133,6 +135,17 @@ def _persistence(link: Link) -> Finding:
         return Finding("warning", "persistence", message)
     detail = f"appendfsync {sync.decode()}" if sync else "appendfsync unknown: CONFIG is not available"
     return Finding("ok", "persistence", f"the append-only file is on ({detail})")
+
+
+def _torn_log(link: Link) -> Iterator[Finding]:
+    """Nothing, if there is no append-only file, or the server does not let us ask."""
+    name = "aof-load-truncated"
+    value = _setting(link, name) if _info(link, "persistence").get("aof_enabled") == "1" else None
+    if value == b"no":
+        yield Finding("ok", "recovery", f"{name} is no")
+    elif value:
+        harm = "a server that is killed while it writes may later run part of a commit"
+        yield Finding("warning", "recovery", f"{name} is yes, so {harm}. Set {name} no.")
 
 
 def _memory(link: Link) -> Finding:
