@@ -104,6 +104,33 @@ def test_sigterm_commits_what_was_read_and_frees_the_lease(redis_url, db, start_
     assert {json.loads(line)["level"] for line in run.log.splitlines()} == {"info"}
 
 
+def test_sighup_stops_it_cleanly_and_says_why_even_if_it_comes_twice(redis_url, db, start_run):
+    run = start_run(redis_url).ready()
+    db.client_pause(500)
+    run.process.send_signal(signal.SIGHUP)
+    wait_for(lambda: run.get("/readyz")[1] != "ok\n")
+    run.process.send_signal(signal.SIGHUP)
+    assert run.process.wait(30) == 0
+    assert "WARNING Stopping on SIGHUP" in run.log
+    assert not db.exists(KEYS.lease)
+
+
+def test_under_nohup_it_goes_on_and_its_log_names_the_keys_that_do_nothing(redis_url, db, start_run):
+    config = '[[profile]]\nceiling = 80\nlimit = { above = 90, within = "1h" }'
+    before = signal.signal(signal.SIGHUP, signal.SIG_IGN)
+    try:
+        run = start_run(redis_url, f"streams = {{ partitions = 2 }}\n{config}").ready()
+    finally:
+        signal.signal(signal.SIGHUP, before)
+    run.process.send_signal(signal.SIGHUP)
+    publish(redis_url, [{"series": f"s{k}", "value": "1"} for k in range(10)], streams={"partitions": 2})
+    wait_for(lambda: sum(map(db.xlen, db.keys("forecasts*"))) == 10)
+    assert run.stop() == 0
+    conflict, untimed = (line for line in run.log.splitlines() if "WARNING" in line)
+    assert "limit: no forecast passes the ceiling of 80" in conflict
+    assert "limit.within: 1h is a duration, but the series has no times" in untimed
+
+
 def test_a_second_interrupt_exits_at_once(redis_url, db, start_run):
     run = start_run(redis_url).ready()
     db.client_pause(4000)  # The clean stop now has to wait for Redis.

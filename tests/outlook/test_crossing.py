@@ -1,5 +1,6 @@
 """Warnings of a profile's `limit`, on series whose true crossing is known."""
 
+from collections import Counter
 from math import isnan
 
 import numpy as np
@@ -77,13 +78,64 @@ def test_without_alerts_a_warning_is_still_kept_and_journalled():
     assert engine.describe("s").limit.crossing_step == pytest.approx(11, abs=5)
 
 
-def test_a_series_without_times_needs_a_number_of_steps():
-    by_time, by_steps = watching(), watching({"above": 90, "within": 24})
-    assert by_time.process(make_batch(disk(0))).alerts == []
-    assert isnan(by_time.describe("s").limit.probability)
-    (alert,) = by_steps.process(make_batch(disk(0))).alerts
+@pytest.mark.parametrize("keys", [{"limit": {"above": 90, "within": 24}}, {"step": "1h"}])
+def test_a_series_without_times_is_looked_ahead_of_by_steps(keys):
+    engine = watching(**keys)
+    (alert,) = engine.process(make_batch(disk(0))).alerts
     assert 164 <= alert.n <= 188
-    assert isnan(alert.crossing_ts)
+    assert (isnan(alert.crossing_ts), engine.take_unmet()) == (True, [])
+
+
+def test_with_no_step_for_a_duration_only_the_values_count_and_that_is_said():
+    engine, values = watching(), disk(0, 300)
+    values[250:] -= 40
+    start, end = engine.process(make_batch(values)).alerts
+    assert (start.n, start.probability) == (1 + np.argmax(values >= 90), 1)
+    assert 250 < end.n < 270
+    (unmet,) = engine.take_unmet()
+    assert (unmet.series, unmet.key) == ("s", "limit.within")
+    assert "only its values are checked" in unmet.cause
+
+
+@pytest.mark.parametrize("within", ["8d", "1y"])
+def test_past_the_furthest_outlook_it_looks_that_far_and_says_so(within):
+    """The trend reaches 90 after 3,000 minutes."""
+    engine = watching({"above": 90, "within": within})
+    values = 60 + np.arange(2400) / 100 + np.random.default_rng(0).normal(0, 0.05, 2400)
+    alerts = send(engine, values, step=60)
+    assert [(alert.state, alert.value < 90) for alert in alerts] == [("start", True)]
+    (unmet,) = engine.take_unmet()
+    assert unmet.cause.endswith("steps of 1m, and only 10,080 are checked: 1w")
+
+
+@pytest.mark.parametrize("at", [0, 5, 50, 51])
+@pytest.mark.parametrize(
+    ("side", "limit", "value"), [("above", 90, 95.0), ("above", 90, 90.0), ("below", 5, 0.0)]
+)
+@pytest.mark.parametrize("keys", [{}, {"ceiling": 80, "floor": 10}, {"grace": 1}])
+def test_a_value_at_the_limit_is_reported_at_once_at_any_age_and_between_checks(at, side, limit, value, keys):
+    values = np.append(np.random.default_rng(0).normal(50, 1, at), [value, value])
+    (alert,) = send(watching({side: limit, "within": "30d"}, **keys), values)
+    assert (alert.state, alert.n, alert.value, alert.probability) == ("start", at + 1, value, 1)
+    assert alert.crossing_ts == alert.ts
+
+
+def test_the_warning_of_one_spike_ends_at_a_later_check():
+    values = np.random.default_rng(0).normal(50, 1, 100)
+    values[60] = 99
+    start, end = send(watching({"above": 90, "within": "4d"}), values)
+    assert (start.n, end.state) == (61, "end")
+    assert end.n <= 61 + 3 * 4
+
+
+def test_series_that_keep_the_same_time_are_checked_at_different_steps():
+    """Ten days are 240 steps, so each series is checked at one step in ten."""
+    engine, checks, names = watching({"above": 90, "within": "10d"}), [], [f"disk.{k}" for k in range(100)]
+    engine.crossing_of = lambda copy: checks.append((copy.count, copy.series))
+    for name in names:
+        engine.process(make_batch(np.full(39, 50.0), ts=HOUR * np.arange(39), series=name))
+    assert Counter(name for _, name in checks) == dict.fromkeys(names, 2)
+    assert max(Counter(count for count, _ in checks).values()) <= 20
 
 
 @pytest.mark.parametrize(

@@ -69,6 +69,8 @@ def test_a_good_server_passes_without_config_and_nothing_is_written(guarded):
     [
         ("PING", 0, "persistence", "warning .*Set appendonly yes"),
         ("CONFIG SET appendonly yes appendfsync no", 0, "persistence", "warning .*Set appendfsync"),
+        ("CONFIG SET appendonly yes", 0, "recovery", "warning .*Set aof-load-truncated no"),
+        ("CONFIG SET appendonly yes aof-load-truncated no", 0, "recovery", "ok "),
         ("CONFIG SET maxmemory-policy allkeys-lru maxmemory 1gb", 1, "eviction", "error .*noeviction"),
         ("CONFIG SET maxmemory-policy allkeys-lru", 0, "eviction", "warning .*noeviction"),
         ("CONFIG SET maxmemory-policy volatile-lru maxmemory 1gb", 0, "eviction", "warning .*leases"),
@@ -88,6 +90,12 @@ def test_each_fault_is_named_with_its_fix(redis_url, db, commands, status, topic
     code, found = check(redis_url)
     assert re.match(expected, found[topic])
     assert code == status
+
+
+def test_keys_that_cancel_each_other_are_a_warning(redis_url):
+    status, found = check(redis_url, AFTERCAST_PROFILE='[{"sensitivity": 0, "alerts": "anomaly"}]')
+    assert status == 0
+    assert re.match("warning .*alerts: .*sensitivity = 0", found["settings"])
 
 
 def test_an_old_a_replica_or_an_absent_server_is_an_error(start_server, monkeypatch):

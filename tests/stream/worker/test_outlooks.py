@@ -10,6 +10,7 @@ from prometheus_client.parser import text_string_to_metric_families
 from aftercast import Client, Forecaster
 from aftercast.settings import Settings
 from aftercast.stream.admin import exporting
+from aftercast.stream.worker import portions
 from aftercast.stream.worker.outlooks import keeper as outlook_keeper
 from aftercast.web.metrics import Collector
 from tests.servers import wait_for
@@ -107,8 +108,8 @@ def test_after_kill_9_every_way_gives_the_outlook_of_an_unbroken_run(redis_url, 
 
 
 def test_a_batch_is_cut_so_that_no_commit_holds_too_much(redis_url, db, start_worker, monkeypatch):
-    """Each outlook counts for (32 + 24) × 6 numbers, so two fit."""
-    monkeypatch.setattr(outlook_keeper, "NUMBERS_PER_COMMIT", 700)
+    """Each outlook counts for a little over 100 + 24 steps, so two fit."""
+    monkeypatch.setattr(portions, "STEPS_PER_COMMIT", 290)
     sizes, take = [], outlook_keeper.OutlookKeeper.take
 
     def counting(keeper):
@@ -208,7 +209,7 @@ def test_without_the_key_its_name_is_free(redis_url, db, start_worker):
 
 
 def test_entries_that_refresh_nothing_share_a_commit(redis_url, db, start_worker, monkeypatch):
-    monkeypatch.setattr(outlook_keeper, "NUMBERS_PER_COMMIT", 1)
+    monkeypatch.setattr(portions, "STEPS_PER_COMMIT", 1)
     profile, entries = [{"outlook": {"ahead": 24, "every": 1000}}], observations(300)
     live = start_worker(profile=profile)
     publish(redis_url, entries[:100])

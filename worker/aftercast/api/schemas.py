@@ -10,13 +10,14 @@ from aftercast import models, rules
 from aftercast.api.messages import Alert, Forecast, ModelForecast, Observation, StepForecast
 from aftercast.api.outlook import Outlook
 from aftercast.engine.profile import MAX_SEASON
+from aftercast.engine.sections.kept_outlook import MAX_STEPS
 from aftercast.entries.alerts import TIMES, AnomalyAlert, LimitAlert, ToleranceAlert
 from aftercast.entries.batch import MAX_VALUE
 from aftercast.entries.duration import parse_duration
 from aftercast.entries.fields import MAX_NAME_BYTES
 from aftercast.entries.output import FIELDS
 from aftercast.entries.results import ANOMALY_NUMBERS, NUMBERS
-from aftercast.outlook.request import HIGHEST, LOWEST, MAX_STEPS
+from aftercast.outlook.request import HIGHEST, LOWEST
 from aftercast.registry import find_kind
 from aftercast.settings import Settings
 

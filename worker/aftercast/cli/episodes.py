@@ -29,6 +29,9 @@ def anomaly_text(cause: str, value: float, expected: float) -> str:
     return f"{CAUSES.get(cause, 'unusual')}: {number(value, 4)}, where {number(expected, 4)} was expected"
 
 
-def warning_text(side: str, limit: float, probability: float, crossing_ts: float) -> str:
-    when = "" if isnan(crossing_ts) else f" from {format_time(crossing_ts)}"
-    return f"{side} {number(limit)}{when} (probability {probability:.0%})"
+def warning_text(side: str, limit: float, probability: float, crossing_ts: float, reached: bool) -> str:
+    """`reached`: a value was at the limit, and `crossing_ts` is its time."""
+    when = "" if isnan(crossing_ts) else f" {'at' if reached else 'from'} {format_time(crossing_ts)}"
+    if reached:
+        return f"{side} its limit of {number(limit)}{when}"
+    return f"expected {side} {number(limit)}{when} (probability {probability:.0%})"

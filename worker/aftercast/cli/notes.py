@@ -1,12 +1,13 @@
 """What the commands that read a file tell the user about it."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING
 
 from aftercast.cli.options import note
 from aftercast.cli.text import counted, printable
 
 if TYPE_CHECKING:
+    from aftercast.engine.unmet import Unmet
     from aftercast.files.rejections import Rejections
     from aftercast.files.table import Table
 
@@ -24,6 +25,11 @@ def note_reading(table: "Table") -> None:
     if not columns.time:
         message += " Each row is the next step, unless --time-column names a column."
     note(message)
+
+
+def note_unmet(found: Iterable["Unmet"]) -> None:
+    for unmet in found:
+        note(f"warning: {unmet}.")
 
 
 def note_skipped(table: "Table") -> None:

@@ -2,12 +2,13 @@
 
 import io
 import sys
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from aftercast.cli.notes import note_rejections, note_skipped
+from aftercast.cli.notes import note_rejections, note_skipped, note_unmet
 from aftercast.cli.options import MISUSED, fail, note, prepare, read_settings
 from aftercast.cli.progress import progress
 from aftercast.cli.reading import rows_done
@@ -31,8 +32,8 @@ SeasonOption = Annotated[
 ]
 
 
-def file_settings(config: Path | None, **flags: Any) -> "Settings":
-    """The settings, with each flag that was given set in every profile."""
+def file_settings(config: Path | None, command: str, unused: Sequence[str], **flags: Any) -> "Settings":
+    """The settings, with each flag that was given set in every profile. The command ignores `unused` keys."""
     from pydantic import ValidationError
 
     from aftercast.cli.logs import configure_logging
@@ -44,6 +45,7 @@ def file_settings(config: Path | None, **flags: Any) -> "Settings":
         except ValidationError as error:
             fail(f"--{key} {value}: {error.errors()[0]['msg'].removeprefix('Value error, ')}", MISUSED)
     configure_logging(settings)
+    note_unmet(settings.unmet(unused, command))
     return settings
 
 
@@ -122,6 +124,7 @@ class _Forgiving(io.FileIO):
 
 
 def note_rows(run: "FileRun", table: "Table") -> None:
+    note_unmet(run.engine.take_unmet())
     note_skipped(table)
     note_rejections(run.rejections, "rejected")
     if waiting := run.engine.count_waiting():

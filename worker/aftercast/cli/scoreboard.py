@@ -165,9 +165,9 @@ def _print_episodes(episodes: Record, console: Console) -> None:
     console.print(f"\n{counted(count, 'unusual episode')}:" if count else "\nNothing unusual was flagged.")
     for one in shown:
         if one["kind"] == "limit":
-            what = "expected " + warning_text(
-                one["cause"], one["limit"], one["probability"], one["crossing_ts"]
-            )
+            side, limit, value = one["cause"], one["limit"], one["value"]
+            reached = value >= limit if side == "above" else value <= limit
+            what = warning_text(side, limit, one["probability"], one["crossing_ts"], reached)
         else:
             what = anomaly_text(one["cause"], one["value"], one["expected"])
         when = moment(one["started"], one["n"])

@@ -1,13 +1,15 @@
 """The engine: entries in, forecasts out. The worker and the backtest both drive it."""
 
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from operator import itemgetter
+from typing import Protocol
 
 import numpy as np
 
 from aftercast.compiled.arrays import Floats
 from aftercast.compiled.together import load_together
+from aftercast.engine import unmet
 from aftercast.engine.catalogue import Catalogue
 from aftercast.engine.clock import clock, closing
 from aftercast.engine.describe import SUMMARY_CELLS, summarise
@@ -16,12 +18,13 @@ from aftercast.engine.profile import Profile
 from aftercast.engine.relayout import Relayout
 from aftercast.engine.series_copy import SeriesCopy
 from aftercast.engine.settings import EngineSettings
+from aftercast.engine.stages import workload
 from aftercast.engine.stages.admission import Admission
 from aftercast.engine.stages.announcer import Announcer
 from aftercast.engine.stages.gathering import Gathering, batch_of
 from aftercast.engine.stages.limit_watch import Crossing, LimitWatch
 from aftercast.engine.stages.monitor import Monitor
-from aftercast.engine.stages.refresh import Keeper, refreshing_rows
+from aftercast.engine.stages.unmet_watch import UnmetWatch
 from aftercast.engine.state import alert_state, snapshot
 from aftercast.engine.state.cells import CLOCK, COUNT, HELD, PROGRESS, TICK, TOTAL_CELLS, Progress
 from aftercast.engine.state.history import rebuild_spans
@@ -37,6 +40,16 @@ from aftercast.entries.duration import Step
 from aftercast.entries.results import Gathered, Results
 
 Waiting = Callable[[], None] | None
+
+
+class Keeper(Protocol):
+    """Whoever keeps an engine's outlooks. It is called on the thread that changes the engine."""
+
+    def refresh(self, copy: SeriesCopy) -> None:
+        """`copy` is a series just after an observation that refreshes its outlook."""
+
+    def forget(self, series: str) -> None:
+        """The series has been removed."""
 
 
 def prepare(settings: EngineSettings, on_compile: Callable[[str], None] | None = None) -> None:
@@ -62,6 +75,8 @@ class Engine:
         self._monitor = Monitor(table) if any(profile.tolerance for profile in catalogue.profiles) else None
         self._announcer = Announcer(table) if any("anomaly" in p.alerts for p in catalogue.profiles) else None
         self._limits = LimitWatch(table) if settings.watches_limits else None
+        may_not_suit = any(unmet.is_set(p, key) for p in catalogue.profiles for key in unmet.SERIES_KEYS)
+        self._unmet = UnmetWatch(table, catalogue.profiles) if may_not_suit else None
         self._relayout = Relayout()
         self._fitter = Fitter()
         self._detail = any(profile.detail for profile in catalogue.profiles)
@@ -176,10 +191,9 @@ class Engine:
                 learn_held(block, layout, self._catalogue.sources)
             return SeriesCopy(series, block, layout)
 
-    def refreshing_rows(self, batch: Batch) -> list[int]:
-        """The rows that would refresh a kept outlook, and those of series for which that is not yet known."""
-        with self._lock:
-            return refreshing_rows(self._table, batch)
+    def costs(self, batch: Batch, start: int) -> Iterator[tuple[int, float]]:
+        """See `workload.costs`. Only for the thread that changes the engine."""
+        return workload.costs(self._table, self.profile_of, batch, start)
 
     def profile_of(self, series: str) -> Profile | None:
         """The profile that serves the series, or would."""
@@ -189,15 +203,11 @@ class Engine:
         number = self._catalogue.profile_of(series)
         return None if number is None else self._catalogue.profiles[number]
 
-    def step_of(self, series: str, settled: bool = False) -> Step:
-        """The series' step, without copying it. With `settled`, a provisional one counts as unknown."""
+    def step_of(self, series: str) -> Step:
+        """The series' step, without copying it."""
         with self._lock:
-            if (slot := self._table.slots.get(series)) is not None:
-                time = self._table[slot][0][CLOCK:]
-                if time[clock.SETTLED] or (time[clock.STEP] and not settled):
-                    return Step(float(time[clock.STEP]), int(time[clock.MONTHS]))
-        profile = self.profile_of(series)
-        return Step.parse(profile.step) if profile else Step()
+            time = self._table[self._table.slots[series]][0][CLOCK:]
+            return Step(float(time[clock.STEP]), int(time[clock.MONTHS]))
 
     def summaries(self) -> tuple[list[str], Floats]:
         """Every series' name, and a row of the columns that `views.SUMMARY` lists."""
@@ -230,6 +240,13 @@ class Engine:
         totals = Totals(scored, covered, resets, self._fitter.fits, self._fitter.failed_fits)
         self._totals[:] = self._fitter.fits = self._fitter.failed_fits = 0
         return totals
+
+    def take_unmet(self) -> list[unmet.Unmet]:
+        """The keys found since the last call not to suit a series. `EngineSettings.unmet` has the others."""
+        if not self._unmet:
+            return []
+        found, self._unmet.found = self._unmet.found, []
+        return found
 
     def _learn(self, batch: Batch, waiting: Waiting, trace: bool, replay: bool) -> Results:
         catalogue, results = self._catalogue, Results(np.empty(0), [], {})
@@ -264,6 +281,8 @@ class Engine:
         with self._lock:
             for stage in () if replay else (self._monitor, self._announcer):
                 alerts += stage.alerts(batch.series, rows.cells) if stage else ()
+            if self._unmet:
+                self._unmet.look(batch.series, rows.cells)
         results.alerts = [alert for _, alert in sorted(alerts, key=itemgetter(0))]
         results.alerted.update(alert.series for alert in results.alerts)
         return results
@@ -308,6 +327,8 @@ class Engine:
         """Drop what was known of a series' former state."""
         self._fitter.forget(series)
         self._note_alert_state(series)
+        if self._unmet:
+            self._unmet.refresh(series)
 
     def _note_alert_state(self, series: str) -> None:
         for stage in (self._monitor, self._announcer, self._limits):

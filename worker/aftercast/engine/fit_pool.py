@@ -46,7 +46,7 @@ def submit(chain: Sequence[Callable[[Floats, int], Fit]], values: Floats, first_
 
 
 def _serve_parent(parent: int) -> None:
-    """Yield the cores to the parent, leave Ctrl-C to it, and end when it does, even by kill -9."""
+    """Yield the cores to the parent, leave a terminal's signals to it, and end with it, even by kill -9."""
 
     def watch() -> None:
         while os.getppid() == parent:
@@ -54,7 +54,8 @@ def _serve_parent(parent: int) -> None:
         os._exit(0)
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    if hasattr(os, "nice"):
+    if os.name == "posix":
+        signal.signal(signal.SIGHUP, signal.SIG_IGN)
         os.nice(5)
     threading.Thread(target=watch, daemon=True).start()
 

@@ -1,7 +1,7 @@
 """The settings that decide what is forecast: the profiles, and the keys that they inherit."""
 
 import json
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable
 from fnmatch import fnmatchcase
 from typing import Any, Self
 
@@ -9,6 +9,7 @@ from pydantic import Field, model_validator
 
 from aftercast.engine.footprint import footprint
 from aftercast.engine.profile import Horizon, Level, Profile
+from aftercast.engine.unmet import Unmet, in_profiles
 from aftercast.section import Section
 
 #: The most state that one series may have. A profile's separate limits would allow tens of gigabytes.
@@ -62,6 +63,10 @@ class EngineSettings(Section):
     def gathers(self, series: str) -> bool:
         """Whether the series' entries are events, which go into buckets."""
         return next((bool(p.bucket) for p in self.profile if fnmatchcase(series, p.match)), False)
+
+    def unmet(self, unused: Collection[str] = (), by: str = "") -> list[Unmet]:
+        """The keys that cannot do what they ask for. Whoever is named in `by` has no use for the `unused`."""
+        return in_profiles(self.resolved(), unused, by)
 
     def unused_sources(self, names: Iterable[str]) -> str | None:
         """A warning for people, if some of these outside sources are in no profile's bank."""

@@ -53,6 +53,7 @@ class LimitView:
     warned: bool
     probability: float
     #: The outlook's step at which it is expected, and that step's time. NaN if it is not in sight.
+    #: Step 0 is the value that was checked, if that had reached it.
     crossing_step: float
     crossing_ts: float
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from aftercast.compiled.arrays import Floats
-from aftercast.outlook.request import MAX_STEPS
+from aftercast.engine.sections.kept_outlook import MAX_STEPS
 from aftercast.outlook.result import OutlookColumns
 
 #: The quantiles whose loss is measured.

@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING, NamedTuple, Self
 
 import numpy as np
 
+from aftercast.engine.sections.kept_outlook import MAX_STEPS
 from aftercast.entries.duration import Step
 
 if TYPE_CHECKING:
     from aftercast.engine.series_copy import SeriesCopy
 
-MAX_STEPS = 10_080
 MAX_QUANTILES = 99
 LOWEST, HIGHEST = 0.01, 0.99
 

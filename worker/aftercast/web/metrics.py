@@ -68,7 +68,7 @@ _WHERE_KNOWN: dict[str, tuple[Callable[[SeriesView], float], str]] = {
     ),
     "limit_warning": (
         lambda view: view.limit.warned if view.limit else nan,
-        "1 while the series is expected to reach its limit.",
+        "1 while the series is at its limit, or expected to reach it.",
     ),
     "limit_probability_ratio": (
         lambda view: view.limit.probability if view.limit else nan,
@@ -165,7 +165,7 @@ def _fleet(engines: "list[Engine]") -> Iterator[Metric]:
     )
     yield _gauge("fleet_anomalous", "Series in an unusual episode.", int((errors[:, SEVERITY] > 0).sum()))
     warned = sum(len(engine.warned()) for engine in engines)
-    yield _gauge("fleet_limit_warnings", "Series that are expected to reach their limit.", warned)
+    yield _gauge("fleet_limit_warnings", "Series that are at their limit, or expected to reach it.", warned)
     yield _gauge(
         "fleet_coverage_ratio",
         "The mean over series of the recent share of observations inside their interval.",

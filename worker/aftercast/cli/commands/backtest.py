@@ -60,7 +60,9 @@ def backtest(
     if json and out == STANDARD:
         fail("--json and --out - both need standard output; give --out a file", MISUSED)
     request = None if ahead is None else read_request(ahead)
-    settings = running.file_settings(config, season=season, horizon=horizon, timezone=hints.timezone)
+    settings = running.file_settings(
+        config, "a backtest", ["outlook"], season=season, horizon=horizon, timezone=hints.timezone
+    )
     running.check_outputs(file, out, report)
     try:
         table = open_table(file, hints, settings)

@@ -38,6 +38,7 @@ def _findings(settings: "Settings") -> Iterator["Finding"]:
         if kept := profile.outlook:
             size += f", an outlook of {kept.ahead}{' steps' * isinstance(kept.ahead, int)}"
         yield Finding("ok", "settings", f"profile {profile.match!r}: {bank}, {size}")
+    yield from (Finding("warning", "settings", f"{unmet}.") for unmet in settings.unmet())
     url = (
         settings.redis.get_secret_value()
         if settings.redis

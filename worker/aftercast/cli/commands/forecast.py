@@ -26,6 +26,10 @@ if TYPE_CHECKING:
     from aftercast.outlook.request import Request
     from aftercast.outlook.result import OutlookColumns
 
+#: The profile keys that change nothing in this command's output, and those that change only its report.
+UNUSED_KEYS = ("outlook", "detail", "alerts")
+REPORTED_KEYS = ("shadow", "sensitivity", "direction", "limit", "tolerance")
+
 
 @with_file_flags
 def forecast(
@@ -58,7 +62,9 @@ def forecast(
     """Forecast the coming steps of each series in a file. Needs no Redis."""
     asked = read_request(ahead, quantiles)
     request = None if ahead is None else asked
-    settings = running.file_settings(config, season=season, timezone=hints.timezone)
+    command = "`forecast`" if report else "`forecast` without --report"
+    unused = UNUSED_KEYS if report else (*UNUSED_KEYS, *REPORTED_KEYS)
+    settings = running.file_settings(config, command, unused, season=season, timezone=hints.timezone)
     running.check_outputs(file, out, report)
 
     from aftercast.backtest.csv_output import OutlookWriter, open_output

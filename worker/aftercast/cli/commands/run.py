@@ -43,6 +43,8 @@ def run(
     """Run the worker: read observations from Redis and publish forecasts, until stopped."""
     settings = read_settings(config, redis=redis, http=http, log_format=log_format)
     configure_logging(settings)
+    for unmet in settings.unmet():
+        log.warning("In the %s", unmet)
     from aftercast.stream.connection.errors import StreamError
 
     try:
@@ -58,22 +60,38 @@ def run(
 
 
 class _Signals:
-    """The first SIGINT or SIGTERM stops the worker cleanly. The second ends the process at once."""
+    """The first SIGINT, SIGTERM or SIGHUP stops the worker cleanly. A second ends the process at once.
+
+    A terminal that closes may send SIGHUP twice, so it never counts as the second. `nohup` is respected.
+    """
 
     def __init__(self) -> None:
-        self.received = False
+        #: The name of the first.
+        self.received = ""
         #: None until there is a worker, and so anything to commit.
         self.stop: Callable[[], None] | None = None
         signal.signal(signal.SIGINT, self._handle)
         signal.signal(signal.SIGTERM, self._handle)
+        if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:
+            signal.signal(signal.SIGHUP, self._handle)
 
     def _handle(self, number: int, _: object) -> None:
+        name = signal.Signals(number).name
         if self.received:
-            os._exit(128 + number)
-        self.received = True
+            if name != "SIGHUP":
+                os._exit(128 + number)
+            return
+        self.received = name
         if self.stop is None:
             raise SystemExit(0)
         self.stop()
+
+    def explain(self) -> None:
+        """Not in the handler, which may have interrupted a write to the log."""
+        if self.received == "SIGHUP":
+            log.warning("Stopping on SIGHUP, as when a terminal closes. To read the settings again, restart")
+        elif self.received:
+            log.info("Stopping on %s", self.received)
 
 
 def _serve(settings: "Settings", stack: ExitStack) -> None:
@@ -82,6 +100,7 @@ def _serve(settings: "Settings", stack: ExitStack) -> None:
     from aftercast.web.server import serve
 
     signals = _Signals()
+    stack.callback(signals.explain)
     status = Status()
     server = None
     if settings.redis:

@@ -96,9 +96,11 @@ def _print(view: "SeriesView", outlook: "OutlookColumns | None") -> None:
     if episode := view.episode:
         what = anomaly_text(episode.cause, episode.value, episode.expected)
         facts["anomaly" if episode.open else "last anomaly"] = f"{moment(episode.started, episode.n)}: {what}"
-    if (ahead := view.limit) and not math.isnan(ahead.probability):
-        chance = warning_text(ahead.side, ahead.limit, ahead.probability, ahead.crossing_ts)
-        facts["limit"] = f"{'expected' if ahead.warned else 'not expected'} {chance}"
+    if (ahead := view.limit) and math.isnan(ahead.probability):
+        facts["limit"] = f"{ahead.side} {number(ahead.limit)}: not reached, and not yet looked for ahead"
+    elif ahead:
+        found = (ahead.probability, ahead.crossing_ts, ahead.crossing_step == 0)
+        facts["limit"] = "not " * (not ahead.warned) + warning_text(ahead.side, ahead.limit, *found)
     console = open_console()
     for name, fact in facts.items():
         console.print(f"{name:<14} {printable(fact)}", soft_wrap=True)

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from aftercast.cli.notes import note_rejections, note_skipped
+from aftercast.cli.notes import note_rejections, note_skipped, note_unmet
 from aftercast.cli.options import (
     ConfigOption,
     FileArgument,
@@ -55,6 +55,8 @@ def stability(
     from aftercast.files.values import read_values
 
     settings = read_settings(config)
+    unused = [key for key in type(settings.profile[0]).model_fields if key not in ("match", "models")]
+    note_unmet(settings.unmet(unused, "`stability`"))
     try:
         table = open_table(file, hints, settings)
         found = read_values(table, settings.entries, series, MAX_SERIES, MAX_VALUES)

@@ -10,6 +10,8 @@ from pydantic import Field, field_validator
 from aftercast.entries.duration import Step
 from aftercast.section import InlineTable
 
+#: The furthest that any outlook goes.
+MAX_STEPS = 10_080
 MAX_KEPT_QUANTILES = 19
 #: Without `every`, an outlook is refreshed this many times in its own length.
 REFRESHES = 24
@@ -42,6 +44,12 @@ class KeptOutlook(InlineTable):
         if given is not None:
             length_of(given)
         return given
+
+    @cached_property
+    def distance(self) -> tuple[int, float]:
+        """`ahead`: a number of steps and 0, or else 0 and a duration in microseconds."""
+        length = length_of(self.ahead)
+        return (length, 0.0) if isinstance(length, int) else (0, length.microseconds)
 
     @cached_property
     def period(self) -> tuple[int, Step]:

@@ -8,9 +8,12 @@ from pydantic import field_validator, model_validator
 from aftercast.engine.sections.kept_outlook import KeptOutlook, length_of
 from aftercast.section import InlineTable
 
+#: With fewer observations, a trend cannot be told from noise, so only the value itself can start a warning.
+FEWEST = 20
+
 
 class WatchedLimit(InlineTable):
-    """A warning is raised while the series is expected to reach the limit within this distance."""
+    """A warning is raised while the series is at the limit, or expected to reach it within this distance."""
 
     example = '{ above = 90, within = "24h" }'
 
@@ -31,12 +34,17 @@ class WatchedLimit(InlineTable):
             raise ValueError("give exactly one of above and below")
         return self
 
-    @property
+    @cached_property
     def bound(self) -> tuple[str, float]:
         """The side, "above" or "below", and the value."""
         return next(iter(self.model_dump(exclude_none=True, exclude={"within"}).items()))
 
+    def is_reached(self, values: Any) -> Any:
+        """Whether a number, or each of an array, is at or past the limit."""
+        side, limit = self.bound
+        return values >= limit if side == "above" else values <= limit
+
     @cached_property
     def outlook(self) -> KeptOutlook:
-        """The outlook that is checked, and how often."""
+        """The outlook that is checked."""
         return KeptOutlook(ahead=self.within)

@@ -18,6 +18,7 @@ class Crossing(NamedTuple):
 
     probability: float
     #: The first step at which it is likely, or else the likeliest, or else the last; and that step's columns.
+    #: Step 0 is the latest value, if that has reached the limit.
     step: int
     ts: float
     forecast: float

@@ -72,7 +72,7 @@ CLOCK = NAIVE_ERRORS + running.CELLS
     TRIAL,  # address of room for a copy of a block; 0 if entries reach the step in order
     BLOCK_CELLS,
     UNCOUNTED,  # address of totals that nobody reads
-    PERIODS_FROM,  # how often the kept outlook is refreshed, and the limit checked; see `step/refresh.py`
+    PERIODS_FROM,  # when the kept outlook is refreshed, and the limit checked; see `step/refresh.py`
     ZONED,  # 1 if the profile has a time zone
     ZONE_FROM,
     CLOSING_AT,
@@ -109,8 +109,8 @@ TARGET, LOWER, UPPER, MEANS = range(4)
     FIT_VALUES,
 ) = range(5)
 
-# A series' row in the directory: the addresses of its block and layout, and its `Progress`.
-BLOCK, LAYOUT, PROGRESS, DIRECTORY_CELLS = range(4)
+# A series' row in the directory: the addresses of its block and layout, its `Progress`, and its `stagger_of`.
+BLOCK, LAYOUT, PROGRESS, STAGGER, DIRECTORY_CELLS = range(5)
 
 # The engine's running totals.
 SCORED, COVERED, RESETS, TOTAL_CELLS = range(4)

@@ -284,10 +284,13 @@ class Layout:
             self._add_scratch("signals", cells.SIGNALS_ROOM, detector.WORKING_CELLS)
 
     def _periods(self) -> Iterator[float]:
-        """The cells of each period that `step/refresh.py` describes."""
-        for outlook in (self.profile.outlook, self.profile.limit.outlook if self.profile.limit else None):
-            observations, period = outlook.period if outlook else (0, Step())
-            yield from (observations, *period)
+        """The cells that `step/refresh.py` describes."""
+        outlook, limit = self.profile.outlook, self.profile.limit
+        observations, period = outlook.period if outlook else (0, Step())
+        yield from (observations, *period, self.warning_at)
+        if limit:
+            side, bound = limit.bound
+            yield from (*limit.outlook.distance, 1 if side == "above" else -1, bound)
 
     def _add_calendar(self) -> None:
         """The time zone, the closing times and the special days."""

@@ -1,5 +1,6 @@
 """The series table: each series' block of state, and the directory through which the kernel finds it."""
 
+import zlib
 from array import array
 from itertools import count as counting
 
@@ -11,7 +12,7 @@ from aftercast.compiled.checked import address_of
 from aftercast.compiled.kernel import kernel
 from aftercast.compiled.pointers import Cells, cells_at
 from aftercast.engine.state.block_pool import BlockPool
-from aftercast.engine.state.cells import BLOCK, DIRECTORY_CELLS, LAYOUT, PROGRESS, Progress
+from aftercast.engine.state.cells import BLOCK, DIRECTORY_CELLS, LAYOUT, PROGRESS, STAGGER, Progress
 from aftercast.engine.state.layout import Layout
 
 _ARRIVALS = counting(1)
@@ -23,6 +24,11 @@ def gather(addresses: Cells, count: int, cells: int, out: Cells) -> None:
         block = cells_at(addresses[i])
         for j in range(cells):
             out[i * cells + j] = block[j]
+
+
+def stagger_of(name: str) -> float:
+    """From 0 to 1: the share of their period by which a series' limit checks are shifted from others'."""
+    return zlib.crc32(name.encode(errors="surrogatepass")) / 2**32
 
 
 class SeriesTable:
@@ -65,6 +71,8 @@ class SeriesTable:
         self.slots[name], self._blocks[slot], self._pools[slot] = slot, block, pool
         self.directory[slot, BLOCK], self.directory[slot, LAYOUT] = address_of(block), pool.layout.address
         self.directory[slot, PROGRESS] = progress
+        if pool.layout.profile.limit:
+            self.directory[slot, STAGGER] = stagger_of(name)
         return slot
 
     def remove(self, name: str) -> None:

@@ -52,6 +52,7 @@ from aftercast.engine.state.cells import (
     PROGRESS,
     SOURCES_FROM,
     SPECIAL_AT,
+    STAGGER,
     TARGET,
     TARGET_TS,
     TICK,
@@ -215,10 +216,9 @@ def issue_next(block: Cells, layout: Cells, totals: Cells) -> None:
 
 
 @inlined
-def take_entry(
-    block: Cells, layout: Cells, row: Cells, sources: int, traced: Cells, tracing: bool, totals: Cells
-) -> Cells:
+def take_entry(series: Cells, row: Cells, sources: int, traced: Cells, tracing: bool, totals: Cells) -> Cells:
     """Set the row's stage, and return the block that has taken it: the series' own, or a trial."""
+    block, layout = cells_at(series[BLOCK]), cells_at(series[LAYOUT])
     value, ts, arrival, was_held = row[OUT_VALUE], row[TIME], row[OUT_TS], block[HELD]
     if not isnan(ts):
         row[OUT_TS] = floor(ts / 1000.0)
@@ -245,14 +245,14 @@ def take_entry(
     )
     if held:
         block = hold(block, layout, ts, value)
-    before = block[TS]
+    before = block[TS], block[TICK]
     row[OUT_VALUE] = observe(block, layout, (ts, row[OUT_TS], value), offered, traced, tracing, totals)
     if isnan(row[OUT_VALUE]):
         row[STAGE] = SILENT
         return block
     if not held and needs_pause(block, layout):
         row[STAGE] = LEARNED
-    row[REFRESHES] = refreshes(block, layout, before, withdrawn)
+    row[REFRESHES] = refreshes(block, layout, before, withdrawn, series[STAGGER])
     return block
 
 
@@ -290,7 +290,7 @@ def step(
             series[PROGRESS] = READY
         if series[PROGRESS] == READY and row[STAGE] == NEW:
             traced = at(scored, i * scored_cells)
-            block = take_entry(block, layout, row, sources, traced, scored_cells > 0, totals)
+            block = take_entry(series, row, sources, traced, scored_cells > 0, totals)
             if row[STAGE] == DONE or row[STAGE] == SILENT:
                 issue_next(block, layout, totals)
             elif row[STAGE] == LEARNED:

@@ -1,13 +1,26 @@
-"""Which observations refresh a kept outlook, or have a limit checked. Only their count and times decide."""
+"""Which observations refresh a kept outlook, or have a limit checked. Only the series itself decides."""
 
 from aftercast.compiled.kernel import helper
 from aftercast.compiled.pointers import Cells, at
+from aftercast.engine.clock import clock
 from aftercast.engine.clock.calendar import DAY, month_of
-from aftercast.engine.state.cells import COUNT, PERIODS_FROM, TS
+from aftercast.engine.sections.kept_outlook import MAX_STEPS, REFRESHES
+from aftercast.engine.sections.limit import FEWEST
+from aftercast.engine.state.anomalies.warning import WARNED
+from aftercast.engine.state.cells import CLOCK, COUNT, PERIODS_FROM, TICK, TS, VALUE
 
-#: A period, in the layout: in observations, or else in microseconds or months. All are 0 for none.
-OBSERVATIONS, LENGTH, MONTHS, PERIOD_CELLS = range(4)
-#: The layout has a period for each of these, in this order. They are the bits of what `refreshes` returns.
+# The layout's cells, from PERIODS_FROM.
+(
+    OBSERVATIONS,  # the kept outlook's period: in observations, or else in microseconds or months; 0 for none
+    LENGTH,
+    MONTHS,
+    WARNING_AT,  # 0 if there is no limit, and then the cells end here
+    WITHIN_STEPS,  # how far the limit is looked for: in steps, or else in microseconds
+    WITHIN_LENGTH,
+    SIDE,  # 1 for above, −1 for below
+    BOUND,
+) = range(8)
+#: The bits of what `refreshes` returns.
 OUTLOOK, LIMIT = 1, 2
 
 #: The first observations always refresh it. The second is the first at which a step can be known.
@@ -34,21 +47,48 @@ def months_to(ts: float) -> float:
 
 
 @helper
-def is_due(block: Cells, period: Cells, before: float, withdrew: bool) -> bool:
-    if not (period[OBSERVATIONS] or period[LENGTH]):
-        return False
-    times, length = (1000.0 * before, 1000.0 * block[TS]), period[LENGTH]
-    if period[MONTHS]:
-        times, length = (months_to(before), months_to(block[TS])), period[MONTHS]
-    return withdrew or starts_period(block[COUNT], times[0], times[1], period[OBSERVATIONS], length)
+def steps_in(steps: float, length: float, step: float) -> float:
+    """In steps, a distance given as `steps` or else as a `length`. 0 if that needs an unknown `step`."""
+    return steps if steps or not step else length / step
 
 
 @helper
-def refreshes(block: Cells, layout: Cells, before: float, withdrew: bool) -> int:
-    """What the series' latest observation refreshes, after one at `before` in epoch milliseconds.
+def checks_between(before: float, tick: float, within: float, stagger: float) -> float:
+    """How many checks of a limit fall after one tick and up to another, looking `within` steps ahead."""
+    period = max(min(within, MAX_STEPS) / REFRESHES, 1.0)
+    return (tick / period + stagger) // 1.0 - (before / period + stagger) // 1.0
+
+
+@helper
+def outlook_is_due(block: Cells, cells: Cells, before: float, withdrew: bool) -> bool:
+    if not (cells[OBSERVATIONS] or cells[LENGTH]):
+        return False
+    times, length = (1000.0 * before, 1000.0 * block[TS]), cells[LENGTH]
+    if cells[MONTHS]:
+        times, length = (months_to(before), months_to(block[TS])), cells[MONTHS]
+    return withdrew or starts_period(block[COUNT], times[0], times[1], cells[OBSERVATIONS], length)
+
+
+@helper
+def check_is_due(block: Cells, cells: Cells, before: float, withdrew: bool, stagger: float) -> bool:
+    if not cells[WARNING_AT]:
+        return False
+    warned = block[int(cells[WARNING_AT]) + WARNED] > 0.0
+    reached = cells[SIDE] * block[VALUE] >= cells[SIDE] * cells[BOUND]
+    within = steps_in(cells[WITHIN_STEPS], cells[WITHIN_LENGTH], block[CLOCK + clock.STEP])
+    if block[COUNT] < FEWEST or not within:  # There is no outlook, so a check is cheap.
+        return reached or warned
+    return (reached and not warned) or withdrew or checks_between(before, block[TICK], within, stagger) > 0.0
+
+
+@helper
+def refreshes(
+    block: Cells, layout: Cells, before: tuple[float, float], withdrew: bool, stagger: float
+) -> int:
+    """What the series' latest observation refreshes. `before` is the TS and the TICK of the previous one.
 
     One that `withdrew` an entry refreshes both, since an outlook may have started from that.
     """
-    periods = at(layout, layout[PERIODS_FROM])
-    outlook = is_due(block, periods, before, withdrew)
-    return OUTLOOK * outlook + LIMIT * is_due(block, at(periods, PERIOD_CELLS), before, withdrew)
+    cells = at(layout, layout[PERIODS_FROM])
+    outlook = outlook_is_due(block, cells, before[0], withdrew)
+    return OUTLOOK * outlook + LIMIT * check_is_due(block, cells, before[1], withdrew, stagger)

@@ -30,7 +30,8 @@ class DamagedRecord(Exception):
 def pack_batch(batch: Batch) -> bytes:
     """A CRC-32 of the rest, a version byte, then MessagePack of the batch's fields."""
     numbers = np.array([batch.value, batch.ts, batch.arrival], _FLOAT).tobytes()
-    version, fields = PLAIN_RECORD, [batch.series, numbers, list(batch.outside.items())]
+    fields: list[object] = [batch.series, numbers, list(batch.outside.items())]
+    version = PLAIN_RECORD
     if batch.alert_states:
         version, fields = RECORD_WITH_ALERT_STATES, [*fields, batch.alert_states]
     body: bytes = bytes([version]) + msgpack.packb(fields)

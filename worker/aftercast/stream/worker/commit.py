@@ -4,7 +4,7 @@ import logging
 import threading
 import time
 from collections import Counter, deque
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from itertools import chain
 
@@ -114,10 +114,6 @@ class Committer:
         self.confirm()
         return self._expiry.is_due(self._link, self._claim.keys.input, position)
 
-    def portions(self, delivery: Delivery) -> Iterable[Delivery]:
-        """The delivery in as many parts as it needs commits. Prepare each before asking for the next."""
-        return self._outlooks.portions(delivery) if self._outlooks else (delivery,)
-
     def prepare(self, delivery: Delivery, waiting: Callable[[], None]) -> Commit:
         started = time.perf_counter()
         self._sequence += 1
@@ -126,6 +122,7 @@ class Committer:
         request = self._requests.carry_out(waiting)
         ended = dict.fromkeys(request.reset, 0)
         batch, results, refused = ingested = self._ingester.ingest(delivery, waiting, ended)
+        self.warn_of_unmet_keys()
         gone = [series for series in ended if series not in self._engine]
 
         # 2. Pack. State is read now, while the engine stands exactly at this commit.
@@ -199,6 +196,13 @@ class Committer:
             self._count()
             self._replicas.wait()
         self._requests.poll()
+
+    def warn_of_unmet_keys(self) -> None:
+        """Of each once, whichever partitions find it."""
+        for found in self._engine.take_unmet():
+            if (found.profile, found.key) not in self._status.unmet:
+                self._status.unmet.add((found.profile, found.key))
+                log.warning("In the %s", found)
 
     def _arguments(self, commit: Commit) -> tuple[Argument, ...]:
         claim, streams = self._claim, self._streams

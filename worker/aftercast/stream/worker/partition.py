@@ -3,6 +3,7 @@
 import logging
 import threading
 import time
+import traceback
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -15,6 +16,7 @@ from aftercast.stream.worker.commit import Committer
 from aftercast.stream.worker.input_reader import Delivery, InputReader, id_time
 from aftercast.stream.worker.lease import Claim
 from aftercast.stream.worker.outlooks.keeper import OutlookKeeper
+from aftercast.stream.worker.portions import portions
 from aftercast.stream.worker.recovery import recover
 from aftercast.stream.worker.status import Status
 
@@ -74,6 +76,8 @@ class Partition(threading.Thread):
         except _Stopped:
             pass
         except Exception as error:
+            # Its frames would keep the engine and the packed commit until the garbage collector's next round.
+            traceback.clear_frames(error.__traceback__)
             self.error = error
         finally:
             if not (self.error and is_passing(self.error)):
@@ -83,15 +87,16 @@ class Partition(threading.Thread):
             self.ended = True
             self._changed()
 
-    def _serve(self, reader: InputReader, committer: Committer) -> None:
+    def _serve(self, reader: InputReader, loaded: Loaded) -> None:
         """The main loop. In a backlog, batch n + 1 is computed while Redis commits batch n."""
+        committer = loaded.committer
         while reader.ahead or not self.stopping:
             self.heartbeat = time.monotonic()
             delivery = reader.read(more=not self.stopping)
             if delivery.ids:
                 self.oldest_ms = id_time(delivery.ids[0])
             if delivery.ids or delivery.lost or committer.has_chores(delivery.position):
-                for portion in committer.portions(delivery):
+                for portion in portions(delivery, self._settings, loaded.engine):
                     committer.send(committer.prepare(portion, self._waiting))
                     if portion.position != delivery.position:
                         self._between_portions(committer, portion)
@@ -100,7 +105,7 @@ class Partition(threading.Thread):
                 self.oldest_ms = None
             self.working = committer.committed or not reader.ahead
 
-    def _start(self, reader: InputReader, link: Link) -> Committer:
+    def _start(self, reader: InputReader, link: Link) -> Loaded:
         """Go on with the engine that was kept, if Redis still stands where it does. Otherwise recover."""
         unsent = self.kept.committer.resume(link, self.claim) if self.kept else None
         if self.kept is None or unsent is None:
@@ -117,7 +122,7 @@ class Partition(threading.Thread):
         for commit in unsent or ():
             reader.skip(commit.ids, commit.consumed)
             committer.send(commit)
-        return committer
+        return self.kept
 
     def _load(self, link: Link) -> Loaded:
         found = recover(link, self._settings, self.claim, self._waiting)
@@ -144,6 +149,7 @@ class Partition(threading.Thread):
             found.expiry,
             outlooks,
         )
+        committer.warn_of_unmet_keys()
         return Loaded(committer, found.engine, outlooks)
 
     def _between_portions(self, committer: Committer, portion: Delivery) -> None:

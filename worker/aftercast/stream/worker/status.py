@@ -53,5 +53,7 @@ class Status:
     totals: Counter[str] = field(default_factory=Counter)
     batch_time: Timings = field(default_factory=Timings)
     commit_time: Timings = field(default_factory=Timings)
+    #: The profiles and keys that the log has said do not suit some series.
+    unmet: set[tuple[str, str]] = field(default_factory=set)
     #: The rejections that the log has yet to tell of.
     rejection_log: RejectionLog = field(default_factory=RejectionLog)

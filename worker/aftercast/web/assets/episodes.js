@@ -23,6 +23,7 @@ function anomalyText({ cause, value, expected }) {
 function warningText({ side, cause, limit, probability, crossing_ts: ts, crossing_step: step }, value) {
   side ??= cause;
   if (side === "above" ? value >= limit : value <= limit) return `${side} its limit of ${number(limit)}`;
+  if (step === 0) return `was ${side} its limit of ${number(limit)}${ts == null ? "" : ` at ${time(ts)}`}`;
   const when = ts != null ? ` from ${time(ts)}` : step ? ` ${stepsAhead(step)}` : "";
   return `expected ${side} ${number(limit)}${when}, ${chance(probability)}`;
 }

@@ -1,33 +1,23 @@
 """Keeping the hash `outlooks` and the gauges fresh, for the profiles that ask for it."""
 
 import logging
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import replace
 from typing import NamedTuple
 
-import numpy as np
 import orjson
 
 from aftercast.engine.core import Engine
 from aftercast.engine.profile import Profile
 from aftercast.engine.series_copy import SeriesCopy
-from aftercast.entries.parser import Parser
 from aftercast.outlook.compute import compute_outlook
-from aftercast.outlook.request import MAX_STEPS, OutlookError, Request
+from aftercast.outlook.request import OutlookError, Request
 from aftercast.settings.schema import Settings
 from aftercast.stream.connection.link import Link
 from aftercast.stream.storage.outlook_record import outlook_record
-from aftercast.stream.worker.input_reader import Delivery
 from aftercast.stream.worker.outlooks.gauges import OutlookGauges
 
 log = logging.getLogger("aftercast.stream.outlooks")
-
-#: The most numbers in one commit's outlooks. Each step has a time, a forecast, two bounds and its quantiles.
-NUMBERS_PER_COMMIT = 200_000
-COLUMNS = 4
-#: An outlook takes about as long to start as to go this many steps further.
-STARTING_STEPS = 32
 
 
 class Changes(NamedTuple):
@@ -43,7 +33,6 @@ class OutlookKeeper:
     def __init__(self, settings: Settings, engine: Engine) -> None:
         self._engine, self._metrics = engine, settings.metrics
         self._matches = settings.metrics.matcher()
-        self._parser = Parser(settings.entries, settings.counts, settings.zone_of)
         self._requests = {
             kept: Request.parse(kept.ahead, kept.quantiles) for p in settings.profile if (kept := p.outlook)
         }
@@ -68,25 +57,6 @@ class OutlookKeeper:
                     step = self._engine.step_of(series)
                     self.gauges[series] = OutlookGauges.of(orjson.loads(stored), step)
                     self._charted.add(series)
-
-    def portions(self, delivery: Delivery) -> Iterator[Delivery]:
-        """The delivery, cut so that the outlooks that each part could refresh fit in a commit.
-
-        Each part must be learned before the next is asked for.
-        """
-        parsed = self._parser.parse(delivery.entries, delivery.arrivals())
-        timed = (~np.isnan(parsed.batch.ts)).tolist()
-        start, total, counted = 0, 0, set[tuple[str, bool]]()
-        for row in self._engine.refreshing_rows(parsed.batch):
-            index, case = parsed.rows[row], (parsed.batch.series[row], timed[row])
-            if case in counted:
-                continue
-            if total + (numbers := self._numbers(*case)) > NUMBERS_PER_COMMIT and total:
-                yield _cut(delivery, start, index)
-                start, total, counted = index, 0, set()
-            total += numbers
-            counted.add(case)
-        yield _cut(delivery, start, len(delivery.ids))
 
     def refresh(self, copy: SeriesCopy) -> None:
         profile, series = copy.layout.profile, copy.series
@@ -125,34 +95,8 @@ class OutlookKeeper:
     def _has_room(self, series: str) -> bool:
         return len(self._charted) < self._metrics.max_series and bool(self._matches(series))
 
-    def _numbers(self, series: str, timed: bool) -> int:
-        """What refreshing the series would count for, after an entry with or without a time."""
-        profile = self._engine.profile_of(series)
-        if profile is None or profile.outlook is None:
-            return 0
-        request, step = self._requests[profile.outlook], self._engine.step_of(series, settled=timed)
-        try:
-            steps = request.steps(step)
-        except OutlookError:
-            # A step that is still being inferred could turn out to be anything.
-            steps = MAX_STEPS if timed and not step.microseconds else 0
-        return (STARTING_STEPS + steps) * (COLUMNS + len(request.quantiles))
-
     def _warn(self, profile: Profile, copy: SeriesCopy, error: OutlookError) -> None:
         """Once for each profile. One observation is too few to tell a step from."""
         if copy.count > 1 and profile.match not in self._warned:
             self._warned.add(profile.match)
             log.warning("No outlook is kept for %r, or for others like it: %s", copy.series, error)
-
-
-def _cut(delivery: Delivery, start: int, stop: int) -> Delivery:
-    """Entries that were lost are counted with the first part."""
-    left = len(delivery.ids) - stop
-    return replace(
-        delivery,
-        ids=delivery.ids[start:stop],
-        entries=delivery.entries[start:stop],
-        lost=0 if start else delivery.lost,
-        position=delivery.ids[stop - 1] if left else delivery.position,
-        consumed=delivery.consumed - left if delivery.consumed >= 0 else -1,
-    )

@@ -1,0 +1,112 @@
+"""An outage in which every series alerts at once: the worker's memory, its longest commit, and a kill -9."""
+
+import argparse
+import threading
+from collections import Counter
+from contextlib import contextmanager
+
+import numpy as np
+
+from benchmarks.rig import resident_bytes, rig
+from tests.servers import Run
+
+STORM_STEPS = 4
+CONFIG = """
+worker = {{ lease = 3 }}
+streams = {{ max_length = 10_000_000 }}
+[[profile]]
+tolerance = {{ mae = 5 }}
+limit = {{ above = 90, within = "{within}" }}
+alerts = ["anomaly", "limit"]
+"""
+
+
+def send(db, series, steps, seconds, level):
+    """Each step's entries arrive at one instant."""
+    for step in steps:
+        values = level + np.random.default_rng(step).uniform(-1, 1, series)
+        with db.pipeline() as pipeline:
+            for number, value in enumerate(values.tolist()):
+                entry = {"series": f"pod.{number}", "value": value, "ts": 1_500_000_000 + seconds * step}
+                pipeline.xadd("observations", entry)
+            pipeline.execute()
+
+
+@contextmanager
+def peaks(process):
+    """Yields a list of the process's resident bytes, which is added to every few milliseconds."""
+    sizes, done = [resident_bytes(process)], threading.Event()
+
+    def watch():
+        while not done.wait(0.003):
+            sizes.append(resident_bytes(process))
+
+    (watcher := threading.Thread(target=watch)).start()
+    try:
+        yield sizes
+    finally:
+        done.set()
+        watcher.join()
+
+
+def times(db, key):
+    """Of a stream's IDs, in seconds."""
+    found, last = [], "0"
+    while page := db.xrange(key, f"({last}", count=10_000):
+        found += [int(entry_id.partition(b"-")[0]) / 1000 for entry_id, _ in page]
+        last = page[-1][0].decode()
+    return np.array(found)
+
+
+def commit_seconds(db):
+    """For each forecast, the time since the one before it or since its entry came, whichever is later."""
+    sent, published = times(db, "observations"), times(db, "forecasts")
+    return published - np.maximum(sent, np.append(0, published[:-1]))
+
+
+def main(series, calm, seconds, within):
+    config, before = CONFIG.format(within=within), series * calm
+    with rig() as bench:
+        run = Run(bench.directory, bench.url, config)
+        try:
+            run.ready()
+            send(bench.db, series, range(calm), seconds, 50)
+            bench.reach(before, run.process)
+            earlier = bench.db.xlen("alerts")
+
+            with peaks(run.process) as sizes:
+                send(bench.db, series, [calm], seconds, 500)
+                bench.reach(before + series, run.process)
+            waits = commit_seconds(bench.db)
+
+            # Every alert is out, and hardly a series has had a snapshot since.
+            send(bench.db, series, range(calm + 1, calm + STORM_STEPS), seconds, 500)
+            run.kill()
+            run = Run(bench.directory, bench.url, config).ready()
+            with peaks(run.process) as later:
+                send(bench.db, series, [calm + STORM_STEPS], seconds, 500)
+                bench.reach(before + series * (STORM_STEPS + 1), run.process)
+        finally:
+            run.kill()
+        alerts = [fields for _, fields in bench.db.xrange("alerts")][earlier:]
+
+    print(f"{bench.name}: {series:,} series at steps of {seconds} s, with a limit within {within}")
+    print(f"the worker holds {sizes[0] / 1e6:,.0f} MB; the storm adds {(max(sizes) - sizes[0]) / 1e6:,.0f}")
+    print(f"after kill -9 and a restart, it holds at most {max(later) / 1e6:,.0f} MB")
+    print(
+        f"longest commit: {waits[:before].max():.2f} s before the storm, {waits[before:].max():.2f} s in it"
+    )
+    each = Counter(
+        (a.get(b"kind", b"tolerance").decode(), a[b"state"].decode(), a[b"series"]) for a in alerts
+    )
+    for (kind, state, count), many in Counter((*key[:2], count) for key, count in each.items()).items():
+        print(f"{kind} {state}: {count} each for {many:,} series")
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(prog="python -m benchmarks.storm", description=__doc__)
+    parser.add_argument("--series", type=int, default=5000)
+    parser.add_argument("--calm", type=int, default=56, help="steps before the storm; the detector needs 50")
+    parser.add_argument("--seconds", type=int, default=10, help="in a step")
+    parser.add_argument("--within", default="1d")
+    main(**vars(parser.parse_args()))

@@ -1,0 +1,55 @@
+"""Noticing the profile keys that do not suit a series, once its step and season are known."""
+
+from collections.abc import Sequence
+from functools import lru_cache
+
+import numpy as np
+
+from aftercast.compiled.arrays import Floats
+from aftercast.engine import unmet
+from aftercast.engine.clock import clock
+from aftercast.engine.profile import Profile
+from aftercast.engine.state.cells import CLOCK, COUNT, Stage
+from aftercast.engine.state.layout import Layout
+from aftercast.engine.state.series_table import SeriesTable
+from aftercast.engine.step.kernels import OUT_N, STAGE
+from aftercast.entries.duration import Step
+
+#: A series is looked at with its first observations, and then with one in so many: its step can change.
+FIRST, EVERY = clock.SAMPLE + 2, 256
+
+
+class UnmetWatch:
+    """Finds fault with each key of a profile once, and not at all if the settings alone show it."""
+
+    def __init__(self, table: SeriesTable, profiles: Sequence[Profile]) -> None:
+        self._table = table
+        self._said = {(found.profile, found.key) for found in unmet.in_profiles(profiles)}
+        #: Series mostly are of a few kinds, which need judging only once.
+        self._faults = lru_cache(maxsize=256)(_faults)
+        #: What has been found and not yet taken.
+        self.found: list[unmet.Unmet] = []
+
+    def look(self, names: Sequence[str], rows: Floats) -> None:
+        counts = rows[:, OUT_N]
+        due = (rows[:, STAGE] == Stage.DONE) & ((counts <= FIRST) | (counts % EVERY == 0))
+        for series in dict.fromkeys(names[row] for row in np.flatnonzero(due).tolist()):
+            self.refresh(series)
+
+    def refresh(self, series: str) -> None:
+        """Take note of a series that has changed, or has been restored or removed."""
+        if (slot := self._table.slots.get(series)) is None:
+            return
+        block, layout = self._table[slot]
+        time, match = block[CLOCK:], layout.profile.match
+        if not block[COUNT] or (time[clock.TIMED] and not time[clock.SETTLED]):
+            return
+        step = Step(float(time[clock.STEP]), int(time[clock.MONTHS]))
+        faults = self._faults(layout, step, bool(time[clock.TIMED]))
+        new = [unmet.Unmet(match, *fault, series) for fault in faults if (match, fault[0]) not in self._said]
+        self.found += new
+        self._said.update((match, found.key) for found in new)
+
+
+def _faults(layout: Layout, step: Step, timed: bool) -> list[tuple[str, str]]:
+    return list(unmet.by_series(layout.profile, step, layout.season, timed))
