@@ -19,6 +19,7 @@ MAX_STATE_BYTES = 64 << 20
 GATHERING_KEYS = ("bucket", "grace", "counter")
 #: The keys whose state only live entries change.
 ALERTING_KEYS = ("tolerance", "limit", "alerts")
+_INHERITED = ("level", "horizon", "detail")
 
 
 class EngineSettings(Section):
@@ -66,7 +67,8 @@ class EngineSettings(Section):
 
     def unmet(self, unused: Collection[str] = (), by: str = "") -> list[Unmet]:
         """The keys that cannot do what they ask for. Whoever is named in `by` has no use for the `unused`."""
-        return in_profiles(self.resolved(), unused, by)
+        changed = [key for key in _INHERITED if getattr(self, key) != type(self).model_fields[key].default]
+        return in_profiles(self._inheriting(changed), unused, by)
 
     def unused_sources(self, names: Iterable[str]) -> str | None:
         """A warning for people, if some of these outside sources are in no profile's bank."""
@@ -107,7 +109,9 @@ class EngineSettings(Section):
 
     def resolved(self) -> list[Profile]:
         """The profiles, with the top-level keys filled in where they set none."""
-        inherited = ("level", "horizon", "detail")
+        return self._inheriting(_INHERITED)
+
+    def _inheriting(self, inherited: Collection[str]) -> list[Profile]:
         return [
             profile.model_copy(update={k: getattr(self, k) for k in inherited if getattr(profile, k) is None})
             for profile in self.profile

@@ -12,6 +12,7 @@ from aftercast.engine.clock.calendar import DAY
 from aftercast.engine.clock.spacing import inferred_season
 from aftercast.engine.profile import Profile
 from aftercast.engine.sections.kept_outlook import MAX_STEPS
+from aftercast.engine.sections.limit import WatchedLimit
 from aftercast.engine.state.gathering.waiting import capacity
 from aftercast.entries.duration import Step
 from aftercast.models import asleep
@@ -48,8 +49,8 @@ def in_profiles(profiles: Sequence[Profile], unused: Collection[str] = (), by: s
 
 
 def is_set(profile: Profile, key: str) -> bool:
-    """Whether it was given, and not as its default."""
-    return key in profile.model_fields_set and getattr(profile, key) != getattr(_DEFAULTS, key)
+    """Whether it differs from its default."""
+    return bool(getattr(profile, key) != getattr(_DEFAULTS, key))
 
 
 def by_series(profile: Profile, step: Step, season: int, timed: bool) -> Faults:
@@ -94,18 +95,25 @@ def _in_conflict(profile: Profile) -> Faults:
             yield "alerts", f"no anomaly is ever announced, {cause}"
         if profile.direction != "both":
             yield "direction", f"has no effect, {cause}"
-    if not profile.limit:
-        return
+    # Only these forms of a rule change a lone forecast.
+    corrects = profile.rule.kind == "regression" or profile.rule.bias != "none"
+    if is_set(profile, "rule") and not corrects and len(profile.bank(Shape(1, 1))) == 1:
+        yield "rule", "has nothing to combine, since there is one model"
+    if profile.limit:
+        yield from _out_of_reach(profile, profile.limit)
+
+
+def _out_of_reach(profile: Profile, limit: WatchedLimit) -> Faults:
     never_negative = profile.counter or profile.bucket == "count"
     floor = profile.floor if profile.floor is not None else 0.0 if never_negative else -inf
     ceiling = inf if profile.ceiling is None else profile.ceiling
-    side, limit = profile.limit.bound
+    side, bound = limit.bound
     ends = [(floor, f"the floor of {floor:g}"), (ceiling, f"the ceiling of {ceiling:g}")]
     (near, near_name), (far, far_name) = ends if side == "below" else reversed(ends)
-    if not profile.limit.is_reached(near):
-        yield "limit", f"no forecast passes {near_name}, so nothing warns before a value is {side} {limit:g}"
-    elif profile.limit.is_reached(far):
-        yield "limit", f"no forecast passes {far_name}, so the warning of a value {side} {limit:g} never ends"
+    if not limit.is_reached(near):
+        yield "limit", f"no forecast passes {near_name}, so nothing warns before a value is {side} {bound:g}"
+    elif limit.is_reached(far):
+        yield "limit", f"no forecast passes {far_name}, so the warning of a value {side} {bound:g} never ends"
 
 
 def _by_profile(profile: Profile) -> Faults:

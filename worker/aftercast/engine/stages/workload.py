@@ -10,6 +10,7 @@ from math import floor, inf, isnan
 from aftercast.compiled.kernel import as_python
 from aftercast.engine.clock import clock
 from aftercast.engine.clock.calendar import DAY
+from aftercast.engine.clock.spacing import inferred_season
 from aftercast.engine.profile import Profile
 from aftercast.engine.sections.kept_outlook import MAX_STEPS, KeptOutlook
 from aftercast.engine.sections.limit import FEWEST
@@ -22,6 +23,8 @@ from aftercast.entries.duration import Step
 
 #: Starting an outlook costs this many steps, and one more for so many cells of the series, which are copied.
 STARTING_STEPS, CELLS_PER_STEP = 100, 200
+#: Giving a series the memory for its season costs a step for so many steps of the season.
+SEASON_PER_STEP = 100
 
 _checks_between = as_python(checks_between)
 _starts_period = as_python(starts_period)
@@ -64,9 +67,12 @@ class _Series:
 
     def take(self, ts: float, arrival: float) -> float:
         """The cost of the series' next entry. Times are in microseconds."""
-        tick, time, profile, cost = self._tick, self._time, self._profile, 0.0
+        count, tick, time, profile, cost = self._count, self._tick, self._time, self._profile, 0.0
         if not self._advance(ts, arrival):
             return 0.0
+        if count <= (clock.SAMPLE if profile.step == profile.season == "auto" else 0) < self._count:
+            season = inferred_season(Step(self._step)) if profile.season == "auto" else profile.season
+            cost += season / SEASON_PER_STEP
         # If a held entry is withdrawn, everything is due.
         held, self._holds = self._holds, False
         if profile.outlook:
@@ -74,8 +80,8 @@ class _Series:
             length = DAY if every.months else every.microseconds
             if held or _starts_period(self._count, time, self._time, observations, length):
                 steps = self._steps(profile.outlook)
-                cost = max(self._start + steps * (steps <= MAX_STEPS) - self._counted, 0.0)
-                self._counted += cost
+                more = max(self._start + steps * (steps <= MAX_STEPS) - self._counted, 0.0)
+                cost, self._counted = cost + more, self._counted + more
         if profile.limit and self._count >= FEWEST:
             steps = min(self._steps(profile.limit.outlook), MAX_STEPS)
             checks = _checks_between(tick, self._tick, steps, self._stagger) if steps else 0.0
