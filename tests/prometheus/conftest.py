@@ -4,11 +4,17 @@ import threading
 import time
 import urllib.error
 import urllib.request
+from collections import defaultdict
 from contextlib import ExitStack, contextmanager
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from urllib.parse import urlencode
 
 import pytest
 
+from aftercast.entries.labels import series_name
+from aftercast.prometheus import follower
+from aftercast.settings import Settings
+from aftercast.stream.client.servers import Servers
 from aftercast.stream.connection.embedded import free_port
 from tests.cli.conftest import aftercast  # noqa: F401
 from tests.monitoring.support import program, promtool
@@ -63,6 +69,38 @@ def url(tmp_path_factory):
     with prometheus(directory, "--query.max-samples=30000") as address:
         wait_for(lambda: has_scraped(address))  # It first looks for targets some seconds after its start.
         yield f"http://{address}"
+
+
+def sent(db, pattern="observations*"):
+    found = defaultdict(list)
+    for key in db.keys(pattern):
+        for _, entry in db.xrange(key):
+            found[entry[b"series"].decode()].append((int(entry[b"ts"]), entry[b"value"].decode()))
+    return found
+
+
+def answer(url, query, found, step, metric=""):
+    """Over the times in `found`, in as few queries as the server allows."""
+    times, whole = [ts for points in found.values() for ts, _ in points], defaultdict(list)
+    for start in range(min(times), max(times) + 1, 5000 * step):
+        form = {"query": query, "start": start, "end": min(start + 4999 * step, max(times)), "step": step}
+        with urllib.request.urlopen(f"{url}/api/v1/query_range?{urlencode(form)}") as reply:
+            for one in json.load(reply)["data"]["result"]:
+                whole[series_name(one["metric"], metric)] += ((t, v) for t, v in one["values"] if v != "NaN")
+    return whole
+
+
+@pytest.fixture
+def load(redis_url, monkeypatch):
+    """Runs up to the present, in this process."""
+    monkeypatch.setattr(follower, "FIRST_PAUSE", 0.01)
+
+    def load(url, *queries, **keys):
+        keys = {"url": url, "queries": queries, "step": 5, "history": "1h", "delay": 0} | keys
+        settings = Settings(redis=redis_url, prometheus=keys)
+        follower.Follower(settings.prometheus, Servers(settings), once=True).run()
+
+    return load
 
 
 class Gateway(ThreadingHTTPServer):

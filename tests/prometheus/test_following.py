@@ -4,56 +4,17 @@ import json
 import shutil
 import subprocess
 import time
-import urllib.request
-from collections import defaultdict
-from urllib.parse import urlencode
 
 import pytest
 
-from aftercast.entries.labels import series_name
 from aftercast.prometheus import follower
-from aftercast.prometheus.follower import Follower
 from aftercast.prometheus.server import PrometheusError
-from aftercast.settings import Settings
-from aftercast.stream.client.servers import Servers
-from tests.prometheus.conftest import prometheus
+from tests.prometheus.conftest import answer, prometheus, sent
 from tests.servers import COMMAND, environment, wait_for
 from tests.stream.admin.test_check import ACL, grant, login
 
 #: bcrypt of "p@ss".
 HASH = "$2b$04$lsA0A.qm2lWKn0uMMOlOV.YmB66lA7CW4iC4TQ4kei4u7AHPg6LlW"
-
-
-def sent(db, pattern="observations*"):
-    found = defaultdict(list)
-    for key in db.keys(pattern):
-        for _, entry in db.xrange(key):
-            found[entry[b"series"].decode()].append((int(entry[b"ts"]), entry[b"value"].decode()))
-    return found
-
-
-def answer(url, query, found, step, metric=""):
-    """Over the times in `found`, in as few queries as the server allows."""
-    times, whole = [ts for points in found.values() for ts, _ in points], defaultdict(list)
-    for start in range(min(times), max(times) + 1, 5000 * step):
-        form = {"query": query, "start": start, "end": min(start + 4999 * step, max(times)), "step": step}
-        with urllib.request.urlopen(f"{url}/api/v1/query_range?{urlencode(form)}") as reply:
-            for one in json.load(reply)["data"]["result"]:
-                whole[series_name(one["metric"], metric)] += ((t, v) for t, v in one["values"] if v != "NaN")
-    return whole
-
-
-@pytest.fixture
-def load(redis_url, monkeypatch):
-    """Runs up to the present, in this process."""
-    monkeypatch.setattr(follower, "FIRST_PAUSE", 0.01)
-
-    def load(url, *queries, **keys):
-        keys = {"url": url, "queries": queries, "step": 5, "history": "1h", "delay": 0} | keys
-        settings = Settings(redis=redis_url, prometheus=keys)
-        Follower(settings.prometheus, Servers(settings), once=True).run()
-
-    return load
 
 
 def test_killed_and_restarted_it_equals_one_range_query(url, redis_url, db, start_worker):

@@ -50,7 +50,7 @@ class Follower:
         while True:
             due_in = float(step)
             with self._trying(self._clock):
-                settled = self._server.now() - self._source.delay
+                settled = self._server.settled()
                 newest = newest if self._once and newest else int(settled // step * step)
                 due_in, self._clock.checked = step - settled % step, True
             due_at = time.monotonic() + due_in

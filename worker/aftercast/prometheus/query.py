@@ -23,6 +23,12 @@ WINDOW_VALUES, BATCH_VALUES = 200_000, 2000
 
 # PromQL has no single `=` outside braces.
 _NAMED = re.compile(r"([^\W\d][\w:./-]*)\s*=(?![=~])\s*(.+)", re.DOTALL)
+# The first word that is not a number or a function.
+_FIRST_METRIC = re.compile(r"(?<![\w:.])[^\W\d][\w:.]*+(?!\s*\()")
+# Prometheus drops the metric's name from the results of these functions, and VictoriaMetrics keeps it.
+_KEEPS_NAME = re.compile(
+    r"\b((avg|min|max|quantile)_over_time|predict_linear|holt_winters|ceil|floor|round|clamp\w*)\s*\("
+)
 
 
 class FollowedQuery:
@@ -32,6 +38,11 @@ class FollowedQuery:
         named = _NAMED.fullmatch(text)
         self._name, self._promql = named.groups() if named else ("", text)
         self.label = self._name or " ".join(text.split())
+        #: The metric, if any, whose name VictoriaMetrics gives and a series' name must leave out. Otherwise
+        #: `load` and `max_over_time(load[5m])` would be one series.
+        self._surplus_metric = (
+            _FIRST_METRIC.findall(self._promql)[:1] if named or _KEEPS_NAME.search(self._promql) else []
+        )
         self._server, self._step, self._history = server, int(source.step), int(source.history)
         identity = "\n".join([server.address, source.tenant or "", str(self._step), text])
         self.feed = Feed(servers, hashlib.sha256(identity.encode()).hexdigest()[:24])
@@ -84,12 +95,7 @@ class FollowedQuery:
     def _points(self, answer: list[Samples], after: int, until: int) -> list[Point]:
         points: list[Point] = []
         for labels, values, has_histograms in answer:
-            # Under a name of the user's, a metric's own name must still tell series apart.
-            metric = labels.get("__name__", "")
-            several = self._name and metric and metric not in re.findall(r"[\w:]+", self._promql)[:1]
-            name = series_name(
-                labels | {"metric": metric} if several else labels, self._name or metric or self.label
-            )
+            name = self._series_name(labels)
             numbers = [(round(ts), name, value) for ts, value in values if _is_finite(value)]
             points += (point for point in numbers if after < point[0] <= until)
             if len(numbers) < len(values):
@@ -99,6 +105,16 @@ class FollowedQuery:
                     "gives histograms, which are left out. Use histogram_quantile or histogram_count", "kind"
                 )
         return sorted(points, key=itemgetter(0))
+
+    def _series_name(self, labels: dict[str, str]) -> str:
+        metric = labels.get("__name__", "")
+        if self._server.is_victoria_metrics and metric in self._surplus_metric:
+            metric = ""
+        # Under a name of the user's, a metric's own name must still tell series apart.
+        several = self._name and metric and metric not in re.findall(r"[\w:]+", self._promql)[:1]
+        return series_name(
+            labels | {"metric": metric} if several else labels, self._name or metric or self.label
+        )
 
     def _warn(self, message: str, about: str) -> None:
         if about not in self._warned:

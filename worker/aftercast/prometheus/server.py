@@ -76,17 +76,31 @@ class PrometheusServer:
                 f"cannot use the ca_file, cert_file or key_file: {error.strerror}"
             ) from None
         self._opener = urllib.request.build_opener(urllib.request.HTTPSHandler(context=context), _NoRedirects)
+        #: Known once `settled` has been called.
+        self.is_victoria_metrics = False
 
-    def now(self) -> float:
-        """By the server's clock, since ours may be ahead of what it has stored."""
+    def settled(self) -> float:
+        """The newest time that may be read. It goes by the server's clock, since ours may be ahead.
+
+        VictoriaMetrics gives `time()` as a vector, whose value lags its timestamp by the server's latency
+        offset. For steps later than that value it repeats an earlier value, or gives none.
+        """
+        data = self._ask("query", query="time()")
         try:
-            return float(self._ask("query", query="time()")["result"][1])
-        except (TypeError, KeyError, IndexError, ValueError):
+            self.is_victoria_metrics = data.get("resultType") == "vector"
+            now, complete = data["result"][0]["value"] if self.is_victoria_metrics else data["result"]
+            return min(float(now) - self._source.delay, float(complete))
+        except (TypeError, KeyError, IndexError, ValueError, AttributeError):
             raise self._foreign() from None
 
     def range(self, query: str, start: int, end: int, step: int) -> list[Samples]:
         """Both ends are included."""
-        data = self._ask("query_range", query=query, start=start, end=end, step=step)
+        form: dict[str, object] = {"query": query, "start": start, "end": end, "step": step}
+        if self.is_victoria_metrics:
+            # Its cache can lack samples that came late. And where start equals end, its later versions look
+            # back for a sample by only one step, not by the scrape interval.
+            form |= {"nocache": 1, "end": end + 0.5}
+        data = self._ask("query_range", **form)
         try:
             return [
                 Samples(
@@ -131,7 +145,9 @@ class PrometheusServer:
 
     def _fetch(self, url: str, form: str) -> tuple[int, Any, bytes]:
         short = len(form) <= _LONGEST_GET
-        query = "&".join(filter(None, [self._url.query, form * short]))
+        # With `nocache`, VictoriaMetrics' `time()` would not show its latency offset.
+        given = [pair for pair in self._url.query.split("&") if not pair.startswith("nocache=")]
+        query = "&".join(filter(None, [*given, form * short]))
         request = urllib.request.Request(f"{url}?{query}", None if short else form.encode(), self._headers())
         try:
             try:
