@@ -7,7 +7,7 @@ import urllib.request
 from collections import defaultdict
 from contextlib import ExitStack, contextmanager
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
-from urllib.parse import urlencode
+from urllib.parse import parse_qsl, urlencode, urlsplit
 
 import pytest
 
@@ -104,12 +104,15 @@ def load(redis_url, monkeypatch):
 
 
 class Gateway(ThreadingHTTPServer):
-    """Forwards to Prometheus. Each of `faults` changes the answer to one range query."""
+    """Forwards to Prometheus. Each of `faults` changes the answer to one range query.
+
+    `refusal(start, end)` gives a reply to put in the place of a range query's, or None.
+    """
 
     def __init__(self, url):
         super().__init__(("127.0.0.1", 0), Forwarder)
         self.upstream, self.url = url, f"http://127.0.0.1:{self.server_port}"
-        self.faults, self.requests = [], []
+        self.faults, self.requests, self.refusal = [], [], lambda start, end: None
 
 
 class Forwarder(BaseHTTPRequestHandler):
@@ -124,6 +127,9 @@ class Forwarder(BaseHTTPRequestHandler):
             status, body, headers = response.status, response.read(), {}
         if "query_range" in self.path and gateway.faults:
             status, body, headers = gateway.faults.pop(0)(body)
+        if "start" in (asked := dict(parse_qsl(urlsplit(self.path).query))):
+            refusal = gateway.refusal(int(asked["start"]), int(asked["end"]))
+            status, body, headers = refusal or (status, body, headers)
         self.send_response(status)
         for name, value in ({"Content-Length": len(body)} | headers).items():
             self.send_header(name, value)

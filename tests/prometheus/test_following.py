@@ -8,13 +8,15 @@ import time
 import pytest
 
 from aftercast.prometheus import follower
-from aftercast.prometheus.server import PrometheusError
+from aftercast.prometheus.follower import PrometheusError
 from tests.prometheus.conftest import answer, prometheus, sent
 from tests.servers import COMMAND, environment, wait_for
 from tests.stream.admin.test_check import ACL, grant, login
 
 #: bcrypt of "p@ss".
 HASH = "$2b$04$lsA0A.qm2lWKn0uMMOlOV.YmB66lA7CW4iC4TQ4kei4u7AHPg6LlW"
+
+HINT = "PromQL warning: quantile value should be between 0 and 1"
 
 
 def test_killed_and_restarted_it_equals_one_range_query(url, redis_url, db, start_worker):
@@ -102,17 +104,21 @@ FAULTS = {
     "cut short": lambda body: (200, body[:-9], {"Content-Length": len(body)}),
     "a store is down": changed(warnings=["remote_read: connection refused"]),
     "marked partial": changed(isPartial=True),
-    "a hint": changed(warnings=["PromQL warning: quantile value should be between 0 and 1"]),
+    "a hint": changed(warnings=[HINT]),
+    # Prometheus' util/annotations/annotations.go, and its pull request 12152 for the older wording.
+    "many hints": changed(warnings=[HINT] * 10 + ["3 more warning annotations omitted"]),
+    "many older hints": changed(warnings=[HINT] * 10 + ["3 more annotations omitted"]),
+    "many stores are down": changed(warnings=["connection refused", "3 more warning annotations omitted"]),
     "token expired": lambda _: (401, b"", {}),
 }
 
 
 @pytest.mark.parametrize("fault", FAULTS)
 def test_a_fault_loses_nothing(url, gateway, db, load, fault):
-    gateway.faults = [lambda body: (200, body, {})] * 2 + [FAULTS[fault]] * 3
+    gateway.faults = [lambda body: (200, body, {})] * 2 + [FAULTS[fault]] * (99 if "hint" in fault else 3)
     load(gateway.url, "load")
     found = sent(db)
-    assert not gateway.faults or fault == "a hint"
+    assert not gateway.faults or "hint" in fault
     assert found == answer(url, "load", found, 5)
     assert len(found['load{host="a"}']) == 721
 

@@ -8,6 +8,7 @@ from contextlib import ExitStack
 
 import pytest
 
+from aftercast.prometheus.follower import PrometheusError
 from aftercast.stream.connection.embedded import free_port
 from tests.monitoring.support import program
 from tests.prometheus.conftest import answer, sent
@@ -62,8 +63,8 @@ def start_victoria(tmp_path):
 
 def around_now(past, step):
     """Times from `past` seconds ago until beyond the end of any test."""
-    now = int(time.time()) // step * step
-    return range(now - past, now + 600, step)
+    now = int(time.time())
+    return range((now - past) // step * step, now + 600, step)
 
 
 def assert_whole(points, step, count):
@@ -72,14 +73,13 @@ def assert_whole(points, step, count):
     assert len(points) >= count
 
 
-@pytest.mark.parametrize("options", ["", "?nocache=1"])
 def test_it_loads_follows_and_resumes_with_no_value_from_within_the_latency_offset(
-    start_victoria, redis_url, db, options
+    start_victoria, redis_url, db
 ):
     """There the server gives no value, or repeats an earlier one."""
     server = start_victoria("-search.latencyOffset=10s")
     server.store("load", around_now(1000, 1))
-    command = [*COMMAND, "prometheus", server.url + options, "load", "--redis", redis_url]
+    command = [*COMMAND, "prometheus", server.url, "load", "--redis", redis_url]
     command += ["--step=1s", "--history=10m", "--delay=0s"]
     with subprocess.Popen(command, env=environment()) as process:
         try:
@@ -89,7 +89,16 @@ def test_it_loads_follows_and_resumes_with_no_value_from_within_the_latency_offs
     subprocess.run([*command, "--once"], env=environment(), check=True)
     points = sent(db)["load"]
     assert_whole(points, 1, 603)
-    assert points[-1][0] <= time.time() - 10
+
+
+@pytest.mark.parametrize(("options", "delay", "lag"), [("", 0, 30), ("?nocache=1", 0, 30), ("", 100, 100)])
+def test_it_stays_behind_by_the_longer_of_delay_and_the_latency_offset(
+    start_victoria, db, load, options, delay, lag
+):
+    url, before = start_victoria().url, time.time()
+    load(url + options, "now=time()", step=1, history=0, delay=delay)
+    ((newest, _),) = sent(db)["now"]
+    assert before - 2 <= newest + lag <= time.time()
 
 
 def test_samples_that_its_cache_lacks_are_sent(start_victoria, db, load):
@@ -110,3 +119,37 @@ def test_a_function_that_keeps_the_name_of_its_metric_gives_a_series_of_its_own(
     queries = ["load", "max_over_time(load[5m])", "quantile_over_time(0.5, load[5m])"]
     load(server.url, *queries, "top=ceil(load)", "disk=disk.used", "both=round((load, disk.used))", history=5)
     assert set(sent(db)) == {*queries, "top", "disk", "both", 'both{metric="disk.used"}'}
+
+
+@pytest.mark.parametrize("limit", ["maxPointsPerTimeseries=70", "maxSamplesPerQuery=400"])
+def test_a_history_that_is_over_a_limit_is_loaded_in_parts(start_victoria, db, load, limit):
+    """Each day has a series of its own, since the server counts the samples of whole blocks."""
+    server, times = start_victoria(f"-search.{limit}"), around_now(8 * 86_400, 600)
+    for day in range(8):
+        server.store(f"load{day}", times[144 * day : 144 * (day + 1) + 2])
+    load(server.url, 'x=max(last_over_time({__name__=~"load.*"}[1m]))', step=600, history="7d")
+    assert_whole(sent(db)["x"], 600, 1009)
+
+
+@pytest.mark.parametrize("query", ["a + on () {__name__=~'a|b'}", "abs({__name__=~'a|b'})"])
+def test_steps_at_which_series_collide_are_passed_over(start_victoria, db, load, caplog, query):
+    server, times = start_victoria(), around_now(4000, 60)
+    server.store("a", times)
+    server.store("b", times[20:30])
+    load(server.url, f"x={query}", step=60)
+    found = {ts for ts, _ in sent(db)["x"]}
+    assert "has no answer for some steps" in caplog.text
+    assert found.isdisjoint(times[22:28])  # The server tolerates an overlap of two steps in a window.
+    assert found >= {*times[10:20], *times[32:65]}
+
+
+def test_steps_that_are_denied_as_too_old_are_passed_over(start_victoria, db, load):
+    server = start_victoria("-retentionPeriod=1d", "-denyQueriesOutsideRetention")
+    server.store("load", around_now(80_000, 600))
+    load(server.url, "load", step=600, history="2d")
+    assert_whole(sent(db)["load"], 600, 130)
+
+
+def test_the_cause_of_a_mistake_shows_after_a_long_query(start_victoria, load):
+    with pytest.raises(PrometheusError, match='unknown func "speed"'):
+        load(start_victoria().url, "x=speed(load)" + " + load" * 100)

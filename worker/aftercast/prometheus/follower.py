@@ -8,8 +8,9 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 
 from aftercast.entries.timestamps import format_time
+from aftercast.prometheus.errors import PrometheusError, Trouble
 from aftercast.prometheus.query import FollowedQuery
-from aftercast.prometheus.server import PrometheusError, PrometheusServer, Trouble
+from aftercast.prometheus.server import PrometheusServer
 from aftercast.settings.prometheus import PrometheusSource
 from aftercast.stream.client.servers import Servers
 from aftercast.stream.connection.errors import StreamError
@@ -106,7 +107,7 @@ class Follower:
             )
             message = str(error) if health is self._clock else f"{health.label}: {error}"
             health.faults += 1
-            wrong = not health.checked and trouble in (Trouble.REFUSED, Trouble.CONFLICT)
+            wrong = not health.checked and trouble not in (Trouble.PASSING, Trouble.TIMEOUT)
             if wrong or (self._once and health.faults >= ATTEMPTS):
                 raise PrometheusError(message) from None
             pause = min(FIRST_PAUSE * 2 ** min(health.faults - 1, 10), LONGEST_PAUSE) * random.uniform(

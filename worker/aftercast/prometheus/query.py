@@ -9,7 +9,8 @@ from operator import itemgetter
 
 from aftercast.entries.labels import series_name
 from aftercast.entries.timestamps import format_time
-from aftercast.prometheus.server import PrometheusError, PrometheusServer, Samples, Trouble
+from aftercast.prometheus.errors import PrometheusError, Trouble
+from aftercast.prometheus.server import PrometheusServer, Samples
 from aftercast.settings.prometheus import PrometheusSource
 from aftercast.stream.client.feed import Feed, Point
 from aftercast.stream.client.servers import Servers
@@ -20,6 +21,9 @@ log = logging.getLogger("aftercast.prometheus")
 MAX_STEPS = 11_000
 #: A window is sized to hold about this many values. Its whole steps go to Redis about so many at a time.
 WINDOW_VALUES, BATCH_VALUES = 200_000, 2000
+#: A step that is declined this often, while the newest is answered, is left as a gap. With the follower's
+#: pauses that takes about eight minutes, in which a store of older data can restart.
+MAX_DECLINES = 16
 
 # PromQL has no single `=` outside braces.
 _NAMED = re.compile(r"([^\W\d][\w:./-]*)\s*=(?![=~])\s*(.+)", re.DOTALL)
@@ -49,6 +53,7 @@ class FollowedQuery:
         #: The last step that is in Redis. None until that has been looked up.
         self.done: int | None = None
         self._window, self._widest = 100, MAX_STEPS
+        self._declines = 0
         self._warned: set[str] = set()
         #: What has been sent since the start: values, and the most series in one answer.
         self.values = self.series = 0
@@ -69,18 +74,17 @@ class FollowedQuery:
         try:
             answer = self._server.range(self._promql, after + step, until, step)
         except PrometheusError as error:
-            steps = (until - after) // step
-            if error.trouble in (Trouble.TOO_MUCH, Trouble.CONFLICT) and steps > 1:
-                self._window = steps // 2
-                self._widest = self._window if error.trouble is Trouble.TOO_MUCH else self._widest
+            if (steps := (until - after) // step) > 1:
+                self._narrow(steps, error)
                 return
-            if error.trouble is not Trouble.CONFLICT:
+            if not self._is_lost(until, newest, error):
                 raise
-            self._warn(
-                f"has no answer for some steps, the first at {format_time(1000 * until)}: {error}", "conflict"
-            )
+            first = format_time(1000 * until)
+            self._warn(f"has no answer for some steps, the first at {first}: {error}", error.trouble.name)
             answer, self._window = [], 1
         else:
+            self._declines = 0
+            self._warned.discard(Trouble.DECLINED.name)
             self._widest = min(self._widest + self._widest // 8 + 1, MAX_STEPS)
             self._window = min(4 * self._window, self._widest, max(WINDOW_VALUES // max(len(answer), 1), 1))
         self.series = max(self.series, len(answer))
@@ -91,6 +95,26 @@ class FollowedQuery:
                 return
             self.done = after = end
             self.values += len(points)
+
+    def _narrow(self, steps: int, error: PrometheusError) -> None:
+        """Halve a window that has failed, and raise if a pause is due too.
+
+        Even a 502 or a partial answer can come of asking for too much, as when a querier runs out of memory.
+        """
+        self._window = steps // 2
+        if error.trouble is not Trouble.NO_ANSWER:
+            self._widest = self._window
+        if error.trouble in (Trouble.PASSING, Trouble.NO_ACCESS):
+            raise error
+
+    def _is_lost(self, failed: int, newest: int, error: PrometheusError) -> bool:
+        """Whether to give up a single step that has failed."""
+        if error.trouble is Trouble.DECLINED and failed < newest:
+            # If this raises, the fault lies with the server or the query, and not with the step.
+            self._server.range(self._promql, newest, newest, self._step)
+            self._declines += 1
+            return self._declines >= MAX_DECLINES
+        return error.trouble is Trouble.NO_ANSWER
 
     def _points(self, answer: list[Samples], after: int, until: int) -> list[Point]:
         points: list[Point] = []

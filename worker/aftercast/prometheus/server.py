@@ -5,7 +5,6 @@ import ssl
 import urllib.error
 import urllib.request
 import zlib
-from enum import Enum, auto
 from http import HTTPStatus
 from http.client import HTTPException
 from typing import Any, NamedTuple
@@ -13,6 +12,7 @@ from urllib.parse import unquote, urlencode, urlsplit
 
 import orjson
 
+from aftercast.prometheus.errors import PrometheusError, Trouble, omissions, shortened, trouble_of
 from aftercast.settings.prometheus import PrometheusSource
 
 #: The most bytes in an answer, uncompressed.
@@ -21,29 +21,6 @@ MAX_ANSWER = 64 << 20
 TIMEOUT_SECONDS = 130
 #: A longer query is sent by POST. Some proxies let only GET through.
 _LONGEST_GET = 2000
-
-_TOO_MUCH = ("too many samples", "maximum resolution", "too many points", "time range exceeds", "timed out")
-_CONFLICTS = ("many-to-many", "duplicate series", "same labelset", "multiple matches")
-
-
-class Trouble(Enum):
-    #: Asking again may work.
-    PASSING = auto()
-    #: Asking for fewer steps may.
-    TOO_MUCH = auto()
-    #: The query has no answer on the data of some step.
-    CONFLICT = auto()
-    #: The query, the address or the login is wrong.
-    REFUSED = auto()
-
-
-class PrometheusError(Exception):
-    """The message is for people, and holds no secret."""
-
-    def __init__(self, message: str, trouble: Trouble = Trouble.REFUSED, wait: float = 0) -> None:
-        super().__init__(message)
-        #: `wait` is how long the server asks to be left alone.
-        self.trouble, self.wait = trouble, wait
 
 
 class Samples(NamedTuple):
@@ -121,12 +98,9 @@ class PrometheusServer:
             answer = None
         answer = answer if isinstance(answer, dict) else {}
         if status == HTTPStatus.OK and answer.get("status") == "success":
-            # Warnings of the language itself, such as of a rate of a gauge, leave nothing out.
-            missing = [
-                text for text in map(str, answer.get("warnings") or ()) if not text.startswith("PromQL")
-            ]
+            missing = omissions(map(str, answer.get("warnings") or ()))
             if (missing or answer.get("isPartial")) and not self._source.accept_partial:
-                cause = "; ".join(missing)[:300] or "some of its stores did not answer"
+                cause = shortened("; ".join(missing)) or "some of its stores did not answer"
                 raise PrometheusError(
                     f"the answer is partial ({cause}); accept_partial would take it", Trouble.PASSING
                 )
@@ -137,11 +111,12 @@ class PrometheusServer:
             answer.get("error") or headers.get("Location") or body[:200].decode(errors="replace").strip()
         )
         wait = headers.get("Retry-After", "")
-        message = f"{self.address} answers {status}: {cause[:300]}"
+        message = f"{self.address} answers {status}: {shortened(cause)}"
         if status in (HTTPStatus.UNAUTHORIZED, HTTPStatus.FORBIDDEN):
             advice = "Put a user and password in the URL, or give --token-file"
             message = f"{self.address} refuses the login ({status}). {advice}"
-        raise PrometheusError(message, _trouble(status, cause), int(wait[:6]) if wait.isdecimal() else 0)
+        trouble = trouble_of(status, str(answer.get("errorType")), cause)
+        raise PrometheusError(message, trouble, int(wait[:6]) if wait.isdecimal() else 0)
 
     def _fetch(self, url: str, form: str) -> tuple[int, Any, bytes]:
         short = len(form) <= _LONGEST_GET
@@ -167,10 +142,10 @@ class PrometheusServer:
                 raise PrometheusError(
                     f"the certificate of {self.address} fails: {cause.verify_message}. {advice}"
                 ) from None
-            trouble = Trouble.TOO_MUCH if isinstance(error, TimeoutError) else Trouble.PASSING
+            trouble = Trouble.TIMEOUT if isinstance(error, TimeoutError) else Trouble.PASSING
             raise PrometheusError(f"cannot reach {self.address}: {cause}", trouble) from None
         if len(body) > MAX_ANSWER:
-            raise PrometheusError(f"the answer has over {MAX_ANSWER >> 20} MiB", Trouble.TOO_MUCH)
+            raise PrometheusError(f"the answer has over {MAX_ANSWER >> 20} MiB", Trouble.DECLINED)
         if not whole:
             raise PrometheusError(f"the answer of {self.address} was cut short", Trouble.PASSING)
         return response.status, response.headers, body
@@ -195,12 +170,3 @@ class PrometheusServer:
         return PrometheusError(
             f"{self.address} does not answer as Prometheus does. Give the URL before /api/v1"
         )
-
-
-def _trouble(status: int, cause: str) -> Trouble:
-    if any(words in cause for words in _CONFLICTS):
-        return Trouble.CONFLICT
-    if any(words in cause for words in _TOO_MUCH) or status in (413, HTTPStatus.GATEWAY_TIMEOUT):
-        return Trouble.TOO_MUCH
-    passing = status >= 500 or status in (HTTPStatus.REQUEST_TIMEOUT, HTTPStatus.TOO_MANY_REQUESTS)
-    return Trouble.PASSING if passing else Trouble.REFUSED

@@ -37,8 +37,8 @@ def prometheus(
 
     After a restart it goes on where it was, with nothing missing or doubled.
     """
+    from aftercast.prometheus.errors import PrometheusError
     from aftercast.prometheus.follower import Follower
-    from aftercast.prometheus.server import PrometheusError
     from aftercast.stream.client.servers import Servers
     from aftercast.stream.connection.errors import StreamError
 
