@@ -1,10 +1,12 @@
 """Adding entries exactly once, for a source that can be asked again for any time.
 
 Each partition keeps a mark for the source: the epoch second up to which it has all the source's entries.
+Beside the marks, it notes the last source of each family: the versions of a source that is edited.
 """
 
 from collections.abc import Sequence
 from functools import partial
+from typing import Any
 
 import msgpack
 
@@ -20,22 +22,23 @@ Point = tuple[int, str, str]
 
 
 class Feed:
-    def __init__(self, servers: Servers, source: str) -> None:
-        self._servers, self._source = servers, source
+    def __init__(self, servers: Servers, source: str, family: str | None = None) -> None:
+        self._servers, self._source, self._family = servers, source, family
         #: The most entries that wait for the worker in a partition, as of the last `add`.
         self.waiting = 0
 
     def resume(self, otherwise: int) -> int:
-        """The time up to which all partitions have all. `otherwise` is that of a source that is new."""
-        servers, source = self._servers, self._source
-        with servers.explained():
-            found = [
-                servers.call(k, lambda keys: ("HGET", marks_key(keys), source)) for k in servers.partitions
-            ]
+        """The time up to which all partitions have all.
+
+        A new source takes over the marks of the last in its family, or else starts at `otherwise`.
+        """
+        with self._servers.explained():
+            found = [self._mark(k) for k in self._servers.partitions]
             mark = min(map(int, filter(None, found)), default=otherwise)
-            for k in servers.partitions:
-                if found[k] is None:
-                    servers.call(k, lambda keys: ("HSETNX", marks_key(keys), source, mark))
+            for k, own in enumerate(found):
+                self._call(k, "HSETNX", self._source, own or mark)
+                if self._family:
+                    self._call(k, "HSET", self._family, self._source)
         return mark
 
     def add(self, after: int, until: int, points: Sequence[Point]) -> bool:
@@ -50,6 +53,15 @@ class Feed:
             ]
         self.waiting = max(waiting for _, waiting in replies)
         return all(mark is not None and mark >= until for mark, _ in replies)
+
+    def _mark(self, k: int) -> Any:
+        mark = self._call(k, "HGET", self._source)
+        if mark is None and self._family and (last := self._call(k, "HGET", self._family)):
+            return self._call(k, "HGET", last)
+        return mark
+
+    def _call(self, k: int, command: str, *arguments: str | bytes | int) -> Any:
+        return self._servers.call(k, lambda keys: (command, marks_key(keys), *arguments))
 
     def _send(self, after: int, until: int, rows: list[object], link: Link, keys: Keys) -> list[int]:
         arguments = (self._servers.settings.streams.group, self._source, after, until, msgpack.packb(rows))
