@@ -1,9 +1,11 @@
 """`aftercast prometheus` on a real Prometheus. What is expected is its answer to one range query."""
 
+import hashlib
 import json
 import shutil
 import subprocess
 import time
+from itertools import groupby
 
 import pytest
 
@@ -83,6 +85,38 @@ def test_series_are_named_by_the_user_or_else_by_the_query(url, db, load):
     names = sorted(sent(db))
     assert names[:3] == ["all", 'busy{host="a"}', 'max by (host) (load{host="b"}){host="b"}']
     assert (len(names[3]), names[3][:13]) == (256, "sum(load) + 0")
+
+
+def values(db, series):
+    """The values in turn, without repeats. There must be one for each second, in order."""
+    times, found = zip(*sent(db)[series], strict=True)
+    assert times == tuple(range(times[0], times[-1] + 1))
+    return [value for value, _ in groupby(found)]
+
+
+def test_a_named_query_that_is_edited_goes_on_where_it_was(url, db, load):
+    for number, delay in enumerate([90, 60, 30]):
+        load(url, f"x={number}", step=1, history=100, delay=delay)
+    assert values(db, "x") == ["0", "1", "2"]
+
+
+def test_a_mark_that_a_release_stored_is_honoured_and_survives_an_edit(url, db, load):
+    """The field is a digest of the URL, the tenant, the step and the whole text."""
+    field = hashlib.sha256(f"{url}\n\n1\nx=1".encode()).hexdigest()[:24]
+    db.hset("aftercast:observations:aftercast:marks", field, mark := int(time.time()) - 100)
+    load(url, "x=1", step=1, delay=60)
+    load(url, "x=2", step=1, delay=30)
+    assert (sent(db)["x"][0][0], values(db, "x")) == (mark + 1, ["1", "2"])
+
+
+def test_queries_that_share_a_name_each_get_a_history_and_keep_their_own_marks(url, db, load):
+    a, b = (f'x=label_replace(vector(1), "host", "{host}", "", "")' for host in "ab")
+    load(url, a, step=1, history=100, delay=90)
+    load(url, a, b, step=1, history=100, delay=60)
+    assert len(sent(db)['x{host="b"}']) == 101
+    load(url, a, step=1, delay=30)
+    load(url, b, step=1, delay=0)
+    assert values(db, 'x{host="a"}') == values(db, 'x{host="b"}') == ["1"]
 
 
 def changed(**keys):

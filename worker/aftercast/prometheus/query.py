@@ -39,17 +39,19 @@ class FollowedQuery:
     def __init__(
         self, text: str, source: PrometheusSource, server: PrometheusServer, servers: Servers
     ) -> None:
-        named = _NAMED.fullmatch(text)
-        self._name, self._promql = named.groups() if named else ("", text)
+        self._name, self._promql = _split(text)
         self.label = self._name or " ".join(text.split())
         #: The metric, if any, whose name VictoriaMetrics gives and a series' name must leave out. Otherwise
         #: `load` and `max_over_time(load[5m])` would be one series.
         self._surplus_metric = (
-            _FIRST_METRIC.findall(self._promql)[:1] if named or _KEEPS_NAME.search(self._promql) else []
+            _FIRST_METRIC.findall(self._promql)[:1] if self._name or _KEEPS_NAME.search(self._promql) else []
         )
         self._server, self._step, self._history = server, int(source.step), int(source.history)
-        identity = "\n".join([server.address, source.tenant or "", str(self._step), text])
-        self.feed = Feed(servers, hashlib.sha256(identity.encode()).hexdigest()[:24])
+        origin = (server.address, source.tenant or "", str(self._step))
+        # A name tells that a query was edited, unless several queries have it.
+        is_own = self._name and [_split(other)[0] for other in source.queries].count(self._name) == 1
+        family = f"name:{_digest(*origin, self._name)}" if is_own else None
+        self.feed = Feed(servers, _digest(*origin, text), family)
         #: The last step that is in Redis. None until that has been looked up.
         self.done: int | None = None
         self._window, self._widest = 100, MAX_STEPS
@@ -144,6 +146,16 @@ class FollowedQuery:
         if about not in self._warned:
             self._warned.add(about)
             log.warning("%s %s", self.label, message)
+
+
+def _split(text: str) -> tuple[str, str]:
+    """The name, which may be empty, and the PromQL."""
+    named = _NAMED.fullmatch(text)
+    return (named[1], named[2]) if named else ("", text)
+
+
+def _digest(*parts: str) -> str:
+    return hashlib.sha256("\n".join(parts).encode()).hexdigest()[:24]
 
 
 def _batches(points: list[Point], until: int) -> Iterator[tuple[int, list[Point]]]:
