@@ -20,7 +20,8 @@ def command_items():
 
 def _command(name, command):
     yield name, {}
-    hints = get_type_hints(command.callback) if command.callback else {}
+    # On Python 3.14, typer's wrapper lacks annotations that were assigned to the function that it wraps.
+    hints = get_type_hints(command.callback.__wrapped__) if command.callback else {}
     position = 0
     for one in command.params:
         facts = {"accepts": _accepted(hints[one.name])}
