@@ -7,11 +7,12 @@ INSTALL := $(BIN)/python -m pip install --quiet --no-compile --disable-pip-versi
 # Only the modules that are used are compiled to bytecode, and it is kept: the tests start hundreds of processes.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: help demo test test-install lint
+.PHONY: help demo test test-quick test-install lint
 
 help:
 	@echo "make demo          replay real series through a live worker"
 	@echo "make test          run the tests"
+	@echo "make test-quick    run those most likely to differ between versions of Python"
 	@echo "make test-install  install from a wheel, from git and as the image does"
 	@echo "make lint          check style, types and the import order"
 
@@ -22,6 +23,12 @@ demo: $(VENV)/.run
 test: $(VENV)/.dev
 	$(BIN)/python -m aftercast.precompile
 	$(BIN)/python -m pytest -n 2
+
+test-quick: $(VENV)/.dev
+	$(BIN)/python -m aftercast.precompile
+	$(BIN)/python -m pytest tests/api tests/entries tests/files tests/settings tests/compiled/test_checked.py \
+		tests/released/test_surface.py tests/released/test_default_state.py \
+		tests/stream/worker/test_contract.py tests/stream/worker/test_fits.py
 
 test-install: $(VENV)/.dev
 	$(BIN)/python -m pytest -n 2 --dist worksteal -m install tests/project
