@@ -1,9 +1,11 @@
-"""Open a release's stored state in a real worker, and give it further entries."""
+"""Open a release's stored state in a real worker or a `Forecaster`, and give it further entries."""
 
 import json
 from types import SimpleNamespace
 
-from aftercast import Client
+import numpy as np
+
+from aftercast import Client, RejectedError
 from tests.released.support import OWN, command, server, text, worker, write_keys
 from tests.servers import wait_for
 
@@ -24,23 +26,63 @@ def views(run):
     return {name: {k: v for k, v in view.items() if not isinstance(v, list)} for name, view in found.items()}
 
 
-def continue_from(folder, source, entries, directory):
+def recent_errors(run, series):
+    """The recent MAE of each of a series' models and shadow rules."""
+    view = json.loads(run.get(f"/api/state?series={series}")[1])
+    return {one["name"]: one["mae"] for one in view["models"] + view["shadows"]}
+
+
+def recent_values(run):
+    """Each series' last hundred values or more, as they came."""
+    return {
+        row["series"]: row["values"] for row in json.loads(run.get("/api/overview?limit=48")[1])["series"]
+    }
+
+
+def continue_from(folder, source, entries, directory, config=""):
     """What a worker shows and publishes. `source` is `keys`, `export`, or None for no state at all."""
     with server(directory / "server") as (url, db):
         if source == "keys":
             write_keys(db, folder)
         elif source == "export":
-            command("state", "import", folder / "export.state", "--redis", url)
-        with worker(directory, url) as run, Client(url) as client:
-            opened = views(run)
+            settings = directory / "settings.toml"
+            settings.write_text(config)
+            command("state", "import", folder / "export.state", "--redis", url, "--config", settings)
+        with worker(directory, url, config) as run, Client(url) as client:
+            opened, values, outlooks = views(run), recent_values(run), text(db.hgetall("outlooks"))
             latest = {name: client.latest(name) for name in text(db.hgetall("latest"))}
             send(db, entries)
             return SimpleNamespace(
                 opened=opened,
+                values=values,
+                outlooks=outlooks,
                 latest=latest,
                 output=[text(fields) for _, fields in db.xrange("forecasts")],
                 continued=views(run),
+                errors={name: recent_errors(run, name) for name in opened},
                 damaged=db.hkeys(f"{OWN}damaged"),
-                rejected=db.xrange("rejected"),
+                alerts=[text(fields) for _, fields in db.xrange("alerts")],
+                refreshed=text(db.hgetall("outlooks")),
+                rejected=[text(fields) for _, fields in db.xrange("rejected")],
                 lost=json.loads(run.get("/api/status")[1])["lost"],
             )
+
+
+def update(forecaster, entries):
+    """The forecasts and rejections that a `Forecaster` gives for the entries."""
+    output, rejected = [], []
+    for entry in entries:
+        outside = {name[2:]: value for name, value in entry.items() if name.startswith("f.")}
+        try:
+            output.append(
+                forecaster.update(entry["series"], entry.get("value"), entry.get("ts"), outside=outside)
+            )
+        except RejectedError as error:
+            rejected.append({"series": entry["series"], "reason": error.reason})
+    return SimpleNamespace(output=list(filter(None, output)), rejected=rejected)
+
+
+def history_of(forecaster, series):
+    """The length and the mean of a series' whole history. No public name gives its older steps."""
+    values, _ = forecaster._engine.copy_of(series).history()
+    return [len(values), float(np.nanmean(values))]

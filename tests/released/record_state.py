@@ -2,13 +2,11 @@
 
 From the project's root, with no `AFTERCAST_*` variable set and the release checked out in $RELEASE:
 
-    PYTHONPATH=$RELEASE/worker:$RELEASE:. python -P -m tests.released.record_state tests/released/NAME
+    PYTHONPATH=$RELEASE/worker:. python -P -m tests.released.record_state tests/released/NAME
 
-That order takes the package and `tests.servers` from the release, and what it lacks from this tree.
 A file that exists is never written again.
 """
 
-import base64
 import math
 import random
 import sys
@@ -17,7 +15,7 @@ from itertools import count
 from pathlib import Path
 
 from tests.released.continuing import continue_from, send, views
-from tests.released.support import OWN, command, server, text, worker, write_json
+from tests.released.support import OWN, command, read_keys, server, worker, write_json
 
 #: Observations that earn every series a snapshot on the default schedule.
 FILLER = 60_000
@@ -60,33 +58,37 @@ def simulate():
     return saved, journalled, later
 
 
-def record(folder, directory):
+def numbered(*groups):
+    """An entry without `ts` takes its time from its ID, so IDs are fixed too."""
     ids = count(1_600_000_000_000)
+    return [[{"id": f"{next(ids)}-0"} | entry for entry in entries] for entries in groups]
 
-    def numbered(entries):
-        """An entry without `ts` takes its time from its ID, so IDs are fixed too."""
-        return [{"id": f"{next(ids)}-0"} | entry for entry in entries]
 
-    saved, journalled, later = simulate()
-    with server(directory / "recording") as (url, db), worker(directory, url) as run:
-        send(db, numbered(saved))
-        send(db, numbered([{"series": "filler", "value": "1"}] * FILLER))
-        command("state", "reset", "filler", "--redis", url)
-        send(db, numbered(journalled))
+def store(folder, directory, saved, journalled, later, config=""):
+    """Write keys.json and export.state. Gives the later entries, and how the release went on with them."""
+    filler = [{"series": "filler", "value": "1"}] * FILLER
+    saved, filler, journalled, later = numbered(saved, filler, journalled, later)
+    with server(directory / "recording") as (url, db), worker(directory, url, config) as run:
+        send(db, saved)
+        send(db, filler)
+        command("state", "reset", "filler", "--redis", url, "--config", run.config)
+        send(db, journalled)
         stored = views(run)
         assert run.stop() == 0
-        hashes = {key: db.hgetall(key) for key in (f"{OWN}state", f"{OWN}snapshots", "latest")}
-        assert set(hashes[f"{OWN}snapshots"]) == {b"hourly", b"monthly", b"untimed", b"young"}
-        assert not stored["young"]["step"]
-        hashes[f"{OWN}state"][b"owner"] = b"worker"  # In place of the host's name.
-        journal = {i.decode(): text(fields, base64.b64encode) for i, fields in db.xrange(f"{OWN}journal")}
-        hashes = {key: text(fields, base64.b64encode) for key, fields in hashes.items()}
-        write_json(folder / "keys.json", {"hashes": hashes, "streams": {f"{OWN}journal": journal}})
-        command("state", "export", folder / "export.state", "--redis", url)
-    later = numbered(later)
-    result = continue_from(folder, "keys", later, directory)
+        assert set(db.hkeys(f"{OWN}snapshots")) == {entry["series"].encode() for entry in saved}
+        write_json(
+            folder / "keys.json", read_keys(db, "latest", *(key.decode() for key in db.keys("outlooks")))
+        )
+        command("state", "export", folder / "export.state", "--redis", url, "--config", run.config)
+    result = continue_from(folder, "keys", later, directory, config)
     assert result.opened == stored
-    tables = {"opened": stored, "input": later, "output": result.output, "continued": result.continued}
+    return later, result
+
+
+def record(folder, directory):
+    later, result = store(folder, directory, *simulate())
+    assert not result.opened["young"]["step"]
+    tables = {"opened": result.opened, "input": later, "output": result.output, "continued": result.continued}
     write_json(folder / "next.json", tables)
 
 

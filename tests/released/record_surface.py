@@ -2,9 +2,7 @@
 
 From the project's root, with no `AFTERCAST_*` variable set and the release checked out in $RELEASE:
 
-    PYTHONPATH=$RELEASE/worker:$RELEASE:. python -P -m tests.released.record_surface tests/released/NAME
-
-That order takes the package and `tests.servers` from the release, and what it lacks from this tree.
+    PYTHONPATH=$RELEASE/worker:. python -P -m tests.released.record_surface tests/released/NAME
 """
 
 import json
@@ -22,6 +20,7 @@ from tests.released.surface.schemas import schema_items
 
 def surface(directory):
     """Each part's items and their facts. See surface/compare.py."""
+    schemas = json.loads(command("schema"))["$defs"]
     with (
         server(directory / "one") as (url, db),
         server(directory / "two") as partitioned,
@@ -32,7 +31,8 @@ def surface(directory):
             "library": dict(library_items(url)),
             "loggers": dict(logger_items()),
             "commands": dict(command_items()),
-            "settings": dict(schema_items("settings", json.loads(command("schema", "settings")))),
+            "settings": dict(schema_items("settings", schemas.pop("settings"))),
+            "messages": {name: {"includes": list(schema["properties"])} for name, schema in schemas.items()},
             "worker": dict(worker_items(directory, url, db)),
             "partitions": dict(partition_items(directory, *partitioned)),
             "files": files.result(),

@@ -11,7 +11,7 @@ import redis
 from tests.servers import COMMAND, Run, Server, environment
 
 #: One folder for each recorded release. Its files never change.
-RELEASES = [Path(__file__).parent / name for name in ["f0ae505"]]
+RELEASES = [Path(__file__).parent / name for name in ["f0ae505", "972600c"]]
 #: The start of the names of the worker's own keys, with the default settings.
 OWN = "aftercast:observations:aftercast:"
 
@@ -53,6 +53,17 @@ def command(*arguments):
 
 def text(fields, encode=bytes):
     return {name.decode(): encode(value).decode() for name, value in fields.items()}
+
+
+def read_keys(db, *hashes):
+    """The worker's state and these further hashes, in the form that `write_keys` takes from keys.json."""
+    found = {key: db.hgetall(key) for key in (f"{OWN}state", f"{OWN}snapshots", *hashes)}
+    found[f"{OWN}state"][b"owner"] = b"worker"  # In place of the host's name.
+    journal = {i.decode(): text(fields, base64.b64encode) for i, fields in db.xrange(f"{OWN}journal")}
+    return {
+        "hashes": {key: text(fields, base64.b64encode) for key, fields in found.items()},
+        "streams": {f"{OWN}journal": journal},
+    }
 
 
 def write_keys(db, folder):

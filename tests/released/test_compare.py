@@ -38,6 +38,10 @@ def test_a_change_is_named(old, new, message):
     assert breaks({"x": old}, {"x": new}) == [f"x: {message}"]
 
 
+def test_a_default_of_nan_is_unchanged():
+    assert breaks({"x": {"default": float("nan")}}, {"x": {"default": float("nan")}}) == []
+
+
 def test_a_missing_item_is_named_once():
     assert breaks({"f": {}, "f > a": {}, "g": {}, "g > a": {}}, {"g": {}}) == [
         "f: is missing",

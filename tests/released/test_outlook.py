@@ -1,12 +1,13 @@
 """State that a release stored gives an outlook, which starts near the forecast that the release published."""
 
 import json
+from contextlib import nullcontext
 
 import numpy as np
 import pytest
 
 from aftercast import Client
-from tests.released.support import RELEASES, write_keys
+from tests.released.support import OWN, RELEASES, write_keys
 
 
 @pytest.mark.parametrize("release", RELEASES, ids=lambda folder: folder.name)
@@ -15,8 +16,9 @@ def test_every_series_has_an_outlook_before_and_after_a_worker_has_opened_it(
 ):
     opened = json.loads((release / "next.json").read_text())["opened"]
     write_keys(db, release)
+    has_profiles = db.hexists(f"{OWN}state", "settings")
     with Client(redis_url) as client:
-        with pytest.warns(UserWarning, match="defaults are assumed"):
+        with nullcontext() if has_profiles else pytest.warns(UserWarning, match="defaults are assumed"):
             before = {series: client.outlook(series, 30, [0.1, 0.9]) for series in opened}
         start_worker().ready()
         assert {series: client.outlook(series, 30, [0.1, 0.9]) for series in opened} == before

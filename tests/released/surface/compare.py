@@ -45,8 +45,13 @@ def _changes(old, new):
         elif fact in ("accepts", "includes"):
             if lost := [one for one in was if one not in now and _wider(one) not in now]:
                 yield f"no longer {fact} {', '.join(lost)}"
-        elif fact not in ("required", *LOWER, *UPPER) and now != was:
+        elif fact not in ("required", *LOWER, *UPPER) and not _same(was, now):
             yield f"{fact} was {was!r}, and is now {now!r}"
+
+
+def _same(was, now):
+    """A default can be NaN, which equals nothing."""
+    return was == now or repr(was) == repr(now)
 
 
 def _bounds(facts):

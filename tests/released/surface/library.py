@@ -28,8 +28,9 @@ def library_items(url):
     if find_spec("aftercast.precompile"):
         yield "python -m aftercast.precompile", {}
     frame = import_module("pandas").DataFrame({"value": [1.0, 2.0]})
-    columns = aftercast.Forecaster(models=[{"kind": "naive"}]).update_frame(frame).columns
-    yield "the result of update_frame", {"includes": list(columns)}
+    forecaster = aftercast.Forecaster(models=[{"kind": "naive"}])
+    yield "the result of update_frame", {"includes": list(forecaster.update_frame(frame).columns)}
+    yield "the frame of an outlook", {"includes": list(forecaster.outlook("value", 2, [0.1]).to_frame())}
 
 
 def logger_items():

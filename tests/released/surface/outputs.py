@@ -15,7 +15,7 @@ from tests.servers import COMMAND, environment, wait_for
 MODELS = 'models = [{ kind = "naive" }, { kind = "ar", p = 1 }, { kind = "ar", p = 2 }]'
 SETTINGS = f"""
 log_format = "json"
-max_series = 2
+max_series = 3
 streams.channel_prefix = "forecast:"
 
 [[profile]]
@@ -29,8 +29,15 @@ horizon = 2
 shadow = [{{ kind = "mean" }}]
 tolerance = {{ mae = 0.001 }}
 {MODELS}
+
+[[profile]]
+match = "watched"
+models = [{{ kind = "drift" }}]
+outlook = {{ ahead = "24h", quantiles = [0.1] }}
+limit = {{ above = 1000, within = "24h" }}
+alerts = ["anomaly", "limit"]
 """
-ROWS = 60
+ROWS, WATCHED_ROWS = 60, 96
 MISTAKES = {
     "no series": {"value": 1},
     "an empty series": {"series": "", "value": 1},
@@ -57,9 +64,17 @@ ROUTES = (
     "/api/series?limit=many",
     "/api/series?offset=many",
     "/api/state?series=full",
+    "/api/state?series=watched",
     "/api/state?series=unknown",
     "/api/state",
     "/api/history?series=full",
+    "/api/history?series=watched",
+    "/api/overview",
+    "/api/overview?search=watched&offset=0&limit=48",
+    "/api/outlook?series=watched",
+    "/api/outlook?series=watched&ahead=24h&quantiles=0.1,0.9",
+    "/api/outlook?series=watched&ahead=soon",
+    "/api/outlook?series=unknown",
     "/api/rejections",
 )
 JSON_TYPES = {dict: "object", list: "array", str: "string", bool: "boolean", int: "number", float: "number"}
@@ -72,19 +87,24 @@ def worker_items(directory, url, db):
     db.hset(f"{OWN}snapshots", "broken", "not a snapshot")
     with worker(directory, url, SETTINGS) as run, db.pubsub(ignore_subscribe_messages=True) as channel:
         channel.subscribe("forecast:full")
-        for entry in [*_rows("plain"), *_rows("full"), *MISTAKES.values()]:
+        for entry in [*_rows("plain"), *_rows("full"), *_watched_rows(), *MISTAKES.values()]:
             db.xadd("observations", entry)
-        wait_for(lambda: db.xlen("forecasts") + db.xlen("rejected") == 2 * ROWS + len(MISTAKES))
+        sent = db.xlen("observations")
+        wait_for(lambda: db.xlen("forecasts") + db.xlen("rejected") == sent)
         wait_for(
             lambda: sum(json.loads(run.get("/api/status")[1])["rejected"].values()) == db.xlen("rejected")
         )
         yield from _streams(db)
+        yield from _alerts(db)
+        yield from _json("outlooks", [json.loads(db.hget("outlooks", "watched"))])
         message = json.loads(wait_for(lambda: channel.get_message(timeout=0.1))["data"])
         yield "channel forecast:full", {"order": list(message)}
         yield from _keys(db)
         yield from _routes(run)
         yield from _metrics(run.get("/metrics")[1])
         yield "watch", {"order": _watch_header(url)}
+        shown = command("show", "watched", "--json", "--quantiles", "0.1", "--redis", url)
+        yield from _json("show --json", [json.loads(shown)])
         yield from _json("log", [json.loads(line) for line in run.log.splitlines()])
 
 
@@ -108,7 +128,7 @@ def file_items(directory):
     # A file has one header, so the plain one needs settings in which no profile asks for more.
     for series, settings in (("plain", f"[[profile]]\n{MODELS}"), ("full", SETTINGS)):
         config.write_text(settings)
-        lines = (f"{series},{row['ts']},{row['value']}\n" for row in _rows(series))
+        lines = map(_line, _rows(series))
         table.write_text("series,ts,value\n" + "".join(lines) + f"{series},1001000000,1e300\n")
         scores = command("backtest", table, "--config", config, "--json", "--out", out)
         yield f"backtest --out, {series}", {"order": out.read_text().splitlines()[0].split(",")}
@@ -116,6 +136,11 @@ def file_items(directory):
     yield from _json(
         "stability --json", [json.loads(command("stability", table, "--config", config, "--json"))]
     )
+    table.write_text("series,ts,value\n" + "".join(map(_line, _watched_rows())))
+    scores = command("backtest", table, "--config", config, "--json", "--ahead", 4)
+    yield from _json("backtest --json --ahead", [json.loads(scores)])
+    command("forecast", table, "--config", config, "--out", out)
+    yield "forecast --out", {"order": out.read_text().splitlines()[0].split(",")}
 
 
 def _rows(series):
@@ -126,8 +151,21 @@ def _rows(series):
     ]
 
 
+def _watched_rows():
+    """A climb that ends just short of its limit, with one deep fall on the way."""
+    rng = random.Random(0)
+    values = (10 * step - 500 * (step == 70) + rng.gauss(0, 1) for step in range(WATCHED_ROWS))
+    return [
+        {"series": "watched", "ts": 10**9 + 3600 * step, "value": value} for step, value in enumerate(values)
+    ]
+
+
+def _line(row):
+    return f"{row['series']},{row['ts']},{row['value']}\n"
+
+
 def _streams(db):
-    newest = text(db.xrevrange("forecasts", count=1)[0][1])
+    newest = next(text(fields) for _, fields in db.xrevrange("forecasts") if fields[b"series"] == b"full")
     yield "stream forecasts", {"order": list(newest)}
     for field in ("models", "path"):
         yield from _json(f"field {field} of forecasts", [json.loads(newest.get(field, "null"))])
@@ -137,8 +175,14 @@ def _streams(db):
     yield "stream rejected", {"order": list(rejections[0])}
     for mistake, rejection in zip(MISTAKES, rejections, strict=False):
         yield f"rejection of {mistake}", {"reason": rejection.get("reason")}
-    for _, alert in db.xrange("alerts", count=1):
-        yield "stream alerts", {"order": list(text(alert)), "state": text(alert).get("state")}
+
+
+def _alerts(db):
+    """The first of each kind. A tolerance's has no `kind`."""
+    first = {alert.get("kind"): alert for alert in (text(fields) for _, fields in db.xrevrange("alerts"))}
+    for kind, alert in first.items():
+        name = f"stream alerts, {kind}" if kind else "stream alerts"
+        yield name, {"order": list(alert), "state": alert.get("state")}
 
 
 def _keys(db):
@@ -166,7 +210,7 @@ def _metrics(exposition):
             f"{label}={value}"
             for sample in family.samples
             for label, value in sample.labels.items()
-            if label in ("reason", "state", "le")
+            if label in ("reason", "state", "le", "step", "ahead")
         ]
         facts = {"type": family.type, "labels": sorted(labels)}
         name = family.name + "_total" * (family.type == "counter")
