@@ -1,12 +1,24 @@
 """Copying a series' state from a block of one layout to a block of another, as when its profile changes."""
 
+from collections import Counter
 from collections.abc import Iterable
+from difflib import get_close_matches
 
 import numpy as np
 from numpy.typing import NDArray
 
 from aftercast.compiled.arrays import Floats
-from aftercast.engine.state.stored_layout import HISTORY_PART, PENDING_PART, Part, StoredLayout, recent_values
+from aftercast.engine.state.stored_layout import (
+    HISTORY_PART,
+    HOLIDAY_PART,
+    PENDING_PART,
+    Part,
+    StoredLayout,
+    recent_values,
+)
+
+#: How alike two names must be, from 0 to 1, to be taken for two spellings of one holiday.
+SIMILAR = 0.75
 
 
 class Transfer:
@@ -14,8 +26,9 @@ class Transfer:
 
     def __init__(self, old: StoredLayout, new: StoredLayout) -> None:
         self._old, self._new = old, new
-        before = set(old.parts)
-        shared = [part for part in new.parts if part in before and part.name != HISTORY_PART]
+        before, former = set(old.parts), _former_holidays(old, new)
+        sources = {part: part._replace(name=former.get(part.name, part.name)) for part in new.parts}
+        shared = [part for part in new.parts if sources[part] in before and part.name != HISTORY_PART]
         # Pending forecasts mean nothing under other models or rules, so they go on only if parts were added.
         only_added = _lasting(shared) == _lasting(old.parts)
         if not (only_added and (old.season, old.models) == (new.season, new.models)):
@@ -23,7 +36,7 @@ class Transfer:
         #: The names of the parts that are carried over.
         self.kept = {part.name for part in shared}
         models = [name for name in new.models if name in old.models]
-        self._source = np.concatenate([_cells(old, part, models) for part in shared])
+        self._source = np.concatenate([_cells(old, sources[part], models) for part in shared])
         self._target = np.concatenate([_cells(new, part, models) for part in shared])
 
     def __call__(self, old: Floats, new: Floats) -> None:
@@ -35,7 +48,35 @@ class Transfer:
 
 
 def _lasting(parts: Iterable[Part]) -> set[Part]:
-    return {part for part in parts if part.name != HISTORY_PART and not part.name.startswith(PENDING_PART)}
+    """The parts without which pending forecasts are dropped."""
+    others = (PENDING_PART, HOLIDAY_PART)
+    return {part for part in parts if part.name != HISTORY_PART and not part.name.startswith(others)}
+
+
+def _former_holidays(old: StoredLayout, new: StoredLayout) -> dict[str, str]:
+    """For a holiday's part, the old part that had most of its days. One that has none goes by its name."""
+    if not old.holidays:
+        return _respelled_holidays(old, new)
+    had = {day: name for name, days in old.holidays for day in days}
+    former = {}
+    for name, days in new.holidays:
+        for source, count in Counter(had[day] for day in days if day in had).most_common(1):
+            if 2 * count > len(days):
+                former[name] = source
+    return former
+
+
+def _respelled_holidays(old: StoredLayout, new: StoredLayout) -> dict[str, str]:
+    """An earlier release stored only names. There a new name takes over from a like one that has gone."""
+    before, after = (
+        {name.removeprefix(HOLIDAY_PART) for name in layout.offsets if name.startswith(HOLIDAY_PART)}
+        for layout in (old, new)
+    )
+    return {
+        HOLIDAY_PART + name: HOLIDAY_PART + source
+        for name in after - before
+        for source in get_close_matches(name, sorted(before - after), 1, SIMILAR)
+    }
 
 
 def _cells(layout: StoredLayout, part: Part, models: list[str]) -> NDArray[np.int64]:

@@ -35,6 +35,7 @@ from aftercast.engine.state.stored_layout import (
     FLAG_PART,
     HEADER_PART,
     HISTORY_PART,
+    HOLIDAY_PART,
     PENDING_PART,
     Part,
     StoredLayout,
@@ -134,9 +135,10 @@ class Layout:
         self.warning_at = self._add_part(Part(warning.PART, warning.CELLS)) if profile.limit else 0
         self.gatherer, self.gatherer_part = self._add_gatherer()
         self._add_calendar()
+        holidays = self._add_holidays()
         self._add_history(bank)
         self._fill_cells(profile.level, first_name, sources)
-        self.stored = StoredLayout(season, self.names, tuple(self._parts))
+        self.stored = StoredLayout(season, self.names, tuple(self._parts), holidays)
 
     @property
     def kernels(self) -> list[Kernel]:
@@ -304,9 +306,17 @@ class Layout:
         table[cells.MONTH_DAYS] = bool(self.wild_at) and self.season == 7
         if table[cells.MONTH_DAYS] or profile.holidays:
             table[cells.SPECIAL_AT] = self._add_part(Part(special_days.PART, special_days.CELLS))
-        table[cells.HOLIDAYS_AT] = self._size
-        for name in holiday_table(profile.holidays).names if profile.holidays else ():
-            self._add_part(Part(f"holiday {name}", special_days.HOLIDAY_CELLS))
+
+    def _add_holidays(self) -> tuple[tuple[str, tuple[int, ...]], ...]:
+        """A part for each holiday. Returns `StoredLayout.holidays`."""
+        self._cells[cells.HOLIDAYS_AT] = self._size
+        if not self.profile.holidays:
+            return ()
+        table = holiday_table(self.profile.holidays)
+        names = [HOLIDAY_PART + name for name in table.names]
+        for name in names:
+            self._add_part(Part(name, special_days.HOLIDAY_CELLS))
+        return tuple(zip(names, table.samples, strict=True))
 
     def _add_history(self, bank: tuple[Node, ...]) -> None:
         needs = [node.history for top in bank for node in top.walk()]

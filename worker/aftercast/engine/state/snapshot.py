@@ -3,8 +3,8 @@
     "ACSS" | version: u16 | CRC-32 of the rest: u32 | length of the layout: u32 | layout | cells
 
 Integers and the float64 cells are little-endian. The layout is zlib-compressed JSON that names the
-block's season, models and parts. Later versions keep the first three fields as they are, and their CRC
-covers the version too, so damage is never mistaken for a newer format.
+block's season, models, parts and any holidays. Later versions keep the first three fields as they are, and
+their CRC covers the version too, so damage is never mistaken for a newer format.
 """
 
 import struct
@@ -42,6 +42,8 @@ class NewerSnapshot(ValueError):
 def pack_layout(layout: StoredLayout) -> bytes:
     """The layout as `encode` takes it."""
     fields = {"season": layout.season, "models": layout.models, "parts": list(map(list, layout.parts))}
+    if layout.holidays:
+        fields["holidays"] = layout.holidays
     packed = zlib.compress(orjson.dumps(fields), 9)
     return _U32.pack(len(packed)) + packed
 
@@ -127,16 +129,18 @@ def _schedules(layout: StoredLayout) -> list[tuple[int, int]]:
 def _unpack_layout(packed: bytes) -> StoredLayout:
     try:
         fields = orjson.loads(zlib.decompressobj().decompress(packed, MAX_LAYOUT_BYTES))
-        layout = StoredLayout(
-            fields["season"], tuple(fields["models"]), tuple(Part(*p) for p in fields["parts"])
-        )
+        parts = tuple(Part(*part) for part in fields["parts"])
+        holidays = tuple((name, tuple(days)) for name, days in fields.get("holidays", ()))
+        layout = StoredLayout(fields["season"], tuple(fields["models"]), parts, holidays)
         names = [part.name for part in layout.parts]
         numbers = [layout.season, *(number for part in layout.parts for number in part[1:])]
+        numbers += [day for _, days in holidays for day in days]
         sound = (
             all(isinstance(name, str) for name in (*layout.models, *names))
             and all(type(number) is int and 0 <= number < 2**31 for number in numbers)
             and 1 <= layout.season <= MAX_SEASON
             and len(set(names)) == len(names)
+            and set(names).issuperset(name for name, _ in holidays)
             and layout.parts[names.index(HISTORY_PART)].cells > 0
         )
     except (zlib.error, ValueError, LookupError, TypeError):

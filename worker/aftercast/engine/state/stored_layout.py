@@ -14,6 +14,8 @@ HEADER_PART = "header"
 FLAG_PART, ANNOUNCED_PART = "over tolerance", "announced episode"
 #: The prefixes of the parts that hold pending forecasts, and of those that hold a fit schedule's state.
 PENDING_PART, FITS_PART = "panels", "fits"
+#: The prefix of the parts that each hold one holiday's effects.
+HOLIDAY_PART = "holiday "
 
 
 class Part(NamedTuple):
@@ -35,6 +37,8 @@ class StoredLayout:
     season: int
     models: tuple[str, ...]
     parts: tuple[Part, ...]
+    #: Each holiday's part, and a sample of its days. They tell which it is if the library renames it.
+    holidays: tuple[tuple[str, tuple[int, ...]], ...] = ()
 
     def __hash__(self) -> int:
         return self._hash
