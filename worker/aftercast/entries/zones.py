@@ -1,9 +1,13 @@
-"""Time zones, as tables of the instants at which their offsets change. Times are epoch microseconds."""
+"""Time zones, as tables of the instants at which their offsets change. Times are epoch microseconds.
+
+The rules come from the `tzdata` package. `zoneinfo` prefers the system's, which differ between machines.
+"""
 
 from collections.abc import Callable, Sequence
 from datetime import datetime
 from difflib import get_close_matches
 from functools import cache
+from importlib.resources import files
 from zoneinfo import ZoneInfo, available_timezones
 
 import numpy as np
@@ -18,10 +22,15 @@ _DAY = 86_400_000_000
 
 
 @cache
+def packaged_zones() -> frozenset[str]:
+    """The names in the `tzdata` package. Any other zone's rules are the system's."""
+    return frozenset((files("tzdata") / "zones").read_text(encoding="utf-8").split())
+
+
+@cache
 def checked_zone(name: str) -> str:
     """Raises `ValueError` unless it is an IANA name."""
-    known = available_timezones() - {"localtime"}
-    if name not in known:
+    if name not in packaged_zones() and name not in (known := available_timezones() - {"localtime"}):
         by_city = {zone.rpartition("/")[2].lower(): zone for zone in sorted(known)}
         close = get_close_matches(name.rpartition("/")[2].lower().replace(" ", "_"), by_city, 1)
         hint = f"did you mean {by_city[close[0]]!r}?" if close else 'expected a name such as "Europe/Berlin"'
@@ -32,7 +41,7 @@ def checked_zone(name: str) -> str:
 @cache
 def transitions(name: str) -> tuple[Floats, Floats]:
     """The instants, led by −inf, and the offset from UTC that holds from each."""
-    zone = ZoneInfo(name)
+    zone = _zone(name)
 
     def offset(second: int) -> float:
         found = datetime.fromtimestamp(second, zone).utcoffset()
@@ -49,6 +58,13 @@ def transitions(name: str) -> tuple[Floats, Floats]:
             starts.append(low := high)
             offsets.append(offset(high))
     return np.multiply(starts, 1e6), np.multiply(offsets, 1e6)
+
+
+def _zone(name: str) -> ZoneInfo:
+    if name not in packaged_zones():
+        return ZoneInfo(name)
+    with (files("tzdata") / "zoneinfo" / name).open("rb") as file:
+        return ZoneInfo.from_file(file, name)
 
 
 def offset_of(name: str, time: float) -> int:
