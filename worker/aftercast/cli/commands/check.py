@@ -1,6 +1,8 @@
 """`aftercast check`."""
 
 from collections.abc import Iterator
+from datetime import date, timedelta
+from importlib.metadata import version
 from typing import TYPE_CHECKING
 
 import typer
@@ -10,6 +12,7 @@ from aftercast.cli.options import FAILED, ConfigOption, RedisOption, read_settin
 from aftercast.cli.text import printable
 
 if TYPE_CHECKING:
+    from aftercast.engine.profile import Profile
     from aftercast.settings import Settings
     from aftercast.stream.admin.preflight import Finding
 
@@ -38,6 +41,10 @@ def _findings(settings: "Settings") -> Iterator["Finding"]:
         if kept := profile.outlook:
             size += f", an outlook of {kept.ahead}{' steps' * isinstance(kept.ahead, int)}"
         yield Finding("ok", "settings", f"profile {profile.match!r}: {bank}, {size}")
+        if profile.timezone:
+            yield _zone_rules(profile)
+        if profile.holidays:
+            yield _coming_holidays(profile, date.today())
     yield from (Finding("warning", "settings", f"{unmet}.") for unmet in settings.unmet())
     url = (
         settings.redis.get_secret_value()
@@ -48,3 +55,26 @@ def _findings(settings: "Settings") -> Iterator["Finding"]:
         yield from inspect(settings, url)
     else:
         yield Finding("warning", "server", "not checked: no embedded server is running. Give --redis URL.")
+
+
+def _zone_rules(profile: "Profile") -> "Finding":
+    from aftercast.entries.zones import packaged_zones
+    from aftercast.stream.admin.preflight import Finding
+
+    zone, package = f"profile {profile.match!r}: {profile.timezone}", f"tzdata {version('tzdata')}"
+    if profile.timezone in packaged_zones():
+        return Finding("ok", "timezone", f"{zone}, by the rules of {package}")
+    advice = "Other machines may differ. Upgrade tzdata, or use a name that it has."
+    return Finding(
+        "warning", "timezone", f"{zone} is not in {package}, so this system's rules apply. {advice}"
+    )
+
+
+def _coming_holidays(profile: "Profile", today: date) -> "Finding":
+    from aftercast.engine.clock.holidays import named_days
+    from aftercast.stream.admin.preflight import Finding
+
+    days = named_days(profile.holidays, range(today.year, today.year + 2))
+    coming = [f"{day} {name}" for day, name in days.items() if today <= day <= today + timedelta(365)]
+    source = f"profile {profile.match!r}, in the coming year by holidays {version('holidays')}"
+    return Finding("ok", "holidays", f"{source}: {'; '.join(coming) or 'none'}")
