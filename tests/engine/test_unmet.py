@@ -92,6 +92,7 @@ def warnings_of(*profiles):
         ({"floor": 10, "limit": {"above": 5, "within": 5}}, "above 5 never ends"),
         ({"sensitivity": 0, "alerts": "anomaly"}, "alerts: no anomaly is ever announced"),
         ({"step": "1w", "holidays": "2024-12-24"}, "holidays: has no effect at steps longer than a day"),
+        ({"holidays": "GB"}, 'holidays: "GB" lacks days that most of its regions have: Easter Monday'),
         ({"step": "1s", "grace": "1d"}, "grace: lasts only 4096s"),
         ({"step": "1y", "models": [{"kind": "airline"}]}, "airline never forecasts without a season"),
         ({"season": 288, "models": [{"kind": "arima", "D": 1}]}, "never forecasts at a season of 288"),

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Callable, Collection, Iterable
+from datetime import date
 from fnmatch import fnmatchcase
 from typing import Any, Self
 
@@ -9,7 +10,7 @@ from pydantic import Field, model_validator
 
 from aftercast.engine.footprint import footprint
 from aftercast.engine.profile import Horizon, Level, Profile
-from aftercast.engine.unmet import Unmet, in_profiles
+from aftercast.engine.unmet import Unmet, in_holidays, in_profiles
 from aftercast.section import Section
 
 #: The most state that one series may have. A profile's separate limits would allow tens of gigabytes.
@@ -68,7 +69,7 @@ class EngineSettings(Section):
     def unmet(self, unused: Collection[str] = (), by: str = "") -> list[Unmet]:
         """The keys that cannot do what they ask for. Whoever is named in `by` has no use for the `unused`."""
         changed = [key for key in _INHERITED if getattr(self, key) != type(self).model_fields[key].default]
-        return in_profiles(self._inheriting(changed), unused, by)
+        return in_profiles(self._inheriting(changed), unused, by) + in_holidays(self.profile, date.today())
 
     def unused_sources(self, names: Iterable[str]) -> str | None:
         """A warning for people, if some of these outside sources are in no profile's bank."""

@@ -4,11 +4,13 @@ These are warnings and not errors, since settings that one release accepts must 
 """
 
 from collections.abc import Collection, Iterator, Sequence
+from datetime import date
 from fnmatch import fnmatchcase
 from math import inf
 from typing import NamedTuple
 
 from aftercast.engine.clock.calendar import DAY
+from aftercast.engine.clock.holiday_warnings import holiday_warnings
 from aftercast.engine.clock.spacing import inferred_season
 from aftercast.engine.profile import Profile
 from aftercast.engine.sections.kept_outlook import MAX_STEPS
@@ -46,6 +48,15 @@ def in_profiles(profiles: Sequence[Profile], unused: Collection[str] = (), by: s
         faults += [(key, f"has no effect in {by}") for key in unused if is_set(profile, key)]
         found += [Unmet(profile.match, key, cause) for key, cause in faults]
     return list(dict.fromkeys(found))
+
+
+def in_holidays(profiles: Sequence[Profile], today: date) -> list[Unmet]:
+    """The codes that give fewer days this year than their user would expect."""
+    return [
+        Unmet(profile.match, "holidays", sentence.removesuffix("."))
+        for profile in profiles
+        for sentence in holiday_warnings(profile.holidays, today)
+    ]
 
 
 def is_set(profile: Profile, key: str) -> bool:

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from datetime import date
+from functools import lru_cache
 
 from aftercast.engine.clock.holidays import named_days, regions_of
 
@@ -9,6 +10,7 @@ from aftercast.engine.clock.holidays import named_days, regions_of
 MOST_REGIONS = 2 / 3
 
 
+@lru_cache(maxsize=256)
 def holiday_warnings(items: tuple[str, ...], today: date) -> list[str]:
     """A sentence for each code that has no days in the year of `today`, or that needs a region."""
     warnings, year = [], today.year
