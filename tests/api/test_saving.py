@@ -87,3 +87,12 @@ def test_state_passes_to_a_worker_and_back(tmp_path, redis_url, db, start_worker
     wait_for(lambda: db.xlen("forecasts") == 100)
     state("export", tmp_path / "exported")
     assert feed(Forecaster.load(tmp_path / "exported"), ROWS[200:]) == feed(Forecaster(), ROWS)[200:]
+
+
+def test_saving_through_a_link_writes_its_target_which_is_private(tmp_path):
+    (link := tmp_path / "link").symlink_to("target")
+    Forecaster().save(link)
+    assert link.is_symlink()
+    assert (tmp_path / "target").stat().st_mode & 0o777 == 0o600
+    with pytest.raises(OSError, match="not a regular file"):
+        Forecaster().save(tmp_path)

@@ -144,8 +144,6 @@ class Forecaster:
         from aftercast.api.saving import frames_of
         from aftercast.stream.storage import export_file
 
-        if Path(path).exists() and not Path(path).is_file():
-            raise OSError(f"{path} is not a regular file")
         export_file.write(Path(path), frames_of(self._engine, self._settings))
 
     @classmethod

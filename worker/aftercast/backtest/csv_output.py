@@ -19,6 +19,7 @@ from aftercast.files import FileError
 from aftercast.files.source import STANDARD
 from aftercast.outlook.request import column_names
 from aftercast.outlook.result import OutlookColumns
+from aftercast.writing import whole_file
 
 # Leading apostrophes count too, so that removing one from such a cell always gives the text back.
 _FORMULA = re.compile(rb"['\s]*[=+\-@\t\r]")
@@ -81,9 +82,9 @@ def iso_times(outlook: OutlookColumns) -> list[str]:
 
 @contextmanager
 def open_output(path: Path) -> Iterator[BinaryIO]:
-    """The file, or standard output for `-`."""
+    """The file, which is written whole or not at all, or standard output for `-`."""
     try:
-        with nullcontext(sys.stdout.buffer) if path == STANDARD else path.open("wb") as file:
+        with nullcontext(sys.stdout.buffer) if path == STANDARD else whole_file(path) as file:
             yield file
             file.flush()
     except BrokenPipeError:

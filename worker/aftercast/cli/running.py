@@ -1,6 +1,7 @@
 """What `backtest` and `forecast` share: their options and output files, and running through the file."""
 
 import io
+import os
 import sys
 from collections.abc import Sequence
 from pathlib import Path
@@ -56,12 +57,12 @@ def check_outputs(file: Path, out: Path | None, report: Path | None) -> None:
     for flag, path in (("--out", out), ("--report", report)):
         if path and _is_input(path, file):
             fail(f"{flag} would overwrite the input, {path}", MISUSED)
-    if report and (str(report) == "-" or (out and out.resolve() == report.resolve())):
+    if report and (str(report) == "-" or (out and os.path.realpath(out) == os.path.realpath(report))):
         fail("--report needs a file of its own", MISUSED)
     for path in filter(None, (out, report)):
-        if not path.parent.is_dir():
+        if not os.path.isdir(path.parent):
             fail(f"cannot write {path}: there is no directory {path.parent}")
-        if path.is_dir() and str(path) != "-":
+        if os.path.isdir(path) and str(path) != "-":
             fail(f"cannot write {path}: it is a directory")
 
 
@@ -148,6 +149,7 @@ def write_report(
     from aftercast.outlook.request import OutlookError, Request, default_ahead
     from aftercast.web.fan import FAN_QUANTILES
     from aftercast.web.report import MAX_SERIES
+    from aftercast.writing import whole_file
 
     levels = tuple(sorted({*FAN_QUANTILES, *quantiles}))
     for copy in filter(None, map(run.engine.copy_of, page.series)):
@@ -155,7 +157,8 @@ def write_report(
             asked = Request(request.ahead if request else default_ahead(copy), levels)
             page.add_outlook(compute_outlook(copy, asked))
     try:
-        path.write_bytes(page.render(Path(table.label).name, run.report(MAX_SERIES), forecast=forecast))
+        with whole_file(path) as file:
+            file.write(page.render(Path(table.label).name, run.report(MAX_SERIES), forecast=forecast))
     except OSError as error:
         fail(f"cannot write {path}: {error.strerror}")
 

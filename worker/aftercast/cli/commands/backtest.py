@@ -76,18 +76,19 @@ def backtest(
             if output:
                 run.listeners.append(EntryWriter(output).write)
             running.run_through(run, table)
+            if not run.scores:
+                running.note_rows(run, table)
+                fail(f"{table.label} has no usable rows")
     except FileError as error:
         fail(error)
-    if run.scores and json:
+    if json:
         print_json(run.report())
-    elif run.scores:
+    else:
         from aftercast.cli.scoreboard import MAX_SERIES, print_report
         from aftercast.cli.tables import open_console
 
         print_report(run.report(MAX_SERIES), open_console(stderr=out == STANDARD))
     running.note_rows(run, table)
     note_problems(run.outlooks.problems(), "warning: the outlook of {} was not scored at every origin:")
-    if not run.scores:
-        fail(f"{table.label} has no usable rows")
     if report:
         running.write_report(report, page, run, table, request, forecast=False)

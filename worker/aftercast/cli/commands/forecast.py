@@ -29,6 +29,7 @@ if TYPE_CHECKING:
 #: The profile keys that change nothing in this command's output, and those that change only its report.
 UNUSED_KEYS = ("outlook", "detail", "alerts")
 REPORTED_KEYS = ("shadow", "sensitivity", "direction", "limit", "tolerance")
+_NO_FORECAST = "error: no forecast for {}:"
 
 
 @with_file_flags
@@ -97,6 +98,9 @@ def forecast(
                 writer = OutlookWriter(output, asked.quantiles)
                 for outlook in outlooks:
                     writer.write(outlook)
+                if len(problems) == len(run.engine):  # A header alone must not replace a file.
+                    note_problems(problems, _NO_FORECAST)
+                    raise typer.Exit(FAILED)
         else:
             from aftercast.cli.outlook_table import print_outlooks
             from aftercast.cli.tables import open_console
@@ -104,7 +108,7 @@ def forecast(
             print_outlooks(outlooks, open_console())
     except FileError as error:
         fail(error)
-    note_problems(problems, "error: no forecast for {}:")
+    note_problems(problems, _NO_FORECAST)
     if report and scored.scores:
         running.write_report(report, page, scored, table, request, asked.quantiles, forecast=True)
     if problems:

@@ -108,4 +108,4 @@ def _connected(settings: "Settings", file: Path | None = None) -> Iterator["Depl
     except redis.RedisError as error:
         fail(f"cannot use Redis: {error}")
     except OSError as error:
-        fail(f"{file}: {error.strerror or error}")
+        fail(f"{file}: {error.strerror}" if error.strerror else error)

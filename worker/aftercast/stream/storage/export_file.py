@@ -19,7 +19,6 @@ Integers are little-endian. A body is a MessagePack array whose first item is it
 
 import os
 import struct
-import tempfile
 import zlib
 from collections.abc import Iterable, Iterator
 from pathlib import Path
@@ -28,6 +27,7 @@ from typing import IO, Any
 import msgpack
 
 from aftercast.stream.connection.errors import StreamError
+from aftercast.writing import regular_target, whole_file
 
 MAGIC = b"ACSTATE\n"
 VERSION = 2
@@ -67,18 +67,11 @@ def encode(frames: Iterable[Frame]) -> Iterator[bytes]:
 
 
 def write(path: Path, frames: Iterable[Frame]) -> None:
-    """Replace `path` with the whole file, or leave it as it was."""
-    if path.exists() and not path.is_file():
-        raise StreamError(f"{path} is not a regular file.")
-    handle, draft = tempfile.mkstemp(prefix=".aftercast-", suffix=".part", dir=path.parent)
-    try:
-        with os.fdopen(handle, "wb") as file:
-            file.writelines(encode(frames))
-            file.flush()
-            os.fsync(file.fileno())
-        Path(draft).replace(path)
-    finally:
-        Path(draft).unlink(missing_ok=True)
+    """Replace `path` with the whole file, or leave it as it was. Raises `OSError`."""
+    if regular_target(path) is None:
+        raise OSError(f"{path} is not a regular file")
+    with whole_file(path, private=True) as file:
+        file.writelines(encode(frames))
 
 
 def read(file: IO[bytes]) -> Iterator[Frame]:
