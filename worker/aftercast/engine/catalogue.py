@@ -54,8 +54,9 @@ class Catalogue:
                 self._keep_all,
             )
             layout.link()
-            self.layouts.append(layout)
-            self.packed_layouts.append(pack_layout(layout.stored))
-            self.names = np.append(self.names, np.array(layout.names, dtype=object))
+            packed = [*self.packed_layouts, pack_layout(layout.stored)]
+            names = np.append(self.names, np.array(layout.names, dtype=object))
+            # In one statement, so that an interrupt cannot leave them out of step.
+            self.layouts, self.packed_layouts, self.names = [*self.layouts, layout], packed, names
             self._pools[profile, season] = BlockPool(layout)
         return self._pools[profile, season]

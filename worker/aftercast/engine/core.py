@@ -1,7 +1,7 @@
 """The engine: entries in, forecasts out. The worker and the backtest both drive it."""
 
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from operator import itemgetter
 from typing import Protocol
 
@@ -29,7 +29,7 @@ from aftercast.engine.state import alert_state, snapshot
 from aftercast.engine.state.cells import CLOCK, COUNT, HELD, PROGRESS, TICK, TOTAL_CELLS, Progress
 from aftercast.engine.state.history import rebuild_spans
 from aftercast.engine.state.layout import Layout
-from aftercast.engine.state.series_table import SeriesTable, gather
+from aftercast.engine.state.series_table import SavedBlock, SeriesTable, gather
 from aftercast.engine.step.kernels import REFRESHES, reissue, relearn, step
 from aftercast.engine.step.refresh import LIMIT, OUTLOOK
 from aftercast.engine.step.rows import BatchRows, blank_entry, learn_held
@@ -40,6 +40,8 @@ from aftercast.entries.duration import Step
 from aftercast.entries.results import Gathered, Results
 
 Waiting = Callable[[], None] | None
+#: Some series as they once were. None stands for one that did not exist.
+Checkpoint = dict[str, SavedBlock | None]
 
 
 class Keeper(Protocol):
@@ -149,6 +151,20 @@ class Engine:
             self._learn(batch_of([series] * len(closed), closed), None, trace=False, replay=True)
         if entries:
             self.process(batch_of([series] * len(entries), entries), replay=True)
+
+    def checkpoint(self, names: Iterable[str]) -> Checkpoint:
+        """A copy of these series' whole blocks, for `roll_back`."""
+        return {series: self._table.saved(series) for series in dict.fromkeys(names)}
+
+    def roll_back(self, checkpoint: Checkpoint) -> None:
+        """Put the series back as they were, wherever `process` was cut short. No other thread may be reading.
+
+        If this is interrupted too, call it again.
+        """
+        self._lock = threading.Lock()  # An exception can come between a block's end and the lock's release.
+        for series, saved in checkpoint.items():
+            self._table.put_back(series, saved)
+            self._replaced(series)
 
     def admit(self, series: str) -> Refusal | None:
         """Add the series if it is new, or say why it cannot be."""

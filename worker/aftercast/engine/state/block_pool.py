@@ -18,7 +18,10 @@ class _Chunk:
 
 
 class BlockPool:
-    """Frees a chunk once it is empty, as happens when many young series move to a seasonal layout."""
+    """Frees a chunk once it is empty, as happens when many young series move to a seasonal layout.
+
+    Its steps are so ordered that an interrupt between any two wastes a block at worst.
+    """
 
     def __init__(self, layout: Layout) -> None:
         self.layout = layout
@@ -35,17 +38,18 @@ class BlockPool:
             chunk = _Chunk(np.empty((count, size)), list(range(count - 1, -1, -1)))
             self._chunks[id(chunk.blocks)] = self._with_room[id(chunk.blocks)] = chunk
         key, chunk = next(iter(self._with_room.items()))
-        block: Floats = chunk.blocks[chunk.free.pop()]
-        if not chunk.free:
+        if len(chunk.free) == 1:
             del self._with_room[key]
+        block: Floats = chunk.blocks[chunk.free.pop()]
         self._taken += 1
         block.fill(0.0)
         return block
 
     def give_back(self, block: Floats) -> None:
         key = id(block.base)
-        chunk = self._with_room[key] = self._chunks[key]
+        chunk = self._chunks[key]
         chunk.free.append((block.ctypes.data - chunk.blocks.ctypes.data) // block.nbytes)
+        self._with_room[key] = chunk
         self._taken -= 1
         if len(chunk.free) == len(chunk.blocks):
-            del self._chunks[key], self._with_room[key]
+            del self._with_room[key], self._chunks[key]

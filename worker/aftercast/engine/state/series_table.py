@@ -17,6 +17,9 @@ from aftercast.engine.state.layout import Layout
 
 _ARRIVALS = counting(1)
 
+#: A block's pool, and a copy of its cells.
+SavedBlock = tuple[BlockPool, Floats]
+
 
 @kernel
 def gather(addresses: Cells, count: int, cells: int, out: Cells) -> None:
@@ -53,19 +56,21 @@ class SeriesTable:
         return out
 
     def put(self, name: str, pool: BlockPool, block: Floats, progress: Progress = Progress.READY) -> int:
-        """Give a series, new or not, a block that was taken from `pool`."""
-        slot = self.slots.get(name)
+        """Give a series, new or not, a block that was taken from `pool`.
+
+        If this is interrupted, another `put` or a `remove` of the series makes the table sound again.
+        """
+        slot, former = self.slots.get(name), None
         if slot is not None:
-            self._pools[slot].give_back(self._blocks[slot])
+            former = self._pools[slot], self._blocks[slot]
         elif self._free:
             slot = self._free.pop()
         else:
-            slot = len(self._blocks)
-            self._blocks.append(block)
-            self._pools.append(pool)
-            self.arrivals.append(0)
+            slot = len(self.arrivals)
             if slot == len(self.directory):
                 self.directory = np.concatenate([self.directory, np.zeros_like(self.directory)])
+            self._blocks[slot:], self._pools[slot:] = [block], [pool]
+            self.arrivals.append(0)
         if name not in self.slots:
             self.arrivals[slot] = next(_ARRIVALS)
         self.slots[name], self._blocks[slot], self._pools[slot] = slot, block, pool
@@ -73,7 +78,23 @@ class SeriesTable:
         self.directory[slot, PROGRESS] = progress
         if pool.layout.profile.limit:
             self.directory[slot, STAGGER] = stagger_of(name)
+        if former:
+            former[0].give_back(former[1])
         return slot
+
+    def saved(self, name: str) -> SavedBlock | None:
+        """A copy of the series' block, if there is such a series."""
+        slot = self.slots.get(name)
+        return None if slot is None else (self._pools[slot], self._blocks[slot].copy())
+
+    def put_back(self, name: str, saved: SavedBlock | None) -> None:
+        if saved is None:
+            self.remove(name)
+        else:
+            pool, cells = saved
+            block = pool.take()
+            block[:] = cells
+            self.put(name, pool, block)
 
     def remove(self, name: str) -> None:
         slot = self.slots.pop(name, None)
