@@ -3,19 +3,20 @@
 import io
 import sys
 import warnings
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from datetime import date, timedelta
 from os import PathLike
 from pathlib import Path
-from typing import IO, TYPE_CHECKING, Any, Literal, Self
+from typing import IO, TYPE_CHECKING, Any, Literal, Self, TypeVar
 
 from pydantic import ValidationError
 
 from aftercast.api.entries import RejectedError, Time, make_entry, name_of, parse
 from aftercast.api.messages import Forecast
 from aftercast.api.outlook import Outlook, outlook_of
-from aftercast.engine.core import Engine
+from aftercast.engine.core import Checkpoint, Engine
 from aftercast.engine.settings import EngineSettings
+from aftercast.entries.batch import Batch
 from aftercast.entries.output import format_results
 from aftercast.outlook.request import Request
 from aftercast.settings.load import SettingsError, explain, load_settings
@@ -26,6 +27,10 @@ if TYPE_CHECKING:
 
 #: A frame's column, or several.
 Names = str | list[str]
+_Result = TypeVar("_Result")
+
+#: A pickle holds any other attribute as it is.
+_OWN_ATTRIBUTES = ("_engine", "_settings", "_checkpoint")
 
 
 class Forecaster:
@@ -34,6 +39,9 @@ class Forecaster:
     Settings come from `config` and `AFTERCAST_*` variables, as in a backtest. The other arguments are
     profile keys, and are set on every profile.
     """
+
+    #: What a call that is under way, or was cut short, has to undo.
+    _checkpoint: Checkpoint | None = None
 
     def __init__(
         self,
@@ -94,20 +102,14 @@ class Forecaster:
 
         Under `bucket`, `grace` or `counter`, this is the newest forecast that the entry released, or None.
         """
+        self._undo_unfinished()
         settings = self._settings
         parsed = parse(
             [make_entry(series, value, ts, outside)], settings.entries, settings.zone_of, settings.counts
         )
         if parsed.refused:
             raise RejectedError(*parsed.refused[0])
-        results = self._engine.process(parsed.batch)
-        if results.refused:
-            raise RejectedError(*results.refused[0])
-        output = format_results(parsed.batch, results)
-        if not len(output):
-            return None
-        cells = (column[-1].decode() for column in output.columns)
-        return Forecast.model_validate(dict(zip(output.fields, cells, strict=True)))
+        return self._all_or_nothing(parsed.batch.series, lambda: _forecast_of(self._engine, parsed.batch))
 
     def update_frame(
         self, frame: Any, *, series: Names | None = None, ts: Names | None = None, value: Names = "value"
@@ -116,18 +118,23 @@ class Forecaster:
 
         The arguments name the columns. Those left out are found as the commands find a file's.
         The result has the frame's index. Refused rows are explained in its column `rejected`, and warned of.
+        A call that is interrupted, or raises, learns nothing.
         """
         from aftercast.api.frame_entries import is_polars, read_entries
         from aftercast.api.frames import forecast_rows
 
+        self._undo_unfinished()
         settings = self._settings
         read = read_entries(frame, {"series": series, "ts": ts, "value": value}, settings.zone_of)
         if unused := settings.unused_sources(read.sources):
             warnings.warn(unused, stacklevel=2)
-        result = forecast_rows(
-            self._engine, parse(read.entries, settings.entries, None, settings.counts), read.index
-        )
-        return sys.modules["polars"].from_pandas(result) if is_polars(frame) else result
+        parsed = parse(read.entries, settings.entries, None, settings.counts)
+
+        def learn() -> "DataFrame":
+            result = forecast_rows(self._engine, parsed, read.index)
+            return sys.modules["polars"].from_pandas(result) if is_polars(frame) else result
+
+        return self._all_or_nothing(parsed.batch.series, learn)
 
     def outlook(
         self, series: str, ahead: int | str | timedelta, quantiles: Iterable[float] = ()
@@ -137,6 +144,7 @@ class Forecaster:
         `ahead` is a number of steps, or a duration such as "14d".
         """
         request = Request.parse(ahead, quantiles)
+        self._undo_unfinished()
         return outlook_of(self._engine.copy_of(name_of(series)), request)
 
     def save(self, path: str | PathLike[str]) -> None:
@@ -144,6 +152,7 @@ class Forecaster:
         from aftercast.api.saving import frames_of
         from aftercast.stream.storage import export_file
 
+        self._undo_unfinished()
         export_file.write(Path(path), frames_of(self._engine, self._settings))
 
     @classmethod
@@ -159,14 +168,40 @@ class Forecaster:
         from aftercast.api.saving import frames_of
         from aftercast.stream.storage import export_file
 
+        self._undo_unfinished()
         state = b"".join(export_file.encode(frames_of(self._engine, self._settings)))
         others = self._settings.model_dump(include={"entries", "max_series"}, exclude_unset=True)
-        own = {key: value for key, value in vars(self).items() if key not in ("_engine", "_settings")}
+        own = {key: value for key, value in vars(self).items() if key not in _OWN_ATTRIBUTES}
         return {"state": state, "settings": others, "attributes": own}
 
     def __setstate__(self, pickled: dict[str, Any]) -> None:
         self._restore(io.BytesIO(pickled["state"]), "the pickle", Settings(**pickled["settings"]), False)
         vars(self).update(pickled["attributes"])
+
+    def _all_or_nothing(self, series: Iterable[str], learn: Callable[[], _Result]) -> _Result:
+        """Run `learn`, which changes only these series, and undo it unless its result is returned.
+
+        A context manager would leave a moment, after its exit, in which an interrupt loses the result.
+        """
+        checkpoint = self._engine.checkpoint(series)
+        try:
+            self._checkpoint = checkpoint
+            result = learn()
+            self._checkpoint = None
+            return result
+        except RejectedError:  # As in the worker, a late entry counts against one that is held.
+            self._checkpoint = None
+            raise
+        except BaseException:
+            self._checkpoint = checkpoint
+            self._undo_unfinished()
+            raise
+
+    def _undo_unfinished(self) -> None:
+        """Every call starts with this, since a second Ctrl-C can cut the undoing short."""
+        if self._checkpoint is not None:
+            self._engine.roll_back(self._checkpoint)
+            self._checkpoint = None
 
     def _restore(self, file: IO[bytes], label: str, settings: Settings, own_profiles: bool) -> None:
         from aftercast.api import saving
@@ -177,6 +212,17 @@ class Forecaster:
             settings = settings.model_copy(update={key: getattr(stored, key) for key in keys})
         self._settings, self._engine = settings, Engine(settings)
         saving.fill(self._engine, file, label)
+
+
+def _forecast_of(engine: Engine, entry: Batch) -> Forecast | None:
+    results = engine.process(entry)
+    if results.refused:
+        raise RejectedError(*results.refused[0])
+    output = format_results(entry, results)
+    if not len(output):
+        return None
+    cells = (column[-1].decode() for column in output.columns)
+    return Forecast.model_validate(dict(zip(output.fields, cells, strict=True)))
 
 
 def _seconds(given: Any) -> Any:

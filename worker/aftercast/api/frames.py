@@ -47,7 +47,7 @@ def forecast_rows(engine: Engine, parsed: Parsed, index: pd.Index) -> pd.DataFra
     result = result[[*result.columns.drop(list(ANOMALY_NUMBERS)), *ANOMALY_NUMBERS]]
     if why:
         first = f"The first, at index {index[min(why)]}: {why[min(why)]}"
-        warnings.warn(f"{len(why)} of {len(index)} rows were rejected. {first}", stacklevel=3)
+        warnings.warn(f"{len(why)} of {len(index)} rows were rejected. {first}", stacklevel=5)
     return result.set_axis(index)
 
 
