@@ -7,7 +7,7 @@ from datetime import timedelta
 
 import pytest
 
-from aftercast import Client, Forecaster
+from aftercast import Client, Forecaster, RejectedError
 from tests.driving import seasonal_series
 from tests.servers import COMMAND, environment, wait_for
 
@@ -78,7 +78,10 @@ def test_state_passes_to_a_worker_and_back(tmp_path, redis_url, db, start_worker
         command = [*COMMAND, "state", *arguments, "--redis", redis_url]
         subprocess.run(command, env=environment(), check=True, capture_output=True)
 
-    feed(forecaster := Forecaster(), ROWS[:100])
+    (config := tmp_path / "a.toml").write_text(
+        "max_series = 2"
+    )  # The file then has a part that workers skip.
+    feed(forecaster := Forecaster(config=config), ROWS[:100])
     forecaster.save(tmp_path / "saved")
     state("import", tmp_path / "saved")
     start_worker()
@@ -96,3 +99,30 @@ def test_saving_through_a_link_writes_its_target_which_is_private(tmp_path):
     assert (tmp_path / "target").stat().st_mode & 0o777 == 0o600
     with pytest.raises(OSError, match="not a regular file"):
         Forecaster().save(tmp_path)
+
+
+@pytest.fixture
+def strict(tmp_path):
+    (config := tmp_path / "strict.toml").write_text(
+        'max_series = 1\n[entries]\nts_unit = "ms"\nmax_future = "36500d"'
+    )
+    return Forecaster(config=config)
+
+
+@pytest.mark.parametrize("way", [through_a_file, lambda one, _: copy.copy(one)], ids=["file", "copy"])
+def test_the_entry_settings_and_the_series_limit_are_kept(strict, way, tmp_path):
+    loaded = way(way(strict, tmp_path), tmp_path)
+    assert loaded.update("a", 1, 86_400_000).ts.isoformat() == "1970-01-02T00:00:00+00:00"
+    assert loaded.update("a", 2, "2100-01-01").n == 2
+    with pytest.raises(RejectedError, match="max_series"):
+        loaded.update("b", 1)
+
+
+def test_a_key_that_is_set_at_loading_replaces_the_saved_one(strict, tmp_path, monkeypatch):
+    strict.save(tmp_path / "saved")
+    monkeypatch.setenv("AFTERCAST_MAX_SERIES", "2")
+    (config := tmp_path / "later.toml").write_text('[entries]\nmax_future = "1d"')
+    loaded = Forecaster.load(tmp_path / "saved", config=config)
+    assert [loaded.update(series, 1, 86_400_000).ts.year for series in "ab"] == [1970, 1970]
+    with pytest.raises(RejectedError, match="max_future"):
+        loaded.update("a", 2, "2100-01-01")

@@ -148,12 +148,12 @@ class Forecaster:
         return outlook_of(self._engine.copy_of(name_of(series)), request)
 
     def save(self, path: str | PathLike[str]) -> None:
-        """Write the profiles and all that has been learned. The file is replaced whole, or not at all."""
-        from aftercast.api.saving import frames_of
+        """Write the settings and all that has been learned. The file is replaced whole, or not at all."""
+        from aftercast.api.saving import export_of
         from aftercast.stream.storage import export_file
 
         self._undo_unfinished()
-        export_file.write(Path(path), frames_of(self._engine, self._settings))
+        export_file.write(Path(path), *export_of(self._engine, self._settings))
 
     @classmethod
     def load(cls, path: str | PathLike[str], *, config: str | PathLike[str] | None = None) -> Self:
@@ -165,17 +165,17 @@ class Forecaster:
 
     def __getstate__(self) -> dict[str, Any]:
         """Only bytes and plain values, so that a later release can open the pickle."""
-        from aftercast.api.saving import frames_of
+        from aftercast.api.saving import export_of
         from aftercast.stream.storage import export_file
 
         self._undo_unfinished()
-        state = b"".join(export_file.encode(frames_of(self._engine, self._settings)))
-        others = self._settings.model_dump(include={"entries", "max_series"}, exclude_unset=True)
+        state = b"".join(export_file.encode(*export_of(self._engine, self._settings)))
         own = {key: value for key, value in vars(self).items() if key not in _OWN_ATTRIBUTES}
-        return {"state": state, "settings": others, "attributes": own}
+        return {"state": state, "attributes": own}
 
     def __setstate__(self, pickled: dict[str, Any]) -> None:
-        self._restore(io.BytesIO(pickled["state"]), "the pickle", Settings(**pickled["settings"]), False)
+        settings = Settings(**pickled.get("settings", {}))  # Earlier releases kept some beside the state.
+        self._restore(io.BytesIO(pickled["state"]), "the pickle", settings, False)
         vars(self).update(pickled["attributes"])
 
     def _all_or_nothing(self, series: Iterable[str], learn: Callable[[], _Result]) -> _Result:
@@ -206,7 +206,8 @@ class Forecaster:
     def _restore(self, file: IO[bytes], label: str, settings: Settings, own_profiles: bool) -> None:
         from aftercast.api import saving
 
-        stored = saving.settings_in(file, label)
+        stored, extras = saving.settings_in(file, label)
+        settings = extras.under(settings)
         if stored and not own_profiles:
             keys = EngineSettings.model_fields.keys() - {"max_series"}
             settings = settings.model_copy(update={key: getattr(stored, key) for key in keys})

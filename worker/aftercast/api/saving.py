@@ -1,12 +1,17 @@
 """An engine's state as an export file, the form that `aftercast state export` writes."""
 
+import json
 from collections.abc import Iterator
 from typing import IO
+
+from pydantic import BaseModel, Field
 
 from aftercast.engine.core import Engine
 from aftercast.engine.settings import EngineSettings
 from aftercast.engine.state.snapshot import DamagedSnapshot
 from aftercast.entries.batch import select
+from aftercast.entries.parser import EntrySettings
+from aftercast.settings.schema import Settings
 from aftercast.stream.connection.errors import StreamError
 from aftercast.stream.connection.link import pairs
 from aftercast.stream.storage import export_file
@@ -15,23 +20,49 @@ from aftercast.stream.storage.loading import restore_series
 from aftercast.stream.storage.records import DamagedRecord, pack_snapshot, unpack_batch
 from aftercast.stream.storage.stored_settings import pack_settings, unpack_settings
 
-
-def frames_of(engine: Engine, settings: EngineSettings) -> Iterator[Frame]:
-    yield ["partitions", 1]
-    yield ["settings", pack_settings(settings)]
-    for series in engine.names():
-        name = series.encode()
-        yield ["snapshots", [name, pack_snapshot(name, 0, engine.snapshot(series))]]
-    yield ["position", b"", 0, False]
-    yield ["end"]
+_SETTINGS_FRAMES = ("settings", "forecaster")
 
 
-def settings_in(file: IO[bytes], label: str) -> EngineSettings | None:
+class Extras(BaseModel):
+    """What a `Forecaster` keeps beside its profiles and series. A worker has no use for it."""
+
+    entries: EntrySettings = EntrySettings()
+    max_series: int = Field(Settings.model_fields["max_series"].default, ge=1)
+
+    def under(self, settings: Settings) -> Settings:
+        """The settings, with these values for the keys that they do not set."""
+        entries = self.entries.model_copy(update=settings.entries.model_dump(exclude_unset=True))
+        limit = settings.max_series if "max_series" in settings.model_fields_set else self.max_series
+        return settings.model_copy(update={"entries": entries, "max_series": limit})
+
+
+def export_of(engine: Engine, settings: Settings) -> tuple[Iterator[Frame], int]:
+    """The file's frames, and the version that they need."""
+    extras = Extras(entries=settings.entries, max_series=settings.max_series).model_dump(
+        exclude_defaults=True
+    )
+
+    def frames() -> Iterator[Frame]:
+        yield ["partitions", 1]
+        yield ["settings", pack_settings(settings)]
+        if extras:
+            yield ["forecaster", json.dumps(extras).encode()]
+        for series in engine.names():
+            name = series.encode()
+            yield ["snapshots", [name, pack_snapshot(name, 0, engine.snapshot(series))]]
+        yield ["position", b"", 0, False]
+        yield ["end"]
+
+    return frames(), export_file.VERSION if extras else export_file.PLAIN_VERSION
+
+
+def settings_in(file: IO[bytes], label: str) -> tuple[EngineSettings | None, Extras]:
     """Also checks that the file is whole. Raises `ValueError`."""
     try:
-        stored = [items[0] for kind, *items in export_file.read(file) if kind == "settings"]
-        return unpack_settings(stored[-1], label) if stored and stored[-1] else None
-    except StreamError as error:
+        stored = {kind: items[0] for kind, *items in export_file.read(file) if kind in _SETTINGS_FRAMES}
+        profiles = unpack_settings(stored["settings"], label) if stored.get("settings") else None
+        return profiles, Extras.model_validate(json.loads(stored.get("forecaster", b"{}")))
+    except (StreamError, ValueError) as error:
         raise ValueError(f"cannot load {label}: {error}") from None
 
 

@@ -12,6 +12,7 @@ Integers are little-endian. A body is a MessagePack array whose first item is it
     outlooks, [series, outlook, ...]      as `latest`; from version 2, like the next two
     no_outlook, [series, ...]             as `gone`
     settings, JSON                        the worker's profiles, as the `state` hash holds them
+    forecaster, JSON                      what only the library keeps; from version 3
     rows, commit number, journal record   in order; replayed for series whose snapshot is older
     position, ID, consumed, waiting       ends each partition
     end                                   last
@@ -30,7 +31,9 @@ from aftercast.stream.connection.errors import StreamError
 from aftercast.writing import regular_target, whole_file
 
 MAGIC = b"ACSTATE\n"
-VERSION = 2
+VERSION = 3
+#: A file without a `forecaster` frame needs no later version, so earlier releases can read it too.
+PLAIN_VERSION = 2
 
 Frame = list[Any]
 
@@ -44,6 +47,7 @@ _SHAPES: dict[str, list[type]] = {
     "outlooks": [list],
     "no_outlook": [list],
     "settings": [bytes],
+    "forecaster": [bytes],
     "rows": [int, bytes],
     "position": [bytes, int, bool],
     "end": [],
@@ -57,8 +61,8 @@ class DamagedFile(StreamError):
         super().__init__(f"The file is damaged or is not an export: {cause}.")
 
 
-def encode(frames: Iterable[Frame]) -> Iterator[bytes]:
-    yield (start := _START.pack(MAGIC, VERSION))
+def encode(frames: Iterable[Frame], version: int = PLAIN_VERSION) -> Iterator[bytes]:
+    yield (start := _START.pack(MAGIC, version))
     checksum = zlib.crc32(start)
     for frame in frames:
         body = msgpack.packb(frame)
@@ -66,12 +70,12 @@ def encode(frames: Iterable[Frame]) -> Iterator[bytes]:
         yield _FRAME.pack(len(body), checksum) + body
 
 
-def write(path: Path, frames: Iterable[Frame]) -> None:
+def write(path: Path, frames: Iterable[Frame], version: int = PLAIN_VERSION) -> None:
     """Replace `path` with the whole file, or leave it as it was. Raises `OSError`."""
     if regular_target(path) is None:
         raise OSError(f"{path} is not a regular file")
     with whole_file(path, private=True) as file:
-        file.writelines(encode(frames))
+        file.writelines(encode(frames, version))
 
 
 def read(file: IO[bytes]) -> Iterator[Frame]:
