@@ -26,7 +26,9 @@ from aftercast.engine.stages.limit_watch import Crossing, LimitWatch
 from aftercast.engine.stages.monitor import Monitor
 from aftercast.engine.stages.unmet_watch import UnmetWatch
 from aftercast.engine.state import alert_state, snapshot
-from aftercast.engine.state.cells import CLOCK, COUNT, HELD, PROGRESS, TICK, TOTAL_CELLS, Progress
+from aftercast.engine.state.cells import CLOCK, COUNT, HELD, PROGRESS, TICK, TOTAL_CELLS, VALUE, Progress
+from aftercast.engine.state.gathering.gatherer import last_time
+from aftercast.engine.state.gathering.waiting import stored_entries
 from aftercast.engine.state.history import rebuild_spans
 from aftercast.engine.state.layout import Layout
 from aftercast.engine.state.series_table import SavedBlock, SeriesTable, gather
@@ -93,7 +95,7 @@ class Engine:
     def __len__(self) -> int:
         return len(self._table.slots)
 
-    def __contains__(self, series: str) -> bool:
+    def __contains__(self, series: object) -> bool:
         return series in self._table.slots
 
     def process(
@@ -224,6 +226,15 @@ class Engine:
         with self._lock:
             time = self._table[self._table.slots[series]][0][CLOCK:]
             return Step(float(time[clock.STEP]), int(time[clock.MONTHS]))
+
+    def latest_entry(self, series: str) -> tuple[float, float]:
+        """The time in microseconds and the value of the series' latest entry with a time, or NaN for both."""
+        if (copy := self.copy_of(series)) is None:
+            return np.nan, np.nan
+        if waiting := stored_entries(copy.layout.stored, copy.block):
+            return waiting[-1].time, waiting[-1].value
+        time = last_time(copy.block)
+        return (np.nan, np.nan) if time is None else (time, float(copy.block[VALUE]))
 
     def summaries(self) -> tuple[list[str], Floats]:
         """Every series' name, and a row of the columns that `views.SUMMARY` lists."""

@@ -85,8 +85,11 @@ def readings(name: str, local: int) -> tuple[int, int]:
 class LocalTimes:
     """Gives the times in a table their offsets. The order of each series' rows decides in a repeated hour."""
 
-    def __init__(self, zone_of: Callable[[str], str | None]) -> None:
-        self._zone_of = zone_of
+    def __init__(
+        self, zone_of: Callable[[str], str | None], latest_of: Callable[[str], float] = lambda _: np.nan
+    ) -> None:
+        """`latest_of` gives the instant that a series had reached before the table, or NaN."""
+        self._zone_of, self._latest_of = zone_of, latest_of
         #: Each series' latest instant near a change of the clock, and whether time was running back.
         self._previous: dict[str, tuple[float, bool]] = {}
 
@@ -106,6 +109,8 @@ class LocalTimes:
     def _near_a_change(self, series: str, zone: str, local: int) -> int:
         first, second = readings(zone, local)
         previous, backward = self._previous.get(series, (-np.inf, False))
+        if first < second and series not in self._previous and first <= self._latest_of(series) < second:
+            previous = first
         if backward or previous > second:
             time = second if second < previous else first
         else:

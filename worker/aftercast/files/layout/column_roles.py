@@ -57,7 +57,7 @@ class Columns:
         self.plain = all(key in ("series", "ts", "value", "") or key.startswith("f.") for key in self._keys)
         self._check_repeats(flagged)
         samples = [self._cells[place] for place in self.time]
-        self._parts = TimeParts.of([self._keys[i] for i in self.time], samples) if self.time[1:] else None
+        self.time_parts = TimeParts.of([self._keys[i] for i in self.time], samples) if self.time[1:] else None
 
     def spare(self) -> list[int]:
         """The columns that hold something and have no role."""
@@ -86,10 +86,10 @@ class Columns:
 
     def time_of(self, cells: CellBlock) -> Texts:
         """Each row's time as one text, from one column or several."""
-        if not self._parts:
+        if not self.time_parts:
             return cells.column(self.time[0])
         parts, codes = combined([cells.column(place) for place in self.time])
-        return texts_of(list(map(self._parts.join, parts))).take(codes)
+        return texts_of(list(map(self.time_parts.join, parts))).take(codes)
 
     def _check_repeats(self, flagged: list[int]) -> None:
         """Columns of values may share a heading, and are then told apart by their numbers."""

@@ -156,6 +156,12 @@ class Dates:
         return _as_programs_write(text, self._unit) or _one_by_one(text, self._unit)
 
     @property
+    def day_first(self) -> bool | None:
+        """Once settled: whether the day comes before the month. None if no date has shown either."""
+        shown = self._order != "ymd" and self._days.get("dmy") != self._days.get("mdy")
+        return self._order == "dmy" if shown else None
+
+    @property
     def _has_ranges(self) -> bool:
         return len(self._ends) > 2
 
