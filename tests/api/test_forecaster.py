@@ -33,7 +33,7 @@ def test_one_value_at_a_time_equals_the_backtest(backtest):
 
 
 def test_a_shuffled_frame_equals_the_backtest_row_for_row(backtest, monkeypatch):
-    monkeypatch.setattr("aftercast.api.frames.BATCH_ROWS", 100)
+    monkeypatch.setattr("aftercast.api.frames.results.BATCH_ROWS", 100)
     frame = pd.read_csv(SAMPLE, parse_dates=["ts"]).sample(frac=1, random_state=0)
     renamed = frame.rename(columns={"series": "unique_id", "ts": "ds", "value": "y"})
     result = Forecaster(season=12, horizon=2).update_frame(renamed, series="unique_id", ts="ds", value="y")

@@ -74,7 +74,7 @@ def some_places(call, count, folder=""):
     ids=["grace", "bucket", "counter", "untimed", "fits", "table", "pool", "catalogue", "call"],
 )
 def test_a_frame_can_be_fed_again_after_an_interrupt(keys, columns, folder, count, monkeypatch):
-    monkeypatch.setattr("aftercast.api.frames.BATCH_ROWS", 40)
+    monkeypatch.setattr("aftercast.api.frames.results.BATCH_ROWS", 40)
     first, frame = ROWS[EARLY][columns], ROWS[~EARLY][columns]
 
     def started():

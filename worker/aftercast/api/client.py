@@ -11,6 +11,7 @@ from typing import Any, Self
 from weakref import WeakSet
 
 from aftercast.api.entries import Entry, RejectedError, Time, make_entry, name_of, parse
+from aftercast.api.frames.tables import FrameTables
 from aftercast.api.messages import Alert, Forecast
 from aftercast.api.observations import Observations, entries_of
 from aftercast.api.outlook import Outlook, outlook_of
@@ -47,6 +48,7 @@ class Client:
         self._cursors: WeakSet[Cursor[Any]] = WeakSet()
         self._lock = threading.Lock()
         self._used = float("-inf")
+        self._tables: FrameTables = {}
 
     def __enter__(self) -> Self:
         return self
@@ -74,10 +76,12 @@ class Client:
         Each is an `Observation`, a dict of its keys, or a tuple `(series, value)` or `(series, value, ts)`.
         Or give a frame, as for `Forecaster.update_frame`: its rows go in time order, without missing values.
         """
-        entries = entries_of(observations)
+        entries, tables = entries_of(observations, before := self._tables)
         if refused := parse(entries, self._settings.entries).refused:
             index, (reason, message) = min(refused.items())
             raise RejectedError(reason, f"observations[{index}]: {message}")
+        if tables is not before:
+            self._tables = tables
         return self._send(entries)
 
     def latest(self, series: str) -> Forecast | None:

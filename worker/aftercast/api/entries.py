@@ -6,6 +6,7 @@ from datetime import UTC, date, datetime, timedelta, timezone
 
 import numpy as np
 
+from aftercast.api.series_names import as_label
 from aftercast.entries.parser import EntrySettings, Parsed, Parser
 
 #: A datetime (in the profile's zone or UTC, unless it has its own), a date, ISO 8601 text or an epoch number.
@@ -39,13 +40,13 @@ def spell(given: object) -> bytes:
 
 def name_of(series: object) -> str:
     """A name that is not text, such as a number in a frame, is learned under its spelling."""
-    return spell(series).decode(errors="replace")
+    return spell(as_label(series)).decode(errors="replace")
 
 
 def make_entry(series: object, value: object, ts: object, outside: Mapping[str, object] | None) -> Entry:
     if outside is not None and not hasattr(outside, "items"):
         raise TypeError("outside must map each source to its forecast, as in {'planner': 115}")
-    fields = {"series": series, "value": value, "ts": ts}
+    fields = {"series": as_label(series), "value": value, "ts": ts}
     fields |= {f"f.{name}": forecast for name, forecast in ({} if outside is None else outside).items()}
     return {name: spell(given) for name, given in fields.items() if given is not None}
 

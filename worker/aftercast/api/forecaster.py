@@ -12,8 +12,10 @@ from typing import IO, TYPE_CHECKING, Any, Literal, Self, TypeVar
 from pydantic import ValidationError
 
 from aftercast.api.entries import RejectedError, Time, make_entry, name_of, parse
+from aftercast.api.frames.tables import FrameTables
 from aftercast.api.messages import Forecast
 from aftercast.api.outlook import Outlook, outlook_of
+from aftercast.api.series_names import label_for
 from aftercast.engine.core import Checkpoint, Engine
 from aftercast.engine.settings import EngineSettings
 from aftercast.entries.batch import Batch
@@ -30,7 +32,7 @@ Names = str | list[str]
 _Result = TypeVar("_Result")
 
 #: A pickle holds any other attribute as it is.
-_OWN_ATTRIBUTES = ("_engine", "_settings", "_checkpoint")
+_OWN_ATTRIBUTES = ("_engine", "_settings", "_tables", "_checkpoint")
 
 
 class Forecaster:
@@ -41,7 +43,7 @@ class Forecaster:
     """
 
     #: What a call that is under way, or was cut short, has to undo.
-    _checkpoint: Checkpoint | None = None
+    _checkpoint: tuple[Checkpoint, FrameTables] | None = None
 
     def __init__(
         self,
@@ -89,6 +91,7 @@ class Forecaster:
         except ValidationError as error:
             raise SettingsError(explain(error, {"the arguments": given})) from None
         self._engine = Engine(self._settings)
+        self._tables: FrameTables = {}
 
     def update(
         self,
@@ -105,7 +108,10 @@ class Forecaster:
         self._undo_unfinished()
         settings = self._settings
         parsed = parse(
-            [make_entry(series, value, ts, outside)], settings.entries, settings.zone_of, settings.counts
+            [make_entry(self._label(series), value, ts, outside)],
+            settings.entries,
+            settings.zone_of,
+            settings.counts,
         )
         if parsed.refused:
             raise RejectedError(*parsed.refused[0])
@@ -116,21 +122,26 @@ class Forecaster:
     ) -> "DataFrame":
         """Learn a pandas or Polars frame or series in time order, and return a forecast for each observation.
 
-        The arguments name the columns. Those left out are found as the commands find a file's.
+        The arguments name the columns. Those left out are found as the commands find a file's, and
+        later frames with the same headings are read alike.
         The result has the frame's index. Refused rows are explained in its column `rejected`, and warned of.
         A call that is interrupted, or raises, learns nothing.
         """
-        from aftercast.api.frame_entries import is_polars, read_entries
-        from aftercast.api.frames import forecast_rows
+        from aftercast.api.frames.conversion import is_polars
+        from aftercast.api.frames.reading import Learned, read_entries
+        from aftercast.api.frames.results import forecast_rows
 
         self._undo_unfinished()
         settings = self._settings
-        read = read_entries(frame, {"series": series, "ts": ts, "value": value}, settings.zone_of)
+        events = any(profile.bucket for profile in settings.profile)
+        learned = Learned(self._engine, self._engine.latest_entry, settings.zone_of, settings.entries, events)
+        read = read_entries(frame, {"series": series, "ts": ts, "value": value}, self._tables, learned)
         if unused := settings.unused_sources(read.sources):
             warnings.warn(unused, stacklevel=2)
         parsed = parse(read.entries, settings.entries, None, settings.counts)
 
         def learn() -> "DataFrame":
+            self._tables = read.tables
             result = forecast_rows(self._engine, parsed, read.index)
             return sys.modules["polars"].from_pandas(result) if is_polars(frame) else result
 
@@ -145,7 +156,7 @@ class Forecaster:
         """
         request = Request.parse(ahead, quantiles)
         self._undo_unfinished()
-        return outlook_of(self._engine.copy_of(name_of(series)), request)
+        return outlook_of(self._engine.copy_of(name_of(self._label(series))), request)
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write the settings and all that has been learned. The file is replaced whole, or not at all."""
@@ -153,7 +164,7 @@ class Forecaster:
         from aftercast.stream.storage import export_file
 
         self._undo_unfinished()
-        export_file.write(Path(path), *export_of(self._engine, self._settings))
+        export_file.write(Path(path), *export_of(self._engine, self._settings, self._tables))
 
     @classmethod
     def load(cls, path: str | PathLike[str], *, config: str | PathLike[str] | None = None) -> Self:
@@ -169,7 +180,7 @@ class Forecaster:
         from aftercast.stream.storage import export_file
 
         self._undo_unfinished()
-        state = b"".join(export_file.encode(*export_of(self._engine, self._settings)))
+        state = b"".join(export_file.encode(*export_of(self._engine, self._settings, self._tables)))
         own = {key: value for key, value in vars(self).items() if key not in _OWN_ATTRIBUTES}
         return {"state": state, "attributes": own}
 
@@ -178,12 +189,20 @@ class Forecaster:
         self._restore(io.BytesIO(pickled["state"]), "the pickle", settings, False)
         vars(self).update(pickled["attributes"])
 
+    def _label(self, series: object) -> object:
+        """What stands for a series that is given by name, since frames may have named it another way."""
+        label = label_for([series], self._engine)
+        if label is None or (name := name_of(label)) in self._engine:
+            return label
+        kept = (table.shortened(name) for table in self._tables.values() if len(table.namings) > 1)
+        return next((other for other in kept if other in self._engine), label)
+
     def _all_or_nothing(self, series: Iterable[str], learn: Callable[[], _Result]) -> _Result:
         """Run `learn`, which changes only these series, and undo it unless its result is returned.
 
         A context manager would leave a moment, after its exit, in which an interrupt loses the result.
         """
-        checkpoint = self._engine.checkpoint(series)
+        checkpoint = self._engine.checkpoint(series), self._tables
         try:
             self._checkpoint = checkpoint
             result = learn()
@@ -200,7 +219,8 @@ class Forecaster:
     def _undo_unfinished(self) -> None:
         """Every call starts with this, since a second Ctrl-C can cut the undoing short."""
         if self._checkpoint is not None:
-            self._engine.roll_back(self._checkpoint)
+            series, self._tables = self._checkpoint
+            self._engine.roll_back(series)
             self._checkpoint = None
 
     def _restore(self, file: IO[bytes], label: str, settings: Settings, own_profiles: bool) -> None:
@@ -211,7 +231,7 @@ class Forecaster:
         if stored and not own_profiles:
             keys = EngineSettings.model_fields.keys() - {"max_series"}
             settings = settings.model_copy(update={key: getattr(stored, key) for key in keys})
-        self._settings, self._engine = settings, Engine(settings)
+        self._settings, self._engine, self._tables = settings, Engine(settings), extras.tables
         saving.fill(self._engine, file, label)
 
 

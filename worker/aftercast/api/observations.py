@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from aftercast.api.entries import Entry, make_entry, parse
+from aftercast.api.frames.tables import FrameTables
 from aftercast.api.messages import Observation
 from aftercast.entries.parser import EntrySettings
 
@@ -13,12 +14,13 @@ Observations = Iterable[Observation | Mapping[str, Any] | Sequence[Any]] | Any
 _KEYS = ("series", "value", "ts", "outside")
 
 
-def entries_of(given: Observations) -> list[Entry]:
+def entries_of(given: Observations, tables: FrameTables) -> tuple[list[Entry], FrameTables]:
+    """Also gives the tables to read the next frame by."""
     if type(given).__module__.partition(".")[0] in ("pandas", "polars", "pyarrow"):
-        return _from_frame(given)
+        return _from_frame(given, tables)
     if isinstance(given, str | bytes | Mapping | Observation) or not isinstance(given, Iterable):
         raise TypeError(f"expected a list of observations or a frame, not {type(given).__name__}")
-    return [_entry(index, one) for index, one in enumerate(given)]
+    return [_entry(index, one) for index, one in enumerate(given)], tables
 
 
 def _entry(index: int, given: Any) -> Entry:
@@ -41,11 +43,13 @@ def _entry(index: int, given: Any) -> Entry:
     )
 
 
-def _from_frame(frame: Any) -> list[Entry]:
+def _from_frame(frame: Any, tables: FrameTables) -> tuple[list[Entry], FrameTables]:
     import numpy as np
 
-    from aftercast.api.frame_entries import read_entries
+    from aftercast.api.frames.reading import Learned, read_entries
 
-    entries = [one for one in read_entries(frame, {}).entries if one.keys() - {"series", "ts"}]
+    read = read_entries(frame, {}, tables, Learned())
+    entries = [one for one in read.entries if one.keys() - {"series", "ts"}]
     parsed = parse(entries, EntrySettings(max_future=1e12))
-    return entries if parsed.refused else [entries[row] for row in np.argsort(parsed.batch.ts, kind="stable")]
+    order = range(len(entries)) if parsed.refused else np.argsort(parsed.batch.ts, kind="stable")
+    return [entries[row] for row in order], read.tables

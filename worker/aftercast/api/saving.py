@@ -6,6 +6,7 @@ from typing import IO
 
 from pydantic import BaseModel, Field
 
+from aftercast.api.frames.tables import FrameTables
 from aftercast.engine.core import Engine
 from aftercast.engine.settings import EngineSettings
 from aftercast.engine.state.snapshot import DamagedSnapshot
@@ -28,6 +29,7 @@ class Extras(BaseModel):
 
     entries: EntrySettings = EntrySettings()
     max_series: int = Field(Settings.model_fields["max_series"].default, ge=1)
+    tables: FrameTables = {}
 
     def under(self, settings: Settings) -> Settings:
         """The settings, with these values for the keys that they do not set."""
@@ -36,9 +38,9 @@ class Extras(BaseModel):
         return settings.model_copy(update={"entries": entries, "max_series": limit})
 
 
-def export_of(engine: Engine, settings: Settings) -> tuple[Iterator[Frame], int]:
+def export_of(engine: Engine, settings: Settings, tables: FrameTables) -> tuple[Iterator[Frame], int]:
     """The file's frames, and the version that they need."""
-    extras = Extras(entries=settings.entries, max_series=settings.max_series).model_dump(
+    extras = Extras(entries=settings.entries, max_series=settings.max_series, tables=tables).model_dump(
         exclude_defaults=True
     )
 
