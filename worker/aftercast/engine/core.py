@@ -158,6 +158,12 @@ class Engine:
         """A copy of these series' whole blocks, for `roll_back`."""
         return {series: self._table.saved(series) for series in dict.fromkeys(names)}
 
+    def shrink(self, checkpoint: Checkpoint, names: Iterable[str]) -> None:
+        """Keep only the cells that have changed, for these series. They must not change again."""
+        for series in names:
+            if saved := checkpoint[series]:
+                checkpoint[series] = self._table.shrunk(series, saved)
+
     def roll_back(self, checkpoint: Checkpoint) -> None:
         """Put the series back as they were, wherever `process` was cut short. No other thread may be reading.
 

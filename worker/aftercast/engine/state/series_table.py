@@ -3,6 +3,7 @@
 import zlib
 from array import array
 from itertools import count as counting
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,8 +18,12 @@ from aftercast.engine.state.layout import Layout
 
 _ARRIVALS = counting(1)
 
-#: A block's pool, and a copy of its cells.
-SavedBlock = tuple[BlockPool, Floats]
+
+class SavedBlock(NamedTuple):
+    pool: BlockPool
+    cells: Floats
+    #: If only some cells are kept: a bit for each of the block's.
+    kept: NDArray[np.uint8] | None = None
 
 
 @kernel
@@ -85,16 +90,26 @@ class SeriesTable:
     def saved(self, name: str) -> SavedBlock | None:
         """A copy of the series' block, if there is such a series."""
         slot = self.slots.get(name)
-        return None if slot is None else (self._pools[slot], self._blocks[slot].copy())
+        return None if slot is None else SavedBlock(self._pools[slot], self._blocks[slot].copy())
+
+    def shrunk(self, name: str, saved: SavedBlock) -> SavedBlock:
+        """The copy without the cells that are still the same. It is good until the series changes again."""
+        slot = self.slots[name]
+        if self._pools[slot] is not saved.pool:
+            return saved
+        differs = self._blocks[slot].view(np.int64) != saved.cells.view(np.int64)
+        return SavedBlock(saved.pool, saved.cells.compress(differs), np.packbits(differs))
 
     def put_back(self, name: str, saved: SavedBlock | None) -> None:
         if saved is None:
             self.remove(name)
+        elif saved.kept is None:
+            block = saved.pool.take()
+            block[:] = saved.cells
+            self.put(name, saved.pool, block)
         else:
-            pool, cells = saved
-            block = pool.take()
-            block[:] = cells
-            self.put(name, pool, block)
+            block = self._blocks[self.slots[name]]
+            block[np.unpackbits(saved.kept, count=len(block)).view(bool)] = saved.cells
 
     def remove(self, name: str) -> None:
         slot = self.slots.pop(name, None)
