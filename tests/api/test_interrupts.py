@@ -75,6 +75,7 @@ def some_places(call, count, folder=""):
 )
 def test_a_frame_can_be_fed_again_after_an_interrupt(keys, columns, folder, count, monkeypatch):
     monkeypatch.setattr("aftercast.api.frames.results.BATCH_ROWS", 40)
+    monkeypatch.setattr("aftercast.api.frames.results.GROUP_SERIES", 2)
     first, frame = ROWS[EARLY][columns], ROWS[~EARLY][columns]
 
     def started():
@@ -122,6 +123,23 @@ def test_a_warning_that_is_an_error_undoes_the_call_even_if_the_undoing_is_inter
         with interrupted_at(place, folder):
             fail(forecaster)
         assert pickle.dumps(forecaster) == before, place
+
+
+def test_series_that_are_learned_in_groups_give_the_same_results_and_are_all_undone(monkeypatch):
+    (forecaster := Forecaster(step="1d")).update_frame(ROWS[:60])
+    expected = copy.copy(forecaster).update_frame(ROWS[60:])
+    monkeypatch.setattr("aftercast.api.frames.results.GROUP_SERIES", 1)
+    with warnings.catch_warnings(action="error"), pytest.raises(UserWarning, match="1 of 61 rows"):
+        forecaster.update_frame(ROWS[59:])
+    assert_frame_equal(forecaster.update_frame(ROWS[60:]), expected, check_exact=True)
+
+
+def test_a_call_that_fails_leaves_no_reading_of_its_table():
+    frame = pd.DataFrame({"store": ["x", "x", "y"], "date": "2024-01-01", "sold": 1.5})
+    forecaster = Forecaster()
+    with warnings.catch_warnings(action="error"), pytest.raises(UserWarning, match="rejected"):
+        forecaster.update_frame(frame[:2])
+    assert pickle.dumps(forecaster) == pickle.dumps(Forecaster())
 
 
 def test_a_warning_points_at_the_caller():

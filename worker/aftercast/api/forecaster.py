@@ -16,7 +16,8 @@ from aftercast.api.frames.tables import FrameTables
 from aftercast.api.messages import Forecast
 from aftercast.api.outlook import Outlook, outlook_of
 from aftercast.api.series_names import label_for
-from aftercast.engine.core import Checkpoint, Engine
+from aftercast.api.undo_log import UndoLog
+from aftercast.engine.core import Engine
 from aftercast.engine.settings import EngineSettings
 from aftercast.entries.batch import Batch
 from aftercast.entries.output import format_results
@@ -32,7 +33,7 @@ Names = str | list[str]
 _Result = TypeVar("_Result")
 
 #: A pickle holds any other attribute as it is.
-_OWN_ATTRIBUTES = ("_engine", "_settings", "_tables", "_checkpoint")
+_OWN_ATTRIBUTES = ("_engine", "_settings", "_tables", "_unfinished")
 
 
 class Forecaster:
@@ -43,7 +44,7 @@ class Forecaster:
     """
 
     #: What a call that is under way, or was cut short, has to undo.
-    _checkpoint: tuple[Checkpoint, FrameTables] | None = None
+    _unfinished: tuple[UndoLog, FrameTables] | None = None
 
     def __init__(
         self,
@@ -115,7 +116,7 @@ class Forecaster:
         )
         if parsed.refused:
             raise RejectedError(*parsed.refused[0])
-        return self._all_or_nothing(parsed.batch.series, lambda: _forecast_of(self._engine, parsed.batch))
+        return self._all_or_nothing(lambda log: _forecast_of(log, parsed.batch))
 
     def update_frame(
         self, frame: Any, *, series: Names | None = None, ts: Names | None = None, value: Names = "value"
@@ -140,12 +141,12 @@ class Forecaster:
             warnings.warn(unused, stacklevel=2)
         parsed = parse(read.entries, settings.entries, None, settings.counts)
 
-        def learn() -> "DataFrame":
+        def learn(log: UndoLog) -> "DataFrame":
             self._tables = read.tables
-            result = forecast_rows(self._engine, parsed, read.index)
+            result = forecast_rows(log, parsed, read.index)
             return sys.modules["polars"].from_pandas(result) if is_polars(frame) else result
 
-        return self._all_or_nothing(parsed.batch.series, learn)
+        return self._all_or_nothing(learn)
 
     def outlook(
         self, series: str, ahead: int | str | timedelta, quantiles: Iterable[float] = ()
@@ -197,31 +198,31 @@ class Forecaster:
         kept = (table.shortened(name) for table in self._tables.values() if len(table.namings) > 1)
         return next((other for other in kept if other in self._engine), label)
 
-    def _all_or_nothing(self, series: Iterable[str], learn: Callable[[], _Result]) -> _Result:
-        """Run `learn`, which changes only these series, and undo it unless its result is returned.
+    def _all_or_nothing(self, learn: Callable[[UndoLog], _Result]) -> _Result:
+        """Run `learn`, and undo it unless its result is returned.
 
         A context manager would leave a moment, after its exit, in which an interrupt loses the result.
         """
-        checkpoint = self._engine.checkpoint(series), self._tables
+        log, tables = UndoLog(self._engine), self._tables
         try:
-            self._checkpoint = checkpoint
-            result = learn()
-            self._checkpoint = None
+            self._unfinished = log, tables
+            result = learn(log)
+            self._unfinished = None
             return result
         except RejectedError:  # As in the worker, a late entry counts against one that is held.
-            self._checkpoint = None
+            self._unfinished = None
             raise
         except BaseException:
-            self._checkpoint = checkpoint
+            self._unfinished = log, tables
             self._undo_unfinished()
             raise
 
     def _undo_unfinished(self) -> None:
         """Every call starts with this, since a second Ctrl-C can cut the undoing short."""
-        if self._checkpoint is not None:
-            series, self._tables = self._checkpoint
-            self._engine.roll_back(series)
-            self._checkpoint = None
+        if self._unfinished is not None:
+            log, self._tables = self._unfinished
+            log.undo()
+            self._unfinished = None
 
     def _restore(self, file: IO[bytes], label: str, settings: Settings, own_profiles: bool) -> None:
         from aftercast.api import saving
@@ -235,8 +236,8 @@ class Forecaster:
         saving.fill(self._engine, file, label)
 
 
-def _forecast_of(engine: Engine, entry: Batch) -> Forecast | None:
-    results = engine.process(entry)
+def _forecast_of(log: UndoLog, entry: Batch) -> Forecast | None:
+    results = log.process(entry)
     if results.refused:
         raise RejectedError(*results.refused[0])
     output = format_results(entry, results)

@@ -8,20 +8,21 @@ import numpy as np
 import orjson
 import pandas as pd
 
-from aftercast.engine.core import Engine
+from aftercast.api.undo_log import UndoLog
 from aftercast.entries.batch import Batch
 from aftercast.entries.parser import Parsed
-from aftercast.entries.results import ANOMALY_NUMBERS, NUMBERS, Gathered, observed
+from aftercast.entries.results import ANOMALY_NUMBERS, NUMBERS, Gathered, Results, observed
 
 BATCH_ROWS = 1000
+#: Series are learned this many at a time, since each needs a whole copy of its state until it is done.
+GROUP_SERIES = 1000
 
 
-def forecast_rows(engine: Engine, parsed: Parsed, index: pd.Index) -> pd.DataFrame:
+def forecast_rows(log: UndoLog, parsed: Parsed, index: pd.Index) -> pd.DataFrame:
     numbers = np.full((len(index), len(NUMBERS)), np.nan)
     others: dict[str, list[Any]] = {name: [None] * len(index) for name in ("series", "leader")}
     refused = dict(parsed.refused)
-    for given, entries in _in_time_order(parsed):
-        outcome = engine.process(entries)
+    for given, entries, outcome in _processed(log, parsed):
         refused |= {given[row]: refusal for row, refusal in outcome.refused.items()}
         # A row that releases several observations shows the last.
         batch, results = observed(entries, outcome)
@@ -51,16 +52,24 @@ def forecast_rows(engine: Engine, parsed: Parsed, index: pd.Index) -> pd.DataFra
     return result.set_axis(index)
 
 
-def _in_time_order(parsed: Parsed) -> Iterator[tuple[list[int], Batch]]:
-    """Batches, each with its rows' places in the frame. Rows without times keep their order."""
+def _processed(log: UndoLog, parsed: Parsed) -> Iterator[tuple[list[int], Batch, Results]]:
+    """Batches in time order, each with its rows' places in the frame. Rows without times keep their order."""
     whole = parsed.batch
-    order = np.argsort(whole.ts, kind="stable").tolist()
-    for start in range(0, len(order), BATCH_ROWS):
-        rows = order[start : start + BATCH_ROWS]
-        outside = {at: whole.outside[row] for at, row in enumerate(rows) if row in whole.outside}
-        names = [whole.series[row] for row in rows]
-        batch = Batch(names, whole.value[rows], whole.ts[rows], whole.arrival[rows], outside)
-        yield [parsed.rows[row] for row in rows], batch
+    order = np.argsort(whole.ts, kind="stable")
+    timed = [whole.series[row] for row in order.tolist()]
+    names = list(dict.fromkeys(timed))
+    group_of = {name: number // GROUP_SERIES for number, name in enumerate(names)}
+    groups = np.array([group_of[name] for name in timed])
+    for group, first in enumerate(range(0, len(names), GROUP_SERIES)):
+        own = order[groups == group].tolist()
+        for start in range(0, len(own), BATCH_ROWS):
+            rows = own[start : start + BATCH_ROWS]
+            outside = {at: whole.outside[row] for at, row in enumerate(rows) if row in whole.outside}
+            series = [whole.series[row] for row in rows]
+            batch = Batch(series, whole.value[rows], whole.ts[rows], whole.arrival[rows], outside)
+            yield [parsed.rows[row] for row in rows], batch, log.process(batch)
+        if first + GROUP_SERIES < len(names):
+            log.finish(names[first : first + GROUP_SERIES])
 
 
 def _unpacked(text: bytes) -> object:
