@@ -3,7 +3,7 @@
 import io
 import sys
 import warnings
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from datetime import date, timedelta
 from os import PathLike
 from pathlib import Path
@@ -13,7 +13,7 @@ from pydantic import ValidationError
 
 from aftercast.api.entries import RejectedError, Time, make_entry, name_of, parse
 from aftercast.api.frames.tables import FrameTables
-from aftercast.api.messages import Forecast
+from aftercast.api.messages import Alert, Forecast
 from aftercast.api.outlook import Outlook, outlook_of
 from aftercast.api.series_names import label_for
 from aftercast.api.undo_log import UndoLog
@@ -33,7 +33,9 @@ Names = str | list[str]
 _Result = TypeVar("_Result")
 
 #: A pickle holds any other attribute as it is.
-_OWN_ATTRIBUTES = ("_engine", "_settings", "_tables", "_unfinished")
+_OWN_ATTRIBUTES = ("_engine", "_settings", "_tables", "_alerts", "_unfinished")
+#: How many unread alerts outlast the next call that learns.
+MAX_ALERTS = 10_000
 
 
 class Forecaster:
@@ -66,6 +68,8 @@ class Forecaster:
         counter: bool | None = None,
         floor: float | None = None,
         ceiling: float | None = None,
+        limit: Mapping[str, float | str] | None = None,
+        alerts: str | Sequence[str] | None = None,
     ) -> None:
         models = [models] if isinstance(models, str | Mapping) else models
         keys: dict[str, object] = {
@@ -85,14 +89,16 @@ class Forecaster:
             "counter": counter,
             "floor": floor,
             "ceiling": ceiling,
+            "limit": limit,
+            "alerts": alerts,
         }
         given = {key: value for key, value in keys.items() if value is not None}
         try:
-            self._settings = load_settings(Path(config) if config else None).override(**given)
+            settings = load_settings(Path(config) if config else None).override(**given)
         except ValidationError as error:
             raise SettingsError(explain(error, {"the arguments": given})) from None
-        self._engine = Engine(self._settings)
-        self._tables: FrameTables = {}
+        self._start(settings)
+        self._warn_of_settings()
 
     def update(
         self,
@@ -159,13 +165,20 @@ class Forecaster:
         self._undo_unfinished()
         return outlook_of(self._engine.copy_of(name_of(self._label(series))), request)
 
+    def alerts(self) -> list[Alert]:
+        """The alerts since the last call of this: those that the profiles ask for, and every limit's."""
+        self._undo_unfinished()
+        found = [
+            Alert.model_validate(dict(zip(fields[::2], fields[1::2], strict=True))) for fields in self._alerts
+        ]
+        self._alerts = []
+        return found
+
     def save(self, path: str | PathLike[str]) -> None:
         """Write the settings and all that has been learned. The file is replaced whole, or not at all."""
-        from aftercast.api.saving import export_of
         from aftercast.stream.storage import export_file
 
-        self._undo_unfinished()
-        export_file.write(Path(path), *export_of(self._engine, self._settings, self._tables))
+        export_file.write(Path(path), *self._export())
 
     @classmethod
     def load(cls, path: str | PathLike[str], *, config: str | PathLike[str] | None = None) -> Self:
@@ -173,15 +186,14 @@ class Forecaster:
         loaded = cls.__new__(cls)
         with open(path, "rb") as file:
             loaded._restore(file, str(path), load_settings(Path(config) if config else None), bool(config))
+        loaded._warn_of_settings()
         return loaded
 
     def __getstate__(self) -> dict[str, Any]:
         """Only bytes and plain values, so that a later release can open the pickle."""
-        from aftercast.api.saving import export_of
         from aftercast.stream.storage import export_file
 
-        self._undo_unfinished()
-        state = b"".join(export_file.encode(*export_of(self._engine, self._settings, self._tables)))
+        state = b"".join(export_file.encode(*self._export()))
         own = {key: value for key, value in vars(self).items() if key not in _OWN_ATTRIBUTES}
         return {"state": state, "attributes": own}
 
@@ -189,6 +201,26 @@ class Forecaster:
         settings = Settings(**pickled.get("settings", {}))  # Earlier releases kept some beside the state.
         self._restore(io.BytesIO(pickled["state"]), "the pickle", settings, False)
         vars(self).update(pickled["attributes"])
+
+    def _start(self, settings: Settings) -> None:
+        # There is no page or metric here to show a limit's warning, so it is always among the alerts.
+        self._settings, self._engine = settings, Engine(settings.announcing("limit"))
+        self._tables: FrameTables = {}
+        self._alerts: list[list[str]] = []
+        if settings.watches_limits:
+            from aftercast.outlook.crossing import crossing_of
+
+            self._engine.crossing_of = crossing_of
+
+    def _warn_of_settings(self) -> None:
+        for unmet in self._settings.unmet(("outlook", "shadow"), "a Forecaster") + self._engine.take_unmet():
+            warnings.warn(str(unmet), stacklevel=3)
+
+    def _export(self) -> tuple[Iterator[list[Any]], int]:
+        from aftercast.api.saving import export_of
+
+        self._undo_unfinished()
+        return export_of(self._engine, self._settings, tables=self._tables, alerts=self._alerts)
 
     def _label(self, series: object) -> object:
         """What stands for a series that is given by name, since frames may have named it another way."""
@@ -203,10 +235,13 @@ class Forecaster:
 
         A context manager would leave a moment, after its exit, in which an interrupt loses the result.
         """
-        log, tables = UndoLog(self._engine), self._tables
+        del self._alerts[:-MAX_ALERTS]
+        log, tables = UndoLog(self._engine, self._alerts), self._tables
         try:
             self._unfinished = log, tables
             result = learn(log)
+            for unmet in self._engine.take_unmet():
+                warnings.warn(str(unmet), stacklevel=3)
             self._unfinished = None
             return result
         except RejectedError:  # As in the worker, a late entry counts against one that is held.
@@ -232,7 +267,8 @@ class Forecaster:
         if stored and not own_profiles:
             keys = EngineSettings.model_fields.keys() - {"max_series"}
             settings = settings.model_copy(update={key: getattr(stored, key) for key in keys})
-        self._settings, self._engine, self._tables = settings, Engine(settings), extras.tables
+        self._start(settings)
+        self._tables, self._alerts = extras.tables, extras.alerts
         saving.fill(self._engine, file, label)
 
 

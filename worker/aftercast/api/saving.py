@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Iterator
-from typing import IO
+from typing import IO, Any
 
 from pydantic import BaseModel, Field
 
@@ -30,6 +30,8 @@ class Extras(BaseModel):
     entries: EntrySettings = EntrySettings()
     max_series: int = Field(Settings.model_fields["max_series"].default, ge=1)
     tables: FrameTables = {}
+    #: The fields of each alert that has not been read.
+    alerts: list[list[str]] = []
 
     def under(self, settings: Settings) -> Settings:
         """The settings, with these values for the keys that they do not set."""
@@ -38,11 +40,10 @@ class Extras(BaseModel):
         return settings.model_copy(update={"entries": entries, "max_series": limit})
 
 
-def export_of(engine: Engine, settings: Settings, tables: FrameTables) -> tuple[Iterator[Frame], int]:
-    """The file's frames, and the version that they need."""
-    extras = Extras(entries=settings.entries, max_series=settings.max_series, tables=tables).model_dump(
-        exclude_defaults=True
-    )
+def export_of(engine: Engine, settings: Settings, **kept: Any) -> tuple[Iterator[Frame], int]:
+    """The file's frames, and the version that they need. `kept` are the `Extras` that are not settings."""
+    given = Extras(entries=settings.entries, max_series=settings.max_series, **kept)
+    extras = given.model_dump(exclude_defaults=True)
 
     def frames() -> Iterator[Frame]:
         yield ["partitions", 1]

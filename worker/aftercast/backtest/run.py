@@ -24,7 +24,7 @@ class Backtest(FileRun):
         self, settings: Settings, origins: Origins, outlooks: OutlookScores, medians: bool = True
     ) -> None:
         """Medians are the one measure that needs errors kept, so they can be left out."""
-        super().__init__(settings.announcing_all(), keep_all=True)
+        super().__init__(settings.announcing("anomaly", "limit"), keep_all=True)
         self.engine.crossing_of = crossing_of if settings.watches_limits else None
         self.scores = Scores(max(profile.horizon or 1 for profile in settings.resolved()), medians)
         self.listeners.append(self._score)

@@ -102,11 +102,13 @@ class EngineSettings(Section):
 
     def without(self, *keys: str) -> Self:
         """These settings with the given keys of every profile at their defaults."""
-        return self._with({key: Profile.model_fields[key].default for key in keys})
+        defaults = {key: Profile.model_fields[key].default for key in keys}
+        return self.model_copy(update={"profile": tuple(p.model_copy(update=defaults) for p in self.profile)})
 
-    def announcing_all(self) -> Self:
-        """These settings with every episode and warning among the alerts."""
-        return self._with({"alerts": ("anomaly", "limit")})
+    def announcing(self, *kinds: str) -> Self:
+        """These settings with these kinds among every profile's `alerts`."""
+        profiles = (p.model_copy(update={"alerts": tuple({*p.alerts, *kinds})}) for p in self.profile)
+        return self.model_copy(update={"profile": tuple(profiles)})
 
     def resolved(self) -> list[Profile]:
         """The profiles, with the top-level keys filled in where they set none."""
@@ -117,6 +119,3 @@ class EngineSettings(Section):
             profile.model_copy(update={k: getattr(self, k) for k in inherited if getattr(profile, k) is None})
             for profile in self.profile
         ]
-
-    def _with(self, keys: dict[str, Any]) -> Self:
-        return self.model_copy(update={"profile": tuple(p.model_copy(update=keys) for p in self.profile)})
