@@ -73,29 +73,28 @@ def main(series, calm, seconds, within):
             send(bench.db, series, range(calm), seconds, 50)
             bench.reach(before, run.process)
             earlier = bench.db.xlen("alerts")
-
-            with peaks(run.process) as sizes:
+            with peaks(run.process) as first:
                 send(bench.db, series, [calm], seconds, 500)
-                bench.reach(before + series, run.process)
-            waits = commit_seconds(bench.db)
-
-            # Every alert is out, and hardly a series has had a snapshot since.
-            send(bench.db, series, range(calm + 1, calm + STORM_STEPS), seconds, 500)
+                bench.reach(before + series // 2, run.process)
             run.kill()
+            killed_at = bench.published()
+            send(bench.db, series, range(calm + 1, calm + STORM_STEPS), seconds, 500)
             run = Run(bench.directory, bench.url, config).ready()
-            with peaks(run.process) as later:
-                send(bench.db, series, [calm + STORM_STEPS], seconds, 500)
-                bench.reach(before + series * (STORM_STEPS + 1), run.process)
+            with peaks(run.process) as second:
+                bench.reach(before + series * STORM_STEPS, run.process)
         finally:
             run.kill()
+        waits = np.delete(commit_seconds(bench.db), killed_at)
         alerts = [fields for _, fields in bench.db.xrange("alerts")][earlier:]
 
     print(f"{bench.name}: {series:,} series at steps of {seconds} s, with a limit within {within}")
-    print(f"the worker holds {sizes[0] / 1e6:,.0f} MB; the storm adds {(max(sizes) - sizes[0]) / 1e6:,.0f}")
-    print(f"after kill -9 and a restart, it holds at most {max(later) / 1e6:,.0f} MB")
-    print(
-        f"longest commit: {waits[:before].max():.2f} s before the storm, {waits[before:].max():.2f} s in it"
-    )
+    print(f"kill -9 came after {killed_at - before:,} of the storm's first values")
+    for name, sizes in (("first", first), ("second", second)):
+        print(
+            f"the {name} worker holds {sizes[0] / 1e6:,.0f} MB, and adds {(max(sizes) - sizes[0]) / 1e6:,.0f}"
+        )
+    calm_wait, storm_wait = waits[:before].max(), waits[before:].max()
+    print(f"longest commit: {calm_wait:.2f} s before the storm, {storm_wait:.2f} s in it")
     each = Counter(
         (a.get(b"kind", b"tolerance").decode(), a[b"state"].decode(), a[b"series"]) for a in alerts
     )

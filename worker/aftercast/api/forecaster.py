@@ -45,6 +45,9 @@ class Forecaster:
     profile keys, and are set on every profile.
     """
 
+    _tables: FrameTables
+    #: The fields of each alert that has not been read.
+    _alerts: list[list[str]]
     #: What a call that is under way, or was cut short, has to undo.
     _unfinished: tuple[UndoLog, FrameTables] | None = None
 
@@ -205,8 +208,7 @@ class Forecaster:
     def _start(self, settings: Settings) -> None:
         # There is no page or metric here to show a limit's warning, so it is always among the alerts.
         self._settings, self._engine = settings, Engine(settings.announcing("limit"))
-        self._tables: FrameTables = {}
-        self._alerts: list[list[str]] = []
+        self._tables, self._alerts = {}, []
         if settings.watches_limits:
             from aftercast.outlook.crossing import crossing_of
 
