@@ -15,7 +15,7 @@ import numpy as np
 
 from aftercast.engine.core import Engine
 from aftercast.engine.state import snapshot as snapshots
-from aftercast.engine.state.cells import HEADER
+from aftercast.engine.state.header import HEADER
 from aftercast.entries.batch import join, select
 from aftercast.entries.output import format_results, rejection_fields
 from aftercast.entries.parser import REASONS, EntrySettings, Parser

@@ -1,4 +1,4 @@
-"""The model in CONTRIBUTING.md passes the conformance suite, and fails it once a mistake is planted."""
+"""The examples in CONTRIBUTING.md work. Its model fails the conformance suite once a mistake is planted."""
 
 import os
 import re
@@ -12,7 +12,8 @@ from tests.servers import environment
 
 ROOT = Path(__file__).parents[2]
 PAGE = (ROOT / "CONTRIBUTING.md").read_text()
-MODEL, REGISTRATION, TEST = re.findall(r"```python\n(.*?)```", PAGE, re.S)[:3]
+MODEL, REGISTRATION, TEST, PART = re.findall(r"```python\n(.*?)```", PAGE, re.S)[:4]
+LISTING = re.search(r"Add `(.+)` at the end of `PART_MODULES`", PAGE)[1]
 
 #: Makes the test's folder a part of the package, so that the checkout is left alone.
 PLUGIN = f"""
@@ -23,6 +24,32 @@ from aftercast.models import smoothing
 smoothing.__path__.append(os.path.dirname(__file__))
 models.KINDS.update({{{REGISTRATION}}})
 """
+
+#: A series is stored without the part, learns on with it through a move to its season, and is stored again.
+WITH_THE_PART = f"""
+import sys
+from aftercast.engine import parts
+from aftercast.engine.state.part_list import PART_MODULES
+from tests.driving import make_batch, make_engine
+
+def restarted(engine):
+    (new := make_engine()).restore("s", engine.snapshot("s"))
+    return new
+
+(engine := make_engine()).process(make_batch([50], ts=[0]))
+parts.__path__.append(sys.argv[1])
+PART_MODULES += [{LISTING}]
+(engine := restarted(engine)).process(make_batch([-3, 9, 4, 1, 5, 2, 6, 5], ts=range(3600, 9 * 3600, 3600)))
+copy = restarted(engine).copy_of("s")
+print(copy.layout.season, *copy.block[copy.layout.at("record high") :][:3])
+"""
+
+
+def test_the_part_takes_one_module_and_one_line(tmp_path):
+    (tmp_path / "record_high.py").write_text(PART)
+    command = [sys.executable, "-c", WITH_THE_PART, tmp_path]
+    printed = subprocess.check_output(command, cwd=ROOT, env=environment(), text=True)
+    assert list(map(float, printed.split())) == [24, 1, 9, 2 * 3_600_000]
 
 
 def conformance(folder, model, *arguments):

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from aftercast.engine.state.cells import TICK
+from aftercast.engine.state.header import TICK
 from tests.driving import feed, make_batch, make_engine, run, seasonal_series
 
 

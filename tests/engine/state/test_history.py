@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from aftercast.engine.state.history import history_size
+from aftercast.engine.parts.history import history_size
 from tests.driving import make_batch, make_engine
 
 NAIVE = {"models": [{"kind": "naive"}], "step": "1h"}

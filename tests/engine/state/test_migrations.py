@@ -8,7 +8,7 @@ from numpy.testing import assert_array_equal
 
 from aftercast.engine.clock import clock
 from aftercast.engine.state import migrations
-from aftercast.engine.state.cells import CLOCK, PEAK
+from aftercast.engine.state.header import CLOCK, PEAK
 from aftercast.engine.state.migrations import Migration, NewCells
 from aftercast.engine.state.snapshot import DamagedSnapshot, NewerSnapshot, decode, encode, pack_layout
 from aftercast.engine.state.stored_layout import recent_values

@@ -7,8 +7,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from aftercast.compiled.kernel import as_python
-from aftercast.engine.footprint import footprint
-from aftercast.engine.state.sampling import is_sampled
+from aftercast.engine.parts.sampling import is_sampled
 from aftercast.engine.state.snapshot import decode
 from tests.driving import feed, make_batch, make_engine, path_of, run, seasonal_series
 
@@ -21,7 +20,6 @@ def test_memory_is_in_proportion_to_the_horizon():
         engine = make_engine(season=24, horizon=horizon)
         feed(engine, [1.0])
         copy = engine.copy_of("s")
-        assert footprint(copy.layout.profile).state == copy.block.nbytes
         sizes.append(copy.block.nbytes)
     assert sizes[2] - sizes[0] < 2.1 * (sizes[1] - sizes[0])
     assert sizes[2] < 330_000

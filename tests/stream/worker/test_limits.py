@@ -6,7 +6,6 @@ import tracemalloc
 import pytest
 from pydantic import ValidationError
 
-from aftercast.engine.footprint import footprint
 from aftercast.engine.state.layout import Layout
 from aftercast.settings import Settings
 from aftercast.stream.worker import input_reader, reply_parser
@@ -150,12 +149,9 @@ def test_a_flag_cannot_take_a_profile_past_the_limit():
         {"models": [{"kind": "arima", "p": 1, "stl": True, "window": 500_000}]},
     ],
 )
-def test_each_limit_can_be_reached_and_the_footprint_is_the_layouts(profile):
+def test_each_limit_can_be_reached(profile):
     (resolved,) = Settings(profile=[profile]).resolved()
-    estimate = footprint(resolved)
-    assert estimate.state == pytest.approx(
-        8 * Layout(resolved, estimate.season, 0, 0, ()).stored.size, rel=0.01
-    )
+    assert 8 * Layout.largest(resolved).size <= 64 << 20
 
 
 def test_ordinary_output_leaves_the_batch_size_alone():

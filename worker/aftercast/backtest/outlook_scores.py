@@ -11,7 +11,7 @@ import numpy as np
 from aftercast.backtest.summary import WIDEST_RATIO, Record
 from aftercast.compiled.arrays import Floats
 from aftercast.engine.series_copy import SeriesCopy
-from aftercast.engine.state.cells import TICK
+from aftercast.engine.state.header import TICK
 from aftercast.entries.batch import Batch
 from aftercast.entries.results import Results
 from aftercast.evaluation import distances

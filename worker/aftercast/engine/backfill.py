@@ -14,11 +14,15 @@ from aftercast.compiled.arrays import Floats
 from aftercast.engine.clock import clock
 from aftercast.engine.core import Engine
 from aftercast.engine.kept_values import is_timed, kept_observations
+from aftercast.engine.parts import alert_state, counter
 from aftercast.engine.series_copy import SeriesCopy
 from aftercast.engine.settings import ALERTING_KEYS, GATHERING_KEYS, EngineSettings
 from aftercast.engine.stages.gathering import batch_of
-from aftercast.engine.state import alert_state, counter, snapshot
-from aftercast.engine.state.cells import (
+from aftercast.engine.state import snapshot
+from aftercast.engine.state.gathering.gatherer import Reading
+from aftercast.engine.state.gathering.open_buckets import OpenBuckets
+from aftercast.engine.state.gathering.waiting import stored_entries
+from aftercast.engine.state.header import (
     BACKFILLED,
     CLOCK,
     COUNT,
@@ -28,9 +32,6 @@ from aftercast.engine.state.cells import (
     HISTORY_SUM,
     TICK,
 )
-from aftercast.engine.state.gathering.gatherer import Reading
-from aftercast.engine.state.gathering.open_buckets import OpenBuckets
-from aftercast.engine.state.gathering.waiting import stored_entries
 from aftercast.engine.state.stored_layout import Part
 from aftercast.engine.step.rows import blank_entry
 from aftercast.entries.batch import Batch, Refusal, join, out_of_order, select
@@ -148,9 +149,9 @@ class Backfiller:
         carried = _parts(live if overlaps or not own else own, *names)
         if own and not _first_reading(live):
             carried |= _parts(own, counter.PART)
-        if by_time and own and own.layout.counter_at:
+        if by_time and own and own.layout.at(counter.PART):
             _keep_earlier_first(
-                carried[Part(counter.PART, counter.CELLS)], own.block[own.layout.counter_at :]
+                carried[Part(counter.PART, counter.CELLS)], own.block[own.layout.at(counter.PART) :]
             )
         return join(found), carried
 
@@ -194,8 +195,8 @@ def _is_gap(live: SeriesCopy, before: float, after: float) -> bool:
 
 def _first_reading(live: SeriesCopy) -> list[Reading]:
     """A counter's. It gave no observation, but does once a history leads up to it."""
-    readings = live.block[live.layout.counter_at :]
-    if not (live.layout.counter_at and readings[counter.STARTED]):
+    readings = live.block[live.layout.at(counter.PART) :]
+    if not (live.layout.at(counter.PART) and readings[counter.STARTED]):
         return []
     return [Reading(float(readings[counter.FIRST_TIME]), float(readings[counter.FIRST_TOTAL]))]
 

@@ -10,7 +10,7 @@ from aftercast.engine.clock import clock
 from aftercast.engine.clock.spacing import inferred_season
 from aftercast.engine.settings import EngineSettings
 from aftercast.engine.state.block_pool import BlockPool
-from aftercast.engine.state.cells import CLOCK
+from aftercast.engine.state.header import CLOCK
 from aftercast.engine.state.layout import Layout
 from aftercast.engine.state.snapshot import pack_layout
 from aftercast.entries.duration import Step

@@ -14,6 +14,8 @@ from aftercast.engine.catalogue import Catalogue
 from aftercast.engine.clock import clock, closing
 from aftercast.engine.describe import SUMMARY_CELLS, summarise
 from aftercast.engine.fits import Fitter
+from aftercast.engine.parts import alert_state
+from aftercast.engine.parts.history import rebuild_spans
 from aftercast.engine.profile import Profile
 from aftercast.engine.relayout import Relayout
 from aftercast.engine.series_copy import SeriesCopy
@@ -25,17 +27,16 @@ from aftercast.engine.stages.gathering import Gathering, batch_of
 from aftercast.engine.stages.limit_watch import Crossing, LimitWatch
 from aftercast.engine.stages.monitor import Monitor
 from aftercast.engine.stages.unmet_watch import UnmetWatch
-from aftercast.engine.state import alert_state, snapshot
-from aftercast.engine.state.cells import CLOCK, COUNT, HELD, PROGRESS, TICK, TOTAL_CELLS, VALUE, Progress
+from aftercast.engine.state import snapshot
 from aftercast.engine.state.gathering.gatherer import last_time
 from aftercast.engine.state.gathering.waiting import stored_entries
-from aftercast.engine.state.history import rebuild_spans
+from aftercast.engine.state.header import CLOCK, COUNT, HELD, TICK, VALUE
 from aftercast.engine.state.layout import Layout
-from aftercast.engine.state.series_table import SavedBlock, SeriesTable, gather
+from aftercast.engine.state.series_table import PROGRESS, Progress, SavedBlock, SeriesTable, gather
 from aftercast.engine.step.kernels import REFRESHES, reissue, relearn, step
 from aftercast.engine.step.refresh import LIMIT, OUTLOOK
 from aftercast.engine.step.rows import BatchRows, blank_entry, learn_held
-from aftercast.engine.views import SeriesView, Totals
+from aftercast.engine.views import TOTAL_CELLS, SeriesView, Totals
 from aftercast.entries.alerts import Alert
 from aftercast.entries.batch import AlertState, Batch, Refusal
 from aftercast.entries.duration import Step
@@ -61,7 +62,7 @@ def prepare(settings: EngineSettings, on_compile: Callable[[str], None] | None =
     kernels = [step, relearn, reissue, gather, rebuild_spans]
     for profile in settings.resolved():
         for season in (1, 2) if profile.season == "auto" else (profile.season,):
-            kernels += Layout(profile, season, 0, 0, ()).kernels
+            kernels += Layout(profile, season).kernels
     load_together(kernels, on_compile)
 
 

@@ -11,7 +11,8 @@ import numpy as np
 
 from aftercast.compiled.arrays import Floats
 from aftercast.engine.fit_pool import Fitted, submit
-from aftercast.engine.state.cells import COUNT, DUE, FIRST_TICK, FIT_COUNT, FIT_VALUES, NEXT_FIT, NEXT_REQUEST
+from aftercast.engine.state.fit_schedule import DUE, FIRST_TICK, FIT_COUNT, FIT_VALUES, NEXT_REQUEST
+from aftercast.engine.state.header import COUNT, NEXT_FIT
 from aftercast.engine.state.layout import Layout, TopNode
 from aftercast.engine.state.stored_layout import recent_values
 from aftercast.engine.step.kernels import relearn
@@ -78,7 +79,9 @@ class Fitter:
     def _jobs_for(self, series: str, layout: Layout, schedule: FitSchedule, state: Floats) -> list[_Job]:
         jobs = self._jobs.setdefault(series, {})
         if schedule not in jobs:
-            jobs[schedule] = [_Job(top, _start(top, state)) for top in layout.fitted_on(schedule)]
+            jobs[schedule] = [
+                _Job(top, _start(top, state)) for top in layout.tops if top.node.schedule == schedule
+            ]
         return jobs[schedule]
 
     def _finished(self, jobs: list[_Job], state: Floats) -> bool:

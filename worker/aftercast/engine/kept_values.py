@@ -6,7 +6,7 @@ from aftercast.compiled.arrays import Floats
 from aftercast.compiled.kernel import as_python
 from aftercast.engine.clock import clock
 from aftercast.engine.series_copy import SeriesCopy
-from aftercast.engine.state.cells import CLOCK, TICK, TS
+from aftercast.engine.state.header import CLOCK, TICK, TS
 from aftercast.engine.step.schedule import latest_time
 from aftercast.entries.batch import Batch
 

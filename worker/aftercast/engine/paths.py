@@ -5,13 +5,13 @@ import numpy as np
 from aftercast.compiled.arrays import Floats
 from aftercast.compiled.kernel import kernel
 from aftercast.compiled.pointers import Cells, cells_at
+from aftercast.engine.parts.bank import MODELS
+from aftercast.engine.parts.distances import SPARE, rule_output
+from aftercast.engine.parts.envelope import CONFINED_FROM, confine
+from aftercast.engine.parts.limits import limited, limits_of
+from aftercast.engine.parts.wild import shift_at
 from aftercast.engine.series_copy import SeriesCopy
-from aftercast.engine.state.cells import CONFINED_FROM, MODELS, SPARE
-from aftercast.engine.state.envelope import confine
-from aftercast.engine.state.limits import limited, limits_of
-from aftercast.engine.state.wild import shift_at
 from aftercast.engine.step.issue import ask_models, collect, combine, first_rules, rules_for
-from aftercast.engine.step.pending import rule_output
 
 
 @kernel

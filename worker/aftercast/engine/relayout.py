@@ -6,14 +6,15 @@ import numpy as np
 
 from aftercast.compiled.arrays import Floats
 from aftercast.compiled.kernel import as_python
-from aftercast.engine.state import counter
+from aftercast.engine.parts import counter
+from aftercast.engine.parts.bank import part_name
+from aftercast.engine.parts.history import read_by_models, rebuild_spans, spans_part
 from aftercast.engine.state.block_pool import BlockPool
-from aftercast.engine.state.cells import HELD, NEXT_FIT, TICK
 from aftercast.engine.state.gathering.gatherer import Reading
 from aftercast.engine.state.gathering.open_buckets import OpenBuckets
 from aftercast.engine.state.gathering.waiting import stored_entries
-from aftercast.engine.state.history import rebuild_spans
-from aftercast.engine.state.layout import Layout, TopNode, part_name
+from aftercast.engine.state.header import HELD, NEXT_FIT, TICK
+from aftercast.engine.state.layout import Layout, TopNode
 from aftercast.engine.state.snapshot import DamagedSnapshot
 from aftercast.engine.state.stored_layout import StoredLayout
 from aftercast.engine.step.kernels import reissue, relearn
@@ -65,11 +66,11 @@ class Relayout:
 
         Its history is of another step, so it keeps only as much as its models read.
         """
-        if old[TICK] > (kept := min(before.models_history, pool.layout.models_history)):
+        if old[TICK] > (kept := min(read_by_models(before), read_by_models(pool.layout))):
             old = old.copy()
             ring = old[before.stored.history]
             ring[(int(old[TICK]) - np.arange(kept, len(ring))) % len(ring)] = np.nan
-            old[before.stored.span(before.spans.name)] = np.nan
+            old[before.stored.span(spans_part(before.season).name)] = np.nan
         block, move = pool.take(), self._move(before.stored, pool.layout)
         assert move, "the seasons differ"
         _carry(old, block, pool.layout, *move)
@@ -105,7 +106,7 @@ def _changed(
     """Fill `block` from the state of another layout."""
     entries, closed, part = [], [], layout.gatherer_part
     # Totals and increases are different series, so one that becomes or stops being a counter starts again.
-    if (counter.PART in stored.offsets) == bool(layout.counter_at):
+    if (counter.PART in stored.offsets) == bool(layout.at(counter.PART)):
         _carry(old, block, layout, *move)
         if part in move[0].kept:
             return Restored(block, [], [])
@@ -121,7 +122,7 @@ def _carry(
 ) -> None:
     transfer(old, block)
     block[NEXT_FIT] = 0.0
-    if layout.spans.name not in transfer.kept:
+    if spans_part(layout.season).name not in transfer.kept:
         rebuild_spans.call(block, layout.cells)
     for top, cells, all_new in newcomers:
         if all_new:

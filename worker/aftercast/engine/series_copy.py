@@ -13,20 +13,13 @@ from aftercast.engine.clock import clock, closing
 from aftercast.engine.clock.calendar import add_months_each
 from aftercast.engine.clock.zone import offsets_at
 from aftercast.engine.describe import describe
-from aftercast.engine.state import wild
-from aftercast.engine.state.cells import (
-    CLOCK,
-    COUNT,
-    LOWER,
-    MEANS,
-    SPAN_STEPS,
-    SPECIAL_AT,
-    TICK,
-    UPPER,
-)
+from aftercast.engine.parts import wild
+from aftercast.engine.parts.distances import LOWER, MEANS, NEXT_PENDING, UPPER
+from aftercast.engine.parts.history import SPAN_STEPS, spans_part
+from aftercast.engine.parts.limits import limits_of
+from aftercast.engine.parts.special_days import SPECIAL_AT, effects_kernel
+from aftercast.engine.state.header import CLOCK, COUNT, TICK
 from aftercast.engine.state.layout import Layout
-from aftercast.engine.state.limits import limits_of
-from aftercast.engine.state.special_days import effects_kernel
 from aftercast.engine.state.stored_layout import recent_values
 from aftercast.engine.step.schedule import latest_time, schedule_kernel
 from aftercast.engine.views import SeriesView
@@ -46,7 +39,7 @@ class SeriesCopy:
     @property
     def published(self) -> tuple[float, float, float]:
         """The next step's forecast, lower bound and upper bound. Much quicker than `view`."""
-        pending = self.block[self.layout.pending_at :]
+        pending = self.block[self.layout.at(NEXT_PENDING) :]
         return (
             float(pending[MEANS + 2 * len(self.layout.names)]),
             float(pending[LOWER]),
@@ -77,8 +70,11 @@ class SeriesCopy:
         Before those, each step has the mean of its span. A run of wild values that has ended is missing.
         """
         block, layout, tick = self.block, self.layout, int(self.block[TICK])
-        exact, first = self._recent(as_python(whole)(block[layout.wild_at + wild.RUN], wild.LISTED))
-        means, steps = block[layout.stored.span(layout.spans.name)], int(layout.cells[SPAN_STEPS])
+        exact, first = self._recent(as_python(whole)(block[layout.at(wild.PART) + wild.RUN], wild.LISTED))
+        means, steps = (
+            block[layout.stored.span(spans_part(layout.season).name)],
+            int(layout.cells[SPAN_STEPS]),
+        )
         oldest = max(tick // steps - len(means), 0)
         spans = np.arange(oldest, -((1 - first) // steps))
         older = np.repeat(means[spans % len(means)], steps)[: max(first - 1 - oldest * steps, 0)]
@@ -140,8 +136,8 @@ class SeriesCopy:
     def _recent(self, wild_values: int) -> tuple[Floats, int]:
         """The history's values, with the latest few wild ones put back, and the tick of the first."""
         values, first = recent_values(self.block, self.layout.stored, int(self.block[TICK]))
-        if self.layout.wild_at:
-            listed = self.block[self.layout.wild_at + wild.LIST :][: 2 * wild.LISTED].reshape(-1, 2)
+        if self.layout.at(wild.PART):
+            listed = self.block[self.layout.at(wild.PART) + wild.LIST :][: 2 * wild.LISTED].reshape(-1, 2)
             for tick, value in sorted(listed.tolist())[wild.LISTED - wild_values :]:
                 if first <= tick < first + len(values) and np.isnan(values[int(tick) - first]):
                     values[int(tick) - first] = value

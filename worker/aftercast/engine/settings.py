@@ -8,8 +8,8 @@ from typing import Any, Self
 
 from pydantic import Field, model_validator
 
-from aftercast.engine.footprint import footprint
 from aftercast.engine.profile import Horizon, Level, Profile
+from aftercast.engine.state.layout import Layout
 from aftercast.engine.unmet import Unmet, in_holidays, in_profiles
 from aftercast.section import Section
 
@@ -39,7 +39,8 @@ class EngineSettings(Section):
     @model_validator(mode="after")
     def _bearable_state(self) -> Self:
         for number, profile in enumerate(self.resolved()):
-            season, models, state, *_ = footprint(profile)
+            layout = Layout.largest(profile)
+            season, models, state = layout.season, len(layout.names), 8 * layout.size
             if state > MAX_STATE_BYTES:
                 inferred = ', which "auto" can reach' if profile.season == "auto" else ""
                 raise ValueError(

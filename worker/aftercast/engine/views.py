@@ -5,6 +5,9 @@ from dataclasses import dataclass
 #: The columns of a series' summary. SEVERITY is 0, or in an episode the most times a threshold was passed.
 SUMMARY = MAE, RMSE, MASE, COVERAGE, SEVERITY = range(5)
 
+#: The cells in which the step counts for `Totals`.
+SCORED, COVERED, RESETS, TOTAL_CELLS = range(4)
+
 
 @dataclass(frozen=True, slots=True)
 class ModelView:

@@ -13,7 +13,7 @@ from aftercast.compiled.arrays import Floats
 #: The largest magnitude of a value or an outside forecast. Sums of squares stay finite below it.
 MAX_VALUE = 1e100
 
-#: The cells of some parts of a series' state, by the part's name. See `engine/state/alert_state.py`.
+#: The cells of some parts of a series' state, by the part's name. See `engine/parts/alert_state.py`.
 AlertState = dict[str, bytes]
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from aftercast.compiled.arrays import Floats
 from aftercast.engine.clock.calendar import DAY
-from aftercast.engine.state.history import history_size
+from aftercast.engine.parts.history import history_size
 from aftercast.entries.duration import Step
 from aftercast.outlook.features import ROW_CELLS, describe, work_cells
 from aftercast.outlook.one_offs import without_one_offs

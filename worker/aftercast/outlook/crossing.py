@@ -8,7 +8,7 @@ from aftercast.engine.sections.kept_outlook import MAX_STEPS
 from aftercast.engine.sections.limit import FEWEST
 from aftercast.engine.series_copy import SeriesCopy
 from aftercast.engine.stages.limit_watch import LIKELY, Crossing
-from aftercast.engine.state.cells import TS, VALUE
+from aftercast.engine.state.header import TS, VALUE
 from aftercast.outlook.compute import compute_outlook
 from aftercast.outlook.request import OutlookError, Request
 

@@ -28,13 +28,14 @@ def check(redis: RedisOption = None, config: ConfigOption = None) -> None:
 
 
 def _findings(settings: "Settings") -> Iterator["Finding"]:
-    from aftercast.engine.footprint import footprint
     from aftercast.engine.sections.kept_outlook import MAX_STEPS
+    from aftercast.engine.state.layout import Layout
     from aftercast.stream.admin.preflight import Finding, inspect
     from aftercast.stream.connection.embedded import data_directory, running_url
 
     for profile in settings.resolved():
-        season, models, state, *_ = footprint(profile)
+        layout = Layout.largest(profile)
+        season, models, state = layout.season, len(layout.names), 8 * layout.size
         size = f"{state / 1024:,.1f} KiB a series at season {season:,}"
         if profile.season == profile.step == "auto":
             size = f"up to {size}, the longest that is inferred"

@@ -1,5 +1,6 @@
 """A profile's `tolerance`: the recent error above which a series raises an alert."""
 
+from functools import cached_property
 from typing import Self
 
 from pydantic import Field, model_validator
@@ -22,7 +23,7 @@ class Tolerance(InlineTable):
             raise ValueError("give exactly one of mae, rmse and mase")
         return self
 
-    @property
+    @cached_property
     def bound(self) -> tuple[str, float]:
         """The measure's name, and its limit."""
         return next(iter(self.model_dump(exclude_none=True).items()))

@@ -6,9 +6,9 @@ from math import isnan
 import numpy as np
 
 from aftercast.engine.catalogue import Catalogue
-from aftercast.engine.state.cells import TOTAL_CELLS
 from aftercast.engine.state.series_table import SeriesTable
 from aftercast.engine.step.kernels import reissue
+from aftercast.engine.views import TOTAL_CELLS
 from aftercast.entries.batch import Batch, Refusal
 
 NO_SLOT = -1

@@ -5,10 +5,11 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from aftercast.compiled.arrays import Floats
-from aftercast.engine.state.anomalies import episode
-from aftercast.engine.state.cells import Stage
+from aftercast.engine.parts.alert_state import ANNOUNCED_PART
+from aftercast.engine.parts.anomalies import episode
 from aftercast.engine.state.series_table import SeriesTable
 from aftercast.engine.step.kernels import FLAG, OUT_N, OUT_TS, OUT_VALUE, SLOT, STAGE
+from aftercast.engine.step.order import Stage
 from aftercast.entries.alerts import AnomalyAlert
 
 
@@ -35,8 +36,8 @@ class Announcer:
         for row in np.flatnonzero(watched).tolist():
             out, series = rows[row], names[row]
             block, layout = self._table[int(out[SLOT])]
-            announced = block[layout.announced_at :][: episode.FLAG_CELLS]
-            if not layout.announced_at or _same(announced, out[FLAG:]):
+            announced = block[(start := layout.at(ANNOUNCED_PART)) :][: episode.FLAG_CELLS]
+            if not start or _same(announced, out[FLAG:]):
                 continue
             if announced[0]:
                 yield row, _alert(series, out, "end", announced)
@@ -50,7 +51,7 @@ class Announcer:
         self._open.pop(series, None)
         if (slot := self._table.slots.get(series)) is not None:
             block, layout = self._table[slot]
-            if layout.announced_at and block[layout.announced_at]:
+            if (start := layout.at(ANNOUNCED_PART)) and block[start]:
                 self._open[series] = slot
 
 

@@ -3,9 +3,9 @@
 from math import nan
 from typing import NamedTuple
 
+from aftercast.engine.parts.anomalies import warning
 from aftercast.engine.series_copy import SeriesCopy
-from aftercast.engine.state.anomalies import warning
-from aftercast.engine.state.cells import COUNT, TS, VALUE
+from aftercast.engine.state.header import COUNT, TS, VALUE
 from aftercast.engine.state.series_table import SeriesTable
 from aftercast.entries.alerts import LimitAlert
 
@@ -37,7 +37,7 @@ class LimitWatch:
     def note(self, copy: SeriesCopy, crossing: Crossing) -> LimitAlert | None:
         """Keep what a check has found. Returns the alert, if a warning has started or ended."""
         block, layout = self._table[self._table.slots[copy.series]]
-        state, (probability, step, ts, *range_) = block[layout.warning_at :], crossing
+        state, (probability, step, ts, *range_) = block[layout.at(warning.PART) :], crossing
         was_warned = bool(state[warning.WARNED])
         warned = probability >= (UNLIKELY if was_warned else LIKELY)
         ts = ts if probability else nan
@@ -60,5 +60,5 @@ class LimitWatch:
         self.warned.pop(series, None)
         if series in self._table.slots:
             block, layout = self._table[self._table.slots[series]]
-            if layout.warning_at and block[layout.warning_at + warning.WARNED]:
-                self.warned[series] = float(block[layout.warning_at + warning.PROBABILITY])
+            if (start := layout.at(warning.PART)) and block[start + warning.WARNED]:
+                self.warned[series] = float(block[start + warning.PROBABILITY])

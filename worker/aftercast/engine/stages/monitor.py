@@ -5,9 +5,10 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from aftercast.compiled.arrays import Floats
-from aftercast.engine.state.cells import Stage
+from aftercast.engine.parts.alert_state import FLAG_PART
 from aftercast.engine.state.series_table import SeriesTable
 from aftercast.engine.step.kernels import OUT_N, OUT_TS, OUTSIDE, SLOT, STAGE
+from aftercast.engine.step.order import Stage
 from aftercast.entries.alerts import ToleranceAlert
 from aftercast.entries.results import NUMBERS
 
@@ -30,12 +31,12 @@ class Monitor:
         judged = np.flatnonzero((rows[:, STAGE] == Stage.DONE) & (rows[:, OUT_N] >= SETTLED))
         for row, out in zip(judged.tolist(), rows[judged, :OUTSIDE].tolist(), strict=True):
             block, layout = self._table[int(out[SLOT])]
-            if layout.tolerance is None:
+            if layout.profile.tolerance is None:
                 continue
-            series, (measure, limit) = names[row], layout.tolerance
+            series, (measure, limit) = names[row], layout.profile.tolerance.bound
             recent, was_over = out[OUT_TS + NUMBERS.index(measure)], series in self.over
             if is_over(was_over, recent, limit) != was_over:
-                block[layout.flag_at] = not was_over
+                block[layout.at(FLAG_PART)] = not was_over
                 self.over ^= {series}
                 state = "ok" if was_over else "over"
                 yield row, ToleranceAlert(series, out[OUT_TS], int(out[OUT_N]), state, measure, recent, limit)
@@ -45,7 +46,7 @@ class Monitor:
         self.over.discard(series)
         if series in self._table.slots:
             block, layout = self._table[self._table.slots[series]]
-            if layout.flag_at is not None and block[layout.flag_at]:
+            if (flag := layout.at(FLAG_PART)) and block[flag]:
                 self.over.add(series)
 
 

@@ -9,10 +9,11 @@ from aftercast.compiled.arrays import Floats
 from aftercast.engine import unmet
 from aftercast.engine.clock import clock
 from aftercast.engine.profile import Profile
-from aftercast.engine.state.cells import CLOCK, COUNT, Stage
+from aftercast.engine.state.header import CLOCK, COUNT
 from aftercast.engine.state.layout import Layout
 from aftercast.engine.state.series_table import SeriesTable
 from aftercast.engine.step.kernels import OUT_N, STAGE
+from aftercast.engine.step.order import Stage
 from aftercast.entries.duration import Step
 
 #: A series is looked at with its first observations, and then with one in so many: its step can change.

@@ -14,8 +14,8 @@ from aftercast.engine.clock.spacing import inferred_season
 from aftercast.engine.profile import Profile
 from aftercast.engine.sections.kept_outlook import MAX_STEPS, KeptOutlook
 from aftercast.engine.sections.limit import FEWEST
-from aftercast.engine.state.cells import CLOCK, COUNT, HELD, TICK, TS
 from aftercast.engine.state.gathering.open_buckets import ADDITIVE
+from aftercast.engine.state.header import CLOCK, COUNT, HELD, TICK, TS
 from aftercast.engine.state.series_table import SeriesTable, stagger_of
 from aftercast.engine.step.refresh import checks_between, starts_period, steps_in
 from aftercast.entries.batch import Batch

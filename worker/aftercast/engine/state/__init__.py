@@ -1,1 +1,1 @@
-"""Where a series' state lies in memory, and its stored form."""
+"""Where series are kept: their blocks, the layout of those, and snapshots."""

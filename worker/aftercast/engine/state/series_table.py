@@ -2,6 +2,7 @@
 
 import zlib
 from array import array
+from enum import IntEnum
 from itertools import count as counting
 from typing import NamedTuple
 
@@ -13,10 +14,24 @@ from aftercast.compiled.checked import address_of
 from aftercast.compiled.kernel import kernel
 from aftercast.compiled.pointers import Cells, cells_at
 from aftercast.engine.state.block_pool import BlockPool
-from aftercast.engine.state.cells import BLOCK, DIRECTORY_CELLS, LAYOUT, PROGRESS, STAGGER, Progress
 from aftercast.engine.state.layout import Layout
 
 _ARRIVALS = counting(1)
+
+# A series' row in the directory: the addresses of its block and layout, its `Progress`, and its `stagger_of`.
+BLOCK, LAYOUT, PROGRESS, STAGGER, DIRECTORY_CELLS = range(5)
+
+
+class Progress(IntEnum):
+    """Where a series stands between learning a value and forecasting the next."""
+
+    READY = 0
+    #: It needs a new layout or a fit, which only Python can give it.
+    PAUSED = 1
+    #: It has been given that, and has yet to forecast.
+    RESUMED = 2
+    #: It has forecast, and waits for a copy of it to be taken.
+    STOPPED = 3
 
 
 class SavedBlock(NamedTuple):

@@ -19,9 +19,10 @@ import orjson
 from aftercast.compiled.arrays import Floats
 from aftercast.engine.clock import clock
 from aftercast.engine.profile import MAX_SEASON
-from aftercast.engine.state.cells import CLOCK, COUNT, FIT_COUNT, FIT_VALUES, HEADER, HELD_TIME, TICK
+from aftercast.engine.state.fit_schedule import FIT_COUNT, FIT_VALUES, FITS_PART
+from aftercast.engine.state.header import CLOCK, COUNT, HEADER, HELD_TIME, TICK
 from aftercast.engine.state.migrations import current_version, migrate
-from aftercast.engine.state.stored_layout import FITS_PART, HEADER_PART, HISTORY_PART, Part, StoredLayout
+from aftercast.engine.state.stored_layout import HEADER_PART, HISTORY_PART, Part, StoredLayout
 
 MAGIC = b"ACSS"
 MAX_LAYOUT_BYTES = 8 << 20

@@ -7,13 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from aftercast.compiled.arrays import Floats
-from aftercast.engine.state.cells import TICK
+from aftercast.engine.state.header import TICK
 
 HISTORY_PART = "history"
 HEADER_PART = "header"
-FLAG_PART, ANNOUNCED_PART = "over tolerance", "announced episode"
-#: The prefixes of the parts that hold pending forecasts, and of those that hold a fit schedule's state.
-PENDING_PART, FITS_PART = "panels", "fits"
+#: The prefix of the parts that hold pending forecasts.
+PENDING_PART = "panels"
 #: The prefix of the parts that each hold one holiday's effects.
 HOLIDAY_PART = "holiday "
 

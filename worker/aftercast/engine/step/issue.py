@@ -5,40 +5,36 @@ from math import isnan, nan
 from aftercast.compiled.kernel import helper
 from aftercast.compiled.pointers import Cells, at, cells_at, evaluate, run
 from aftercast.compiled.spec import FORECAST, HORIZON, SPAN, STATE, WIDTH, fill
-from aftercast.engine.state import interval, special_days, wild
-from aftercast.engine.state.cells import (
-    BANK_FROM,
-    CONFINE,
-    COUNT,
+from aftercast.engine.parts import interval, special_days, wild
+from aftercast.engine.parts.bank import BANK_FROM, LEAVES_FROM, MODEL_OUTPUT, MODELS
+from aftercast.engine.parts.distances import (
     DISTANCES,
     INTERVAL_AT,
-    LEAVES_FROM,
     LOWER,
     MEANS,
-    MODEL_OUTPUT,
-    MODELS,
     PATH,
     PATH_CELLS,
     PATH_FORECAST,
     PATH_LOWER,
     PATH_UPPER,
-    PEAK,
-    RESETS,
     RULES,
     RULES_FROM,
     SPACING,
     SPARE,
-    SPECIAL_AT,
     TARGET,
-    TICK,
     UPPER,
-    VALUE,
-    WILD_AT,
     Z,
+    distance_of,
+    pending_for,
+    rule_output,
 )
-from aftercast.engine.state.limits import limited, limits_of
-from aftercast.engine.state.sampling import STRIDES, is_sampled
-from aftercast.engine.step.pending import distance_of, pending_for, rule_output
+from aftercast.engine.parts.envelope import CONFINE
+from aftercast.engine.parts.limits import limited, limits_of
+from aftercast.engine.parts.sampling import STRIDES, is_sampled
+from aftercast.engine.parts.special_days import SPECIAL_AT
+from aftercast.engine.parts.wild import WILD_AT
+from aftercast.engine.state.header import COUNT, PEAK, TICK, VALUE
+from aftercast.engine.views import RESETS
 from aftercast.models.tree import forecast_children, restart
 
 #: A model has diverged when it forecasts this many times the largest value ever seen.

@@ -17,57 +17,54 @@ from aftercast.engine.clock import clock
 from aftercast.engine.clock.closing import NEXT_REVIEW
 from aftercast.engine.clock.spacing import season_of
 from aftercast.engine.clock.zone import offset_at
-from aftercast.engine.state import special_days
-from aftercast.engine.state.anomalies import episode
-from aftercast.engine.state.cells import (
-    AUTO_SEASON,
-    BANK_FROM,
-    BLOCK,
-    BLOCK_CELLS,
-    CLOCK,
-    CLOSING_AT,
-    COUNT,
-    DIRECTORY_CELLS,
+from aftercast.engine.parts import special_days
+from aftercast.engine.parts.anomalies import episode
+from aftercast.engine.parts.bank import BANK_FROM, FIRST_NAME, MODELS, SOURCES_FROM
+from aftercast.engine.parts.calendar import AUTO_SEASON, CLOSING_AT, FIXED_STEP, OPENING, ZONE_FROM
+from aftercast.engine.parts.distances import (
     DISTANCES,
     DISTANCES_END,
-    ERROR,
-    ERRORS_AT,
-    FIRST_NAME,
-    FIXED_STEP,
-    HAS_FITS,
-    HEADER,
-    HELD,
-    HELD_TIME,
-    LAYOUT,
     LOWER,
-    MODELS,
-    NAIVE_ERRORS,
-    NEXT_FIT,
-    NUMBER,
-    OPENING,
     PATH,
     PATH_CELLS,
     PENDING_AT,
     PENDING_CELLS,
-    PROGRESS,
-    SOURCES_FROM,
-    SPECIAL_AT,
-    STAGGER,
     TARGET,
+    UPPER,
+    distance_of,
+    pending_for,
+    rule_output,
+)
+from aftercast.engine.parts.errors import ERRORS_AT
+from aftercast.engine.parts.special_days import SPECIAL_AT
+from aftercast.engine.state.fit_schedule import HAS_FITS
+from aftercast.engine.state.header import (
+    CLOCK,
+    COUNT,
+    ERROR,
+    HEADER,
+    HELD,
+    HELD_TIME,
+    NAIVE_ERRORS,
+    NEXT_FIT,
     TARGET_TS,
     TICK,
-    TRIAL,
     TS,
-    UNCOUNTED,
-    UPPER,
-    ZONE_FROM,
-    Progress,
-    Stage,
 )
+from aftercast.engine.state.layout import BLOCK_CELLS, NUMBER
+from aftercast.engine.state.series_table import BLOCK, DIRECTORY_CELLS, LAYOUT, PROGRESS, STAGGER, Progress
 from aftercast.engine.step.issue import issue
 from aftercast.engine.step.learn import learn, move_on, place
-from aftercast.engine.step.order import hold, is_far_ahead, judge, last_learned, release
-from aftercast.engine.step.pending import distance_of, pending_for, rule_output
+from aftercast.engine.step.order import (
+    TRIAL,
+    UNCOUNTED,
+    Stage,
+    hold,
+    is_far_ahead,
+    judge,
+    last_learned,
+    release,
+)
 from aftercast.engine.step.refresh import refreshes
 from aftercast.engine.step.schedule import latest_time, next_due
 from aftercast.entries.results import NUMBERS

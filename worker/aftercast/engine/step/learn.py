@@ -8,35 +8,26 @@ from aftercast.compiled.spec import CAPACITY, HISTORY, KEPT, LENGTH, SEASON, SIZ
 from aftercast.engine.clock import clock
 from aftercast.engine.clock.closing import mark_missing, week_of
 from aftercast.engine.clock.zone import offset_at
-from aftercast.engine.state import counter, interval, special_days, wild
-from aftercast.engine.state.cells import (
-    BANK_FROM,
-    CLOCK,
+from aftercast.engine.parts import counter, interval, special_days, wild
+from aftercast.engine.parts.bank import BANK_FROM, MULTIPLYING_FROM
+from aftercast.engine.parts.calendar import (
     CLOSING_AT,
     CLOSING_SET,
-    COUNT,
-    COUNTER_AT,
-    DETECT,
     FIXED_MONTHS,
     FIXED_STEP,
-    HOLIDAYS,
-    INTERVAL_AT,
-    MULTIPLYING_FROM,
-    NEGATIVE,
-    PEAK,
-    RESETS,
-    SPECIAL_AT,
-    TICK,
-    TS,
-    VALUE,
-    WILD_AT,
     ZONE_FROM,
     ZONED,
 )
-from aftercast.engine.state.history import remember, remember_gap
+from aftercast.engine.parts.counter import COUNTER_AT
+from aftercast.engine.parts.distances import INTERVAL_AT, distance_of
+from aftercast.engine.parts.history import remember, remember_gap
+from aftercast.engine.parts.special_days import HOLIDAYS, SPECIAL_AT
+from aftercast.engine.parts.wild import WILD_AT
+from aftercast.engine.state.header import CLOCK, COUNT, NEGATIVE, PEAK, TICK, TS, VALUE
+from aftercast.engine.state.layout import OBSERVERS_FROM
 from aftercast.engine.step.order import last_learned
-from aftercast.engine.step.pending import distance_of
 from aftercast.engine.step.score import score
+from aftercast.engine.views import RESETS
 from aftercast.entries.batch import MAX_VALUE
 from aftercast.models.tree import restart, update_children
 
@@ -174,7 +165,10 @@ def learn(
     special = layout[SPECIAL_AT] > 0.0 and special_days.learn_effect(block, layout, y, spread[interval.USUAL])
     seen = screened(block, layout, spread, y, steps) if layout[WILD_AT] and not special else y
     score(block, layout, y, special, expected, totals)
-    run(layout[DETECT], (block, layout, y, ts, steps, 0 if expected else 1, 1 if special else 0))
+    observers = at(layout, layout[OBSERVERS_FROM])
+    while observers[0]:
+        run(observers[0], (block, layout, y, ts, steps, 0 if expected else 1, 1 if special else 0))
+        observers = at(observers, 1)
     block[TICK] += 1.0
     block[COUNT] += 1.0
     block[VALUE], block[TS] = y, ts

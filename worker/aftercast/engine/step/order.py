@@ -6,31 +6,54 @@ entry has it learned for good, with the same result. But if entries go on in ord
 MOST_DOUBTS are late, and the next withdraws it, as if it had never come.
 """
 
+from enum import IntEnum
 from math import inf, isnan
 
 from aftercast.compiled.kernel import helper
 from aftercast.compiled.pointers import Cells, at, cells_at
 from aftercast.engine.clock import clock
-from aftercast.engine.state import counter
-from aftercast.engine.state.cells import (
-    BLOCK_CELLS,
-    CLOCK,
-    COUNTER_AT,
-    DOUBT_TIME,
-    DOUBTS,
-    HELD,
-    HELD_TIME,
-    HELD_VALUE,
-    TRIAL,
-    Stage,
-)
+from aftercast.engine.parts import counter
+from aftercast.engine.parts.counter import COUNTER_AT
+from aftercast.engine.state.header import CLOCK, DOUBT_TIME, DOUBTS, HELD, HELD_TIME, HELD_VALUE
+from aftercast.engine.state.layout import BLOCK_CELLS, Layout
+from aftercast.engine.state.part_list import layout_cells
+from aftercast.engine.views import TOTAL_CELLS
 
 MOST_DOUBTS = 2
 #: Far ahead is FAR_STEPS after the last entry, or NEAR_STEPS that are also a minute. Less is an entry that
 #: overtook others on its way.
 FAR_STEPS, NEAR_STEPS, MINUTE = 10, 3, 60e6
 
+(
+    TRIAL,  # address of room for a copy of a block; 0 if entries reach the step in order
+    UNCOUNTED,  # address of totals that nobody reads
+) = layout_cells(__name__, 2)
+
+
+class Stage(IntEnum):
+    """How far an entry of the batch has come."""
+
+    NEW = 0
+    #: Its series was paused before it could forecast.
+    LEARNED = 1
+    DONE = 2
+    #: A counter's first reading, which is accepted and yields no observation.
+    SILENT = 3
+    DUPLICATE = 4
+    LATE = 5
+    #: Late, and counted as a doubt about the held entry's time.
+    DOUBT = 6
+    #: Refused before it reached the kernel.
+    REFUSED = 7
+
+
 NEW, DUPLICATE, LATE, DOUBT = map(float, (Stage.NEW, Stage.DUPLICATE, Stage.LATE, Stage.DOUBT))
+
+
+def lay_out(layout: Layout) -> None:
+    layout.add_scratch("uncounted", UNCOUNTED, TOTAL_CELLS)
+    if not layout.gatherer:
+        layout.add_spare_block(TRIAL)
 
 
 @helper

@@ -1,25 +1,26 @@
 """Which observations refresh a kept outlook, or have a limit checked. Only the series itself decides."""
 
 from aftercast.compiled.kernel import helper
-from aftercast.compiled.pointers import Cells, at
+from aftercast.compiled.pointers import Cells
 from aftercast.engine.clock import clock
 from aftercast.engine.clock.calendar import DAY, month_of
+from aftercast.engine.parts.anomalies import warning
 from aftercast.engine.sections.kept_outlook import MAX_STEPS, REFRESHES
 from aftercast.engine.sections.limit import FEWEST
-from aftercast.engine.state.anomalies.warning import WARNED
-from aftercast.engine.state.cells import CLOCK, COUNT, PERIODS_FROM, TICK, TS, VALUE
+from aftercast.engine.state.header import CLOCK, COUNT, TICK, TS, VALUE
+from aftercast.engine.state.layout import Layout
+from aftercast.engine.state.part_list import layout_cells
 
-# The layout's cells, from PERIODS_FROM.
 (
     OBSERVATIONS,  # the kept outlook's period: in observations, or else in microseconds or months; 0 for none
     LENGTH,
     MONTHS,
-    WARNING_AT,  # 0 if there is no limit, and then the cells end here
+    WARNING_AT,  # 0 if there is no limit
     WITHIN_STEPS,  # how far the limit is looked for: in steps, or else in microseconds
     WITHIN_LENGTH,
     SIDE,  # 1 for above, −1 for below
     BOUND,
-) = range(8)
+) = layout_cells(__name__, 8)
 #: The bits of what `refreshes` returns.
 OUTLOOK, LIMIT = 1, 2
 
@@ -29,6 +30,15 @@ FIRST = 2
 LAST_TIME = 253_402_300_800_000.0
 #: January 1970, as `month_of` counts.
 EPOCH_MONTH = 12 * 1970 - 2
+
+
+def lay_out(layout: Layout) -> None:
+    if outlook := layout.profile.outlook:
+        layout[OBSERVATIONS], (layout[LENGTH], layout[MONTHS]) = outlook.period
+    if limit := layout.profile.limit:
+        side, layout[BOUND] = limit.bound
+        layout[WARNING_AT], layout[SIDE] = layout.at(warning.PART), 1 if side == "above" else -1
+        layout[WITHIN_STEPS], layout[WITHIN_LENGTH] = limit.outlook.distance
 
 
 @helper
@@ -60,22 +70,22 @@ def checks_between(before: float, tick: float, within: float, stagger: float) ->
 
 
 @helper
-def outlook_is_due(block: Cells, cells: Cells, before: float, withdrew: bool) -> bool:
-    if not (cells[OBSERVATIONS] or cells[LENGTH]):
+def outlook_is_due(block: Cells, layout: Cells, before: float, withdrew: bool) -> bool:
+    if not (layout[OBSERVATIONS] or layout[LENGTH]):
         return False
-    times, length = (1000.0 * before, 1000.0 * block[TS]), cells[LENGTH]
-    if cells[MONTHS]:
-        times, length = (months_to(before), months_to(block[TS])), cells[MONTHS]
-    return withdrew or starts_period(block[COUNT], times[0], times[1], cells[OBSERVATIONS], length)
+    times, length = (1000.0 * before, 1000.0 * block[TS]), layout[LENGTH]
+    if layout[MONTHS]:
+        times, length = (months_to(before), months_to(block[TS])), layout[MONTHS]
+    return withdrew or starts_period(block[COUNT], times[0], times[1], layout[OBSERVATIONS], length)
 
 
 @helper
-def check_is_due(block: Cells, cells: Cells, before: float, withdrew: bool, stagger: float) -> bool:
-    if not cells[WARNING_AT]:
+def check_is_due(block: Cells, layout: Cells, before: float, withdrew: bool, stagger: float) -> bool:
+    if not layout[WARNING_AT]:
         return False
-    warned = block[int(cells[WARNING_AT]) + WARNED] > 0.0
-    reached = cells[SIDE] * block[VALUE] >= cells[SIDE] * cells[BOUND]
-    within = steps_in(cells[WITHIN_STEPS], cells[WITHIN_LENGTH], block[CLOCK + clock.STEP])
+    warned = block[int(layout[WARNING_AT]) + warning.WARNED] > 0.0
+    reached = layout[SIDE] * block[VALUE] >= layout[SIDE] * layout[BOUND]
+    within = steps_in(layout[WITHIN_STEPS], layout[WITHIN_LENGTH], block[CLOCK + clock.STEP])
     if block[COUNT] < FEWEST or not within:  # There is no outlook, so a check is cheap.
         return reached or warned
     return (reached and not warned) or withdrew or checks_between(before, block[TICK], within, stagger) > 0.0
@@ -89,6 +99,5 @@ def refreshes(
 
     One that `withdrew` an entry refreshes both, since an outlook may have started from that.
     """
-    cells = at(layout, layout[PERIODS_FROM])
-    outlook = outlook_is_due(block, cells, before[0], withdrew)
-    return OUTLOOK * outlook + LIMIT * check_is_due(block, cells, before[1], withdrew, stagger)
+    outlook = outlook_is_due(block, layout, before[0], withdrew)
+    return OUTLOOK * outlook + LIMIT * check_is_due(block, layout, before[1], withdrew, stagger)

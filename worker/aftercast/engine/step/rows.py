@@ -7,16 +7,8 @@ from numpy.typing import NDArray
 
 from aftercast.compiled.arrays import Floats
 from aftercast.compiled.checked import address_of
-from aftercast.engine.state.cells import (
-    BLOCK,
-    DIRECTORY_CELLS,
-    LAYOUT,
-    PROGRESS,
-    TOTAL_CELLS,
-    Progress,
-    Stage,
-)
 from aftercast.engine.state.layout import Layout
+from aftercast.engine.state.series_table import BLOCK, DIRECTORY_CELLS, LAYOUT, PROGRESS, Progress
 from aftercast.engine.step import traces
 from aftercast.engine.step.kernels import (
     FLAG,
@@ -30,6 +22,8 @@ from aftercast.engine.step.kernels import (
     TIME,
     step,
 )
+from aftercast.engine.step.order import Stage
+from aftercast.engine.views import TOTAL_CELLS
 from aftercast.entries.batch import Batch, out_of_order
 from aftercast.entries.results import NO_OBSERVATION, Results
 

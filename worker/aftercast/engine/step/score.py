@@ -7,36 +7,30 @@ from aftercast.compiled.kernel import helper
 from aftercast.compiled.pointers import Cells, at, run
 from aftercast.compiled.running import add_error
 from aftercast.compiled.spec import SPAN, STATE, UPDATE
-from aftercast.engine.state.cells import (
-    CEILING,
-    COUNT,
-    COVERAGE,
-    COVERED,
+from aftercast.engine.parts.bank import MODELS
+from aftercast.engine.parts.distances import (
     DISTANCES,
-    ERROR,
-    ERRORS_AT,
-    FLOOR,
     INTERVAL_AT,
     LEVEL,
     LOWER,
     MEANS,
-    MODELS,
-    NAIVE_ERRORS,
     RULES,
     RULES_FROM,
-    SCORED,
     STARTS_FROM,
     STRIDE,
     TARGET,
-    TICK,
     UPPER,
-    VALUE,
+    distance_of,
+    pending_for,
+    rule_output,
 )
-from aftercast.engine.state.interval import track_misses, track_sizes
-from aftercast.engine.state.limits import limited, limits_of
-from aftercast.engine.state.sampling import is_sampled
-from aftercast.engine.state.wild import calm_steps, is_lull, run_length
-from aftercast.engine.step.pending import distance_of, pending_for, rule_output
+from aftercast.engine.parts.errors import ERRORS_AT
+from aftercast.engine.parts.interval import track_misses, track_sizes
+from aftercast.engine.parts.limits import CEILING, FLOOR, limited, limits_of
+from aftercast.engine.parts.sampling import is_sampled
+from aftercast.engine.parts.wild import calm_steps, is_lull, run_length
+from aftercast.engine.state.header import COUNT, COVERAGE, ERROR, NAIVE_ERRORS, TICK, VALUE
+from aftercast.engine.views import COVERED, SCORED
 
 
 @helper

@@ -8,10 +8,23 @@ import numpy as np
 import orjson
 
 from aftercast.compiled.arrays import Floats
-from aftercast.engine.state.cells import LOWER, MEANS, PATH_CELLS, TARGET, UPPER
+from aftercast.engine.parts.distances import LOWER, MEANS, PATH_CELLS, TARGET, UPPER
 from aftercast.engine.state.layout import Layout
 from aftercast.engine.step.kernels import TRACE_EXPECTED, TRACE_LAYOUT, TRACE_PENDING, TRACE_TICK
 from aftercast.entries.results import Results, Trace
+
+#: The most text that a model adds to `models`, beside its name, and that a step adds to `path`.
+_MODEL_TEXT, _STEP_TEXT = 76, 104
+#: An entry's pending forecasts and text are each held in about this many forms on the way to a commit.
+_COPIES = 4
+
+
+def issued_bytes(layout: Layout) -> int:
+    """The working memory for one entry of a batch, where the output has `models` or `path`."""
+    text = layout.horizon * _STEP_TEXT
+    if layout.profile.detail:
+        text += sum(len(name.encode()) + _MODEL_TEXT for name in layout.names)
+    return _COPIES * (8 * _cells(layout, scored=False) + text)
 
 
 def with_room(traced: Floats, layouts: Sequence[Layout], *, scored: bool) -> Floats:

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from aftercast.compiled.arrays import Floats
-from aftercast.engine.state.history import history_size
+from aftercast.engine.parts.history import history_size
 from aftercast.outlook.context import Context
 from aftercast.outlook.features import CENTRE, FLOOR, FURTHEST, FURTHEST_SHARE, INPUTS, LIMIT, SCALE
 from aftercast.outlook.training.simulator import Calendar, simulate

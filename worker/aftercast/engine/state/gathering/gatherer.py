@@ -7,7 +7,7 @@ from typing import NamedTuple, Protocol
 
 from aftercast.compiled.arrays import Floats
 from aftercast.engine.clock import clock
-from aftercast.engine.state.cells import CLOCK
+from aftercast.engine.state.header import CLOCK
 from aftercast.entries.batch import Refusal
 
 
@@ -21,6 +21,9 @@ class Reading(NamedTuple):
 
 class Gatherer(Protocol):
     """Reads and writes one part in the blocks of one layout."""
+
+    #: The most observations that one entry can release.
+    most_released: int
 
     def add(self, block: Floats, entry: Reading) -> list[Reading] | Refusal:
         """Take in an entry, and return the observations that it releases."""

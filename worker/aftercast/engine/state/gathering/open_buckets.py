@@ -60,6 +60,7 @@ class OpenBuckets:
         self._length, self._grace = int(step.microseconds), round(grace * 1e6)
         self._origin = 0 if self._length % _WEEK else _FIRST_MONDAY
         self._at, self._room, self._zone = at, most_open(grace, step, zone), zone
+        self.most_released = self._room + MAX_EMPTY * (aggregate in ADDITIVE)
 
     def add(self, block: Floats, entry: Reading) -> list[Reading] | Refusal:
         """Take in an event. Returns the start and value of each bucket that it closes."""

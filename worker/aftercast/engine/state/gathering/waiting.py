@@ -47,6 +47,7 @@ class WaitingEntries:
         self._sources = json.loads(part.name.removeprefix(PREFIX))
         self._at, self._width, self._grace = at, 2 + len(self._sources), round(grace * 1e6)
         self._capacity = (part.cells - ENTRIES) // self._width
+        self.most_released = self._capacity + 1
 
     def add(self, block: Floats, entry: Reading) -> list[Reading] | Refusal:
         count, released, last, previous = block[self._at : self._at + ENTRIES].tolist()

@@ -4,7 +4,9 @@ from math import cbrt, inf, nan
 
 from aftercast.compiled.kernel import helper
 from aftercast.compiled.pointers import Cells
-from aftercast.engine.state.anomalies import cells
+from aftercast.engine.parts.anomalies import cells
+from aftercast.engine.state.layout import Layout
+from aftercast.engine.state.stored_layout import Part
 
 #: In every layout this part follows the header.
 PART = "episode"
@@ -42,6 +44,10 @@ CAUSES = (
 CALM_SHARE, LONGEST_CALM, SHORTEST_CALM = 0.85, 36.0, 4.0
 #: Something this many times worse, more than ONSET observations into an episode, is a new one.
 WORSE, ONSET = 2.5, 10.0
+
+
+def lay_out(layout: Layout) -> None:
+    layout.add_part(Part(PART, CELLS))
 
 
 def cause_of(signal: float) -> str:

@@ -14,7 +14,10 @@ from math import inf, isnan, nan
 from aftercast.compiled.kernel import helper, kernel
 from aftercast.compiled.pointers import Cells, at, cells_at
 from aftercast.compiled.spec import CAPACITY, HISTORY, HORIZON, SEASON, fill
-from aftercast.engine.state.cells import BANK_FROM, CONFINED_FROM, COUNT, MODEL_OUTPUT, MODELS, PEAK, TICK
+from aftercast.engine.parts.bank import BANK_FROM, MODEL_OUTPUT, MODELS
+from aftercast.engine.state.header import COUNT, PEAK, TICK
+from aftercast.engine.state.layout import Layout
+from aftercast.engine.state.part_list import layout_cells
 
 #: The most steps of the history that are read, and the most seasons in which a step's own phase is.
 SAMPLES, SEASONS = 96, 8
@@ -24,6 +27,19 @@ MARGIN, WARY_MARGIN = 0.5, 0.1
 PACE = 2.0
 #: Among FEWEST values or more, the highest or lowest is a one-off if it is this many widths from the rest.
 ONE_OFF, FEWEST = 1.0, 5
+
+(
+    CONFINED_FROM,  # for each model, whether its path is kept within the envelope; 0 if none is
+    CONFINE,  # address of the kernel that applies it, or 0 if the step has no need to
+) = layout_cells(__name__, 2)
+
+
+def lay_out(layout: Layout) -> None:
+    confined = [top.confined for top in layout.bank for _ in top.leaves()]
+    if any(confined):
+        layout[CONFINED_FROM] = layout.add_table(confined)
+        if layout.horizon > 1:
+            layout.add_kernel(CONFINE, confine_kernel, "the envelope")
 
 
 @helper

@@ -10,8 +10,11 @@ from aftercast.compiled.kernel import helper, kernel
 from aftercast.compiled.pointers import Cells, at, cells_at
 from aftercast.engine.clock import clock
 from aftercast.engine.clock.calendar import DAY, month_of, month_start
-from aftercast.engine.clock.holidays import END_DAY, FIRST_DAY, KINDS, ON_WEEKDAY, ON_WEEKEND
-from aftercast.engine.state.cells import CLOCK, HOLIDAYS, HOLIDAYS_AT, MONTH_DAYS, NEGATIVE, PEAK, SPECIAL_AT
+from aftercast.engine.clock.holidays import END_DAY, FIRST_DAY, KINDS, ON_WEEKDAY, ON_WEEKEND, holiday_table
+from aftercast.engine.state.header import CLOCK, NEGATIVE, PEAK
+from aftercast.engine.state.layout import Layout
+from aftercast.engine.state.part_list import layout_cells
+from aftercast.engine.state.stored_layout import HOLIDAY_PART, Part
 
 PART = "special days"
 
@@ -47,6 +50,29 @@ MEMORY = 12.0
 POOLED_DAYS = 0.3
 #: Any other day needs two occurrences, and a mean error of this many standard errors.
 SIGNIFICANT = 3.5
+
+(
+    SPECIAL_AT,  # 0 unless there are special days
+    MONTH_DAYS,  # 1 if a month's first and last day are among them
+    HOLIDAYS,  # address of the table of days, or 0
+    HOLIDAYS_AT,
+) = layout_cells(__name__, 4)
+
+
+def lay_out(layout: Layout) -> None:
+    """One part for all special days, and one for each holiday."""
+    layout[MONTH_DAYS] = month_days = layout.season == 7 and any(node.screened for node in layout.bank)
+    if month_days or layout.profile.holidays:
+        layout[SPECIAL_AT] = layout.add_part(Part(PART, CELLS))
+    if layout.profile.holidays:
+        table = holiday_table(layout.profile.holidays)
+        layout.add_array(HOLIDAYS, table.days)
+        layout[HOLIDAYS_AT] = layout.size
+        layout.holidays = tuple(
+            zip((HOLIDAY_PART + name for name in table.names), table.samples, strict=True)
+        )
+        for name, _ in layout.holidays:
+            layout.add_part(Part(name, HOLIDAY_CELLS))
 
 
 @helper

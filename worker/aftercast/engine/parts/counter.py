@@ -4,6 +4,9 @@ from math import inf
 
 from aftercast.compiled.kernel import helper
 from aftercast.compiled.pointers import Cells
+from aftercast.engine.state.layout import Layout
+from aftercast.engine.state.part_list import layout_cells
+from aftercast.engine.state.stored_layout import Part
 
 PART = "counter"
 
@@ -14,6 +17,14 @@ PART = "counter"
     FIRST_TIME,  # in microseconds, or NaN
     CELLS,
 ) = range(5)
+
+#: 0 unless the values are running totals.
+(COUNTER_AT,) = layout_cells(__name__, 1)
+
+
+def lay_out(layout: Layout) -> None:
+    if layout.profile.counter:
+        layout[COUNTER_AT] = layout.add_part(Part(PART, CELLS))
 
 
 @helper

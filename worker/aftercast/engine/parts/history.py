@@ -10,7 +10,17 @@ from typing import NamedTuple
 from aftercast.compiled.kernel import helper, kernel
 from aftercast.compiled.pointers import Cells, at
 from aftercast.compiled.spec import CAPACITY, HISTORY, fill
-from aftercast.engine.state.cells import BANK_FROM, SPAN_STEPS, SPANS, SPANS_AT, TICK
+from aftercast.engine.parts.bank import BANK_FROM
+from aftercast.engine.state.header import TICK
+from aftercast.engine.state.layout import Layout
+from aftercast.engine.state.part_list import layout_cells
+from aftercast.engine.state.stored_layout import HISTORY_PART, Part
+
+(
+    SPANS_AT,  # the ring of span means
+    SPANS,  # cells in that ring
+    SPAN_STEPS,
+) = layout_cells(__name__, 3)
 
 
 class HistorySize(NamedTuple):
@@ -22,7 +32,10 @@ class HistorySize(NamedTuple):
 
 
 def history_size(season: int) -> HistorySize:
-    """As much as the outlook can use, within half as much memory again as the default bank's, or 7 kB."""
+    """How much history a series of this season keeps.
+
+    That is what the outlook can use, as far as it adds at most 7 kB or a half to the default bank's memory.
+    """
     if season == 1:
         return HistorySize(384, 8, 128)
     if season == 7:  # Two years of days, and four of weeks.
@@ -36,6 +49,27 @@ def history_size(season: int) -> HistorySize:
     if season % 24 == 0:  # Eight days of values, and 29 or 15 of hours.
         return HistorySize(8 * season, season // 24, 24 * (29 if season <= 288 else 15))
     return HistorySize(8 * season, season // 12, 240)
+
+
+def spans_part(season: int) -> Part:
+    size = history_size(season)
+    return Part(f"means of {size.span} steps", size.spans)
+
+
+def read_by_models(layout: Layout) -> int:
+    """How many of the latest values the models read, and at least enough for new models to start from."""
+    needs = [node.history for top in layout.bank for node in top.walk()]
+    return max(16, *needs, *(schedule.window + schedule.refit_delay for schedule in layout.schedules))
+
+
+def lay_out(layout: Layout) -> None:
+    size = history_size(layout.season)
+    layout[SPANS_AT] = layout.add_part(spans_part(layout.season))
+    layout[SPANS], layout[SPAN_STEPS] = size.spans, size.span
+    capacity = max(size.values, read_by_models(layout))
+    ring = layout.add_part(Part(HISTORY_PART, capacity))
+    for start in layout.specs.values():
+        layout[start + HISTORY], layout[start + CAPACITY] = ring, capacity
 
 
 @helper

@@ -9,8 +9,8 @@ from math import inf
 
 from aftercast.compiled.kernel import helper
 from aftercast.compiled.pointers import Cells, at
-from aftercast.engine.state.anomalies import peaks
-from aftercast.engine.state.anomalies.cells import (
+from aftercast.engine.parts.anomalies import peaks
+from aftercast.engine.parts.anomalies.cells import (
     AGE,
     DOWN,
     DRIFT,

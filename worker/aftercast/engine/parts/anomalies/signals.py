@@ -5,7 +5,7 @@ from math import inf, isnan, nan, sqrt
 from aftercast.compiled.kernel import helper
 from aftercast.compiled.pointers import Cells, at
 from aftercast.compiled.spec import CAPACITY, HISTORY, SEASON, fill
-from aftercast.engine.state.anomalies.cells import (
+from aftercast.engine.parts.anomalies.cells import (
     AGE,
     ALIKE,
     ALIKE_LATELY,
@@ -38,7 +38,7 @@ from aftercast.engine.state.anomalies.cells import (
     USUAL_LEVEL,
     VALUE,
 )
-from aftercast.engine.state.cells import TICK
+from aftercast.engine.state.header import TICK
 
 #: The observations that each mean is taken over. The usual level has at least a season.
 RECENT_LEVEL_MEMORY, USUAL_LEVEL_MEMORY = 4.0, 300.0

@@ -5,12 +5,13 @@ from math import inf, isnan, nan, sqrt
 from aftercast.compiled.kernel import helper, kernel
 from aftercast.compiled.pointers import Cells, at, cells_at
 from aftercast.compiled.spec import SEASON, fill
-from aftercast.engine.state.anomalies import episode, peaks
-from aftercast.engine.state.anomalies.cells import (
+from aftercast.engine.parts.anomalies import episode, peaks
+from aftercast.engine.parts.anomalies.cells import (
     AGE,
     ALIKE,
     ALIKE_LATELY,
     BEFORE_THAT,
+    CELLS,
     DEAF,
     DOWN,
     DRIFT,
@@ -22,6 +23,7 @@ from aftercast.engine.state.anomalies.cells import (
     LEVEL,
     NEITHER,
     NOISY,
+    PART,
     PATTERN,
     PEAK_CELLS,
     PEAKS,
@@ -39,10 +41,11 @@ from aftercast.engine.state.anomalies.cells import (
     USUAL_ERROR,
     USUAL_LEVEL,
     VALUE,
+    WORKING_CELLS,
 )
-from aftercast.engine.state.anomalies.routine import first_weekend, follow_routine
-from aftercast.engine.state.anomalies.signals import measure, noise_scale, track_levels
-from aftercast.engine.state.anomalies.thresholds import (
+from aftercast.engine.parts.anomalies.routine import first_weekend, follow_routine
+from aftercast.engine.parts.anomalies.signals import measure, noise_scale, track_levels
+from aftercast.engine.parts.anomalies.thresholds import (
     CAP,
     RANGE_SEASONS,
     WARM_UP,
@@ -53,18 +56,12 @@ from aftercast.engine.state.anomalies.thresholds import (
     review,
     threshold,
 )
-from aftercast.engine.state.cells import (
-    BANK_FROM,
-    COUNT,
-    DETECTOR_AT,
-    DIRECTION,
-    ERROR,
-    FLAG_RATIO,
-    HEADER,
-    SIGNALS_ROOM,
-    TICK,
-)
-from aftercast.engine.state.limits import limited, limits_of
+from aftercast.engine.parts.bank import BANK_FROM
+from aftercast.engine.parts.limits import limited, limits_of
+from aftercast.engine.state.header import COUNT, ERROR, HEADER, TICK
+from aftercast.engine.state.layout import Layout
+from aftercast.engine.state.part_list import layout_cells
+from aftercast.engine.state.stored_layout import Part
 
 #: An outage leaves less than this share of the recent level, and is a drop of at least so many usual errors.
 NOTHING, OUTAGE_ERRORS = 0.05, 5.0
@@ -74,6 +71,22 @@ SPECIAL = 3.0
 LASTING = 100.0
 #: Over a gap of more steps than this, the latest values say nothing of the present level.
 BRIDGED = 3
+
+(
+    DETECTOR_AT,  # 0 if the profile wants no anomalies found
+    SIGNALS_ROOM,  # address of the working memory
+    FLAG_RATIO,  # how many times its threshold a signal must be
+    DIRECTION,  # of the anomalies that are wanted: 1, −1, or 0 for all
+) = layout_cells(__name__, 4)
+
+
+def lay_out(layout: Layout) -> None:
+    layout.add_observer(detect, "the anomaly detector")
+    if sensitivity := layout.profile.sensitivity:
+        layout[DETECTOR_AT] = layout.add_part(Part(PART, CELLS))
+        layout[FLAG_RATIO] = episode.ratio_at(1 - sensitivity)
+        layout[DIRECTION] = {"up": 1, "both": 0, "down": -1}[layout.profile.direction]
+        layout.add_scratch("signals", SIGNALS_ROOM, WORKING_CELLS)
 
 
 @helper
@@ -175,7 +188,6 @@ def close(state: Cells, latest: Cells) -> None:
 
 @kernel
 def detect(block: Cells, layout: Cells, y: float, ts: float, steps: int, late: int, special: int) -> None:
-    """`y` has been scored. It came so many `steps` after the last value; `late` if not when due."""
     latest, bank = at(block, HEADER), at(layout, layout[BANK_FROM])
     if not layout[DETECTOR_AT]:
         latest[episode.SCORE] = latest[episode.OPEN] = 0.0

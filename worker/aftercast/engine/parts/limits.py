@@ -1,10 +1,20 @@
 """The floor and the ceiling that a series' forecasts keep to."""
 
-from math import inf, isnan
+from math import inf, isnan, nan
 
 from aftercast.compiled.kernel import helper
 from aftercast.compiled.pointers import Cells
-from aftercast.engine.state.cells import CEILING, FLOOR, NEGATIVE, VALUE
+from aftercast.engine.state.header import NEGATIVE, VALUE
+from aftercast.engine.state.layout import Layout
+from aftercast.engine.state.part_list import layout_cells
+
+#: The floor is NaN if the profile sets none.
+FLOOR, CEILING = layout_cells(__name__, 2)
+
+
+def lay_out(layout: Layout) -> None:
+    layout[FLOOR] = nan if layout.profile.floor is None else layout.profile.floor
+    layout[CEILING] = inf if layout.profile.ceiling is None else layout.profile.ceiling
 
 
 @helper

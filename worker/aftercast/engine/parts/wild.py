@@ -12,8 +12,12 @@ from aftercast.compiled.counts import whole
 from aftercast.compiled.kernel import helper
 from aftercast.compiled.pointers import Cells, at
 from aftercast.compiled.spec import CAPACITY, HISTORY, SEASON
-from aftercast.engine.state import interval
-from aftercast.engine.state.cells import ANCHORS_FROM, BANK_FROM, COUNT, PEAK, TICK, VALUE, WILD_AT
+from aftercast.engine.parts import interval
+from aftercast.engine.parts.bank import ANCHOR_AT, ANCHOR_CELLS, ANCHOR_TOP, ANCHORS_FROM, BANK_FROM
+from aftercast.engine.state.header import COUNT, PEAK, TICK, VALUE
+from aftercast.engine.state.layout import Layout
+from aftercast.engine.state.part_list import layout_cells
+from aftercast.engine.state.stored_layout import Part
 from aftercast.models.tree import restart
 
 PART = "wild values"
@@ -56,9 +60,13 @@ LISTED = 32
 ) = range(14)
 CELLS = LIST + 2 * LISTED
 
-#: An anchor, in the layout: a cell of the block that holds a model's level, and the spec of its top node if
-#: that is multiplicative. The table ends with a cell of 0.
-ANCHOR_AT, ANCHOR_TOP, ANCHOR_CELLS = range(3)
+#: 0 unless wild values are set aside.
+(WILD_AT,) = layout_cells(__name__, 1)
+
+
+def lay_out(layout: Layout) -> None:
+    if any(node.screened for node in layout.bank):
+        layout[WILD_AT] = layout.add_part(Part(PART, CELLS))
 
 
 @helper

@@ -7,11 +7,25 @@ journal carries them beside its rows, which takes tens of bytes where a snapshot
 import numpy as np
 
 from aftercast.compiled.arrays import Floats
-from aftercast.engine.state.anomalies import warning
-from aftercast.engine.state.stored_layout import ANNOUNCED_PART, FLAG_PART, StoredLayout
+from aftercast.engine.parts.anomalies import episode, warning
+from aftercast.engine.state.layout import Layout
+from aftercast.engine.state.stored_layout import Part, StoredLayout
 from aftercast.entries.batch import AlertState
 
+#: One cell, which is 1 while the series is over its tolerance.
+FLAG_PART = "over tolerance"
+#: The flag of the episode whose start has been announced, and not yet its end.
+ANNOUNCED_PART = "announced episode"
 PARTS = (FLAG_PART, ANNOUNCED_PART, warning.PART)
+
+
+def lay_out(layout: Layout) -> None:
+    if layout.profile.tolerance:
+        layout.add_part(Part(FLAG_PART, 1))
+    if "anomaly" in layout.profile.alerts:
+        layout.add_part(Part(ANNOUNCED_PART, episode.FLAG_CELLS))
+    if layout.profile.limit:
+        layout.add_part(Part(warning.PART, warning.CELLS))
 
 
 def read(block: Floats, layout: StoredLayout) -> AlertState:

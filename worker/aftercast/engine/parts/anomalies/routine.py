@@ -7,8 +7,8 @@ from aftercast.compiled.pointers import Cells, at
 from aftercast.compiled.spec import SEASON
 from aftercast.engine.clock import clock
 from aftercast.engine.clock.calendar import DAY
-from aftercast.engine.state.anomalies import peaks
-from aftercast.engine.state.anomalies.cells import (
+from aftercast.engine.parts.anomalies import peaks
+from aftercast.engine.parts.anomalies.cells import (
     AGE,
     DOWN,
     JUMP,
@@ -24,8 +24,9 @@ from aftercast.engine.state.anomalies.cells import (
     UP,
     USUAL_ERROR,
 )
-from aftercast.engine.state.cells import BANK_FROM, CLOCK, TICK
-from aftercast.engine.state.wild import recurs
+from aftercast.engine.parts.bank import BANK_FROM
+from aftercast.engine.parts.wild import recurs
+from aftercast.engine.state.header import CLOCK, TICK
 
 #: An event starts with a change as large as the past peaks, but needs no fewer and no more usual errors
 #: than these. Smaller changes would often seem to recur by chance.

@@ -1,0 +1,1 @@
+"""The parts of a series: what each keeps, and how it learns. `state/part_list.py` lists them."""

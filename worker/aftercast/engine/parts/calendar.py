@@ -1,0 +1,29 @@
+"""What a series' clock is told by its profile, and its closing times. `engine/clock/` has the arithmetic."""
+
+from aftercast.engine.clock import closing
+from aftercast.engine.clock.zone import zone_table
+from aftercast.engine.state.layout import Layout
+from aftercast.engine.state.part_list import layout_cells
+from aftercast.engine.state.stored_layout import Part
+from aftercast.entries.duration import Step
+
+(
+    FIXED_STEP,
+    FIXED_MONTHS,
+    AUTO_SEASON,
+    ZONED,  # 1 if the profile has a time zone
+    ZONE_FROM,
+    CLOSING_AT,
+    CLOSING_SET,  # the cells in each of that part's sets
+    OPENING,  # address of room for a copy of a block, to be moved on to its next opening
+) = layout_cells(__name__, 8)
+
+
+def lay_out(layout: Layout) -> None:
+    profile = layout.profile
+    layout[FIXED_STEP], layout[FIXED_MONTHS] = Step.parse(profile.step)
+    layout[AUTO_SEASON] = profile.season == "auto"
+    layout[ZONED], layout[ZONE_FROM] = bool(profile.timezone), layout.add_table(zone_table(profile.timezone))
+    layout[CLOSING_AT] = layout.add_part(Part(closing.PART, closing.part_cells(layout.season)))
+    layout[CLOSING_SET] = closing.set_cells(layout.season)
+    layout.add_spare_block(OPENING)

@@ -1,0 +1,37 @@
+"""The modules that have a share in a layout. CONTRIBUTING.md shows how to add one."""
+
+#: Each is under `aftercast.engine`, and has a function `lay_out`. Their parts lie in the block in this order,
+#: after the header, with those that every observation touches first. A new module goes last.
+PART_MODULES = [
+    "parts.anomalies.episode",
+    "parts.errors",
+    "parts.wild",
+    "parts.counter",
+    "parts.anomalies.detect",
+    "parts.bank",
+    "parts.envelope",
+    "parts.distances",
+    "parts.limits",
+    "state.fit_schedule",
+    "parts.alert_state",
+    "step.refresh",
+    "parts.gathering",
+    "step.order",
+    "parts.calendar",
+    "parts.special_days",
+    "parts.history",
+]
+
+#: A layout's table starts with this many cells for the layout itself, and as many for each module.
+SHARE = 12
+
+
+def layout_cells(module: str, count: int) -> range:
+    """The numbers of a module's own cells in every layout's table.
+
+    They follow from the list alone, and not from the order of imports, since they are compiled into kernels.
+    """
+    if count > SHARE:
+        raise ValueError(f"{module} asks for {count} cells of the layout, and may have {SHARE}")
+    first = SHARE * (1 + PART_MODULES.index(module.removeprefix("aftercast.engine.")))
+    return range(first, first + count)
