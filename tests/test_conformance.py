@@ -15,20 +15,23 @@ from aftercast.compiled import checked
 from aftercast.compiled.kernel import Kernel
 from aftercast.engine.core import Engine
 from aftercast.engine.profile import Profile
-from aftercast.engine.state.cells import NEXT_FIT
+from aftercast.engine.state.header import NEXT_FIT
 from aftercast.engine.state.snapshot import decode, encode, pack_layout
 from aftercast.entries.results import NUMBERS
 from aftercast.models.base import Shape
 from aftercast.registry import find_kind
 from tests.driving import feed, make_batch, make_engine, seasonal_series
 
-SEASON, LENGTH = 4, 70
+SEASON, LENGTH, LONG_LENGTH = 4, 70, 200
 #: Hourly, with one missing step and a longer gap.
-TIMES = 3600.0 * (np.arange(LENGTH) + (np.arange(LENGTH) > 40) + 6 * (np.arange(LENGTH) > 52))
-VALUES = seasonal_series(LENGTH + 7, SEASON)[(TIMES / 3600).astype(int)]
+HOURS = np.arange(LONG_LENGTH) + (np.arange(LONG_LENGTH) > 40) + 6 * (np.arange(LONG_LENGTH) > 52)
+TIMES = 3600.0 * HOURS
+VALUES = seasonal_series(LENGTH + 7, SEASON)[HOURS[:LENGTH]]
+#: For the default bank: `lags` wakes at 150 values, and `events` for a sharp change that recurs.
+LONG_VALUES = seasonal_series(LONG_LENGTH + 7, SEASON)[HOURS] + 2000 * (HOURS % (7 * SEASON) == 5)
 BANK = [{"kind": "naive"}, {"kind": "ses", "alpha": [0.1, 0.6]}, {"kind": "external", "name": "source"}]
 LIKELIHOOD_BANK = [{"kind": "ar", "p": [1, 2, 3], "method": "yule_walker"}]
-#: The default bank's models that wake only for a long series or an event, and forecast one step.
+#: The default bank's models that forecast only one step.
 SPECIALISTS = {"lags", "events"}
 
 AWKWARD = {
@@ -58,13 +61,18 @@ def cases():
             )
 
 
+def values_for(profile):
+    """Enough to wake every model."""
+    return LONG_VALUES if profile["models"][0]["kind"] == "default" else VALUES
+
+
 _checked_outputs = {}
 
 
 def checked_output(profile):
     if repr(profile) not in _checked_outputs:
         with checked.checked_mode():
-            _checked_outputs[repr(profile)] = output(start(profile), VALUES)
+            _checked_outputs[repr(profile)] = output(start(profile), values_for(profile))
     return _checked_outputs[repr(profile)]
 
 
@@ -99,41 +107,44 @@ def output(engine, values, rows=slice(None)):
 
 
 def test_it_wakes_and_forecasts_near_the_data(profile):
-    out = feed(start(profile), **entries(VALUES))
-    for name in out.each.keys() - SPECIALISTS:
-        assert np.isfinite(out.each[name][-10:]).sum() >= 8, name
+    out = feed(start(profile), **entries(values_for(profile)))
+    for name, forecasts in out.each.items():
+        assert np.isfinite(forecasts[-10:]).sum() >= (2 if name == "events" else 8), name
     assert np.abs(out.error[-10:]).mean() < 2 * VALUES.std()
 
 
 def test_it_never_sees_the_future(case):
-    altered = np.concatenate([VALUES[:45], VALUES[45:] * 3 + 50])
-    one, other = (feed(start(case), **entries(values)) for values in (VALUES, altered))
-    np.testing.assert_array_equal(one.results.numbers[:45], other.results.numbers[:45])
-    assert one.made[45] == other.made[45]
+    values = values_for(case)
+    # In the long series, `events` is awake for the latest sharp change.
+    now = 45 if values is VALUES else int(np.flatnonzero(values > 1000)[-1])
+    altered = np.concatenate([values[:now], values[now:] * 3 + 50])
+    one, other = (feed(start(case), **entries(each)) for each in (values, altered))
+    np.testing.assert_array_equal(one.results.numbers[:now], other.results.numbers[:now])
+    assert one.made[now] == other.made[now]
     assert one.forecast[-1] != other.forecast[-1]
 
 
 def test_batch_size_and_restarts_change_nothing(case):
-    unbroken = output(start(case), VALUES)
-    engine, pieces = start(case), []
-    for first, last in zip(cuts := [0, 1, 2, 9, 21, 22, 23, 31, 41, 60, LENGTH], cuts[1:], strict=False):
-        pieces += output(engine, VALUES, slice(first, last))
+    values, engine, pieces = values_for(case), start(case), []
+    cuts = [0, 1, 2, 9, 21, 22, 23, 31, 41, *range(60, len(values), 13), len(values) - 1, len(values)]
+    for first, last in itertools.pairwise(cuts):
+        pieces += output(engine, values, slice(first, last))
         stored, engine = engine.snapshot("s"), start(case)
         engine.restore("s", stored)
-    assert pieces == unbroken
+    assert pieces == output(start(case), values)
 
 
 def test_another_series_changes_nothing(case):
-    engine, mixed = start(case), []
-    for first in range(0, LENGTH, 10):
-        engine.process(make_batch(**entries(VALUES[::-1] * 5, slice(first, first + 10)), series="other"))
-        mixed += output(engine, VALUES, slice(first, first + 10))
-    assert mixed == output(start(case), VALUES)
+    values, engine, mixed = values_for(case), start(case), []
+    for first in range(0, len(values), 10):
+        engine.process(make_batch(**entries(values[::-1] * 5, slice(first, first + 10)), series="other"))
+        mixed += output(engine, values, slice(first, first + 10))
+    assert mixed == output(start(case), values)
 
 
 @pytest.mark.parametrize("factor", [2.0**-40, 2.0**50])
 def test_scaling_the_data_scales_the_forecast(case, factor):
-    plain, scaled = (feed(start(case), **entries(VALUES * f)) for f in (1, factor))
+    plain, scaled = (feed(start(case), **entries(values_for(case) * f)) for f in (1, factor))
     if "rule" in case and not find_kind(rules.__name__, rules.KINDS, case["rule"]["kind"]).scale_free:
         assert np.isfinite(scaled.forecast).all()
         return
@@ -143,6 +154,8 @@ def test_scaling_the_data_scales_the_forecast(case, factor):
 
 def test_awkward_series_give_finite_output(profile):
     for name, values in AWKWARD.items():
+        if values_for(profile) is LONG_VALUES and not checked.active:
+            values = np.resize(values, LONG_LENGTH)
         out = feed(start(profile), **entries(values))
         assert np.isfinite([out.forecast, out.lower, out.upper]).all(), name
         assert not np.isinf(out.results.numbers).any(), name
@@ -153,9 +166,9 @@ def test_awkward_series_give_finite_output(profile):
 
 def test_state_does_not_grow(case):
     engine = start(case)
-    output(engine, VALUES, slice(1))
+    output(engine, values := values_for(case), slice(1))
     size = len(engine.snapshot("s"))
-    output(engine, VALUES, slice(1, None))
+    output(engine, values, slice(1, None))
     assert len(engine.snapshot("s")) == size
 
 
@@ -164,7 +177,8 @@ def test_checked_mode_gives_what_compiled_code_gives(case):
         paths = [[float(x) for step in json.loads(path) for x in step.values()] for *_, path in rows]
         return np.column_stack([[np.frombuffer(row[0]) for row in rows], paths])
 
-    np.testing.assert_allclose(numbers(checked_output(case)), numbers(output(start(case), VALUES)), rtol=1e-9)
+    compiled = output(start(case), values_for(case))
+    np.testing.assert_allclose(numbers(checked_output(case)), numbers(compiled), rtol=1e-9)
 
 
 def test_a_seasonal_model_keeps_its_phase_at_every_step_ahead(case):
@@ -199,8 +213,8 @@ def test_a_fit_stays_within_its_arrays(case, monkeypatch):
 
 def test_no_forged_cell_crashes_it(profile):
     """A failure can also show as a crash of the test process."""
-    engine = start(profile)
-    output(engine, VALUES, slice(54))
+    engine, series = start(profile), values_for(profile)
+    output(engine, series, slice(learned := len(series) - 16))
     layout, sound = decode(engine.snapshot("s"))
 
     def cells_of(*kinds):
@@ -212,7 +226,7 @@ def test_no_forged_cell_crashes_it(profile):
         ]
 
     own = singly = cells_of("model ", "rule ")
-    rng, rows = np.random.default_rng(0), make_batch(**entries(VALUES, slice(54, 56)))
+    rng, rows = np.random.default_rng(0), make_batch(**entries(series, slice(learned, learned + 2)))
     # Checked mode is slow, and has each model of a rule's bank, or of a large one, in a case of its own.
     if checked.active and ("rule" in profile or len(layout.models) > 5):
         singly = cells_of("rule ") if "rule" in profile else []

@@ -9,11 +9,10 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from aftercast.outlook import network
 from aftercast.outlook.features import INPUTS
+from aftercast.outlook.training import forward
 from aftercast.outlook.training.examples import as_kept, examples
 from tests.engine.state.test_history import engine_after, series
 from tests.outlook.test_network import DISTANCES, history
-
-NEEDS_JAX = "needs the `training` extra"
 
 
 @pytest.mark.parametrize("season", [1, 7, 12, 24, 96])
@@ -34,16 +33,14 @@ def test_examples_are_finite_and_follow_from_their_seed():
 
 
 def test_the_trained_network_is_the_compiled_one():
-    pytest.importorskip("optax", reason=NEEDS_JAX)
-    from aftercast.outlook.training import fitting
-
     rows = history(900, 24, 168).rows(DISTANCES)
-    layers = [matrix.astype(np.float32) for matrix in network.shipped_layers()]
-    assert_allclose(fitting.network(layers, rows[:, INPUTS:]), network.predict(rows), rtol=1e-3, atol=1e-3)
+    layers = [matrix.astype(np.float64) for matrix in network.shipped_layers()]
+    trained = forward.network(layers, rows[:, INPUTS:], np, lambda x: x**-0.5, lambda x: np.maximum(x, 0))
+    assert_allclose(trained, network.predict(rows), rtol=1e-6, atol=1e-6)
 
 
 def test_the_command_learns_and_writes_weights_of_the_networks_shape(tmp_path):
-    pytest.importorskip("optax", reason=NEEDS_JAX)
+    pytest.importorskip("optax", reason="needs the `training` extra")
     flags = ["--examples", "3000", "--steps", "40", "--out", tmp_path / "weights.npz"]
     log = subprocess.check_output([sys.executable, "-m", "aftercast.outlook.training", *flags], text=True)
     losses = [float(line.rpartition(" ")[2]) for line in log.splitlines() if "loss" in line]

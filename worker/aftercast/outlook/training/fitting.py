@@ -1,4 +1,4 @@
-"""The network of `network.py` in JAX, and its fit by the pinball loss."""
+"""The network's fit by the pinball loss, in JAX."""
 
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -9,40 +9,19 @@ import numpy as np
 import optax
 from numpy.typing import NDArray
 
-from aftercast.outlook.features import GUESSES
-from aftercast.outlook.network import BREADTH, KNOTS, LAYERS, LEVELS, MEDIAN, NORMAL, SCORES, SHIFT
+from aftercast.outlook.network import LAYERS, LEVELS
 from aftercast.outlook.training.examples import FEATURES, LOWEST, TARGET
+from aftercast.outlook.training.forward import network
 
 BATCH, PEAK_RATE, DECAY = 1024, 3e-3, 0.05
 #: A quantile below the floor is raised to it. This much of its gradient is kept, so that it can come back.
 LEAK = 0.02
 
 
-def network(layers: Sequence[Any], features: Any) -> Any:
-    def apply(number: int, x: Any) -> Any:
-        return layers[number][0] + x @ layers[number][1:]
-
-    def normalised(h: Any) -> Any:
-        return h * jax.lax.rsqrt((h * h).mean(axis=1, keepdims=True) + 1e-5)
-
-    guesses, facts = features[:, :GUESSES], features[:, GUESSES:]
-    h = apply(0, jnp.concatenate([guesses * jax.lax.rsqrt(1 + jnp.abs(guesses)), facts], axis=1))
-    for number in range(1, len(layers) - 1, 2):
-        u, v = jnp.split(apply(number, normalised(h)), 2, axis=1)
-        h = h + apply(number + 1, jax.nn.relu(u) * v)
-    head = apply(-1, normalised(h))
-    sizes = (0.5 * (head + jnp.sqrt(head * head + 4))) ** 2
-    weights, breadth = sizes[:, SCORES : SCORES + GUESSES] ** 2, sizes[:, BREADTH, None]
-    median = (weights * guesses).sum(axis=1, keepdims=True) / weights.sum(axis=1, keepdims=True)
-    # Row i has gap i's length under each quantile that lies beyond it, signed by the side of the median.
-    gaps = np.arange(KNOTS - 1)[:, None]
-    sides = np.diff(NORMAL)[:, None] * ((gaps < np.arange(KNOTS)).astype(float) - (gaps < MEDIAN))
-    return median + breadth * (head[:, SHIFT, None] + sizes[:, : KNOTS - 1] @ sides)
-
-
 def _loss(layers: Sequence[Any], batch: Any) -> Any:
     batch, levels = batch.astype(jnp.float32), np.array(LEVELS)
-    quantiles, y = network(layers, batch[:, FEATURES:]), batch[:, TARGET, None]
+    quantiles = network(layers, batch[:, FEATURES:], jnp, jax.lax.rsqrt, jax.nn.relu)
+    y = batch[:, TARGET, None]
     floor = jnp.minimum(batch[:, LOWEST, None], y)
     errors = y - jnp.where(quantiles < floor, floor + LEAK * (quantiles - floor), quantiles)
     return 2 * jnp.maximum(levels * errors, (levels - 1) * errors).mean()
