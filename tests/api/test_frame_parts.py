@@ -64,9 +64,9 @@ def in_any_types(part, labels, rng):
         (SALES, ["store", "item"]),
         (SHOPS, ["store"]),
         (WORDS, ["store"]),
-        (WORDS.rename(columns={"store": "Town"}), ["Town"]),
+        (WORDS.rename(columns={"store": "Meter No"}), ["Meter No"]),
     ],
-    ids=["two", "numbers", "words", "any heading"],
+    ids=["two", "numbers", "words", "like a label"],
 )
 def test_random_parts_in_random_types_give_the_results_of_the_whole(frame, labels, seed):
     rng, forecaster, expected, found = random.Random(seed), new(), plain(frame, labels), []
@@ -139,7 +139,7 @@ def test_ids_that_have_lost_digits_are_refused():
 def test_a_whole_number_of_any_type_is_one_name():
     forecaster = new()
     assert [forecaster.update(series, 5).n for series in (1.0, 1, "1", np.float32(1))] == [1, 2, 3, 4]
-    assert forecaster.outlook(1.0, 1).series == "1"
+    assert forecaster.outlook(1.0, 1).series == forecaster.outlook("1.0", 1).series == "1"
     wide = SHOPS.astype({"store": float}).pivot(index="date", columns="store")
     assert set(new().update_frame(wide).series) == {"sold/1", "sold/2"}
     assert set(new().update_frame(wide.sold).series) == {"1", "2"}
@@ -229,6 +229,19 @@ def test_headings_may_be_numbers():
     assert_same(pd.concat(found), plain(WORDS, ["store"]))
 
 
-def test_a_column_called_store_may_hold_values():
-    frame = pd.DataFrame({"date": DAYS[:3], "store": [31, 35, 28], "online": [12, 15, 11]})
-    assert set(new().update_frame(frame).series) == {"store", "online"}
+@pytest.mark.parametrize("size", [1, 2, 3])
+def test_a_column_called_store_may_hold_values(size):
+    frame, forecaster = (
+        pd.DataFrame({"date": DAYS[:6], "store": range(31, 37), "online": range(12, 18)}),
+        new(),
+    )
+    found = pd.concat(forecaster.update_frame(frame[row : row + size]) for row in range(0, 6, size))
+    assert found.groupby("series").n.max().to_dict() == {"store": 6, "online": 6}
+
+
+def test_a_new_extract_that_revises_its_last_rows_goes_on_with_the_series():
+    frame, forecaster = pd.DataFrame({"date": DAYS, "y": np.arange(8.0)}), new()
+    forecaster.update_frame(frame[:5].assign(run="first"))
+    with pytest.warns(UserWarning, match="2 of 5 rows were rejected"):
+        found = forecaster.update_frame(frame[3:].assign(run="second", y=frame.y + 0.5))
+    assert (found.series.iloc[-1], found.n.iloc[-1]) == ("y", 8)

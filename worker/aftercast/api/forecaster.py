@@ -1,6 +1,7 @@
 """The engine in the caller's own process."""
 
 import io
+import re
 import sys
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
@@ -166,7 +167,10 @@ class Forecaster:
         """
         request = Request.parse(ahead, quantiles)
         self._undo_unfinished()
-        return outlook_of(self._engine.copy_of(name_of(self._label(series))), request)
+        name = name_of(self._label(series))
+        if name not in self._engine:  # A program may ask for a float id by its own spelling.
+            name = re.sub(r"(?<![^/])(-?\d+)\.0(?![^/])", r"\1", name)
+        return outlook_of(self._engine.copy_of(name), request)
 
     def alerts(self) -> list[Alert]:
         """The alerts since the last call of this: those that the profiles ask for, and every limit's."""

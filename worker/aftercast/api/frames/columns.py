@@ -78,8 +78,10 @@ def _first(frame: pd.DataFrame, judged: "_Judgement", series: Container[str], ev
     cells = {column: _two_cells(array) for column, array in judged.arrays.items()}
     constant = {column: next(iter(found), None) for column, found in cells.items() if len(found) < 2}
     by_heading = judged.by_heading if len(frame) < FEW_ROWS else []
-    # Whole numbers under a heading such as `store` are more likely its sales if each row has its own time.
-    own_times = len(frame) > 2 and not (judged.ts and frame.duplicated(judged.ts).any())
+    # Whole numbers under a heading such as `store` are more likely its sales if each row has its own time. In
+    # a row or two that shows little, so the other values must be whole numbers too.
+    counts = all(pa.types.is_integer(judged.arrays[column].type) for column in judged.values)
+    own_times = (len(frame) > 2 or counts) and not (judged.ts and frame.duplicated(judged.ts).any())
     by_heading = [c for c in by_heading if c not in judged.values or not (own_times or c in series)]
     judged.take_as_labels(by_heading)
     # A label that never changes must not rename the frame's one series.
@@ -96,15 +98,14 @@ def _first(frame: pd.DataFrame, judged: "_Judgement", series: Container[str], ev
 
 
 def _later(frame: pd.DataFrame, arrays: dict[str, Any], chosen: Roles, known: FrameTable) -> FoundColumns:
-    constant, changed = dict(known.constant), []
+    constant, changed, slots = dict(known.constant), [], known.ts + known.labels
+    repeats = frame.duplicated(slots).sum() if known.ts else 0
     for column, before in known.constant.items():
         cells = [] if column in known.labels else _two_cells(arrays[column])
         if before is None and len(cells) == 1 and not _is_numeric(arrays[column]):
             constant[column] = cells[0]
-        elif set(cells) - {before}:
+        elif set(cells) - {before} and (repeats or column not in known.values):
             changed.append(column)
-    slots = known.ts + known.labels
-    repeats = frame.duplicated(slots).sum() if known.ts else 0
     # Numbers that begin to change may be values after all. If times repeat, some values may be labels.
     reopened = bool(repeats) or any(_is_numeric(arrays[column]) for column in changed)
     judged = _judged_again(arrays, chosen, known, reopened)
@@ -133,7 +134,11 @@ def _later(frame: pd.DataFrame, arrays: dict[str, Any], chosen: Roles, known: Fr
     )
     if added and set(table.values) - set(added):
         table = table.named_by(sorted(known.labels + added, key=judged.order().index))
+    # Under another heading, a new cell may only mark a new extract of the same series.
     doubtful = [c for c in judged.possible() if c in changed and c not in table.labels + table.values]
+    doubtful = [
+        c for c in doubtful if (key := known_names.key(c)) in _LABELS or known_names.LIKE_LABEL.fullmatch(key)
+    ]
     return FoundColumns(table, judged.times if timed else None, doubtful, changed, judged.order())
 
 
