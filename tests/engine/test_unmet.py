@@ -89,6 +89,7 @@ def warnings_of(*profiles):
         ({"ceiling": 80, "limit": {"above": 90, "within": 5}}, "limit: no forecast passes the ceiling of 80"),
         ({"floor": 10, "limit": {"below": 5, "within": 5}}, "limit: no forecast passes the floor of 10"),
         ({"counter": True, "limit": {"below": -1, "within": 5}}, "the floor of 0, so nothing warns"),
+        ({"limit": {"below": -5, "within": 5}}, "nothing warns before that. Set floor = -inf"),
         ({"floor": 10, "limit": {"above": 5, "within": 5}}, "above 5 never ends"),
         ({"sensitivity": 0, "alerts": "anomaly"}, "alerts: no anomaly is ever announced"),
         ({"step": "1w", "holidays": "2024-12-24"}, "holidays: has no effect at steps longer than a day"),
@@ -112,7 +113,7 @@ def test_what_the_settings_alone_show_is_said_once(keys, expected):
     [
         {"ceiling": 100, "limit": {"above": 100, "within": 5}},
         {"floor": 0, "limit": {"below": 0, "within": 5}},
-        {"limit": {"below": -5, "within": 5}},
+        {"floor": -np.inf, "limit": {"below": -5, "within": 5}},
         {"step": "1m", "limit": {"above": 90, "within": "7d"}},
         {"step": "1d", "holidays": "2024-12-24"},
         {"sensitivity": 0, "direction": "both"},

@@ -128,6 +128,17 @@ def test_the_warning_of_one_spike_ends_at_a_later_check():
     assert end.n <= 61 + 3 * 4
 
 
+@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize(("step", "within"), [(60, "8h"), (HOUR, "4d"), (None, "1h")])
+def test_noise_that_touches_the_limit_now_and_then_is_one_warning_until_it_moves_away(seed, step, within):
+    """About one value in 15 reaches it."""
+    values = np.random.default_rng(seed).normal(82.5, 5, 1000)
+    values[400:] -= 60
+    batch = make_batch(values, ts=step and step * np.arange(1000))
+    start, end = watching({"above": 90, "within": within}).process(batch).alerts
+    assert (start.n, end.n > 400) == (1 + np.argmax(values >= 90), True)
+
+
 def test_series_that_keep_the_same_time_are_checked_at_different_steps():
     """Ten days are 240 steps, so each series is checked at one step in ten."""
     engine, checks, names = watching({"above": 90, "within": "10d"}), [], [f"disk.{k}" for k in range(100)]

@@ -12,6 +12,7 @@ from aftercast.engine.core import Engine
 from aftercast.stream.storage.snapshot_schedule import BYTES_PER_COMMIT
 from aftercast.stream.worker import commit, partition
 from aftercast.stream.worker.portions import STEPS_PER_COMMIT
+from tests.driving import make_batch, make_engine
 from tests.servers import wait_for
 from tests.stream.admin.support import export, load
 from tests.stream.support import KEYS, publish, read
@@ -129,6 +130,13 @@ def test_checks_that_fall_due_together_are_spread_over_commits(
     assert sum(checks) >= 30
     assert max(checks) * (1440 if "bucket" in keys else 2880) <= STEPS_PER_COMMIT
     assert len(checks) < len(entries) / 20
+
+
+def test_an_entry_from_a_wrong_clock_does_not_hide_the_checks_that_follow_it():
+    engine, hours = make_engine(limit={"above": 90, "within": 24}), np.arange(100.0)
+    hours[50] = 5000
+    costly = dict(engine.costs(make_batch(np.full(100, 50), ts=3600 * hours), 0))
+    assert costly.keys() >= set(range(20, 100))
 
 
 def test_a_failed_partition_lets_go_of_its_memory_without_the_garbage_collector(

@@ -123,6 +123,9 @@ def _out_of_reach(profile: Profile, limit: WatchedLimit) -> Faults:
     (near, near_name), (far, far_name) = ends if side == "below" else reversed(ends)
     if not limit.is_reached(near):
         yield "limit", f"no forecast passes {near_name}, so nothing warns before a value is {side} {bound:g}"
+    elif side == "below" and bound < 0 and profile.floor is None:
+        cause = "no forecast is negative until a value has been, so nothing warns before that"
+        yield "limit", f"{cause}. Set floor = -inf"
     elif limit.is_reached(far):
         yield "limit", f"no forecast passes {far_name}, so the warning of a value {side} {bound:g} never ends"
 

@@ -17,6 +17,7 @@ from aftercast.engine.sections.limit import FEWEST
 from aftercast.engine.state.gathering.open_buckets import ADDITIVE
 from aftercast.engine.state.header import CLOCK, COUNT, HELD, TICK, TS
 from aftercast.engine.state.series_table import SeriesTable, stagger_of
+from aftercast.engine.step.order import NEAR_STEPS
 from aftercast.engine.step.refresh import checks_between, starts_period, steps_in
 from aftercast.entries.batch import Batch
 from aftercast.entries.duration import Step
@@ -56,6 +57,8 @@ class _Series:
         self._settled, self._holds, self._start = bool(self._step), False, float(STARTING_STEPS)
         #: What its kept outlook has been counted for. A commit computes only the last refresh.
         self._counted = 0.0
+        #: The count, tick and time before its latest gap. An entry that falls into it may withdraw the other.
+        self._before_gap = (0.0, 0.0, inf)
         if name in table.slots:
             block = table[table.slots[name]][0]
             head = block[: HELD + 1].tolist()
@@ -67,6 +70,9 @@ class _Series:
 
     def take(self, ts: float, arrival: float) -> float:
         """The cost of the series' next entry. Times are in microseconds."""
+        if self._before_gap[2] < ts < self._time:
+            (self._count, self._tick, self._time), self._holds = self._before_gap, True
+            self._before_gap = (0.0, 0.0, inf)
         count, tick, time, profile, cost = self._count, self._tick, self._time, self._profile, 0.0
         if not self._advance(ts, arrival):
             return 0.0
@@ -103,6 +109,8 @@ class _Series:
                 return False
             self._step = self._step if self._settled else min(self._step or inf, gap)
             ticks = floor(gap / self._step + 0.5)
+            if ticks >= NEAR_STEPS:
+                self._before_gap = (self._count, self._tick, self._time)
             if profile.bucket or profile.grace:
                 if not ticks:
                     return False
