@@ -146,6 +146,7 @@ def _triples(data):
 
 def _record(edits):
     batch = make_batch([1, math.nan, 3], series="aab", ts=TIMES[:3], outside={"x": [math.nan, 2, 3]})
+    batch.alert_states = {"a": {"over tolerance": struct.pack("<d", 1)}}
     body = edited(records.pack_batch(batch)[4:], edits)
     return struct.pack("<I", zlib.crc32(body)) + body
 

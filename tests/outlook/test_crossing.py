@@ -129,7 +129,7 @@ def test_the_warning_of_one_spike_ends_at_a_later_check():
 
 
 @pytest.mark.parametrize("seed", range(2))
-@pytest.mark.parametrize(("step", "within"), [(60, "8h"), (HOUR, "4d"), (None, "1h")])
+@pytest.mark.parametrize(("step", "within"), [(60, "2h"), (HOUR, "4d"), (None, "1h")])
 def test_noise_that_touches_the_limit_now_and_then_is_one_warning_until_it_moves_away(seed, step, within):
     """About one value in 15 reaches it."""
     values = np.random.default_rng(seed).normal(82.5, 5, 1000)

@@ -99,6 +99,9 @@ def worker_items(directory, url, db):
         yield from _json("outlooks", [json.loads(db.hget("outlooks", "watched"))])
         message = json.loads(wait_for(lambda: channel.get_message(timeout=0.1))["data"])
         yield "channel forecast:full", {"order": list(message)}
+        # A backfill is stored at once, which makes the key `snapshots`.
+        (directory / "history.csv").write_text("series,value\nplain,1\nplain,2\n")
+        command("publish", directory / "history.csv", "--backfill", "--redis", url)
         yield from _keys(db)
         yield from _routes(run)
         yield from _metrics(run.get("/metrics")[1])

@@ -115,7 +115,7 @@ def test_a_series_that_gains_buckets_goes_on_after_what_it_has_learned():
 def test_an_expired_series_loses_its_open_bucket_within_a_batch():
     batch = make_batch([1, 2, 3, 4, 5, 6], ts=[0, 60, 0, 70, 120, 0])
     batch.arrival = np.array([0.0, 1, 2, 5000, 5001, 5002])
-    results = Expiry(make_engine(step="1m", bucket="sum"), 1, 100, {}).process(batch, lambda: None, set())
+    results = Expiry(make_engine(step="1m", bucket="sum"), 1, 100, {}).process(batch, lambda: None, {})
     assert list(results.refused) == [2, 5]
     assert format_results(batch, results).columns[2] == [b"1.0", b"4.0"]
 
