@@ -167,7 +167,8 @@ def _print_episodes(episodes: Record, console: Console) -> None:
         if one["kind"] == "limit":
             side, limit, value = one["cause"], one["limit"], one["value"]
             reached = value >= limit if side == "above" else value <= limit
-            what = warning_text(side, limit, one["probability"], one["crossing_ts"], reached)
+            crossing = nan if reached else one["crossing_ts"]  # The line starts with that time.
+            what = warning_text(side, limit, one["probability"], crossing, reached)
         else:
             what = anomaly_text(one["cause"], one["value"], one["expected"])
         when = moment(one["started"], one["n"])
