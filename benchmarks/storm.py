@@ -8,7 +8,7 @@ from contextlib import contextmanager
 import numpy as np
 
 from benchmarks.rig import resident_bytes, rig
-from tests.servers import Run
+from tests.servers import Run, wait_for
 
 STORM_STEPS = 4
 CONFIG = """
@@ -79,7 +79,9 @@ def main(series, calm, seconds, within):
             run.kill()
             killed_at = bench.published()
             send(bench.db, series, range(calm + 1, calm + STORM_STEPS), seconds, 500)
-            run = Run(bench.directory, bench.url, config).ready()
+            run = Run(bench.directory, bench.url, config)
+            # It is also ready while it stands by for the dead worker's lease, with nothing loaded.
+            wait_for(lambda: "Serving" in run.log, 300)
             with peaks(run.process) as second:
                 bench.reach(before + series * STORM_STEPS, run.process)
         finally:
