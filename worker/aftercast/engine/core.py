@@ -118,19 +118,12 @@ class Engine:
                 )
             results = Gathered.of(refused, found, rows, self._learn(found, waiting, trace, replay))
         for series, state in batch.alert_states.items():
-            self.set_alert_state(series, state)
+            self._set_alert_state(series, state)
         return results
 
     def alert_state(self, series: str) -> AlertState:
         block, layout = self._table[self._table.slots[series]]
         return alert_state.read(block, layout.stored)
-
-    def set_alert_state(self, series: str, state: AlertState) -> None:
-        with self._lock:
-            if series in self._table.slots:
-                block, layout = self._table[self._table.slots[series]]
-                alert_state.write(block, layout.stored, state)
-                self._note_alert_state(series)
 
     def snapshot(self, series: str) -> bytes:
         block, layout = self._table[self._table.slots[series]]
@@ -363,6 +356,13 @@ class Engine:
         self._note_alert_state(series)
         if self._unmet:
             self._unmet.refresh(series)
+
+    def _set_alert_state(self, series: str, state: AlertState) -> None:
+        with self._lock:
+            if series in self._table.slots:
+                block, layout = self._table[self._table.slots[series]]
+                alert_state.write(block, layout.stored, state)
+                self._note_alert_state(series)
 
     def _note_alert_state(self, series: str) -> None:
         for stage in (self._monitor, self._announcer, self._limits):

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from datetime import date, timedelta
-from importlib.metadata import version
 from typing import TYPE_CHECKING
 
 import typer
@@ -66,6 +65,8 @@ def _findings(settings: "Settings") -> Iterator["Finding"]:
 
 
 def _zone_rules(profile: "Profile") -> "Finding":
+    from importlib.metadata import version
+
     from aftercast.entries.zones import packaged_zones
     from aftercast.stream.admin.preflight import Finding
 
@@ -79,6 +80,8 @@ def _zone_rules(profile: "Profile") -> "Finding":
 
 
 def _coming_holidays(profile: "Profile", today: date) -> "Finding":
+    from importlib.metadata import version
+
     from aftercast.engine.clock.holidays import named_days
     from aftercast.stream.admin.preflight import Finding
 

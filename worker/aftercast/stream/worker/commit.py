@@ -128,7 +128,7 @@ class Committer:
         # 2. Pack. State is read now, while the engine stands exactly at this commit.
         changes = ingested.changes(ended)
         if results.alerted:
-            alerted = filter(results.alerted.__contains__, changes.series)
+            alerted = filter(results.alerted.__contains__, dict.fromkeys(changes.series))
             changes.alert_states = {series: self._engine.alert_state(series) for series in alerted}
         snapshots = self._snapshots(changes, results, ended, request.backfilled, id_time(delivery.position))
         oldest = self._schedule.oldest_needed(self._sequence)
