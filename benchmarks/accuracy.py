@@ -12,7 +12,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from aftercast.engine.core import Engine, prepare
+from aftercast.driver.driver import Driver
+from aftercast.engine.core import prepare
 from aftercast.engine.settings import EngineSettings
 from aftercast.entries.batch import Batch
 from aftercast.entries.results import NUMBERS
@@ -56,7 +57,7 @@ def forecast(collection, **profile):
     unknown = np.full(len(names), np.nan)
     batch = Batch(names, np.concatenate([series.values for series in collection]), unknown, unknown)
     start = time.process_time()
-    numbers = Engine(settings).process(batch).numbers
+    numbers = Driver(settings).process(batch).numbers
     seconds = time.process_time() - start
     ends = np.cumsum([len(series.values) for series in collection])
     return [pd.DataFrame(part, columns=NUMBERS) for part in np.split(numbers, ends[:-1])], seconds

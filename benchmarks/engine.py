@@ -4,7 +4,8 @@ import time
 
 import numpy as np
 
-from aftercast.engine.core import Engine, prepare
+from aftercast.driver.driver import Driver
+from aftercast.engine.core import prepare
 from aftercast.engine.settings import EngineSettings
 from aftercast.entries.batch import Batch
 
@@ -31,7 +32,7 @@ def batches(series, steps, season):
 
 def rate(series, steps, season=24):
     """Observations per second of CPU time, from each series' first observation on."""
-    engine, spent, count = Engine(EngineSettings()), 0.0, 0
+    engine, spent, count = Driver(EngineSettings()), 0.0, 0
     for batch in batches(series, steps, season):
         start = time.process_time()
         engine.process(batch)

@@ -9,7 +9,7 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
-from aftercast.engine.core import Engine
+from aftercast.driver.driver import Driver
 from aftercast.engine.settings import EngineSettings
 from aftercast.entries.batch import Batch
 from aftercast.entries.results import NUMBERS
@@ -25,7 +25,7 @@ def errors(data, name, season, **profile):
     (series,) = (series for series in series_of(data) if series.name == name)
     values = pd.Series(series.values).ffill().dropna().to_numpy()[-KEPT:].copy()
     unknown, timed = np.full(len(values), np.nan), series.times is not None
-    engine = Engine(EngineSettings(profile=[profile if timed else {"season": season, **profile}]))
+    engine = Driver(EngineSettings(profile=[profile if timed else {"season": season, **profile}]))
     batch = Batch([name] * len(values), values, series.times[-len(values) :] if timed else unknown, unknown)
     return engine.process(batch).numbers[-(len(values) // 4) :, NUMBERS.index("error")]
 
@@ -41,7 +41,7 @@ def ratios(**profile):
 def births(**profile):
     """The MAE of the next step and of 30-day outlooks, end to end, over the last 1,800 days of US births."""
     ((name, values, times),) = series_of("us_births_D")
-    engine, next_step, ahead = Engine(EngineSettings(profile=[profile])), [], []
+    engine, next_step, ahead = Driver(EngineSettings(profile=[profile])), [], []
     edges = [0, *range(len(values) - 1800, len(values) + 1, 30)]
     for start, end in pairwise(edges):
         if start:

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from aftercast.engine.core import Engine
+from aftercast.driver.driver import Driver
 from aftercast.entries.batch import Batch
 from aftercast.settings import Settings
 from aftercast.stream.connection.keys import Keys
@@ -32,7 +32,7 @@ def build(db, count):
     snapshots of the same age are copies of one series'.
     """
     settings, rng = Settings(profile=[{"season": SEASON}]), np.random.default_rng(0)
-    keys, engine = Keys.of(settings.streams, 0), Engine(settings)
+    keys, engine = Keys.of(settings.streams, 0), Driver(settings)
     names = [f"sensor.{i}" for i in range(count)]
     for step in range(WARM_UP):
         engine.process(observations(["model"], step, rng))

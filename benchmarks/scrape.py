@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 from prometheus_client import CollectorRegistry, generate_latest
 
-from aftercast.engine.core import Engine
+from aftercast.driver.driver import Driver
 from aftercast.entries.batch import Batch
 from aftercast.settings import Settings
 from aftercast.stream.worker.status import Status
@@ -27,7 +27,7 @@ def cpu_seconds(work):
 
 
 def main():
-    engine = Engine(Settings())
+    engine = Driver(Settings())
     names = [f"host{number}.cpu" for number in range(SERIES)]
     unknown, noise = np.full(SERIES, np.nan), np.random.default_rng(1)
     learning = cpu_seconds(lambda: engine.process(Batch(names, noise.normal(size=SERIES), unknown, unknown)))

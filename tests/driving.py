@@ -6,7 +6,7 @@ from types import SimpleNamespace
 import numpy as np
 import pandas as pd
 
-from aftercast.engine.core import Engine
+from aftercast.driver.driver import Driver
 from aftercast.engine.settings import EngineSettings
 from aftercast.entries.batch import Batch
 from aftercast.entries.results import NUMBERS, observed
@@ -14,7 +14,7 @@ from aftercast.files.entry_blocks import parse_entries
 
 
 def make_engine(*, keep_all=False, **profile):
-    return Engine(EngineSettings(profile=[profile]), keep_all=keep_all)
+    return Driver(EngineSettings(profile=[profile]), keep_all=keep_all)
 
 
 def make_batch(values, *, series="s", ts=None, outside=None):

@@ -13,7 +13,7 @@ import pytest
 from aftercast import models, rules
 from aftercast.compiled import checked
 from aftercast.compiled.kernel import Kernel
-from aftercast.engine.core import Engine
+from aftercast.driver.driver import Driver
 from aftercast.engine.profile import Profile
 from aftercast.engine.state.header import NEXT_FIT
 from aftercast.engine.state.snapshot import decode, encode, pack_layout
@@ -90,7 +90,7 @@ def profile(request, case):
         yield case
 
 
-def start(profile) -> Engine:
+def start(profile) -> Driver:
     return make_engine(**profile, season=SEASON, step="1h", horizon=3, detail=True)
 
 

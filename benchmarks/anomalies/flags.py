@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from aftercast.engine.core import Engine
+from aftercast.driver.driver import Driver
 from aftercast.engine.settings import EngineSettings
 from aftercast.entries.batch import Batch
 from aftercast.entries.results import NUMBERS
@@ -11,5 +11,5 @@ from aftercast.entries.results import NUMBERS
 def flagged_rows(ts, values, **profile):
     """`ts` is in epoch seconds."""
     batch = Batch(["s"] * len(values), values.copy(), 1e6 * ts, np.full(len(values), np.nan))
-    results = Engine(EngineSettings(profile=[profile])).process(batch)
+    results = Driver(EngineSettings(profile=[profile])).process(batch)
     return np.flatnonzero(results.numbers[:, NUMBERS.index("anomaly")]).tolist()

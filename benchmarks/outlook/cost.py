@@ -7,7 +7,7 @@ import time
 
 import numpy as np
 
-from aftercast.engine.core import Engine
+from aftercast.driver.driver import Driver
 from aftercast.engine.settings import EngineSettings
 from aftercast.outlook.compute import compute_outlook
 from aftercast.outlook.request import Request
@@ -24,7 +24,7 @@ def seconds(action, *arguments):
 
 def measure(season):
     """Medians over the rounds: the seconds for 1,000 updates, and each outlook's as a multiple of that."""
-    engine = Engine(EngineSettings(profile=[{"season": season}]))
+    engine = Driver(EngineSettings(profile=[{"season": season}]))
     past = list(batches(1, max(40 * season, 20_000) + ROUNDS * BATCH, season))
     for batch in past[:-ROUNDS]:  # Until the history is full.
         engine.process(batch)

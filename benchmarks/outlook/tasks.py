@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from aftercast.engine.core import Engine
+from aftercast.driver.driver import Driver
 from aftercast.engine.settings import EngineSettings
 from aftercast.entries.batch import Batch
 
@@ -109,7 +109,7 @@ def seasonal_naive(task):
 def copies(task):
     """The state of each series at the start of each window, under default settings."""
     timed = series_of(task.data)[0].times is not None
-    engine = Engine(EngineSettings(profile=[{} if timed else {"season": task.season}]))
+    engine = Driver(EngineSettings(profile=[{} if timed else {"season": task.season}]))
     for name, values, times in series_of(task.data):
         starts = task.starts(Series(name, values, times))
         for first, end in zip([0, *starts], starts, strict=False):

@@ -8,7 +8,7 @@ import numpy as np
 from rich.console import Console
 from rich.table import Table
 
-from aftercast.engine.core import Engine
+from aftercast.driver.driver import Driver
 from aftercast.engine.settings import EngineSettings
 from aftercast.entries.batch import Batch
 from aftercast.models.arima.auto_arima import FEWEST
@@ -39,7 +39,7 @@ def percentage_errors(collection, profile_for):
     names = [one.sn for one in collection for _ in range(len(one.x) + 1)]
     values = np.concatenate([[*one.x, one.xx[0]] for one in collection]).astype(float)
     unknown = np.full(len(values), np.nan)
-    engine = Engine(EngineSettings(profile=profiles))
+    engine = Driver(EngineSettings(profile=profiles))
     errors = {}
     for trace in engine.process(Batch(names, values, unknown, unknown), trace=True).traces:
         last = trace.rows[-1]

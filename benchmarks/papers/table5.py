@@ -10,7 +10,7 @@ from rich.console import Console
 from rich.table import Table
 from scipy.signal import lfilter
 
-from aftercast.engine.core import Engine
+from aftercast.driver.driver import Driver
 from aftercast.engine.settings import EngineSettings
 from aftercast.entries.batch import Batch
 
@@ -46,7 +46,7 @@ def scores(profile, values, truth):
         [str(run) for run in range(len(values)) for _ in range(LENGTH)],
         np.full(values.size, np.nan),
     )
-    engine = Engine(EngineSettings(profile=[profile]))
+    engine = Driver(EngineSettings(profile=[profile]))
     (trace,) = engine.process(Batch(names, values.ravel(), unknown, unknown, {}), trace=True).traces
     squares = (trace.combined[:, 0] - truth.ravel()[trace.rows, None]) ** 2
     return squares[trace.rows % LENGTH >= UNSCORED].mean(axis=0)

@@ -13,7 +13,7 @@ import numpy as np
 from rich.console import Console
 from rich.table import Table
 
-from aftercast.engine.core import Engine
+from aftercast.driver.driver import Driver
 from aftercast.engine.settings import EngineSettings
 from aftercast.entries.batch import Batch
 
@@ -51,7 +51,7 @@ def grid_profile(study, length):
 
 def score(profile, values, scored):
     """Each rule's mean squared error on the last values, and the engine's counts."""
-    engine, unknown = Engine(EngineSettings(profile=[profile])), np.full(len(values), np.nan)
+    engine, unknown = Driver(EngineSettings(profile=[profile])), np.full(len(values), np.nan)
     (trace,) = engine.process(Batch(["series"] * len(values), values, unknown, unknown), trace=True).traces
     errors = trace.combined[-scored:, 0] - values[-scored:, None]
     return np.mean(errors**2, axis=0), engine.take_totals()

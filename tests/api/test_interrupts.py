@@ -65,7 +65,7 @@ def some_places(call, count, folder=""):
         ({"bucket": "sum", "step": "2d"}, ROWS.columns, "", 15),
         ({"counter": True}, ROWS.columns, "", 15),
         ({}, ["series", "value"], "", 15),
-        ({"models": [FITTED]}, ROWS.columns, "/engine/fits", 10),
+        ({"models": [FITTED]}, ROWS.columns, "/driver/fits", 10),
         ({}, ROWS.columns, "/engine/state/series_table", 50),
         ({}, ROWS.columns, "/engine/state/block_pool", 50),
         ({}, ROWS.columns, "/engine/catalogue", 50),

@@ -23,7 +23,7 @@ from aftercast.cli.commands.demo.board import Board
 from aftercast.cli.commands.demo.chart import FanChart
 from aftercast.cli.commands.demo.data import interleave, load_samples
 from aftercast.cli.commands.demo.spotlight import Spotlight
-from aftercast.engine.core import Engine
+from aftercast.driver.driver import Driver
 from aftercast.entries.batch import Batch
 from aftercast.outlook.result import OutlookColumns
 from aftercast.settings import Settings
@@ -121,7 +121,7 @@ def test_a_value_is_scored_against_the_forecast_published_before_it():
 
 def screen_lines(board, name, values, ts, width=80, height=24):
     """The screen while the worker holds these values of the charted series."""
-    engine = Engine(Settings())
+    engine = Driver(Settings())
     engine.process(Batch([name] * len(values), np.array(values, float), ts, np.full(len(ts), 2e12)))
     assert OUTLOOK_KERNELS.ready(300)
     featured = Spotlight(board, Status(engines={0: engine})).featured()

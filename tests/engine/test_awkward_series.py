@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from aftercast.engine.core import Engine
+from aftercast.driver.driver import Driver
 from aftercast.engine.settings import EngineSettings
 from tests.driving import combine, feed, make_batch, make_engine, run, seasonal_series
 
@@ -106,7 +106,7 @@ def test_a_short_random_walk_with_a_long_season_is_about_as_good_as_naive():
 
 def test_a_long_season_adds_nothing_to_the_state_or_output_of_short_ones():
     values, alone = seasonal_series(3000, 12), make_engine(season=12)
-    beside = Engine(EngineSettings(profile=[{"match": "long", "season": 1440}, {"season": 12}]))
+    beside = Driver(EngineSettings(profile=[{"match": "long", "season": 1440}, {"season": 12}]))
     numbers = beside.process(make_batch(np.repeat(values, 2), series=["long", "s"] * 3000)).numbers
     assert_array_equal(numbers[1::2], feed(alone, values).results.numbers)
     assert beside.snapshot("s") == alone.snapshot("s")

@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from pydantic import ValidationError
 
-from aftercast.engine.core import Engine
+from aftercast.driver.driver import Driver
 from aftercast.engine.profile import Profile
 from aftercast.engine.settings import EngineSettings
 from tests.driving import feed, make_batch, make_engine, path_of, run, seasonal_series
@@ -76,7 +76,7 @@ def test_an_entry_without_a_value_revises_the_forecast():
 
 
 def test_entries_that_cannot_be_served_are_refused_and_make_no_series():
-    engine = Engine(EngineSettings(profile=[{"match": "a*"}], max_series=1))
+    engine = Driver(EngineSettings(profile=[{"match": "a*"}], max_series=1))
     batch = make_batch([np.nan, 1, 2, 3, 4], series=["a0", "a1", "b", "a2", "a1"], outside={"x": [1.0]})
     reasons = {row: refusal.reason for row, refusal in engine.process(batch).refused.items()}
     assert reasons == {0: "no_value", 2: "no_profile", 3: "series_limit"}
@@ -84,7 +84,7 @@ def test_entries_that_cannot_be_served_are_refused_and_make_no_series():
 
 
 def test_the_first_matching_profile_serves_a_series():
-    engine = Engine(EngineSettings(profile=[{"match": "cpu.*", "season": 3}, {"season": 5}]))
+    engine = Driver(EngineSettings(profile=[{"match": "cpu.*", "season": 3}, {"season": 5}]))
     engine.process(make_batch([1, 1], series=["cpu.a\nb", "disk"]))
     assert [engine.describe(name).season for name in engine.names()] == [3, 5]
 

@@ -13,7 +13,7 @@ from functools import cache
 import msgpack
 import numpy as np
 
-from aftercast.engine.core import Engine
+from aftercast.driver.driver import Driver
 from aftercast.engine.state import snapshot as snapshots
 from aftercast.engine.state.header import HEADER
 from aftercast.entries.batch import join, select
@@ -152,7 +152,7 @@ def _record(edits):
 
 
 @cache
-def _engine(number) -> Engine:
+def _engine(number) -> Driver:
     return make_engine(**PROFILES[number])
 
 

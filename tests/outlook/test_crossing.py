@@ -6,7 +6,7 @@ from math import isnan
 import numpy as np
 import pytest
 
-from aftercast.outlook.crossing import crossing_of
+from aftercast.outlook import crossing
 from aftercast.settings import Settings, SettingsError
 from aftercast.settings.load import load_settings
 from tests.driving import make_batch, make_engine
@@ -16,9 +16,7 @@ FULL = {"above": 90, "within": "24h"}
 
 
 def watching(limit=FULL, **profile):
-    engine = make_engine(**{"limit": limit, "alerts": "limit", **profile})
-    engine.crossing_of = crossing_of
-    return engine
+    return make_engine(**{"limit": limit, "alerts": "limit", **profile})
 
 
 def disk(seed, hours=240, noise=0.4):
@@ -139,10 +137,10 @@ def test_noise_that_touches_the_limit_now_and_then_is_one_warning_until_it_moves
     assert (start.n, end.n > 400) == (1 + np.argmax(values >= 90), True)
 
 
-def test_series_that_keep_the_same_time_are_checked_at_different_steps():
+def test_series_that_keep_the_same_time_are_checked_at_different_steps(monkeypatch):
     """Ten days are 240 steps, so each series is checked at one step in ten."""
     engine, checks, names = watching({"above": 90, "within": "10d"}), [], [f"disk.{k}" for k in range(100)]
-    engine.crossing_of = lambda copy: checks.append((copy.count, copy.series))
+    monkeypatch.setattr(crossing, "crossing_of", lambda copy: checks.append((copy.count, copy.series)))
     for name in names:
         engine.process(make_batch(np.full(39, 50.0), ts=HOUR * np.arange(39), series=name))
     assert Counter(name for _, name in checks) == dict.fromkeys(names, 2)

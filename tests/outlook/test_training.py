@@ -11,7 +11,7 @@ from aftercast.outlook import network
 from aftercast.outlook.features import INPUTS
 from aftercast.outlook.training import forward
 from aftercast.outlook.training.examples import as_kept, examples
-from tests.engine.state.test_history import engine_after, series
+from tests.engine.parts.test_history import engine_after, series
 from tests.outlook.test_network import DISTANCES, history
 
 

@@ -9,7 +9,7 @@ from pathlib import Path
 import redis
 
 from aftercast import models, rules
-from aftercast.engine import fit_pool
+from aftercast.driver import fit_pool
 from aftercast.engine.settings import EngineSettings
 from aftercast.engine.state.layout import Layout
 from aftercast.stream.storage import snapshot_schedule

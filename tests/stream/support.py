@@ -6,7 +6,7 @@ import threading
 
 import numpy as np
 
-from aftercast.engine.core import Engine
+from aftercast.driver.driver import Driver
 from aftercast.entries.output import format_results
 from aftercast.entries.parser import Parser
 from aftercast.settings import Settings
@@ -37,7 +37,7 @@ def unbroken(entries, settings=None):
     settings = settings or Settings()
     flat = [[word.encode() for pair in entry.items() for word in pair] for entry in entries]
     batch = Parser(settings.entries).parse(flat, np.full(len(flat), np.nan), 2e12).batch
-    output = format_results(batch, Engine(settings).process(batch))
+    output = format_results(batch, Driver(settings).process(batch))
     names = [field.encode() for field in output.fields]
     return [dict(zip(names, row, strict=True)) for row in zip(*output.columns, strict=True)]
 

@@ -7,7 +7,7 @@ from itertools import islice
 
 import numpy as np
 
-from aftercast.engine.core import Engine
+from aftercast.driver.driver import Driver
 from aftercast.entries.batch import Batch
 from aftercast.outlook import compute
 from aftercast.outlook.request import Request
@@ -29,7 +29,7 @@ def refusal(web, **query):
 def test_the_owner_and_a_standby_give_the_outlook_of_an_unbroken_run(redis_url):
     entries = observations(200, 1)
     values, ts = (np.array([float(entry[field]) for entry in entries]) for field in ("value", "ts"))
-    engine = Engine(Settings())
+    engine = Driver(Settings())
     engine.process(Batch(["s0"] * 200, values, 1e6 * ts, 1e3 * ts))
     expected = compute.compute_outlook(engine.copy_of("s0"), Request(36, (0.9, 0.1)))
     with site(redis_url) as owner:

@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
-from aftercast.engine.core import Engine
+from aftercast.driver.driver import Driver
 from aftercast.entries.batch import Batch
 from aftercast.entries.results import NUMBERS
 from aftercast.settings import Settings
@@ -51,7 +51,7 @@ def samples(text, name):
 @pytest.fixture(scope="module")
 def busy():
     """A status with one engine, and each series' last output row."""
-    engine = Engine(Settings())
+    engine = Driver(Settings())
     values = np.random.default_rng(1).normal(10, size=60 * len(NAMES))
     unknown = np.full(len(values), np.nan)
     numbers = engine.process(Batch(NAMES * 60, values, unknown, unknown)).numbers[-len(NAMES) :]
@@ -92,7 +92,7 @@ def test_the_cap_and_the_glob_choose_series_but_the_fleet_has_them_all(busy):
 
 def test_tolerances_and_shadow_rules_show_for_the_series_that_have_them():
     watched = {"match": "[ab]", "tolerance": {"mae": 5}, "shadow": [{"kind": "mean"}]}
-    engine = Engine(Settings(profile=[watched, {}]))
+    engine = Driver(Settings(profile=[watched, {}]))
     values = np.random.default_rng(1).normal(size=(30, 3)) * [100, 1, 100]
     unknown = np.full(90, np.nan)
     results = engine.process(Batch(["a", "b", "c"] * 30, values.ravel(), unknown, unknown), trace=True)
@@ -191,7 +191,7 @@ def test_allowed_hosts_turn_the_guard_on_for_any_address(allowed, statuses):
 
 
 def test_the_first_series_to_come_are_charted_whatever_their_partitions():
-    engines = {0: Engine(Settings()), 1: Engine(Settings())}
+    engines = {0: Driver(Settings()), 1: Driver(Settings())}
     for partition, name in [(1, "other"), (1, "b1"), (1, "a1"), (0, "a2"), (0, "b2")]:
         engines[partition].process(Batch([name], np.ones(1), np.full(1, np.nan), np.full(1, np.nan)))
     settings = Settings(http=ANY_PORT, metrics={"max_series": 2, "match": ["a*", "b*"]})

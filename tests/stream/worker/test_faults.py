@@ -10,7 +10,7 @@ from itertools import cycle
 import pytest
 import redis
 
-from aftercast.engine.core import Engine
+from aftercast.driver.driver import Driver
 from aftercast.engine.state import snapshot
 from aftercast.settings import Settings
 from aftercast.stream.connection.errors import Interrupted
@@ -40,7 +40,7 @@ class Owner:
         settings = Settings(worker={"batch_size": 10})
         self.claim = lease.claim(link, settings, 0, "first")
         self.reader = InputReader(link, settings, self.claim)
-        self.committer = Committer(link, settings, self.claim, Engine(settings), SnapshotSchedule(), Status())
+        self.committer = Committer(link, settings, self.claim, Driver(settings), SnapshotSchedule(), Status())
 
     def prepare(self):
         return self.committer.prepare(self.reader.read(more=False), lambda: None)
@@ -138,8 +138,8 @@ def test_a_standby_takes_over_when_the_owner_stops(redis_url, db, start_worker):
 
 
 def test_a_slow_batch_keeps_its_lease_and_shows_as_lag(db, start_worker, monkeypatch):
-    gate, process = threading.Event(), Engine.process
-    monkeypatch.setattr(Engine, "process", lambda *arguments: gate.wait() and process(*arguments))
+    gate, process = threading.Event(), Driver.process
+    monkeypatch.setattr(Driver, "process", lambda *arguments: gate.wait() and process(*arguments))
     live = start_worker(worker={"lease": 0.3}).ready()
     db.xadd("observations", {"series": "a", "value": "1"})
     try:

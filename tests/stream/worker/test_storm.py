@@ -8,9 +8,9 @@ from collections import Counter
 import numpy as np
 import pytest
 
-from aftercast.engine.core import Engine
+from aftercast.driver.driver import Driver
 from aftercast.stream.storage.snapshot_schedule import BYTES_PER_COMMIT
-from aftercast.stream.worker import commit, partition
+from aftercast.stream.worker import commit
 from aftercast.stream.worker.portions import STEPS_PER_COMMIT
 from tests.driving import make_batch, make_engine
 from tests.servers import wait_for
@@ -121,7 +121,7 @@ def test_checks_that_fall_due_together_are_spread_over_commits(
         checks.append(0)
         return prepare(*arguments)
 
-    monkeypatch.setattr(partition, "crossing_of", count)
+    monkeypatch.setattr("aftercast.outlook.crossing.crossing_of", count)
     monkeypatch.setattr(commit.Committer, "prepare", prepare_and_count)
     entries = rounds([*range(60), *range(1500, 1540)], 50, seconds=60, series=30)
     publish(redis_url, entries)
@@ -142,13 +142,13 @@ def test_an_entry_from_a_wrong_clock_does_not_hide_the_checks_that_follow_it():
 def test_a_failed_partition_lets_go_of_its_memory_without_the_garbage_collector(
     redis_url, db, start_worker, monkeypatch, caplog
 ):
-    engines, create = [], Engine.__init__
+    engines, create = [], Driver.__init__
 
     def noted(self, *arguments, **keywords):
         engines.append(weakref.ref(self))
         create(self, *arguments, **keywords)
 
-    monkeypatch.setattr(Engine, "__init__", noted)
+    monkeypatch.setattr(Driver, "__init__", noted)
     caplog.set_level(logging.CRITICAL)  # Records keep their arguments.
     publish(redis_url, rounds([0], 50))
     start_worker()

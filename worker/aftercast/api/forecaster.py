@@ -18,7 +18,7 @@ from aftercast.api.messages import Alert, Forecast
 from aftercast.api.outlook import Outlook, outlook_of
 from aftercast.api.series_names import label_for
 from aftercast.api.undo_log import UndoLog
-from aftercast.engine.core import Engine
+from aftercast.driver.driver import Driver
 from aftercast.engine.settings import EngineSettings
 from aftercast.entries.batch import Batch
 from aftercast.entries.output import format_results
@@ -211,12 +211,8 @@ class Forecaster:
 
     def _start(self, settings: Settings) -> None:
         # There is no page or metric here to show a limit's warning, so it is always among the alerts.
-        self._settings, self._engine = settings, Engine(settings.announcing("limit"))
+        self._settings, self._engine = settings, Driver(settings.announcing("limit"))
         self._tables, self._alerts = {}, []
-        if settings.watches_limits:
-            from aftercast.outlook.crossing import crossing_of
-
-            self._engine.crossing_of = crossing_of
 
     def _warn_of_settings(self) -> None:
         for unmet in self._settings.unmet(("outlook", "shadow"), "a Forecaster") + self._engine.take_unmet():

@@ -7,7 +7,7 @@ from typing import IO, Any
 from pydantic import BaseModel, Field
 
 from aftercast.api.frames.tables import FrameTables
-from aftercast.engine.core import Engine
+from aftercast.driver.driver import Driver
 from aftercast.engine.settings import EngineSettings
 from aftercast.engine.state.snapshot import DamagedSnapshot
 from aftercast.entries.batch import select
@@ -40,7 +40,7 @@ class Extras(BaseModel):
         return settings.model_copy(update={"entries": entries, "max_series": limit})
 
 
-def export_of(engine: Engine, settings: Settings, **kept: Any) -> tuple[Iterator[Frame], int]:
+def export_of(engine: Driver, settings: Settings, **kept: Any) -> tuple[Iterator[Frame], int]:
     """The file's frames, and the version that they need. `kept` are the `Extras` that are not settings."""
     given = Extras(entries=settings.entries, max_series=settings.max_series, **kept)
     extras = given.model_dump(exclude_defaults=True)
@@ -69,7 +69,7 @@ def settings_in(file: IO[bytes], label: str) -> tuple[EngineSettings | None, Ext
         raise ValueError(f"cannot load {label}: {error}") from None
 
 
-def fill(engine: Engine, file: IO[bytes], label: str) -> None:
+def fill(engine: Driver, file: IO[bytes], label: str) -> None:
     """A worker's export has journal rows too, which are replayed where they are newer than a snapshot."""
     covered: dict[str, int] = {}
     try:

@@ -2,14 +2,15 @@
 
 from collections.abc import Iterable
 
-from aftercast.engine.core import Checkpoint, Engine
+from aftercast.driver.driver import Driver
+from aftercast.engine.core import Checkpoint
 from aftercast.entries.alerts import as_fields
 from aftercast.entries.batch import Batch
 from aftercast.entries.results import Results
 
 
 class UndoLog:
-    def __init__(self, engine: Engine, alerts: list[list[str]]) -> None:
+    def __init__(self, engine: Driver, alerts: list[list[str]]) -> None:
         """The fields of each alert that the call raises are added to `alerts`."""
         self._engine, self._alerts, self._earlier_alerts = engine, alerts, len(alerts)
         self._before: Checkpoint = {}

@@ -3,8 +3,8 @@
 import time
 from collections.abc import Callable, Iterable
 
-from aftercast.engine import fit_pool
-from aftercast.engine.core import Engine
+from aftercast.driver import fit_pool
+from aftercast.driver.driver import Driver
 from aftercast.entries.batch import Batch, Refusal, select
 from aftercast.entries.parser import Parser
 from aftercast.entries.results import Results
@@ -23,7 +23,7 @@ class FileRun:
     """Learns a file's entries. Memory grows with the number of series, not of rows."""
 
     def __init__(self, settings: Settings, keep_all: bool = False) -> None:
-        self.engine = Engine(settings, keep_all=keep_all)
+        self.engine = Driver(settings, keep_all=keep_all)
         self.rejections = Rejections()
         #: Each hears every batch and its traced results. Without one, nothing is traced.
         self.listeners: list[Callable[[Batch, Results], None]] = []

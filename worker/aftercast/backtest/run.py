@@ -12,7 +12,6 @@ from aftercast.backtest.summary import Record, summarise
 from aftercast.entries.alerts import ToleranceAlert, as_record
 from aftercast.entries.batch import Batch
 from aftercast.entries.results import Results, observed
-from aftercast.outlook.crossing import crossing_of
 from aftercast.settings import Settings
 
 #: How many tolerance alerts are kept. All are counted.
@@ -25,7 +24,6 @@ class Backtest(FileRun):
     ) -> None:
         """Medians are the one measure that needs errors kept, so they can be left out."""
         super().__init__(settings.announcing("anomaly", "limit"), keep_all=True)
-        self.engine.crossing_of = crossing_of if settings.watches_limits else None
         self.scores = Scores(max(profile.horizon or 1 for profile in settings.resolved()), medians)
         self.listeners.append(self._score)
         self._origins, self.outlooks = origins, outlooks

@@ -7,7 +7,7 @@ from aftercast.cli.options import note
 from aftercast.cli.text import counted, printable
 
 if TYPE_CHECKING:
-    from aftercast.engine.unmet import Unmet
+    from aftercast.driver.unmet import Unmet
     from aftercast.files.rejections import Rejections
     from aftercast.files.table import Table
 

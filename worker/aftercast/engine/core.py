@@ -1,40 +1,36 @@
-"""The engine: entries in, forecasts out. The worker and the backtest both drive it."""
+"""The engine: entries in, forecasts out. It says what falls due, and `aftercast.driver` does that."""
 
 import threading
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field
 from operator import itemgetter
-from typing import Protocol
+from typing import NamedTuple
 
 import numpy as np
 
 from aftercast.compiled.arrays import Floats
 from aftercast.compiled.together import load_together
-from aftercast.engine import unmet
+from aftercast.engine.alerts.episodes import Announcer
+from aftercast.engine.alerts.limit_watch import Crossing, LimitWatch
+from aftercast.engine.alerts.tolerance import Monitor
 from aftercast.engine.catalogue import Catalogue
 from aftercast.engine.clock import clock, closing
 from aftercast.engine.describe import SUMMARY_CELLS, summarise
-from aftercast.engine.fits import Fitter
+from aftercast.engine.intake.admission import Admission
+from aftercast.engine.intake.gathering import Gathering
+from aftercast.engine.intake.waiting import stored_entries
 from aftercast.engine.parts import alert_state
 from aftercast.engine.parts.history import rebuild_spans
 from aftercast.engine.profile import Profile
-from aftercast.engine.relayout import Relayout
+from aftercast.engine.relayout import Relayout, Restored
 from aftercast.engine.series_copy import SeriesCopy
 from aftercast.engine.settings import EngineSettings
-from aftercast.engine.stages import workload
-from aftercast.engine.stages.admission import Admission
-from aftercast.engine.stages.announcer import Announcer
-from aftercast.engine.stages.gathering import Gathering, batch_of
-from aftercast.engine.stages.limit_watch import Crossing, LimitWatch
-from aftercast.engine.stages.monitor import Monitor
-from aftercast.engine.stages.unmet_watch import UnmetWatch
 from aftercast.engine.state import snapshot
-from aftercast.engine.state.gathering.gatherer import last_time
-from aftercast.engine.state.gathering.waiting import stored_entries
-from aftercast.engine.state.header import CLOCK, COUNT, HELD, TICK, VALUE
+from aftercast.engine.state.gatherer import last_time
+from aftercast.engine.state.header import CLOCK, COUNT, HELD, NEXT_FIT, TICK, VALUE
 from aftercast.engine.state.layout import Layout
 from aftercast.engine.state.series_table import PROGRESS, Progress, SavedBlock, SeriesTable, gather
-from aftercast.engine.step.kernels import REFRESHES, reissue, relearn, step
-from aftercast.engine.step.refresh import LIMIT, OUTLOOK
+from aftercast.engine.step.kernels import REFRESHES, SLOT, reissue, relearn, step
 from aftercast.engine.step.rows import BatchRows, blank_entry, learn_held
 from aftercast.engine.views import TOTAL_CELLS, SeriesView, Totals
 from aftercast.entries.alerts import Alert
@@ -42,19 +38,33 @@ from aftercast.entries.batch import AlertState, Batch, Refusal
 from aftercast.entries.duration import Step
 from aftercast.entries.results import Gathered, Results
 
-Waiting = Callable[[], None] | None
 #: Some series as they once were. None stands for one that did not exist.
 Checkpoint = dict[str, SavedBlock | None]
 
 
-class Keeper(Protocol):
-    """Whoever keeps an engine's outlooks. It is called on the thread that changes the engine."""
+@dataclass(slots=True)
+class Learning:
+    """A batch on its way through the engine, from `begin` to `finish`."""
 
-    def refresh(self, copy: SeriesCopy) -> None:
-        """`copy` is a series just after an observation that refreshes its outlook."""
+    #: The observations. Under `bucket` or `grace` they are not the entries.
+    batch: Batch
+    rows: BatchRows
+    results: Results
+    trace: bool
+    replay: bool
+    #: Under `bucket`, `grace` or `counter`: the entries that were refused, and each observation's entry.
+    gathered: tuple[dict[int, Refusal], Sequence[int]] | None
+    rows_left: int
+    alerts: list[tuple[int, Alert]] = field(default_factory=list)
 
-    def forget(self, series: str) -> None:
-        """The series has been removed."""
+
+class Due(NamedTuple):
+    """What must be done before a batch can go on."""
+
+    #: Rows whose series stand just after them, each with the bits of `step/refresh.py` that it calls for.
+    refreshes: list[tuple[int, int]]
+    #: Series that wait to be given a fit, through `resume`.
+    fits: list[str]
 
 
 def prepare(settings: EngineSettings, on_compile: Callable[[str], None] | None = None) -> None:
@@ -80,18 +90,11 @@ class Engine:
         self._monitor = Monitor(table) if any(profile.tolerance for profile in catalogue.profiles) else None
         self._announcer = Announcer(table) if any("anomaly" in p.alerts for p in catalogue.profiles) else None
         self._limits = LimitWatch(table) if settings.watches_limits else None
-        may_not_suit = any(unmet.is_set(p, key) for p in catalogue.profiles for key in unmet.SERIES_KEYS)
-        self._unmet = UnmetWatch(table, catalogue.profiles) if may_not_suit else None
         self._relayout = Relayout()
-        self._fitter = Fitter()
         self._detail = any(profile.detail for profile in catalogue.profiles)
         self._paths = any(profile.horizon != 1 for profile in catalogue.profiles)
         self._totals = np.zeros(TOTAL_CELLS)
         self._lock = threading.Lock()
-        #: Set by a worker that keeps outlooks.
-        self.keeper: Keeper | None = None
-        #: Set by whoever wants limits checked, since outlooks are made above the engine.
-        self.crossing_of: Callable[[SeriesCopy], Crossing | None] | None = None
 
     def __len__(self) -> int:
         return len(self._table.slots)
@@ -99,37 +102,102 @@ class Engine:
     def __contains__(self, series: object) -> bool:
         return series in self._table.slots
 
-    def process(
-        self, batch: Batch, waiting: Waiting = None, *, trace: bool = False, replay: bool = False
-    ) -> Results:
-        """Learn a batch. While it waits for a fit, it calls `waiting` about every 50 ms.
+    def begin(self, batch: Batch, trace: bool, replay: bool, *, gather: bool = True) -> Learning:
+        """Take the entries in, and find or admit their series.
 
-        If that wait is interrupted, the values that were learned stay learned, and the engine can go on.
-        A `replay` of the journal raises no alerts and checks no limits: it brings its own alert states.
-        With `bucket`, `grace` or `counter`, read the output through `results.observed`.
+        A `replay` raises no alerts. Without `gather`, the entries are observations that need not wait.
         """
-        if not (self._gathering or self._counts):
-            results = self._learn(batch, waiting, trace, replay)
-        else:
-            refused: dict[int, Refusal] = {}
+        results, refused = Results(np.empty(0), [], {}), dict[int, Refusal]()
+        entries: Sequence[int] | None = range(len(batch)) if self._counts else None
+        with self._lock:
+            if self._gathering and gather:
+                batch, entries = self._gathering.gather(batch, refused)
+            slots = self._admission.slots(batch, results.refused)
+        results.models = [b"{}"] * len(batch) if self._detail else None
+        results.path = [b"[]"] * len(batch) if self._paths else None
+        rows = BatchRows(batch, slots, results.refused, self._catalogue.sources)
+        gathered = None if entries is None else (refused, entries)
+        return Learning(batch, rows, results, trace, replay, gathered, len(batch))
+
+    def advance(self, learning: Learning, stopping: int) -> Due | None:
+        """Go on until something is due, or to the end. `stopping` has the bits of the refreshes wanted."""
+        rows, table = learning.rows, self._table
+        issued = (self._detail or self._paths) and not learning.replay
+        while learning.rows_left:
             with self._lock:
-                found, rows = (
-                    self._gathering.gather(batch, refused) if self._gathering else (batch, range(len(batch)))
-                )
-            results = Gathered.of(refused, found, rows, self._learn(found, waiting, trace, replay))
-        for series, state in batch.alert_states.items():
-            self._set_alert_state(series, state)
+                rows.trace(self._catalogue.layouts, scored=learning.trace, issued=issued)
+                learning.rows_left = rows.advance(table.directory, self._totals, stopping)
+            if stopping and (stopped := rows.stopped(table.directory)):
+                table.directory[rows.cells[stopped, SLOT].astype(np.intp), PROGRESS] = Progress.READY
+                return Due([(row, stopping & int(rows.cells[row, REFRESHES])) for row in stopped], [])
+            if learning.rows_left:
+                paused = [learning.batch.series[row] for row in rows.held_up()]
+                if not sum(self.resume(series) for series in paused):
+                    return Due([], paused)
+        return None
+
+    def resume(self, series: str, serve_fits: Callable[[Floats, Layout], bool] | None = None) -> bool:
+        """Give a paused series the layout, review and fits that it needs. False while it waits for a fit."""
+        with self._lock:
+            slot, profile = self._table.slots[series], self._catalogue.profile_of(series)
+            block, layout = self._table[slot]
+            assert profile is not None
+            pool = self._catalogue.pool_for(profile, block)
+            if pool.layout is not layout:
+                block, layout = self._relayout.reseasoned(block, layout, pool), pool.layout
+                self._table.put(series, pool, block, Progress.PAUSED)
+            times = block[layout.stored.span(closing.PART)]
+            if 0 < times[closing.NEXT_REVIEW] <= block[TICK]:
+                closing.review(times, int(block[TICK]))
+            fit_is_due = layout.schedules and block[COUNT] >= block[NEXT_FIT]
+            if ready := not fit_is_due or bool(serve_fits and serve_fits(block, layout)):
+                self._table.directory[slot, PROGRESS] = Progress.RESUMED
+            return ready
+
+    def note_crossing(self, learning: Learning, row: int, copy: SeriesCopy, crossing: Crossing) -> None:
+        """Keep what the check of a limit has found, and raise any alert."""
+        assert self._limits
+        with self._lock:
+            alert = self._limits.note(copy, crossing)
+        learning.results.alerted.add(copy.series)
+        if alert and "limit" in copy.layout.profile.alerts:
+            learning.alerts.append((row, alert))
+
+    def finish(self, learning: Learning) -> Results:
+        """With `bucket`, `grace` or `counter`, read the output through `results.observed`."""
+        batch, rows, results, alerts = learning.batch, learning.rows, learning.results, learning.alerts
+        rows.fill(results, self._catalogue.layouts, self._catalogue.names)
+        for stage in () if learning.replay else (self._monitor, self._announcer):
+            if stage:
+                with self._lock:
+                    alerts += stage.alerts(batch.series, rows.cells)
+        if alerts:
+            results.alerts = [alert for _, alert in sorted(alerts, key=itemgetter(0))]
+            results.alerted.update(alert.series for alert in results.alerts)
+        if learning.gathered:
+            return Gathered.of(learning.gathered[0], batch, learning.gathered[1], results)
         return results
 
+    def state_of(self, series: str) -> tuple[Floats, Layout]:
+        """The series' own block, not a copy. Only for the thread that changes the engine."""
+        return self._table[self._table.slots[series]]
+
     def alert_state(self, series: str) -> AlertState:
-        block, layout = self._table[self._table.slots[series]]
+        block, layout = self.state_of(series)
         return alert_state.read(block, layout.stored)
 
+    def set_alert_state(self, series: str, state: AlertState) -> None:
+        with self._lock:
+            if series in self:
+                block, layout = self.state_of(series)
+                alert_state.write(block, layout.stored, state)
+                self._note_alert_state(series)
+
     def snapshot(self, series: str) -> bytes:
-        block, layout = self._table[self._table.slots[series]]
+        block, layout = self.state_of(series)
         return snapshot.encode(self._catalogue.packed_layouts[layout.number], block)
 
-    def restore(self, series: str, stored: bytes) -> None:
+    def load(self, series: str, stored: bytes) -> Restored:
         """Take a series from its snapshot. If its profile has changed, the unchanged parts are kept."""
         old_layout, old = snapshot.decode(stored)
         profile = self._catalogue.profile_of(series)
@@ -137,16 +205,13 @@ class Engine:
             raise LookupError(f"no profile matches {series!r}")
         with self._lock:
             pool = self._catalogue.pool_for(profile, old)
-            block, entries, closed = self._relayout.restored(old, old_layout, pool, self._totals)
+            restored = self._relayout.restored(old, old_layout, pool, self._totals)
             known = series in self._table.slots
-            slot = self._table.put(series, pool, block)
+            slot = self._table.put(series, pool, restored.block)
             if not known:  # It came before any that is new, and the more it has learned the earlier.
-                self._table.arrivals[slot] = -int(block[COUNT])
+                self._table.arrivals[slot] = -int(restored.block[COUNT])
             self._replaced(series)
-        if closed:
-            self._learn(batch_of([series] * len(closed), closed), None, trace=False, replay=True)
-        if entries:
-            self.process(batch_of([series] * len(entries), entries), replay=True)
+        return restored
 
     def checkpoint(self, names: Iterable[str]) -> Checkpoint:
         """A copy of these series' whole blocks, for `roll_back`."""
@@ -159,7 +224,7 @@ class Engine:
                 checkpoint[series] = self._table.shrunk(series, saved)
 
     def roll_back(self, checkpoint: Checkpoint) -> None:
-        """Put the series back as they were, wherever `process` was cut short. No other thread may be reading.
+        """Put the series back as they were, wherever a batch was cut short. No other thread may be reading.
 
         If this is interrupted too, call it again.
         """
@@ -179,8 +244,6 @@ class Engine:
         with self._lock:
             self._table.remove(series)
             self._replaced(series)
-        if self.keeper is not None:
-            self.keeper.forget(series)
 
     def names(self) -> list[str]:
         with self._lock:
@@ -209,10 +272,6 @@ class Engine:
                 learn_held(block, layout, self._catalogue.sources)
             return SeriesCopy(series, block, layout)
 
-    def costs(self, batch: Batch, start: int) -> Iterator[tuple[int, float]]:
-        """See `workload.costs`. Only for the thread that changes the engine."""
-        return workload.costs(self._table, self.profile_of, batch, start)
-
     def profile_of(self, series: str) -> Profile | None:
         """The profile that serves the series, or would."""
         with self._lock:
@@ -224,7 +283,7 @@ class Engine:
     def step_of(self, series: str) -> Step:
         """The series' step, without copying it."""
         with self._lock:
-            time = self._table[self._table.slots[series]][0][CLOCK:]
+            time = self.state_of(series)[0][CLOCK:]
             return Step(float(time[clock.STEP]), int(time[clock.MONTHS]))
 
     def latest_entry(self, series: str) -> tuple[float, float]:
@@ -263,106 +322,13 @@ class Engine:
 
     def take_totals(self) -> Totals:
         """The counts since the last call."""
-        scored, covered, resets = map(int, self._totals)
-        totals = Totals(scored, covered, resets, self._fitter.fits, self._fitter.failed_fits)
-        self._totals[:] = self._fitter.fits = self._fitter.failed_fits = 0
+        totals = Totals(*map(int, self._totals))
+        self._totals[:] = 0
         return totals
-
-    def take_unmet(self) -> list[unmet.Unmet]:
-        """The keys found since the last call not to suit a series. `EngineSettings.unmet` has the others."""
-        if not self._unmet:
-            return []
-        found, self._unmet.found = self._unmet.found, []
-        return found
-
-    def _learn(self, batch: Batch, waiting: Waiting, trace: bool, replay: bool) -> Results:
-        catalogue, results = self._catalogue, Results(np.empty(0), [], {})
-        results.models = [b"{}"] * len(batch) if self._detail else None
-        results.path = [b"[]"] * len(batch) if self._paths else None
-        with self._lock:
-            slots = self._admission.slots(batch, results.refused)
-        rows = BatchRows(batch, slots, results.refused, catalogue.sources)
-        issued = (self._detail or self._paths) and not replay
-        stopping = 0 if replay else OUTLOOK * (self.keeper is not None) + LIMIT * bool(self.crossing_of)
-        refreshed, alerts, left = dict[str, SeriesCopy](), list[tuple[int, Alert]](), len(batch)
-        while left:
-            with self._lock:
-                rows.trace(catalogue.layouts, scored=trace, issued=issued)
-                left = rows.advance(self._table.directory, self._totals, stopping)
-            stopped = rows.stopped(self._table.directory) if stopping else []
-            for row in stopped:
-                self._table.directory[slots[row], PROGRESS] = Progress.READY
-            for row in stopped:
-                copy, due = self.copy_of(batch.series[row]), stopping & int(rows.cells[row, REFRESHES])
-                assert copy
-                if due & OUTLOOK:  # Only a series' last refresh in the batch is worth computing.
-                    refreshed[copy.series] = copy
-                if due & LIMIT and (alert := self._check_limit(copy, results, waiting)):
-                    alerts.append((row, alert))
-            if left and not stopped:
-                self._resume_some([batch.series[row] for row in rows.held_up()], results.refitted, waiting)
-        for copy in refreshed.values():
-            assert self.keeper is not None
-            self.keeper.refresh(copy)
-        rows.fill(results, catalogue.layouts, catalogue.names)
-        with self._lock:
-            for stage in () if replay else (self._monitor, self._announcer):
-                alerts += stage.alerts(batch.series, rows.cells) if stage else ()
-            if self._unmet:
-                self._unmet.look(batch.series, rows.cells)
-        results.alerts = [alert for _, alert in sorted(alerts, key=itemgetter(0))]
-        results.alerted.update(alert.series for alert in results.alerts)
-        return results
-
-    def _check_limit(self, copy: SeriesCopy, results: Results, waiting: Waiting) -> Alert | None:
-        assert self._limits and self.crossing_of  # noqa: PT018
-        if waiting:
-            waiting()
-        if not (crossing := self.crossing_of(copy)):
-            return None
-        with self._lock:
-            alert = self._limits.note(copy, crossing)
-        results.alerted.add(copy.series)
-        return alert if "limit" in copy.layout.profile.alerts else None
-
-    def _resume_some(self, paused: list[str], refitted: set[str], waiting: Waiting) -> None:
-        """Return once at least one of the paused series can go on."""
-        while not sum(self._resume(series, refitted) for series in paused):
-            self._fitter.wait(0.05)
-            if waiting:
-                waiting()
-
-    def _resume(self, series: str, refitted: set[str]) -> bool:
-        """Give a paused series the layout, review and fits that it needs. False if it must wait."""
-        with self._lock:
-            slot, profile = self._table.slots[series], self._catalogue.profile_of(series)
-            block, layout = self._table[slot]
-            assert profile is not None
-            pool = self._catalogue.pool_for(profile, block)
-            if pool.layout is not layout:
-                block = self._relayout.reseasoned(block, layout, pool)
-                self._fitter.forget(series)
-                self._table.put(series, pool, block, Progress.PAUSED)
-            times = block[pool.layout.stored.span(closing.PART)]
-            if 0 < times[closing.NEXT_REVIEW] <= block[TICK]:
-                closing.review(times, int(block[TICK]))
-            if ready := self._fitter.serve(series, block, pool.layout, refitted):
-                self._table.directory[slot, PROGRESS] = Progress.RESUMED
-            return ready
 
     def _replaced(self, series: str) -> None:
         """Drop what was known of a series' former state."""
-        self._fitter.forget(series)
         self._note_alert_state(series)
-        if self._unmet:
-            self._unmet.refresh(series)
-
-    def _set_alert_state(self, series: str, state: AlertState) -> None:
-        with self._lock:
-            if series in self._table.slots:
-                block, layout = self._table[self._table.slots[series]]
-                alert_state.write(block, layout.stored, state)
-                self._note_alert_state(series)
 
     def _note_alert_state(self, series: str) -> None:
         for stage in (self._monitor, self._announcer, self._limits):

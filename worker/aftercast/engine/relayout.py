@@ -6,20 +6,20 @@ import numpy as np
 
 from aftercast.compiled.arrays import Floats
 from aftercast.compiled.kernel import as_python
+from aftercast.engine.intake.open_buckets import OpenBuckets
+from aftercast.engine.intake.waiting import stored_entries
 from aftercast.engine.parts import counter
 from aftercast.engine.parts.bank import part_name
 from aftercast.engine.parts.history import read_by_models, rebuild_spans, spans_part
 from aftercast.engine.state.block_pool import BlockPool
-from aftercast.engine.state.gathering.gatherer import Reading
-from aftercast.engine.state.gathering.open_buckets import OpenBuckets
-from aftercast.engine.state.gathering.waiting import stored_entries
+from aftercast.engine.state.gatherer import Reading
 from aftercast.engine.state.header import HELD, NEXT_FIT, TICK
 from aftercast.engine.state.layout import Layout, TopNode
 from aftercast.engine.state.snapshot import DamagedSnapshot
 from aftercast.engine.state.stored_layout import StoredLayout
+from aftercast.engine.state.transfer import Transfer
 from aftercast.engine.step.kernels import reissue, relearn
 from aftercast.engine.step.order import release
-from aftercast.engine.transfer import Transfer
 from aftercast.models.base import Node
 
 

@@ -15,8 +15,8 @@ from aftercast.engine.clock.zone import offsets_at
 from aftercast.engine.describe import describe
 from aftercast.engine.parts import wild
 from aftercast.engine.parts.distances import LOWER, MEANS, NEXT_PENDING, UPPER
+from aftercast.engine.parts.floor_ceiling import limits_of
 from aftercast.engine.parts.history import SPAN_STEPS, spans_part
-from aftercast.engine.parts.limits import limits_of
 from aftercast.engine.parts.special_days import SPECIAL_AT, effects_kernel
 from aftercast.engine.state.header import CLOCK, COUNT, TICK
 from aftercast.engine.state.layout import Layout

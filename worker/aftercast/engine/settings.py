@@ -2,7 +2,6 @@
 
 import json
 from collections.abc import Callable, Collection, Iterable
-from datetime import date
 from fnmatch import fnmatchcase
 from typing import Any, Self
 
@@ -10,7 +9,6 @@ from pydantic import Field, model_validator
 
 from aftercast.engine.profile import Horizon, Level, Profile
 from aftercast.engine.state.layout import Layout
-from aftercast.engine.unmet import Unmet, in_holidays, in_profiles
 from aftercast.section import Section
 
 #: The most state that one series may have. A profile's separate limits would allow tens of gigabytes.
@@ -20,7 +18,8 @@ MAX_STATE_BYTES = 64 << 20
 GATHERING_KEYS = ("bucket", "grace", "counter")
 #: The keys whose state only live entries change.
 ALERTING_KEYS = ("tolerance", "limit", "alerts")
-_INHERITED = ("level", "horizon", "detail")
+#: The top-level keys that a profile takes where it sets none.
+INHERITED_KEYS = ("level", "horizon", "detail")
 
 
 class EngineSettings(Section):
@@ -67,11 +66,6 @@ class EngineSettings(Section):
         """Whether the series' entries are events, which go into buckets."""
         return next((bool(p.bucket) for p in self.profile if fnmatchcase(series, p.match)), False)
 
-    def unmet(self, unused: Collection[str] = (), by: str = "") -> list[Unmet]:
-        """The keys that cannot do what they ask for. Whoever is named in `by` has no use for the `unused`."""
-        changed = [key for key in _INHERITED if getattr(self, key) != type(self).model_fields[key].default]
-        return in_profiles(self._inheriting(changed), unused, by) + in_holidays(self.profile, date.today())
-
     def unused_sources(self, names: Iterable[str]) -> str | None:
         """A warning for people, if some of these outside sources are in no profile's bank."""
         unused = list(names)
@@ -113,7 +107,7 @@ class EngineSettings(Section):
 
     def resolved(self) -> list[Profile]:
         """The profiles, with the top-level keys filled in where they set none."""
-        return self._inheriting(_INHERITED)
+        return self._inheriting(INHERITED_KEYS)
 
     def _inheriting(self, inherited: Collection[str]) -> list[Profile]:
         return [

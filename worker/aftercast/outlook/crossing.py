@@ -4,10 +4,10 @@ from math import nan
 
 import numpy as np
 
+from aftercast.engine.alerts.limit_watch import LIKELY, UNLIKELY, Crossing
 from aftercast.engine.sections.kept_outlook import MAX_STEPS
 from aftercast.engine.sections.limit import FEWEST, WatchedLimit
 from aftercast.engine.series_copy import SeriesCopy
-from aftercast.engine.stages.limit_watch import LIKELY, UNLIKELY, Crossing
 from aftercast.engine.state.header import TS, VALUE
 from aftercast.outlook.compute import compute_outlook
 from aftercast.outlook.request import OutlookError, Request

@@ -3,14 +3,16 @@
 import fnmatch
 import json
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Collection
+from datetime import date
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, SecretStr, field_validator, model_validator
 
+from aftercast.driver.unmet import Unmet, in_holidays, in_profiles
 from aftercast.engine.profile import Profile
 from aftercast.engine.sections.kept_outlook import KeptOutlook
-from aftercast.engine.settings import EngineSettings
+from aftercast.engine.settings import INHERITED_KEYS, EngineSettings
 from aftercast.entries.duration import Step
 from aftercast.entries.parser import EntrySettings
 from aftercast.outlook.request import OutlookError, Request
@@ -97,6 +99,13 @@ class Settings(EngineSettings):
         if self.keeps_outlooks and names.outlooks in others:
             raise ValueError(f"streams.outlooks: {names.outlooks!r} is already the name of another key")
         return self
+
+    def unmet(self, unused: Collection[str] = (), by: str = "") -> list[Unmet]:
+        """The keys that cannot do what they ask for. Whoever is named in `by` has no use for the `unused`."""
+        changed = [
+            key for key in INHERITED_KEYS if getattr(self, key) != type(self).model_fields[key].default
+        ]
+        return in_profiles(self._inheriting(changed), unused, by) + in_holidays(self.profile, date.today())
 
     @property
     def keeps_outlooks(self) -> bool:

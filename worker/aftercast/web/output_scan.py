@@ -21,7 +21,7 @@ from aftercast.web.chart import ERROR, FORECAST, LOWER, MAX_POINTS, TS, UPPER, V
 from aftercast.web.connection import connected
 
 if TYPE_CHECKING:
-    from aftercast.engine.core import Engine
+    from aftercast.driver.driver import Driver
     from aftercast.engine.series_copy import SeriesCopy
 
 #: One look reads at most this many entries of the output stream, and takes this many of one series.
@@ -56,7 +56,7 @@ class _Viewed:
         self.newest_id = b""
         self.source = "sampled"
         self._series, self._settings = series, settings
-        self._replay: tuple[Engine, bool] | None = None
+        self._replay: tuple[Driver, bool] | None = None
 
     def add(self, outputs: Floats, details: list[bytes]) -> None:
         first = self.chart.n == 0 and outputs[0, N] == 1
@@ -67,17 +67,17 @@ class _Viewed:
                 models = orjson.loads(detail)
                 self.chart.weigh(int(n) + 1, tuple(models), [float(m["weight"]) for m in models.values()])
             return
-        from aftercast.engine.core import Engine  # Imports numba, which is slow.
+        from aftercast.driver.driver import Driver  # Imports numba, which is slow.
 
         # The output does not say whether `ts` was given or is the time of arrival, so both are tried.
         timings = (True, False) if (np.diff(outputs[:, TS]) > 0).all() else (False,)
-        tries = [(Engine(self._settings), timed) for timed in timings] if first else []
+        tries = [(Driver(self._settings), timed) for timed in timings] if first else []
         if self._replay:
             tries = [self._replay]
         self._replay = next((attempt for attempt in tries if self._replayed(outputs, *attempt)), None)
         self.source = "replayed" if self._replay else "sampled"
 
-    def _replayed(self, outputs: Floats, engine: "Engine", timed: bool) -> bool:
+    def _replayed(self, outputs: Floats, engine: "Driver", timed: bool) -> bool:
         deadline = time.monotonic() + REPLAY_SECONDS
         traced = []
         try:

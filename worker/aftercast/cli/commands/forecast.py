@@ -85,7 +85,7 @@ def forecast(
             run.listeners.append(page.add)
         else:
             prepare(settings, outlook=True)
-            run = FileRun(settings)
+            run = FileRun(settings.without("limit"))
         running.run_through(run, table)
         running.note_rows(run, table)
         if not len(run.engine):

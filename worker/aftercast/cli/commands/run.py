@@ -119,7 +119,7 @@ def _serve(settings: "Settings", stack: ExitStack) -> None:
     status.not_ready = "loading the kernels"
     # Before any claim, so that no commit waits for the compiler.
     prepare(settings, log.info, outlook=settings.keeps_outlooks or settings.watches_limits)
-    from aftercast.engine import fit_pool
+    from aftercast.driver import fit_pool
     from aftercast.stream.worker.supervisor import Supervisor
 
     # numba leaves so many objects that a full collection would hold the worker up for tens of milliseconds.

@@ -1,4 +1,4 @@
-"""The state of a fit schedule. `engine/fits.py` runs the fits."""
+"""The state of a fit schedule. `driver/fits.py` runs the fits."""
 
 from aftercast.engine.state.layout import Layout
 from aftercast.engine.state.part_list import layout_cells

@@ -19,7 +19,7 @@ from aftercast.compiled.kernel import Kernel
 from aftercast.compiled.pointers import Cells
 from aftercast.engine.clock.spacing import LONGEST_SEASON, inferred_season
 from aftercast.engine.profile import Profile
-from aftercast.engine.state.gathering.gatherer import Gatherer
+from aftercast.engine.state.gatherer import Gatherer
 from aftercast.engine.state.header import HEADER
 from aftercast.engine.state.part_list import PART_MODULES, SHARE
 from aftercast.engine.state.stored_layout import HEADER_PART, Part, StoredLayout

@@ -29,7 +29,7 @@ from aftercast.engine.parts.distances import (
     rule_output,
 )
 from aftercast.engine.parts.envelope import CONFINE
-from aftercast.engine.parts.limits import limited, limits_of
+from aftercast.engine.parts.floor_ceiling import limited, limits_of
 from aftercast.engine.parts.sampling import STRIDES, is_sampled
 from aftercast.engine.parts.special_days import SPECIAL_AT
 from aftercast.engine.parts.wild import WILD_AT

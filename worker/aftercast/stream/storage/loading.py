@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import lru_cache
 
-from aftercast.engine.core import Engine
+from aftercast.driver.driver import Driver
 from aftercast.engine.series_copy import SeriesCopy
 from aftercast.engine.state.snapshot import DamagedSnapshot, NewerSnapshot
 from aftercast.entries.batch import join, select
@@ -64,24 +64,24 @@ def rebuild_series(
 
 
 @lru_cache(maxsize=4)
-def _idle_engines(profiles: bytes) -> list[Engine]:
+def _idle_engines(profiles: bytes) -> list[Driver]:
     """Empty engines that no thread is using. They are kept because their layouts are slow to make."""
     return []
 
 
 @contextmanager
-def _engine(profiles: bytes, state_key: str) -> Iterator[Engine]:
+def _engine(profiles: bytes, state_key: str) -> Iterator[Driver]:
     """An engine to be left empty. After an error it is not used again."""
     idle = _idle_engines(profiles)
     try:
         engine = idle.pop()
     except IndexError:
-        engine = Engine(unpack_settings(profiles, state_key))
+        engine = Driver(unpack_settings(profiles, state_key))
     yield engine
     idle.append(engine)
 
 
-def restore_series(engine: Engine, series: str, name: bytes, stored: bytes) -> int:
+def restore_series(engine: Driver, series: str, name: bytes, stored: bytes) -> int:
     """Put a stored series into the engine, and return the number of the last commit that it includes.
 
     Raises `LookupError` if no profile matches it.

@@ -10,7 +10,7 @@ from itertools import chain
 
 import msgpack
 
-from aftercast.engine.core import Engine
+from aftercast.driver.driver import Driver
 from aftercast.entries.alerts import as_fields
 from aftercast.entries.batch import Batch
 from aftercast.entries.output import format_results, rejection_fields
@@ -65,7 +65,7 @@ class Committer:
         link: Link,
         settings: Settings,
         claim: Claim,
-        engine: Engine,
+        engine: Driver,
         schedule: SnapshotSchedule,
         status: Status,
         expiry: Expiry | None = None,

@@ -6,7 +6,7 @@ from collections import OrderedDict
 from collections.abc import Callable, Mapping
 from math import inf
 
-from aftercast.engine.core import Engine
+from aftercast.driver.driver import Driver
 from aftercast.entries.batch import Batch, select
 from aftercast.entries.results import Results, joined
 from aftercast.stream.connection.link import Link
@@ -22,7 +22,7 @@ Ended = dict[str, int]
 class Expiry:
     """Knows when each of an engine's series last had an entry accepted, in epoch milliseconds."""
 
-    def __init__(self, engine: Engine, seconds: float, max_series: int, seen: Mapping[str, float]) -> None:
+    def __init__(self, engine: Driver, seconds: float, max_series: int, seen: Mapping[str, float]) -> None:
         self._engine, self._max_series = engine, max_series
         self._limit = 1000 * seconds
         #: Longest idle first.
@@ -33,7 +33,7 @@ class Expiry:
         self._now = 0.0
 
     def process(self, batch: Batch, waiting: Callable[[], None], ended: Ended) -> Results:
-        """As `Engine.process`, but a series that was idle before its entry is `ended` and begins again."""
+        """As `Driver.process`, but a series that was idle before its entry is `ended` and begins again."""
         arrival, start, parts, sizes = batch.arrival.tolist(), 0, list[Results](), list[int]()
         while start < len(batch) or not parts:
             stop = self._end_idle(batch.series, arrival, start, self._make_room(arrival, start, ended), ended)

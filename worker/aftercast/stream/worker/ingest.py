@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-from aftercast.engine.core import Engine
+from aftercast.driver.driver import Driver
 from aftercast.entries.batch import Batch, Refusal, select
 from aftercast.entries.parser import Parser
 from aftercast.entries.results import Results
@@ -31,7 +31,7 @@ class Ingested(NamedTuple):
 
 
 class Ingester:
-    def __init__(self, settings: Settings, partition: int, engine: Engine, expiry: Expiry | None) -> None:
+    def __init__(self, settings: Settings, partition: int, engine: Driver, expiry: Expiry | None) -> None:
         self._parser = Parser(settings.entries, settings.counts, settings.zone_of)
         self._streams, self._partition = settings.streams, partition
         self._engine, self._expiry = engine, expiry

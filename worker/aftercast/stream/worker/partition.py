@@ -7,8 +7,7 @@ import traceback
 from collections.abc import Callable
 from typing import NamedTuple
 
-from aftercast.engine.core import Engine
-from aftercast.outlook.crossing import crossing_of
+from aftercast.driver.driver import Driver
 from aftercast.settings.schema import Settings
 from aftercast.stream.connection.errors import is_passing
 from aftercast.stream.connection.link import Link
@@ -31,7 +30,7 @@ class Loaded(NamedTuple):
     """What a partition has in memory."""
 
     committer: Committer
-    engine: Engine
+    engine: Driver
     outlooks: OutlookKeeper | None
 
 
@@ -136,8 +135,6 @@ class Partition(threading.Thread):
         if self._settings.keeps_outlooks:
             outlooks = OutlookKeeper(self._settings, found.engine)
             outlooks.load(link, self.claim.keys.outlooks, self._waiting)
-        if self._settings.watches_limits:
-            found.engine.crossing_of = crossing_of
         self.damaged_snapshots = found.damaged_snapshots
         committer = Committer(
             link,

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
+from aftercast.driver.workload import costs
 from aftercast.engine.core import Engine
 from aftercast.entries.parser import Parser
 from aftercast.settings.schema import Settings
@@ -18,7 +19,7 @@ def portions(delivery: Delivery, settings: Settings, engine: Engine) -> Iterator
     if settings.keeps_outlooks or settings.watches_limits:
         parser = Parser(settings.entries, settings.counts, settings.zone_of)
         parsed, row = parser.parse(delivery.entries, delivery.arrivals()), 0
-        while row := _first_left_out(engine.costs(parsed.batch, row)):
+        while row := _first_left_out(costs(engine, parsed.batch, row)):
             yield _cut(delivery, start, parsed.rows[row])
             start = parsed.rows[row]
     yield _cut(delivery, start, len(delivery.ids)) if start else delivery

@@ -9,8 +9,8 @@ from itertools import compress, repeat
 
 import numpy as np
 
-from aftercast.engine.core import Engine
-from aftercast.engine.state.gathering.open_buckets import ADDITIVE
+from aftercast.driver.driver import Driver
+from aftercast.engine.intake.open_buckets import ADDITIVE
 from aftercast.engine.state.snapshot import DamagedSnapshot
 from aftercast.entries.batch import Batch, join, select
 from aftercast.settings.schema import Settings
@@ -43,7 +43,7 @@ REPLAY_EVENTS = 2000
 class Recovered:
     """A partition as of its last commit."""
 
-    engine: Engine
+    engine: Driver
     schedule: SnapshotSchedule = field(default_factory=SnapshotSchedule)
     expiry: Expiry | None = None
     replayed: int = 0
@@ -52,7 +52,7 @@ class Recovered:
 
 def recover(link: Link, settings: Settings, claim: Claim, waiting: Callable[[], None]) -> Recovered:
     """Load a claimed partition. `waiting` is called often, and may raise to give up."""
-    found = Recovered(Engine(settings))
+    found = Recovered(Driver(settings))
     #: Series to the last commit whose rows it must not learn again.
     covered: dict[str, int] = {}
     damaged: dict[bytes, Exception] = {}

@@ -7,8 +7,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
 
-from aftercast.engine.backfill import Backfilled, Backfiller
-from aftercast.engine.core import Engine
+from aftercast.driver.backfill import Backfilled, Backfiller
+from aftercast.driver.driver import Driver
 from aftercast.settings.schema import Settings
 from aftercast.stream.connection.link import Link
 from aftercast.stream.storage.records import DamagedRecord
@@ -39,7 +39,7 @@ class Done:
 
 class Requests:
     def __init__(
-        self, link: Link, state_key: str, settings: Settings, engine: Engine, expiry: Expiry | None
+        self, link: Link, state_key: str, settings: Settings, engine: Driver, expiry: Expiry | None
     ) -> None:
         self.link, self._key = link, state_key
         self._settings, self._engine, self._expiry = settings, engine, expiry

@@ -57,7 +57,7 @@ from aftercast.engine.parts.anomalies.thresholds import (
     threshold,
 )
 from aftercast.engine.parts.bank import BANK_FROM
-from aftercast.engine.parts.limits import limited, limits_of
+from aftercast.engine.parts.floor_ceiling import limited, limits_of
 from aftercast.engine.state.header import COUNT, ERROR, HEADER, TICK
 from aftercast.engine.state.layout import Layout
 from aftercast.engine.state.part_list import layout_cells

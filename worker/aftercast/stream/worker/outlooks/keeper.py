@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import orjson
 
-from aftercast.engine.core import Engine
+from aftercast.driver.driver import Driver
 from aftercast.engine.profile import Profile
 from aftercast.engine.series_copy import SeriesCopy
 from aftercast.outlook.compute import compute_outlook
@@ -30,7 +30,7 @@ class Changes(NamedTuple):
 class OutlookKeeper:
     """The `Keeper` of one partition's engine."""
 
-    def __init__(self, settings: Settings, engine: Engine) -> None:
+    def __init__(self, settings: Settings, engine: Driver) -> None:
         self._engine, self._metrics = engine, settings.metrics
         self._matches = settings.metrics.matcher()
         self._requests = {

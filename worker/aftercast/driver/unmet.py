@@ -12,10 +12,10 @@ from typing import NamedTuple
 from aftercast.engine.clock.calendar import DAY
 from aftercast.engine.clock.holiday_warnings import holiday_warnings
 from aftercast.engine.clock.spacing import inferred_season
+from aftercast.engine.intake.waiting import capacity
 from aftercast.engine.profile import Profile
 from aftercast.engine.sections.kept_outlook import MAX_STEPS
 from aftercast.engine.sections.limit import WatchedLimit
-from aftercast.engine.state.gathering.waiting import capacity
 from aftercast.entries.duration import Step
 from aftercast.models import asleep
 from aftercast.models.base import Shape

@@ -7,9 +7,9 @@ import numpy as np
 
 from aftercast.compiled.arrays import Floats
 from aftercast.engine.catalogue import Catalogue
-from aftercast.engine.stages.admission import Admission
-from aftercast.engine.state.gathering.gatherer import Reading
-from aftercast.engine.state.gathering.open_buckets import LAST_TIME
+from aftercast.engine.intake.admission import Admission
+from aftercast.engine.intake.open_buckets import LAST_TIME
+from aftercast.engine.state.gatherer import Reading
 from aftercast.engine.state.series_table import SeriesTable
 from aftercast.entries.batch import Batch, Refusal
 

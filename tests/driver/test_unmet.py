@@ -3,13 +3,14 @@
 from functools import cache
 from itertools import permutations
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 import pytest
 
-from aftercast.engine.core import Engine
+from aftercast.driver.driver import Driver
+from aftercast.engine.alerts.limit_watch import Crossing
 from aftercast.engine.profile import Profile
-from aftercast.engine.stages.limit_watch import Crossing
 from aftercast.entries.results import observed
 from aftercast.settings import Settings, load_settings
 from tests.driving import make_batch, make_engine
@@ -57,9 +58,10 @@ def outcome(keys, timed):
     values = 50 + 8 * np.sin(hours * np.pi / 12) + np.random.default_rng(0).normal(0, 1, 400)
     values[300:305], values[200:205] = 5000, 0
     batch = make_batch(values, ts=1_711_152_000 + 3600 * hours if timed else None)  # From 2024-03-23.
-    engine = Engine(settings)
-    engine.keeper, engine.crossing_of = Refreshes(), lambda _: Crossing(1, 0, 0, 0, 0, 0)
-    results = engine.process(batch)
+    engine = Driver(settings)
+    engine.keeper = Refreshes()
+    with patch("aftercast.outlook.crossing.crossing_of", lambda _: Crossing(1, 0, 0, 0, 0, 0)):
+        results = engine.process(batch)
     if len(results.refused) == len(batch):
         return None
     learned, view = observed(batch, results)[1], engine.describe("s")

@@ -5,10 +5,10 @@ import pandas as pd
 import pytest
 from pydantic import ValidationError
 
-from aftercast.engine.core import Engine
+from aftercast.driver.driver import Driver
+from aftercast.engine.intake.open_buckets import MAX_EMPTY
 from aftercast.engine.settings import EngineSettings
 from aftercast.engine.state import snapshot
-from aftercast.engine.state.gathering.open_buckets import MAX_EMPTY
 from aftercast.entries.output import format_results
 from aftercast.entries.results import observed
 from aftercast.stream.worker.expiry import Expiry
@@ -93,7 +93,7 @@ def test_a_sum_stays_in_range():
 
 
 def test_other_profiles_are_served_as_ever_and_store_no_bucket():
-    engine = Engine(EngineSettings(profile=[{"match": "a", "step": "1m", "bucket": "sum"}, {}]))
+    engine = Driver(EngineSettings(profile=[{"match": "a", "step": "1m", "bucket": "sum"}, {}]))
     batch = make_batch([1, 2, 3, 4, 5], series=list("abbab"), ts=[0, 1, 1, 60, 2])
     results = engine.process(batch)
     assert {row: why.reason for row, why in results.refused.items()} == {2: "duplicate"}

@@ -11,17 +11,17 @@ from math import inf
 import numpy as np
 
 from aftercast.compiled.arrays import Floats
+from aftercast.driver.driver import Driver
+from aftercast.driver.kept_values import is_timed, kept_observations
 from aftercast.engine.clock import clock
-from aftercast.engine.core import Engine
-from aftercast.engine.kept_values import is_timed, kept_observations
+from aftercast.engine.intake.gathering import batch_of
+from aftercast.engine.intake.open_buckets import OpenBuckets
+from aftercast.engine.intake.waiting import stored_entries
 from aftercast.engine.parts import alert_state, counter
 from aftercast.engine.series_copy import SeriesCopy
 from aftercast.engine.settings import ALERTING_KEYS, GATHERING_KEYS, EngineSettings
-from aftercast.engine.stages.gathering import batch_of
 from aftercast.engine.state import snapshot
-from aftercast.engine.state.gathering.gatherer import Reading
-from aftercast.engine.state.gathering.open_buckets import OpenBuckets
-from aftercast.engine.state.gathering.waiting import stored_entries
+from aftercast.engine.state.gatherer import Reading
 from aftercast.engine.state.header import (
     BACKFILLED,
     CLOCK,
@@ -55,11 +55,11 @@ class Backfilled:
 
 
 class Backfiller:
-    def __init__(self, settings: EngineSettings, engine: Engine) -> None:
+    def __init__(self, settings: EngineSettings, engine: Driver) -> None:
         self._engine = engine
         #: One turns sorted entries into observations, and the other learns observations as they are.
-        self._prompt = Engine(settings.without(*ALERTING_KEYS, "grace"))
-        self._plain = Engine(settings.without(*ALERTING_KEYS, *GATHERING_KEYS))
+        self._prompt = Driver(settings.without(*ALERTING_KEYS, "grace"))
+        self._plain = Driver(settings.without(*ALERTING_KEYS, *GATHERING_KEYS))
 
     def backfill(self, history: Batch, waiting: Callable[[], None]) -> Backfilled:
         """`history` is one series' entries, in order of time. The same one again changes nothing."""

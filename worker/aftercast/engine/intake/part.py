@@ -1,7 +1,7 @@
-"""The part in which entries wait, under `bucket` or `grace`. `state/gathering/` reads and writes it."""
+"""The part in which entries wait, under `bucket` or `grace`."""
 
-from aftercast.engine.state.gathering.open_buckets import OpenBuckets, buckets_part
-from aftercast.engine.state.gathering.waiting import WaitingEntries, waiting_part
+from aftercast.engine.intake.open_buckets import OpenBuckets, buckets_part
+from aftercast.engine.intake.waiting import WaitingEntries, waiting_part
 from aftercast.engine.state.layout import Layout
 from aftercast.entries.duration import Step
 

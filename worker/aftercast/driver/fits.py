@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from aftercast.compiled.arrays import Floats
-from aftercast.engine.fit_pool import Fitted, submit
+from aftercast.driver.fit_pool import Fitted, submit
 from aftercast.engine.state.fit_schedule import DUE, FIRST_TICK, FIT_COUNT, FIT_VALUES, NEXT_REQUEST
 from aftercast.engine.state.header import COUNT, NEXT_FIT
 from aftercast.engine.state.layout import Layout, TopNode
@@ -24,7 +24,8 @@ ATTEMPTS = 3
 
 @dataclass(slots=True)
 class _Job:
-    top: TopNode
+    #: The number of its top node, which holds while the series grows.
+    top: int
     future: Future[Fitted]
     attempts: int = 1
 
@@ -35,10 +36,14 @@ class Fitter:
     def __init__(self) -> None:
         self.fits = self.failed_fits = 0
         self._jobs: dict[str, dict[FitSchedule, list[_Job]]] = {}
+        self._seasons: dict[str, int] = {}
         self._awaited: list[Future[Fitted]] = []
 
-    def serve(self, series: str, block: Floats, layout: Layout, refitted: set[str]) -> bool:
+    def serve(self, series: str, refitted: set[str], block: Floats, layout: Layout) -> bool:
         """Start and take up the fits that are due. False while one that is due is still running."""
+        if self._seasons.get(series, layout.season) != layout.season:  # Its jobs are for other models.
+            self.forget(series)
+        self._seasons[series] = layout.season
         count, ready, soonest = block[COUNT], True, np.inf
         for schedule, offset in layout.schedules.items():
             state = block[offset : offset + FIT_VALUES + schedule.window]
@@ -54,7 +59,7 @@ class Fitter:
                         count + schedule.refit_delay,
                     )
                     self._jobs_for(series, layout, schedule, state)
-                elif self._finished(self._jobs_for(series, layout, schedule, state), state):
+                elif self._finished(self._jobs_for(series, layout, schedule, state), layout, state):
                     for job in self._jobs[series].pop(schedule):
                         self._take_up(job, block, layout, int(state[FIRST_TICK]))
                     state[DUE] = 0.0
@@ -72,6 +77,7 @@ class Fitter:
         self._awaited.clear()
 
     def forget(self, series: str) -> None:
+        self._seasons.pop(series, None)
         for jobs in self._jobs.pop(series, {}).values():
             for job in jobs:
                 job.future.cancel()
@@ -80,18 +86,20 @@ class Fitter:
         jobs = self._jobs.setdefault(series, {})
         if schedule not in jobs:
             jobs[schedule] = [
-                _Job(top, _start(top, state)) for top in layout.tops if top.node.schedule == schedule
+                _Job(number, _start(top, state))
+                for number, top in enumerate(layout.tops)
+                if top.node.schedule == schedule
             ]
         return jobs[schedule]
 
-    def _finished(self, jobs: list[_Job], state: Floats) -> bool:
+    def _finished(self, jobs: list[_Job], layout: Layout, state: Floats) -> bool:
         for job in jobs:
             if (
                 job.future.done()
                 and isinstance(job.future.exception(), BrokenExecutor)
                 and job.attempts < ATTEMPTS
             ):
-                job.future, job.attempts = _start(job.top, state), job.attempts + 1
+                job.future, job.attempts = _start(layout.tops[job.top], state), job.attempts + 1
         running = [job.future for job in jobs if not job.future.done()]
         self._awaited += running[-1:]
         return not running
@@ -102,12 +110,11 @@ class Fitter:
         if fitted is None:
             self.failed_fits += 1
             return
-        nodes = [
-            (node, state) for node, state in zip(job.top.node.walk(), job.top.states, strict=True) if node.fit
-        ]
+        top = layout.tops[job.top]
+        nodes = [(node, state) for node, state in zip(top.node.walk(), top.states, strict=True) if node.fit]
         for (node, state), cells in zip(nodes, fitted, strict=True):
             block[state : state + node.fitted] = cells
-        relearn.call(block, layout.cells[job.top.spec :], first_tick)
+        relearn.call(block, layout.cells[top.spec :], first_tick)
 
 
 def _start(top: TopNode, state: Floats) -> Future[Fitted]:

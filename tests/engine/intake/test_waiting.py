@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_array_equal
 
+from aftercast.engine.intake import waiting
 from aftercast.engine.state import snapshot
-from aftercast.engine.state.gathering import waiting
 from tests.driving import make_engine, outputs, seasonal_series
 
 

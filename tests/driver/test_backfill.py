@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_array_equal
 
-from aftercast.engine.backfill import Backfiller
-from aftercast.engine.core import Engine
+from aftercast.driver.backfill import Backfiller
+from aftercast.driver.driver import Driver
 from aftercast.engine.settings import EngineSettings
 from aftercast.entries.output import format_results
 from tests.driving import make_batch, outputs, seasonal_series
@@ -18,7 +18,7 @@ HOURS = 1.7e9 // 3600 * 3600 + 3600.0 * np.arange(700)
 class Live:
     def __init__(self, max_series=10, **profile):
         self.settings = EngineSettings(profile=[profile], max_series=max_series)
-        self.engine = Engine(self.settings)
+        self.engine = Driver(self.settings)
 
     def feed(self, values, ts, rows):
         return outputs(self.engine, values[rows], ts=None if ts is None else ts[rows])

@@ -6,7 +6,7 @@ import numpy as np
 
 from aftercast.compiled.arrays import Floats
 from aftercast.engine.profile import Aggregate
-from aftercast.engine.state.gathering.gatherer import Reading, last_time
+from aftercast.engine.state.gatherer import Reading, last_time
 from aftercast.engine.state.stored_layout import Part
 from aftercast.entries.batch import MAX_VALUE, Refusal
 from aftercast.entries.duration import Step

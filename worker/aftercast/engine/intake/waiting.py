@@ -8,7 +8,7 @@ from math import ceil, inf, isnan, nan
 import numpy as np
 
 from aftercast.compiled.arrays import Floats
-from aftercast.engine.state.gathering.gatherer import Reading, last_time
+from aftercast.engine.state.gatherer import Reading, last_time
 from aftercast.engine.state.stored_layout import Part, StoredLayout
 from aftercast.entries.batch import MAX_VALUE, Refusal, out_of_order
 from aftercast.entries.duration import Step

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from aftercast.engine.backfill import Backfiller
-from aftercast.engine.core import Engine
+from aftercast.driver.backfill import Backfiller
+from aftercast.driver.driver import Driver
 from aftercast.engine.settings import EngineSettings
 from tests.driving import make_batch, make_engine
 
@@ -33,7 +33,7 @@ def test_both_alerts_describe_the_flagged_value():
 
 
 def test_only_a_profile_that_asks_gets_them():
-    engine = Engine(
+    engine = Driver(
         EngineSettings(profile=[{"match": "a", "alerts": ["anomaly"]}, {"tolerance": {"mae": 1e9}}])
     )
     assert [len(send(engine, slice(None), series)) for series in "ab"] == [2, 0]
@@ -63,7 +63,7 @@ def test_an_episode_ends_when_its_entry_is_withdrawn():
 
 def test_a_backfill_announces_nothing_of_its_history_and_leaves_no_episode_open():
     settings = EngineSettings(profile=[{"alerts": "anomaly"}])
-    engine = Engine(settings)
+    engine = Driver(settings)
     alerts = send(engine, slice(100, 305))
     Backfiller(settings, engine).backfill(make_batch(VALUES[:100], ts=TS[:100]), lambda: None)
     alerts += send(engine, slice(305, None))

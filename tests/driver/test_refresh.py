@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from aftercast.engine.core import Engine
+from aftercast.driver.driver import Driver
 from aftercast.engine.settings import EngineSettings
 from aftercast.entries.batch import Batch, select
 from aftercast.entries.results import observed
@@ -52,7 +52,7 @@ BANK = {"models": [{"kind": "default"}, {"kind": "external", "name": "plan"}]}
 def test_the_state_is_that_just_after_the_last_new_period_whatever_the_batch(keys, every, period):
     outlook = {"ahead": "12d", "every": every}
     whole = awkward_rows(400)
-    plain, expected, periods = Engine(EngineSettings(profile=[keys])), Copies(), {}
+    plain, expected, periods = Driver(EngineSettings(profile=[keys])), Copies(), {}
     after, numbers = [], []
     for row in range(len(whole)):
         one = select(whole, [row])
@@ -67,7 +67,7 @@ def test_the_state_is_that_just_after_the_last_new_period_whatever_the_batch(key
         after.append(dict(expected))
 
     for size in (1, 13, 400):
-        engine = Engine(EngineSettings(profile=[keys | {"match": "?", "outlook": outlook}, keys]))
+        engine = Driver(EngineSettings(profile=[keys | {"match": "?", "outlook": outlook}, keys]))
         engine.keeper, published = Copies(), []
         for start in range(0, len(whole), size):
             rows = range(start, min(start + size, len(whole)))

@@ -6,12 +6,11 @@ from functools import lru_cache
 import numpy as np
 
 from aftercast.compiled.arrays import Floats
-from aftercast.engine import unmet
+from aftercast.driver import unmet
 from aftercast.engine.clock import clock
+from aftercast.engine.core import Engine
 from aftercast.engine.profile import Profile
 from aftercast.engine.state.header import CLOCK, COUNT
-from aftercast.engine.state.layout import Layout
-from aftercast.engine.state.series_table import SeriesTable
 from aftercast.engine.step.kernels import OUT_N, STAGE
 from aftercast.engine.step.order import Stage
 from aftercast.entries.duration import Step
@@ -23,13 +22,19 @@ FIRST, EVERY = clock.SAMPLE + 2, 256
 class UnmetWatch:
     """Finds fault with each key of a profile once, and not at all if the settings alone show it."""
 
-    def __init__(self, table: SeriesTable, profiles: Sequence[Profile]) -> None:
-        self._table = table
+    def __init__(self, engine: Engine, profiles: Sequence[Profile]) -> None:
+        self._engine = engine
         self._said = {(found.profile, found.key) for found in unmet.in_profiles(profiles)}
         #: Series mostly are of a few kinds, which need judging only once.
-        self._faults = lru_cache(maxsize=256)(_faults)
-        #: What has been found and not yet taken.
-        self.found: list[unmet.Unmet] = []
+        self._faults = lru_cache(maxsize=256)(self._find_faults)
+        #: Of profiles with the same `match`, only the first serves any series.
+        self._profiles = {profile.match: profile for profile in reversed(profiles)}
+        self._found: list[unmet.Unmet] = []
+
+    def take(self) -> list[unmet.Unmet]:
+        """What has been found since the last call."""
+        found, self._found = self._found, []
+        return found
 
     def look(self, names: Sequence[str], rows: Floats) -> None:
         counts = rows[:, OUT_N]
@@ -39,18 +44,17 @@ class UnmetWatch:
 
     def refresh(self, series: str) -> None:
         """Take note of a series that has changed, or has been restored or removed."""
-        if (slot := self._table.slots.get(series)) is None:
+        if series not in self._engine:
             return
-        block, layout = self._table[slot]
+        block, layout = self._engine.state_of(series)
         time, match = block[CLOCK:], layout.profile.match
         if not block[COUNT] or (time[clock.TIMED] and not time[clock.SETTLED]):
             return
         step = Step(float(time[clock.STEP]), int(time[clock.MONTHS]))
-        faults = self._faults(layout, step, bool(time[clock.TIMED]))
+        faults = self._faults(match, layout.season, step, bool(time[clock.TIMED]))
         new = [unmet.Unmet(match, *fault, series) for fault in faults if (match, fault[0]) not in self._said]
-        self.found += new
+        self._found += new
         self._said.update((match, found.key) for found in new)
 
-
-def _faults(layout: Layout, step: Step, timed: bool) -> list[tuple[str, str]]:
-    return list(unmet.by_series(layout.profile, step, layout.season, timed))
+    def _find_faults(self, match: str, season: int, step: Step, timed: bool) -> list[tuple[str, str]]:
+        return list(unmet.by_series(self._profiles[match], step, season, timed))

@@ -3,7 +3,7 @@
 Costs are in steps of an outlook. They are estimates, and decide only where a commit ends.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from itertools import islice
 from math import floor, inf, isnan
 
@@ -11,12 +11,13 @@ from aftercast.compiled.kernel import as_python
 from aftercast.engine.clock import clock
 from aftercast.engine.clock.calendar import DAY
 from aftercast.engine.clock.spacing import inferred_season
+from aftercast.engine.core import Engine
+from aftercast.engine.intake.open_buckets import ADDITIVE
 from aftercast.engine.profile import Profile
 from aftercast.engine.sections.kept_outlook import MAX_STEPS, KeptOutlook
 from aftercast.engine.sections.limit import FEWEST
-from aftercast.engine.state.gathering.open_buckets import ADDITIVE
 from aftercast.engine.state.header import CLOCK, COUNT, HELD, TICK, TS
-from aftercast.engine.state.series_table import SeriesTable, stagger_of
+from aftercast.engine.state.series_table import stagger_of
 from aftercast.engine.step.order import NEAR_STEPS
 from aftercast.engine.step.refresh import checks_between, starts_period, steps_in
 from aftercast.entries.batch import Batch
@@ -32,17 +33,15 @@ _starts_period = as_python(starts_period)
 _steps_in = as_python(steps_in)
 
 
-def costs(
-    table: SeriesTable, profile_of: Callable[[str], Profile | None], batch: Batch, start: int
-) -> Iterator[tuple[int, float]]:
+def costs(engine: Engine, batch: Batch, start: int) -> Iterator[tuple[int, float]]:
     """The rows from `start` on that would cost something if they were learned now, and what each would."""
     followed: dict[str, _Series | None] = {}
     rows = zip(batch.series, batch.ts.tolist(), batch.arrival.tolist(), strict=True)
     for row, (name, ts, arrival) in enumerate(islice(rows, start, None), start):
         if name not in followed:
-            profile = profile_of(name)
+            profile = engine.profile_of(name)
             costly = profile and (profile.outlook or profile.limit)
-            followed[name] = _Series(table, name, profile) if profile and costly else None
+            followed[name] = _Series(engine, name, profile) if profile and costly else None
         if (series := followed[name]) and (cost := series.take(ts, 1000 * arrival)):
             yield row, cost
 
@@ -50,7 +49,7 @@ def costs(
 class _Series:
     """Follows a series' clock through its entries' times alone."""
 
-    def __init__(self, table: SeriesTable, name: str, profile: Profile) -> None:
+    def __init__(self, engine: Engine, name: str, profile: Profile) -> None:
         self._profile, self._stagger = profile, stagger_of(name)
         self._count = self._tick = self._time = 0.0
         self._step = Step.parse(profile.step).microseconds
@@ -59,8 +58,8 @@ class _Series:
         self._counted = 0.0
         #: The count, tick and time before its latest gap. An entry that falls into it may withdraw the other.
         self._before_gap = (0.0, 0.0, inf)
-        if name in table.slots:
-            block = table[table.slots[name]][0]
+        if name in engine:
+            block = engine.state_of(name)[0]
             head = block[: HELD + 1].tolist()
             self._count, self._tick, self._time = head[COUNT], head[TICK], 1000 * head[TS]
             self._step = self._step or head[CLOCK + clock.STEP]

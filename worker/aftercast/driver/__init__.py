@@ -1,0 +1,1 @@
+"""What runs an engine: it does the fits, limit checks and outlooks that fall due, and backfills."""

@@ -1,0 +1,1 @@
+"""Raising alerts from what the step has found: for tolerances, episodes and limits."""

@@ -1,1 +1,0 @@
-"""What the engine does with a batch before and after the compiled step."""

@@ -1,1 +1,0 @@
-"""Entries that wait in a series' block before they are learned: under `bucket` and `grace`."""
