@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 from aftercast.driver.driver import Driver
+from aftercast.driver.workload import costs
 from aftercast.stream.storage.snapshot_schedule import BYTES_PER_COMMIT
 from aftercast.stream.worker import commit
 from aftercast.stream.worker.portions import STEPS_PER_COMMIT
@@ -135,7 +136,7 @@ def test_checks_that_fall_due_together_are_spread_over_commits(
 def test_an_entry_from_a_wrong_clock_does_not_hide_the_checks_that_follow_it():
     engine, hours = make_engine(limit={"above": 90, "within": 24}), np.arange(100.0)
     hours[50] = 5000
-    costly = dict(engine.costs(make_batch(np.full(100, 50), ts=3600 * hours), 0))
+    costly = dict(costs(engine, make_batch(np.full(100, 50), ts=3600 * hours), 0))
     assert costly.keys() >= set(range(20, 100))
 
 

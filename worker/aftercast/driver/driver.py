@@ -37,7 +37,7 @@ class Driver(Engine):
         super().__init__(settings, keep_all=keep_all)
         profiles = settings.resolved()
         may_not_suit = any(unmet.is_set(profile, key) for profile in profiles for key in unmet.SERIES_KEYS)
-        self._unmet = UnmetWatch(self, profiles) if may_not_suit else None
+        self._unmet = UnmetWatch(profiles) if may_not_suit else None
         self._fitter = Fitter()
         self._checks = LIMIT * settings.watches_limits
         #: Set by a worker that keeps outlooks.
@@ -101,7 +101,7 @@ class Driver(Engine):
             assert self.keeper is not None
             self.keeper.refresh(copy)
         if self._unmet:
-            self._unmet.look(learning.batch.series, learning.rows.cells)
+            self._unmet.look(self, learning.batch.series, learning.rows.cells)
         return self.finish(learning)
 
     def _check_limit(self, learning: Learning, row: int, copy: SeriesCopy, waiting: Waiting) -> None:
@@ -123,4 +123,4 @@ class Driver(Engine):
         super()._replaced(series)
         self._fitter.forget(series)
         if self._unmet:
-            self._unmet.refresh(series)
+            self._unmet.refresh(self, series)

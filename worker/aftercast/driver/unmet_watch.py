@@ -22,8 +22,7 @@ FIRST, EVERY = clock.SAMPLE + 2, 256
 class UnmetWatch:
     """Finds fault with each key of a profile once, and not at all if the settings alone show it."""
 
-    def __init__(self, engine: Engine, profiles: Sequence[Profile]) -> None:
-        self._engine = engine
+    def __init__(self, profiles: Sequence[Profile]) -> None:
         self._said = {(found.profile, found.key) for found in unmet.in_profiles(profiles)}
         #: Series mostly are of a few kinds, which need judging only once.
         self._faults = lru_cache(maxsize=256)(self._find_faults)
@@ -36,17 +35,17 @@ class UnmetWatch:
         found, self._found = self._found, []
         return found
 
-    def look(self, names: Sequence[str], rows: Floats) -> None:
+    def look(self, engine: Engine, names: Sequence[str], rows: Floats) -> None:
         counts = rows[:, OUT_N]
         due = (rows[:, STAGE] == Stage.DONE) & ((counts <= FIRST) | (counts % EVERY == 0))
         for series in dict.fromkeys(names[row] for row in np.flatnonzero(due).tolist()):
-            self.refresh(series)
+            self.refresh(engine, series)
 
-    def refresh(self, series: str) -> None:
+    def refresh(self, engine: Engine, series: str) -> None:
         """Take note of a series that has changed, or has been restored or removed."""
-        if series not in self._engine:
+        if series not in engine:
             return
-        block, layout = self._engine.state_of(series)
+        block, layout = engine.state_of(series)
         time, match = block[CLOCK:], layout.profile.match
         if not block[COUNT] or (time[clock.TIMED] and not time[clock.SETTLED]):
             return
