@@ -30,7 +30,7 @@ def part_sizes():
     return {
         part.name: list(part[1:])
         for profile in EngineSettings(profile=profiles, horizon=2).resolved()
-        for part in Layout(profile, 24, 0, 0, ()).stored.parts
+        for part in Layout(profile, 24).stored.parts
         if not part.name.startswith(("history", "panels"))  # These follow the bank, and may change size.
     }
 

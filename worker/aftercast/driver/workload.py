@@ -10,7 +10,6 @@ from math import floor, inf, isnan
 from aftercast.compiled.kernel import as_python
 from aftercast.engine.clock import clock
 from aftercast.engine.clock.calendar import DAY
-from aftercast.engine.clock.spacing import inferred_season
 from aftercast.engine.core import Engine
 from aftercast.engine.intake.open_buckets import ADDITIVE
 from aftercast.engine.profile import Profile
@@ -25,8 +24,6 @@ from aftercast.entries.duration import Step
 
 #: Starting an outlook costs this many steps, and one more for so many cells of the series, which are copied.
 STARTING_STEPS, CELLS_PER_STEP = 100, 200
-#: Giving a series the memory for its season costs a step for so many steps of the season.
-SEASON_PER_STEP = 100
 
 _checks_between = as_python(checks_between)
 _starts_period = as_python(starts_period)
@@ -72,12 +69,9 @@ class _Series:
         if self._before_gap[2] < ts < self._time:
             (self._count, self._tick, self._time), self._holds = self._before_gap, True
             self._before_gap = (0.0, 0.0, inf)
-        count, tick, time, profile, cost = self._count, self._tick, self._time, self._profile, 0.0
+        tick, time, profile, cost = self._tick, self._time, self._profile, 0.0
         if not self._advance(ts, arrival):
             return 0.0
-        if count <= (clock.SAMPLE if profile.step == profile.season == "auto" else 0) < self._count:
-            season = inferred_season(Step(self._step)) if profile.season == "auto" else profile.season
-            cost += season / SEASON_PER_STEP
         # If a held entry is withdrawn, everything is due.
         held, self._holds = self._holds, False
         if profile.outlook:

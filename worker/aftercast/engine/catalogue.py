@@ -2,6 +2,8 @@
 
 import re
 from fnmatch import translate
+from itertools import count
+from weakref import WeakValueDictionary
 
 import numpy as np
 
@@ -11,13 +13,15 @@ from aftercast.engine.clock.spacing import inferred_season
 from aftercast.engine.settings import EngineSettings
 from aftercast.engine.state.block_pool import BlockPool
 from aftercast.engine.state.header import CLOCK
-from aftercast.engine.state.layout import Layout
-from aftercast.engine.state.snapshot import pack_layout
+from aftercast.engine.state.layout import Layout, room_for
 from aftercast.entries.duration import Step
+
+#: So many layouts are kept though no series has them, since each new series passes through several.
+IDLE_LAYOUTS = 16
 
 
 class Catalogue:
-    """One engine's layouts, each made when a series first needs it."""
+    """One engine's layouts. Each is made when a series needs it, and freed when none has for a while."""
 
     def __init__(self, settings: EngineSettings, keep_all: bool = False) -> None:
         self._keep_all = keep_all
@@ -27,36 +31,42 @@ class Catalogue:
         #: The outside sources that each profile uses, and a number for each source that any uses.
         self.sources_of = [profile.sources() for profile in self.profiles]
         self.sources = {name: i for i, name in enumerate(sorted(set().union(*self.sources_of)))}
-        self.layouts: list[Layout] = []
-        self.packed_layouts: list[bytes] = []
-        #: Every layout's model names, after "" for a bank that sleeps.
+        #: The model names of every bank, after "" for one that sleeps.
         self.names = np.array([""], dtype=object)
-        self._pools: dict[tuple[int, int], BlockPool] = {}
+        self._first_names: dict[tuple[str, ...], int] = {}
+        self._numbers = count()
+        #: By profile, season and room.
+        self._pools = WeakValueDictionary[tuple[int, int, int], BlockPool]()
+        self._recent: dict[tuple[int, int, int], BlockPool] = {}
+
+    @property
+    def layouts(self) -> list[Layout]:
+        return [pool.layout for pool in self._pools.values()]
 
     def profile_of(self, series: str) -> int | None:
         """The number of the first profile that matches."""
         return next((number for number, glob in enumerate(self._globs) if glob.match(series)), None)
 
-    def pool_for(self, profile: int, block: Floats | None = None) -> BlockPool:
-        """The pool of the layout that a series belongs in, given what its clock has inferred so far."""
+    def season_of(self, profile: int, block: Floats | None = None) -> int:
+        """The profile's own, or else what its step or the series' clock suggests."""
         season, step = self.profiles[profile].season, self._steps[profile]
-        if season == "auto":
-            if not step.microseconds and block is not None and block[CLOCK + clock.SETTLED]:
-                step = Step(block[CLOCK + clock.STEP], int(block[CLOCK + clock.MONTHS]))
-            season = inferred_season(step)
-        if (profile, season) not in self._pools:
-            layout = Layout(
-                self.profiles[profile],
-                season,
-                len(self.layouts),
-                len(self.names),
-                list(self.sources),
-                self._keep_all,
-            )
-            layout.link()
-            packed = [*self.packed_layouts, pack_layout(layout.stored)]
-            names = np.append(self.names, np.array(layout.names, dtype=object))
-            # In one statement, so that an interrupt cannot leave them out of step.
-            self.layouts, self.packed_layouts, self.names = [*self.layouts, layout], packed, names
-            self._pools[profile, season] = BlockPool(layout)
-        return self._pools[profile, season]
+        if not step.microseconds and block is not None and block[CLOCK + clock.SETTLED]:
+            step = Step(block[CLOCK + clock.STEP], int(block[CLOCK + clock.MONTHS]))
+        return inferred_season(step) if season == "auto" else season
+
+    def pool_for(self, profile: int, season: int, ticks: float = 0) -> BlockPool:
+        """The pool of the smallest layout that has room for so many ticks."""
+        key = profile, season, room_for(season, ticks)
+        pool = self._recent.pop(key, None) or self._pools.get(key) or BlockPool(self._layout(*key))
+        self._recent[key] = self._pools[key] = pool
+        if len(self._recent) > IDLE_LAYOUTS:
+            del self._recent[next(iter(self._recent))]
+        return pool
+
+    def _layout(self, profile: int, season: int, room: int) -> Layout:
+        layout = Layout(self.profiles[profile], season, room, list(self.sources), self._keep_all)
+        if layout.names not in self._first_names:
+            self.names = np.append(self.names, np.array(layout.names, dtype=object))
+            self._first_names[layout.names] = len(self.names) - len(layout.names)
+        layout.link(next(self._numbers), self._first_names[layout.names])
+        return layout

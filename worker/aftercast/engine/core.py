@@ -28,8 +28,8 @@ from aftercast.engine.settings import EngineSettings
 from aftercast.engine.state import snapshot
 from aftercast.engine.state.gatherer import last_time
 from aftercast.engine.state.header import CLOCK, COUNT, HELD, NEXT_FIT, TICK, VALUE
-from aftercast.engine.state.layout import Layout
-from aftercast.engine.state.series_table import PROGRESS, Progress, SavedBlock, SeriesTable, gather
+from aftercast.engine.state.layout import Layout, room_kept
+from aftercast.engine.state.series_table import NEEDED, PROGRESS, Progress, SavedBlock, SeriesTable, gather
 from aftercast.engine.step.kernels import REFRESHES, SLOT, reissue, relearn, step
 from aftercast.engine.step.rows import BatchRows, blank_entry, learn_held
 from aftercast.engine.views import TOTAL_CELLS, SeriesView, Totals
@@ -56,6 +56,8 @@ class Learning:
     gathered: tuple[dict[int, Refusal], Sequence[int]] | None
     rows_left: int
     alerts: list[tuple[int, Alert]] = field(default_factory=list)
+    #: Those that its traces can name. They must outlive their last series.
+    layouts: list[Layout] = field(default_factory=list)
 
 
 class Due(NamedTuple):
@@ -125,7 +127,9 @@ class Engine:
         issued = (self._detail or self._paths) and not learning.replay
         while learning.rows_left:
             with self._lock:
-                rows.trace(self._catalogue.layouts, scored=learning.trace, issued=issued)
+                if learning.trace or issued:
+                    learning.layouts = list({*learning.layouts, *self._catalogue.layouts})
+                    rows.trace(learning.layouts, scored=learning.trace, issued=issued)
                 learning.rows_left = rows.advance(table.directory, self._totals, stopping)
             if stopping and (stopped := rows.stopped(table.directory)):
                 table.directory[rows.cells[stopped, SLOT].astype(np.intp), PROGRESS] = Progress.READY
@@ -137,15 +141,22 @@ class Engine:
         return None
 
     def resume(self, series: str, serve_fits: Callable[[Floats, Layout], bool] | None = None) -> bool:
-        """Give a paused series the layout, review and fits that it needs. False while it waits for a fit."""
+        """Give a series the room, layout, review and fits that it waits for. False while it needs a fit."""
         with self._lock:
             slot, profile = self._table.slots[series], self._catalogue.profile_of(series)
-            block, layout = self._table[slot]
+            (block, layout), (progress, needed) = (
+                self._table[slot],
+                self._table.directory[slot, [PROGRESS, NEEDED]],
+            )
             assert profile is not None
-            pool = self._catalogue.pool_for(profile, block)
+            # A move for room alone keeps the season, or the output would depend on the size class.
+            season = layout.season if needed else self._catalogue.season_of(profile, block)
+            pool = self._catalogue.pool_for(profile, season, max(needed, room_kept(layout.stored, block)))
             if pool.layout is not layout:
-                block, layout = self._relayout.reseasoned(block, layout, pool), pool.layout
-                self._table.put(series, pool, block, Progress.PAUSED)
+                block, layout = self._relayout.moved(block, layout, pool), pool.layout
+                self._table.put(series, pool, block, Progress(int(progress)))
+            if needed:
+                return True
             times = block[layout.stored.span(closing.PART)]
             if 0 < times[closing.NEXT_REVIEW] <= block[TICK]:
                 closing.review(times, int(block[TICK]))
@@ -166,7 +177,7 @@ class Engine:
     def finish(self, learning: Learning) -> Results:
         """With `bucket`, `grace` or `counter`, read the output through `results.observed`."""
         batch, rows, results, alerts = learning.batch, learning.rows, learning.results, learning.alerts
-        rows.fill(results, self._catalogue.layouts, self._catalogue.names)
+        rows.fill(results, learning.layouts, self._catalogue.names)
         for stage in () if learning.replay else (self._monitor, self._announcer):
             if stage:
                 with self._lock:
@@ -195,7 +206,7 @@ class Engine:
 
     def snapshot(self, series: str) -> bytes:
         block, layout = self.state_of(series)
-        return snapshot.encode(self._catalogue.packed_layouts[layout.number], block)
+        return snapshot.encode(snapshot.pack_layout(layout.stored), block)
 
     def load(self, series: str, stored: bytes) -> Restored:
         """Take a series from its snapshot. If its profile has changed, the unchanged parts are kept."""
@@ -204,7 +215,9 @@ class Engine:
         if profile is None:
             raise LookupError(f"no profile matches {series!r}")
         with self._lock:
-            pool = self._catalogue.pool_for(profile, old)
+            pool = self._catalogue.pool_for(
+                profile, self._catalogue.season_of(profile, old), room_kept(old_layout, old)
+            )
             restored = self._relayout.restored(old, old_layout, pool, self._totals)
             known = series in self._table.slots
             slot = self._table.put(series, pool, restored.block)

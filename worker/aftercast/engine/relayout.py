@@ -1,6 +1,7 @@
-"""Moving a series into a layout: from a snapshot, or when its clock finds its season."""
+"""Moving a series into a layout: from a snapshot, when it grows, or when its clock finds its season."""
 
 from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -43,7 +44,9 @@ class Relayout:
     """Keeps the parts that two layouts share. New models learn from what the series' history still holds."""
 
     def __init__(self) -> None:
-        self._moves: dict[tuple[StoredLayout, int], tuple[Transfer, list[_Newcomers]] | None] = {}
+        self._moves = WeakKeyDictionary[
+            Layout, dict[StoredLayout, tuple[Transfer, list[_Newcomers]] | None]
+        ]()
 
     def restored(self, old: Floats, stored: StoredLayout, pool: BlockPool, totals: Floats) -> Restored:
         """A block from `pool` with a snapshot's state, ready for the series' next entry."""
@@ -61,27 +64,28 @@ class Relayout:
             raise DamagedSnapshot(str(error)) from None
         return restored
 
-    def reseasoned(self, old: Floats, before: Layout, pool: BlockPool) -> Floats:
-        """A block from `pool` for a series whose clock has found another season.
-
-        Its history is of another step, so it keeps only as much as its models read.
-        """
+    def moved(self, old: Floats, before: Layout, pool: BlockPool) -> Floats:
+        """A block from `pool` for a series that has grown, or whose clock has found another season."""
+        block, move = pool.take(), self._move(before.stored, pool.layout)
+        assert move, "the layouts differ"
+        if before.season == pool.layout.season:
+            move[0](old, block)
+            return block
+        # Its history is of another step, so it keeps only as much as its models read.
         if old[TICK] > (kept := min(read_by_models(before), read_by_models(pool.layout))):
             old = old.copy()
             ring = old[before.stored.history]
             ring[(int(old[TICK]) - np.arange(kept, len(ring))) % len(ring)] = np.nan
             old[before.stored.span(spans_part(before.season).name)] = np.nan
-        block, move = pool.take(), self._move(before.stored, pool.layout)
-        assert move, "the seasons differ"
         _carry(old, block, pool.layout, *move)
         return block
 
     def _move(self, old: StoredLayout, layout: Layout) -> tuple[Transfer, list[_Newcomers]] | None:
         """None if the layouts are the same."""
-        key = old, layout.number
-        if key not in self._moves:
-            self._moves[key] = None if old == layout.stored else _compare(old, layout)
-        return self._moves[key]
+        moves = self._moves.setdefault(layout, {})
+        if old not in moves:
+            moves[old] = None if old == layout.stored else _compare(old, layout)
+        return moves[old]
 
 
 def _compare(old: StoredLayout, layout: Layout) -> tuple[Transfer, list[_Newcomers]]:

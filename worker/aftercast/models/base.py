@@ -72,6 +72,9 @@ class Node:
     history: int = 0
     #: The period that its state depends on, or 1. Stored state is kept only while name and period match.
     period: int = 1
+    #: How many of its first cells it can use up to a tick and count, which are under two seasons. A young
+    #: series is given only those. Unset, it is given all.
+    used_by: Callable[[int], int] | None = None
     #: Log of the model's weight before any evidence, for the rules that take a prior.
     prior: float = 0.0
     likelihood: bool = False

@@ -1,6 +1,7 @@
 """The bank: a part and a spec for each model and transform."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 from aftercast.compiled import spec
 from aftercast.engine.state.layout import Calls, Layout, TopNode
@@ -10,14 +11,13 @@ from aftercast.models.base import Node
 
 (
     MODELS,
-    FIRST_NAME,  # the number of the first model's name, among all the engine's
     MODEL_OUTPUT,  # address of the cells that the models write their means and variances to
     BANK_FROM,  # the spec of the node whose children are the bank
     LEAVES_FROM,  # each model's spec; negated for an outside source
     SOURCES_FROM,  # for each of the engine's sources, its model's state, or 0
     MULTIPLYING_FROM,  # the specs of the multiplicative top nodes, and a 0
     ANCHORS_FROM,  # the anchors, and a 0
-) = layout_cells(__name__, 8)
+) = layout_cells(__name__, 7)
 
 #: An anchor is what a lasting jump moves: a cell of the block that holds a model's level, and the spec of its
 #: top node if that is multiplicative.
@@ -40,7 +40,7 @@ def lay_out(layout: Layout) -> None:
 
     offered = {leaf.source: layout.at(part_name(leaf)) for leaf in layout.leaves if leaf.source}
     leaves = [layout.specs[leaf.name] * (-1 if leaf.source else 1) for leaf in layout.leaves]
-    layout[MODELS], layout[FIRST_NAME] = len(layout.names), layout.first_name
+    layout[MODELS] = len(layout.names)
     layout[LEAVES_FROM] = layout.add_table(leaves)
     layout[SOURCES_FROM] = layout.add_table([offered.get(source, 0) for source in layout.sources])
     layout[MULTIPLYING_FROM] = layout.add_table([*(t.spec for t in layout.tops if t.node.multiplicative), 0])
@@ -48,8 +48,12 @@ def lay_out(layout: Layout) -> None:
 
 
 def _add_node(layout: Layout, node: Node) -> int:
+    state = layout.add_part(
+        Part(part_name(node), node.size), node.used_by(layout.room) if node.used_by else None
+    )
+    node = replace(node, size=layout.size - state)
     fields: dict[int, float] = {
-        spec.STATE: layout.add_part(Part(part_name(node), node.size)),
+        spec.STATE: state,
         spec.SIZE: node.size,
         spec.KEPT: node.fitted,
         spec.WIDTH: len(node.leaves()),

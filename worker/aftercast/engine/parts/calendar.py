@@ -1,8 +1,12 @@
 """What a series' clock is told by its profile, and its closing times. `engine/clock/` has the arithmetic."""
 
-from aftercast.engine.clock import closing
-from aftercast.engine.clock.zone import zone_table
-from aftercast.engine.state.layout import Layout
+from math import nan
+
+from aftercast.compiled.kernel import helper
+from aftercast.compiled.pointers import Cells, at
+from aftercast.engine.clock import clock, closing
+from aftercast.engine.clock.zone import offset_at, zone_table
+from aftercast.engine.state.layout import FIRST_ROOM, Layout
 from aftercast.engine.state.part_list import layout_cells
 from aftercast.engine.state.stored_layout import Part
 from aftercast.entries.duration import Step
@@ -24,6 +28,15 @@ def lay_out(layout: Layout) -> None:
     layout[FIXED_STEP], layout[FIXED_MONTHS] = Step.parse(profile.step)
     layout[AUTO_SEASON] = profile.season == "auto"
     layout[ZONED], layout[ZONE_FROM] = bool(profile.timezone), layout.add_table(zone_table(profile.timezone))
-    layout[CLOSING_AT] = layout.add_part(Part(closing.PART, closing.part_cells(layout.season)))
+    # A series leaves the first size class when it misses a step, so there it has none to mark.
+    part = Part(closing.PART, closing.part_cells(layout.season))
+    layout[CLOSING_AT] = layout.add_part(part, closing.SETS if layout.room == FIRST_ROOM else None)
     layout[CLOSING_SET] = closing.set_cells(layout.season)
     layout.add_spare_block(OPENING)
+
+
+@helper
+def advance_clock(time: Cells, layout: Cells, ts: float) -> int:
+    """`clock.advance`, with the profile's step and zone."""
+    offset = offset_at(at(layout, layout[ZONE_FROM]), ts) if layout[ZONED] else nan
+    return clock.advance(time, layout[FIXED_STEP], layout[FIXED_MONTHS], ts, offset)

@@ -64,10 +64,10 @@ def read_by_models(layout: Layout) -> int:
 
 def lay_out(layout: Layout) -> None:
     size = history_size(layout.season)
-    layout[SPANS_AT] = layout.add_part(spans_part(layout.season))
+    layout[SPANS_AT] = layout.add_part(spans_part(layout.season), layout.room // size.span + 1)
     layout[SPANS], layout[SPAN_STEPS] = size.spans, size.span
     capacity = max(size.values, read_by_models(layout))
-    ring = layout.add_part(Part(HISTORY_PART, capacity))
+    ring = layout.add_part(Part(HISTORY_PART, capacity), layout.room + 1)
     for start in layout.specs.values():
         layout[start + HISTORY], layout[start + CAPACITY] = ring, capacity
 
@@ -107,8 +107,8 @@ def remember_gap(block: Cells, layout: Cells, newest: int, last: int) -> None:
 def rebuild_spans(block: Cells, layout: Cells) -> None:
     """Work the spans out from the latest values, for a series that had none of this length."""
     spans, newest = int(layout[SPANS]), int(block[TICK])
-    fill(at(block, layout[SPANS_AT]), spans, nan)
     closed = newest // int(layout[SPAN_STEPS])
+    fill(at(block, layout[SPANS_AT]), min(spans, closed), nan)
     reach = int(at(layout, layout[BANK_FROM])[CAPACITY] / layout[SPAN_STEPS]) + 1
     for span in range(max(closed - min(spans, reach), 0), closed):
         close_span(block, layout, span, newest)

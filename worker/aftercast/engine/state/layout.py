@@ -1,4 +1,4 @@
-"""A layout: where everything sits in the blocks of the series that share a profile and a season.
+"""A layout: where everything sits in the blocks of one profile, season and size class.
 
 The modules of `part_list` fill it in, and it knows none of them. It has two other forms. `cells` is the
 constant table that kernels read, and `stored` goes into snapshots. In the names of the table's cells, "AT"
@@ -7,6 +7,7 @@ marks an offset into the block, and "FROM" an offset into the table.
 
 from collections.abc import Callable, Sequence
 from importlib import import_module
+from math import inf
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -20,7 +21,7 @@ from aftercast.compiled.pointers import Cells
 from aftercast.engine.clock.spacing import LONGEST_SEASON, inferred_season
 from aftercast.engine.profile import Profile
 from aftercast.engine.state.gatherer import Gatherer
-from aftercast.engine.state.header import HEADER
+from aftercast.engine.state.header import COUNT, HEADER, TICK
 from aftercast.engine.state.part_list import PART_MODULES, SHARE
 from aftercast.engine.state.stored_layout import HEADER_PART, Part, StoredLayout
 from aftercast.entries.duration import Step
@@ -28,9 +29,26 @@ from aftercast.models.base import FitSchedule, Node, Shape
 
 (
     NUMBER,  # among the engine's layouts
+    FIRST_NAME,  # the number of the first model's name, among all the engine's
     BLOCK_CELLS,
     OBSERVERS_FROM,  # the addresses of the kernels of `add_observer`, and a 0
-) = range(3)
+) = range(4)
+
+#: The ticks that the smallest size class has room for. Each further class has four times as many.
+FIRST_ROOM = 128
+
+
+def room_for(season: int, ticks: float) -> int:
+    """The room of the smallest size class for so many ticks. From two seasons on it is 0: a whole block."""
+    room = FIRST_ROOM
+    while room < min(ticks, 2 * season):
+        room *= 4
+    return room if room < 2 * season else 0
+
+
+def room_kept(layout: StoredLayout, block: Floats) -> float:
+    """The ticks that a series keeps room for when it leaves this layout. A seasonal block never shrinks."""
+    return layout.room or (inf if layout.season > 1 else max(block[TICK], block[COUNT]))
 
 
 def observer(block: Cells, layout: Cells, y: float, ts: float, steps: int, late: int, special: int) -> None:
@@ -75,18 +93,17 @@ class Layout:
         self,
         profile: Profile,
         season: int,
-        number: int = 0,
-        first_name: int = 0,
+        room: int = 0,
         sources: Sequence[str] = (),
         keep_all: bool = False,
     ) -> None:
-        """`first_name` is the number of its first model's name, and `sources` are all, in the whole engine.
+        """`room` is what `room_for` gives, and `sources` are all the outside sources in the whole engine.
 
         `keep_all` keeps every forecast until its value comes, to be traced. It changes no output.
         """
         assert profile.horizon is not None
-        self.profile, self.season, self.horizon, self.number = profile, season, profile.horizon, number
-        self.first_name, self.sources, self.keep_all = first_name, sources, keep_all
+        self.profile, self.season, self.horizon, self.room = profile, season, profile.horizon, room
+        self.sources, self.keep_all = sources, keep_all
         self.bank = profile.bank(Shape(season, self.horizon))
         self.leaves = [leaf for node in self.bank for leaf in node.leaves()]
         self.names = tuple(leaf.name for leaf in self.leaves)
@@ -94,6 +111,7 @@ class Layout:
         #: The cells in a block, so far.
         self.size = 0
         self._parts: list[Part] = []
+        self._omitted: list[tuple[str, int]] = []
         self._offsets: dict[str, int] = {}
         self._table: list[float] = [0.0] * SHARE * (1 + len(PART_MODULES))
         self._scratches: dict[str, _Scratch] = {}
@@ -119,7 +137,9 @@ class Layout:
         for module in PART_MODULES:
             import_module(f"aftercast.engine.{module}").lay_out(self)
         self._finish()
-        self.stored = StoredLayout(season, self.names, tuple(self._parts), self.holidays)
+        self.stored = StoredLayout(
+            season, self.names, tuple(self._parts), self.holidays, room, tuple(self._omitted)
+        )
 
     @classmethod
     def largest(cls, profile: Profile) -> Self:
@@ -136,8 +156,14 @@ class Layout:
     def __setitem__(self, cell: int, value: float) -> None:
         self._table[cell] = value
 
-    def add_part(self, part: Part) -> int:
-        """Add cells to the block, which start as zeros. Returns where they lie."""
+    def add_part(self, part: Part, used: int | None = None) -> int:
+        """Add cells to the block, which start as zeros. Returns where they lie.
+
+        A young series gets only the first few, if no more are `used` up to the tick `room`.
+        """
+        if self.room and used is not None and used < part.cells:
+            self._omitted.append((part.name, part.cells - used))
+            part = part._replace(cells=used)
         self._parts.append(part)
         self._offsets[part.name] = start = self.size
         self.size += part.size(len(self.names))
@@ -185,8 +211,9 @@ class Layout:
         own = [kernel for calls in self.calls for kernel in calls.kernels]
         return [*own, *(kernel for kernel, _ in self._kernels.values())]
 
-    def link(self) -> None:
+    def link(self, number: int = 0, first_name: int = 0) -> None:
         """Load the kernels, and make `cells`."""
+        self.number, self[NUMBER], self[FIRST_NAME] = number, number, first_name
         self.cells = np.array(self._table, dtype=np.float64)
         self._link(self.cells, self.horizon)
         for cell, (kernel, owner) in self._kernels.items():
@@ -211,7 +238,7 @@ class Layout:
         return table, buffers
 
     def _finish(self) -> None:
-        self[NUMBER], self[BLOCK_CELLS] = self.number, self.size
+        self[BLOCK_CELLS] = self.size
         self[OBSERVERS_FROM] = first = self.add_table([0.0] * (len(self._observers) + 1))
         self._kernels.update(enumerate(self._observers, first))
         for cell in self._spare_blocks:

@@ -45,6 +45,7 @@ def _mark_negative(layout: StoredLayout, block: Floats) -> None:
 MIGRATIONS: tuple[Migration, ...] = (
     Migration((NewCells("header", after=28, values=(0.0,) * 7),), derive=_mark_negative),
     Migration((NewCells("header", after=28, values=(0.0,) * 4), NewCells("header", after=35, values=(0.0,)))),
+    Migration(),  # Version 4 has size classes.
 )
 
 

@@ -20,6 +20,7 @@ PART_MODULES = [
     "parts.calendar",
     "parts.special_days",
     "parts.history",
+    "step.growth",
 ]
 
 #: A layout's table starts with this many cells for the layout itself, and as many for each module.

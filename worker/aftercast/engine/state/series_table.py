@@ -18,8 +18,9 @@ from aftercast.engine.state.layout import Layout
 
 _ARRIVALS = counting(1)
 
-# A series' row in the directory: the addresses of its block and layout, its `Progress`, and its `stagger_of`.
-BLOCK, LAYOUT, PROGRESS, STAGGER, DIRECTORY_CELLS = range(5)
+# A series' row in the directory: the addresses of its block and layout, its `Progress`, its `stagger_of`, and
+# the ticks that it must be given room for before it goes on, or 0.
+BLOCK, LAYOUT, PROGRESS, STAGGER, NEEDED, DIRECTORY_CELLS = range(6)
 
 
 class Progress(IntEnum):
@@ -61,7 +62,7 @@ class SeriesTable:
         self.slots: dict[str, int] = {}
         self.directory = np.zeros((64, DIRECTORY_CELLS))
         self._blocks: list[Floats] = []
-        self._pools: list[BlockPool] = []
+        self._pools: dict[int, BlockPool] = {}
         self._free: list[int] = []
         #: By slot: rises with each series that any table of this process takes in.
         self.arrivals = array("q")
@@ -89,13 +90,13 @@ class SeriesTable:
             slot = len(self.arrivals)
             if slot == len(self.directory):
                 self.directory = np.concatenate([self.directory, np.zeros_like(self.directory)])
-            self._blocks[slot:], self._pools[slot:] = [block], [pool]
+            self._blocks[slot:] = [block]
             self.arrivals.append(0)
         if name not in self.slots:
             self.arrivals[slot] = next(_ARRIVALS)
-        self.slots[name], self._blocks[slot], self._pools[slot] = slot, block, pool
+        self._blocks[slot], self._pools[slot], self.slots[name] = block, pool, slot
         self.directory[slot, BLOCK], self.directory[slot, LAYOUT] = address_of(block), pool.layout.address
-        self.directory[slot, PROGRESS] = progress
+        self.directory[slot, PROGRESS], self.directory[slot, NEEDED] = progress, 0.0
         if pool.layout.profile.limit:
             self.directory[slot, STAGGER] = stagger_of(name)
         if former:
@@ -129,6 +130,6 @@ class SeriesTable:
     def remove(self, name: str) -> None:
         slot = self.slots.pop(name, None)
         if slot is not None:
-            self._pools[slot].give_back(self._blocks[slot])
+            self._pools.pop(slot).give_back(self._blocks[slot])
             self._blocks[slot] = np.empty(0)
             self._free.append(slot)

@@ -3,8 +3,8 @@
     "ACSS" | version: u16 | CRC-32 of the rest: u32 | length of the layout: u32 | layout | cells
 
 Integers and the float64 cells are little-endian. The layout is zlib-compressed JSON that names the
-block's season, models, parts and any holidays. Later versions keep the first three fields as they are, and
-their CRC covers the version too, so damage is never mistaken for a newer format.
+block's season, models, parts, any holidays and its size class. Later versions keep the first three fields as
+they are, and their CRC covers the version too, so damage is never mistaken for a newer format.
 """
 
 import struct
@@ -40,11 +40,14 @@ class NewerSnapshot(ValueError):
     """A later release wrote the snapshot."""
 
 
+@lru_cache(maxsize=256)
 def pack_layout(layout: StoredLayout) -> bytes:
     """The layout as `encode` takes it."""
     fields = {"season": layout.season, "models": layout.models, "parts": list(map(list, layout.parts))}
     if layout.holidays:
         fields["holidays"] = layout.holidays
+    if layout.room:
+        fields |= {"room": layout.room, "omitted": layout.omitted}
     packed = zlib.compress(orjson.dumps(fields), 9)
     return _U32.pack(len(packed)) + packed
 
@@ -79,6 +82,8 @@ def decode(snapshot: bytes) -> tuple[StoredLayout, Floats]:
         _sound_schedule(block[at : at + FIT_VALUES].tolist(), window) for at, window in _schedules(layout)
     ):
         raise DamagedSnapshot("its counters are out of range")
+    if 0 < layout.room < max(block[TICK], block[COUNT]):
+        raise DamagedSnapshot("it has more steps than it has room for")
     return layout, block
 
 
@@ -132,16 +137,18 @@ def _unpack_layout(packed: bytes) -> StoredLayout:
         fields = orjson.loads(zlib.decompressobj().decompress(packed, MAX_LAYOUT_BYTES))
         parts = tuple(Part(*part) for part in fields["parts"])
         holidays = tuple((name, tuple(days)) for name, days in fields.get("holidays", ()))
-        layout = StoredLayout(fields["season"], tuple(fields["models"]), parts, holidays)
+        omitted = tuple((name, count) for name, count in fields.get("omitted", ()))
+        size_class = fields.get("room", 0), omitted
+        layout = StoredLayout(fields["season"], tuple(fields["models"]), parts, holidays, *size_class)
         names = [part.name for part in layout.parts]
         numbers = [layout.season, *(number for part in layout.parts for number in part[1:])]
-        numbers += [day for _, days in holidays for day in days]
+        numbers += [day for _, days in holidays for day in days] + [layout.room, *dict(omitted).values()]
         sound = (
             all(isinstance(name, str) for name in (*layout.models, *names))
             and all(type(number) is int and 0 <= number < 2**31 for number in numbers)
             and 1 <= layout.season <= MAX_SEASON
             and len(set(names)) == len(names)
-            and set(names).issuperset(name for name, _ in holidays)
+            and set(names).issuperset(name for name, _ in holidays + omitted)
             and layout.parts[names.index(HISTORY_PART)].cells > 0
         )
     except (zlib.error, ValueError, LookupError, TypeError):

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import accumulate, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -38,6 +39,9 @@ class StoredLayout:
     parts: tuple[Part, ...]
     #: Each holiday's part, and a sample of its days. They tell which it is if the library renames it.
     holidays: tuple[tuple[str, tuple[int, ...]], ...] = ()
+    #: In a young series' block: the last tick that it has cells for, and how many each part lacks at its end.
+    room: int = 0
+    omitted: tuple[tuple[str, int], ...] = ()
 
     def __hash__(self) -> int:
         return self._hash
@@ -48,12 +52,19 @@ class StoredLayout:
         return hash((self.season, self.models, self.parts))
 
     @cached_property
+    def _spans(self) -> dict[str, slice]:
+        ends = accumulate((part.size(len(self.models)) for part in self.parts), initial=0)
+        return {part.name: slice(*span) for part, span in zip(self.parts, pairwise(ends), strict=True)}
+
+    @cached_property
     def offsets(self) -> dict[str, int]:
-        sizes = [part.size(len(self.models)) for part in self.parts]
-        return {
-            part.name: int(end) - size
-            for part, size, end in zip(self.parts, sizes, np.cumsum(sizes), strict=True)
-        }
+        return {name: span.start for name, span in self._spans.items()}
+
+    @cached_property
+    def whole_parts(self) -> dict[Part, Part]:
+        """Each part, by the shape that it has in a whole block."""
+        omitted = dict(self.omitted)
+        return {part._replace(cells=part.cells + omitted.get(part.name, 0)): part for part in self.parts}
 
     @cached_property
     def size(self) -> int:
@@ -65,8 +76,7 @@ class StoredLayout:
 
     def span(self, name: str) -> slice:
         """Where a part lies in the block."""
-        part = next(part for part in self.parts if part.name == name)
-        return slice(self.offsets[name], self.offsets[name] + part.size(len(self.models)))
+        return self._spans[name]
 
 
 def recent_values(block: Floats, layout: StoredLayout, limit: int) -> tuple[Floats, int]:

@@ -1,4 +1,4 @@
-"""Copying a series' state from a block of one layout to a block of another, as when its profile changes."""
+"""Copying a series' state to a block of another layout, as when it grows or its profile changes."""
 
 from collections import Counter
 from collections.abc import Iterable
@@ -26,18 +26,21 @@ class Transfer:
 
     def __init__(self, old: StoredLayout, new: StoredLayout) -> None:
         self._old, self._new = old, new
-        before, former = set(old.parts), _former_holidays(old, new)
-        sources = {part: part._replace(name=former.get(part.name, part.name)) for part in new.parts}
-        shared = [part for part in new.parts if sources[part] in before and part.name != HISTORY_PART]
+        before, former = old.whole_parts, _former_holidays(old, new)
+        sources = {part: part._replace(name=former.get(part.name, part.name)) for part in new.whole_parts}
+        shared = [part for part in sources if sources[part] in before and part.name != HISTORY_PART]
         # Pending forecasts mean nothing under other models or rules, so they go on only if parts were added.
-        only_added = _lasting(shared) == _lasting(old.parts)
+        only_added = _lasting(shared) == _lasting(before)
         if not (only_added and (old.season, old.models) == (new.season, new.models)):
             shared = [part for part in shared if not part.name.startswith(PENDING_PART)]
         #: The names of the parts that are carried over.
         self.kept = {part.name for part in shared}
         models = [name for name in new.models if name in old.models]
-        self._source = np.concatenate([_cells(old, sources[part], models) for part in shared])
-        self._target = np.concatenate([_cells(new, part, models) for part in shared])
+        sides = [
+            (_cells(old, before[sources[p]], models), _cells(new, new.whole_parts[p], models)) for p in shared
+        ]
+        self._source = np.concatenate([source[: len(target)] for source, target in sides])
+        self._target = np.concatenate([target[: len(source)] for source, target in sides])
 
     def __call__(self, old: Floats, new: Floats) -> None:
         new[self._target] = old[self._source]

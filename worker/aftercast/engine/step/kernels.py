@@ -1,6 +1,6 @@
 """The batch step: advance each entry's series, in order, without allocating."""
 
-from math import floor, isnan, nan, sqrt
+from math import floor, inf, isnan, nan, sqrt
 
 from aftercast.compiled import running
 from aftercast.compiled.kernel import helper, inlined, kernel
@@ -19,7 +19,7 @@ from aftercast.engine.clock.spacing import season_of
 from aftercast.engine.clock.zone import offset_at
 from aftercast.engine.parts import special_days
 from aftercast.engine.parts.anomalies import episode
-from aftercast.engine.parts.bank import BANK_FROM, FIRST_NAME, MODELS, SOURCES_FROM
+from aftercast.engine.parts.bank import BANK_FROM, MODELS, SOURCES_FROM
 from aftercast.engine.parts.calendar import AUTO_SEASON, CLOSING_AT, FIXED_STEP, OPENING, ZONE_FROM
 from aftercast.engine.parts.distances import (
     DISTANCES,
@@ -51,8 +51,17 @@ from aftercast.engine.state.header import (
     TICK,
     TS,
 )
-from aftercast.engine.state.layout import BLOCK_CELLS, NUMBER
-from aftercast.engine.state.series_table import BLOCK, DIRECTORY_CELLS, LAYOUT, PROGRESS, STAGGER, Progress
+from aftercast.engine.state.layout import BLOCK_CELLS, FIRST_NAME, NUMBER
+from aftercast.engine.state.series_table import (
+    BLOCK,
+    DIRECTORY_CELLS,
+    LAYOUT,
+    NEEDED,
+    PROGRESS,
+    STAGGER,
+    Progress,
+)
+from aftercast.engine.step.growth import ROOM, room_needed
 from aftercast.engine.step.issue import issue
 from aftercast.engine.step.learn import learn, move_on, place
 from aftercast.engine.step.order import (
@@ -205,7 +214,8 @@ def issue_next(block: Cells, layout: Cells, totals: Cells) -> None:
         origin = cells_at(layout[OPENING])
         for i in range(int(layout[BLOCK_CELLS])):
             origin[i] = block[i]
-        move_on(origin, layout, ahead)
+        # Only a reader's copy, or a series whose profile has just changed, can be short of room.
+        move_on(origin, layout, int(min(ahead, layout[ROOM] - block[TICK] + 1.0)))
     issue(origin, layout, int(layout[DISTANCES]), totals)
     if ahead != 1:
         for i in range(int(distance_of(layout, 0)[PENDING_AT]), int(layout[DISTANCES_END])):
@@ -266,7 +276,7 @@ def step(
     stopping: int,
     totals: Cells,
 ) -> int:
-    """Advance every entry that can go on. Returns how many are left, behind a paused or stopped series.
+    """Advance every entry that can go on. Returns how many are left, behind a series that cannot.
 
     A series stops after each entry that `refreshes` any of the bits in `stopping`.
     `scored` and `issued` are traces with a row for each entry, or with rows of no cells if none is wanted.
@@ -281,6 +291,13 @@ def step(
         after, prefetch = at(row, OUTSIDE + sources), cells_at(at(layout, layout[BANK_FROM])[PREFETCH])
         cold = i + 1 < count and after[SLOT] != row[SLOT] and after[STAGE] < DONE
         prefetch[0] = directory[int(after[SLOT]) * DIRECTORY_CELLS + BLOCK] if cold else 0.0
+        if layout[ROOM] < inf and not series[NEEDED]:
+            ts = row[TIME] if row[STAGE] == NEW and not isnan(row[OUT_VALUE]) else nan
+            needed = room_needed(block, layout, ts) if series[PROGRESS] in (READY, RESUMED) else 0.0
+            series[NEEDED] = needed if needed > layout[ROOM] else 0.0
+        if series[NEEDED]:
+            left += 1
+            continue
         if series[PROGRESS] == RESUMED:
             # The entry that paused the series is this one, unless its batch was interrupted.
             issue_next(block, layout, totals)

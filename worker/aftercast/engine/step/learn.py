@@ -13,10 +13,9 @@ from aftercast.engine.parts.bank import BANK_FROM, MULTIPLYING_FROM
 from aftercast.engine.parts.calendar import (
     CLOSING_AT,
     CLOSING_SET,
-    FIXED_MONTHS,
-    FIXED_STEP,
     ZONE_FROM,
     ZONED,
+    advance_clock,
 )
 from aftercast.engine.parts.counter import COUNTER_AT
 from aftercast.engine.parts.distances import INTERVAL_AT, distance_of
@@ -115,7 +114,7 @@ def place(block: Cells, layout: Cells, ts: float, value: float) -> tuple[float, 
     span, was_settled, before = ts - last_learned(block, layout), time[clock.SETTLED], time[clock.OFFSET]
     offset = offset_at(at(layout, layout[ZONE_FROM]), ts) if layout[ZONED] else nan
     counts_gaps = time[clock.TIMED] and was_settled and not abs(offset - before) > 0.0
-    steps = clock.advance(time, layout[FIXED_STEP], layout[FIXED_MONTHS], ts, offset)
+    steps = advance_clock(time, layout, ts)
     if time[clock.SETTLED] > was_settled and block[TICK] == clock.SAMPLE == time[clock.TIMED] - 1.0:
         steps = spread_out(block, layout)
     if layout[SPECIAL_AT]:

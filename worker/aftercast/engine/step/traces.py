@@ -83,9 +83,9 @@ def _by_layout(
     traced: Floats, layouts: Sequence[Layout], *, scored: bool
 ) -> Iterator[tuple[Layout, Any, Floats]]:
     """Each layout's rows, and a copy of their cells from TRACE_PENDING on."""
-    numbers = traced[:, TRACE_LAYOUT]
+    numbers, numbered = traced[:, TRACE_LAYOUT], {layout.number: layout for layout in layouts}
     for number in np.unique(numbers[~np.isnan(numbers)]):
-        layout, rows = layouts[int(number)], np.flatnonzero(numbers == number)
+        layout, rows = numbered[int(number)], np.flatnonzero(numbers == number)
         yield layout, rows, traced[rows, TRACE_PENDING : TRACE_PENDING + _cells(layout, scored)]
 
 

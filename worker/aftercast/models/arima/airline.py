@@ -13,6 +13,7 @@ the offset, so a peak that does recur is learned within a few seasons. Its path 
 the first season put in the offsets, which is mostly the level's way from the first value to the middle.
 """
 
+from dataclasses import replace
 from math import isnan, log
 from typing import Literal
 
@@ -94,8 +95,8 @@ def airline(
     robust: bool = True,
 ) -> Node:
     params = (theta, seasonal_theta, period, multiply, robust)
-    size = OFFSETS + period
-    return Node(name, update, forecast, size, params, period=period, levels=(LEVEL,), multiplicative=multiply)
+    node = Node(name, update, forecast, OFFSETS + period, params, period=period, levels=(LEVEL,))
+    return replace(node, multiplicative=multiply, used_by=lambda tick: OFFSETS + tick + 1)
 
 
 class Airline(Learner):

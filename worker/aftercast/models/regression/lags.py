@@ -6,6 +6,7 @@ The normal equations forget slowly, and weigh a row with a large error down (Hub
 solved outright: each step takes a few coefficients one Gauss-Seidel step further, which cannot diverge.
 """
 
+from dataclasses import replace
 from math import isnan, nan, sqrt
 
 from aftercast.compiled.counts import ANY, whole
@@ -187,5 +188,5 @@ def forecast(state: Cells, spec: Cells, tick: int, mean: Cells, variance: Cells)
 
 def lag_regression(name: str, season: int, long_season: int) -> Node:
     """Must be a top node, since it reads the series' own history."""
-    size = PHASES + season
-    return Node(name, update, forecast, size, (long_season,), period=season, prior=1.5, levels=(LAST, ORIGIN))
+    node = Node(name, update, forecast, PHASES + season, (long_season,), period=season, prior=1.5)
+    return replace(node, levels=(LAST, ORIGIN), used_by=lambda tick: PHASES + tick + 2)

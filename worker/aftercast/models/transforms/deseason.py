@@ -103,5 +103,6 @@ def deseasoned(name: str, season: int, *children: Node, multiply: bool) -> Node:
         scratch=season + scratch_cells(window, season),
         history=window,
         period=season,
+        used_by=lambda _: INDICES,  # The first decomposition needs two seasons.
         multiplicative=multiply,
     )
