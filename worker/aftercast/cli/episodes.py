@@ -23,14 +23,14 @@ def moment(ts: float, n: int) -> str:
 
 
 def anomaly_text(cause: str, value: float, expected: float) -> str:
-    """What a single value was expected to be says nothing of noise or of sticking."""
+    """An anomaly in words. Noisy, quiet and stuck concern many values, so no single one is quoted."""
     if cause in ("noisy", "quiet", "stuck"):
         return CAUSES[cause]
     return f"{CAUSES.get(cause, 'unusual')}: {number(value, 4)}, where {number(expected, 4)} was expected"
 
 
 def warning_text(side: str, limit: float, probability: float, crossing_ts: float, reached: bool) -> str:
-    """`reached`: a value was at the limit, and `crossing_ts` is its time."""
+    """A limit's warning in words. With `reached`, a value was at the limit at `crossing_ts`."""
     when = "" if isnan(crossing_ts) else f" {'at' if reached else 'from'} {format_time(crossing_ts)}"
     if reached:
         return f"{side} its limit of {number(limit)}{when}"

@@ -9,7 +9,7 @@ from aftercast.cli.text import counted
 from aftercast.files.rejections import Group, Rejections
 from aftercast.stream.client.outcomes import STALL_SECONDS, Ending, Outcomes, Tally
 
-#: Each has a place for the rows that were not seen to be judged.
+#: The message for each way that the wait can end. `{rows}` counts the rows whose outcome is unknown.
 _ENDINGS = {
     Ending.NO_WORKER: "No worker is serving, so {rows} will wait in the stream.",
     Ending.WORKER_STOPPED: "warning: the worker stopped, with {rows} not yet judged and still in the stream.",

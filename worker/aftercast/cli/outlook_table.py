@@ -55,7 +55,7 @@ def _steps(outlook: OutlookColumns, rows: int, quantiles: Iterable[float]) -> It
 
 
 def _quantiles_that_fit(shown: Sequence[OutlookColumns], rows: int, width: int) -> int:
-    """How many there is room for. With more, the table would cut digits off."""
+    """How many quantile columns fit in `width`. With more, the table would cut digits off."""
     asked = shown[0].quantiles
     lines = [column_names(asked), *(cells for outlook in shown for cells in _steps(outlook, rows, asked))]
     name, *others = (max(map(len, column)) for column in zip(*lines, strict=True))

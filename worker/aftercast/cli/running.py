@@ -51,7 +51,10 @@ def file_settings(config: Path | None, command: str, unused: Sequence[str], **fl
 
 
 def check_outputs(file: Path, out: Path | None, report: Path | None) -> None:
-    """Find a wrong path before the run, which may be long. A file is written even if the rest is not read."""
+    """Refuse a wrong output path before the run, which may be long.
+
+    Also see that the files are written even if standard output is closed early, as by `| head`.
+    """
     if report or str(out) != "-":
         _outlive_reader()
     for flag, path in (("--out", out), ("--report", report)):

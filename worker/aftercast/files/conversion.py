@@ -102,6 +102,6 @@ def _in_utc(microseconds: np.typing.NDArray[np.float64]) -> Texts:
 
 
 def _joined(parts: tuple[str, ...]) -> str:
-    """With the Unicode normalised, so that names that look the same are the same series."""
+    """Join the parts of a series' name. Unicode is normalised, so names that look alike are equal."""
     name = "/".join(parts)
     return name if name.isascii() else unicodedata.normalize("NFC", name).replace("\xa0", " ")

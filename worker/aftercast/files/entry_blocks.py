@@ -14,14 +14,14 @@ from aftercast.files.arrays import as_bytes, as_numpy, encoded
 #: The line on which an entry starts, and its flat `[field, value, ...]` list.
 Entry = tuple[int, list[bytes]]
 
-#: An entry that is not sound sends this many through the parser's slow path.
+#: Entries are parsed in pieces of this size, since one bad entry sends its whole piece down the slow path.
 _PIECE = 4096
 #: The columns of a block before those of text.
 NUMERIC = ("line", "series", "microseconds", "number")
 
 
 class ParsedRows(NamedTuple):
-    #: By index among the entries.
+    #: Each entry's line in the file.
     lines: list[int]
     parsed: Parsed
 

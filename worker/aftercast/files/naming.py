@@ -25,11 +25,11 @@ _TWO_WAY = {"true", "false", "yes", "no", "y", "n", "on", "off", "weekday", "wee
 
 
 class Repeats(NamedTuple):
-    """Rows that would be rejected though they have a value of their own."""
+    """Rows that repeat an earlier row's series and time with another value, and so would be rejected."""
 
     share: float
     rows: int
-    #: Of the first such row, and of the row whose time it repeats.
+    #: The line numbers of the first such row, and of the row whose time it repeats.
     lines: tuple[int, int]
 
 
@@ -43,7 +43,7 @@ class RowSample:
         kept: Any = None
         for cells, written in rows.read():
             times = cells.lines.astype(float) if written is None else survey.dates.read(written).microseconds
-            # One number stands for all of a row's values.
+            # A row's values are summed, so that rows can be compared by one number.
             numbers = survey.numbers_of(cells)[0].numbers.reshape(len(cells), -1)
             known = ~np.isnan(times) & ~np.isnan(numbers).all(axis=1)
             own = {"line": cells.lines, "time": times, "value": np.nansum(numbers, axis=1)}
@@ -54,12 +54,12 @@ class RowSample:
         self._moments = np.unique(self._times, return_inverse=True)[1]
 
     def usual_gap(self) -> float:
-        """Between different times, in microseconds."""
+        """The usual gap between consecutive distinct times, in microseconds."""
         gaps = np.diff(np.unique(self._times))
         return float(np.median(gaps)) if len(gaps) else 86_400e6
 
     def repeats(self, places: Sequence[int]) -> Repeats:
-        """If these columns named the series."""
+        """The rows that would be lost if the columns at `places` named the series."""
         if not len(self._lines):
             return Repeats(0, 0, (0, 0))
         _, firsts, slots = np.unique(self._slots(places), return_index=True, return_inverse=True)
@@ -83,7 +83,10 @@ class RowSample:
         return [place for place in self.labels if count and self._tells_apart(place)][:1]
 
     def _resolving(self, places: list[int], repeated: int) -> list[int]:
-        """A few of the columns, if under them hardly a time repeats and series have more than one value."""
+        """Choose columns from `places` that end nearly all repeats of a time. Empty if none do.
+
+        A column that would leave too few rows in each series is passed over.
+        """
         named, found, count = self._columns.series, list[int](), len(self._lines)
         most = count - 0.02 * repeated
         while (different := self._different(named + found)) < most:
@@ -95,13 +98,17 @@ class RowSample:
                 <= count / (1.5 if place in self.labels else 3)
             }
             if not any(gains.values()):
-                # Rows that are there twice over are left.
+                # The repeats that remain may be exact duplicates, which lose no value.
                 return found if found and self.repeats(named + found).share < 0.02 else []
             found.append(max(gains, key=gains.__getitem__))
         return found
 
     def _tells_apart(self, place: int) -> bool:
-        """Whether a column names series whose times never meet, as those of two sensors."""
+        """Whether a column names separate series although no time repeats, as with two sensors.
+
+        The signs are its heading, rows that are in time order only within each name, or names that
+        alternate and have their own level or steady step. Weekdays, months and yes/no never name series.
+        """
         cells, key = self._cells[place][0], self._columns.key(place)
         words = {cell.lower() for cell in cells}
         calendar = all(word.startswith(_WEEKDAYS) or word in MONTHS for word in words) or words <= _TWO_WAY

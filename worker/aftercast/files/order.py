@@ -20,7 +20,8 @@ def in_order(keyed: Iterable[tuple[Any, np.typing.NDArray[Any]]]) -> Iterator[An
         runs = [_spill(run, file) for run in _runs(keyed)]
         heads = [next(run) for run in runs]
         while heads:
-            # No row that is still in the file comes before the least of the heads' last rows.
+            # A head is the part of a run that is in memory. Rows up to the lowest of the heads' last keys
+            # can be yielded, since every row that is still on disk sorts after them.
             bound, first = min((head["key"][-1].as_py(), number) for number, head in enumerate(heads))
             ends = [
                 int(as_numpy(head["key"]).searchsorted(bound, "right" if number <= first else "left"))

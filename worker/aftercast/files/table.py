@@ -139,7 +139,7 @@ class Table:
 
 
 def _sort_keys(block: EntryBlock, latest: np.typing.NDArray[np.float64]) -> np.typing.NDArray[np.float64]:
-    """An entry without a readable time stays behind the one before it in its series, which `latest` has."""
+    """Each entry's time, or if that is unreadable its series' previous time, which `latest` tracks."""
     series, keys = block["series"], block["microseconds"].copy()
     if np.isnan(keys).any():
         for row, number in enumerate(series.tolist()):

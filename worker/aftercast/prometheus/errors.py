@@ -8,7 +8,7 @@ from enum import Enum, auto
 class Trouble(Enum):
     #: Asking again may work.
     PASSING = auto()
-    #: Asking for fewer steps may.
+    #: Asking for fewer steps may work.
     TIMEOUT = auto()
     #: The server will not answer this query for these steps. The query may be wrong or over a limit, but
     #: Thanos and a VictoriaMetrics cluster also report a store that is down in this way.
@@ -46,7 +46,7 @@ _BY_STATUS = {
     499: Trouble.PASSING,
     504: Trouble.TIMEOUT,
 }
-# Series that collide, and a time that is no longer stored. No status tells these from a fault that passes.
+# Series that collide, and a time that is no longer stored. Only the message shows these.
 _NEVER_ANSWERED = re.compile(
     r"many-to-many|duplicate (output )?(time ?)?series|same labelset|multiple matches|OutsideRetention"
 )

@@ -19,7 +19,7 @@ log = logging.getLogger("aftercast.prometheus")
 
 #: Nothing more is sent while a partition has this many entries that the worker has not read.
 MAX_WAITING = 500_000
-#: After a fault, the pause doubles from the first to the second. A server may ask for up to the third.
+#: In seconds. The pause after a fault doubles up to LONGEST_PAUSE. Retry-After can ask for LONGEST_ASKED.
 FIRST_PAUSE, LONGEST_PAUSE, LONGEST_ASKED = 0.5, 60.0, 600.0
 #: With `once`, this many faults in a row end the run.
 ATTEMPTS = 5
@@ -27,7 +27,7 @@ ATTEMPTS = 5
 
 @dataclass(slots=True)
 class _Health:
-    """Of one query, or of the server's clock."""
+    """The retry state of one query, or of reading the server's clock."""
 
     label: str
     faults: int = 0
@@ -98,7 +98,10 @@ class Follower:
 
     @contextmanager
     def _trying(self, health: _Health) -> Iterator[None]:
-        """What is refused at the start is a mistake. Later it may be a token that is being replaced."""
+        """Note a fault and schedule a retry, or raise if the very first request was refused.
+
+        A refusal at the start means a mistake. A later one may pass, as while a token is being replaced.
+        """
         try:
             yield
         except (PrometheusError, StreamError) as error:

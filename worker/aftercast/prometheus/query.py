@@ -19,7 +19,7 @@ log = logging.getLogger("aftercast.prometheus")
 
 #: Prometheus refuses more steps than this in one query.
 MAX_STEPS = 11_000
-#: A window is sized to hold about this many values. Its whole steps go to Redis about so many at a time.
+#: About how many values one range query asks for, and how many go to Redis in one call.
 WINDOW_VALUES, BATCH_VALUES = 200_000, 2000
 #: A step that is declined this often, while the newest is answered, is left as a gap. With the follower's
 #: pauses that takes about eight minutes, in which a store of older data can restart.
@@ -48,7 +48,7 @@ class FollowedQuery:
         )
         self._server, self._step, self._history = server, int(source.step), int(source.history)
         origin = (server.address, source.tenant or "", str(self._step))
-        # A name tells that a query was edited, unless several queries have it.
+        # New PromQL under a known name is an edit, and resumes the old query, unless several share the name.
         is_own = self._name and [_split(other)[0] for other in source.queries].count(self._name) == 1
         family = f"name:{_digest(*origin, self._name)}" if is_own else None
         self.feed = Feed(servers, _digest(*origin, text), family)
@@ -136,7 +136,7 @@ class FollowedQuery:
         metric = labels.get("__name__", "")
         if self._server.is_victoria_metrics and metric in self._surplus_metric:
             metric = ""
-        # Under a name of the user's, a metric's own name must still tell series apart.
+        # A named query can select several metrics. The label `metric` then keeps their series apart.
         several = self._name and metric and metric not in re.findall(r"[\w:]+", self._promql)[:1]
         return series_name(
             labels | {"metric": metric} if several else labels, self._name or metric or self.label
@@ -159,7 +159,7 @@ def _digest(*parts: str) -> str:
 
 
 def _batches(points: list[Point], until: int) -> Iterator[tuple[int, list[Point]]]:
-    """Each with the time up to which it is complete."""
+    """Split sorted points into batches of whole steps, each with the time up to which it is complete."""
     start = 0
     for index in range(1, len(points)):
         if index - start >= BATCH_VALUES and points[index][0] > points[index - 1][0]:

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
 Query = Mapping[str, str]
 Record = dict[str, Any]
-#: Gives a record, or JSON that is already written.
+#: A route's handler. It returns a record, or JSON that is already encoded.
 Answer = Callable[[Query], Record | bytes]
 
 MAX_LIMIT = 200
@@ -82,7 +82,7 @@ class Api:
         ranking, order = self._rankings.find("by_attention", query.get("search", ""))
         listed = []
         for i in order[offset : offset + limit]:
-            with suppress(ApiError):  # It has gone since it was ranked.
+            with suppress(ApiError):  # The series may have been removed since it was ranked.
                 listed.append(_sketch(self._copy({"series": ranking.names[i]})))
         counts = {"total": len(order), "anomalous": len(ranking.anomalous), "warned": len(ranking.warned)}
         return counts | {"series": listed}
@@ -104,7 +104,7 @@ class Api:
 
 
 def _sketch(copy: "SeriesCopy") -> Record:
-    """What a small chart needs. It has three seasons of values, or a hundred."""
+    """The data for one of the overview's small charts: three seasons of values, or at least 100."""
     view, count = copy.view, min(max(3 * copy.layout.season, 100), MAX_SKETCHED)
     shown = {name: getattr(view, name) for name in ("series", "n", "ts", "value", "episode", "limit")}
     values = copy.exact_values()

@@ -74,7 +74,7 @@ class Chart:
             self.weigh(int(outputs[trace.rows[position], N]), trace.models, trace.weights[position, 0])
 
     def meets(self, kept: Floats) -> bool:
-        """False if the newest value is not among the `kept_points`, as after a reset."""
+        """Whether the chart still matches the series' state, given as `kept_points`. False after a reset."""
         return bool((kept[:, _VALUE] == self._points[-1][_VALUE]).any()) and self.n <= kept[-1, _N]
 
     def columns(self, kept: Floats | None = None) -> dict[str, Any]:
@@ -104,7 +104,8 @@ class Chart:
 def _extended(points: Floats, kept: Floats) -> Floats:
     if not len(points):
         return kept
-    # A kept point's number and time are estimates, so both must agree. An unknown time agrees.
+    # A kept point's number and time are estimates, so it is added only if both lie outside the chart.
+    # If its time is unknown, the number decides.
     before = (kept[:, _N] < points[0, _N]) & ~(kept[:, _TS] >= points[0, _TS])
     after = (kept[:, _N] > points[-1, _N]) & ~(kept[:, _TS] <= points[-1, _TS])
     return np.concatenate([kept[before], points, kept[after]])

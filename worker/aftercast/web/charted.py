@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable
 
 
 class Charted:
-    """Those that came first. One that is charted stays so for as long as it is there."""
+    """Picks up to `most` series, first come first served. A series keeps its place while it exists."""
 
     def __init__(self, most: int) -> None:
         self._most, self._lock = most, threading.Lock()

@@ -79,7 +79,7 @@ class SlowClients:
 
     @contextmanager
     def working_for(self, connection: socket.socket) -> Iterator[None]:
-        """The time that an answer takes us is not the client's."""
+        """Suspend the client's deadline while we compute its answer, then give it a new one."""
         self.remove(connection)
         try:
             yield
@@ -87,7 +87,7 @@ class SlowClients:
             self.add(connection)
 
     def hang_up(self) -> None:
-        """Their threads then find the connection closed, and end."""
+        """Close the overdue and surplus connections. Their threads then notice, and end."""
         with self._lock:
             for connection, deadline in list(self._waiting.items()):
                 if deadline > time.monotonic() and len(self._waiting) <= MAX_WAITING:

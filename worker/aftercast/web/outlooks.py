@@ -22,7 +22,8 @@ if TYPE_CHECKING:
 
 #: Requests that are being answered or are waiting. More are refused at once.
 MAX_REQUESTS = 16
-#: The share of a core that computing may use, and the CPU seconds that it may save up. So may rebuilding.
+#: The share of a core that computing outlooks may use, and the CPU seconds that it may save up.
+#: Rebuilding other workers' series has a separate allowance of the same size.
 SHARE, BURST_SECONDS = 0.05, 1.0
 #: How long a request waits for the kernels, the first time that they are compiled.
 COMPILE_SECONDS = 60.0

@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from aftercast.driver.driver import Driver
     from aftercast.engine.series_copy import SeriesCopy
 
-#: One look reads at most this many entries of the output stream, and takes this many of one series.
+#: One scan reads at most this many entries of the output stream, and takes this many of one series.
 MAX_SCANNED, MAX_FOUND = 110_000, 20_000
 #: How many series' charts are kept, the last to be viewed.
 MAX_VIEWED = 16
@@ -121,13 +121,13 @@ class OutputScanner:
             )
             cut_short = time.monotonic() > deadline
             if len(outputs):
-                # The series has started again, or has outrun the scan.
+                # If these do not continue the chart, the series was reset or the scan missed entries.
                 if outputs[0, N] + np.isnan(outputs[0, VALUE]) != viewed.chart.n + 1:
                     viewed = _Viewed(view.series, self._settings)
                 viewed.add(outputs, details)
             elif viewed.chart.n and not viewed.chart.meets(kept):
                 viewed = _Viewed(view.series, self._settings)
-            # What a hurried scan missed is looked for again.
+            # After a scan that ran out of time, the next one reads the whole stream again.
             viewed.newest_id = b"" if cut_short else newest
             viewed.chart.weigh(
                 view.n + 1, tuple(m.name for m in view.models), [m.weight for m in view.models]

@@ -32,7 +32,7 @@ log = logging.getLogger("aftercast.web.server")
 #: Answers that are worked on at once; more get 503. Health checks are always answered.
 MAX_ANSWERS = 64
 _HEALTH = ("/healthz", "/readyz")
-#: Connections taken up in a second; more wait in the listening queue. Even a refusal holds the GIL.
+#: Connections accepted in a second; more wait in the listening queue. Even refusing one would hold the GIL.
 CONNECTIONS_A_SECOND = 200
 
 _EXPOSITION = "text/plain; version=0.0.4; charset=utf-8"

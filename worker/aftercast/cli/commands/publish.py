@@ -73,6 +73,7 @@ def publish(
             if not sender.sent:
                 fail(f"{label(file)} has no rows")
             print(f"Sent {counted(sender.sent, 'row')} to {printable(settings.streams.input)}.", flush=True)
+            # Reached only once all is sent: a pipe gets its report when it closes, and a failure gets none.
             report_outcomes(outcomes, sender.rejections)
     except (FileError, StreamError) as error:
         fail(error)

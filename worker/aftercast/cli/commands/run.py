@@ -66,9 +66,9 @@ class _Signals:
     """
 
     def __init__(self) -> None:
-        #: The name of the first.
+        #: The name of the first signal received.
         self.received = ""
-        #: None until there is a worker, and so anything to commit.
+        #: Stops the worker cleanly. None until there is a worker.
         self.stop: Callable[[], None] | None = None
         signal.signal(signal.SIGINT, self._handle)
         signal.signal(signal.SIGTERM, self._handle)
@@ -87,7 +87,7 @@ class _Signals:
         self.stop()
 
     def explain(self) -> None:
-        """Not in the handler, which may have interrupted a write to the log."""
+        """Log why the worker stops. The handler cannot, since it may have interrupted a write to the log."""
         if self.received == "SIGHUP":
             log.warning("Stopping on SIGHUP, as when a terminal closes. To read the settings again, restart")
         elif self.received:

@@ -27,7 +27,7 @@ def schema(
     if subject:
         found = getattr(schemas, subject)()
     else:
-        # An $id makes each one's references its own.
+        # With an $id, each schema's $refs resolve within it, and not against the combined document.
         each = {name: {"$id": f"urn:aftercast:{name}"} | getattr(schemas, name)() for name in Subject}
         found = {"$schema": each[Subject.settings]["$schema"], "$defs": each}
     print(json.dumps(found, indent=2))

@@ -26,9 +26,9 @@ class CellBlock:
 
     lines: Indexes
     width: int
-    #: Column after column.
+    #: All the cells, column after column.
     text: Texts
-    #: Likewise: whether the file holds the cell as a number, so that no decimal mark applies to it.
+    #: For each of those: whether the file holds it as a number, so that no decimal mark applies to it.
     exact: Mask
     #: By line, the size of each row that has more cells than `width`.
     too_wide: dict[int, int] = field(default_factory=dict)

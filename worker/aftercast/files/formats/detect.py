@@ -17,7 +17,7 @@ from aftercast.files.hints import Hints
 from aftercast.files.source import ZIP, Source
 
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
-#: By their offset and first bytes.
+#: Formats that cannot be read, by the offset and bytes of their signature.
 _REFUSED = {
     (0, b"%PDF"): "a PDF file; save its table as CSV or xlsx",
     (0, b"SQLite format 3"): "an SQLite database; export a table as CSV",

@@ -64,7 +64,8 @@ def _end(message: str, status: int = 1) -> None:
 def main(path: str, rows: str, wanted: str | None = None) -> None:
     from python_calamine import CalamineError, CalamineWorkbook, PasswordError
 
-    with suppress(ImportError, ValueError, OSError):  # A lower limit stays, and not every system has one.
+    # Setting the memory limit fails if there is already a lower one, or the system has no such limits.
+    with suppress(ImportError, ValueError, OSError):
         import resource
 
         resource.setrlimit(resource.RLIMIT_AS, (MAX_BYTES, MAX_BYTES))

@@ -139,6 +139,11 @@ class Columns:
         return place == 0 and len(cells) > 9 and counts
 
     def _is_identifier(self, place: int) -> bool:
+        """Whether a column's numbers are codes, not measurements.
+
+        The signs are a heading such as `user_id`, repeats under one such as `lat` or `meter`, padding with
+        zeros, or one long number that never changes.
+        """
         cells, key = list(filter(is_number, self._cells[place])), self._keys[place]
         if self._kinds[place] != "number":
             return False
@@ -176,7 +181,10 @@ class Columns:
     def _named(
         self, names: Sequence[str], fits: Callable[[int], bool] = lambda _: True, always: str = ""
     ) -> list[int]:
-        """The free column with the earliest of `names` that `fits`, if any. The name `always` need not."""
+        """The first unassigned column that has one of `names` and `fits`, as a list of one or none.
+
+        Earlier names are preferred. A column named `always` is taken even if it does not fit.
+        """
         free = self._free()
         return [i for name in names for i in free if self._keys[i] == name and (name == always or fits(i))][
             :1
@@ -217,7 +225,7 @@ class Columns:
         return found
 
     def _part(self, part: str) -> list[int]:
-        """The column that has a part's name, and numbers."""
+        """The column of numbers whose heading names this part of a time, such as "year", if any."""
         return self._named(known_names.PARTS[part], lambda place: self._kinds[place] == "number")
 
     def _parts_of_year(self) -> list[int]:

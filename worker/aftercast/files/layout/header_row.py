@@ -45,7 +45,7 @@ def find_header(sample: list[Row], named: set[str]) -> Header:
     if max(known) > 1 or (max(known) == 1 and len(usual) == 1):
         start = max(start, known.index(max(known)) + 1)
     width = sum(map(bool, usual))
-    # So does a full row of words above the first row that is just like most.
+    # So does a full row of words above the first typical row of data.
     typical = kinds.index(usual) if usual else 0
     words = [i for i in range(start, typical) if set(kinds[i]) <= {"text", ""} and filled[i] >= max(width, 2)]
     start = words[-1] + 1 if words and not max(known) > 1 else start

@@ -20,7 +20,7 @@ def clock_of(cell: str) -> str | None:
 
 
 def slot_time(slot: int, each_day: int) -> str:
-    """When a day's equal part starts. They are counted from 0."""
+    """The start, as HH:MM, of period number `slot` (from 0) in a day of `each_day` equal periods."""
     return "{:02}:{:02}".format(*divmod(slot * 1440 // each_day, 60))
 
 
@@ -82,6 +82,6 @@ class TimeParts:
         hour = by.get("hour", "")
         if not hour.isdigit():
             return clock_of(hour) or hour
-        if len(hour) > 2:  # As in 930.
+        if len(hour) > 2:  # 930 means 09:30.
             return f"{hour[:-2]:0>2}:{hour[-2:]:0>2}"
         return ":".join([hour.zfill(2), by.get("minute", "0").zfill(2), by.get("second", "0").zfill(2)])

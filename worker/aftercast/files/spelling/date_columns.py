@@ -39,14 +39,14 @@ _TWO_YEARS = re.compile(r"(\d\d(\d\d))[-/](\d\d)")
 class ReadTimes(NamedTuple):
     #: In a form that entries take. Null where there is none; other text is left for the parser to refuse.
     text: Texts
-    #: Since 1970. NaN for both of those.
+    #: Since 1970. NaN where the time is missing or unreadable.
     microseconds: Floats
     #: Whether it is a date or a time without an offset, which `microseconds` takes to be in UTC.
     local: Mask
 
 
 def are_times(text: Texts) -> Mask:
-    """Under some reading."""
+    """Which cells can be read as a time, in any order of day and month."""
     if _as_programs_write(text, "auto"):
         return np.ones(len(text), bool)
     days, codes = distinct(_split(text)[0])
@@ -216,8 +216,9 @@ class Dates:
             len(possible) == 1 or all(day.day == day.month for day in self._days[self._order])
         ):
             return True
-        if self._order == "dmy" and re.match(r"\d+\.", cell):
+        if self._order == "dmy" and re.match(r"\d+\.", cell):  # Dates with points have the day first.
             return True
+        # Otherwise take the one order that spaces the days evenly, if there is one.
         (best, self._order), (next_best, _), *_ = sorted((_unevenness(self._days[o]), o) for o in possible)
         if best <= 5 and next_best >= 10 * best:
             return True

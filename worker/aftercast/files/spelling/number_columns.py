@@ -36,9 +36,9 @@ _MOST_UNITS = 64
 class ReadNumbers(NamedTuple):
     #: In the form that entries take. Null for a missing value; other text is left for the parser to refuse.
     text: Texts
-    #: NaN for both of those.
+    #: NaN where the value is missing or unreadable.
     numbers: Floats
-    #: Where some had a unit: for each cell, 0 or the number of its base in `Numbers.bases`.
+    #: Only if some cells had a unit: for each cell, 0 or the number of its base in `Numbers.bases`.
     bases: Indexes | None = None
 
 
@@ -115,7 +115,7 @@ class Numbers:
             return ReadNumbers(text, numbers)
         rows, width, bases = np.flatnonzero(~plain), len(self._headings), np.zeros(len(text), np.intp)
         cells, codes = distinct(text.take(rows))
-        # CellBlock are read alike in all columns that have no units.
+        # All columns without units read a cell alike, so they share the one number `width`.
         columns = np.where(np.isin(rows % width, list(self._conversions)), rows % width, width)
         pairs, codes = np.unique(codes * (width + 1) + columns, return_inverse=True)
         read = [self._read_cell(cells[pair // (width + 1)], pair % (width + 1)) for pair in pairs.tolist()]
@@ -177,6 +177,7 @@ class Numbers:
         if points > 10 * commas or not self._ambiguous:
             return ".", None
         line, cell, mark = self._ambiguous
+        # The numbers leave it open, so the separator decides: commas between cells imply a decimal point.
         if not commas and separator == "," and mark == ".":
             return ".", None
         if not commas and (separator == "," or (separator != ";" and mark == "." and not self._has_integers)):
@@ -200,7 +201,7 @@ def _plain(text: Texts) -> tuple[Mask, Floats]:
 
 
 def _times(number: str, size: Decimal) -> str:
-    """In decimal arithmetic, so that 1.05 K is exactly 1050."""
+    """Multiply by a unit's size, in decimal arithmetic so that 1.05 K is exactly 1050."""
     return (
         repr(float(Decimal(number) * size)).removesuffix(".0") if 0 < abs(float(number)) < 1e200 else number
     )

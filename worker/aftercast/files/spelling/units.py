@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 
 class Measure(NamedTuple):
-    #: Units of one base convert into each other. That of a count, such as thousands, is empty.
+    #: Units with the same base convert into each other. A multiplier, such as thousands, has an empty base.
     base: str
     size: Decimal
 
@@ -31,13 +31,13 @@ _KNOWN |= {base: Measure(base, Decimal(1)) for base in _PREFIXED + _OTHERS}
 _KNOWN |= {"mA": Measure("A", Decimal("1e-3"))}
 _KNOWN |= {name: Measure("s", size) for name, size in _SECONDS.items()}
 _KNOWN |= {name: Measure("", size) for name, size in _COUNTS.items()}
-#: Beside thousands or millions, these are not metres and bytes.
+#: In a column that also has thousands or millions, these mean million and billion, not metres and bytes.
 _ALSO_COUNTS = {"m": Measure("", Decimal("1e6")), "B": Measure("", Decimal("1e9"))}
 
 
 @lru_cache(maxsize=1024)
 def measure_of(unit: str) -> Measure | None:
-    """Also for a count of another unit, as in `K req/s`."""
+    """A unit's base and size, or None if it is unknown. It may start with a multiplier, as in `K req/s`."""
     count, _, rest = unit.partition(" ")
     if rest and count in _COUNTS:
         base, size = _KNOWN.get(rest, Measure(rest, Decimal(1)))

@@ -31,7 +31,8 @@ LOG_WEIGHT, SQUARE, ERRORS, BENCHED, COLUMNS = range(5)
 FORGETTING, DEGREES, PRIORS = range(PARAMS, PARAMS + 3)
 
 RATE = 2.0
-#: A running variance averages about MEMORY errors at first, and as many more for each MATURE, up to two.
+#: A running variance averages about MEMORY errors at first. That grows by MEMORY for each MATURE errors
+#: seen, to three times MEMORY at most.
 MEMORY, MATURE = 18.0, 1000.0
 #: The share of the combination's squared error that is added to each variance.
 FLOOR = 0.45

@@ -16,7 +16,7 @@ from aftercast.rules.base import Member
 CRITERION, STATES = range(PARAMS, PARAMS + 2)
 AIC, AICC, BIC, HQ = range(4)
 
-#: The criterion of a model with too few values to have one.
+#: Stands in for the criterion of a model that has too few values for one.
 WORST = 1e300
 
 

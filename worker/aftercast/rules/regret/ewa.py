@@ -45,7 +45,7 @@ def combine(state: Cells, spec: Cells, mean: Cells, variance: Cells, weight: Cel
 class Ewa(RegretRule):
     """Exponential weights on the summed regrets."""
 
-    scale_free = False  # A given `eta` has units.
+    scale_free = False  # An `eta` that the user sets depends on the data's units.
     examples = (*RegretRule.examples, {"eta": 0.01})
 
     kind: Literal["ewa"] = "ewa"

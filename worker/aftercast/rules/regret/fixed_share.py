@@ -52,7 +52,7 @@ def combine(state: Cells, spec: Cells, mean: Cells, variance: Cells, weight: Cel
 class FixedShare(RegretRule):
     """Exponential weights that let a model come back."""
 
-    scale_free = False  # A given `eta` has units.
+    scale_free = False  # An `eta` that the user sets depends on the data's units.
     examples = (*RegretRule.examples, {"eta": 0.01})
 
     kind: Literal["fixed_share"] = "fixed_share"

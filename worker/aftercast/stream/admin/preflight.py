@@ -138,7 +138,7 @@ def _persistence(link: Link) -> Finding:
 
 
 def _torn_log(link: Link) -> Iterator[Finding]:
-    """Nothing, if there is no append-only file, or the server does not let us ask."""
+    """Check `aof-load-truncated`. Yields nothing without an append-only file, or if CONFIG is denied."""
     name = "aof-load-truncated"
     value = _setting(link, name) if _info(link, "persistence").get("aof_enabled") == "1" else None
     if value == b"no":

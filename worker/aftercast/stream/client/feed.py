@@ -1,7 +1,7 @@
 """Adding entries exactly once, for a source that can be asked again for any time.
 
 Each partition keeps a mark for the source: the epoch second up to which it has all the source's entries.
-Beside the marks, it notes the last source of each family: the versions of a source that is edited.
+A *family* is the successive versions of an edited source. The hash of marks also names its latest version.
 """
 
 from collections.abc import Sequence
@@ -28,7 +28,7 @@ class Feed:
         self.waiting = 0
 
     def resume(self, otherwise: int) -> int:
-        """The time up to which all partitions have all.
+        """The time up to which every partition has all of the source's entries.
 
         A new source takes over the marks of the last in its family, or else starts at `otherwise`.
         """
@@ -42,7 +42,7 @@ class Feed:
         return mark
 
     def add(self, after: int, until: int, points: Sequence[Point]) -> bool:
-        """Add all the points of these times, which are in order. False if the caller must `resume`."""
+        """Add the points after `after` up to `until`, in time order. False if the caller must `resume`."""
         shares: list[list[object]] = [[] for _ in self._servers.partitions]
         for ts, series, value in points:
             shares[partition_of(series, len(shares))] += (series, ts, value)

@@ -203,7 +203,7 @@ class _Partition:
         self._unsure_until = _START
 
     def read_rejections(self, link: Link, keys: Keys, last: bytes, added: int) -> None:
-        """Read up to `last`, which is the stream's `added`th entry."""
+        """Read `rejected` up to the ID `last`. `added` is how many entries the stream has had by then."""
         if self.lines:
             while self._cursor != last and (
                 page := link.call("XRANGE", keys.rejected, b"(" + self._cursor, last, "COUNT", _PAGE)
@@ -242,7 +242,7 @@ class _Partition:
 
 
 def _questions(keys: Keys) -> tuple[tuple[str, ...], ...]:
-    """The lease comes first, so that the last commit of a worker that has gone is seen."""
+    """The commands that poll a partition. The lease is first, so a worker's final commit is never missed."""
     return ("EXISTS", keys.lease), ("HGET", keys.state, "position"), ("XINFO", "STREAM", keys.rejected)
 
 

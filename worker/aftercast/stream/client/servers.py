@@ -47,7 +47,7 @@ class Servers:
         #: With the worker's partition count, once that has been found.
         self.settings, self._streams = settings, settings.streams
         self.deployment = Deployment(settings, url)
-        self.deployment.sharded = False  # Until `find_partitions` knows better.
+        self.deployment.sharded = False  # Assumed until `find_partitions` has checked.
         self.routes = Routes(self.deployment)
         self._count_at = 0.0
         self._is_default_user = urlsplit(url).username in (None, "", "default")
@@ -59,7 +59,7 @@ class Servers:
     def find_partitions(self) -> bool:
         """Take up the worker's partition count if a look is due, and return whether it has changed.
 
-        Raises `StreamError` if the settings name another. A user who may not read it keeps theirs.
+        Raises `StreamError` if the settings name another. If Redis denies the read, the settings stand.
         """
         if time.monotonic() < self._count_at:
             return False
@@ -92,7 +92,7 @@ class Servers:
         return True
 
     def another(self) -> "Servers":
-        """With links of its own, to the same keys."""
+        """A copy with its own connections, which uses the same keys."""
         other = Servers(self.settings)
         other.deployment.sharded = self.deployment.sharded
         return other
@@ -102,7 +102,7 @@ class Servers:
         return self.read(partition, lambda link, keys: link.call(*command(keys)))
 
     def read(self, partition: int, reader: Callable[[Link, Keys], T]) -> T:
-        """The same for a function that runs several."""
+        """Like `call`, for a function that runs several commands."""
         deadline = time.monotonic() + PATIENCE_SECONDS
         while True:
             try:

@@ -141,7 +141,7 @@ class StreamClient:
                 f"up to {expected - self._added:,} more may have been added: {error}"
             ) from None
         except BaseException:
-            self._routes.close()  # Replies may still be owed.
+            self._routes.close()  # Unread replies would be taken for the next command's.
             raise
 
     def _add(self, unsent: list[tuple[int, Command]]) -> dict[int, list[bytes]]:

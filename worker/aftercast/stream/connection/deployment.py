@@ -77,7 +77,7 @@ class Deployment:
         return False
 
     def use(self, settings: "Settings | ClientSettings", sharded: bool) -> None:
-        """Name the keys by other settings."""
+        """From now on, take the keys' names from these settings."""
         self._settings, self.sharded, self._keys = settings, sharded, {}
 
     def keys(self, partition: int) -> Keys:

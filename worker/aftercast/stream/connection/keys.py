@@ -45,7 +45,7 @@ class Keys(NamedTuple):
         return cls(*(name and name + suffix for name in (*public, *own, *optional)))
 
     def as_served(self, state: Mapping[bytes, bytes]) -> Self:
-        """With the hash of outlooks that the last worker kept, in case the caller's settings keep none."""
+        """These keys, with the `outlooks` key that the last worker used. The caller may have none."""
         return self._replace(outlooks=state.get(b"outlooks", b"").decode(errors="replace") or self.outlooks)
 
 

@@ -38,7 +38,11 @@ class Script:
 
 
 def _counted(keys: Sequence[str]) -> tuple[Argument, ...]:
-    """Keys that are not in use are left out. Before one that is, the first key holds their place."""
+    """The count and the keys for EVAL.
+
+    Unused keys are empty. Those at the end are dropped, and the others are replaced by the first key, so
+    that the rest keep their positions.
+    """
     count = max(number for number, key in enumerate(keys, 1) if key)
     return count, *(key or keys[0] for key in keys[:count])
 

@@ -14,7 +14,7 @@ from aftercast.web.kernel_loader import OUTLOOK_KERNELS
 
 #: How long each series is charted.
 TURN_SECONDS = 3.2
-#: The chart has no room for more.
+#: The longest outlook that the chart has room for.
 MAX_STEPS = 52
 
 
