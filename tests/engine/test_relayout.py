@@ -2,14 +2,12 @@
 
 from dataclasses import replace
 
-import pytest
 from numpy.testing import assert_array_equal
 
 from aftercast.models.base import Model
 from aftercast.models.simple.drift import Drift
 from aftercast.models.smoothing.ses import Ses
 from aftercast.models.transforms.deseason import deseasoned
-from aftercast.models.transforms.despike import despiked
 from tests.driving import feed, make_engine, run, seasonal_series
 
 Y = seasonal_series(140, 4)
@@ -20,13 +18,11 @@ class Wrapped(Model):
 
     kind: str = "wrapped"
     grown: bool
-    seasonal: bool
 
     def node(self, shape):
         children = [replace(Ses(alpha=0.01).node(shape), name="old")]
         children += [replace(Drift().node(shape), name="new")] * self.grown
-        inner = despiked("despiked", *children)
-        return deseasoned("deseasoned", shape.season, inner, multiply=False) if self.seasonal else inner
+        return deseasoned("deseasoned", shape.season, *children, multiply=False)
 
 
 def resumed(saved, before, after):
@@ -36,9 +32,8 @@ def resumed(saved, before, after):
     return feed(second, Y[saved:]).each
 
 
-@pytest.mark.parametrize("seasonal", [False, True])
-def test_a_model_added_under_a_transform_learns_the_history_and_its_sibling_is_untouched(seasonal):
-    before, after = ({"models": [Wrapped(grown=grown, seasonal=seasonal)], "season": 4} for grown in (0, 1))
+def test_a_model_added_under_a_transform_learns_the_history_and_its_sibling_is_untouched():
+    before, after = ({"models": [Wrapped(grown=grown)], "season": 4} for grown in (0, 1))
     each = resumed(120, before, after)
     assert_array_equal(each["old"], run(Y, **before).each["old"][120:])
     assert_array_equal(each["new"], run(Y, **after).each["new"][120:])

@@ -8,10 +8,11 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from aftercast.outlook import network
+from aftercast.outlook.calendar import history_of
 from aftercast.outlook.features import INPUTS
 from aftercast.outlook.training import forward
 from aftercast.outlook.training.examples import as_kept, examples
-from tests.engine.parts.test_history import engine_after, series
+from tests.engine.parts.test_record import engine_after, series
 from tests.outlook.test_network import DISTANCES, history
 
 
@@ -19,7 +20,7 @@ from tests.outlook.test_network import DISTANCES, history
 @pytest.mark.parametrize("length", [300, 1003, 6001])
 def test_a_simulated_history_is_what_the_engine_would_keep(season, length):
     y = series(length, [(100, 61), (length - 50, 9)])
-    (simulated, exact), kept = as_kept(y, season), engine_after(y, season).copy_of("s").history()
+    (simulated, exact), kept = as_kept(y, season), history_of(engine_after(y, season).copy_of("s"))
     assert exact == kept[1]
     assert_allclose(simulated, kept[0], atol=1e-12)
 

@@ -82,7 +82,15 @@ def update(forecaster, entries):
     return SimpleNamespace(output=list(filter(None, output)), rejected=rejected)
 
 
+def outlook_history(copy):
+    if hasattr(copy, "history"):  # The fixtures are recorded by running this file under a release.
+        return copy.history()
+    from aftercast.outlook import calendar
+
+    return calendar.history_of(copy)
+
+
 def history_of(forecaster, series):
     """The length and the mean of a series' whole history. No public name gives its older steps."""
-    values, _ = forecaster._engine.copy_of(series).history()
+    values, _ = outlook_history(forecaster._engine.copy_of(series))
     return [len(values), float(np.nanmean(values))]

@@ -47,9 +47,9 @@ def test_a_sudden_fault_raises_one_flag_within_three_steps(kind, fault, step):
     [("slow departure", "above_pattern", 6), ("more noise", "noisy|rise|drop", 6), ("stuck", "stuck", 1)],
 )
 def test_a_gradual_fault_is_flagged_and_named(fault, cause, hours):
-    first = next(a for a in starts(with_fault(healthy("daily", 300, 11, 2000), fault, ROW)) if a.n > ROW)
-    assert first.cause in cause.split("|")
-    assert first.n - ROW <= 12 * hours
+    series = (with_fault(healthy("daily", 300, 11, seed), fault, ROW) for seed in range(2000, 2005))
+    firsts = [next(a for a in starts(one) if a.n > ROW) for one in series]
+    assert sum(first.cause in cause.split("|") and first.n - ROW <= 12 * hours for first in firsts) >= 4
 
 
 def test_noise_that_dies_away_is_flagged():

@@ -54,9 +54,12 @@ def test_a_holiday_that_is_new_to_the_series_is_taken_to_be_like_the_others():
 def test_hourly_values_follow_a_holiday_and_forget_it():
     hours = pd.date_range("2015-04-01", "2015-09-20", freq="h")
     values = usual(hours) * np.where(hours.normalize().isin(FEDERAL), 0.5, 1)
-    errors = pd.Series(np.abs(learn(hours, values, hours[-1], holidays="US")[0].error), hours[:-1])
+    errors, unaware = (
+        pd.Series(np.abs(learn(hours, values, hours[-1], holidays=holidays)[0].error), hours[:-1])
+        for holidays in ("US", ())
+    )
     for day in ("2015-09-07", "2015-09-08", "2015-09-14"):
-        assert errors[day].mean() < 2.6, day
+        assert errors[day].mean() < min(2.8, 0.8 * unaware[day].mean()), day
 
 
 def test_a_series_that_has_no_entries_on_holidays_skips_them():

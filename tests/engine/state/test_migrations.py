@@ -10,8 +10,8 @@ from aftercast.engine.clock import clock
 from aftercast.engine.state import migrations
 from aftercast.engine.state.header import CLOCK, PEAK
 from aftercast.engine.state.migrations import Migration, NewCells
+from aftercast.engine.state.record import read_record
 from aftercast.engine.state.snapshot import DamagedSnapshot, NewerSnapshot, decode, encode, pack_layout
-from aftercast.engine.state.stored_layout import recent_values
 from aftercast.models.simple import naive
 from tests.driving import feed, make_engine, run, seasonal_series
 
@@ -44,7 +44,7 @@ def release(monkeypatch):
 
 
 def find_peak(layout, block):
-    block[PEAK] = np.nanmax(recent_values(block, layout, SAVED)[0])
+    block[PEAK] = np.nanmax(read_record(block, layout).values)
 
 
 def test_a_series_goes_on_unbroken_through_two_migrations(saved, release):

@@ -16,26 +16,21 @@ from aftercast.compiled.pointers import Cells, at, cells_at, prefetch, widened
     LENGTH,  # cells in this spec, parameters included
     SPAN,  # cells in this spec and its descendants'
     WIDTH,  # models that the node forecasts for, or combines
+    STEADY,  # 1 in a top node that learns a value's tempered form; see `engine/parts/screen.py`
     SEASON,  # the series' season
     HORIZON,  # steps that a model forecasts; the step that a rule combines
     SCRATCH,  # address of the node's working cells, which keep nothing between calls
-    HISTORY,  # where the series' ring of recent values starts in its block
+    HISTORY,  # where the series' record, a ring of its recent values, starts in its block
     CAPACITY,  # cells in that ring
     PREFETCH,  # address of a cell that holds the next address to prefetch, or 0
     PARAMS,  # the first parameter
-) = range(15)
+) = range(16)
 
 
 @helper
 def block_of(state: Cells, spec: Cells) -> Cells:
     """The whole block of the series that `state` belongs to."""
     return at(widened(state), -spec[STATE])
-
-
-@helper
-def history_at(state: Cells, spec: Cells, tick: int) -> float:
-    """The series' value, untransformed, at one of its last `CAPACITY` ticks; NaN if it was missing."""
-    return block_of(state, spec)[int(spec[HISTORY]) + tick % int(spec[CAPACITY])]
 
 
 @helper

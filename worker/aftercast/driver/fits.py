@@ -14,7 +14,7 @@ from aftercast.driver.fit_pool import Fitted, submit
 from aftercast.engine.state.fit_schedule import DUE, FIRST_TICK, FIT_COUNT, FIT_VALUES, NEXT_REQUEST
 from aftercast.engine.state.header import COUNT, NEXT_FIT
 from aftercast.engine.state.layout import Layout, TopNode
-from aftercast.engine.state.stored_layout import recent_values
+from aftercast.engine.state.record import read_record
 from aftercast.engine.step.kernels import relearn
 from aftercast.models.base import FitSchedule
 
@@ -52,7 +52,11 @@ class Fitter:
                 if count < (state[DUE] or request_at):
                     break
                 if not state[DUE]:
-                    values, state[FIRST_TICK] = recent_values(block, layout.stored, schedule.window)
+                    record = read_record(block, layout.stored, schedule.window)
+                    values, state[FIRST_TICK] = (
+                        record.seen if layout.screened else record.values,
+                        record.first_tick,
+                    )
                     state[FIT_VALUES : FIT_VALUES + len(values)], state[FIT_COUNT] = values, len(values)
                     state[NEXT_REQUEST], state[DUE] = (
                         count + schedule.refit_every,
@@ -114,7 +118,7 @@ class Fitter:
         nodes = [(node, state) for node, state in zip(top.node.walk(), top.states, strict=True) if node.fit]
         for (node, state), cells in zip(nodes, fitted, strict=True):
             block[state : state + node.fitted] = cells
-        relearn.call(block, layout.cells[top.spec :], first_tick)
+        relearn.call(block, layout.cells, top.spec, first_tick)
 
 
 def _start(top: TopNode, state: Floats) -> Future[Fitted]:

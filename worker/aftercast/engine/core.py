@@ -20,7 +20,7 @@ from aftercast.engine.intake.admission import Admission
 from aftercast.engine.intake.gathering import Gathering
 from aftercast.engine.intake.waiting import stored_entries
 from aftercast.engine.parts import alert_state
-from aftercast.engine.parts.history import rebuild_spans
+from aftercast.engine.parts.record import rebuild_spans
 from aftercast.engine.profile import Profile
 from aftercast.engine.relayout import Relayout, Restored
 from aftercast.engine.series_copy import SeriesCopy

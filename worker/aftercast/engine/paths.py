@@ -9,7 +9,7 @@ from aftercast.engine.parts.bank import MODELS
 from aftercast.engine.parts.distances import SPARE, rule_output
 from aftercast.engine.parts.envelope import CONFINED_FROM, confine
 from aftercast.engine.parts.floor_ceiling import limited, limits_of
-from aftercast.engine.parts.wild import shift_at
+from aftercast.engine.parts.screen import shift_at
 from aftercast.engine.series_copy import SeriesCopy
 from aftercast.engine.step.issue import ask_models, collect, combine, first_rules, rules_for
 

@@ -11,7 +11,7 @@ from aftercast.engine.intake.open_buckets import OpenBuckets
 from aftercast.engine.intake.waiting import stored_entries
 from aftercast.engine.parts import counter
 from aftercast.engine.parts.bank import part_name
-from aftercast.engine.parts.history import read_by_models, rebuild_spans, spans_part
+from aftercast.engine.parts.record import read_by_models, rebuild_spans, spans_part
 from aftercast.engine.state.block_pool import BlockPool
 from aftercast.engine.state.gatherer import Reading
 from aftercast.engine.state.header import HELD, NEXT_FIT, TICK
@@ -130,11 +130,11 @@ def _carry(
         rebuild_spans.call(block, layout.cells)
     for top, cells, all_new in newcomers:
         if all_new:
-            relearn.call(block, layout.cells[top.spec :], 1)
+            relearn.call(block, layout.cells, top.spec, 1)
             continue
         # A model gets its values through the transforms above it, which must not see them twice. So the
         # history is replayed on a copy, and only the new nodes' state is taken from there.
         trial = block.copy()
-        relearn.call(trial, layout.cells[top.spec :], 1)
+        relearn.call(trial, layout.cells, top.spec, 1)
         for span in cells:
             block[span] = trial[span]

@@ -7,20 +7,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from aftercast.compiled.arrays import Floats
-from aftercast.compiled.counts import whole
 from aftercast.compiled.kernel import as_python
 from aftercast.engine.clock import clock, closing
 from aftercast.engine.clock.calendar import add_months_each
 from aftercast.engine.clock.zone import offsets_at
 from aftercast.engine.describe import describe
-from aftercast.engine.parts import wild
 from aftercast.engine.parts.distances import LOWER, MEANS, NEXT_PENDING, UPPER
 from aftercast.engine.parts.floor_ceiling import limits_of
-from aftercast.engine.parts.history import SPAN_STEPS, spans_part
+from aftercast.engine.parts.record import SPAN_STEPS, spans_part
 from aftercast.engine.parts.special_days import SPECIAL_AT, effects_kernel
 from aftercast.engine.state.header import CLOCK, COUNT, TICK
 from aftercast.engine.state.layout import Layout
-from aftercast.engine.state.stored_layout import recent_values
+from aftercast.engine.state.record import Record, Status, read_record
 from aftercast.engine.step.schedule import latest_time, schedule_kernel
 from aftercast.engine.views import SeriesView
 from aftercast.entries.duration import HALF_MONTH, Step
@@ -60,25 +58,22 @@ class SeriesCopy:
     def step(self) -> Step:
         return Step(float(self.block[CLOCK + clock.STEP]), int(self.block[CLOCK + clock.MONTHS]))
 
-    def exact_values(self) -> Floats:
-        """The latest steps' values as they came, NaN where one was missing."""
-        return self._recent(wild.LISTED)[0]
-
-    def history(self) -> tuple[Floats, int]:
-        """One value for each step up to the latest, NaN where it was missing, and how many are exact.
-
-        Before those, each step has the mean of its span. A run of wild values that has ended is missing.
-        """
-        block, layout, tick = self.block, self.layout, int(self.block[TICK])
-        exact, first = self._recent(as_python(whole)(block[layout.at(wild.PART) + wild.RUN], wild.LISTED))
-        means, steps = (
-            block[layout.stored.span(spans_part(layout.season).name)],
-            int(layout.cells[SPAN_STEPS]),
+    @cached_property
+    def record(self) -> Record:
+        """The latest steps, as far as each has its own value."""
+        record = read_record(self.block, self.layout.stored)
+        record.status[self.closed(np.arange(1 - len(record.values), 1)) & (record.status != Status.WILD)] = (
+            Status.CLOSED
         )
-        oldest = max(tick // steps - len(means), 0)
-        spans = np.arange(oldest, -((1 - first) // steps))
-        older = np.repeat(means[spans % len(means)], steps)[: max(first - 1 - oldest * steps, 0)]
-        return np.concatenate([older, exact]), len(exact)
+        return record
+
+    def older_means(self) -> Floats:
+        """For each step before the `record`, the mean of its span."""
+        means = self.block[self.layout.stored.span(spans_part(self.layout.season).name)]
+        steps, before = int(self.layout.cells[SPAN_STEPS]), self.record.first_tick - 1
+        oldest = max(int(self.block[TICK]) // steps - len(means), 0)
+        spans = np.arange(oldest, -(-before // steps))
+        return np.repeat(means[spans % len(means)], steps)[: max(before - oldest * steps, 0)]
 
     def past_times(self, count: int) -> Floats:
         """In microseconds, of the latest few ticks: the latest's own, and the others' on the series' grid.
@@ -132,13 +127,3 @@ class SeriesCopy:
         )
         effects_kernel.call(self.block, self.layout.cells, local, len(times), rows)
         return rows
-
-    def _recent(self, wild_values: int) -> tuple[Floats, int]:
-        """The history's values, with the latest few wild ones put back, and the tick of the first."""
-        values, first = recent_values(self.block, self.layout.stored, int(self.block[TICK]))
-        if self.layout.at(wild.PART):
-            listed = self.block[self.layout.at(wild.PART) + wild.LIST :][: 2 * wild.LISTED].reshape(-1, 2)
-            for tick, value in sorted(listed.tolist())[wild.LISTED - wild_values :]:
-                if first <= tick < first + len(values) and np.isnan(values[int(tick) - first]):
-                    values[int(tick) - first] = value
-        return values, first

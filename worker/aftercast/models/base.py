@@ -82,6 +82,8 @@ class Node:
     confined: bool = False
     #: Set on a top node: the engine keeps wild values from the bank that it is in.
     screened: bool = False
+    #: Set on a top node: the engine draws an outlier in before it gives it to this node.
+    steady: bool = False
     #: The cells of state that hold the series' level, which the engine moves after a lasting jump.
     levels: tuple[int, ...] = ()
     #: Set on a top node that needs positive values. A jump scales the levels under it.

@@ -18,7 +18,6 @@ from aftercast.models.simple.naive import Naive
 from aftercast.models.smoothing.holt_winters import HoltWinters
 from aftercast.models.smoothing.ses import Ses
 from aftercast.models.transforms.deseason import deseasoned
-from aftercast.models.transforms.despike import despiked
 
 #: Seasons that are days of hourly to five-minute steps. They also get a model of the week.
 DAYS = range(24, 289, 24)
@@ -27,6 +26,10 @@ DAYS = range(24, 289, 24)
 def long_season(season: int) -> int:
     """A year of whole weeks for days, and otherwise seven seasons, or two if the history holds no more."""
     return 364 if season == 7 else season * (7 if season <= 1440 else 2)
+
+
+def _steady(*tops: Node) -> list[Node]:
+    return [replace(top, steady=True) for top in tops]
 
 
 class DefaultBank(Model):
@@ -59,27 +62,27 @@ class DefaultBank(Model):
         steady.append(lattice("ar_long", 26, alpha=0.03))
         lags = lag_regression("lags", season, long_season(season))
         if season == 1:
-            return (*quick, despiked("steady", *steady), lags)
+            return (*quick, *_steady(*steady), lags)
         steady.append(airline("airline_add", 0.15, 0.6, season))
         if season in DAYS:
             steady.append(airline("airline_week", 0.7, 0.7, 7 * season))
-        divided = despiked(
-            "steady_mul",
+        divided = (
             named("level_mul", Ses(alpha=0.2, drift=0.5, warm_up=True)),
             named("drift_mul", drift),
             named("ar_changes_mul", Ar(p=2, d=1, drift=True, shrink=8, forgetting=0.99)),
         )
-        subtracted = despiked(
-            "steady_add",
+        subtracted = (
             named("level_add", Ses(alpha=0.15, warm_up=True)),
             lattice("ar_long_add", 12, alpha=0.3),
         )
         return (
             *quick,
-            despiked("steady", *steady),
+            *_steady(*steady),
             airline("airline_mul", 0.65, 0.4, season, multiply=True),
-            deseasoned("season_mul", season, divided, multiply=True),
-            deseasoned("season_add", season, subtracted, multiply=False),
+            *_steady(
+                deseasoned("season_mul", season, *divided, multiply=True),
+                deseasoned("season_add", season, *subtracted, multiply=False),
+            ),
             lags,
             recurring_events("events", season),
         )

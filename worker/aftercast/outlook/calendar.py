@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from aftercast.compiled.arrays import Floats
 from aftercast.engine.clock.calendar import DAY
 from aftercast.engine.series_copy import SeriesCopy
+from aftercast.engine.state.record import Status
 from aftercast.outlook.context import Context, long_season_of
 from aftercast.outlook.network import MEDIAN, NORMAL
 from aftercast.outlook.request import Request
@@ -32,9 +33,25 @@ class Steps(NamedTuple):
         return cls(times[:count], ticks, np.maximum(open_ticks[ticks - 1], 1.0))
 
 
+def history_of(copy: SeriesCopy) -> tuple[Floats, int]:
+    """A value or NaN for each step up to the latest, and how many at the end are not the means of spans.
+
+    A run of wild values that still goes on may be a jump, so it counts from its second value. Until then the
+    last seen value stands in.
+    """
+    record, values = copy.record, copy.record.seen
+    seen = np.flatnonzero(~np.isnan(values))
+    run = slice(seen[-1] + 1 if len(seen) else 0, None)
+    if (record.status[run] == Status.WILD).sum() == 1 and len(seen):
+        values[-1] = values[seen[-1]]
+    else:
+        values[run] = record.values[run]
+    return np.concatenate([copy.older_means(), values]), len(values)
+
+
 def context_of(copy: SeriesCopy) -> Context:
     """A series with closing times is given as one without, whose season is as much shorter."""
-    values, exact = copy.history()
+    values, exact = history_of(copy)
     season, step = copy.layout.season, copy.step
     long_season = long_season_of(season, step)
     if (effects := copy.effects(copy.past_times(exact))) is not None:

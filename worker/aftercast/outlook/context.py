@@ -6,10 +6,9 @@ import numpy as np
 
 from aftercast.compiled.arrays import Floats
 from aftercast.engine.clock.calendar import DAY
-from aftercast.engine.parts.history import history_size
+from aftercast.engine.parts.record import history_size
 from aftercast.entries.duration import Step
 from aftercast.outlook.features import ROW_CELLS, describe, work_cells
-from aftercast.outlook.one_offs import without_one_offs
 
 #: A year of whole weeks.
 YEAR_OF_DAYS = 364
@@ -32,10 +31,9 @@ class Context(NamedTuple):
 
     @classmethod
     def of(cls, values: Floats, exact: int, season: int, long_season: int, kept_season: int = 0) -> Self:
-        """`values` and `exact` come from `SeriesCopy.history`, at a `kept_season` if that is another."""
+        """`values` and `exact` come from `history_of`, at a `kept_season` if that is another."""
         kept_season = kept_season or season
         span = history_size(kept_season).span
-        values = without_one_offs(values, exact, span, (season, long_season))
         values = values[np.argmax(~np.isnan(values)) :]
         spans_show_season = 12 * span <= kept_season
         return cls(values, 0 if spans_show_season else max(len(values) - exact, 0), season, long_season)

@@ -56,6 +56,7 @@ def _add_node(layout: Layout, node: Node) -> int:
         spec.STATE: state,
         spec.SIZE: node.size,
         spec.KEPT: node.fitted,
+        spec.STEADY: node.steady,
         spec.WIDTH: len(node.leaves()),
     }
     start = layout.specs[node.name] = layout.add_spec(fields, node.params)

@@ -6,14 +6,15 @@ So from the second step on, each of those models is held within an envelope:
 
     the range of the history, and of the step's own phase  ±  MARGIN · its width  +  the history's trend
 
-A one-off spike is no part of the range, and a model that it has carried outside sleeps after the first step.
+Wild values are no part of the range.
 """
 
 from math import inf, isnan, nan
 
 from aftercast.compiled.kernel import helper, kernel
 from aftercast.compiled.pointers import Cells, at, cells_at
-from aftercast.compiled.spec import CAPACITY, HISTORY, HORIZON, SEASON, fill
+from aftercast.compiled.record import history_at
+from aftercast.compiled.spec import CAPACITY, HORIZON, SEASON
 from aftercast.engine.parts.bank import BANK_FROM, MODEL_OUTPUT, MODELS
 from aftercast.engine.state.header import COUNT, PEAK, TICK
 from aftercast.engine.state.layout import Layout
@@ -21,12 +22,9 @@ from aftercast.engine.state.part_list import layout_cells
 
 #: The most steps of the history that are read, and the most seasons in which a step's own phase is.
 SAMPLES, SEASONS = 96, 8
-#: Even a clipped spike lifts the models that it leaves awake, so with one the margin is narrower.
-MARGIN, WARY_MARGIN = 0.5, 0.1
+MARGIN = 0.5
 #: A path may move this many times as fast as the history's trend, for as many steps as the history has.
 PACE = 2.0
-#: Among FEWEST values or more, the highest or lowest is a one-off if it is this many widths from the rest.
-ONE_OFF, FEWEST = 1.0, 5
 
 (
     CONFINED_FROM,  # for each model, whether its path is kept within the envelope; 0 if none is
@@ -50,58 +48,39 @@ def age_of(sample: int, kept: int) -> int:
 
 
 @helper
-def value_at(block: Cells, bank: Cells, age: int) -> float:
-    return block[int(bank[HISTORY]) + (int(block[TICK]) - age) % int(bank[CAPACITY])]
-
-
-@helper
-def usual_range(block: Cells, bank: Cells, kept: int) -> tuple[float, float, float, float]:
-    """The history's lowest and highest value, and the one-offs below and above those, or NaN for none."""
-    low, next_low, next_high, high, count = inf, inf, -inf, -inf, 0
-    for sample in range(min(kept, SAMPLES)):
-        y = value_at(block, bank, age_of(sample, kept))
-        if not isnan(y):
-            low, next_low = min(low, y), min(next_low, max(low, y))
-            high, next_high = max(high, y), max(next_high, min(high, y))
-            count += 1
-    gap = ONE_OFF * (next_high - next_low) if count >= FEWEST else inf
-    dip, spike = next_low - low > gap, high - next_high > gap
-    return next_low if dip else low, next_high if spike else high, low if dip else nan, high if spike else nan
-
-
-@helper
-def trend_of(block: Cells, bank: Cells, kept: int, low: float, high: float) -> float:
-    """The history's change per step, by least squares, and at most what would cross its range."""
-    count = ages = squares = total = products = 0.0
+def range_and_trend(block: Cells, bank: Cells, kept: int) -> tuple[float, float, float]:
+    """The lowest and highest value, and the least-squares change per step, at most what crosses them."""
+    low, high, count, ages, squares, total, products = inf, -inf, 0.0, 0.0, 0.0, 0.0, 0.0
+    origin = nan
     for sample in range(min(kept, SAMPLES)):
         age = age_of(sample, kept)
-        y = value_at(block, bank, age)
-        if low <= y <= high:
+        y = history_at(block, bank, int(block[TICK]) - age)
+        if not isnan(y):
+            low, high, origin = min(low, y), max(high, y), origin if count else y
             count, ages, squares = count + 1.0, ages + age, squares + age * age
-            total, products = total + (y - low), products + age * (y - low)
+            total, products = total + (y - origin), products + age * (y - origin)
     if count < 2.0:
-        return 0.0
-    steepest = (high - low) / (kept - 1)
-    return min(max((ages * total - count * products) / (count * squares - ages * ages), -steepest), steepest)
+        return low, high, 0.0
+    slope, steepest = (
+        (ages * total - count * products) / (count * squares - ages * ages),
+        (high - low) / (kept - 1),
+    )
+    return low, high, min(max(slope, -steepest), steepest)
 
 
 @helper
 def with_phase(
-    block: Cells, bank: Cells, kept: int, ahead: int, usual: tuple[float, float, float, float]
+    block: Cells, bank: Cells, kept: int, ahead: int, low: float, high: float
 ) -> tuple[float, float]:
-    """The `usual_range`, widened by the latest values of the phase that is `ahead` steps on."""
-    low, high, dip, spike = usual
+    """The range, widened by the latest values of the phase that is `ahead` steps on."""
     season = int(bank[SEASON])
     if season == 1:
         return low, high
     lost = block[COUNT] > season
     for age in range(-ahead % season, min(kept, SEASONS * season), season):
-        y = value_at(block, bank, age)
-        lost &= isnan(y)
-        if y == dip or y == spike:  # noqa: SIM109
-            dip = spike = nan  # If it comes again, it is no one-off.
-        elif not isnan(y):
-            low, high = min(low, y), max(high, y)
+        y = history_at(block, bank, int(block[TICK]) - age)
+        if not isnan(y):
+            low, high, lost = min(low, y), max(high, y), False
     # After a long gap the models still know a season that the history has lost.
     return (-block[PEAK], block[PEAK]) if lost else (low, high)
 
@@ -112,25 +91,15 @@ def confine(block: Cells, layout: Cells) -> None:
     bank, confined = at(layout, layout[BANK_FROM]), at(layout, layout[CONFINED_FROM])
     models, steps, means = int(layout[MODELS]), int(bank[HORIZON]), cells_at(layout[MODEL_OUTPUT])
     kept = int(min(block[TICK], bank[CAPACITY]))
-    lowest, highest, dip, spike = usual = usual_range(block, bank, kept)
-    one_off = not (isnan(dip) and isnan(spike))
-    trend = PACE * trend_of(block, bank, kept, lowest, highest)
-    for h in range(steps if lowest <= highest else 0):
-        low, high = with_phase(block, bank, kept, h + 1, usual)
-        margin, moved = (WARY_MARGIN if one_off else MARGIN) * (high - low), trend * min(h + 1, kept)
+    lowest, highest, trend = range_and_trend(block, bank, kept)
+    for h in range(1, steps if lowest <= highest else 1):
+        low, high = with_phase(block, bank, kept, h + 1, lowest, highest)
+        margin, moved = MARGIN * (high - low), PACE * trend * min(h + 1, kept)
         low, high = low - margin + min(moved, 0.0), high + margin + max(moved, 0.0)
-        if h:
-            for k in range(models):
-                mean = means[k * steps + h]
-                if confined[k] and not isnan(mean):
-                    means[k * steps + h] = min(max(mean, low), high)
-        elif one_off:
-            spared = False  # Were all to sleep, the last value would be published.
-            for k in range(models):
-                spared |= confined[k] > 0.0 and low <= means[k * steps] <= high
-            for k in range(models):
-                if spared and confined[k] and (means[k * steps] < low or means[k * steps] > high):
-                    fill(at(means, k * steps + 1), steps - 1, nan)
+        for k in range(models):
+            mean = means[k * steps + h]
+            if confined[k] and not isnan(mean):
+                means[k * steps + h] = min(max(mean, low), high)
 
 
 @kernel

@@ -107,6 +107,8 @@ class Layout:
         self.bank = profile.bank(Shape(season, self.horizon))
         self.leaves = [leaf for node in self.bank for leaf in node.leaves()]
         self.names = tuple(leaf.name for leaf in self.leaves)
+        #: Whether wild values are kept from the bank. A bank of listed models alone gets every value.
+        self.screened = any(node.screened for node in self.bank)
         self.rule_names = tuple(profile.rule_names)
         #: The cells in a block, so far.
         self.size = 0

@@ -13,6 +13,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from aftercast.compiled.arrays import Floats
 from aftercast.engine.state.stored_layout import StoredLayout
@@ -34,6 +35,8 @@ class Migration:
     new_cells: tuple[NewCells, ...] = ()
     #: Then changes the block in place, for cells whose values follow from the rest of it.
     derive: Callable[[StoredLayout, Floats], None] | None = None
+    #: Then gives the parts that lose their last cells, and how many each keeps. One that keeps none goes.
+    shortened: Callable[[StoredLayout], dict[str, int]] | None = None
 
 
 def _mark_negative(layout: StoredLayout, block: Floats) -> None:
@@ -41,11 +44,26 @@ def _mark_negative(layout: StoredLayout, block: Floats) -> None:
     block[28] = (block[layout.history] < 0).any()
 
 
+def _record_wild_values(layout: StoredLayout, block: Floats) -> None:
+    """Version 3 had the latest wild values in a list of ticks and values, and NaN in their place."""
+    ring, last = block[layout.history], block[1]
+    listed = block[layout.span("wild values")][13:] if "wild values" in layout.offsets else np.empty(0)
+    for tick, value in listed.reshape(-1, 2).tolist():
+        if max(last - len(ring), 0) < tick <= last and np.isnan(ring[int(tick) % len(ring)]):
+            ring[int(tick) % len(ring)] = np.copysign(max(abs(value) * 2.0**691, 2.0**333), value)
+
+
+def _without_lists_and_clippers(layout: StoredLayout) -> dict[str, int]:
+    """Version 3's default bank clipped spikes in three transforms. A listed model may have one's name."""
+    names = (prefix + name for prefix in ("", "default.") for name in ("steady", "steady_mul", "steady_add"))
+    return {"wild values": 12} | {f"model {name}": 0 for name in names if name not in layout.models}
+
+
 #: The first entry turns version 1 into version 2, and so on.
 MIGRATIONS: tuple[Migration, ...] = (
     Migration((NewCells("header", after=28, values=(0.0,) * 7),), derive=_mark_negative),
     Migration((NewCells("header", after=28, values=(0.0,) * 4), NewCells("header", after=35, values=(0.0,)))),
-    Migration(),  # Version 4 has size classes.
+    Migration(derive=_record_wild_values, shortened=_without_lists_and_clippers),
 )
 
 
@@ -64,7 +82,25 @@ def migrate(version: int, layout: StoredLayout, block: Floats) -> tuple[StoredLa
             except Exception as error:
                 # A fault of ours must stop the worker. Taken for damage, it would start the series again.
                 raise RuntimeError(f"a migration of state from version {version} failed") from error
+        if migration.shortened:
+            layout, kept = _cells_kept(migration.shortened, layout)
+            block = block[kept]
     return layout, block
+
+
+@lru_cache(maxsize=256)
+def _cells_kept(
+    shortened: Callable[[StoredLayout], dict[str, int]], layout: StoredLayout
+) -> tuple[StoredLayout, NDArray[np.bool_]]:
+    sizes, kept = shortened(layout), np.ones(layout.size, bool)
+    for name in sizes.keys() & layout.offsets.keys():
+        kept[layout.span(name)][sizes[name] :] = False
+    parts = [
+        p._replace(cells=min(sizes.get(p.name, p.cells), p.cells))
+        for p in layout.parts
+        if sizes.get(p.name, 1)
+    ]
+    return replace(layout, parts=tuple(parts)), kept
 
 
 @lru_cache(maxsize=256)

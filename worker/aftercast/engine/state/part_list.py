@@ -5,7 +5,7 @@
 PART_MODULES = [
     "parts.anomalies.episode",
     "parts.errors",
-    "parts.wild",
+    "parts.screen",
     "parts.counter",
     "parts.anomalies.detect",
     "parts.bank",
@@ -19,7 +19,7 @@ PART_MODULES = [
     "step.order",
     "parts.calendar",
     "parts.special_days",
-    "parts.history",
+    "parts.record",
     "step.growth",
 ]
 

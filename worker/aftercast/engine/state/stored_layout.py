@@ -5,11 +5,6 @@ from functools import cached_property
 from itertools import accumulate, pairwise
 from typing import NamedTuple
 
-import numpy as np
-
-from aftercast.compiled.arrays import Floats
-from aftercast.engine.state.header import TICK
-
 HISTORY_PART = "history"
 HEADER_PART = "header"
 #: The prefix of the parts that hold pending forecasts.
@@ -77,10 +72,3 @@ class StoredLayout:
     def span(self, name: str) -> slice:
         """Where a part lies in the block."""
         return self._spans[name]
-
-
-def recent_values(block: Floats, layout: StoredLayout, limit: int) -> tuple[Floats, int]:
-    """The series' last `limit` steps or fewer, NaN where missing, and the tick of the first."""
-    ring, last = block[layout.history], int(block[TICK])
-    first = max(1, last - min(limit, len(ring)) + 1)
-    return ring[np.arange(first, last + 1) % len(ring)], first

@@ -8,13 +8,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from aftercast.compiled.arrays import Floats
+from aftercast.engine.state.record import kept_ticks
 from aftercast.engine.state.stored_layout import (
     HISTORY_PART,
     HOLIDAY_PART,
     PENDING_PART,
     Part,
     StoredLayout,
-    recent_values,
 )
 
 #: How alike two names must be, from 0 to 1, to be taken for two spellings of one holiday.
@@ -44,10 +44,10 @@ class Transfer:
 
     def __call__(self, old: Floats, new: Floats) -> None:
         new[self._target] = old[self._source]
-        ring = new[self._new.history]
-        values, first = recent_values(old, self._old, len(ring))
+        before, ring = old[self._old.history], new[self._new.history]
+        ticks = kept_ticks(old, self._old)[-len(ring) :]
         ring[:] = np.nan
-        ring[np.arange(first, first + len(values)) % len(ring)] = values
+        ring[ticks % len(ring)] = before[ticks % len(before)]
 
 
 def _lasting(parts: Iterable[Part]) -> set[Part]:

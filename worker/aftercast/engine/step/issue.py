@@ -5,7 +5,7 @@ from math import isnan, nan
 from aftercast.compiled.kernel import helper
 from aftercast.compiled.pointers import Cells, at, cells_at, evaluate, run
 from aftercast.compiled.spec import FORECAST, HORIZON, SPAN, STATE, WIDTH, fill
-from aftercast.engine.parts import interval, special_days, wild
+from aftercast.engine.parts import interval, screen, special_days
 from aftercast.engine.parts.bank import BANK_FROM, LEAVES_FROM, MODEL_OUTPUT, MODELS
 from aftercast.engine.parts.distances import (
     DISTANCES,
@@ -31,8 +31,8 @@ from aftercast.engine.parts.distances import (
 from aftercast.engine.parts.envelope import CONFINE
 from aftercast.engine.parts.floor_ceiling import limited, limits_of
 from aftercast.engine.parts.sampling import STRIDES, is_sampled
+from aftercast.engine.parts.screen import SCREEN_AT, SCREENED
 from aftercast.engine.parts.special_days import SPECIAL_AT
-from aftercast.engine.parts.wild import WILD_AT
 from aftercast.engine.state.header import COUNT, PEAK, TICK, VALUE
 from aftercast.engine.views import RESETS
 from aftercast.models.tree import forecast_children, restart
@@ -127,7 +127,7 @@ def publish(block: Cells, layout: Cells, h: int, pending: Cells, rules: int, wid
     models, limits = int(layout[MODELS]), limits_of(block, layout)
     output, step = rule_output(pending, models, 0), at(cells_at(layout[PATH]), h * PATH_CELLS)
     effect, miss = special_days.effect_at(block, layout, h, output[0]) if layout[SPECIAL_AT] else (0.0, 0.0)
-    own, shift = limited(output[0] + effect, limits), wild.shift_at(block, layout, h, output[0]) + effect
+    own, shift = limited(output[0] + effect, limits), screen.shift_at(block, layout, h, output[0]) + effect
     for r in range(rules):
         rule_output(pending, models, r)[0] = limited(rule_output(pending, models, r)[0] + shift, limits)
     for k in range(models if shift else 0):
@@ -136,7 +136,7 @@ def publish(block: Cells, layout: Cells, h: int, pending: Cells, rules: int, wid
     least = layout[Z] * MEAN_TO_DEVIATION * miss
     lower, upper = min(own, output[0]) - max(widths[0], least), max(own, output[0]) + max(widths[1], least)
     # A bound a hair above the floor would miss every zero of a sparse count.
-    near = wild.negligible(block, layout)
+    near = screen.negligible(block, layout)
     pending[LOWER] = limits[0] if lower < limits[0] + near else lower
     pending[UPPER] = limits[1] if upper > limits[1] - near else upper
     step[PATH_FORECAST], step[PATH_LOWER], step[PATH_UPPER] = output[0], pending[LOWER], pending[UPPER]
@@ -162,8 +162,8 @@ def issue(block: Cells, layout: Cells, distances: int, totals: Cells) -> None:
             rule = at(rule, rule[SPAN])
         if layout[SPECIAL_AT] and not h:
             block[int(layout[SPECIAL_AT]) + special_days.EXPECTED] = rule_output(pending, models, 0)[0]
-        if layout[WILD_AT] and not h:
-            block[int(layout[WILD_AT]) + wild.EXPECTED] = rule_output(pending, models, 0)[0]
+        if layout[SCREENED] and not h:
+            block[int(layout[SCREEN_AT]) + screen.EXPECTED] = rule_output(pending, models, 0)[0]
         below, above = interval_widths(block, layout, h, pending)
         if is_novice(block, layout, h):
             state = at(block, distance_of(layout, h)[INTERVAL_AT])

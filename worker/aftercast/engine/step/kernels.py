@@ -5,13 +5,13 @@ from math import floor, inf, isnan, nan, sqrt
 from aftercast.compiled import running
 from aftercast.compiled.kernel import helper, inlined, kernel
 from aftercast.compiled.pointers import Cells, at, cells_at, run
+from aftercast.compiled.record import cell_of, history_at, value_of
 from aftercast.compiled.spec import (
     CAPACITY,
     PREFETCH,
     SEASON,
     STATE,
     UPDATE,
-    history_at,
 )
 from aftercast.engine.clock import clock
 from aftercast.engine.clock.closing import NEXT_REVIEW
@@ -36,6 +36,7 @@ from aftercast.engine.parts.distances import (
     rule_output,
 )
 from aftercast.engine.parts.errors import ERRORS_AT
+from aftercast.engine.parts.screen import SCREENED
 from aftercast.engine.parts.special_days import SPECIAL_AT
 from aftercast.engine.state.fit_schedule import HAS_FITS
 from aftercast.engine.state.header import (
@@ -322,12 +323,14 @@ def step(
 
 
 @kernel
-def relearn(block: Cells, node: Cells, first: int) -> None:
-    """Restart a top node, and run it over the series' history from tick `first` on."""
+def relearn(block: Cells, layout: Cells, top: int, first: int) -> None:
+    """Restart the top node whose spec is at `top`, and run it over the record from tick `first` on."""
+    node = at(layout, top)
     restart(block, node, 0)
     state, last = at(block, node[STATE]), int(block[TICK])
     for tick in range(max(first, 1, last - int(node[CAPACITY]) + 1), last + 1):
-        run(node[UPDATE], (state, node, tick, history_at(state, node, tick)))
+        y = history_at(state, node, tick) if layout[SCREENED] else value_of(cell_of(state, node, tick)[0])
+        run(node[UPDATE], (state, node, tick, y))
 
 
 @kernel

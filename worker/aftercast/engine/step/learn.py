@@ -4,11 +4,23 @@ from math import isnan, nan
 
 from aftercast.compiled.kernel import helper, inlined
 from aftercast.compiled.pointers import Cells, at, run
-from aftercast.compiled.spec import CAPACITY, HISTORY, KEPT, LENGTH, SEASON, SIZE, SPAN, STATE, UPDATE
+from aftercast.compiled.record import as_wild, cell_of
+from aftercast.compiled.spec import (
+    CAPACITY,
+    KEPT,
+    LENGTH,
+    SEASON,
+    SIZE,
+    SPAN,
+    STATE,
+    STEADY,
+    UPDATE,
+    prefetch_next,
+)
 from aftercast.engine.clock import clock
 from aftercast.engine.clock.closing import mark_missing, week_of
 from aftercast.engine.clock.zone import offset_at
-from aftercast.engine.parts import counter, interval, special_days, wild
+from aftercast.engine.parts import counter, interval, screen, special_days
 from aftercast.engine.parts.bank import BANK_FROM, MULTIPLYING_FROM
 from aftercast.engine.parts.calendar import (
     CLOSING_AT,
@@ -19,9 +31,9 @@ from aftercast.engine.parts.calendar import (
 )
 from aftercast.engine.parts.counter import COUNTER_AT
 from aftercast.engine.parts.distances import INTERVAL_AT, distance_of
-from aftercast.engine.parts.history import remember, remember_gap
+from aftercast.engine.parts.record import remember, remember_gap
+from aftercast.engine.parts.screen import SCREEN_AT, SCREENED
 from aftercast.engine.parts.special_days import HOLIDAYS, SPECIAL_AT
-from aftercast.engine.parts.wild import WILD_AT
 from aftercast.engine.state.header import CLOCK, COUNT, NEGATIVE, PEAK, TICK, TS, VALUE
 from aftercast.engine.state.layout import OBSERVERS_FROM
 from aftercast.engine.step.order import last_learned
@@ -84,7 +96,10 @@ def spread_out(block: Cells, layout: Cells) -> int:
     Returns the steps to the value that has settled it. A gap too long for the history stays one step.
     """
     time, bank = at(block, CLOCK), at(layout, layout[BANK_FROM])
-    ring, longest = at(block, bank[HISTORY]), int(bank[CAPACITY]) // (clock.SAMPLE + 1)
+    latest_wild, longest = (
+        at(block, layout[SCREEN_AT] + screen.LATEST_TICK),
+        int(bank[CAPACITY]) // (clock.SAMPLE + 1),
+    )
     last = tick = steps = 1
     for i in range(clock.SAMPLE):
         steps = round(min(max(time[clock.SPACINGS + i] / time[clock.STEP], 1.0), 1e9))
@@ -92,10 +107,10 @@ def spread_out(block: Cells, layout: Cells) -> int:
         if steps > 1 and i + 1 < clock.SAMPLE:
             note_gap(block, layout, tick, tick + steps)
             for later in range(int(block[TICK]), tick, -1):
-                ring[(later + steps - 1) % int(bank[CAPACITY])] = ring[later % int(bank[CAPACITY])]
+                cell_of(block, bank, later + steps - 1)[0] = cell_of(block, bank, later)[0]
             for missing in range(tick + 1, tick + steps):
-                ring[missing % int(bank[CAPACITY])] = nan
-            wild.renumber(block, layout, tick, steps - 1)
+                cell_of(block, bank, missing)[0] = nan
+            latest_wild[0] += (steps - 1) * (latest_wild[0] > tick)
             block[TICK] += steps - 1
         last = tick + steps
     return steps
@@ -134,16 +149,15 @@ def place(block: Cells, layout: Cells, ts: float, value: float) -> tuple[float, 
     ), steps
 
 
-@inlined
-def screened(block: Cells, layout: Cells, spread: Cells, y: float, steps: int) -> float:
-    """The value as the models are to see it, which is NaN if it is wild."""
-    if not wild.is_wild(block, layout, spread, y, steps):
-        wild.note_ordinary(block, layout, spread, y)
-    elif wild.note_wild(block, layout, y):
-        wild.take_jump(block, layout)
-    else:
-        return nan
-    return y
+@helper
+def teach(block: Cells, bank: Cells, y: float, tempered: float) -> None:
+    """Hand the latest tick's value to each top node."""
+    offset, end, tick = int(bank[LENGTH]), int(bank[SPAN]), int(block[TICK])
+    while offset < end:
+        top = at(bank, offset)
+        prefetch_next(bank)
+        run(top[UPDATE], (at(block, top[STATE]), top, tick, tempered if top[STEADY] else y))
+        offset += int(top[SPAN])
 
 
 @helper
@@ -162,7 +176,9 @@ def learn(
     """Score the forecasts for the next tick's value, judge it and learn it. `expected`: it came when due."""
     spread = at(block, distance_of(layout, 0)[INTERVAL_AT])
     special = layout[SPECIAL_AT] > 0.0 and special_days.learn_effect(block, layout, y, spread[interval.USUAL])
-    seen = screened(block, layout, spread, y, steps) if layout[WILD_AT] and not special else y
+    wild = not special and screen.screen(block, layout, spread, y, steps)
+    withheld = wild and layout[SCREENED] > 0.0
+    taught, tempered = (nan, nan) if special or withheld else (y, screen.tempered(block, layout, spread, y))
     score(block, layout, y, special, expected, totals)
     observers = at(layout, layout[OBSERVERS_FROM])
     while observers[0]:
@@ -171,12 +187,12 @@ def learn(
     block[TICK] += 1.0
     block[COUNT] += 1.0
     block[VALUE], block[TS] = y, ts
-    if not isnan(seen):
+    if not withheld:
         block[PEAK], block[NEGATIVE] = max(block[PEAK], abs(y)), 1.0 if y < 0.0 else block[NEGATIVE]
-    tick, bank = int(block[TICK]), at(layout, layout[BANK_FROM])
-    remember(block, layout, tick, seen)
-    update_children(block, bank, tick, nan if special else seen)
-    if isnan(seen) and y <= 0.0:
+    bank = at(layout, layout[BANK_FROM])
+    remember(block, layout, int(block[TICK]), as_wild(y) if wild else y)
+    teach(block, bank, taught, tempered)
+    if withheld and y <= 0.0:
         send_to_sleep(block, layout, y)
     if int(block[COUNT]) % INSPECT_EVERY == 0:
         inspect(block, bank, totals)

@@ -28,7 +28,7 @@ from aftercast.engine.parts.errors import ERRORS_AT
 from aftercast.engine.parts.floor_ceiling import CEILING, FLOOR, limited, limits_of
 from aftercast.engine.parts.interval import track_misses, track_sizes
 from aftercast.engine.parts.sampling import is_sampled
-from aftercast.engine.parts.wild import calm_steps, is_lull, run_length
+from aftercast.engine.parts.screen import calm_steps, is_lull, run_length
 from aftercast.engine.state.header import COUNT, COVERAGE, ERROR, NAIVE_ERRORS, TICK, VALUE
 from aftercast.engine.views import COVERED, SCORED
 

@@ -9,7 +9,8 @@ from math import isnan, nan
 
 from aftercast.compiled.kernel import helper, kernel
 from aftercast.compiled.pointers import Cells, at
-from aftercast.compiled.spec import CAPACITY, SEASON, history_at
+from aftercast.compiled.record import history_at
+from aftercast.compiled.spec import CAPACITY, SEASON
 from aftercast.models.base import Node
 
 COUNT, LAST, LAST_TICK, FIRST_TICK, USUAL, NEXT_DUE, LAST_DUE, DOUBT, EXPECTED = range(9)

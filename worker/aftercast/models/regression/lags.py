@@ -12,7 +12,8 @@ from math import isnan, nan, sqrt
 from aftercast.compiled.counts import ANY, whole
 from aftercast.compiled.kernel import helper, kernel
 from aftercast.compiled.pointers import Cells, at
-from aftercast.compiled.spec import CAPACITY, PARAMS, SEASON, history_at
+from aftercast.compiled.record import history_at
+from aftercast.compiled.spec import CAPACITY, PARAMS, SEASON
 from aftercast.models.base import Node
 
 # The regressors. "Then" is the same step of the last season, and "long ago" that of the last long season.

@@ -10,7 +10,8 @@ from math import expm1, isnan, log, nan
 from aftercast.compiled.counts import ANY, whole
 from aftercast.compiled.kernel import helper, kernel
 from aftercast.compiled.pointers import Cells, at, cells_at
-from aftercast.compiled.spec import HORIZON, LENGTH, PARAMS, SCRATCH, SEASON, WIDTH, block_of, history_at
+from aftercast.compiled.record import history_at
+from aftercast.compiled.spec import HORIZON, LENGTH, PARAMS, SCRATCH, SEASON, WIDTH, block_of
 from aftercast.models.base import Node
 from aftercast.models.positive import rest
 from aftercast.models.transforms.decompose import decompose, scratch_cells

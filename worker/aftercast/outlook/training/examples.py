@@ -4,9 +4,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from aftercast.compiled.arrays import Floats
-from aftercast.engine.parts.history import history_size
+from aftercast.engine.parts.record import history_size
 from aftercast.outlook.context import Context
 from aftercast.outlook.features import CENTRE, FLOOR, FURTHEST, FURTHEST_SHARE, INPUTS, LIMIT, SCALE
+from aftercast.outlook.training.one_offs import without_one_offs
 from aftercast.outlook.training.simulator import Calendar, simulate
 
 #: Distances from each origin, and the share of origins at which the series is very young.
@@ -27,7 +28,7 @@ def examples(seed: tuple[int, int], count: int) -> NDArray[np.float16]:
 
 
 def as_kept(values: Floats, season: int) -> tuple[Floats, int]:
-    """What `SeriesCopy.history` gives for a series that has had these values."""
+    """What `history_of` gives for a series that has had these values."""
     exact, span, spans = history_size(season)
     first, oldest = max(len(values) - exact, 0), max(len(values) // span - spans, 0) * span
     if oldest >= first:
@@ -57,7 +58,10 @@ def _from_one_origin(rng: np.random.Generator, values: Floats, calendar: Calenda
     past, future = values[:known], values[known - 1 + distances.astype(int).clip(1)]
     if np.isnan(past[-1]):
         return np.empty(0, np.float16)
-    context = Context.of(*as_kept(past, calendar.season), calendar.season, calendar.long_season)
+    (kept, exact), seasons = as_kept(past, calendar.season), (calendar.season, calendar.long_season)
+    context = Context.of(
+        without_one_offs(kept, exact, history_size(calendar.season).span, seasons), exact, *seasons
+    )
     if not context.varies:
         return np.empty(0, np.float16)
     rows = context.rows(distances.clip(1))

@@ -25,7 +25,7 @@ from aftercast.engine.parts.anomalies.cells import (
     USUAL_ERROR,
 )
 from aftercast.engine.parts.bank import BANK_FROM
-from aftercast.engine.parts.wild import recurs
+from aftercast.engine.parts.screen import recurs
 from aftercast.engine.state.header import CLOCK, TICK
 
 #: An event starts with a change as large as the past peaks, but needs no fewer and no more usual errors

@@ -4,7 +4,8 @@ from math import inf, isnan, nan, sqrt
 
 from aftercast.compiled.kernel import helper
 from aftercast.compiled.pointers import Cells, at
-from aftercast.compiled.spec import CAPACITY, HISTORY, SEASON, fill
+from aftercast.compiled.record import history_at
+from aftercast.compiled.spec import CAPACITY, SEASON, fill
 from aftercast.engine.parts.anomalies.cells import (
     AGE,
     ALIKE,
@@ -75,7 +76,7 @@ def compare_seasons(
     nearest = least_drift = inf
     for back in range(1, min(SEASONS, (capacity - 1) // season) + 1 if season > 1 else 2):
         tick, drift = int(block[TICK]) - back * season, at(state, DRIFTS + back - 1)
-        then = block[int(bank[HISTORY]) + tick % capacity] if tick > 0 else nan
+        then = history_at(block, bank, tick) if tick > 0 else nan
         if season == 1:
             then = state[USUAL_LEVEL]
         elif tick <= 0:

@@ -1,7 +1,7 @@
-"""A series' history: its latest values as they came, and further back the means of spans of steps.
+"""A series' record: a ring of its latest values, and further back a ring of the means of spans of steps.
 
-Both are rings. The value of tick t is in cell t % capacity of the first. Span s covers the ticks from
-s·span + 1 to (s + 1)·span, and its mean is in cell s % spans of the second. NaN marks what was missing.
+`compiled/record.py` describes the first. Span s covers the ticks from s·span + 1 to (s + 1)·span. The mean
+of its seen values, or NaN, is in cell s % spans of the second.
 """
 
 from math import isnan, nan
@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from aftercast.compiled.kernel import helper, kernel
 from aftercast.compiled.pointers import Cells, at
+from aftercast.compiled.record import cell_of, history_at
 from aftercast.compiled.spec import CAPACITY, HISTORY, fill
 from aftercast.engine.parts.bank import BANK_FROM
 from aftercast.engine.state.header import TICK
@@ -76,20 +77,31 @@ def lay_out(layout: Layout) -> None:
 def close_span(block: Cells, layout: Cells, span: int, newest: int) -> None:
     """Store the mean of a span's values, as far as the ring, whose last tick is `newest`, holds them."""
     bank, steps = at(layout, layout[BANK_FROM]), int(layout[SPAN_STEPS])
-    ring, capacity = at(block, bank[HISTORY]), int(bank[CAPACITY])
     total = count = 0.0
-    for tick in range(max(span * steps, newest - capacity) + 1, min((span + 1) * steps, newest) + 1):
-        if not isnan(ring[tick % capacity]):
-            total, count = total + ring[tick % capacity], count + 1.0
+    for tick in range(
+        max(span * steps, newest - int(bank[CAPACITY])) + 1, min((span + 1) * steps, newest) + 1
+    ):
+        y = history_at(block, bank, tick)
+        if not isnan(y):
+            total, count = total + y, count + 1.0
     block[int(layout[SPANS_AT]) + span % int(layout[SPANS])] = total / count if count else nan
 
 
 @helper
-def remember(block: Cells, layout: Cells, tick: int, y: float) -> None:
+def remember(block: Cells, layout: Cells, tick: int, cell: float) -> None:
     bank, steps = at(layout, layout[BANK_FROM]), int(layout[SPAN_STEPS])
-    block[int(bank[HISTORY]) + tick % int(bank[CAPACITY])] = y
+    cell_of(block, bank, tick)[0] = cell
     if tick % steps == 0:
         close_span(block, layout, tick // steps - 1, tick)
+
+
+@helper
+def revise(block: Cells, layout: Cells, tick: int, cell: float) -> None:
+    """Change an earlier step, and the mean of its span."""
+    span = (tick - 1) // int(layout[SPAN_STEPS])
+    cell_of(block, at(layout, layout[BANK_FROM]), tick)[0] = cell
+    if (span + 1) * layout[SPAN_STEPS] <= block[TICK]:
+        close_span(block, layout, span, int(block[TICK]))
 
 
 @helper
@@ -98,9 +110,8 @@ def remember_gap(block: Cells, layout: Cells, newest: int, last: int) -> None:
     bank, steps = at(layout, layout[BANK_FROM]), int(layout[SPAN_STEPS])
     for span in range(max(newest // steps, last // steps - int(layout[SPANS])), last // steps):
         close_span(block, layout, span, newest)
-    capacity = int(bank[CAPACITY])
-    for tick in range(max(newest, last - capacity) + 1, last + 1):
-        block[int(bank[HISTORY]) + tick % capacity] = nan
+    for tick in range(max(newest, last - int(bank[CAPACITY])) + 1, last + 1):
+        cell_of(block, bank, tick)[0] = nan
 
 
 @kernel

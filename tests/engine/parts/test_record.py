@@ -5,7 +5,8 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from aftercast.engine.parts.history import history_size
+from aftercast.engine.parts.record import history_size
+from aftercast.outlook.calendar import history_of
 from tests.driving import make_batch, make_engine
 
 NAIVE = {"models": [{"kind": "naive"}], "step": "1h"}
@@ -36,7 +37,7 @@ def span_means(y, span):
 )
 def test_the_latest_values_are_exact_and_older_ones_are_their_spans_means(season, length, gaps):
     y, size = series(length, gaps), history_size(season)
-    history, exact = engine_after(y, season).copy_of("s").history()
+    history, exact = history_of(engine_after(y, season).copy_of("s"))
     assert exact == min(length, size.values)
     assert len(history) == min(length, size.span * size.spans + length % size.span)
     assert_array_equal(history[-exact:], y[-exact:])
@@ -47,7 +48,7 @@ def test_spans_of_a_new_length_are_made_from_the_values_that_are_kept():
     y, engine = series(3240, []), make_engine(season=12, **NAIVE)
     engine.restore("s", engine_after(y[:3000], 24).snapshot("s"))
     engine.process(make_batch(y[3000:], ts=3600.0 * np.arange(3000, 3240)))
-    history, exact = engine.copy_of("s").history()
+    history, exact = history_of(engine.copy_of("s"))
     assert_array_equal(history[-exact:], y[-exact:])
     assert np.isnan(history[:12]).all()  # The new layout never had these values.
     assert_allclose(history[24:-exact], span_means(y, 12)[24 - len(history) : -exact], atol=1e-12)
@@ -71,4 +72,4 @@ def test_a_series_whose_step_changes_forgets_most_values_of_the_old_one():
     engine.process(make_batch(np.r_[np.zeros(1000), np.ones(80)], ts=times))
     copy = engine.copy_of("s")
     assert copy.layout.season == 7
-    assert np.nanmin(copy.history()[0]) == 1
+    assert np.nanmin(history_of(copy)[0]) == 1

@@ -1,19 +1,24 @@
-"""Wild values: readings so far from their forecast that nothing should learn from them, unless they last.
+"""The screen: the one place that decides whether a value is an outlier.
 
-To the models and the history, a run of wild values is missing steps, and the rules and the interval do not
-score it. So once it has ended, nothing is left to forget. While it goes on, the published forecast is the
-bank's, moved by the latest value's error. A run of more than LONGEST_RUN is a jump: every model's level is
-moved at once, and none takes the jump for a trend.
+A *wild* value is so far from its forecast that nothing should learn from it, unless it lasts. The record
+keeps it with that status. To the models it is a missing step, and the rules and the interval do not score it.
+While a run of them goes on, the published forecast is the bank's, moved by the latest value's error.
+
+The screen revises a status in two cases. A run of more than LONGEST_RUN is a jump: its values become seen,
+and every model's level is moved at once. And a series' first values are judged by those that follow them.
+
+A lesser outlier stays seen. The bank's steady models get it `tempered`, and the others in full.
 """
 
 from math import inf, isnan, nan, sqrt
 
-from aftercast.compiled.counts import whole
-from aftercast.compiled.kernel import helper
+from aftercast.compiled.kernel import helper, inlined
 from aftercast.compiled.pointers import Cells, at
-from aftercast.compiled.spec import CAPACITY, HISTORY, SEASON
+from aftercast.compiled.record import as_wild, cell_of, history_at, is_wild, value_of
+from aftercast.compiled.spec import CAPACITY, SEASON
 from aftercast.engine.parts import interval
 from aftercast.engine.parts.bank import ANCHOR_AT, ANCHOR_CELLS, ANCHOR_TOP, ANCHORS_FROM, BANK_FROM
+from aftercast.engine.parts.record import revise
 from aftercast.engine.state.header import COUNT, PEAK, TICK, VALUE
 from aftercast.engine.state.layout import Layout
 from aftercast.engine.state.part_list import layout_cells
@@ -28,7 +33,7 @@ USUAL_ERRORS, LARGEST_ERRORS = 8.0, 2.0
 #: That largest error fades over this many changes of value, and two seasons. At most OUTGROWN usual ones.
 FADING, OUTGROWN = 200.0, 1000.0
 #: Nothing is wild before WARM_UP errors have been seen. After n, the limit is 1 + (YOUTH / n)² times as far.
-WARM_UP, YOUTH = 4.0, 12.0
+WARM_UP, YOUTH = 3.0, 12.0
 #: With this many runs in about RUNS_MEMORY steps, they are no exception but the way that the series is.
 COMMON, RUNS_MEMORY = 4.0, 100.0
 #: Unless it is this many times that limit, it must also pass the history's range, or be a stray zero.
@@ -39,12 +44,15 @@ HEDGED = 20.0
 BRIDGED = 4
 #: An error below this share of the largest recent one is negligible.
 NEGLIGIBLE = 0.05
-#: The latest wild values are listed, each after its tick, since the history does not hold them.
-LISTED = 32
+#: The steady models get a value only as far as this many usual errors from where it was expected.
+TEMPERED = 4.0
+#: At these counts, a value that was too early to be judged is wild if it is this many times the later values'
+#: range outside that range.
+REVIEWS, FAR_OUTSIDE = (8.0, 16.0, 32.0, 64.0), 6.0
 
 (
     RUN,  # wild values in a row, up to the latest
-    EXPECTED,  # the bank's own forecast of the next value
+    EXPECTED,  # the bank's own forecast of the next value; if the bank gets wild values, the last seen one
     LARGEST,  # of the recent errors that were not wild
     RUNS,  # recent runs
     LATEST_TICK,  # of a wild value
@@ -54,41 +62,23 @@ LISTED = 32
     RATIO_MISSES,  # and with the ratio
     LONE,  # 1 if the last run was a single value
     CHANGES,  # values in a row that differed from the one before
-    BLIP,  # 1 if the last such stretch was an event of a step or two, as in sparse counts
-    NEXT_SLOT,
-    LIST,
-) = range(14)
-CELLS = LIST + 2 * LISTED
+    WAS_BRIEF_EVENT,  # 1 if the last such stretch was an event of a step or two, as in sparse counts
+    CELLS,
+) = range(13)
 
-#: 0 unless wild values are set aside.
-(WILD_AT,) = layout_cells(__name__, 1)
+#: Where the part lies, and 1 if wild values are kept from the bank.
+SCREEN_AT, SCREENED = layout_cells(__name__, 2)
 
 
 def lay_out(layout: Layout) -> None:
-    if any(node.screened for node in layout.bank):
-        layout[WILD_AT] = layout.add_part(Part(PART, CELLS))
+    layout[SCREEN_AT], layout[SCREENED] = layout.add_part(Part(PART, CELLS)), layout.screened
 
 
 @helper
 def as_it_came(block: Cells, layout: Cells, tick: int) -> float:
     """The value of an earlier tick, wild or not; NaN if it is not known."""
-    state, bank = at(block, layout[WILD_AT]), at(layout, layout[BANK_FROM])
-    if tick < max(1.0, block[TICK] - bank[CAPACITY] + 1.0):
-        return nan
-    for slot in range(LISTED if layout[WILD_AT] else 0):
-        if state[LIST + 2 * slot] == tick:
-            return state[LIST + 2 * slot + 1]
-    return block[int(bank[HISTORY]) + tick % int(bank[CAPACITY])]
-
-
-@helper
-def renumber(block: Cells, layout: Cells, after: int, by: int) -> None:
-    """Move the wild values that came `after` a tick, as when a gap is put in before them."""
-    state = at(block, layout[WILD_AT])
-    for slot in range(LISTED if layout[WILD_AT] else 0):
-        state[LIST + 2 * slot] += by * (state[LIST + 2 * slot] > after)
-    if layout[WILD_AT] and state[LATEST_TICK] > after:
-        state[LATEST_TICK] += by
+    bank = at(layout, layout[BANK_FROM])
+    return value_of(cell_of(block, bank, tick)[0]) if tick > max(block[TICK] - bank[CAPACITY], 0.0) else nan
 
 
 @helper
@@ -109,18 +99,19 @@ def recurs(block: Cells, layout: Cells, change: float, steps: int) -> bool:
 
 
 @helper
-def history_range(block: Cells, layout: Cells) -> tuple[float, float]:
+def seen_range(block: Cells, layout: Cells, first: int) -> tuple[float, float]:
+    """The lowest and the highest value in the record, from a tick on."""
     bank, low, high = at(layout, layout[BANK_FROM]), inf, -inf
-    for tick in range(1, int(min(block[TICK], bank[CAPACITY])) + 1):
-        y = block[int(bank[HISTORY]) + tick % int(bank[CAPACITY])]
+    for tick in range(first, int(min(block[TICK], bank[CAPACITY])) + 1):
+        y = history_at(block, bank, tick)
         low, high = y if y < low else low, y if y > high else high
     return low, high
 
 
 @helper
-def is_wild(block: Cells, layout: Cells, spread: Cells, y: float, steps: int) -> bool:
+def looks_wild(block: Cells, layout: Cells, spread: Cells, y: float, steps: int) -> bool:
     """`spread` is the next step's interval state, and `y` comes this many `steps` after the last value."""
-    state = at(block, layout[WILD_AT])
+    state = at(block, layout[SCREEN_AT])
     error = y - state[EXPECTED]
     usual = max(spread[interval.USUAL], spread[interval.LATEST])
     limit = max(USUAL_ERRORS * usual, LARGEST_ERRORS * state[LARGEST]) * (1.0 + (YOUTH / block[COUNT]) ** 2)
@@ -137,13 +128,13 @@ def is_wild(block: Cells, layout: Cells, spread: Cells, y: float, steps: int) ->
         return False
     if abs(error) > GROSS * limit:
         return True
-    low, high = history_range(block, layout)
+    low, high = seen_range(block, layout, 1)
     return abs(error) > high - low or (y == 0.0 and low > 0.0)
 
 
 @helper
 def note_ordinary(block: Cells, layout: Cells, spread: Cells, y: float) -> None:
-    state, season = at(block, layout[WILD_AT]), at(layout, layout[BANK_FROM])[SEASON]
+    state, season = at(block, layout[SCREEN_AT]), at(layout, layout[BANK_FROM])[SEASON]
     state[RUNS] *= 1.0 - 1.0 / RUNS_MEMORY
     if state[RUN]:
         state[RUN], state[LONE] = 0.0, state[RUN] == 1.0
@@ -151,7 +142,7 @@ def note_ordinary(block: Cells, layout: Cells, spread: Cells, y: float) -> None:
             state[LARGEST] = abs(state[SHIFT])
         return
     if y == block[VALUE] and state[CHANGES]:
-        state[CHANGES], state[BLIP] = 0.0, 2.0 <= state[CHANGES] <= 3.0
+        state[CHANGES], state[WAS_BRIEF_EVENT] = 0.0, 2.0 <= state[CHANGES] <= 3.0
     elif y != block[VALUE]:  # Sparse counts must remember their last event, however long ago it was.
         state[CHANGES] += 1.0
         faded = state[LARGEST] * (1.0 - 1.0 / min(block[COUNT] + 1.0, FADING + 2.0 * season))
@@ -163,7 +154,7 @@ def note_ordinary(block: Cells, layout: Cells, spread: Cells, y: float) -> None:
 @helper
 def note_wild(block: Cells, layout: Cells, y: float) -> bool:
     """Add the value of the next tick to the run. True if that makes the run a jump."""
-    state, tick = at(block, layout[WILD_AT]), block[TICK] + 1.0
+    state, tick = at(block, layout[SCREEN_AT]), block[TICK] + 1.0
     expected = state[EXPECTED]
     if state[RUN]:
         state[SHIFT_MISSES] += abs(y - expected - state[SHIFT])
@@ -173,25 +164,23 @@ def note_wild(block: Cells, layout: Cells, y: float) -> bool:
     state[SHIFT], state[RATIO] = y - expected, y / expected if min(y, expected) > 1e-100 else 0.0
     if state[RUN] >= LONGEST_RUN:
         return True
-    slot = whole(state[NEXT_SLOT], LISTED - 1)
-    state[LIST + 2 * slot], state[LIST + 2 * slot + 1], state[NEXT_SLOT] = tick, y, (slot + 1) % LISTED
     state[RUN], state[LATEST_TICK] = state[RUN] + 1.0, tick
     return False
 
 
 @helper
 def take_jump(block: Cells, layout: Cells) -> None:
-    """End the run as a jump: give its values to the history, and move the models' levels."""
-    state, bank = at(block, layout[WILD_AT]), at(layout, layout[BANK_FROM])
-    for back in range(1, LONGEST_RUN + 1):
-        listed = at(state, LIST + 2 * ((whole(state[NEXT_SLOT], LISTED - 1) - back) % LISTED))
-        if max(block[TICK] - bank[CAPACITY], 0.0) < listed[0] <= block[TICK]:
-            block[int(bank[HISTORY]) + int(listed[0]) % int(bank[CAPACITY])] = listed[1]
-        listed[0] = 0.0
+    """End the run as a jump: its values become seen, and the models' levels are moved."""
+    state, bank = at(block, layout[SCREEN_AT]), at(layout, layout[BANK_FROM])
+    for tick in range(int(block[TICK]), int(max(block[TICK] - bank[CAPACITY], 0.0)), -1):
+        if not isnan(history_at(block, bank, tick)):
+            break
+        if is_wild(cell_of(block, bank, tick)[0]):
+            revise(block, layout, tick, as_it_came(block, layout, tick))
     # A multiplicative model scales its season with its level. If the run did not, that model starts again.
     scaled = state[RATIO] > 0.0 and state[RATIO_MISSES] <= 2.0 * state[SHIFT_MISSES]
     anchor = at(layout, layout[ANCHORS_FROM])
-    while anchor[ANCHOR_AT]:
+    while layout[SCREENED] and anchor[ANCHOR_AT]:
         if not anchor[ANCHOR_TOP]:
             block[int(anchor[ANCHOR_AT])] += state[SHIFT]
         elif scaled:
@@ -205,10 +194,47 @@ def take_jump(block: Cells, layout: Cells) -> None:
 
 
 @helper
+def review_first_values(block: Cells, layout: Cells) -> None:
+    bank, later = at(layout, layout[BANK_FROM]), int(WARM_UP) + 2
+    low, high = seen_range(block, layout, later)
+    reach = FAR_OUTSIDE * (high - low) if low < high else inf
+    for tick in range(1, later if block[TICK] <= bank[CAPACITY] else 1):
+        y = as_it_came(block, layout, tick)
+        revise(block, layout, tick, as_wild(y) if y < low - reach or y > high + reach else y)
+
+
+@inlined
+def screen(block: Cells, layout: Cells, spread: Cells, y: float, steps: int) -> bool:
+    """Judge the next tick's value, and revise earlier ones. True if it is wild."""
+    state = at(block, layout[SCREEN_AT])
+    if not (layout[SCREENED] or state[RUN]):
+        state[EXPECTED] = block[VALUE]
+    if block[COUNT] in REVIEWS:
+        review_first_values(block, layout)
+    if not looks_wild(block, layout, spread, y, steps):
+        note_ordinary(block, layout, spread, y)
+    elif note_wild(block, layout, y):
+        take_jump(block, layout)
+    else:
+        return True
+    return False
+
+
+@helper
+def tempered(block: Cells, layout: Cells, spread: Cells, y: float) -> float:
+    """The value, drawn in to near its forecast or the last value. So a jump passes at its second value."""
+    expected, last = block[int(layout[SCREEN_AT]) + EXPECTED], block[VALUE]
+    reach = TEMPERED * max(spread[interval.USUAL], spread[interval.LATEST])
+    if not (reach and spread[interval.COUNT] > WARM_UP + 2.0):
+        return y
+    return min(max(y, min(expected, last) - reach), max(expected, last) + reach)
+
+
+@helper
 def shift_at(block: Cells, layout: Cells, h: int, forecast: float) -> float:
     """What to add to the bank's forecast. A first wild value moves only the next step, if any."""
-    state = at(block, layout[WILD_AT])
-    if not layout[WILD_AT] or not state[RUN] or isnan(state[SHIFT]):
+    state = at(block, layout[SCREEN_AT])
+    if not layout[SCREENED] or not state[RUN] or isnan(state[SHIFT]):
         return 0.0
     if state[RUN] == 1.0:
         hedged = abs(state[SHIFT]) < HEDGED * state[LARGEST]
@@ -219,20 +245,20 @@ def shift_at(block: Cells, layout: Cells, h: int, forecast: float) -> float:
 
 @helper
 def run_length(block: Cells, layout: Cells) -> float:
-    return block[int(layout[WILD_AT]) + RUN] if layout[WILD_AT] else 0.0
+    return block[int(layout[SCREEN_AT]) + RUN] if layout[SCREENED] else 0.0
 
 
 @helper
 def calm_steps(block: Cells, layout: Cells) -> float:
     """The steps from the latest wild value to the next tick."""
-    latest = block[int(layout[WILD_AT]) + LATEST_TICK] if layout[WILD_AT] else 0.0
+    latest = block[int(layout[SCREEN_AT]) + LATEST_TICK] if layout[SCREENED] else 0.0
     return block[TICK] + 1.0 - latest if latest else inf
 
 
 @helper
 def negligible(block: Cells, layout: Cells) -> float:
     """A difference that is nothing beside the series' recent events; 0 where those are not followed."""
-    return NEGLIGIBLE * block[int(layout[WILD_AT]) + LARGEST] if layout[WILD_AT] else 0.0
+    return NEGLIGIBLE * block[int(layout[SCREEN_AT]) + LARGEST] if layout[SCREENED] else 0.0
 
 
 @helper
@@ -242,5 +268,5 @@ def is_lull(block: Cells, layout: Cells, y: float, forecast: float) -> bool:
     The weights learn nothing from it. Over a long run of zeros they would all go to the last value, which is
     the worst forecast after the next event.
     """
-    sparse = layout[WILD_AT] > 0.0 and block[int(layout[WILD_AT]) + BLIP] > 0.0
+    sparse = layout[SCREENED] > 0.0 and block[int(layout[SCREEN_AT]) + WAS_BRIEF_EVENT] > 0.0
     return sparse and y == block[VALUE] and abs(y - forecast) < negligible(block, layout)

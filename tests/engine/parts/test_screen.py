@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
+from aftercast.engine.state.record import Status
 from aftercast.outlook.compute import compute_outlook
 from aftercast.outlook.request import Request
 from tests.driving import feed, make_engine, path_of, run
@@ -44,7 +45,7 @@ def test_the_weights_and_the_outlook_do_not_depend_on_how_wild_a_run_was():
         values[350:357] = size
         weights.append(np.array(list(feed(engine, values).weights.values())))
         outlooks.append(compute_outlook(engine.copy_of("s"), Request(48)).upper)
-        assert_array_equal(engine.copy_of("s").exact_values(), values)
+        assert_array_equal(engine.copy_of("s").record.values, values)
     assert_array_equal(*weights)
     assert_array_equal(*outlooks)
 
@@ -113,3 +114,48 @@ def test_listed_models_alone_see_every_value():
     values = wave(100, 1)
     values[80:83] = 1e6
     assert_array_equal(run(values, models=[{"kind": "naive"}]).forecast, values)
+
+
+@pytest.mark.parametrize("models", [[{"kind": "default"}], [{"kind": "ses", "alpha": 1}]], ids=str)
+@pytest.mark.parametrize("length", [10, 100, 500])
+@pytest.mark.parametrize("place", [0, 2, 4, 7])
+def test_a_glitch_among_the_first_values_does_not_widen_the_outlook(models, length, place):
+    def band(values):
+        feed(engine := make_engine(models=models), values)
+        outlook, record = compute_outlook(engine.copy_of("s"), Request(12)), engine.copy_of("s").record
+        assert_array_equal(record.values, values[-len(record.values) :])
+        assert_array_equal(record.status == Status.WILD, record.values > 1000)
+        return (outlook.upper - outlook.lower)[1:].mean()
+
+    clean = wave(length, 1)
+    values = np.where(np.arange(length) == place, 65_535, clean)
+    assert band(values) < 2 * band(clean)
+
+
+def test_the_record_gives_each_step_its_status_and_keeps_any_number_of_wild_values():
+    days = np.array([day for day in range(700) if day % 7 != 6 and day != 300])
+    values = wave(len(days), 1)
+    glitches = np.arange(20, len(days), 41)
+    values[glitches], values[glitches + 1], values[glitches + 2] = 1e100, -1234.56789012345, 0
+    feed(engine := make_engine(), values, ts=86_400 * days)
+    record, expected = engine.copy_of("s").record, np.full(days[-1] + 1, Status.MISSING)
+    expected[days], expected[6::7] = Status.SEEN, Status.CLOSED
+    expected[days[np.r_[glitches, glitches + 1, glitches + 2]]] = Status.WILD
+    assert_array_equal(record.status, expected)
+    assert_array_equal(record.values[days], values)
+
+
+def test_a_run_that_turns_out_to_be_a_jump_becomes_seen():
+    values, engine = wave(120, 1) + 500 * (np.arange(120) >= 100), make_engine()
+    feed(engine, values[:105])
+    assert np.flatnonzero(engine.copy_of("s").record.status).tolist() == [*range(100, 105)]
+    feed(engine, values[105:])
+    assert_array_equal(engine.copy_of("s").record.seen, values)
+
+
+def test_a_lesser_outlier_reaches_the_quick_models_whole_and_the_steady_ones_in_part():
+    clean = wave(300, 1) + 30 * np.sin(np.arange(300) / 20)
+    values = clean + 35 * (np.arange(300) == 298)
+    found, expected = run(values).each, run(clean).each
+    assert found["naive"][-1] == values[-2]
+    assert 0 < found["level"][-1] - expected["level"][-1] < 0.5 * (0.2 * 35)  # Its alpha is 0.2.

@@ -1,4 +1,4 @@
-"""Wild readings that came and went. They would set the scale of all the features, so they are left out."""
+"""Leaves the grossest spikes out of simulated histories, as the engine's screen does out of real ones."""
 
 import numpy as np
 

@@ -1,0 +1,44 @@
+"""How compiled code reads and writes a series' record: a ring whose cell t % CAPACITY is for tick t.
+
+A cell holds both a step's value and its status. A missing step is NaN. No value is above 1e100, which leaves
+the higher exponents free, and a wild value is moved up into those. So a status takes no memory, and it goes
+wherever its cell is copied.
+"""
+
+from math import copysign, nan
+
+from aftercast.compiled.kernel import helper
+from aftercast.compiled.pointers import Cells, at
+from aftercast.compiled.spec import CAPACITY, HISTORY, block_of
+
+#: A wild value is stored times WILD_FACTOR, which is exact. One too small to pass WILD_FROM counts as zero.
+WILD_FROM, WILD_FACTOR = 2.0**333, 2.0**691
+
+
+@helper
+def cell_of(state: Cells, spec: Cells, tick: int) -> Cells:
+    """The cell of one of the series' last `CAPACITY` ticks. `state` and `spec` are any node's."""
+    return at(block_of(state, spec), int(spec[HISTORY]) + tick % int(spec[CAPACITY]))
+
+
+@helper
+def as_wild(y: float) -> float:
+    return copysign(max(abs(y) * WILD_FACTOR, WILD_FROM), y)
+
+
+@helper
+def is_wild(cell: float) -> bool:
+    return abs(cell) >= WILD_FROM
+
+
+@helper
+def value_of(cell: float) -> float:
+    """As it came, wild or not."""
+    return cell / WILD_FACTOR if abs(cell) > WILD_FROM else 0.0 if is_wild(cell) else cell
+
+
+@helper
+def history_at(state: Cells, spec: Cells, tick: int) -> float:
+    """The series' value, untransformed, at one of its last `CAPACITY` ticks. NaN if missing or wild."""
+    cell = cell_of(state, spec, tick)[0]
+    return nan if is_wild(cell) else cell
