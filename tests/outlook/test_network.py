@@ -21,7 +21,7 @@ def history(length, season, long_season):
     rng = np.random.default_rng(length)
     values = rng.random(length).cumsum() + np.resize(5 * rng.random(season), length)
     values[1:-1][rng.random(length - 2) < 0.1] = np.nan
-    return context.Context.of(*as_kept(values, season), season, long_season)
+    return context.Context.of(*as_kept(values, season), season, long_season, season >= 48)
 
 
 def digits():

@@ -11,7 +11,7 @@ import redis
 from aftercast import models, rules
 from aftercast.driver import fit_pool
 from aftercast.engine.settings import EngineSettings
-from aftercast.engine.state.layout import Layout
+from aftercast.engine.state.layout import Kind, Layout
 from aftercast.stream.storage import snapshot_schedule
 from aftercast.stream.storage.records import FORMAT
 from tests.servers import Server
@@ -30,7 +30,7 @@ def part_sizes():
     return {
         part.name: list(part[1:])
         for profile in EngineSettings(profile=profiles, horizon=2).resolved()
-        for part in Layout(profile, 24).stored.parts
+        for part in Layout(profile, Kind(24)).stored.parts
         if not part.name.startswith(("history", "panels"))  # These follow the bank, and may change size.
     }
 

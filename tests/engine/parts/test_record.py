@@ -44,14 +44,18 @@ def test_the_latest_values_are_exact_and_older_ones_are_their_spans_means(season
     assert_allclose(history[:-exact], span_means(y, size.span)[-len(history) : -exact], atol=1e-12)
 
 
-def test_spans_of_a_new_length_are_made_from_the_values_that_are_kept():
+def test_spans_of_a_new_length_are_made_from_all_that_was_kept():
     y, engine = series(3240, []), make_engine(season=12, **NAIVE)
     engine.restore("s", engine_after(y[:3000], 24).snapshot("s"))
     engine.process(make_batch(y[3000:], ts=3600.0 * np.arange(3000, 3240)))
     history, exact = history_of(engine.copy_of("s"))
     assert_array_equal(history[-exact:], y[-exact:])
-    assert np.isnan(history[:12]).all()  # The new layout never had these values.
-    assert_allclose(history[24:-exact], span_means(y, 12)[24 - len(history) : -exact], atol=1e-12)
+    assert_allclose(history[:-exact], span_means(y, 12)[-len(history) : -exact], atol=1e-12)
+
+    longer = make_engine(season=7, **NAIVE)
+    longer.restore("s", engine_after(y[:3000], 24).snapshot("s"))
+    older = history_of(longer.copy_of("s"))[0][:700]
+    assert_allclose(older, span_means(span_means(y, 24), 7)[3000 // 7 * 7 - 7 * 208 :][:700], atol=1e-12)
 
 
 @pytest.mark.parametrize(

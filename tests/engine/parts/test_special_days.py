@@ -11,6 +11,7 @@ from pandas.tseries.holiday import USFederalHolidayCalendar
 from pydantic import ValidationError
 
 from aftercast.engine.settings import EngineSettings
+from aftercast.outlook.calendar import context_of
 from aftercast.outlook.compute import compute_outlook
 from aftercast.outlook.request import Request
 from aftercast.stream.storage.stored_settings import pack_settings, unpack_settings
@@ -118,3 +119,28 @@ def test_effects_outlive_a_change_of_the_list_and_the_setting_can_be_stored():
     new = make_engine(**settings.profile[0].model_dump(include={"holidays"}))
     new.restore("s", old.snapshot("s"))
     assert compute_outlook(new.copy_of("s"), Request(7)).forecast[-1] < 75  # 4 July 2016.
+
+
+@pytest.mark.parametrize(
+    ("frequency", "season", "daily"),
+    [
+        ("D", "auto", True),
+        ("D", 1, True),
+        ("D", 30, True),
+        ("h", 7, False),
+        ("7D", 7, False),
+        (None, 7, True),
+    ],
+)
+def test_the_calendar_follows_from_the_step_and_not_from_the_season(frequency, season, daily):
+    times, engine = (
+        pd.date_range("2015-01-01", periods=740, freq=frequency or "D"),
+        make_engine(season=season),
+    )
+    values = 100 + 60 * times.is_month_end + np.random.default_rng(0).normal(0, 2, len(times))
+    out, copy = feed(engine, values, ts=seconds_of(times) if frequency else None), engine.copy_of("s")
+    assert (context_of(copy).long_season == 364) == (daily and copy.layout.season == 7)
+    assert copy.layout.daily == daily
+    if frequency == "D":
+        assert np.abs(out.error[times.is_month_end][-6:]).max() < 12
+        assert len(copy.record.values) == len(times)

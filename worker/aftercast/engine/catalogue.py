@@ -8,12 +8,13 @@ from weakref import WeakValueDictionary
 import numpy as np
 
 from aftercast.compiled.arrays import Floats
+from aftercast.compiled.kernel import as_python
 from aftercast.engine.clock import clock
-from aftercast.engine.clock.spacing import inferred_season
+from aftercast.engine.clock.spacing import inferred_season, is_daily
 from aftercast.engine.settings import EngineSettings
 from aftercast.engine.state.block_pool import BlockPool
 from aftercast.engine.state.header import CLOCK
-from aftercast.engine.state.layout import Layout, room_for
+from aftercast.engine.state.layout import Kind, Layout, room_for
 from aftercast.entries.duration import Step
 
 #: So many layouts are kept though no series has them, since each new series passes through several.
@@ -35,9 +36,8 @@ class Catalogue:
         self.names = np.array([""], dtype=object)
         self._first_names: dict[tuple[str, ...], int] = {}
         self._numbers = count()
-        #: By profile, season and room.
-        self._pools = WeakValueDictionary[tuple[int, int, int], BlockPool]()
-        self._recent: dict[tuple[int, int, int], BlockPool] = {}
+        self._pools = WeakValueDictionary[tuple[int, Kind], BlockPool]()
+        self._recent: dict[tuple[int, Kind], BlockPool] = {}
 
     @property
     def layouts(self) -> list[Layout]:
@@ -47,24 +47,24 @@ class Catalogue:
         """The number of the first profile that matches."""
         return next((number for number, glob in enumerate(self._globs) if glob.match(series)), None)
 
-    def season_of(self, profile: int, block: Floats | None = None) -> int:
-        """The profile's own, or else what its step or the series' clock suggests."""
+    def kind_of(self, profile: int, block: Floats | None = None, ticks: float = 0) -> Kind:
+        """What the profile and a series' clock make of it, in the smallest size class for so many ticks."""
         season, step = self.profiles[profile].season, self._steps[profile]
         if not step.microseconds and block is not None and block[CLOCK + clock.SETTLED]:
-            step = Step(block[CLOCK + clock.STEP], int(block[CLOCK + clock.MONTHS]))
-        return inferred_season(step) if season == "auto" else season
+            step = Step(float(block[CLOCK + clock.STEP]), int(block[CLOCK + clock.MONTHS]))
+        season = inferred_season(step) if season == "auto" else season
+        return Kind(season, as_python(is_daily)(step.microseconds, season), room_for(season, ticks))
 
-    def pool_for(self, profile: int, season: int, ticks: float = 0) -> BlockPool:
-        """The pool of the smallest layout that has room for so many ticks."""
-        key = profile, season, room_for(season, ticks)
+    def pool_for(self, profile: int, kind: Kind) -> BlockPool:
+        key = profile, kind
         pool = self._recent.pop(key, None) or self._pools.get(key) or BlockPool(self._layout(*key))
         self._recent[key] = self._pools[key] = pool
         if len(self._recent) > IDLE_LAYOUTS:
             del self._recent[next(iter(self._recent))]
         return pool
 
-    def _layout(self, profile: int, season: int, room: int) -> Layout:
-        layout = Layout(self.profiles[profile], season, room, list(self.sources), self._keep_all)
+    def _layout(self, profile: int, kind: Kind) -> Layout:
+        layout = Layout(self.profiles[profile], kind, list(self.sources), self._keep_all)
         if layout.names not in self._first_names:
             self.names = np.append(self.names, np.array(layout.names, dtype=object))
             self._first_names[layout.names] = len(self.names) - len(layout.names)

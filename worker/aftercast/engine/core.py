@@ -20,7 +20,6 @@ from aftercast.engine.intake.admission import Admission
 from aftercast.engine.intake.gathering import Gathering
 from aftercast.engine.intake.waiting import stored_entries
 from aftercast.engine.parts import alert_state
-from aftercast.engine.parts.record import rebuild_spans
 from aftercast.engine.profile import Profile
 from aftercast.engine.relayout import Relayout, Restored
 from aftercast.engine.series_copy import SeriesCopy
@@ -28,7 +27,7 @@ from aftercast.engine.settings import EngineSettings
 from aftercast.engine.state import snapshot
 from aftercast.engine.state.gatherer import last_time
 from aftercast.engine.state.header import CLOCK, COUNT, HELD, NEXT_FIT, TICK, VALUE
-from aftercast.engine.state.layout import Layout, room_kept
+from aftercast.engine.state.layout import Kind, Layout, room_for, room_kept
 from aftercast.engine.state.series_table import NEEDED, PROGRESS, Progress, SavedBlock, SeriesTable, gather
 from aftercast.engine.step.kernels import REFRESHES, SLOT, reissue, relearn, step
 from aftercast.engine.step.rows import BatchRows, blank_entry, learn_held
@@ -71,10 +70,10 @@ class Due(NamedTuple):
 
 def prepare(settings: EngineSettings, on_compile: Callable[[str], None] | None = None) -> None:
     """Load every kernel that the settings can need. `on_compile` hears of each that must be compiled."""
-    kernels = [step, relearn, reissue, gather, rebuild_spans]
+    kernels = [step, relearn, reissue, gather]
     for profile in settings.resolved():
         for season in (1, 2) if profile.season == "auto" else (profile.season,):
-            kernels += Layout(profile, season).kernels
+            kernels += Layout(profile, Kind(season)).kernels
     load_together(kernels, on_compile)
 
 
@@ -149,9 +148,10 @@ class Engine:
                 self._table.directory[slot, [PROGRESS, NEEDED]],
             )
             assert profile is not None
-            # A move for room alone keeps the season, or the output would depend on the size class.
-            season = layout.season if needed else self._catalogue.season_of(profile, block)
-            pool = self._catalogue.pool_for(profile, season, max(needed, room_kept(layout.stored, block)))
+            kind = self._catalogue.kind_of(profile, block, room_kept(layout.stored, block))
+            if needed:  # Nothing else changes now, or the output would depend on the size class.
+                kind = layout.kind._replace(room=room_for(layout.season, needed))
+            pool = self._catalogue.pool_for(profile, kind)
             if pool.layout is not layout:
                 block, layout = self._relayout.moved(block, layout, pool), pool.layout
                 self._table.put(series, pool, block, Progress(int(progress)))
@@ -216,7 +216,7 @@ class Engine:
             raise LookupError(f"no profile matches {series!r}")
         with self._lock:
             pool = self._catalogue.pool_for(
-                profile, self._catalogue.season_of(profile, old), room_kept(old_layout, old)
+                profile, self._catalogue.kind_of(profile, old, room_kept(old_layout, old))
             )
             restored = self._relayout.restored(old, old_layout, pool, self._totals)
             known = series in self._table.slots

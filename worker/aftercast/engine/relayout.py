@@ -11,7 +11,7 @@ from aftercast.engine.intake.open_buckets import OpenBuckets
 from aftercast.engine.intake.waiting import stored_entries
 from aftercast.engine.parts import counter
 from aftercast.engine.parts.bank import part_name
-from aftercast.engine.parts.record import read_by_models, rebuild_spans, spans_part
+from aftercast.engine.parts.record import read_by_models
 from aftercast.engine.state.block_pool import BlockPool
 from aftercast.engine.state.gatherer import Reading
 from aftercast.engine.state.header import HELD, NEXT_FIT, TICK
@@ -65,19 +65,20 @@ class Relayout:
         return restored
 
     def moved(self, old: Floats, before: Layout, pool: BlockPool) -> Floats:
-        """A block from `pool` for a series that has grown, or whose clock has found another season."""
-        block, move = pool.take(), self._move(before.stored, pool.layout)
-        assert move, "the layouts differ"
-        if before.season == pool.layout.season:
+        """A block from `pool` for a series that has grown, or whose step has become known or has changed."""
+        block, layout = pool.take(), pool.layout
+        if not (move := self._move(before.stored, layout)):
+            block[:] = old
+        elif (before.season, before.daily) == (layout.season, layout.daily):
             move[0](old, block)
-            return block
-        # Its history is of another step, so it keeps only as much as its models read.
-        if old[TICK] > (kept := min(read_by_models(before), read_by_models(pool.layout))):
-            old = old.copy()
-            ring = old[before.stored.history]
-            ring[(int(old[TICK]) - np.arange(kept, len(ring))) % len(ring)] = np.nan
-            old[before.stored.span(spans_part(before.season).name)] = np.nan
-        _carry(old, block, pool.layout, *move)
+        else:
+            # Its record is of another step, so it keeps only as much as its models read.
+            if old[TICK] > (kept := min(read_by_models(before), read_by_models(layout))):
+                old = old.copy()
+                ring = old[before.stored.history]
+                ring[(int(old[TICK]) - np.arange(kept, len(ring))) % len(ring)] = np.nan
+                old[before.stored.means[0]] = np.nan
+            _carry(old, block, layout, *move)
         return block
 
     def _move(self, old: StoredLayout, layout: Layout) -> tuple[Transfer, list[_Newcomers]] | None:
@@ -126,8 +127,6 @@ def _carry(
 ) -> None:
     transfer(old, block)
     block[NEXT_FIT] = 0.0
-    if spans_part(layout.season).name not in transfer.kept:
-        rebuild_spans.call(block, layout.cells)
     for top, cells, all_new in newcomers:
         if all_new:
             relearn.call(block, layout.cells, top.spec, 1)

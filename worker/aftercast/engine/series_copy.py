@@ -14,7 +14,6 @@ from aftercast.engine.clock.zone import offsets_at
 from aftercast.engine.describe import describe
 from aftercast.engine.parts.distances import LOWER, MEANS, NEXT_PENDING, UPPER
 from aftercast.engine.parts.floor_ceiling import limits_of
-from aftercast.engine.parts.record import SPAN_STEPS, spans_part
 from aftercast.engine.parts.special_days import SPECIAL_AT, effects_kernel
 from aftercast.engine.state.header import CLOCK, COUNT, TICK
 from aftercast.engine.state.layout import Layout
@@ -66,14 +65,6 @@ class SeriesCopy:
             Status.CLOSED
         )
         return record
-
-    def older_means(self) -> Floats:
-        """For each step before the `record`, the mean of its span."""
-        means = self.block[self.layout.stored.span(spans_part(self.layout.season).name)]
-        steps, before = int(self.layout.cells[SPAN_STEPS]), self.record.first_tick - 1
-        oldest = max(int(self.block[TICK]) // steps - len(means), 0)
-        spans = np.arange(oldest, -(-before // steps))
-        return np.repeat(means[spans % len(means)], steps)[: max(before - oldest * steps, 0)]
 
     def past_times(self, count: int) -> Floats:
         """In microseconds, of the latest few ticks: the latest's own, and the others' on the series' grid.

@@ -17,6 +17,9 @@ from aftercast.compiled.kernel import Kernel
 from aftercast.compiled.pointers import Cells
 from aftercast.section import Method
 
+#: A year of whole weeks.
+YEAR_OF_DAYS = 364
+
 #: The first cells of a model that has a likelihood: its log, the order p + q, the number of estimated
 #: parameters, and the sample size.
 LOG_LIKELIHOOD, ORDER, ESTIMATED, SAMPLE, LIKELIHOOD_CELLS = range(5)
@@ -123,6 +126,8 @@ class Shape(NamedTuple):
 
     season: int
     horizon: int
+    #: Whether its steps are days, whatever its season.
+    daily: bool = False
 
 
 class Model(Method):

@@ -11,7 +11,7 @@ from aftercast.models.arima.airline import airline
 from aftercast.models.arima.ar import Ar
 from aftercast.models.arima.arma import Arma
 from aftercast.models.arima.lattice import lattice
-from aftercast.models.base import Model, Node, Shape
+from aftercast.models.base import YEAR_OF_DAYS, Model, Node, Shape
 from aftercast.models.regression.events import recurring_events
 from aftercast.models.regression.lags import lag_regression
 from aftercast.models.simple.naive import Naive
@@ -23,9 +23,11 @@ from aftercast.models.transforms.deseason import deseasoned
 DAYS = range(24, 289, 24)
 
 
-def long_season(season: int) -> int:
-    """A year of whole weeks for days, and otherwise seven seasons, or two if the history holds no more."""
-    return 364 if season == 7 else season * (7 if season <= 1440 else 2)
+def long_season(shape: Shape) -> int:
+    """For days, a year of whole seasons. Otherwise seven seasons, or two if the record holds no more."""
+    if shape.daily and shape.season > 1 and YEAR_OF_DAYS % shape.season == 0:
+        return YEAR_OF_DAYS
+    return shape.season * (7 if shape.season <= 1440 else 2)
 
 
 def _steady(*tops: Node) -> list[Node]:
@@ -60,7 +62,7 @@ class DefaultBank(Model):
             steady.append(named("ar_changes_4", Ar(p=4, d=1, drift=True, shrink=5.5, forgetting=0.998)))
             steady.append(lattice("ar_changes_long", 13, alpha=1, drift=True))
         steady.append(lattice("ar_long", 26, alpha=0.03))
-        lags = lag_regression("lags", season, long_season(season))
+        lags = lag_regression("lags", season, long_season(shape))
         if season == 1:
             return (*quick, *_steady(*steady), lags)
         steady.append(airline("airline_add", 0.15, 0.6, season))

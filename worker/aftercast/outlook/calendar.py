@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 from aftercast.compiled.arrays import Floats
 from aftercast.engine.clock.calendar import DAY
 from aftercast.engine.series_copy import SeriesCopy
-from aftercast.engine.state.record import Status
-from aftercast.outlook.context import Context, long_season_of
+from aftercast.engine.state.record import Status, older_means
+from aftercast.outlook.context import Context, long_season_of, spans_show_season
 from aftercast.outlook.network import MEDIAN, NORMAL
 from aftercast.outlook.request import Request
 
@@ -46,14 +46,15 @@ def history_of(copy: SeriesCopy) -> tuple[Floats, int]:
         values[-1] = values[seen[-1]]
     else:
         values[run] = record.values[run]
-    return np.concatenate([copy.older_means(), values]), len(values)
+    return np.concatenate([older_means(copy.block, copy.layout.stored), values]), len(values)
 
 
 def context_of(copy: SeriesCopy) -> Context:
     """A series with closing times is given as one without, whose season is as much shorter."""
     values, exact = history_of(copy)
     season, step = copy.layout.season, copy.step
-    long_season = long_season_of(season, step)
+    shows_season = spans_show_season(season, copy.layout.stored.means[1])
+    long_season = long_season_of(season, step, copy.layout.daily)
     if (effects := copy.effects(copy.past_times(exact))) is not None:
         share, amount, _ = effects[-1]
         last = values[-1] if np.isnan(share) else (values[-1] - amount) / max(1 + share, 0.1)
@@ -61,14 +62,14 @@ def context_of(copy: SeriesCopy) -> Context:
         values[-1] = last
     kept = ~copy.closed(np.arange(1 - len(values), 1))
     if kept.all():
-        return Context.of(values, exact, season, long_season)
+        return Context.of(values, exact, season, long_season, shows_season)
     week = ~copy.closed(np.arange(round(7 * DAY / step.microseconds)))
     open_season, open_long_season = _open_seasons(week, season, long_season)
     latest, exact = values[-1], int(kept[-exact:].sum())
     values = values[kept]
     if not len(values) or np.isnan(values[-1]):  # The latest value came at a closing time.
         values, exact = np.append(values[:-1], latest), max(exact, 1)
-    return Context.of(values, exact, open_season, open_long_season, season)
+    return Context.of(values, exact, open_season, open_long_season, shows_season)
 
 
 def with_effects(copy: SeriesCopy, times: Floats, knots: Floats) -> Floats:

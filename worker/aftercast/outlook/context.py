@@ -6,19 +6,20 @@ import numpy as np
 
 from aftercast.compiled.arrays import Floats
 from aftercast.engine.clock.calendar import DAY
-from aftercast.engine.parts.record import history_size
 from aftercast.entries.duration import Step
+from aftercast.models.base import YEAR_OF_DAYS
 from aftercast.outlook.features import ROW_CELLS, describe, work_cells
 
-#: A year of whole weeks.
-YEAR_OF_DAYS = 364
 
-
-def long_season_of(season: int, step: Step) -> int:
+def long_season_of(season: int, step: Step, daily: bool) -> int:
     """The year for a week of days, and the week for a season that is a day or looks like one. Otherwise 1."""
-    if season == 7:
-        return YEAR_OF_DAYS
+    if daily:
+        return YEAR_OF_DAYS if season == 7 else 1
     return 7 * season if season % 24 == 0 or (season > 1 and season * step.microseconds == DAY) else 1
+
+
+def spans_show_season(season: int, span: int) -> bool:
+    return 12 * span <= season
 
 
 class Context(NamedTuple):
@@ -30,13 +31,10 @@ class Context(NamedTuple):
     long_season: int
 
     @classmethod
-    def of(cls, values: Floats, exact: int, season: int, long_season: int, kept_season: int = 0) -> Self:
-        """`values` and `exact` come from `history_of`, at a `kept_season` if that is another."""
-        kept_season = kept_season or season
-        span = history_size(kept_season).span
+    def of(cls, values: Floats, exact: int, season: int, long_season: int, all_shaped: bool) -> Self:
+        """`values` and `exact` come from `history_of`. `all_shaped`: its older means show the season."""
         values = values[np.argmax(~np.isnan(values)) :]
-        spans_show_season = 12 * span <= kept_season
-        return cls(values, 0 if spans_show_season else max(len(values) - exact, 0), season, long_season)
+        return cls(values, 0 if all_shaped else max(len(values) - exact, 0), season, long_season)
 
     @property
     def varies(self) -> bool:

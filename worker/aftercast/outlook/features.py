@@ -9,6 +9,7 @@ from math import sqrt
 
 from aftercast.compiled.kernel import helper, kernel
 from aftercast.compiled.pointers import Cells, at
+from aftercast.models.base import YEAR_OF_DAYS
 from aftercast.outlook.simple_forecasts import (
     BIAS,
     FORECASTS,
@@ -165,7 +166,8 @@ def recent_levels(history: Cells, ahead: int, reach: int, out: Cells) -> Cells:
 def earlier_seasons(history: Cells, period: int, seasons: int, ahead: int, out: Cells) -> Cells:
     """Guess that the step is as it was in each of the last few seasons. Returns the next free cell."""
     count, season, y = int(history[COUNT]), int(history[SEASON]), track(history, VALUE)
-    step, blur = same_phase(count - 1, ahead, period), max(season // 24, 1) if season != 7 else 3
+    step = same_phase(count - 1, ahead, period)
+    blur = 3 if history[LONG_SEASON] == YEAR_OF_DAYS else max(season // 24, 1)
     now = level_of(history, RAW, count - season, count)
     for k in range(seasons):
         cells = at(out, 4 * k)
@@ -263,7 +265,7 @@ def describe_step(history: Cells, work: Cells, ahead: int, row: Cells) -> None:
     never_negative = history[LAST] + history[BASE] * history[UNIT] >= -1e-9 * history[UNIT]
     fact[0], fact[1], fact[2] = season > 1, min(count / long, 5.0) / 3.0 if long > 1 else 0.0, never_negative
     fact[3], fact[4], fact[5] = 4.0 * turn * (1.0 - turn), 1.0 / reach, soft_log(scale) / 2.0
-    fact[6], fact[7], fact[8] = season == 7, season == 12, season == 4
+    fact[6], fact[7], fact[8] = long == YEAR_OF_DAYS, season == 12, season == 4
     fact[9] = soft_log(max(centre - history[BASE], 0.0) / scale + 0.1) / 3.0
 
     row[CENTRE] = history[LAST] + centre * history[UNIT]

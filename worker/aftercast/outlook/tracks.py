@@ -12,6 +12,7 @@ from math import isnan
 from aftercast.compiled.kernel import helper
 from aftercast.compiled.pointers import Cells, at
 from aftercast.compiled.spec import fill
+from aftercast.models.base import YEAR_OF_DAYS
 
 #: No season; indices that adapt quickly; slowly; as factors; slowly, and with the long season's on top.
 RAW, QUICK, SLOW, FACTOR, LONG, VIEWS = range(6)
@@ -152,7 +153,7 @@ def prepare(values: Cells, count: int, shaped: int, season: int, long: int, hist
         source, first, period, blur = raw, shaped, season, (season + 10) // 60 if view == SLOW else 0
         if view == LONG:
             source, period, blur = track(history, SUM + SLOW), long, season // 24
-            if season == 7:  # The means of weeks still show the year.
+            if long == YEAR_OF_DAYS:  # The means of weeks still show the year.
                 first, blur = 0, 7
         learn_indices(history, view, source, first, period, blur)
 

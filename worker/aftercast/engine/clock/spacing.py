@@ -93,6 +93,15 @@ def season_of(step: float, months: float) -> float:
     return 1.0
 
 
+@helper
+def is_daily(step: float, season: float) -> bool:
+    """Whether a series has the calendar of days: a year, and months' ends. `step` is 0 while it is unknown.
+
+    The calendar follows from the step. Only without one is a season of 7 taken for a week of days.
+    """
+    return step == DAY if step else season == 7.0
+
+
 def inferred_season(step: Step) -> int:
     """`season_of`, for Python."""
     return int(as_python(season_of)(*step))

@@ -44,7 +44,7 @@ class Admission:
             return Refusal("no_profile", "series: no profile matches its name")
         if len(self._table.slots) >= self._max_series:
             return Refusal("series_limit", f"series: there are already {self._max_series} (max_series)")
-        pool = self._catalogue.pool_for(profile, self._catalogue.season_of(profile))
+        pool = self._catalogue.pool_for(profile, self._catalogue.kind_of(profile))
         block = pool.take()
         if pool.layout.gatherer:  # Until an entry is released, it must show no forecast, not one of 0.
             reissue.call(block, pool.layout.cells, np.zeros(TOTAL_CELLS))

@@ -15,18 +15,19 @@ from aftercast.entries.duration import Step
     FIXED_STEP,
     FIXED_MONTHS,
     AUTO_SEASON,
+    DAILY,
     ZONED,  # 1 if the profile has a time zone
     ZONE_FROM,
     CLOSING_AT,
     CLOSING_SET,  # the cells in each of that part's sets
     OPENING,  # address of room for a copy of a block, to be moved on to its next opening
-) = layout_cells(__name__, 8)
+) = layout_cells(__name__, 9)
 
 
 def lay_out(layout: Layout) -> None:
     profile = layout.profile
     layout[FIXED_STEP], layout[FIXED_MONTHS] = Step.parse(profile.step)
-    layout[AUTO_SEASON] = profile.season == "auto"
+    layout[AUTO_SEASON], layout[DAILY] = profile.season == "auto", layout.daily
     layout[ZONED], layout[ZONE_FROM] = bool(profile.timezone), layout.add_table(zone_table(profile.timezone))
     # A series leaves the first size class when it misses a step, so there it has none to mark.
     part = Part(closing.PART, closing.part_cells(layout.season))

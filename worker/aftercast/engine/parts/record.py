@@ -7,15 +7,15 @@ of its seen values, or NaN, is in cell s % spans of the second.
 from math import isnan, nan
 from typing import NamedTuple
 
-from aftercast.compiled.kernel import helper, kernel
+from aftercast.compiled.kernel import helper
 from aftercast.compiled.pointers import Cells, at
 from aftercast.compiled.record import cell_of, history_at
-from aftercast.compiled.spec import CAPACITY, HISTORY, fill
+from aftercast.compiled.spec import CAPACITY, HISTORY
 from aftercast.engine.parts.bank import BANK_FROM
 from aftercast.engine.state.header import TICK
 from aftercast.engine.state.layout import Layout
 from aftercast.engine.state.part_list import layout_cells
-from aftercast.engine.state.stored_layout import HISTORY_PART, Part
+from aftercast.engine.state.stored_layout import HISTORY_PART, SPANS_PART, Part
 
 (
     SPANS_AT,  # the ring of span means
@@ -32,29 +32,26 @@ class HistorySize(NamedTuple):
     spans: int
 
 
-def history_size(season: int) -> HistorySize:
-    """How much history a series of this season keeps.
+#: Two years of days, and four of weeks.
+DAILY_HISTORY = HistorySize(742, 7, 208)
+#: By season. Hourly series keep 29 days of hours, and 16 weeks of days.
+HISTORIES = {1: HistorySize(384, 8, 128), 7: DAILY_HISTORY, 24: HistorySize(696, 24, 112)}
 
-    That is what the outlook can use, as far as it adds at most 7 kB or a half to the default bank's memory.
+
+def history_size(season: int, daily: bool = False) -> HistorySize:
+    """How much a series keeps. It is what the outlook can use, within a bound on memory.
+
+    That bound is 7 kB, or half of what the default bank itself takes.
     """
-    if season == 1:
-        return HistorySize(384, 8, 128)
-    if season == 7:  # Two years of days, and four of weeks.
-        return HistorySize(742, 7, 208)
-    if season < 24:
-        return HistorySize(320, season, 48)
-    if season == 24:  # 29 days of hours, and 16 weeks of days.
-        return HistorySize(696, 24, 112)
+    if season < 24 and daily:
+        return DAILY_HISTORY
+    if season <= 24:
+        return HISTORIES.get(season, HistorySize(320, season, 48))
     if season > 1440:
         return HistorySize(4 * season, season // 96, 8 * 96)
     if season % 24 == 0:  # Eight days of values, and 29 or 15 of hours.
         return HistorySize(8 * season, season // 24, 24 * (29 if season <= 288 else 15))
     return HistorySize(8 * season, season // 12, 240)
-
-
-def spans_part(season: int) -> Part:
-    size = history_size(season)
-    return Part(f"means of {size.span} steps", size.spans)
 
 
 def read_by_models(layout: Layout) -> int:
@@ -64,10 +61,12 @@ def read_by_models(layout: Layout) -> int:
 
 
 def lay_out(layout: Layout) -> None:
-    size = history_size(layout.season)
-    layout[SPANS_AT] = layout.add_part(spans_part(layout.season), layout.room // size.span + 1)
+    size = history_size(layout.season, layout.daily)
+    layout[SPANS_AT] = layout.add_part(
+        Part(SPANS_PART.format(size.span), size.spans), layout.room // size.span + 1
+    )
     layout[SPANS], layout[SPAN_STEPS] = size.spans, size.span
-    capacity = max(size.values, read_by_models(layout))
+    capacity = max(size.values, DAILY_HISTORY.values * layout.daily, read_by_models(layout))
     ring = layout.add_part(Part(HISTORY_PART, capacity), layout.room + 1)
     for start in layout.specs.values():
         layout[start + HISTORY], layout[start + CAPACITY] = ring, capacity
@@ -112,14 +111,3 @@ def remember_gap(block: Cells, layout: Cells, newest: int, last: int) -> None:
         close_span(block, layout, span, newest)
     for tick in range(max(newest, last - int(bank[CAPACITY])) + 1, last + 1):
         cell_of(block, bank, tick)[0] = nan
-
-
-@kernel
-def rebuild_spans(block: Cells, layout: Cells) -> None:
-    """Work the spans out from the latest values, for a series that had none of this length."""
-    spans, newest = int(layout[SPANS]), int(block[TICK])
-    closed = newest // int(layout[SPAN_STEPS])
-    fill(at(block, layout[SPANS_AT]), min(spans, closed), nan)
-    reach = int(at(layout, layout[BANK_FROM])[CAPACITY] / layout[SPAN_STEPS]) + 1
-    for span in range(max(closed - min(spans, reach), 0), closed):
-        close_span(block, layout, span, newest)

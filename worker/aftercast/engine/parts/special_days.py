@@ -61,7 +61,7 @@ SIGNIFICANT = 3.5
 
 def lay_out(layout: Layout) -> None:
     """One part for all special days, and one for each holiday."""
-    layout[MONTH_DAYS] = month_days = layout.season == 7 and layout.screened
+    layout[MONTH_DAYS] = month_days = layout.daily and layout.screened
     if month_days or layout.profile.holidays:
         layout[SPECIAL_AT] = layout.add_part(Part(PART, CELLS))
     if layout.profile.holidays:

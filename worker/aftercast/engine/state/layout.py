@@ -1,4 +1,4 @@
-"""A layout: where everything sits in the blocks of one profile, season and size class.
+"""A layout: where everything sits in the blocks of one profile and `Kind`.
 
 The modules of `part_list` fill it in, and it knows none of them. It has two other forms. `cells` is the
 constant table that kernels read, and `stored` goes into snapshots. In the names of the table's cells, "AT"
@@ -59,6 +59,16 @@ def observer(block: Cells, layout: Cells, y: float, ts: float, steps: int, late:
     """
 
 
+class Kind(NamedTuple):
+    """What sets apart the layouts of one profile."""
+
+    season: int
+    #: See `spacing.is_daily`.
+    daily: bool = False
+    #: What `room_for` gives.
+    room: int = 0
+
+
 class TopNode(NamedTuple):
     """A node that is under no transform, with the offsets of its spec and of each state in its `walk`."""
 
@@ -90,21 +100,16 @@ class Layout:
     """Making one compiles nothing, and allocates no block. Call `link` before any kernel uses it."""
 
     def __init__(
-        self,
-        profile: Profile,
-        season: int,
-        room: int = 0,
-        sources: Sequence[str] = (),
-        keep_all: bool = False,
+        self, profile: Profile, kind: Kind, sources: Sequence[str] = (), keep_all: bool = False
     ) -> None:
-        """`room` is what `room_for` gives, and `sources` are all the outside sources in the whole engine.
+        """`sources` are all the outside sources in the whole engine.
 
         `keep_all` keeps every forecast until its value comes, to be traced. It changes no output.
         """
         assert profile.horizon is not None
-        self.profile, self.season, self.horizon, self.room = profile, season, profile.horizon, room
-        self.sources, self.keep_all = sources, keep_all
-        self.bank = profile.bank(Shape(season, self.horizon))
+        self.profile, self.kind, self.horizon, self.sources = profile, kind, profile.horizon, sources
+        (self.season, self.daily, self.room), self.keep_all = kind, keep_all
+        self.bank = profile.bank(Shape(self.season, self.horizon, self.daily))
         self.leaves = [leaf for node in self.bank for leaf in node.leaves()]
         self.names = tuple(leaf.name for leaf in self.leaves)
         #: Whether wild values are kept from the bank. A bank of listed models alone gets every value.
@@ -140,16 +145,16 @@ class Layout:
             import_module(f"aftercast.engine.{module}").lay_out(self)
         self._finish()
         self.stored = StoredLayout(
-            season, self.names, tuple(self._parts), self.holidays, room, tuple(self._omitted)
+            self.season, self.names, tuple(self._parts), self.holidays, self.room, tuple(self._omitted)
         )
 
     @classmethod
     def largest(cls, profile: Profile) -> Self:
         """The profile's layout at the longest season that it can have."""
         if profile.season != "auto":
-            return cls(profile, profile.season)
+            return cls(profile, Kind(profile.season, daily=True))
         step = Step.parse(profile.step)
-        return cls(profile, inferred_season(step) if step.microseconds else LONGEST_SEASON)
+        return cls(profile, Kind(inferred_season(step) if step.microseconds else LONGEST_SEASON, daily=True))
 
     def at(self, part: str) -> int:
         """Where a part starts in the block, or 0 if there is none of that name."""

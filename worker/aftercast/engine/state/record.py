@@ -47,3 +47,25 @@ def read_record(block: Floats, layout: StoredLayout, most: int | None = None) ->
     values[wild] = np.where(np.abs(values[wild]) > WILD_FROM, values[wild] / WILD_FACTOR, 0.0)
     status = np.where(wild, Status.WILD, Status.MISSING * np.isnan(values))
     return Record(values, status, int(block[TICK]) + 1 - len(ticks))
+
+
+def older_means(block: Floats, layout: StoredLayout) -> Floats:
+    """For each step before the record's first, as far back as any is known, the mean of its span."""
+    (place, steps), last = layout.means, int(block[TICK])
+    means, before = block[place], max(last - len(block[layout.history]), 0)
+    oldest = max(last // steps - len(means), 0)
+    spans = np.arange(oldest, -(-before // steps))
+    return np.repeat(means.take(spans % max(len(means), 1)), steps)[: max(before - oldest * steps, 0)]
+
+
+def carry_means(old: Floats, before: StoredLayout, block: Floats, layout: StoredLayout) -> None:
+    """Work out a block's means from all that another knows, whose spans are of another length."""
+    (place, steps), last = layout.means, int(old[TICK])
+    if last < steps:
+        return
+    means, known = block[place], np.append(older_means(old, before), read_record(old, before).seen)
+    spans = np.arange(max(last // steps - len(means), 0), last // steps)
+    ticks = np.append(np.full(steps * len(means) + steps, np.nan), known)[spans[0] * steps - last :]
+    values = ticks[: len(spans) * steps].reshape(-1, steps)
+    with np.errstate(invalid="ignore"):
+        means[spans % len(means)] = np.nansum(values, axis=1) / (~np.isnan(values)).sum(axis=1)

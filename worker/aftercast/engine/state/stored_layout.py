@@ -1,11 +1,13 @@
 """A layout as snapshots store it: the names and sizes of a block's parts. The names never change."""
 
+import re
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import accumulate, pairwise
 from typing import NamedTuple
 
 HISTORY_PART = "history"
+SPANS_PART = "means of {} steps"
 HEADER_PART = "header"
 #: The prefix of the parts that hold pending forecasts.
 PENDING_PART = "panels"
@@ -68,6 +70,12 @@ class StoredLayout:
     @cached_property
     def history(self) -> slice:
         return self.span(HISTORY_PART)
+
+    @cached_property
+    def means(self) -> tuple[slice, int]:
+        """Where the means of spans lie, and the steps in a span. The first release kept none."""
+        found = (re.fullmatch(SPANS_PART.format("([1-9][0-9]{0,5})"), name) for name in self.offsets)
+        return next(((self.span(match[0]), int(match[1])) for match in found if match), (slice(0, 0), 1))
 
     def span(self, name: str) -> slice:
         """Where a part lies in the block."""

@@ -8,11 +8,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from aftercast.compiled.arrays import Floats
-from aftercast.engine.state.record import kept_ticks
+from aftercast.engine.state.record import carry_means, kept_ticks
 from aftercast.engine.state.stored_layout import (
     HISTORY_PART,
     HOLIDAY_PART,
     PENDING_PART,
+    SPANS_PART,
     Part,
     StoredLayout,
 )
@@ -48,6 +49,8 @@ class Transfer:
         ticks = kept_ticks(old, self._old)[-len(ring) :]
         ring[:] = np.nan
         ring[ticks % len(ring)] = before[ticks % len(before)]
+        if SPANS_PART.format(self._new.means[1]) not in self.kept:
+            carry_means(old, self._old, new, self._new)
 
 
 def _lasting(parts: Iterable[Part]) -> set[Part]:

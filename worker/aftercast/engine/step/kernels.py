@@ -15,12 +15,12 @@ from aftercast.compiled.spec import (
 )
 from aftercast.engine.clock import clock
 from aftercast.engine.clock.closing import NEXT_REVIEW
-from aftercast.engine.clock.spacing import season_of
+from aftercast.engine.clock.spacing import is_daily, season_of
 from aftercast.engine.clock.zone import offset_at
 from aftercast.engine.parts import special_days
 from aftercast.engine.parts.anomalies import episode
 from aftercast.engine.parts.bank import BANK_FROM, MODELS, SOURCES_FROM
-from aftercast.engine.parts.calendar import AUTO_SEASON, CLOSING_AT, FIXED_STEP, OPENING, ZONE_FROM
+from aftercast.engine.parts.calendar import AUTO_SEASON, CLOSING_AT, DAILY, FIXED_STEP, OPENING, ZONE_FROM
 from aftercast.engine.parts.distances import (
     DISTANCES,
     DISTANCES_END,
@@ -164,14 +164,17 @@ def report(block: Cells, layout: Cells, row: Cells) -> None:
 
 @helper
 def needs_pause(block: Cells, layout: Cells) -> bool:
-    """Whether a fit or a review of the closing times is due, or the clock has found another season."""
+    """Whether a fit or a review of the closing times is due, or the step calls for another layout."""
     time, season = at(block, CLOCK), at(layout, layout[BANK_FROM])[SEASON]
     if layout[HAS_FITS] and block[COUNT] >= block[NEXT_FIT]:
         return True
     if 0.0 < block[int(layout[CLOSING_AT]) + NEXT_REVIEW] <= block[TICK]:
         return True
-    inferred = layout[AUTO_SEASON] and time[clock.SETTLED]
-    return season_of(time[clock.STEP], time[clock.MONTHS]) != season if inferred else False
+    if not time[clock.SETTLED]:
+        return False
+    if layout[AUTO_SEASON] and season_of(time[clock.STEP], time[clock.MONTHS]) != season:
+        return True
+    return is_daily(time[clock.STEP], season) != (layout[DAILY] > 0.0)
 
 
 @helper

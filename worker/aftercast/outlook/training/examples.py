@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from aftercast.compiled.arrays import Floats
 from aftercast.engine.parts.record import history_size
-from aftercast.outlook.context import Context
+from aftercast.outlook.context import Context, spans_show_season
 from aftercast.outlook.features import CENTRE, FLOOR, FURTHEST, FURTHEST_SHARE, INPUTS, LIMIT, SCALE
 from aftercast.outlook.training.one_offs import without_one_offs
 from aftercast.outlook.training.simulator import Calendar, simulate
@@ -59,9 +59,9 @@ def _from_one_origin(rng: np.random.Generator, values: Floats, calendar: Calenda
     if np.isnan(past[-1]):
         return np.empty(0, np.float16)
     (kept, exact), seasons = as_kept(past, calendar.season), (calendar.season, calendar.long_season)
-    context = Context.of(
-        without_one_offs(kept, exact, history_size(calendar.season).span, seasons), exact, *seasons
-    )
+    span = history_size(calendar.season).span
+    kept = without_one_offs(kept, exact, span, seasons)
+    context = Context.of(kept, exact, *seasons, spans_show_season(calendar.season, span))
     if not context.varies:
         return np.empty(0, np.float16)
     rows = context.rows(distances.clip(1))

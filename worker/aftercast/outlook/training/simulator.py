@@ -6,8 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from aftercast.compiled.arrays import Floats
+from aftercast.compiled.kernel import as_python
+from aftercast.engine.clock.spacing import is_daily
 from aftercast.entries.duration import Step
-from aftercast.outlook.context import YEAR_OF_DAYS, long_season_of
+from aftercast.models.base import YEAR_OF_DAYS
+from aftercast.outlook.context import long_season_of
 from aftercast.outlook.training.ingredients import Ingredients, smoothed, standard
 
 
@@ -287,7 +290,7 @@ def simulate(rng: np.random.Generator) -> tuple[Floats, Calendar]:
     calendar, _, shares = MIX[_pick(rng, [share for _, share, _ in MIX])]
     if rng.random() < ODD_SEASONS:
         season = int(2 * 250 ** rng.random())
-        long = long_season_of(season, Step())
+        long = long_season_of(season, Step(), as_python(is_daily)(0.0, season))
         calendar, shares = Calendar(season, long, 2 * season + 10, 12 * season + 200, 2 * season + 6), ODD_MIX
     ratio = calendar.longest / calendar.shortest
     draw = Ingredients(rng, int(calendar.shortest * ratio ** (rng.random() ** 0.7)) + calendar.horizon)
