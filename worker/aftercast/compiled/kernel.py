@@ -3,7 +3,7 @@
 import ctypes
 import threading
 from collections.abc import Callable, Mapping
-from functools import cached_property
+from functools import cached_property, partial
 from types import FunctionType
 from typing import Any, TypeVar, cast
 
@@ -28,6 +28,7 @@ _NUMBA_TYPES: dict[Any, Any] = {
     float: numba.float64,
 }
 _C_TYPES: dict[Any, Any] = {Cells: ctypes.c_void_p, int: ctypes.c_int64, float: ctypes.c_double}
+_NO_CELLS = ctypes.c_double * 0
 _loading = threading.RLock()
 
 
@@ -103,9 +104,14 @@ class Kernel:
 
     def call(self, *arguments: Any) -> Any:
         """Call it from Python, with a contiguous array of float64 for each `Cells`. It releases the GIL."""
+        return self.bind(*arguments)()
+
+    def bind(self, *arguments: Any) -> Callable[[], Any]:
+        """That call, to be made many times. Converting the arguments can take longer than the kernel does."""
         if checked.active:
-            return checked.Checked(self._function, self.name, {}).call(*arguments)
-        return self._c_function(*[x.ctypes.data if isinstance(x, np.ndarray) else x for x in arguments])
+            return partial(checked.Checked(self._function, self.name, {}).call, *arguments)
+        converted = [_pointer(x) if isinstance(x, np.ndarray) else x for x in arguments]
+        return partial(self._c_function, *converted)
 
     @cached_property
     def _c_function(self) -> Any:
@@ -133,6 +139,14 @@ class Kernel:
             return numba.cfunc(signature, **_OPTIONS)(function)
         finally:
             numba.config.LOOP_VECTORIZE = vectorise
+
+
+def _pointer(array: Any) -> Any:
+    """A pointer that keeps the array alive."""
+    try:
+        return _NO_CELLS.from_buffer(array)
+    except TypeError:  # It is read-only. This way takes several times as long.
+        return array.ctypes.data_as(ctypes.c_void_p)
 
 
 def _forget(function: Callable[..., Any]) -> bool:

@@ -1,6 +1,6 @@
 """A batch as the step kernel takes it: one row of cells for each entry, which it fills with the output."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,6 +11,7 @@ from aftercast.engine.state.layout import Layout
 from aftercast.engine.state.series_table import BLOCK, DIRECTORY_CELLS, LAYOUT, PROGRESS, Progress
 from aftercast.engine.step import traces
 from aftercast.engine.step.kernels import (
+    DONE,
     FLAG,
     LEADER,
     OUT_TARGET_TS,
@@ -56,26 +57,30 @@ class BatchRows:
 
     def advance(self, directory: Floats, totals: Floats, stopping: int = 0) -> int:
         """Run the kernel, and return how many rows are left."""
+        return self.bound(directory, totals, stopping)()
+
+    def bound(self, directory: Floats, totals: Floats, stopping: int = 0) -> Callable[[], int]:
+        """`advance`, for a caller that fills the same cells again and again."""
         rows = (self.cells, len(self.cells), self.cells.shape[1] - OUTSIDE)
         traced = (self._scored, self._scored.shape[1], self._issued, self._issued.shape[1])
-        return int(step.call(*rows, directory, *traced, stopping, totals))
+        return step.bind(*rows, directory, *traced, stopping, totals)
 
     def stopped(self, directory: Floats) -> list[int]:
         """For each series that has stopped, the row that stopped it."""
         slots = self.cells[:, SLOT].astype(np.intp)
-        taken = self.cells[:, STAGE] == Stage.DONE
+        taken = self.cells[:, STAGE] == DONE
         return self._firsts(np.flatnonzero(taken & (directory[slots, PROGRESS] == Progress.STOPPED))[::-1])
 
     def held_up(self) -> list[int]:
         """For each series that has rows left, the first of them."""
-        return self._firsts(np.flatnonzero(self.cells[:, STAGE] < Stage.DONE))
+        return self._firsts(np.flatnonzero(self.cells[:, STAGE] < DONE))
 
     def fill(self, results: Results, layouts: Sequence[Layout], model_names: np.ndarray) -> None:
         """Read the output into `results`, and into its `models` and `path` where it has those."""
         cells = self.cells
         results.numbers = cells[:, OUT_TS:FLAG]
         results.leader = model_names[cells[:, LEADER].astype(np.intp)].tolist()
-        for row in np.flatnonzero(cells[:, STAGE] > Stage.DONE).tolist():
+        for row in (cells[:, STAGE] > DONE).nonzero()[0].tolist():
             stage = cells[row, STAGE]
             if stage == Stage.SILENT:
                 results.refused[row] = NO_OBSERVATION
