@@ -37,12 +37,11 @@ class Gathering:
             if row in refused:
                 continue
             block, layout = self._table[slot]
-            entry = Reading(time if layout.profile.bucket else ts, value, batch.outside.get(row))
-            if layout.profile.bucket and isnan(value):
+            bucket, gatherer = layout.profile.bucket, layout.gatherer
+            entry = Reading(time if bucket else ts, value, batch.outside.get(row))
+            if bucket and isnan(value):
                 refused[row] = Refusal("no_value", "value: missing, and the series' buckets need one")
-            elif isinstance(
-                found := layout.gatherer.add(block, entry) if layout.gatherer else [entry], Refusal
-            ):
+            elif isinstance(found := gatherer.add(block, entry) if gatherer else [entry], Refusal):
                 refused[row] = found
             else:
                 rows += [row] * len(found)

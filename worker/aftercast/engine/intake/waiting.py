@@ -3,7 +3,8 @@
 import json
 from bisect import bisect_left, bisect_right
 from collections.abc import Sequence
-from math import ceil, inf, isnan, nan
+from math import ceil, isnan, nan
+from typing import Any
 
 import numpy as np
 
@@ -50,76 +51,80 @@ class WaitingEntries:
         self.most_released = self._capacity + 1
 
     def add(self, block: Floats, entry: Reading) -> list[Reading] | Refusal:
-        count, released, last, previous = block[self._at : self._at + ENTRIES].tolist()
-        table = self._table(block)
-        times, has_value = table[: int(count), 0].tolist(), not isnan(entry.value)
-        if isnan(entry.time) and (has_value or not times):
-            return [*self._release(block, table, len(times)), entry]  # It is the step after all that waits.
-        time = times[-1] if isnan(entry.time) else entry.time
-        last = last if released else -inf if (learned := last_time(block)) is None else learned
-        if time < last or (time == last and has_value):
+        # A memoryview reads and writes a few cells in a fraction of NumPy's time.
+        cells: Any = block.data[self._at :]
+        (time, value, outside), width, grace = entry, self._width, self._grace
+        count, has_value = int(cells[COUNT]), not isnan(value)
+        times = cells[ENTRIES : ENTRIES + count * width : width]
+        if isnan(time):
+            if has_value or not count:
+                return [*self._release(cells, count), entry]  # It is the step after all that waits.
+            time = times[-1]
+        last = cells[RELEASED_TIME] if cells[RELEASED] else last_time(block)
+        if last is not None and (time < last or (time == last and has_value)):
             return out_of_order(time == last, last)
         place = bisect_right(times, time)
-        if has_value and not all(isnan(table[i, 1]) for i in range(bisect_left(times, time), place)):
-            return out_of_order(True, time)
+        if has_value and place and times[place - 1] == time:
+            same = range(bisect_left(times, time), place)
+            if not all(isnan(cells[ENTRIES + i * width + 1]) for i in same):
+                return out_of_order(True, time)
 
         # The series' time is the newest entry's, unless that is so far ahead that its clock may be wrong.
-        now = times[-1] if times and 0 <= times[-1] - time <= self._grace else time
+        now = times[-1] if count and 0 <= times[-1] - time <= grace else time
         # One that the last entry was still far behind is not passed just because another such has come.
-        due = bisect_right(times, min(now - self._grace, previous + self._grace))
-        block[self._at + PREVIOUS] = time
-        if len(times) - due == self._capacity:
+        due = bisect_right(times, min(now - grace, cells[PREVIOUS] + grace))
+        cells[PREVIOUS] = time
+        if count - due == self._capacity:
             due += 1
-        if place < due or (place == due and time <= now - self._grace):
+        if place < due or (place == due and time <= now - grace):
             # The entry does not wait at all.
-            before = self._release(block, table, min(place, due))
+            before = self._release(cells, place)
             if has_value:
-                block[self._at + RELEASED], block[self._at + RELEASED_TIME] = 1, time
-            return [*before, entry._replace(time=time), *self._release(block, table, due - len(before))]
-        points = self._release(block, table, due)
-        place, left, outside = place - due, len(times) - due, entry.outside or {}
-        if place < left:
-            table[place + 1 : left + 1] = table[place:left]
-        table[place] = time, entry.value, *(outside.get(source, nan) for source in self._sources)
-        block[self._at + COUNT] = left + 1
+                cells[RELEASED], cells[RELEASED_TIME] = 1, time
+            return [*before, entry._replace(time=time), *self._release(cells, due - place)]
+        points, at = self._release(cells, due), ENTRIES + (place - due) * width
+        if place < count:
+            end = ENTRIES + (count - due) * width
+            cells[at + width : end + width] = cells[at:end]
+        cells[at], cells[at + 1], cells[COUNT] = time, value, count - due + 1
+        for cell, source in enumerate(self._sources, at + 2):
+            cells[cell] = (outside or {}).get(source, nan)
         return points
 
     def count(self, block: Floats) -> int:
         return int(block[self._at + COUNT])
 
     def entries(self, block: Floats) -> list[Reading]:
-        return self._points(self._table(block)[: self.count(block)])
+        return [self._point(*row) for row in self._table(block).tolist()]
 
     def sound(self, block: Floats) -> bool:
         count, _, last, previous = block[self._at : self._at + ENTRIES].tolist()
         if not (0 <= count <= self._capacity and abs(last) < 1e18 and abs(previous) < 1e18):
             return False
-        table = self._table(block)[: int(count)]
+        table = self._table(block)
         in_order = (np.abs(table[:, 0]) < 1e18).all() and (np.diff(table[:, 0]) >= 0).all()
         return bool(in_order and not (np.abs(table[:, 1:]) > MAX_VALUE).any())
 
     def _table(self, block: Floats) -> Floats:
         start = self._at + ENTRIES
-        return block[start : start + self._capacity * self._width].reshape(-1, self._width)
+        return block[start : start + self.count(block) * self._width].reshape(-1, self._width)
 
-    def _release(self, block: Floats, table: Floats, due: int) -> list[Reading]:
+    def _release(self, cells: Any, due: int) -> list[Reading]:
         """Take the oldest few out."""
-        if not due:
-            return []
-        points, count = self._points(table[:due]), self.count(block)
-        table[: count - due] = table[due:count]
-        table[count - due : count], block[self._at + COUNT] = 0.0, count - due
-        for point in reversed(points):
-            if not isnan(point.value):
-                block[self._at + RELEASED], block[self._at + RELEASED_TIME] = 1, point.time
-                break
+        points, cut, end = [], due * self._width, ENTRIES + int(cells[COUNT]) * self._width
+        for at in range(ENTRIES, ENTRIES + cut, self._width):
+            points.append(self._point(*cells[at : at + self._width]))
+            if not isnan(cells[at + 1]):
+                cells[RELEASED], cells[RELEASED_TIME] = 1, cells[at]
+        cells[ENTRIES : end - cut] = cells[ENTRIES + cut : end]
+        for at in range(end - cut, end):
+            cells[at] = 0.0
+        cells[COUNT] -= due
         return points
 
-    def _points(self, rows: Floats) -> list[Reading]:
-        return [
-            Reading(time, value, {s: x for s, x in zip(self._sources, offers, strict=True) if not isnan(x)})
-            for time, value, *offers in rows.tolist()
-        ]
+    def _point(self, time: float, value: float, *offers: float) -> Reading:
+        named = {s: x for s, x in zip(self._sources, offers, strict=True) if not isnan(x)} if offers else None
+        return Reading(time, value, named)
 
 
 def stored_entries(layout: StoredLayout, block: Floats) -> list[Reading]:
