@@ -15,6 +15,8 @@ MAX_VALUE = 1e100
 
 #: The cells of some parts of a series' state, by the part's name. See `engine/parts/alert_state.py`.
 AlertState = dict[str, bytes]
+#: One well-formed entry that has no ID: its series, value, time and outside forecasts, each as in a `Batch`.
+Single = tuple[str, float, float, dict[str, float]]
 
 
 @dataclass(slots=True)
@@ -61,6 +63,11 @@ def select(batch: Batch, rows: Sequence[int]) -> Batch:
     if isinstance(rows, range) and not (batch.outside or batch.alert_states):
         part = slice(rows.start, rows.stop, rows.step)
         return Batch(batch.series[part], batch.value[part], batch.ts[part], batch.arrival[part])
+    return take(batch, rows)
+
+
+def take(batch: Batch, rows: Sequence[int]) -> Batch:
+    """These rows of the batch, in this order."""
     index = np.array(rows, np.intp)
     offers = batch.outside
     outside = {new: offers[old] for new, old in enumerate(rows) if old in offers} if offers else {}

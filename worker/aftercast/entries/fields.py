@@ -79,6 +79,13 @@ def read_name(what: str, raw: bytes, reason: str) -> str:
         raise Refused(reason, f"{what} {_quote(raw)} is not UTF-8") from None
 
 
+def is_name(text: str) -> bool:
+    try:
+        return bool(read_name("", text.encode(), ""))
+    except (Refused, UnicodeError):
+        return False
+
+
 def about(field: bytes, raw: bytes, cause: str) -> str:
     label = _quote(field)[1:-1]
     return f"{label} {_quote(raw)} {cause}" if raw else f"{label} {cause}"

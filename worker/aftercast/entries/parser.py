@@ -3,12 +3,14 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 from pydantic import Field, field_validator
 
 from aftercast.compiled.arrays import Floats
-from aftercast.entries.batch import MAX_VALUE, Batch, Refusal
+from aftercast.entries.batch import MAX_VALUE, Batch, Refusal, Single
 from aftercast.entries.duration import Seconds
 from aftercast.entries.field_paths import FieldPath, Fields, parse_template
 from aftercast.entries.fields import (
@@ -18,6 +20,7 @@ from aftercast.entries.fields import (
     Refused,
     about,
     add_forecast,
+    is_name,
     read_name,
     read_number,
     read_numbers,
@@ -32,6 +35,8 @@ from aftercast.section import Section
 MAX_PATH = 1024
 #: An entry that arrives within this many microseconds of its time was sent as it happened.
 LIVE = 1800e6
+
+_Times = TypeVar("_Times", float, Floats)
 
 #: Every reason that the parser gives.
 REASONS = (
@@ -122,7 +127,7 @@ class Parser:
 
         `zone_of(series)` names the zone that times without an offset are in.
         """
-        self._settings, self._counts, self._zone_of = settings, counts, zone_of
+        self.settings, self._counts, self._zone_of = settings, counts, zone_of
         paths = settings.series, settings.value, settings.ts, settings.forecasts or {}
         self._mapping = Mapping(*paths) if paths != ("series", "value", None, {}) else None
 
@@ -136,25 +141,36 @@ class Parser:
         """
         arrival = np.ascontiguousarray(arrival, dtype=np.float64)
         present = arrival if now_ms is None else np.where(np.isnan(arrival), now_ms, arrival)
-        latest = present * 1e3 + self._settings.max_future * 1e6
+        latest = self._latest(present)
         batch = self._by_column(entries, arrival, latest)
         if batch is not None:
             return Parsed(batch, range(len(entries)), {})
         return self._by_entry(entries, arrival, latest)
 
+    def parse_one(self, entry: Sequence[bytes], now_ms: float) -> Single:
+        """`parse` for one entry that has no ID. Raises `Refused`."""
+        return self._read(entry, self._latest(now_ms))
+
+    def parse_time(self, series: str, raw: bytes, now_ms: float) -> float:
+        """The `ts` of such an entry alone, in microseconds. Raises `Refused`."""
+        return self._time(series, b"ts", raw, self._latest(now_ms))
+
+    def accepts(self, series: list[str], value: Floats, ts: Floats, now_ms: float) -> NDArray[np.bool_]:
+        """For entries whose numbers are already read: those that `parse` would surely take as they are."""
+        sound: NDArray[np.bool_] = (np.abs(value) <= MAX_VALUE) & ~(ts > self._latest(now_ms))
+        if bad := {name for name in set(series) if not is_name(name)}:
+            sound &= [name not in bad for name in series]
+        return sound
+
     def check(self, series: list[str], value: Floats, ts: Floats, now_ms: float) -> Parsed | None:
-        """For entries whose numbers are already read. None if `parse` might refuse one of them."""
-        try:
-            for name in set(series):
-                read_name("series", name.encode(), "bad_series")
-        except (Refused, UnicodeError):
-            return None
-        if (
-            not np.abs(value).max() <= MAX_VALUE
-            or (ts > now_ms * 1e3 + self._settings.max_future * 1e6).any()
-        ):
+        """The entries as a batch, if it `accepts` them all."""
+        if not self.accepts(series, value, ts, now_ms).all():
             return None
         return Parsed(Batch(series, value, ts, np.full(len(ts), np.nan)), range(len(ts)), {})
+
+    def _latest(self, present_ms: _Times) -> _Times:
+        """The latest `ts` that is not refused, in microseconds."""
+        return present_ms * 1e3 + self.settings.max_future * 1e6
 
     def _by_column(self, entries: Sequence[Sequence[bytes]], arrival: Floats, latest: Floats) -> Batch | None:
         """The fast path, for sound entries that have the same fields in the same order. Otherwise None."""
@@ -167,7 +183,7 @@ class Parser:
             cells = {name[0]: column for name, column in zip(names, columns[1::2], strict=True)}
             if (
                 len(cells) != len(names)
-                or len(cells) > self._settings.max_fields
+                or len(cells) > self.settings.max_fields
                 or any(name.count(name[0]) != count for name in names)
             ):
                 return None
@@ -175,7 +191,7 @@ class Parser:
                 return None
             widest = {name: max(map(len, column)) for name, column in cells.items()}
             if (
-                sum(widest.values()) + sum(map(len, widest)) > self._settings.max_bytes
+                sum(widest.values()) + sum(map(len, widest)) > self.settings.max_bytes
                 or widest[b"series"] > MAX_NAME_BYTES
                 or not all(cells[b"series"])
             ):
@@ -185,7 +201,7 @@ class Parser:
             if self._zone_of and any(local_time(raw) is not None for raw in set(cells.get(b"ts", ()))):
                 return None
             if b"ts" in cells:
-                ts = parse_timestamps(cells[b"ts"], self._settings.ts_unit)
+                ts = parse_timestamps(cells[b"ts"], self.settings.ts_unit)
             else:
                 ts = np.full(count, np.nan)
             sources = {
@@ -223,7 +239,7 @@ class Parser:
         )
         return Parsed(batch, rows, refused)
 
-    def _read(self, entry: Sequence[bytes], latest: float) -> tuple[str, float, float, dict[str, float]]:
+    def _read(self, entry: Sequence[bytes], latest: float) -> Single:
         self._check_size(entry)
         if self._mapping and not is_plain(entry):
             return self._read_mapped(self._mapping, Fields(entry), latest)
@@ -249,9 +265,7 @@ class Parser:
         ts = self._time(series, b"ts", own[b"ts"], latest) if b"ts" in own else math.nan
         return series, value, ts, forecasts
 
-    def _read_mapped(
-        self, mapping: Mapping, fields: Fields, latest: float
-    ) -> tuple[str, float, float, dict[str, float]]:
+    def _read_mapped(self, mapping: Mapping, fields: Fields, latest: float) -> Single:
         series, forecasts = mapping.series(fields), mapping.forecasts(fields)
         try:
             value = mapping.value(fields)
@@ -277,22 +291,22 @@ class Parser:
         fields, size = len(entry) // 2, sum(map(len, entry))
         if isinstance(entry, Oversized):
             fields, size = entry.fields, entry.size
-        if fields > (limit := self._settings.max_fields):
+        if fields > (limit := self.settings.max_fields):
             raise Refused("too_large", f"the entry has {fields} fields; entries.max_fields is {limit}")
-        if size > (limit := self._settings.max_bytes):
+        if size > (limit := self.settings.max_bytes):
             raise Refused("too_large", f"the entry has {size} bytes; entries.max_bytes is {limit}")
 
     def _time(self, series: str, field: bytes, raw: bytes, latest: float) -> float:
         try:
-            ts = float(parse_timestamp(raw, self._settings.ts_unit))
+            ts = float(parse_timestamp(raw, self.settings.ts_unit))
         except ValueError as error:
             raise Refused("bad_ts", about(field, raw, str(error))) from None
         if self._zone_of and (zone := self._zone_of(series)) and (local := local_time(raw)) is not None:
             # In the hour that the clock repeats, an entry that arrives as it happens tells which is meant.
             first, second = readings(zone, local)
-            waited = latest - self._settings.max_future * 1e6 - second
+            waited = latest - self.settings.max_future * 1e6 - second
             ts = float(second if (first - second) / 2 < waited < LIVE else first)
         if ts > latest:
             cause = f"reads as {format_time(ts // 1000)}, further ahead than entries.max_future allows"
-            raise Refused("future", about(field, raw, f"{cause} ({self._settings.max_future:.12g} s)"))
+            raise Refused("future", about(field, raw, f"{cause} ({self.settings.max_future:.12g} s)"))
         return ts

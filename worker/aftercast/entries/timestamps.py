@@ -18,7 +18,8 @@ _NAIVE_EPOCH = datetime(1970, 1, 1)
 _MICROSECOND = timedelta(microseconds=1)
 EARLIEST = (datetime.min - _NAIVE_EPOCH) // _MICROSECOND
 LATEST = (datetime.max - _NAIVE_EPOCH) // _MICROSECOND
-_LONGEST = 64
+#: The most bytes in a time.
+LONGEST = 64
 
 #: One of each unit is 10 to this power in microseconds.
 _POWERS = {"s": 6, "ms": 3, "us": 0, "ns": -3}
@@ -46,8 +47,8 @@ def parse_timestamp(raw: bytes, unit: Unit = "auto") -> int:
     text = raw.strip().upper()
     if not text:
         raise ValueError("is empty")
-    if len(text) > _LONGEST:
-        raise ValueError(f"is longer than {_LONGEST} bytes")
+    if len(text) > LONGEST:
+        raise ValueError(f"is longer than {LONGEST} bytes")
     number = _NUMBER.fullmatch(text)
     micros = _from_epoch(number, unit) if number else _from_iso(text)
     if not EARLIEST <= micros <= LATEST:
@@ -67,7 +68,7 @@ def parse_timestamps(column: Sequence[bytes], unit: Unit = "auto") -> Floats:
 def local_time(raw: bytes) -> int | None:
     """What `parse_timestamp` gives for a date or a time without an offset, and None for anything else."""
     text = raw.strip().upper()
-    if len(text) <= _LONGEST and not _NUMBER.fullmatch(text):
+    if len(text) <= LONGEST and not _NUMBER.fullmatch(text):
         match = _ISO.fullmatch(text)
         if not (match and match["zone"]):
             with suppress(ValueError):
