@@ -6,6 +6,8 @@ import random
 import sys
 import warnings
 from contextlib import contextmanager, suppress
+from itertools import count as counting
+from itertools import islice
 from pathlib import Path
 
 import pandas as pd
@@ -155,3 +157,45 @@ def test_a_rejection_is_not_undone():
         with suppress(RejectedError):
             found = forecaster.update("a", day, 1.6e9 + 86_400 * day)
     assert found.n == 28
+
+
+@pytest.mark.parametrize("keys", [{}, {"grace": "2d"}, {"models": [FITTED]}], ids=["plain", "grace", "fits"])
+def test_a_large_series_is_undone_from_a_copy_that_is_several_calls_old(keys, monkeypatch):
+    monkeypatch.setattr("aftercast.api.undo_log.LARGE_BYTES", 1)
+    monkeypatch.setattr("aftercast.api.undo_log.MAX_ENTRIES", 4)
+    forecaster, unbroken, probe = Forecaster(**keys), Forecaster(**keys), Forecaster(**keys)
+    rng, days, cut = random.Random(0), counting(), 0
+
+    def feed(one, day):
+        with suppress(RejectedError):
+            one.update("a", day % 7, 1.2e9 + 86_400 * day)
+
+    for day in islice(days, 5):
+        feed(probe, day)
+    for place in some_places(lambda: feed(probe, 5), 80):
+        for day in islice(days, rng.randrange(7)):
+            frame = pd.DataFrame({"series": ["a"], "ts": 1_200_000_000 + 86_400 * day, "value": 1})
+            shift = rng.choice([0, 0, 0, 0, -3, 400, None])
+            for one in (forecaster, unbroken):
+                with warnings.catch_warnings(action="ignore"):
+                    one.update_frame(frame) if shift is None else feed(one, day + shift)
+        try:
+            with interrupted_at(place):
+                feed(forecaster, day := next(days))
+            feed(unbroken, day)
+        except KeyboardInterrupt:
+            cut += 1
+        assert pickle.dumps(forecaster) == pickle.dumps(unbroken), place
+    assert cut > 20
+
+
+def test_the_copies_that_are_kept_between_calls_have_a_bound(monkeypatch):
+    forecaster = Forecaster(season=8640)
+    forecaster.update("first", 1)
+    monkeypatch.setattr("aftercast.api.undo_log.LARGE_BYTES", 1)
+    monkeypatch.setattr(
+        "aftercast.api.undo_log.MAX_KEPT_BYTES", 2 * forecaster._engine.state_of("first")[0].nbytes
+    )
+    for name in "abcd" * 3:
+        forecaster.update(name, 1)
+    assert list(forecaster._kept_copies._kept) == ["a", "b"]

@@ -10,12 +10,13 @@ from pathlib import Path
 from typing import Any, Self
 from weakref import WeakSet
 
-from aftercast.api.entries import Entry, RejectedError, Time, make_entry, name_of, parse
+from aftercast.api.entries import Entry, RejectedError, Time, make_entry, name_of, parse, parse_one
 from aftercast.api.frames.tables import FrameTables
 from aftercast.api.messages import Alert, Forecast
 from aftercast.api.observations import Observations, entries_of
 from aftercast.api.outlook import Outlook, outlook_of
 from aftercast.api.subscription import Cursor, Message, Subscription
+from aftercast.entries.parser import Parser
 from aftercast.outlook.request import Request
 from aftercast.settings.load import load_client_settings
 from aftercast.stream.client.stream_client import StreamClient
@@ -66,8 +67,7 @@ class Client:
     ) -> None:
         """Send one observation. A malformed one raises `RejectedError`, and is not sent."""
         entry = make_entry(series, value, ts, outside)
-        if refused := parse([entry], self._settings.entries).refused:
-            raise RejectedError(*refused[0])
+        parse_one(entry, Parser(self._settings.entries))
         self._send([entry])
 
     def publish_many(self, observations: Observations) -> int:
@@ -77,7 +77,7 @@ class Client:
         Or give a frame, as for `Forecaster.update_frame`: its rows go in time order, without missing values.
         """
         entries, tables = entries_of(observations, before := self._tables)
-        if refused := parse(entries, self._settings.entries).refused:
+        if refused := parse(entries, Parser(self._settings.entries)).refused:
             index, (reason, message) = min(refused.items())
             raise RejectedError(reason, f"observations[{index}]: {message}")
         if tables is not before:

@@ -1,19 +1,25 @@
 """Python values as input entries, judged by the worker's own parser."""
 
 import time
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from datetime import UTC, date, datetime, timedelta, timezone
+from math import nan
+from typing import Any
 
 import numpy as np
 
 from aftercast.api.series_names import as_label
-from aftercast.entries.parser import EntrySettings, Parsed, Parser
+from aftercast.entries.batch import MAX_VALUE, Single
+from aftercast.entries.fields import Refused
+from aftercast.entries.parser import Parsed, Parser
+from aftercast.entries.timestamps import LONGEST
 
 #: A datetime (in the profile's zone or UTC, unless it has its own), a date, ISO 8601 text or an epoch number.
 Time = datetime | date | str | float
 Entry = dict[str, bytes]
 #: Equal to UTC. It marks a time that was given without a zone, and is sent without one.
 ASSUMED_UTC = timezone(timedelta(0), "UTC")
+_NUMBERS = {float, int, np.float64}
 
 
 class RejectedError(ValueError):
@@ -44,18 +50,41 @@ def name_of(series: object) -> str:
 
 
 def make_entry(series: object, value: object, ts: object, outside: Mapping[str, object] | None) -> Entry:
-    if outside is not None and not hasattr(outside, "items"):
-        raise TypeError("outside must map each source to its forecast, as in {'planner': 115}")
     fields = {"series": as_label(series), "value": value, "ts": ts}
-    fields |= {f"f.{name}": forecast for name, forecast in ({} if outside is None else outside).items()}
+    if outside is not None:
+        if not hasattr(outside, "items"):
+            raise TypeError("outside must map each source to its forecast, as in {'planner': 115}")
+        fields |= {f"f.{name}": forecast for name, forecast in outside.items()}
     return {name: spell(given) for name, given in fields.items() if given is not None}
 
 
-def parse(
-    entries: Sequence[Entry],
-    settings: EntrySettings,
-    zone_of: Callable[[str], str | None] | None = None,
-    counts: Callable[[str], bool] = lambda _: False,
-) -> Parsed:
-    flat = [[word for name, text in entry.items() for word in (spell(name), text)] for entry in entries]
-    return Parser(settings, counts, zone_of).parse(flat, np.full(len(flat), np.nan), time.time() * 1000)
+def parse(entries: Sequence[Entry], parser: Parser) -> Parsed:
+    return parser.parse(list(map(_flat, entries)), np.full(len(entries), np.nan), time.time() * 1000)
+
+
+def parse_one(entry: Entry, parser: Parser) -> Single:
+    try:
+        return parser.parse_one(_flat(entry), time.time() * 1000)
+    except Refused as refusal:
+        raise RejectedError(*refusal.args) from None
+
+
+def plain_entry(series: str, value: Any, ts: object, parser: Parser) -> Single | None:
+    """What `parse_one` gives for a sound name and a plainly valid number and time. None for the rest."""
+    if type(value) not in _NUMBERS or not abs(value) <= MAX_VALUE:
+        return None
+    if ts is None:
+        return series, float(value), nan, {}
+    try:
+        if len(text := spell(ts)) <= LONGEST:
+            return series, float(value), parser.parse_time(series, text, time.time() * 1000), {}
+    except Refused:
+        pass
+    return None
+
+
+def _flat(entry: Entry) -> list[bytes]:
+    flat: list[bytes] = []
+    for name, text in entry.items():
+        flat += name.encode(errors="surrogatepass"), text
+    return flat

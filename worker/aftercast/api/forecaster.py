@@ -12,16 +12,15 @@ from typing import IO, TYPE_CHECKING, Any, Literal, Self, TypeVar
 
 from pydantic import ValidationError
 
-from aftercast.api.entries import RejectedError, Time, make_entry, name_of, parse
+from aftercast.api.entries import RejectedError, Time, make_entry, name_of, parse_one, plain_entry
 from aftercast.api.frames.tables import FrameTables
+from aftercast.api.local_engine import LocalEngine
 from aftercast.api.messages import Alert, Forecast
 from aftercast.api.outlook import Outlook, outlook_of
 from aftercast.api.series_names import label_for
-from aftercast.api.undo_log import UndoLog
-from aftercast.driver.driver import Driver
+from aftercast.api.undo_log import KeptCopies, UndoLog
 from aftercast.engine.settings import EngineSettings
-from aftercast.entries.batch import Batch
-from aftercast.entries.output import format_results
+from aftercast.entries.parser import Parser
 from aftercast.outlook.request import Request
 from aftercast.settings.load import SettingsError, explain, load_settings
 from aftercast.settings.schema import Settings
@@ -34,7 +33,15 @@ Names = str | list[str]
 _Result = TypeVar("_Result")
 
 #: A pickle holds any other attribute as it is.
-_OWN_ATTRIBUTES = ("_engine", "_settings", "_tables", "_alerts", "_unfinished")
+_OWN_ATTRIBUTES = (
+    "_engine",
+    "_settings",
+    "_entry_parser",
+    "_kept_copies",
+    "_tables",
+    "_alerts",
+    "_unfinished",
+)
 #: How many unread alerts outlast the next call that learns.
 MAX_ALERTS = 10_000
 
@@ -117,16 +124,10 @@ class Forecaster:
         Under `bucket`, `grace` or `counter`, this is the newest forecast that the entry released, or None.
         """
         self._undo_unfinished()
-        settings = self._settings
-        parsed = parse(
-            [make_entry(self._label(series), value, ts, outside)],
-            settings.entries,
-            settings.zone_of,
-            settings.counts,
-        )
-        if parsed.refused:
-            raise RejectedError(*parsed.refused[0])
-        return self._all_or_nothing(lambda log: _forecast_of(log, parsed.batch))
+        parser, is_known = self._entry_parser, type(series) is str and series in self._engine
+        plain = plain_entry(series, value, ts, parser) if is_known and outside is None else None
+        entry = plain or parse_one(make_entry(self._label(series), value, ts, outside), parser)
+        return self._all_or_nothing(lambda log: log.process_one(entry))
 
     def update_frame(
         self, frame: Any, *, series: Names | None = None, ts: Names | None = None, value: Names = "value"
@@ -149,7 +150,7 @@ class Forecaster:
         read = read_entries(frame, {"series": series, "ts": ts, "value": value}, self._tables, learned)
         if unused := settings.unused_sources(read.sources):
             warnings.warn(unused, stacklevel=2)
-        parsed = parse(read.entries, settings.entries, None, settings.counts)
+        parsed = read.entries.parsed(Parser(settings.entries, settings.counts))
 
         def learn(log: UndoLog) -> "DataFrame":
             self._tables = read.tables
@@ -210,8 +211,8 @@ class Forecaster:
         vars(self).update(pickled["attributes"])
 
     def _start(self, settings: Settings) -> None:
-        # There is no page or metric here to show a limit's warning, so it is always among the alerts.
-        self._settings, self._engine = settings, Driver(settings.announcing("limit"))
+        self._settings, self._engine, self._kept_copies = settings, LocalEngine(settings), KeptCopies()
+        self._entry_parser = Parser(settings.entries, settings.counts, settings.zone_of)
         self._tables, self._alerts = {}, []
 
     def _warn_of_settings(self) -> None:
@@ -238,7 +239,7 @@ class Forecaster:
         A context manager would leave a moment, after its exit, in which an interrupt loses the result.
         """
         del self._alerts[:-MAX_ALERTS]
-        log, tables = UndoLog(self._engine, self._alerts), self._tables
+        log, tables = UndoLog(self._engine, self._alerts, self._kept_copies), self._tables
         try:
             self._unfinished = log, tables
             result = learn(log)
@@ -272,17 +273,6 @@ class Forecaster:
         self._start(settings)
         self._tables, self._alerts = extras.tables, extras.alerts
         saving.fill(self._engine, file, label)
-
-
-def _forecast_of(log: UndoLog, entry: Batch) -> Forecast | None:
-    results = log.process(entry)
-    if results.refused:
-        raise RejectedError(*results.refused[0])
-    output = format_results(entry, results)
-    if not len(output):
-        return None
-    cells = (column[-1].decode() for column in output.columns)
-    return Forecast.model_validate(dict(zip(output.fields, cells, strict=True)))
 
 
 def _seconds(given: Any) -> Any:

@@ -6,7 +6,7 @@ from typing import Any
 from aftercast.api.entries import Entry, make_entry, parse
 from aftercast.api.frames.tables import FrameTables
 from aftercast.api.messages import Observation
-from aftercast.entries.parser import EntrySettings
+from aftercast.entries.parser import EntrySettings, Parser
 
 #: Or a data frame.
 Observations = Iterable[Observation | Mapping[str, Any] | Sequence[Any]] | Any
@@ -49,7 +49,7 @@ def _from_frame(frame: Any, tables: FrameTables) -> tuple[list[Entry], FrameTabl
     from aftercast.api.frames.reading import Learned, read_entries
 
     read = read_entries(frame, {}, tables, Learned())
-    entries = [one for one in read.entries if one.keys() - {"series", "ts"}]
-    parsed = parse(entries, EntrySettings(max_future=1e12))
+    entries = [one for one in read.entries.spelt(range(len(read.entries))) if one.keys() - {"series", "ts"}]
+    parsed = parse(entries, Parser(EntrySettings(max_future=1e12)))
     order = range(len(entries)) if parsed.refused else np.argsort(parsed.batch.ts, kind="stable")
     return [entries[row] for row in order], read.tables

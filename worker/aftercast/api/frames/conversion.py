@@ -59,7 +59,10 @@ def heading_parts(frame: pd.DataFrame) -> dict[str, list[object]]:
 def cells_of(column: pd.Series, missing: str | None) -> list[Any]:
     if isinstance(column.dtype, pd.PeriodDtype):
         column = column.dt.start_time
-    return [missing if gap else cell for cell, gap in zip(column.tolist(), column.isna(), strict=True)]
+    cells: list[Any] = column.tolist()
+    for row in np.flatnonzero(column.isna()).tolist():
+        cells[row] = missing
+    return cells
 
 
 def _joined(parts: tuple[object, ...]) -> str:

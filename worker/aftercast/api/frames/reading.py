@@ -11,12 +11,12 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from aftercast.api.entries import Entry, make_entry, name_of, parse, spell
+from aftercast.api.entries import name_of, parse, spell
 from aftercast.api.frames.conversion import as_pandas, cells_of, heading_parts, with_index
+from aftercast.api.frames.entry_columns import EntryColumns
 from aftercast.api.frames.tables import FrameTable, FrameTables, with_table
 from aftercast.api.series_names import label_for
-from aftercast.entries.parser import EntrySettings
-from aftercast.entries.timestamps import local_time
+from aftercast.entries.parser import EntrySettings, Parser
 from aftercast.entries.zones import LocalTimes
 
 if TYPE_CHECKING:
@@ -40,7 +40,7 @@ class Learned(NamedTuple):
 
 
 class FrameEntries(NamedTuple):
-    entries: list[Entry]
+    entries: EntryColumns
     #: The frame's index, with a row's label once for each of its values.
     index: pd.Index
     #: The names in its `f.<name>` columns.
@@ -78,7 +78,7 @@ def read_entries(given: Any, named: Mapping[str, Any], tables: FrameTables, lear
 class _Reader:
     def __init__(self, frame: pd.DataFrame, headings: dict[str, list[object]], learned: Learned) -> None:
         self._frame, self._headings, self._learned = frame, headings, learned
-        self.sources = {c[2:]: cells_of(frame[c], None) for c in frame.columns if c.startswith("f.")}
+        self.sources = {c[2:]: frame[c] for c in frame.columns if c.startswith("f.")}
 
     def find_table(
         self, roles: dict[str, list[str]], key: str, tables: FrameTables
@@ -99,22 +99,22 @@ class _Reader:
             table = table.named_by(sorted([*table.labels, column], key=found.order.index))
         return table.without_constants(found.changed), found.times
 
-    def entries(self, table: FrameTable, times: list[Any] | None) -> list[Entry]:
+    def entries(self, table: FrameTable, times: list[str] | None) -> EntryColumns:
         frame, learned = self._frame, self._learned
-        blank = [None] * len(frame)
-        times = times or (cells_of(frame[table.ts[0]], "") if table.ts else blank)
-        columns = {column: cells_of(frame[column], None) for column in table.values} or {"value": blank}
-        named = [(self._names(frame, table, column), cells) for column, cells in columns.items()]
-        entries = []
-        for row, ts in enumerate(times):
-            outside = {name: cells[row] for name, cells in self.sources.items()}
-            for names, cells in named:
-                entries.append(make_entry(names[row], cells[row], ts, outside))
-        if learned.zone_of and table.ts:
-            _put_in_utc(entries, LocalTimes(learned.zone_of, lambda name: learned.latest(name)[0]))
-        return entries
+        values = {c: frame[c] for c in table.values} or {"value": pd.Series(nan, frame.index)}
+        return EntryColumns(
+            [self._names(frame, table, column) for column in values],
+            list(values.values()),
+            pd.Series(times, dtype=object) if times else frame[table.ts[0]] if table.ts else None,
+            self.sources,
+            LocalTimes(learned.zone_of, lambda name: learned.latest(name)[0])
+            if learned.zone_of and table.ts
+            else None,
+        )
 
-    def _names(self, frame: pd.DataFrame, table: FrameTable, column: str, check: bool = True) -> list[Any]:
+    def _names(
+        self, frame: pd.DataFrame, table: FrameTable, column: str, check: bool = True
+    ) -> list[bytes | None]:
         """Each row's series in a column of values, or None where a label is blank."""
         rows = list(zip(*(_labels(frame[label]) for label in table.labels), strict=True)) or [()] * len(frame)
         heading, names = self._headings.get(column, [column]), {}
@@ -123,7 +123,8 @@ class _Reader:
             names[row] = None if None in parts else label_for(parts, self._learned.series)
         for place, label in enumerate(table.labels if check else ()):
             _check_digits(frame[label], ((row[place], name) for row, name in names.items()))
-        return [names[row] for row in rows]
+        texts = {row: None if name is None else spell(name) for row, name in names.items()}
+        return list(map(texts.__getitem__, rows))
 
     def _related(self, table: FrameTable, tables: FrameTables) -> FrameTable | None:
         """A new table as the continuation of one that differs only in columns without a role."""
@@ -168,10 +169,8 @@ class _Reader:
             return False
         cells = cells_of(self._frame[column], None)
         is_new = [cell is not None and name_of(cell) != table.constant[column] for cell in cells]
-        entries, width = self.entries(table, found.times), len(table.values) or 1
-        batch = parse(
-            [entry for i, entry in enumerate(entries) if is_new[i // width]], learned.settings
-        ).batch
+        places = np.flatnonzero(np.repeat(is_new, len(table.values) or 1)).tolist()
+        batch = parse(self.entries(table, found.times).spelt(places), Parser(learned.settings)).batch
         latest = {name: learned.latest(name) for name in set(batch.series)}
         times, values = np.array([latest[name] for name in batch.series]).reshape(-1, 2).T
         repeated = (batch.value == values)[batch.ts == times]
@@ -217,13 +216,3 @@ def _check_digits(column: pd.Series, named: Iterable[tuple[Any, Any]]) -> None:
                 f"the column {column.name!r} has the label {cell!r}, a float too large to hold every digit. "
                 "Read that column as text, or with the dtype 'Int64'"
             )
-
-
-def _put_in_utc(entries: list[Entry], zones: LocalTimes) -> None:
-    known = {raw: local_time(raw) for raw in {entry["ts"] for entry in entries}}
-    naive = [entry for entry in entries if known[entry["ts"]] is not None]
-    names = [entry.get("series", b"").decode(errors="replace") for entry in naive]
-    times = zones.in_utc(names, np.array([known[entry["ts"]] for entry in naive], np.float64))
-    for entry, time in zip(naive, times.tolist(), strict=True):
-        if not np.isnan(time):
-            entry["ts"] = spell(f"{np.datetime64(int(time), 'us')}Z")

@@ -1,0 +1,107 @@
+"""A Forecaster's engine, which also takes entries one at a time without the fixed costs of a batch."""
+
+from collections.abc import Sequence
+from math import nan
+from typing import Any
+
+import numpy as np
+
+from aftercast.api.entries import RejectedError
+from aftercast.api.messages import Forecast, from_milliseconds
+from aftercast.compiled.arrays import Floats
+from aftercast.driver.driver import Driver
+from aftercast.engine.profile import Profile
+from aftercast.engine.settings import EngineSettings
+from aftercast.engine.step.kernels import DONE, FLAG, LEADER, OUT_TS, OUT_VALUE, SLOT, STAGE, TIME
+from aftercast.engine.step.rows import BatchRows, blank_entry
+from aftercast.entries.alerts import Alert
+from aftercast.entries.batch import Batch, Single
+from aftercast.entries.results import NUMBERS, Results, observed
+
+#: The profile keys that ask for nothing before or after the step kernel. Any other needs a whole batch.
+_KERNEL_KEYS = {"match", "step", "season", "models", "rule", "level", "timezone", "holidays"}
+_KERNEL_KEYS |= {"sensitivity", "direction", "floor", "ceiling"}
+#: The fields of a forecast, in their order.
+_UNSET = dict.fromkeys(Forecast.model_fields)
+
+
+class LocalEngine(Driver):
+    """No other thread reads it, so an entry that only needs the kernel takes no lock."""
+
+    def __init__(self, settings: EngineSettings) -> None:
+        # There is no page or metric here to show a limit's warning, so it is always among the alerts.
+        super().__init__(settings.announcing("limit"))
+        self._kernel_suffices = all(map(_needs_only_the_kernel, settings.resolved()))
+        #: One row, which serves for every such entry.
+        self._row = BatchRows(blank_entry(""), [0], (), self._catalogue.sources)
+        self._cells: Any = self._row.cells[0].data
+        self._blank = self._row.cells[0].copy().data
+        self._directory: Floats | None = None
+
+    def process_one(self, entry: Single) -> tuple[Forecast | None, list[Alert]]:
+        """The newest forecast that the entry gives, and its alerts. Raises `RejectedError`."""
+        series, value, ts, outside = entry
+        slot = self._table.slots.get(series)
+        if slot is None or outside or not self._kernel_suffices:
+            batch = _as_batch(entry)
+            return _newest(batch, self.process(batch))
+        cells = self._cells
+        cells[:] = self._blank
+        cells[SLOT], cells[TIME], cells[OUT_VALUE] = slot, ts, value
+        if self._directory is not self._table.directory:  # It moves as it grows.
+            self._step = self._row.bound(self._table.directory, self._totals)
+            self._directory = self._table.directory
+        if self._step() or cells[STAGE] != DONE:
+            # It is refused, or its series has paused. The driver takes it from where the kernel left it.
+            learning = self.begin(batch := _as_batch(entry), trace=False, replay=False)
+            learning.rows.cells[:] = self._row.cells
+            return _newest(batch, self._drive(learning, None))
+        if self._unmet:
+            self._unmet.look([series], self._row.cells)
+        return _forecast(series, cells[OUT_TS:FLAG].tolist(), self._catalogue.names[int(cells[LEADER])]), []
+
+
+def _needs_only_the_kernel(profile: Profile) -> bool:
+    """Whether every other key is off. The horizon is off at 1."""
+    return {key: given for key, given in profile if given and key not in _KERNEL_KEYS} == {"horizon": 1}
+
+
+def _as_batch(entry: Single) -> Batch:
+    series, value, ts, outside = entry
+    cells = np.array((value, ts, nan))
+    return Batch([series], cells[:1], cells[1:2], cells[2:], {0: outside} if outside else {})
+
+
+def _newest(entry: Batch, outcome: Results) -> tuple[Forecast | None, list[Alert]]:
+    if outcome.refused:
+        raise RejectedError(*outcome.refused[0])
+    batch, results = observed(entry, outcome)
+    for row in reversed(range(len(batch))):
+        if row not in results.refused:
+            columns = {"models": results.models, "path": results.path}
+            texts = {name: column[row] for name, column in columns.items() if column}
+            numbers, leader = results.numbers[row].tolist(), results.leader[row]
+            return _forecast(batch.series[row], numbers, leader, **texts), outcome.alerts
+    return None, outcome.alerts
+
+
+def _forecast(series: str, numbers: Sequence[float], leader: str, **texts: bytes) -> Forecast:
+    """`numbers` is a row of `Results.numbers`, and `texts` has any `models` and `path`."""
+    given: dict[str, Any] = dict(zip(NUMBERS, numbers, strict=True), series=series, leader=leader)
+    if texts:
+        return Forecast.model_validate(given | texts)
+    # Validating would take longer than learning the value did, so it is made as if from a pickle.
+    fields = _UNSET | given
+    fields["ts"], fields["target_ts"] = from_milliseconds(given["ts"]), from_milliseconds(given["target_ts"])
+    fields["n"], fields["anomaly"] = int(given["n"]), int(given["anomaly"])
+    fields["models"], fields["path"] = {}, []
+    made = Forecast.__new__(Forecast)
+    made.__setstate__(
+        {
+            "__dict__": fields,
+            "__pydantic_fields_set__": set(given),
+            "__pydantic_extra__": None,
+            "__pydantic_private__": None,
+        }
+    )
+    return made
