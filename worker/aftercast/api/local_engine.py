@@ -57,7 +57,7 @@ class LocalEngine(Driver):
             learning.rows.cells[:] = self._row.cells
             return _newest(batch, self._drive(learning, None))
         if self._unmet:
-            self._unmet.look([series], self._row.cells)
+            self._unmet.look(self, [series], self._row.cells)
         return _forecast(series, cells[OUT_TS:FLAG].tolist(), self._catalogue.names[int(cells[LEADER])]), []
 
 
