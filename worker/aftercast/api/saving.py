@@ -10,15 +10,14 @@ from aftercast.api.frames.tables import FrameTables
 from aftercast.driver.driver import Driver
 from aftercast.engine.settings import EngineSettings
 from aftercast.engine.state.snapshot import DamagedSnapshot
-from aftercast.entries.batch import select
 from aftercast.entries.parser import EntrySettings
 from aftercast.settings.schema import Settings
 from aftercast.stream.connection.errors import StreamError
 from aftercast.stream.connection.link import pairs
 from aftercast.stream.storage import export_file
 from aftercast.stream.storage.export_file import Frame
-from aftercast.stream.storage.loading import restore_series
 from aftercast.stream.storage.records import DamagedRecord, pack_snapshot, unpack_batch
+from aftercast.stream.storage.replay import Replay
 from aftercast.stream.storage.stored_settings import pack_settings, unpack_settings
 
 _SETTINGS_FRAMES = ("settings", "forecaster")
@@ -71,19 +70,14 @@ def settings_in(file: IO[bytes], label: str) -> tuple[EngineSettings | None, Ext
 
 def fill(engine: Driver, file: IO[bytes], label: str) -> None:
     """A worker's export has journal rows too, which are replayed where they are newer than a snapshot."""
-    covered: dict[str, int] = {}
+    replay = Replay(engine)
     try:
         for kind, *items in export_file.read(file):
             for name, stored in pairs(items[0]).items() if kind == "snapshots" else ():
-                series = name.decode(errors="replace")
-                if series in engine:
-                    engine.remove(series)
-                covered[series] = restore_series(engine, series, name, stored)
+                replay.restore(name.decode(errors="replace"), name, stored)
         for kind, *items in export_file.read(file):
             if kind == "rows":
-                batch = unpack_batch(items[1])
-                newer = [row for row, series in enumerate(batch.series) if covered.get(series, 0) < items[0]]
-                if newer:
-                    engine.process(select(batch, newer), replay=True)
+                replay.add(items[0], unpack_batch(items[1]))
+        replay.finish()
     except (StreamError, DamagedRecord, DamagedSnapshot, LookupError) as error:
         raise ValueError(f"cannot load {label}: {error}") from None

@@ -1,4 +1,4 @@
-"""Reading stored state back into an engine. A partition's recovery and readers of one series share this."""
+"""Reading the journal from Redis, and one series as of the last commit."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -6,14 +6,15 @@ from functools import lru_cache
 
 from aftercast.driver.driver import Driver
 from aftercast.engine.series_copy import SeriesCopy
-from aftercast.engine.state.snapshot import DamagedSnapshot, NewerSnapshot
-from aftercast.entries.batch import join, select
+from aftercast.engine.state.snapshot import DamagedSnapshot
+from aftercast.entries.batch import select
 from aftercast.settings.client import ClientSettings
 from aftercast.settings.schema import Settings
 from aftercast.stream.connection.errors import StreamError
 from aftercast.stream.connection.keys import Keys
 from aftercast.stream.connection.link import Link
-from aftercast.stream.storage.records import FORMAT, DamagedRecord, unpack_batch, unpack_snapshot, unpark
+from aftercast.stream.storage.records import FORMAT, DamagedRecord, unpack_batch, unpack_snapshot
+from aftercast.stream.storage.replay import Replay
 from aftercast.stream.storage.stored_settings import own_settings, unpack_settings
 
 #: Snapshots or journal records per request.
@@ -37,22 +38,22 @@ def rebuild_series(
             if int(version) > FORMAT:
                 raise StreamError(f"The state in {keys.state!r} has a newer format. Upgrade Aftercast.")
             first = 1 if stored is None else unpack_snapshot(name, stored)[0] + 1
-            records = (record for _, record in read_journal(link, keys, first, int(last)) if name in record)
-            batches = [
-                select(batch, [row for row, other in enumerate(batch.series) if other == series])
-                for batch in map(unpack_batch, records)
-                if series in batch.series
-            ]
+            records = [pair for pair in read_journal(link, keys, first, int(last)) if name in pair[1]]
             # A series' rows are trimmed only once it has a newer snapshot. If that is unchanged, we saw all.
             if link.call("HGET", keys.snapshots, name) == stored:
                 break
-        if stored is None and not batches:
+        if stored is None and not records:
             return None
         with _engine(profiles or own_settings(settings, keys.state), keys.state) as engine:
+            replay = Replay(engine)
             if stored is not None:
-                restore_series(engine, series, name, stored)
-            if batches:
-                engine.process(join(batches), replay=True)
+                replay.restore(series, name, stored)
+            for sequence, record in records:
+                batch = unpack_batch(record)
+                replay.add(
+                    sequence, select(batch, [row for row, s in enumerate(batch.series) if s == series])
+                )
+            replay.finish()
             copy = engine.copy_of(series)
             engine.remove(series)
         return copy
@@ -79,26 +80,6 @@ def _engine(profiles: bytes, state_key: str) -> Iterator[Driver]:
         engine = Driver(unpack_settings(profiles, state_key))
     yield engine
     idle.append(engine)
-
-
-def restore_series(engine: Driver, series: str, name: bytes, stored: bytes) -> int:
-    """Put a stored series into the engine, and return the number of the last commit that it includes.
-
-    Raises `LookupError` if no profile matches it.
-    """
-    sequence, snapshot = unpack_snapshot(name, stored)
-    snapshot, parked = unpark(snapshot)
-    if any(set(batch.series) != {series} for batch in parked):
-        raise DamagedRecord("it holds the rows of another series")
-    try:
-        if snapshot:
-            engine.restore(series, snapshot)
-    except NewerSnapshot as error:
-        raise StreamError(f"The snapshot of {series!r} is of a newer version: {error}") from None
-    for batch in parked:
-        if engine.process(batch, replay=True).refused and series not in engine:
-            raise LookupError(f"{series!r} cannot be served")
-    return sequence
 
 
 def read_journal(link: Link, keys: Keys, first: int, last: int) -> Iterator[tuple[int, bytes]]:

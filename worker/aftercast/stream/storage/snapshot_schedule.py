@@ -74,11 +74,6 @@ class SnapshotSchedule:
             spent.append(self._tombstones.popitem(last=False)[0])
         return spent
 
-    def keep(self, wanted: Callable[[str], bool]) -> None:
-        """Forget the series that are not wanted."""
-        for name in [name for name in self._changed if not wanted(name)]:
-            del self._changed[name]
-
     def oldest_needed(self, sequence: int) -> int:
         """The first journal record that a recovery would need after commit `sequence`."""
         return next(iter(self._changed.values()), sequence + 1)
