@@ -101,7 +101,7 @@ def ceiling(url):
             "fields": FIELDS,
             "columns": [names, *(column[: len(names)] for column in columns)],
             "latest": list(chain.from_iterable(zip(names, latest, strict=False))),
-        } | dict.fromkeys(("snapshots", "rejections", "alerts", "gone", "spent_tombstones"), ())
+        } | dict.fromkeys(("rejections", "alerts", "gone", "spent_tombstones"), ())
         if sent and (verdict := COMMIT.receive(writing, claim.keys, *sent)) != b"ok":
             raise SystemExit(verdict)
         sent = (*head, msgpack.packb(packed, use_bin_type=False))

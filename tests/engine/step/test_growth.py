@@ -45,7 +45,8 @@ def untidy(seed, count):
 
 
 def whole_blocks():
-    return patch.object(catalogue, "room_for", return_value=0)
+    sized = catalogue._kind
+    return patch.object(catalogue, "_kind", lambda *given: sized(*given)._replace(room=0))
 
 
 def output(profile, values, times, cuts=()):
@@ -107,7 +108,7 @@ def test_a_young_series_keeps_its_state_when_its_profile_changes():
 def test_a_snapshot_with_more_steps_than_room_is_damaged():
     feed(engine := make_engine(), np.ones(100), ts=10 * np.arange(100))
     layout, block = decode(engine.snapshot("s"))
-    with pytest.raises(DamagedSnapshot, match="room"):
+    with pytest.raises(DamagedSnapshot, match="out of range"):
         decode(encode(pack_layout(replace(layout, room=50)), block))
 
 

@@ -70,14 +70,13 @@ def settings_in(file: IO[bytes], label: str) -> tuple[EngineSettings | None, Ext
 
 def fill(engine: Driver, file: IO[bytes], label: str) -> None:
     """A worker's export has journal rows too, which are replayed where they are newer than a snapshot."""
-    replay = Replay(engine)
     try:
+        # The file cannot be read at two places at once, so its records are held, still packed.
+        records = [items for kind, *items in export_file.read(file) if kind == "rows"]
+        replay = Replay(engine, ((commit, unpack_batch(record)) for commit, record in records))
         for kind, *items in export_file.read(file):
             for name, stored in pairs(items[0]).items() if kind == "snapshots" else ():
                 replay.restore(name.decode(errors="replace"), name, stored)
-        for kind, *items in export_file.read(file):
-            if kind == "rows":
-                replay.add(items[0], unpack_batch(items[1]))
         replay.finish()
     except (StreamError, DamagedRecord, DamagedSnapshot, LookupError) as error:
         raise ValueError(f"cannot load {label}: {error}") from None

@@ -14,6 +14,7 @@ stand-in below. The conformance suite compares the two modes' results.
 import math
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from ctypes import addressof, c_double
 from functools import cache
 from itertools import count
 from types import FunctionType, ModuleType, SimpleNamespace
@@ -33,6 +34,7 @@ _arrays: WeakValueDictionary[float, Floats] = WeakValueDictionary()
 _kernels: dict[float, "Checked"] = {}
 _addresses = count(1)
 
+_NO_CELLS = c_double * 0
 _PYTHON_TYPES = {pointers.Cells: (Pointer,), int: (int, np.int64), float: (float, np.float64)}
 
 
@@ -47,9 +49,10 @@ def checked_mode() -> Iterator[None]:
         active = before
 
 
-def address_of(array: Floats) -> int:
+def address_of(array: Any) -> int:
     """An array's address, for a cell that a kernel will give to `cells_at`. Keep the array alive."""
-    address: int = array.ctypes.data
+    # This is several times as quick as `array.ctypes.data`, but cannot take a read-only array.
+    address: int = addressof(_NO_CELLS.from_buffer(array)) if array.flags.writeable else array.ctypes.data
     if active:
         _arrays[address] = array
     return address

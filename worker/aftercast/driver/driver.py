@@ -6,6 +6,7 @@ from typing import Protocol
 
 from aftercast.driver import unmet
 from aftercast.driver.fits import Fitter
+from aftercast.driver.head_start import HeadStart
 from aftercast.driver.unmet_watch import UnmetWatch
 from aftercast.engine.core import Engine, Learning
 from aftercast.engine.intake.gathering import batch_of
@@ -40,6 +41,7 @@ class Driver(Engine):
         self._unmet = UnmetWatch(profiles) if may_not_suit else None
         self._fitter = Fitter()
         self._checks = LIMIT * settings.watches_limits
+        self.has_buckets = any(profile.bucket for profile in profiles)
         #: Set by a worker that keeps outlooks.
         self.keeper: Keeper | None = None
 
@@ -56,6 +58,17 @@ class Driver(Engine):
         for series, state in batch.alert_states.items():
             self.set_alert_state(series, state)
         return results
+
+    def start_replay(self, batch: Batch, waiting: Waiting) -> Callable[[], Results]:
+        """`process` a replay on another thread. Call the result to finish, before touching its series."""
+        learning = self.begin(batch, trace=False, replay=True)
+        head_start = HeadStart(self._table, learning.rows)
+
+        def finish() -> Results:
+            head_start.settle()
+            return self._drive(learning, waiting)
+
+        return finish
 
     def restore(self, series: str, snapshot: bytes) -> None:
         """`load` a series, and learn what can no longer wait under its profile."""

@@ -2,6 +2,7 @@
 
 import re
 from fnmatch import translate
+from functools import lru_cache
 from itertools import count
 from weakref import WeakValueDictionary
 
@@ -21,6 +22,12 @@ from aftercast.entries.duration import Step
 IDLE_LAYOUTS = 16
 
 
+@lru_cache(maxsize=1024)
+def _kind(given: int | str, step: float, months: float, ticks: float) -> Kind:
+    season = given if isinstance(given, int) else inferred_season(Step(step, int(months)))
+    return Kind(season, as_python(is_daily)(step, season), room_for(season, ticks))
+
+
 class Catalogue:
     """One engine's layouts. Each is made when a series needs it, and freed when none has for a while."""
 
@@ -28,7 +35,7 @@ class Catalogue:
         self._keep_all = keep_all
         self.profiles = settings.resolved()
         self._globs = [re.compile(translate(profile.match)) for profile in self.profiles]
-        self._steps = [Step.parse(profile.step) for profile in self.profiles]
+        self._steps: list[tuple[float, float]] = [Step.parse(profile.step) for profile in self.profiles]
         #: The outside sources that each profile uses, and a number for each source that any uses.
         self.sources_of = [profile.sources() for profile in self.profiles]
         self.sources = {name: i for i, name in enumerate(sorted(set().union(*self.sources_of)))}
@@ -45,20 +52,24 @@ class Catalogue:
 
     def profile_of(self, series: str) -> int | None:
         """The number of the first profile that matches."""
-        return next((number for number, glob in enumerate(self._globs) if glob.match(series)), None)
+        for number, glob in enumerate(self._globs):
+            if glob.match(series):
+                return number
+        return None
 
     def kind_of(self, profile: int, block: Floats | None = None, ticks: float = 0) -> Kind:
         """What the profile and a series' clock make of it, in the smallest size class for so many ticks."""
-        season, step = self.profiles[profile].season, self._steps[profile]
-        if not step.microseconds and block is not None and block[CLOCK + clock.SETTLED]:
-            step = Step(float(block[CLOCK + clock.STEP]), int(block[CLOCK + clock.MONTHS]))
-        season = inferred_season(step) if season == "auto" else season
-        return Kind(season, as_python(is_daily)(step.microseconds, season), room_for(season, ticks))
+        step = self._steps[profile]
+        if not step[0] and block is not None and block.item(CLOCK + clock.SETTLED):
+            step = block.item(CLOCK + clock.STEP), block.item(CLOCK + clock.MONTHS)
+        return _kind(self.profiles[profile].season, *step, ticks)
 
     def pool_for(self, profile: int, kind: Kind) -> BlockPool:
         key = profile, kind
-        pool = self._recent.pop(key, None) or self._pools.get(key) or BlockPool(self._layout(*key))
-        self._recent[key] = self._pools[key] = pool
+        pool = self._recent.pop(key, None) or self._pools.get(key)
+        if pool is None:
+            pool = self._pools[key] = BlockPool(self._layout(*key))
+        self._recent[key] = pool
         if len(self._recent) > IDLE_LAYOUTS:
             del self._recent[next(iter(self._recent))]
         return pool

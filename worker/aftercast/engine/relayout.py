@@ -50,13 +50,12 @@ class Relayout:
 
     def restored(self, old: Floats, stored: StoredLayout, pool: BlockPool, totals: Floats) -> Restored:
         """A block from `pool` with a snapshot's state, ready for the series' next entry."""
-        layout, block = pool.layout, pool.take()
+        layout, move = pool.layout, self._move(stored, pool.layout)
+        restored = Restored(block := pool.take(0.0 if move else old), [], [])
         try:
-            if move := self._move(stored, layout):
+            if move:
                 restored = _changed(old, stored, block, layout, move)
                 reissue.call(block, layout.cells, totals)
-            else:
-                block[:], restored = old, Restored(block, [], [])
             if layout.gatherer and not layout.gatherer.sound(block):
                 raise ValueError("its open bucket or waiting entries are out of range")
         except ValueError as error:
@@ -83,10 +82,11 @@ class Relayout:
 
     def _move(self, old: StoredLayout, layout: Layout) -> tuple[Transfer, list[_Newcomers]] | None:
         """None if the layouts are the same."""
-        moves = self._moves.setdefault(layout, {})
-        if old not in moves:
-            moves[old] = None if old == layout.stored else _compare(old, layout)
-        return moves[old]
+        try:
+            return self._moves[layout][old]
+        except KeyError:
+            move = None if old == layout.stored else _compare(old, layout)
+            return self._moves.setdefault(layout, {}).setdefault(old, move)
 
 
 def _compare(old: StoredLayout, layout: Layout) -> tuple[Transfer, list[_Newcomers]]:

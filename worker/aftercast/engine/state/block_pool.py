@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from aftercast.compiled.arrays import Floats
+from aftercast.compiled.checked import address_of
 from aftercast.engine.state.layout import Layout
 
 #: Blocks are allocated in chunks that double up to this size. They never move, so growth copies nothing.
@@ -30,8 +31,8 @@ class BlockPool:
         self._with_room: dict[int, _Chunk] = {}
         self._taken = 0
 
-    def take(self) -> Floats:
-        """A block of zeros."""
+    def take(self, cells: Floats | float = 0.0) -> Floats:
+        """A block that is filled with `cells`."""
         if not self._with_room:
             size = self.layout.stored.size
             count = min(max(self._taken, 4), max(CHUNK_BYTES // (8 * size), 1))
@@ -42,13 +43,13 @@ class BlockPool:
             del self._with_room[key]
         block: Floats = chunk.blocks[chunk.free.pop()]
         self._taken += 1
-        block.fill(0.0)
+        block[:] = cells
         return block
 
     def give_back(self, block: Floats) -> None:
         key = id(block.base)
         chunk = self._chunks[key]
-        chunk.free.append((block.ctypes.data - chunk.blocks.ctypes.data) // block.nbytes)
+        chunk.free.append((address_of(block) - address_of(chunk.blocks)) // block.nbytes)
         self._with_room[key] = chunk
         self._taken -= 1
         if len(chunk.free) == len(chunk.blocks):

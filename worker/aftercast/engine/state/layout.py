@@ -48,7 +48,7 @@ def room_for(season: int, ticks: float) -> int:
 
 def room_kept(layout: StoredLayout, block: Floats) -> float:
     """The ticks that a series keeps room for when it leaves this layout. A seasonal block never shrinks."""
-    return layout.room or (inf if layout.season > 1 else max(block[TICK], block[COUNT]))
+    return layout.room or (inf if layout.season > 1 else max(block.item(TICK), block.item(COUNT)))
 
 
 def observer(block: Cells, layout: Cells, y: float, ts: float, steps: int, late: int, special: int) -> None:

@@ -75,7 +75,7 @@ def migrate(version: int, layout: StoredLayout, block: Floats) -> tuple[StoredLa
     """The state in the current version. Raises `ValueError` if it is not what `version` wrote."""
     for migration in MIGRATIONS[version - 1 :]:
         layout, positions, values = insertions(migration, layout)
-        block = np.insert(block, positions, values)
+        block = np.insert(block, positions, values) if values else block.copy()
         if migration.derive:
             try:
                 migration.derive(layout, block)

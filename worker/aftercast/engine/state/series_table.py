@@ -95,10 +95,14 @@ class SeriesTable:
         if name not in self.slots:
             self.arrivals[slot] = next(_ARRIVALS)
         self._blocks[slot], self._pools[slot], self.slots[name] = block, pool, slot
-        self.directory[slot, BLOCK], self.directory[slot, LAYOUT] = address_of(block), pool.layout.address
-        self.directory[slot, PROGRESS], self.directory[slot, NEEDED] = progress, 0.0
-        if pool.layout.profile.limit:
-            self.directory[slot, STAGGER] = stagger_of(name)
+        stagger = stagger_of(name) if pool.layout.profile.limit else 0.0
+        self.directory[slot] = (
+            float(address_of(block)),
+            float(pool.layout.address),
+            float(progress),
+            stagger,
+            0.0,
+        )
         if former:
             former[0].give_back(former[1])
         return slot
@@ -120,9 +124,7 @@ class SeriesTable:
         if saved is None:
             self.remove(name)
         elif saved.kept is None:
-            block = saved.pool.take()
-            block[:] = saved.cells
-            self.put(name, saved.pool, block)
+            self.put(name, saved.pool, saved.pool.take(saved.cells))
         else:
             block = self._blocks[self.slots[name]]
             block[np.unpackbits(saved.kept, count=len(block)).view(bool)] = saved.cells

@@ -27,6 +27,7 @@ from aftercast.engine.state.stored_layout import HEADER_PART, HISTORY_PART, Part
 MAGIC = b"ACSS"
 MAX_LAYOUT_BYTES = 8 << 20
 
+_HEADER = Part(HEADER_PART, HEADER)
 _STAMP = struct.Struct("<4sH")
 _U32 = struct.Struct("<I")
 _BODY = _STAMP.size + _U32.size
@@ -76,14 +77,13 @@ def decode(snapshot: bytes) -> tuple[StoredLayout, Floats]:
         layout, block = migrate(version, layout, np.frombuffer(snapshot, "<f8", offset=end))
     except ValueError as error:
         raise DamagedSnapshot(f"it is not what version {version} wrote: {error}") from None
-    if layout.parts[0] != Part(HEADER_PART, HEADER):
+    if layout.parts[0] != _HEADER:
         raise DamagedSnapshot(f"its header is not what version {version} wrote")
-    if not _sound_header(block[:HEADER].tolist()) or not all(
+    fits = [
         _sound_schedule(block[at : at + FIT_VALUES].tolist(), window) for at, window in _schedules(layout)
-    ):
+    ]
+    if not (_sound_header(block[:HEADER].tolist(), layout.room) and all(fits)):
         raise DamagedSnapshot("its counters are out of range")
-    if 0 < layout.room < max(block[TICK], block[COUNT]):
-        raise DamagedSnapshot("it has more steps than it has room for")
     return layout, block
 
 
@@ -102,13 +102,14 @@ def _version(snapshot: bytes) -> int:
     return version
 
 
-def _sound_header(header: list[float]) -> bool:
+def _sound_header(header: list[float], room: int) -> bool:
     """Whether the cells that the engine counts, divides and indexes with are fit for it. NaN is not."""
     time = header[CLOCK:]
     return (
         0 <= header[COUNT] < 2**53
         and 0 <= header[TICK] < 2**62
-        and all(abs(cell) <= 1e100 for cell in time)
+        and not 0 < room < max(header[TICK], header[COUNT])
+        and sum(map(abs, time)) <= 1e100
         and abs(header[HELD_TIME]) < 1e18
         and time[clock.TIMED] >= 0
         and 0 <= time[clock.MONTHS] < 2**31

@@ -167,7 +167,7 @@ def update(state: Cells, spec: Cells, tick: int, y: float) -> None:
         x[RISE], x[RISE_2] = max(change, 0.0), x[RISE]
         x[THEN_BEFORE], x[LONG_AGO_BEFORE], x[MEAN_BEFORE] = x[THEN], x[LONG_AGO], x[MEAN]
         mean = at(state, PHASES + tick % int(spec[SEASON]))
-        seasons = max((tick - state[FIRST_TICK]) // spec[SEASON], 0.0) + 1.0
+        seasons = whole(tick - state[FIRST_TICK], ANY) // int(spec[SEASON]) + 1.0
         before = mean[0] if mean[0] or seasons > 1.0 else y - state[ORIGIN]
         state[LAST_MEAN], mean[0] = before, before + (y - state[ORIGIN] - before) / min(seasons, SEASONS)
         state[COUNT], state[LAST], state[LAST_TICK] = state[COUNT] + 1.0, y, tick

@@ -4,6 +4,9 @@
 local owner, fence, group, consumer, max_length, trim_input, record = unpack(ARGV, 1, 7)
 local batch = cmsgpack.unpack(ARGV[8])
 local ids = batch.ids
+-- The snapshots are most of the bytes. As arguments of their own, they are copied once less.
+batch.snapshots = {}
+for i = 9, #ARGV do batch.snapshots[i - 8] = ARGV[i] end
 
 -- `unpack` fails near 8,000 values. The size is even, to keep field-value pairs together.
 local CHUNK = 4000

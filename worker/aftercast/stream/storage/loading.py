@@ -7,7 +7,7 @@ from functools import lru_cache
 from aftercast.driver.driver import Driver
 from aftercast.engine.series_copy import SeriesCopy
 from aftercast.engine.state.snapshot import DamagedSnapshot
-from aftercast.entries.batch import select
+from aftercast.entries.batch import Batch, select
 from aftercast.settings.client import ClientSettings
 from aftercast.settings.schema import Settings
 from aftercast.stream.connection.errors import StreamError
@@ -45,14 +45,9 @@ def rebuild_series(
         if stored is None and not records:
             return None
         with _engine(profiles or own_settings(settings, keys.state), keys.state) as engine:
-            replay = Replay(engine)
+            replay = Replay(engine, ((commit, _rows_of(series, record)) for commit, record in records))
             if stored is not None:
                 replay.restore(series, name, stored)
-            for sequence, record in records:
-                batch = unpack_batch(record)
-                replay.add(
-                    sequence, select(batch, [row for row, s in enumerate(batch.series) if s == series])
-                )
             replay.finish()
             copy = engine.copy_of(series)
             engine.remove(series)
@@ -62,6 +57,11 @@ def rebuild_series(
     except LookupError:
         advice = "in the worker's settings." if profiles else "here. Give the worker's --config."
         raise StreamError(f"No profile matches {series!r} {advice}") from None
+
+
+def _rows_of(series: str, record: bytes) -> Batch:
+    batch = unpack_batch(record)
+    return select(batch, [row for row, other in enumerate(batch.series) if other == series])
 
 
 @lru_cache(maxsize=4)

@@ -1,30 +1,91 @@
-"""The one way from stored state to an engine: each series' snapshot, then the journal rows that are newer."""
+"""The one way from stored state to an engine: each series' snapshot, then its journal rows that are newer.
+
+The journal is read first, so that a series learns all its rows at once, while later snapshots are being read.
+In the journal's order its block would leave the processor's cache between them, which takes twice as long.
+"""
 
 from collections import defaultdict
-from itertools import count
+from collections.abc import Callable, Iterable, Iterator
+from itertools import count, islice
 
 import numpy as np
 from numpy.typing import NDArray
 
-from aftercast.compiled.arrays import Floats
 from aftercast.driver.driver import Driver, Waiting
 from aftercast.engine.state.snapshot import NewerSnapshot
 from aftercast.entries.batch import AlertState, Batch, select
+from aftercast.entries.results import Results
 from aftercast.stream.connection.errors import StreamError
 from aftercast.stream.storage.records import DamagedRecord, unpack_snapshot, unpark
 
-#: Up to this many rows are held, so that each series can learn all of its own at once. In the journal's
-#: order its block would leave the processor's cache between them, which takes twice as long.
-HELD_ROWS = 4_000_000
-#: The engine is given so many at a time. It is few, since under `bucket` a row can close many empty ones.
-BATCH_ROWS = 2000
+#: The most rows, and records, that are held at a time. A longer journal is taken in stretches.
+HELD_ROWS, HELD_RECORDS = 5_000_000, 200_000
+#: The rows that the engine is given at a time; fewer with buckets, where one can close many empty ones.
+BATCH_ROWS, BATCH_EVENTS = 20_000, 2000
+
+#: Each commit's number and rows, in order.
+Journal = Iterable[tuple[int, Batch]]
+
+
+class _Stretch:
+    """The next records of a journal, with their rows sorted by series."""
+
+    def __init__(self, journal: Iterator[tuple[int, Batch]]) -> None:
+        #: Series are numbered as they first come, so new ones are admitted in the journal's order.
+        self.numbers = defaultdict[str, int](count().__next__)
+        self.alert_states: list[tuple[int, dict[str, AlertState]]] = []
+        self._outside: dict[int, dict[str, float]] = {}
+        series, columns, rows = [np.empty(0, np.int32)], [np.empty((4, 0))], 0
+        for commit, batch in islice(journal, HELD_RECORDS):
+            series.append(np.fromiter(map(self.numbers.__getitem__, batch.series), np.int32, len(batch)))
+            columns.append(np.array([np.full(len(batch), commit), batch.value, batch.ts, batch.arrival]))
+            self._outside.update((rows + row, offers) for row, offers in batch.outside.items())
+            self.alert_states += [(commit, batch.alert_states)] if batch.alert_states else []
+            if (rows := rows + len(batch)) >= HELD_ROWS:
+                break
+        self.is_empty = len(series) == 1
+        self._series, self._columns = np.concatenate(series), np.concatenate(columns, axis=1)
+        self.commits, self._columns = self._columns[0], self._columns[1:]
+        self._names, self._order = (
+            np.array(list(self.numbers), object),
+            np.argsort(self._series, kind="stable"),
+        )
+        self._starts: list[int] = [0, *np.bincount(self._series).cumsum().tolist()]
+
+    def rows_of(self, series: str) -> NDArray[np.intp]:
+        number = self.numbers[series]
+        return self._order[self._starts[number] : self._starts[number + 1]]
+
+    def ends(self, rows: NDArray[np.intp]) -> Iterator[tuple[str, float, float]]:
+        """Each series among the rows, with its first one's commit and its last one's arrival."""
+        changes = np.diff(self._series[rows], prepend=-1, append=-1) != 0
+        firsts, lasts = rows[changes[:-1]], rows[changes[1:]]
+        names = self._names[self._series[firsts]]
+        return zip(names, self.commits[firsts].tolist(), self._columns[2, lasts].tolist(), strict=True)
+
+    def batch(self, rows: NDArray[np.intp]) -> Batch:
+        offers = self._outside
+        outside = (
+            {new: offers[old] for new, old in enumerate(rows.tolist()) if old in offers} if offers else {}
+        )
+        value, ts, arrival = self._columns.take(rows, axis=1)
+        return Batch(self._names[self._series[rows]].tolist(), value, ts, arrival, outside)
 
 
 class Replay:
-    """Give it the snapshots, then the journal's records in order, and `finish`."""
+    """`restore` each snapshot, and then `finish`. After any error but those of `restore`, drop the engine."""
 
-    def __init__(self, engine: Driver, waiting: Waiting = None) -> None:
-        self._engine, self._waiting = engine, waiting
+    def __init__(self, engine: Driver, journal: Journal, waiting: Waiting = None) -> None:
+        self._engine, self._journal, self._waiting = engine, iter(journal), waiting
+        self._stretch, self._size = (
+            _Stretch(self._journal),
+            BATCH_EVENTS if engine.has_buckets else BATCH_ROWS,
+        )
+        #: The series whose rows are next, with those rows, and the series that have had their turn.
+        self._queue: dict[str, NDArray[np.intp]] = {}
+        self._queued_rows = 0
+        self._served: set[str] = set()
+        self._running: tuple[Batch, Callable[[], Results]] | None = None
         #: Series to the last commit whose rows it must not learn again.
         self.covered: dict[str, int] = {}
         #: For each series that has learned rows here: the first one's commit, and the last one's arrival.
@@ -34,7 +95,6 @@ class Replay:
         #: The rows of series that no profile matches.
         self.unserved: list[Batch] = []
         self.rows = 0
-        self._hold_nothing()
 
     def restore(self, series: str, name: bytes, stored: bytes) -> None:
         """Put a stored series into the engine. Raises `LookupError` if no profile matches it."""
@@ -43,7 +103,10 @@ class Replay:
         if any(set(batch.series) != {series} for batch in parked):
             raise DamagedRecord("it holds the rows of another series")
         if series in self._engine:  # An export has it again if it changed meanwhile.
+            self._start_queue()
+            self._settle()
             self._engine.remove(series)
+            self._served.discard(series)
         self.covered[series] = sequence
         try:
             if snapshot:
@@ -53,64 +116,53 @@ class Replay:
         for batch in parked:
             if self._engine.process(batch, replay=True).refused and series not in self._engine:
                 raise LookupError(f"{series!r} cannot be served")
-
-    def add(self, sequence: int, batch: Batch) -> None:
-        """The rows of the commit with this number."""
-        numbers = np.fromiter(map(self._numbers.__getitem__, batch.series), np.int32, len(batch))
-        self._outside.update((self._held + row, offers) for row, offers in batch.outside.items())
-        self._states |= {s: x for s, x in batch.alert_states.items() if self.covered.get(s, 0) < sequence}
-        self._records.append((sequence, numbers, np.array([batch.value, batch.ts, batch.arrival])))
-        self._held += len(batch)
-        if self._held >= HELD_ROWS or len(self._records) >= HELD_ROWS // 10:
-            self.finish()
+        if snapshot and series in self._stretch.numbers:
+            self._enqueue(series)
 
     def finish(self) -> None:
-        """Learn the rows that are held."""
-        if not self._held:
+        """Learn the rows that are left."""
+        while not self._stretch.is_empty:
+            for series in self._stretch.numbers:
+                if series not in self._served:
+                    self._enqueue(series)
+            self._start_queue()
+            self._settle()
+            for commit, states in self._stretch.alert_states:
+                for series in (series for series in states if self.covered.get(series, 0) < commit):
+                    self._engine.set_alert_state(series, states[series])
+            del self._stretch  # Its memory is needed.
+            self._stretch, self._served = _Stretch(self._journal), set()
+
+    def _enqueue(self, series: str) -> None:
+        self._served.add(series)
+        self._queue[series] = rows = self._stretch.rows_of(series)
+        self._queued_rows += len(rows)
+        if self._queued_rows >= self._size:
+            self._start_queue()
+
+    def _start_queue(self) -> None:
+        queue, self._queue, self._queued_rows = self._queue, {}, 0
+        if not queue:
             return
-        names, outside, states = np.array(list(self._numbers), object), self._outside, self._states
-        commits, numbers, cells = zip(*self._records, strict=True)
-        sequences = np.repeat(commits, list(map(len, numbers)))
-        series, columns = np.concatenate(numbers), np.concatenate(cells, axis=1)
-        del numbers, cells
-        self._hold_nothing()
-
-        covered = np.array([self.covered.get(name, 0) for name in names], np.float64)
-        rows = np.flatnonzero(covered[series] < sequences)
-        rows = rows[np.argsort(series[rows], kind="stable")]
-        changes = np.diff(series[rows], prepend=-1, append=-1) != 0
-        firsts, lasts = rows[changes[:-1]], rows[changes[1:]]
-        self.first_commits = (
-            dict(zip(names[series[firsts]], sequences[firsts].tolist(), strict=True)) | self.first_commits
-        )
-        self.last_arrivals.update(zip(names[series[lasts]], columns[2, lasts].tolist(), strict=True))
+        covered = np.repeat([self.covered.get(series, 0) for series in queue], list(map(len, queue.values())))
+        rows = np.concatenate(list(queue.values()))
+        rows = rows[covered < self._stretch.commits[rows]]
         self.rows += len(rows)
+        for series, commit, arrival in self._stretch.ends(rows):
+            self.last_arrivals[series] = arrival
+            self.first_commits.setdefault(series, int(commit))
+        for start in range(0, len(rows), self._size):
+            batch = self._stretch.batch(rows[start : start + self._size])
+            self._settle()
+            self._running = batch, self._engine.start_replay(batch, self._waiting)
 
-        for start in range(0, len(rows), BATCH_ROWS):
-            part = rows[start : start + BATCH_ROWS]
-            offers = (
-                {new: outside[old] for new, old in enumerate(part.tolist()) if old in outside}
-                if outside
-                else {}
-            )
-            value, ts, arrival = columns.take(part, axis=1)
-            self._learn(Batch(names[series[part]].tolist(), value, ts, arrival, offers))
-        for name, state in states.items():
-            self._engine.set_alert_state(name, state)
-
-    def _learn(self, batch: Batch) -> None:
+    def _settle(self) -> None:
+        """Finish the batch that is being learned."""
+        if self._running:
+            (batch, finish), self._running = self._running, None
+            results = finish()
+            self.refitted |= results.refitted
+            if rows := sorted(row for row, why in results.refused.items() if why.reason == "no_profile"):
+                self.unserved.append(select(batch, rows))
         if self._waiting:
             self._waiting()
-        results = self._engine.process(batch, self._waiting, replay=True)
-        self.refitted |= results.refitted
-        if rows := sorted(row for row, why in results.refused.items() if why.reason == "no_profile"):
-            self.unserved.append(select(batch, rows))
-
-    def _hold_nothing(self) -> None:
-        #: Series are numbered as they first come, so new ones are admitted in the journal's order.
-        self._numbers = defaultdict[str, int](count().__next__)
-        #: For each: its commit, its rows' series, and their values, times and arrivals.
-        self._records: list[tuple[int, NDArray[np.int32], Floats]] = []
-        self._held = 0
-        self._outside: dict[int, dict[str, float]] = {}
-        self._states: dict[str, AlertState] = {}

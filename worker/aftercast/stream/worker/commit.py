@@ -42,8 +42,8 @@ _counting = threading.Lock()
 class Commit:
     """A batch that the engine has learned and Redis has yet to hear of."""
 
-    #: The journal record, and all else that the script needs.
-    payload: tuple[bytes, bytes]
+    #: The journal record, all else that the script needs, and each snapshot after its series' name.
+    payload: tuple[bytes, ...]
     ids: list[bytes]
     position: bytes
     consumed: int
@@ -144,7 +144,6 @@ class Committer:
             "position": delivery.position,
             "consumed": str(delivery.consumed),
             "ids": delivery.ids,
-            "snapshots": snapshots,
             "fields": output.fields,
             "columns": output.columns,
             "latest": list(chain.from_iterable((request.latest | output.latest()).items())),
@@ -162,7 +161,7 @@ class Committer:
             packed["no_outlook"] = [series for series, outlook in stored.items() if not outlook]
         commit = Commit(
             # Redis's MessagePack reader predates the binary type.
-            (pack_batch(changes), msgpack.packb(packed, use_bin_type=False)),
+            (pack_batch(changes), msgpack.packb(packed, use_bin_type=False), *snapshots),
             delivery.ids,
             delivery.position,
             delivery.consumed,

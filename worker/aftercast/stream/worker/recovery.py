@@ -23,7 +23,7 @@ from aftercast.stream.storage.records import (
     unpack_batch,
     unpack_snapshot,
 )
-from aftercast.stream.storage.replay import Replay
+from aftercast.stream.storage.replay import Journal, Replay
 from aftercast.stream.storage.snapshot_schedule import SnapshotSchedule
 from aftercast.stream.worker.expiry import Expiry
 from aftercast.stream.worker.lease import Claim
@@ -45,7 +45,7 @@ class Recovered:
 def recover(link: Link, settings: Settings, claim: Claim, waiting: Callable[[], None]) -> Recovered:
     """Load a claimed partition. `waiting` is called often, and may raise to give up."""
     found = Recovered(engine := Driver(settings))
-    replay, schedule = Replay(engine, waiting), found.schedule
+    replay, schedule = Replay(engine, _journal(link, claim, waiting), waiting), found.schedule
     damaged: dict[bytes, Exception] = {}
     tombstones: dict[str, int] = {}
     unmatched: set[str] = set()
@@ -70,7 +70,6 @@ def recover(link: Link, settings: Settings, claim: Claim, waiting: Callable[[], 
     for series in sorted(tombstones, key=tombstones.__getitem__):
         schedule.removed(series, tombstones[series])
 
-    _read_journal(link, claim, replay, waiting)
     replay.finish()
     found.replayed = replay.rows
     # Changed settings can refuse a series that was once accepted.
@@ -128,12 +127,12 @@ def _replace(link: Link, claim: Claim, name: bytes, stored: bytes, damaged: bool
         raise Interrupted("another worker has claimed the partition")
 
 
-def _read_journal(link: Link, claim: Claim, replay: Replay, waiting: Callable[[], None]) -> None:
+def _journal(link: Link, claim: Claim, waiting: Callable[[], None]) -> Journal:
     unread = claim.sequence + 1 - claim.oldest
     for sequence, record in read_journal(link, claim.keys, claim.oldest, claim.sequence):
         waiting()
         with suppress(DamagedRecord):
-            replay.add(sequence, unpack_batch(record))
+            yield sequence, unpack_batch(record)
             unread -= 1
     if unread:
         # If we were paused past the lease, the next owner may have trimmed the journal under us.
