@@ -116,13 +116,13 @@ def test_a_file_may_fill_a_hole_and_its_values_replace_the_series_own():
     series = Live()
     series.feed(VALUES, HOURS, slice(20))
     series.backfill(-VALUES, HOURS, slice(5, 7))
-    assert np.flatnonzero(series.engine.copy_of("s").record.values < 0).tolist() == [5, 6]
+    assert np.flatnonzero(series.engine.copy_of("s").record().values < 0).tolist() == [5, 6]
 
 
 def test_live_values_older_than_the_state_keeps_are_reported_as_forgotten():
     values, hours, series = seasonal_series(1000, 24), 3600.0 * np.arange(1000), Live()
     series.feed(values, hours, slice(100, None))
-    kept = len(series.engine.copy_of("s").record.values)
+    kept = len(series.engine.copy_of("s").record().values)
     assert series.backfill(values, hours, slice(100)).forgot
     assert series.engine.describe("s").n == 100 + kept
     assert not series.backfill(values, hours, slice(400)).forgot

@@ -10,7 +10,6 @@ from aftercast.driver.driver import Driver
 from aftercast.engine.settings import EngineSettings
 from aftercast.entries.batch import Batch, select
 from aftercast.entries.results import observed
-from aftercast.outlook.calendar import history_of
 from tests.driving import make_batch, make_engine
 
 HOUR = 3_600_000
@@ -18,7 +17,7 @@ HOUR = 3_600_000
 
 class Copies(dict):
     def refresh(self, copy):
-        self[copy.series] = repr(copy.view), history_of(copy)[0].tobytes()
+        self[copy.series] = repr(copy.view), copy.record(older=True).values.tobytes()
 
 
 def awkward_rows(count):

@@ -8,7 +8,6 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from aftercast.outlook import network
-from aftercast.outlook.calendar import history_of
 from aftercast.outlook.features import INPUTS
 from aftercast.outlook.training import forward
 from aftercast.outlook.training.examples import as_kept, examples
@@ -20,7 +19,10 @@ from tests.outlook.test_network import DISTANCES, history
 @pytest.mark.parametrize("length", [300, 1003, 6001])
 def test_a_simulated_history_is_what_the_engine_would_keep(season, length):
     y = series(length, [(100, 61), (length - 50, 9)])
-    (simulated, exact), kept = as_kept(y, season), history_of(engine_after(y, season).copy_of("s"))
+    (simulated, exact), kept = (
+        as_kept(y, season),
+        engine_after(y, season).copy_of("s").record(older=True)[::2],
+    )
     assert exact == kept[1]
     assert_allclose(simulated, kept[0], atol=1e-12)
 

@@ -6,6 +6,7 @@ from types import SimpleNamespace
 import numpy as np
 
 from aftercast import Client, RejectedError
+from aftercast.outlook import calendar
 from tests.released.support import OWN, command, server, text, worker, write_keys
 from tests.servers import wait_for
 
@@ -82,15 +83,11 @@ def update(forecaster, entries):
     return SimpleNamespace(output=list(filter(None, output)), rejected=rejected)
 
 
-def outlook_history(copy):
-    if hasattr(copy, "history"):  # The fixtures are recorded by running this file under a release.
-        return copy.history()
-    from aftercast.outlook import calendar
-
-    return calendar.history_of(copy)
-
-
 def history_of(forecaster, series):
     """The length and the mean of a series' whole history. No public name gives its older steps."""
-    values, _ = outlook_history(forecaster._engine.copy_of(series))
+    copy = forecaster._engine.copy_of(series)
+    if hasattr(copy, "history"):  # The fixtures are recorded by running this file under a release.
+        values, _ = copy.history()
+    else:
+        values = calendar.history_of(copy.record(older=True))
     return [len(values), float(np.nanmean(values))]

@@ -16,7 +16,7 @@ from dateutil.easter import easter
 from holidays.countries import Germany, Sweden
 from numpy.testing import assert_allclose, assert_array_equal
 
-from aftercast.engine.clock.holiday_warnings import holiday_warnings
+from aftercast.driver.holiday_warnings import holiday_warnings
 from aftercast.engine.clock.holidays import holiday_table
 from aftercast.engine.state import snapshot
 from aftercast.engine.state.stored_layout import StoredLayout

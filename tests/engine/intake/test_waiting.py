@@ -114,7 +114,7 @@ def test_a_change_of_grace_loses_no_waiting_entry(after):
     outputs(old, np.arange(100.0), ts=np.arange(100.0))
     new.restore("s", old.snapshot("s"))
     outputs(new, [100, 101], ts=[100, 1000])
-    assert new.copy_of("s").record.values[:101].tolist() == list(range(101))
+    assert new.copy_of("s").record().values[:101].tolist() == list(range(101))
 
 
 @pytest.mark.parametrize(("before", "after"), [(0, 30), (30, 0), (30, 10)])
@@ -123,7 +123,7 @@ def test_a_change_of_grace_loses_no_open_bucket(before, after):
     outputs(old, np.ones(95), ts=np.arange(95.0))
     new.restore("s", old.snapshot("s"))
     outputs(new, np.ones(6), ts=[95, 96, 97, 98, 99, 100 + after])
-    assert new.copy_of("s").record.values.tolist() == [10] * 10
+    assert new.copy_of("s").record().values.tolist() == [10] * 10
 
 
 @pytest.mark.parametrize("keys", [{"grace": 5}, {}])

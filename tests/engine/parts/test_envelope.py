@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from aftercast.engine.paths import bank_path
+from aftercast.outlook.bank_path import bank_path
 from tests.driving import feed, make_engine, path_of, run
 
 

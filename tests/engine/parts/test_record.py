@@ -6,7 +6,6 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from aftercast.engine.parts.record import history_size
-from aftercast.outlook.calendar import history_of
 from tests.driving import make_batch, make_engine
 
 NAIVE = {"models": [{"kind": "naive"}], "step": "1h"}
@@ -37,7 +36,7 @@ def span_means(y, span):
 )
 def test_the_latest_values_are_exact_and_older_ones_are_their_spans_means(season, length, gaps):
     y, size = series(length, gaps), history_size(season)
-    history, exact = history_of(engine_after(y, season).copy_of("s"))
+    history, exact = engine_after(y, season).copy_of("s").record(older=True)[::2]
     assert exact == min(length, size.values)
     assert len(history) == min(length, size.span * size.spans + length % size.span)
     assert_array_equal(history[-exact:], y[-exact:])
@@ -48,13 +47,13 @@ def test_spans_of_a_new_length_are_made_from_all_that_was_kept():
     y, engine = series(3240, []), make_engine(season=12, **NAIVE)
     engine.restore("s", engine_after(y[:3000], 24).snapshot("s"))
     engine.process(make_batch(y[3000:], ts=3600.0 * np.arange(3000, 3240)))
-    history, exact = history_of(engine.copy_of("s"))
+    history, exact = engine.copy_of("s").record(older=True)[::2]
     assert_array_equal(history[-exact:], y[-exact:])
     assert_allclose(history[:-exact], span_means(y, 12)[-len(history) : -exact], atol=1e-12)
 
     longer = make_engine(season=7, **NAIVE)
     longer.restore("s", engine_after(y[:3000], 24).snapshot("s"))
-    older = history_of(longer.copy_of("s"))[0][:700]
+    older = longer.copy_of("s").record(older=True).values[:700]
     assert_allclose(older, span_means(span_means(y, 24), 7)[3000 // 7 * 7 - 7 * 208 :][:700], atol=1e-12)
 
 
@@ -76,4 +75,4 @@ def test_a_series_whose_step_changes_forgets_most_values_of_the_old_one():
     engine.process(make_batch(np.r_[np.zeros(1000), np.ones(80)], ts=times))
     copy = engine.copy_of("s")
     assert copy.layout.season == 7
-    assert np.nanmin(history_of(copy)[0]) == 1
+    assert np.nanmin(copy.record(older=True).values) == 1

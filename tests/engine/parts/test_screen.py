@@ -45,7 +45,7 @@ def test_the_weights_and_the_outlook_do_not_depend_on_how_wild_a_run_was():
         values[350:357] = size
         weights.append(np.array(list(feed(engine, values).weights.values())))
         outlooks.append(compute_outlook(engine.copy_of("s"), Request(48)).upper)
-        assert_array_equal(engine.copy_of("s").record.values, values)
+        assert_array_equal(engine.copy_of("s").record().values, values)
     assert_array_equal(*weights)
     assert_array_equal(*outlooks)
 
@@ -122,7 +122,7 @@ def test_listed_models_alone_see_every_value():
 def test_a_glitch_among_the_first_values_does_not_widen_the_outlook(models, length, place):
     def band(values):
         feed(engine := make_engine(models=models), values)
-        outlook, record = compute_outlook(engine.copy_of("s"), Request(12)), engine.copy_of("s").record
+        outlook, record = compute_outlook(engine.copy_of("s"), Request(12)), engine.copy_of("s").record()
         assert_array_equal(record.values, values[-len(record.values) :])
         assert_array_equal(record.status == Status.WILD, record.values > 1000)
         return (outlook.upper - outlook.lower)[1:].mean()
@@ -138,7 +138,7 @@ def test_the_record_gives_each_step_its_status_and_keeps_any_number_of_wild_valu
     glitches = np.arange(20, len(days), 41)
     values[glitches], values[glitches + 1], values[glitches + 2] = 1e100, -1234.56789012345, 0
     feed(engine := make_engine(), values, ts=86_400 * days)
-    record, expected = engine.copy_of("s").record, np.full(days[-1] + 1, Status.MISSING)
+    record, expected = engine.copy_of("s").record(), np.full(days[-1] + 1, Status.MISSING)
     expected[days], expected[6::7] = Status.SEEN, Status.CLOSED
     expected[days[np.r_[glitches, glitches + 1, glitches + 2]]] = Status.WILD
     assert_array_equal(record.status, expected)
@@ -148,9 +148,9 @@ def test_the_record_gives_each_step_its_status_and_keeps_any_number_of_wild_valu
 def test_a_run_that_turns_out_to_be_a_jump_becomes_seen():
     values, engine = wave(120, 1) + 500 * (np.arange(120) >= 100), make_engine()
     feed(engine, values[:105])
-    assert np.flatnonzero(engine.copy_of("s").record.status).tolist() == [*range(100, 105)]
+    assert np.flatnonzero(engine.copy_of("s").record().status).tolist() == [*range(100, 105)]
     feed(engine, values[105:])
-    assert_array_equal(engine.copy_of("s").record.seen, values)
+    assert_array_equal(engine.copy_of("s").record().seen, values)
 
 
 def test_a_lesser_outlier_reaches_the_quick_models_whole_and_the_steady_ones_in_part():

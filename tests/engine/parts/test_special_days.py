@@ -143,4 +143,4 @@ def test_the_calendar_follows_from_the_step_and_not_from_the_season(frequency, s
     assert copy.layout.daily == daily
     if frequency == "D":
         assert np.abs(out.error[times.is_month_end][-6:]).max() < 12
-        assert len(copy.record.values) == len(times)
+        assert len(copy.record().values) == len(times)

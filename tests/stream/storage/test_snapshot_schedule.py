@@ -14,7 +14,7 @@ def rounds(series, commits, size=10):
 def test_series_of_one_age_are_snapshotted_a_few_at_a_time_and_the_journal_is_bounded():
     counts, lengths = zip(*rounds(10_000, 1000), strict=True)
     assert set(counts) == {20, 21}
-    assert max(lengths) <= 48 * 10_000 / 1000 + 1
+    assert max(lengths) <= 32 * 10_000 / 1000 + 1
 
 
 def test_large_snapshots_are_limited_by_bytes():

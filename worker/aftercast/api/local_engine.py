@@ -1,6 +1,7 @@
-"""A Forecaster's engine, which also takes entries one at a time without the fixed costs of a batch."""
+"""A Forecaster's engine, which can be rolled back, and takes single entries without a batch's costs."""
 
-from collections.abc import Sequence
+import threading
+from collections.abc import Iterable, Sequence
 from math import nan
 from typing import Any
 
@@ -8,10 +9,14 @@ import numpy as np
 
 from aftercast.api.entries import RejectedError
 from aftercast.api.messages import Forecast, from_milliseconds
+from aftercast.api.saved_block import Checkpoint, SavedBlock
 from aftercast.compiled.arrays import Floats
 from aftercast.driver.driver import Driver
+from aftercast.engine.intake.waiting import stored_entries
 from aftercast.engine.profile import Profile
 from aftercast.engine.settings import EngineSettings
+from aftercast.engine.state.gatherer import last_time
+from aftercast.engine.state.header import VALUE
 from aftercast.engine.step.kernels import DONE, FLAG, LEADER, OUT_TS, OUT_VALUE, SLOT, STAGE, TIME
 from aftercast.engine.step.rows import BatchRows, blank_entry
 from aftercast.entries.alerts import Alert
@@ -59,6 +64,38 @@ class LocalEngine(Driver):
         if self._unmet:
             self._unmet.look(self, [series], self._row.cells)
         return _forecast(series, cells[OUT_TS:FLAG].tolist(), self._catalogue.names[int(cells[LEADER])]), []
+
+    def checkpoint(self, names: Iterable[str]) -> Checkpoint:
+        """A copy of these series' whole blocks, for `roll_back`."""
+        return {series: SavedBlock.of(self._table, series) for series in dict.fromkeys(names)}
+
+    def shrink(self, checkpoint: Checkpoint, names: Iterable[str]) -> None:
+        """Keep only the cells that have changed, for these series. They must not change again."""
+        for series in names:
+            if saved := checkpoint[series]:
+                checkpoint[series] = saved.shrunk(self._table, series)
+
+    def roll_back(self, checkpoint: Checkpoint) -> None:
+        """Put the series back as they were, wherever a batch was cut short.
+
+        If this is interrupted too, call it again.
+        """
+        self._lock = threading.Lock()  # An exception can come between a block's end and the lock's release.
+        for series, saved in checkpoint.items():
+            if saved:
+                saved.put_back(self._table, series)
+            else:
+                self._table.remove(series)
+            self._replaced(series)
+
+    def latest_entry(self, series: str) -> tuple[float, float]:
+        """The time in microseconds and the value of the series' latest entry with a time, or NaN for both."""
+        if (copy := self.copy_of(series)) is None:
+            return np.nan, np.nan
+        if waiting := stored_entries(copy.layout.stored, copy.block):
+            return waiting[-1].time, waiting[-1].value
+        time = last_time(copy.block)
+        return (np.nan, np.nan) if time is None else (time, float(copy.block[VALUE]))
 
 
 def _needs_only_the_kernel(profile: Profile) -> bool:

@@ -6,8 +6,7 @@ from contextlib import suppress
 from aftercast.api.entries import RejectedError
 from aftercast.api.local_engine import LocalEngine
 from aftercast.api.messages import Forecast
-from aftercast.engine.core import Checkpoint
-from aftercast.engine.state.series_table import SavedBlock
+from aftercast.api.saved_block import Checkpoint, SavedBlock
 from aftercast.entries.alerts import as_fields
 from aftercast.entries.batch import Batch, Single
 from aftercast.entries.results import Results

@@ -17,6 +17,7 @@ from aftercast.compiled.pointers import Cells, at, cells_at, prefetch, widened
     SPAN,  # cells in this spec and its descendants'
     WIDTH,  # models that the node forecasts for, or combines
     STEADY,  # 1 in a top node that learns a value's tempered form; see `engine/parts/screen.py`
+    MULTIPLIES,  # 1 in a top node that needs positive values
     SEASON,  # the series' season
     HORIZON,  # steps that a model forecasts; the step that a rule combines
     SCRATCH,  # address of the node's working cells, which keep nothing between calls
@@ -24,7 +25,7 @@ from aftercast.compiled.pointers import Cells, at, cells_at, prefetch, widened
     CAPACITY,  # cells in that ring
     PREFETCH,  # address of a cell that holds the next address to prefetch, or 0
     PARAMS,  # the first parameter
-) = range(16)
+) = range(17)
 
 
 @helper

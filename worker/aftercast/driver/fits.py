@@ -12,7 +12,7 @@ import numpy as np
 from aftercast.compiled.arrays import Floats
 from aftercast.driver.fit_pool import Fitted, submit
 from aftercast.engine.state.fit_schedule import DUE, FIRST_TICK, FIT_COUNT, FIT_VALUES, NEXT_REQUEST
-from aftercast.engine.state.header import COUNT, NEXT_FIT
+from aftercast.engine.state.header import COUNT, NEXT_FIT, TICK
 from aftercast.engine.state.layout import Layout, TopNode
 from aftercast.engine.state.record import read_record
 from aftercast.engine.step.kernels import relearn
@@ -52,11 +52,9 @@ class Fitter:
                 if count < (state[DUE] or request_at):
                     break
                 if not state[DUE]:
-                    record = read_record(block, layout.stored, schedule.window)
-                    values, state[FIRST_TICK] = (
-                        record.seen if layout.screened else record.values,
-                        record.first_tick,
-                    )
+                    record = read_record(block, layout.stored)
+                    values = (record.seen if layout.screened else record.values)[-schedule.window :]
+                    state[FIRST_TICK] = block[TICK] + 1 - len(values)
                     state[FIT_VALUES : FIT_VALUES + len(values)], state[FIT_COUNT] = values, len(values)
                     state[NEXT_REQUEST], state[DUE] = (
                         count + schedule.refit_every,

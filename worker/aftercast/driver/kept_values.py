@@ -18,7 +18,7 @@ def is_timed(copy: SeriesCopy) -> bool:
 
 def kept_observations(copy: SeriesCopy, after_tick: int = 0) -> Batch:
     """Oldest first. The latest has its own time, and the others their steps' on the series' grid."""
-    values = copy.record.values
+    values = copy.record().values
     back = np.arange(len(values))[::-1]
     kept = ~np.isnan(values) & (back < copy.block[TICK] - after_tick)
     times = _times(copy, len(values)) if is_timed(copy) else np.full(len(values), np.nan)

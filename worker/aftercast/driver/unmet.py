@@ -9,8 +9,8 @@ from fnmatch import fnmatchcase
 from math import inf
 from typing import NamedTuple
 
+from aftercast.driver.holiday_warnings import holiday_warnings
 from aftercast.engine.clock.calendar import DAY
-from aftercast.engine.clock.holiday_warnings import holiday_warnings
 from aftercast.engine.clock.spacing import inferred_season
 from aftercast.engine.intake.waiting import capacity
 from aftercast.engine.profile import Profile

@@ -1,7 +1,7 @@
 """The engine: entries in, forecasts out. It says what falls due, and `aftercast.driver` does that."""
 
 import threading
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from operator import itemgetter
 from typing import NamedTuple
@@ -14,31 +14,25 @@ from aftercast.engine.alerts.episodes import Announcer
 from aftercast.engine.alerts.limit_watch import Crossing, LimitWatch
 from aftercast.engine.alerts.tolerance import Monitor
 from aftercast.engine.catalogue import Catalogue
-from aftercast.engine.clock import clock, closing
+from aftercast.engine.clock import closing
 from aftercast.engine.describe import SUMMARY_CELLS, summarise
 from aftercast.engine.intake.admission import Admission
 from aftercast.engine.intake.gathering import Gathering
-from aftercast.engine.intake.waiting import stored_entries
 from aftercast.engine.parts import alert_state
 from aftercast.engine.profile import Profile
 from aftercast.engine.relayout import Relayout, Restored
 from aftercast.engine.series_copy import SeriesCopy
 from aftercast.engine.settings import EngineSettings
 from aftercast.engine.state import snapshot
-from aftercast.engine.state.gatherer import last_time
-from aftercast.engine.state.header import CLOCK, COUNT, HELD, NEXT_FIT, TICK, VALUE
+from aftercast.engine.state.header import COUNT, HELD, NEXT_FIT, TICK
 from aftercast.engine.state.layout import Kind, Layout, room_for, room_kept
-from aftercast.engine.state.series_table import NEEDED, PROGRESS, Progress, SavedBlock, SeriesTable, gather
+from aftercast.engine.state.series_table import NEEDED, PROGRESS, Progress, SeriesTable, gather
 from aftercast.engine.step.kernels import REFRESHES, SLOT, reissue, relearn, step
 from aftercast.engine.step.rows import BatchRows, blank_entry, learn_held
 from aftercast.engine.views import TOTAL_CELLS, SeriesView, Totals
 from aftercast.entries.alerts import Alert
 from aftercast.entries.batch import AlertState, Batch, Refusal
-from aftercast.entries.duration import Step
 from aftercast.entries.results import Gathered, Results
-
-#: Some series as they once were. None stands for one that did not exist.
-Checkpoint = dict[str, SavedBlock | None]
 
 
 @dataclass(slots=True)
@@ -143,19 +137,16 @@ class Engine:
         """Give a series the room, layout, review and fits that it waits for. False while it needs a fit."""
         with self._lock:
             slot, profile = self._table.slots[series], self._catalogue.profile_of(series)
-            (block, layout), (progress, needed) = (
-                self._table[slot],
-                self._table.directory[slot, [PROGRESS, NEEDED]],
-            )
+            (block, layout), row = self._table[slot], self._table.directory[slot].tolist()
             assert profile is not None
             kind = self._catalogue.kind_of(profile, block, room_kept(layout.stored, block))
-            if needed:  # Nothing else changes now, or the output would depend on the size class.
-                kind = layout.kind._replace(room=room_for(layout.season, needed))
+            if row[NEEDED]:  # Nothing else changes now, or the output would depend on the size class.
+                kind = layout.kind._replace(room=room_for(layout.season, row[NEEDED]))
             pool = self._catalogue.pool_for(profile, kind)
             if pool.layout is not layout:
                 block, layout = self._relayout.moved(block, layout, pool), pool.layout
-                self._table.put(series, pool, block, Progress(int(progress)))
-            if needed:
+                self._table.put(series, pool, block, Progress(row[PROGRESS]))
+            if row[NEEDED]:
                 return True
             times = block[layout.stored.span(closing.PART)]
             if 0 < times[closing.NEXT_REVIEW] <= block[TICK]:
@@ -215,36 +206,15 @@ class Engine:
         if profile is None:
             raise LookupError(f"no profile matches {series!r}")
         with self._lock:
-            pool = self._catalogue.pool_for(
-                profile, self._catalogue.kind_of(profile, old, room_kept(old_layout, old))
-            )
+            kind = self._catalogue.kind_of(profile, old, room_kept(old_layout, old))
+            pool = self._catalogue.pool_for(profile, kind)
             restored = self._relayout.restored(old, old_layout, pool, self._totals)
             known = series in self._table.slots
             slot = self._table.put(series, pool, restored.block)
-            if not known:  # It came before any that is new, and the more it has learned the earlier.
+            if not known:  # Stored series rank before new ones, and the longest first.
                 self._table.arrivals[slot] = -int(restored.block[COUNT])
             self._replaced(series)
         return restored
-
-    def checkpoint(self, names: Iterable[str]) -> Checkpoint:
-        """A copy of these series' whole blocks, for `roll_back`."""
-        return {series: self._table.saved(series) for series in dict.fromkeys(names)}
-
-    def shrink(self, checkpoint: Checkpoint, names: Iterable[str]) -> None:
-        """Keep only the cells that have changed, for these series. They must not change again."""
-        for series in names:
-            if saved := checkpoint[series]:
-                checkpoint[series] = self._table.shrunk(series, saved)
-
-    def roll_back(self, checkpoint: Checkpoint) -> None:
-        """Put the series back as they were, wherever a batch was cut short. No other thread may be reading.
-
-        If this is interrupted too, call it again.
-        """
-        self._lock = threading.Lock()  # An exception can come between a block's end and the lock's release.
-        for series, saved in checkpoint.items():
-            self._table.put_back(series, saved)
-            self._replaced(series)
 
     def admit(self, series: str) -> Refusal | None:
         """Add the series if it is new, or say why it cannot be."""
@@ -263,7 +233,7 @@ class Engine:
             return list(self._table.slots)
 
     def arrivals(self) -> dict[str, int]:
-        """For each series a number that is lower the earlier it came, among all the engines of a process."""
+        """Each series' place in the order of arrival, which all the engines of a process share."""
         with self._lock:
             return {name: self._table.arrivals[slot] for name, slot in self._table.slots.items()}
 
@@ -272,7 +242,7 @@ class Engine:
         return copy.view if copy else None
 
     def copy_of(self, series: str, *, with_held: bool = True) -> SeriesCopy | None:
-        """The series as its latest output shows it, or else without an entry that it only holds."""
+        """A copy of the series. `with_held` includes an entry that waits for its time to be confirmed."""
         with self._lock:
             if (slot := self._table.slots.get(series)) is None:
                 return None
@@ -292,21 +262,6 @@ class Engine:
                 return self._table[slot][1].profile
         number = self._catalogue.profile_of(series)
         return None if number is None else self._catalogue.profiles[number]
-
-    def step_of(self, series: str) -> Step:
-        """The series' step, without copying it."""
-        with self._lock:
-            time = self.state_of(series)[0][CLOCK:]
-            return Step(float(time[clock.STEP]), int(time[clock.MONTHS]))
-
-    def latest_entry(self, series: str) -> tuple[float, float]:
-        """The time in microseconds and the value of the series' latest entry with a time, or NaN for both."""
-        if (copy := self.copy_of(series)) is None:
-            return np.nan, np.nan
-        if waiting := stored_entries(copy.layout.stored, copy.block):
-            return waiting[-1].time, waiting[-1].value
-        time = last_time(copy.block)
-        return (np.nan, np.nan) if time is None else (time, float(copy.block[VALUE]))
 
     def summaries(self) -> tuple[list[str], Floats]:
         """Every series' name, and a row of the columns that `views.SUMMARY` lists."""

@@ -33,6 +33,9 @@ class _Newcomers(NamedTuple):
     all_new: bool
 
 
+_Move = tuple[Transfer, list[_Newcomers]]
+
+
 class Restored(NamedTuple):
     block: Floats
     #: What was waiting, and has no place to wait under changed settings: entries, and closed buckets.
@@ -44,9 +47,7 @@ class Relayout:
     """Keeps the parts that two layouts share. New models learn from what the series' history still holds."""
 
     def __init__(self) -> None:
-        self._moves = WeakKeyDictionary[
-            Layout, dict[StoredLayout, tuple[Transfer, list[_Newcomers]] | None]
-        ]()
+        self._moves = WeakKeyDictionary[Layout, dict[StoredLayout, _Move | None]]()
 
     def restored(self, old: Floats, stored: StoredLayout, pool: BlockPool, totals: Floats) -> Restored:
         """A block from `pool` with a snapshot's state, ready for the series' next entry."""
@@ -77,10 +78,10 @@ class Relayout:
                 ring = old[before.stored.history]
                 ring[(int(old[TICK]) - np.arange(kept, len(ring))) % len(ring)] = np.nan
                 old[before.stored.means[0]] = np.nan
-            _carry(old, block, layout, *move)
+            _carry(old, block, layout, move)
         return block
 
-    def _move(self, old: StoredLayout, layout: Layout) -> tuple[Transfer, list[_Newcomers]] | None:
+    def _move(self, old: StoredLayout, layout: Layout) -> _Move | None:
         """None if the layouts are the same."""
         try:
             return self._moves[layout][old]
@@ -89,7 +90,7 @@ class Relayout:
             return self._moves.setdefault(layout, {}).setdefault(old, move)
 
 
-def _compare(old: StoredLayout, layout: Layout) -> tuple[Transfer, list[_Newcomers]]:
+def _compare(old: StoredLayout, layout: Layout) -> _Move:
     transfer, newcomers = Transfer(old, layout.stored), []
 
     def without_state(node: Node) -> list[Node]:
@@ -105,14 +106,12 @@ def _compare(old: StoredLayout, layout: Layout) -> tuple[Transfer, list[_Newcome
     return transfer, newcomers
 
 
-def _changed(
-    old: Floats, stored: StoredLayout, block: Floats, layout: Layout, move: tuple[Transfer, list[_Newcomers]]
-) -> Restored:
+def _changed(old: Floats, stored: StoredLayout, block: Floats, layout: Layout, move: _Move) -> Restored:
     """Fill `block` from the state of another layout."""
     entries, closed, part = [], [], layout.gatherer_part
     # Totals and increases are different series, so one that becomes or stops being a counter starts again.
     if (counter.PART in stored.offsets) == bool(layout.at(counter.PART)):
-        _carry(old, block, layout, *move)
+        _carry(old, block, layout, move)
         if part in move[0].kept:
             return Restored(block, [], [])
     if block[HELD] and layout.gatherer:
@@ -122,9 +121,8 @@ def _changed(
     return Restored(block, entries + stored_entries(stored, old), closed)
 
 
-def _carry(
-    old: Floats, block: Floats, layout: Layout, transfer: Transfer, newcomers: list[_Newcomers]
-) -> None:
+def _carry(old: Floats, block: Floats, layout: Layout, move: _Move) -> None:
+    transfer, newcomers = move
     transfer(old, block)
     block[NEXT_FIT] = 0.0
     for top, cells, all_new in newcomers:

@@ -37,11 +37,7 @@ class SeriesCopy:
     def published(self) -> tuple[float, float, float]:
         """The next step's forecast, lower bound and upper bound. Much quicker than `view`."""
         pending = self.block[self.layout.at(NEXT_PENDING) :]
-        return (
-            float(pending[MEANS + 2 * len(self.layout.names)]),
-            float(pending[LOWER]),
-            float(pending[UPPER]),
-        )
+        return pending.item(MEANS + 2 * len(self.layout.names)), pending.item(LOWER), pending.item(UPPER)
 
     @property
     def limits(self) -> tuple[float, float]:
@@ -57,13 +53,10 @@ class SeriesCopy:
     def step(self) -> Step:
         return Step(float(self.block[CLOCK + clock.STEP]), int(self.block[CLOCK + clock.MONTHS]))
 
-    @cached_property
-    def record(self) -> Record:
-        """The latest steps, as far as each has its own value."""
-        record = read_record(self.block, self.layout.stored)
-        record.status[self.closed(np.arange(1 - len(record.values), 1)) & (record.status != Status.WILD)] = (
-            Status.CLOSED
-        )
+    def record(self, *, older: bool = False) -> Record:
+        """The latest steps. With `older`, also those of which only their span's mean is left."""
+        record = read_record(self.block, self.layout.stored, older=older)
+        record.status[self.closed(np.arange(1 - len(record.values), 1))] = Status.CLOSED
         return record
 
     def past_times(self, count: int) -> Floats:
@@ -100,10 +93,8 @@ class SeriesCopy:
 
     def closed(self, ticks_ahead: NDArray[np.int64]) -> NDArray[np.bool_]:
         """Whether each of these ticks, counted from the latest, is a closing time of the week."""
-        state, week = (
-            self.block[self.layout.stored.span(closing.PART)],
-            as_python(closing.week_of)(self.block[CLOCK:]),
-        )
+        state = self.block[self.layout.stored.span(closing.PART)]
+        week = as_python(closing.week_of)(self.block[CLOCK:])
         if not (state[closing.ANY_CLOSED] and 0 < week == state[closing.WEEK]):
             return np.zeros(len(ticks_ahead), bool)
         return closing.closed_slots(state, int(self.block[TICK]) + ticks_ahead)
@@ -112,9 +103,6 @@ class SeriesCopy:
         """For each time, a row of `special_days.effect_of`. None if the series can have no special days."""
         if not (self.layout.cells[SPECIAL_AT] and as_python(latest_time)(self.block)[1]):
             return None
-        rows, local = (
-            np.empty((len(times), 3)),
-            np.add(times, offsets_at(self.layout.profile.timezone, times)),
-        )
+        rows, local = np.empty((len(times), 3)), times + offsets_at(self.layout.profile.timezone, times)
         effects_kernel.call(self.block, self.layout.cells, local, len(times), rows)
         return rows

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from aftercast.compiled.arrays import Floats
 from aftercast.engine.clock.calendar import DAY
 from aftercast.engine.series_copy import SeriesCopy
-from aftercast.engine.state.record import Status, older_means
+from aftercast.engine.state.record import Record, Status
 from aftercast.outlook.context import Context, long_season_of, spans_show_season
 from aftercast.outlook.network import MEDIAN, NORMAL
 from aftercast.outlook.request import Request
@@ -33,25 +33,26 @@ class Steps(NamedTuple):
         return cls(times[:count], ticks, np.maximum(open_ticks[ticks - 1], 1.0))
 
 
-def history_of(copy: SeriesCopy) -> tuple[Floats, int]:
-    """A value or NaN for each step up to the latest, and how many at the end are not the means of spans.
+def history_of(record: Record) -> Floats:
+    """The seen values, and NaN for the other steps. The last is not missing.
 
     A run of wild values that still goes on may be a jump, so it counts from its second value. Until then the
     last seen value stands in.
     """
-    record, values = copy.record, copy.record.seen
-    seen = np.flatnonzero(~np.isnan(values))
+    values = record.seen
+    seen = np.flatnonzero(record.status == Status.SEEN)
     run = slice(seen[-1] + 1 if len(seen) else 0, None)
-    if (record.status[run] == Status.WILD).sum() == 1 and len(seen):
+    if record.status[-1] == Status.WILD and (record.status[run] == Status.WILD).sum() == 1 and len(seen):
         values[-1] = values[seen[-1]]
     else:
         values[run] = record.values[run]
-    return np.concatenate([older_means(copy.block, copy.layout.stored), values]), len(values)
+    return values
 
 
 def context_of(copy: SeriesCopy) -> Context:
     """A series with closing times is given as one without, whose season is as much shorter."""
-    values, exact = history_of(copy)
+    record = copy.record(older=True)
+    values, exact = history_of(record), record.exact
     season, step = copy.layout.season, copy.step
     shows_season = spans_show_season(season, copy.layout.stored.means[1])
     long_season = long_season_of(season, step, copy.layout.daily)
@@ -60,7 +61,7 @@ def context_of(copy: SeriesCopy) -> Context:
         last = values[-1] if np.isnan(share) else (values[-1] - amount) / max(1 + share, 0.1)
         values[-exact:][~np.isnan(effects[:, 0])] = np.nan
         values[-1] = last
-    kept = ~copy.closed(np.arange(1 - len(values), 1))
+    kept = record.status != Status.CLOSED
     if kept.all():
         return Context.of(values, exact, season, long_season, shows_season)
     week = ~copy.closed(np.arange(round(7 * DAY / step.microseconds)))

@@ -6,9 +6,9 @@ import numpy as np
 
 from aftercast.compiled.arrays import Floats
 from aftercast.engine.parts.special_days import effects_kernel
-from aftercast.engine.paths import bank_path, path_kernel
 from aftercast.engine.series_copy import SeriesCopy
 from aftercast.engine.step.schedule import schedule_kernel
+from aftercast.outlook.bank_path import bank_path, path_kernel
 from aftercast.outlook.calendar import Steps, context_of, with_effects
 from aftercast.outlook.context import Context
 from aftercast.outlook.distribution import bound_level, fitted_to, quantile

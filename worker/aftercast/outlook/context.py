@@ -32,7 +32,7 @@ class Context(NamedTuple):
 
     @classmethod
     def of(cls, values: Floats, exact: int, season: int, long_season: int, all_shaped: bool) -> Self:
-        """`values` and `exact` come from `history_of`. `all_shaped`: its older means show the season."""
+        """`exact` is the record's. With `all_shaped`, the means before those show the season too."""
         values = values[np.argmax(~np.isnan(values)) :]
         return cls(values, 0 if all_shaped else max(len(values) - exact, 0), season, long_season)
 

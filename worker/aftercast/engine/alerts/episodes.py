@@ -30,10 +30,8 @@ class Announcer:
         slots = [*self._open.values(), *rows[rows[:, FLAG] > 0, SLOT].tolist()]
         if not slots:
             return
-        watched = (
-            np.isin(rows[:, SLOT], slots) & (rows[:, STAGE] == Stage.DONE) & ~np.isnan(rows[:, OUT_VALUE])
-        )
-        for row in np.flatnonzero(watched).tolist():
+        observed = (rows[:, STAGE] == Stage.DONE) & ~np.isnan(rows[:, OUT_VALUE])
+        for row in np.flatnonzero(observed & np.isin(rows[:, SLOT], slots)).tolist():
             out, series = rows[row], names[row]
             block, layout = self._table[int(out[SLOT])]
             announced = block[(start := layout.at(ANNOUNCED_PART)) :][: episode.FLAG_CELLS]

@@ -87,10 +87,8 @@ def mark_missing(state: Cells, size: int, week: int, before: int, after: int) ->
             missed = at(state, SETS + (1 + number % WEEKS) * size)
             if missed[0] != number:
                 fill(missed, size, 0.0)
-            missed[0], missed[1 + slot // BITS] = (
-                number,
-                whole(missed[1 + slot // BITS], ANY) | 1 << slot % BITS,
-            )
+            missed[0] = number
+            missed[1 + slot // BITS] = whole(missed[1 + slot // BITS], ANY) | 1 << slot % BITS
     state[NEXT_REVIEW] = state[NEXT_REVIEW] or ((before - 1) // week + 1) * week + 1
 
 
@@ -105,7 +103,7 @@ def review(state: Floats, tick: int) -> None:
 
     A series that is only two weeks old is judged by those.
     """
-    if not (FEWEST_STEPS <= state[WEEK] <= MOST_STEPS and state[SLOTS] >= 1):
+    if not (FEWEST_STEPS <= state[WEEK] <= MOST_STEPS and state[SLOTS] >= 1 and len(state) > SETS):
         state[:] = 0.0
         return
     week, sets, cells = int(state[WEEK]), _sets(state), state[SETS:].reshape(1 + WEEKS, -1)

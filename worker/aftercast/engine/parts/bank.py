@@ -15,9 +15,8 @@ from aftercast.models.base import Node
     BANK_FROM,  # the spec of the node whose children are the bank
     LEAVES_FROM,  # each model's spec; negated for an outside source
     SOURCES_FROM,  # for each of the engine's sources, its model's state, or 0
-    MULTIPLYING_FROM,  # the specs of the multiplicative top nodes, and a 0
     ANCHORS_FROM,  # the anchors, and a 0
-) = layout_cells(__name__, 7)
+) = layout_cells(__name__, 6)
 
 #: An anchor is what a lasting jump moves: a cell of the block that holds a model's level, and the spec of its
 #: top node if that is multiplicative.
@@ -43,7 +42,6 @@ def lay_out(layout: Layout) -> None:
     layout[MODELS] = len(layout.names)
     layout[LEAVES_FROM] = layout.add_table(leaves)
     layout[SOURCES_FROM] = layout.add_table([offered.get(source, 0) for source in layout.sources])
-    layout[MULTIPLYING_FROM] = layout.add_table([*(t.spec for t in layout.tops if t.node.multiplicative), 0])
     layout[ANCHORS_FROM] = layout.add_table([*_anchors(layout.tops), 0])
 
 
@@ -57,6 +55,7 @@ def _add_node(layout: Layout, node: Node) -> int:
         spec.SIZE: node.size,
         spec.KEPT: node.fitted,
         spec.STEADY: node.steady,
+        spec.MULTIPLIES: node.multiplicative,
         spec.WIDTH: len(node.leaves()),
     }
     start = layout.specs[node.name] = layout.add_spec(fields, node.params)

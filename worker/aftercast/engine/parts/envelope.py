@@ -61,10 +61,8 @@ def range_and_trend(block: Cells, bank: Cells, kept: int) -> tuple[float, float,
             total, products = total + (y - origin), products + age * (y - origin)
     if count < 2.0:
         return low, high, 0.0
-    slope, steepest = (
-        (ages * total - count * products) / (count * squares - ages * ages),
-        (high - low) / (kept - 1),
-    )
+    slope = (ages * total - count * products) / (count * squares - ages * ages)
+    steepest = (high - low) / (kept - 1)
     return low, high, min(max(slope, -steepest), steepest)
 
 

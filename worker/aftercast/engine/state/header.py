@@ -25,8 +25,8 @@ CLOCK = NAIVE_ERRORS + running.CELLS
     HELD,  # 1 while the entry in the next two cells is held; see `step/order.py`
     HELD_TIME,
     HELD_VALUE,
-    DOUBTS,  # late entries that suggest that its time is wrong
-    DOUBT_TIME,  # the latest of their times
+    LATE_SINCE_HOLD,  # entries since then with an earlier time, which suggest that its own is wrong
+    LATEST_LATE_TIME,  # the latest of their times
     HISTORY_SUM,  # 1 + the CRC-32 of the last backfill's rows
     HEADER,
 ) = range(CLOCK + clock.CELLS, CLOCK + clock.CELLS + 9)

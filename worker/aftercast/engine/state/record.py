@@ -26,36 +26,32 @@ class Record(NamedTuple):
     #: As they came, and NaN where none did.
     values: Floats
     status: NDArray[np.int64]
-    first_tick: int
+    #: How many at the end have their own value, and not their span's mean.
+    exact: int
 
     @property
     def seen(self) -> Floats:
-        """The values, with NaN for the wild ones."""
-        return np.where(self.status == Status.WILD, np.nan, self.values)
+        """The values, with NaN for the steps of any other status."""
+        return np.where(self.status == Status.SEEN, self.values, np.nan)
 
 
 def kept_ticks(block: Floats, layout: StoredLayout) -> NDArray[np.int64]:
-    last, ring = int(block[TICK]), layout.history
-    return np.arange(max(1, last - (ring.stop - ring.start) + 1), last + 1)
+    last = int(block[TICK])
+    return np.arange(max(1, last - len(block[layout.history]) + 1), last + 1)
 
 
-def read_record(block: Floats, layout: StoredLayout, most: int | None = None) -> Record:
-    """The `most` recent steps, or all that are kept. `SeriesCopy.record` also tells which were closed."""
-    ticks = kept_ticks(block, layout)[-most if most else 0 :]
-    values = (ring := block[layout.history])[ticks % len(ring)]
+def read_record(block: Floats, layout: StoredLayout, *, older: bool = False) -> Record:
+    """See `SeriesCopy.record`, which also tells which steps were closed."""
+    ring, ticks = block[layout.history], kept_ticks(block, layout)
+    values = ring[ticks % len(ring)]
+    if older:
+        (place, steps), before = layout.means, int(block[TICK]) - len(ticks)
+        oldest = max(int(block[TICK]) // steps - len(means := block[place]), 0)
+        spans = np.arange(oldest, -(-before // steps)) % max(len(means), 1)
+        values = np.append(np.repeat(means[spans], steps)[: max(before - oldest * steps, 0)], values)
     wild = np.abs(values) >= WILD_FROM
     values[wild] = np.where(np.abs(values[wild]) > WILD_FROM, values[wild] / WILD_FACTOR, 0.0)
-    status = np.where(wild, Status.WILD, Status.MISSING * np.isnan(values))
-    return Record(values, status, int(block[TICK]) + 1 - len(ticks))
-
-
-def older_means(block: Floats, layout: StoredLayout) -> Floats:
-    """For each step before the record's first, as far back as any is known, the mean of its span."""
-    (place, steps), last = layout.means, int(block[TICK])
-    means, before = block[place], max(last - len(block[layout.history]), 0)
-    oldest = max(last // steps - len(means), 0)
-    spans = np.arange(oldest, -(-before // steps))
-    return np.repeat(means.take(spans % max(len(means), 1)), steps)[: max(before - oldest * steps, 0)]
+    return Record(values, np.where(wild, Status.WILD, Status.MISSING * np.isnan(values)), len(ticks))
 
 
 def carry_means(old: Floats, before: StoredLayout, block: Floats, layout: StoredLayout) -> None:
@@ -63,7 +59,7 @@ def carry_means(old: Floats, before: StoredLayout, block: Floats, layout: Stored
     (place, steps), last = layout.means, int(old[TICK])
     if last < steps:
         return
-    means, known = block[place], np.append(older_means(old, before), read_record(old, before).seen)
+    means, known = block[place], read_record(old, before, older=True).seen
     spans = np.arange(max(last // steps - len(means), 0), last // steps)
     ticks = np.append(np.full(steps * len(means) + steps, np.nan), known)[spans[0] * steps - last :]
     values = ticks[: len(spans) * steps].reshape(-1, steps)

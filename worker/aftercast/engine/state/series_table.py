@@ -4,7 +4,6 @@ import zlib
 from array import array
 from enum import IntEnum
 from itertools import count as counting
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -33,13 +32,6 @@ class Progress(IntEnum):
     RESUMED = 2
     #: It has forecast, and waits for a copy of it to be taken.
     STOPPED = 3
-
-
-class SavedBlock(NamedTuple):
-    pool: BlockPool
-    cells: Floats
-    #: If only some cells are kept: a bit for each of the block's.
-    kept: NDArray[np.uint8] | None = None
 
 
 @kernel
@@ -96,38 +88,13 @@ class SeriesTable:
             self.arrivals[slot] = next(_ARRIVALS)
         self._blocks[slot], self._pools[slot], self.slots[name] = block, pool, slot
         stagger = stagger_of(name) if pool.layout.profile.limit else 0.0
-        self.directory[slot] = (
-            float(address_of(block)),
-            float(pool.layout.address),
-            float(progress),
-            stagger,
-            0.0,
-        )
+        self.directory[slot] = address_of(block), pool.layout.address, float(progress), stagger, 0.0
         if former:
             former[0].give_back(former[1])
         return slot
 
-    def saved(self, name: str) -> SavedBlock | None:
-        """A copy of the series' block, if there is such a series."""
-        slot = self.slots.get(name)
-        return None if slot is None else SavedBlock(self._pools[slot], self._blocks[slot].copy())
-
-    def shrunk(self, name: str, saved: SavedBlock) -> SavedBlock:
-        """The copy without the cells that are still the same. It is good until the series changes again."""
-        slot = self.slots[name]
-        if self._pools[slot] is not saved.pool:
-            return saved
-        differs = self._blocks[slot].view(np.int64) != saved.cells.view(np.int64)
-        return SavedBlock(saved.pool, saved.cells.compress(differs), np.packbits(differs))
-
-    def put_back(self, name: str, saved: SavedBlock | None) -> None:
-        if saved is None:
-            self.remove(name)
-        elif saved.kept is None:
-            self.put(name, saved.pool, saved.pool.take(saved.cells))
-        else:
-            block = self._blocks[self.slots[name]]
-            block[np.unpackbits(saved.kept, count=len(block)).view(bool)] = saved.cells
+    def pool_of(self, slot: int) -> BlockPool:
+        return self._pools[slot]
 
     def remove(self, name: str) -> None:
         slot = self.slots.pop(name, None)

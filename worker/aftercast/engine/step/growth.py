@@ -35,7 +35,7 @@ def missed_before(time: Cells, layout: Cells, ts: float) -> float:
     was_settled = time[clock.SETTLED]
     missed = max(advance_clock(time, layout, ts) - 1.0, 0.0)
     if time[clock.SETTLED] > was_settled and time[clock.TIMED] == clock.SAMPLE + 1:
-        for i in range(clock.SAMPLE):  # As in `learn.spread_out`.
+        for i in range(clock.SAMPLE):  # As in `place.spread_out`.
             missed += round(min(max(time[clock.SPACINGS + i] / time[clock.STEP], 1.0), 1e9)) - 1.0
     return missed
 

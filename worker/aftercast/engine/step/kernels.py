@@ -6,13 +6,7 @@ from aftercast.compiled import running
 from aftercast.compiled.kernel import helper, inlined, kernel
 from aftercast.compiled.pointers import Cells, at, cells_at, run
 from aftercast.compiled.record import cell_of, history_at, value_of
-from aftercast.compiled.spec import (
-    CAPACITY,
-    PREFETCH,
-    SEASON,
-    STATE,
-    UPDATE,
-)
+from aftercast.compiled.spec import CAPACITY, PREFETCH, SEASON, STATE, UPDATE
 from aftercast.engine.clock import clock
 from aftercast.engine.clock.closing import NEXT_REVIEW
 from aftercast.engine.clock.spacing import is_daily, season_of
@@ -64,7 +58,7 @@ from aftercast.engine.state.series_table import (
 )
 from aftercast.engine.step.growth import ROOM, room_needed
 from aftercast.engine.step.issue import issue
-from aftercast.engine.step.learn import learn, move_on, place
+from aftercast.engine.step.learn import learn
 from aftercast.engine.step.order import (
     TRIAL,
     UNCOUNTED,
@@ -75,6 +69,7 @@ from aftercast.engine.step.order import (
     last_learned,
     release,
 )
+from aftercast.engine.step.place import move_on, place
 from aftercast.engine.step.refresh import refreshes
 from aftercast.engine.step.schedule import latest_time, next_due
 from aftercast.entries.results import NUMBERS
@@ -251,9 +246,8 @@ def take_entry(series: Cells, row: Cells, sources: int, traced: Cells, tracing: 
     if isnan(value):
         return block
     step = layout[FIXED_STEP] or block[CLOCK + clock.STEP]
-    held = (
-        layout[TRIAL] and is_far_ahead(block, step, ts, 1000.0 * arrival) and not needs_pause(block, layout)
-    )
+    far_ahead = layout[TRIAL] > 0.0 and is_far_ahead(block, step, ts, 1000.0 * arrival)
+    held = far_ahead and not needs_pause(block, layout)
     if held:
         block = hold(block, layout, ts, value)
     before = block[TS], block[TICK]

@@ -1,63 +1,25 @@
-"""Place a value on its series' clock, and teach it to the models."""
+"""Learn a value that has been placed: screen it, score its forecasts, record it, and teach the models."""
 
 from math import isnan, nan
 
 from aftercast.compiled.kernel import helper, inlined
 from aftercast.compiled.pointers import Cells, at, run
-from aftercast.compiled.record import as_wild, cell_of
-from aftercast.compiled.spec import (
-    CAPACITY,
-    KEPT,
-    LENGTH,
-    SEASON,
-    SIZE,
-    SPAN,
-    STATE,
-    STEADY,
-    UPDATE,
-    prefetch_next,
-)
-from aftercast.engine.clock import clock
-from aftercast.engine.clock.closing import mark_missing, week_of
-from aftercast.engine.clock.zone import offset_at
-from aftercast.engine.parts import counter, interval, screen, special_days
-from aftercast.engine.parts.bank import BANK_FROM, MULTIPLYING_FROM
-from aftercast.engine.parts.calendar import (
-    CLOSING_AT,
-    CLOSING_SET,
-    ZONE_FROM,
-    ZONED,
-    advance_clock,
-)
-from aftercast.engine.parts.counter import COUNTER_AT
+from aftercast.compiled.record import as_wild
+from aftercast.compiled.spec import KEPT, LENGTH, MULTIPLIES, SIZE, SPAN, STATE, STEADY, UPDATE, prefetch_next
+from aftercast.engine.parts import interval, screen, special_days
+from aftercast.engine.parts.bank import BANK_FROM
 from aftercast.engine.parts.distances import INTERVAL_AT, distance_of
-from aftercast.engine.parts.record import remember, remember_gap
-from aftercast.engine.parts.screen import SCREEN_AT, SCREENED
-from aftercast.engine.parts.special_days import HOLIDAYS, SPECIAL_AT
-from aftercast.engine.state.header import CLOCK, COUNT, NEGATIVE, PEAK, TICK, TS, VALUE
+from aftercast.engine.parts.record import remember
+from aftercast.engine.parts.screen import SCREENED
+from aftercast.engine.parts.special_days import SPECIAL_AT
+from aftercast.engine.state.header import COUNT, NEGATIVE, PEAK, TICK, TS, VALUE
 from aftercast.engine.state.layout import OBSERVERS_FROM
-from aftercast.engine.step.order import last_learned
 from aftercast.engine.step.score import score
 from aftercast.engine.views import RESETS
-from aftercast.entries.batch import MAX_VALUE
-from aftercast.models.tree import restart, update_children
+from aftercast.models.tree import restart
 
-#: Models are moved through at least this many steps of a gap, and through at most two seasons more.
-GAP_STEPS = 100
 #: A model whose state has turned NaN looks asleep. States are inspected once in this many observations.
 INSPECT_EVERY, INSPECTED_CELLS = 64, 8
-
-
-@helper
-def cross_gap(block: Cells, layout: Cells, missing: int) -> None:
-    """Move the models over missing steps, leaping whole seasons in a long gap."""
-    bank = at(layout, layout[BANK_FROM])
-    last, season = int(block[TICK]) + missing, int(bank[SEASON])
-    remember_gap(block, layout, int(block[TICK]), last)
-    walked = min(missing, GAP_STEPS + season + (missing - GAP_STEPS) % season)
-    for tick in range(last - walked + 1, last + 1):
-        update_children(block, bank, tick, nan)
-    block[TICK] = last
 
 
 @helper
@@ -75,98 +37,17 @@ def inspect(block: Cells, bank: Cells, totals: Cells) -> None:
 
 
 @helper
-def move_on(block: Cells, layout: Cells, steps: int) -> None:
-    """Bring the series to just before the tick that is so many `steps` after its own."""
-    if steps > 1:
-        cross_gap(block, layout, steps - 1)
-    else:
-        block[TICK] = max(block[TICK] + steps - 1.0, 0.0)
-
-
-@helper
-def note_gap(block: Cells, layout: Cells, before: int, after: int) -> None:
-    state, size = at(block, layout[CLOSING_AT]), int(layout[CLOSING_SET])
-    mark_missing(state, size, week_of(at(block, CLOCK)), before, after)
-
-
-@helper
-def spread_out(block: Cells, layout: Cells) -> int:
-    """Now that the step is known, put the gaps among the first values in the history.
-
-    Returns the steps to the value that has settled it. A gap too long for the history stays one step.
-    """
-    time, bank = at(block, CLOCK), at(layout, layout[BANK_FROM])
-    latest_wild, longest = (
-        at(block, layout[SCREEN_AT] + screen.LATEST_TICK),
-        int(bank[CAPACITY]) // (clock.SAMPLE + 1),
-    )
-    last = tick = steps = 1
-    for i in range(clock.SAMPLE):
-        steps = round(min(max(time[clock.SPACINGS + i] / time[clock.STEP], 1.0), 1e9))
-        tick, steps = last, steps if steps <= longest else 1
-        if steps > 1 and i + 1 < clock.SAMPLE:
-            note_gap(block, layout, tick, tick + steps)
-            for later in range(int(block[TICK]), tick, -1):
-                cell_of(block, bank, later + steps - 1)[0] = cell_of(block, bank, later)[0]
-            for missing in range(tick + 1, tick + steps):
-                cell_of(block, bank, missing)[0] = nan
-            latest_wild[0] += (steps - 1) * (latest_wild[0] > tick)
-            block[TICK] += steps - 1
-        last = tick + steps
-    return steps
-
-
-@inlined
-def place(block: Cells, layout: Cells, ts: float, value: float) -> tuple[float, int]:
-    """Move the series on to just before the entry's step. Returns its observation, and the steps gone.
-
-    A counter's first reading moves nothing, and its observation is NaN.
-    """
-    time, readings = at(block, CLOCK), at(block, layout[COUNTER_AT])
-    if layout[COUNTER_AT] and not readings[counter.STARTED]:
-        counter.start(readings, value, ts)
-        return nan, 0
-    span, was_settled, before = ts - last_learned(block, layout), time[clock.SETTLED], time[clock.OFFSET]
-    offset = offset_at(at(layout, layout[ZONE_FROM]), ts) if layout[ZONED] else nan
-    counts_gaps = time[clock.TIMED] and was_settled and not abs(offset - before) > 0.0
-    steps = advance_clock(time, layout, ts)
-    if time[clock.SETTLED] > was_settled and block[TICK] == clock.SAMPLE == time[clock.TIMED] - 1.0:
-        steps = spread_out(block, layout)
-    if layout[SPECIAL_AT]:
-        block[int(layout[SPECIAL_AT]) + special_days.TIME] = ts + time[clock.OFFSET]
-    if steps > 1:
-        note_gap(block, layout, int(block[TICK]), int(block[TICK]) + steps)
-        if layout[HOLIDAYS]:
-            special_days.note_absence(block, layout, ts - span + before, ts + time[clock.OFFSET])
-    move_on(block, layout, steps)
-    if not layout[COUNTER_AT]:
-        return value, steps
-    increase = counter.increase(readings, value)
-    if counts_gaps and not steps:  # A further reading in the same step adds to it.
-        return min(block[VALUE] + increase, MAX_VALUE), steps
-    return min(
-        increase / (steps if counts_gaps else counter.steps_in(span, time[clock.STEP])), MAX_VALUE
-    ), steps
-
-
-@helper
-def teach(block: Cells, bank: Cells, y: float, tempered: float) -> None:
-    """Hand the latest tick's value to each top node."""
+def teach(block: Cells, bank: Cells, y: float, tempered: float, wild: bool) -> None:
+    """Hand the latest tick's value to each top node. Multiplicative ones must rest even after a wild zero."""
     offset, end, tick = int(bank[LENGTH]), int(bank[SPAN]), int(block[TICK])
     while offset < end:
         top = at(bank, offset)
+        given = tempered if top[STEADY] else y
+        if wild:
+            given = y if top[MULTIPLIES] and y <= 0.0 else nan
         prefetch_next(bank)
-        run(top[UPDATE], (at(block, top[STATE]), top, tick, tempered if top[STEADY] else y))
+        run(top[UPDATE], (at(block, top[STATE]), top, tick, given))
         offset += int(top[SPAN])
-
-
-@helper
-def send_to_sleep(block: Cells, layout: Cells, y: float) -> None:
-    """Multiplicative models rest after a value that is not positive, even a wild one."""
-    tops = at(layout, layout[MULTIPLYING_FROM])
-    while tops[0]:
-        top, tops = at(layout, tops[0]), at(tops, 1)
-        run(top[UPDATE], (at(block, top[STATE]), top, int(block[TICK]), y))
 
 
 @inlined
@@ -178,7 +59,7 @@ def learn(
     special = layout[SPECIAL_AT] > 0.0 and special_days.learn_effect(block, layout, y, spread[interval.USUAL])
     wild = not special and screen.screen(block, layout, spread, y, steps)
     withheld = wild and layout[SCREENED] > 0.0
-    taught, tempered = (nan, nan) if special or withheld else (y, screen.tempered(block, layout, spread, y))
+    tempered = nan if special else screen.tempered(block, layout, spread, y)
     score(block, layout, y, special, expected, totals)
     observers = at(layout, layout[OBSERVERS_FROM])
     while observers[0]:
@@ -191,8 +72,6 @@ def learn(
         block[PEAK], block[NEGATIVE] = max(block[PEAK], abs(y)), 1.0 if y < 0.0 else block[NEGATIVE]
     bank = at(layout, layout[BANK_FROM])
     remember(block, layout, int(block[TICK]), as_wild(y) if wild else y)
-    teach(block, bank, taught, tempered)
-    if withheld and y <= 0.0:
-        send_to_sleep(block, layout, y)
+    teach(block, bank, nan if special else y, tempered, withheld)
     if int(block[COUNT]) % INSPECT_EVERY == 0:
         inspect(block, bank, totals)

@@ -3,7 +3,7 @@
 Such an entry is either the first after a gap or the work of a wrong clock, and only later entries can tell.
 So it is *held*: it stays in the header, and its output comes from a trial on a copy of the block. A later
 entry has it learned for good, with the same result. But if entries go on in order from before it, the first
-MOST_DOUBTS are late, and the next withdraws it, as if it had never come.
+MOST_LATE are late, and the next withdraws it, as if it had never come.
 """
 
 from enum import IntEnum
@@ -14,12 +14,19 @@ from aftercast.compiled.pointers import Cells, at, cells_at
 from aftercast.engine.clock import clock
 from aftercast.engine.parts import counter
 from aftercast.engine.parts.counter import COUNTER_AT
-from aftercast.engine.state.header import CLOCK, DOUBT_TIME, DOUBTS, HELD, HELD_TIME, HELD_VALUE
+from aftercast.engine.state.header import (
+    CLOCK,
+    HELD,
+    HELD_TIME,
+    HELD_VALUE,
+    LATE_SINCE_HOLD,
+    LATEST_LATE_TIME,
+)
 from aftercast.engine.state.layout import BLOCK_CELLS, Layout
 from aftercast.engine.state.part_list import layout_cells
 from aftercast.engine.views import TOTAL_CELLS
 
-MOST_DOUBTS = 2
+MOST_LATE = 2
 #: Far ahead is FAR_STEPS after the last entry, or NEAR_STEPS that are also a minute. Less is an entry that
 #: overtook others on its way.
 FAR_STEPS, NEAR_STEPS, MINUTE = 10, 3, 60e6
@@ -74,12 +81,12 @@ def judge(block: Cells, learned: float, ts: float, has_value: bool) -> float:
     # Outside forecasts may bear the time of the value that they were made from.
     if not ts <= last or (ts == last and not has_value):
         return NEW
-    if block[HELD] and has_value and ts > (block[DOUBT_TIME] if block[DOUBTS] else learned):
-        if block[DOUBTS] >= MOST_DOUBTS:
+    if block[HELD] and has_value and ts > (block[LATEST_LATE_TIME] if block[LATE_SINCE_HOLD] else learned):
+        if block[LATE_SINCE_HOLD] >= MOST_LATE:
             release(block)
             return NEW
         if ts < last:
-            block[DOUBTS], block[DOUBT_TIME] = block[DOUBTS] + 1.0, ts
+            block[LATE_SINCE_HOLD], block[LATEST_LATE_TIME] = block[LATE_SINCE_HOLD] + 1.0, ts
             return DOUBT
     return DUPLICATE if ts == last else LATE
 
@@ -107,5 +114,6 @@ def hold(block: Cells, layout: Cells, ts: float, value: float) -> Cells:
 def release(block: Cells) -> tuple[float, float]:
     """Take the held entry's time and value out of the header."""
     ts, value = block[HELD_TIME], block[HELD_VALUE]
-    block[HELD] = block[HELD_TIME] = block[HELD_VALUE] = block[DOUBTS] = block[DOUBT_TIME] = 0.0
+    block[HELD] = block[HELD_TIME] = block[HELD_VALUE] = 0.0
+    block[LATE_SINCE_HOLD] = block[LATEST_LATE_TIME] = 0.0
     return ts, value

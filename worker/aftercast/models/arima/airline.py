@@ -22,7 +22,7 @@ from pydantic import Field
 from aftercast.compiled.counts import ANY, whole
 from aftercast.compiled.kernel import helper, kernel
 from aftercast.compiled.pointers import Cells, at
-from aftercast.compiled.spec import HORIZON, PARAMS
+from aftercast.compiled.spec import HORIZON, PARAMS, SIZE
 from aftercast.models.asleep import asleep
 from aftercast.models.base import Node, Shape
 from aftercast.models.learner import Learner
@@ -75,7 +75,7 @@ def false_drift(state: Cells, spec: Cells) -> float:
 
 @kernel
 def forecast(state: Cells, spec: Cells, tick: int, mean: Cells, variance: Cells) -> None:
-    if state[COUNT] <= spec[PERIOD] or state[REST]:
+    if state[COUNT] <= spec[PERIOD] or state[REST] or spec[SIZE] < OFFSETS + spec[PERIOD]:
         return
     level, excess = state[LEVEL], false_drift(state, spec) if spec[ROBUST] and spec[HORIZON] > 1.0 else 0.0
     for h in range(int(spec[HORIZON])):

@@ -11,7 +11,7 @@ from aftercast.compiled.counts import ANY, whole
 from aftercast.compiled.kernel import helper, kernel
 from aftercast.compiled.pointers import Cells, at, cells_at
 from aftercast.compiled.record import history_at
-from aftercast.compiled.spec import HORIZON, LENGTH, PARAMS, SCRATCH, SEASON, WIDTH, block_of
+from aftercast.compiled.spec import HORIZON, LENGTH, PARAMS, SCRATCH, SEASON, SIZE, WIDTH, block_of
 from aftercast.models.base import Node
 from aftercast.models.positive import rest
 from aftercast.models.transforms.decompose import decompose, scratch_cells
@@ -65,6 +65,7 @@ def rebuild(state: Cells, spec: Cells, tick: int) -> bool:
 
 @kernel
 def update(state: Cells, spec: Cells, tick: int, y: float) -> None:
+    state[READY] *= spec[SIZE] > INDICES  # Whatever was stored, a young series has no indices to read.
     if spec[MULTIPLY]:
         y = rest(at(state, REST), spec, y)
     if not isnan(y):
@@ -78,7 +79,7 @@ def update(state: Cells, spec: Cells, tick: int, y: float) -> None:
 
 @kernel
 def forecast(state: Cells, spec: Cells, tick: int, mean: Cells, variance: Cells) -> None:
-    if not state[READY] or state[REST]:
+    if not state[READY] or state[REST] or spec[SIZE] == INDICES:
         return
     forecast_children(state, spec, tick, mean, variance)
     horizon = int(spec[HORIZON])

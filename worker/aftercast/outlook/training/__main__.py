@@ -1,4 +1,7 @@
-"""Train the outlook's network on simulated series, and write its weights into the package."""
+"""Train the outlook's network on simulated series, and write its weights into the package.
+
+Run it after any change to the features, the network or the size of the record.
+"""
 
 import argparse
 import time

@@ -28,7 +28,7 @@ def examples(seed: tuple[int, int], count: int) -> NDArray[np.float16]:
 
 
 def as_kept(values: Floats, season: int) -> tuple[Floats, int]:
-    """What `history_of` gives for a series that has had these values."""
+    """The `values` and `exact` of the record of a series that has had these values."""
     exact, span, spans = history_size(season)
     first, oldest = max(len(values) - exact, 0), max(len(values) // span - spans, 0) * span
     if oldest >= first:

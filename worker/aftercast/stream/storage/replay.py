@@ -4,13 +4,14 @@ The journal is read first, so that a series learns all its rows at once, while l
 In the journal's order its block would leave the processor's cache between them, which takes twice as long.
 """
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from itertools import count, islice
 
 import numpy as np
 from numpy.typing import NDArray
 
+from aftercast.compiled.arrays import Floats
 from aftercast.driver.driver import Driver, Waiting
 from aftercast.engine.state.snapshot import NewerSnapshot
 from aftercast.entries.batch import AlertState, Batch, select
@@ -35,41 +36,33 @@ class _Stretch:
         self.numbers = defaultdict[str, int](count().__next__)
         self.alert_states: list[tuple[int, dict[str, AlertState]]] = []
         self._outside: dict[int, dict[str, float]] = {}
-        series, columns, rows = [np.empty(0, np.int32)], [np.empty((4, 0))], 0
+        series, cells, rows = [np.empty(0, np.int32)], [np.empty((0, 4))], 0
         for commit, batch in islice(journal, HELD_RECORDS):
             series.append(np.fromiter(map(self.numbers.__getitem__, batch.series), np.int32, len(batch)))
-            columns.append(np.array([np.full(len(batch), commit), batch.value, batch.ts, batch.arrival]))
+            cells.append(np.column_stack([np.full(len(batch), commit), batch.value, batch.ts, batch.arrival]))
             self._outside.update((rows + row, offers) for row, offers in batch.outside.items())
             self.alert_states += [(commit, batch.alert_states)] if batch.alert_states else []
             if (rows := rows + len(batch)) >= HELD_ROWS:
                 break
-        self.is_empty = len(series) == 1
-        self._series, self._columns = np.concatenate(series), np.concatenate(columns, axis=1)
-        self.commits, self._columns = self._columns[0], self._columns[1:]
-        self._names, self._order = (
-            np.array(list(self.numbers), object),
-            np.argsort(self._series, kind="stable"),
-        )
-        self._starts: list[int] = [0, *np.bincount(self._series).cumsum().tolist()]
+        self.is_empty, numbers = len(series) == 1, np.concatenate(series)
+        #: For each row: its commit, value, time and arrival.
+        self._cells, self._order = np.concatenate(cells), np.argsort(numbers, kind="stable")
+        self._starts: list[int] = [0, *np.bincount(numbers).cumsum().tolist()]
 
     def rows_of(self, series: str) -> NDArray[np.intp]:
         number = self.numbers[series]
         return self._order[self._starts[number] : self._starts[number + 1]]
 
-    def ends(self, rows: NDArray[np.intp]) -> Iterator[tuple[str, float, float]]:
-        """Each series among the rows, with its first one's commit and its last one's arrival."""
-        changes = np.diff(self._series[rows], prepend=-1, append=-1) != 0
-        firsts, lasts = rows[changes[:-1]], rows[changes[1:]]
-        names = self._names[self._series[firsts]]
-        return zip(names, self.commits[firsts].tolist(), self._columns[2, lasts].tolist(), strict=True)
-
-    def batch(self, rows: NDArray[np.intp]) -> Batch:
-        offers = self._outside
-        outside = (
-            {new: offers[old] for new, old in enumerate(rows.tolist()) if old in offers} if offers else {}
-        )
-        value, ts, arrival = self._columns.take(rows, axis=1)
-        return Batch(self._names[self._series[rows]].tolist(), value, ts, arrival, outside)
+    def newer(self, queue: dict[str, NDArray[np.intp]], covered: dict[str, int]) -> tuple[Batch, Floats]:
+        """Of these series' rows, those after the commits that are `covered`, and each one's commit."""
+        counts, rows = list(map(len, queue.values())), np.concatenate(list(queue.values()))
+        cells = self._cells.take(rows, axis=0)
+        wanted = np.repeat([covered.get(series, 0) for series in queue], counts) < cells[:, 0]
+        commits, value, ts, arrival = np.ascontiguousarray(cells[wanted].T)
+        names, offers = np.repeat(np.array(list(queue), object), counts)[wanted].tolist(), self._outside
+        places = enumerate(rows[wanted].tolist()) if offers else ()
+        outside = {new: offers[old] for new, old in places if old in offers}
+        return Batch(names, value, ts, arrival, outside), commits
 
 
 class Replay:
@@ -144,15 +137,13 @@ class Replay:
         queue, self._queue, self._queued_rows = self._queue, {}, 0
         if not queue:
             return
-        covered = np.repeat([self.covered.get(series, 0) for series in queue], list(map(len, queue.values())))
-        rows = np.concatenate(list(queue.values()))
-        rows = rows[covered < self._stretch.commits[rows]]
-        self.rows += len(rows)
-        for series, commit, arrival in self._stretch.ends(rows):
-            self.last_arrivals[series] = arrival
-            self.first_commits.setdefault(series, int(commit))
+        rows, commits = self._stretch.newer(queue, self.covered)
+        self.rows, first = self.rows + len(rows), 0
+        for series, size in Counter(rows.series).items():
+            self.first_commits.setdefault(series, int(commits[first]))
+            self.last_arrivals[series] = rows.arrival.item((first := first + size) - 1)
         for start in range(0, len(rows), self._size):
-            batch = self._stretch.batch(rows[start : start + self._size])
+            batch = select(rows, range(start, min(start + self._size, len(rows))))
             self._settle()
             self._running = batch, self._engine.start_replay(batch, self._waiting)
 

@@ -4,7 +4,7 @@ from collections import OrderedDict
 from collections.abc import Callable, Iterable
 
 #: Every changed series gets a snapshot within max(PER_SERIES · series count, CYCLE) observations.
-PER_SERIES = 48
+PER_SERIES = 32
 CYCLE = 50_000
 
 #: One commit takes no further snapshot once it holds this many bytes of them.

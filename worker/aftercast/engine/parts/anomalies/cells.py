@@ -14,7 +14,8 @@ PART = "anomaly detector"
 QUIET, STUCK, SIGNALS = range(NOISY + 1, NOISY + 4)
 UP, DOWN, NEITHER = 0, 1, -1
 
-#: The seasons that a value is compared with. With a week of days, a holiday may look like a Sunday.
+#: The most seasons that a value is compared with; the record holds only three of the longest. With a week of
+#: days, a holiday may look like a Sunday.
 SEASONS = 7
 
 (
@@ -36,7 +37,7 @@ SEASONS = 7
     ROUTINE_LEFT,  # steps that a routine event may still last
     ROUTINE_FROM,  # the value before it
     ROUTINE_SIZE,
-    DEAF,  # steps in which a jump counts as the return from a departure in the other direction
+    STEPS_TO_IGNORE_RETURN,  # in these, a jump is the return from a departure the other way
     DRIFTS,  # for each earlier season, the mean distance from it
 ) = range(20)
 #: The mean size of each two-sided signal, and then of each other one.

@@ -12,7 +12,6 @@ from aftercast.engine.parts.anomalies.cells import (
     ALIKE_LATELY,
     BEFORE_THAT,
     CELLS,
-    DEAF,
     DOWN,
     DRIFT,
     DRIFTS,
@@ -36,6 +35,7 @@ from aftercast.engine.parts.anomalies.cells import (
     SEASONS,
     SIGNALS,
     SIZES,
+    STEPS_TO_IGNORE_RETURN,
     STUCK,
     UP,
     USUAL_ERROR,
@@ -135,7 +135,7 @@ def strongest(
     state, direction = at(block, layout[DETECTOR_AT]), layout[DIRECTION]
     chance, excused = chance_margin(state), excused_side(block, state, work, y, season)
     routine = 2.0 * state[ROUTINE_SIZE] if state[ROUTINE_LEFT] else 0.0
-    best, found, state[DEAF] = 0.0, JUMP, max(state[DEAF] - 1.0, 0.0)
+    best, found, state[STEPS_TO_IGNORE_RETURN] = 0.0, JUMP, max(state[STEPS_TO_IGNORE_RETURN] - 1.0, 0.0)
     for kind in range(JUMP, SIGNALS):
         if kind < NOISY and kind % 2:
             continue
@@ -157,8 +157,8 @@ def strongest(
         ratio = size / limit
         if direction and (kind >= NOISY or (side == UP) != (direction > 0.0)):
             if kind < NOISY and ratio > layout[FLAG_RATIO]:
-                state[DEAF] = episode.calm_needed(season)
-        elif ratio > best and not (kind == JUMP and state[DEAF]):
+                state[STEPS_TO_IGNORE_RETURN] = episode.calm_needed(season)
+        elif ratio > best and not (kind == JUMP and state[STEPS_TO_IGNORE_RETURN]):
             best, found = ratio, signal
     return best, found
 

@@ -40,7 +40,8 @@ CAUSES = (
     "stuck",
 )
 
-#: Calm is below this share of the threshold. It must last this many observations, or a sixth of a season.
+#: Calm is below this share of the threshold. It must last a sixth of a season, within these bounds, or 12
+#: observations without a season.
 CALM_SHARE, LONGEST_CALM, SHORTEST_CALM = 0.85, 36.0, 4.0
 #: Something this many times worse, more than ONSET observations into an episode, is a new one.
 WORSE, ONSET = 2.5, 10.0

@@ -35,6 +35,7 @@ FEWEST_ERRORS, MOST_ERRORS = 8.0, 24.0
 LONGEST = 1.0 / 16.0
 #: The median of three holds an event for two steps more. On other days it may have run ten minutes longer.
 AFTERMATH, OVERRUN = 2.0, 1.0 / 144.0
+#: A job starts on the hour or half hour, before dawn.
 HALF_HOUR, DAWN = 1800e6, 5 * 3600e6
 MONDAY, SATURDAY = 0.0, 5.0
 

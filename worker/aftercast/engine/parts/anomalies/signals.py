@@ -57,9 +57,8 @@ ORDINARY, LARGEST, SETTLING = 2.0, 10.0, 30.0
 def noise_scale(state: Cells) -> float:
     """As with counts, noise is taken to grow with the root of the level, where that is well above zero."""
     usual, recent = state[USUAL_LEVEL], state[RECENT_LEVEL]
-    return (
-        sqrt(min(max(recent / usual, 0.25), 4.0)) if usual > 2.0 * state[USUAL_ERROR] >= 0.0 < recent else 1.0
-    )
+    well_above_zero = recent > 0.0 and usual > 2.0 * max(state[USUAL_ERROR], 0.0)
+    return sqrt(min(max(recent / usual, 0.25), 4.0)) if well_above_zero else 1.0
 
 
 @helper

@@ -54,7 +54,7 @@ class OutlookKeeper:
             if profile and profile.outlook and (stored := link.call("HGET", key, series)):
                 # A value that someone else has overwritten is put right by the next refresh.
                 with suppress(ValueError, LookupError, TypeError):
-                    step = self._engine.step_of(series)
+                    step = SeriesCopy(series, *self._engine.state_of(series)).step
                     self.gauges[series] = OutlookGauges.of(orjson.loads(stored), step)
                     self._charted.add(series)
 

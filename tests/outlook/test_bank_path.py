@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from aftercast.compiled.checked import checked_mode
-from aftercast.engine.paths import bank_path
+from aftercast.outlook.bank_path import bank_path
 from tests.driving import feed, make_engine, path_of, seasonal_series
 
 SOON = {"refit_delay": 0, "refit_every": 100}

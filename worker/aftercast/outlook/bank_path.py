@@ -16,7 +16,6 @@ from aftercast.engine.step.issue import ask_models, collect, combine, first_rule
 
 @kernel
 def path_kernel(block: Cells, layout: Cells, path: Cells, steps: int) -> None:
-    """The engine's `prepare` does not load this kernel."""
     pending, rule = cells_at(layout[SPARE]), first_rules(layout)
     output = rule_output(pending, int(layout[MODELS]), 0)
     ask_models(block, layout)
@@ -32,8 +31,8 @@ def bank_path(copy: SeriesCopy, steps: int) -> Floats:
     """The published rule's forecasts of the next steps. Safe on any thread, and it changes no state.
 
     They run through closed times, and know no special days. Otherwise, within the profile's horizon they are
-    the output's `path`. Beyond it, the models are weighed as at its
-    last step. They are finite once the series has had a value.
+    the output's `path`. Beyond it, the models are weighed as at its last step. They are finite once the
+    series has had a value.
     """
     if steps < 1:
         raise ValueError(f"a path has at least 1 step, not {steps}")
