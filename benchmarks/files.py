@@ -1,6 +1,6 @@
 """A backtest of 2 million plain rows, beside an earlier release: CPU time and peak memory.
 
-git worktree add ../release f0ae505 && python -m benchmarks.files ../release
+git worktree add ../release 972600c && python -m benchmarks.files ../release
 """
 
 import argparse

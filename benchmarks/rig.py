@@ -18,7 +18,7 @@ for i = first, first + count - 1 do
   local step = math.floor(i / series)
   local value = 1000 + 10 * math.sin(step * math.pi / 12) + 3 * math.random()
   redis.call('XADD', KEYS[1], '*', 'series', 'sensor.' .. i % series, 'value', string.format('%.3f', value),
-    'ts', string.format('%d', 1500000000 + 3600 * step))
+    'ts', string.format('%d', 1500000000 + tonumber(ARGV[4]) * step))
 end
 """
 
@@ -35,10 +35,10 @@ class Rig:
             else f"Redis {info['redis_version']}"
         )
 
-    def fill(self, series, count, first=0):
-        """Add hourly observations, the series taking turns."""
+    def fill(self, series, count, first=0, seconds=3600):
+        """Add observations at steps of so many `seconds`, the series taking turns."""
         for start in range(first, first + count, 50_000):
-            self.db.eval(FILL, 1, "observations", series, start, min(50_000, first + count - start))
+            self.db.eval(FILL, 1, "observations", series, start, min(50_000, first + count - start), seconds)
 
     @contextmanager
     def worker(self, config=""):

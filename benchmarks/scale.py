@@ -1,6 +1,9 @@
-"""Throughput and memory as the series grow in number, and memory as they grow in age."""
+"""Throughput and memory as the series grow in number, memory as they age, and a million young ones."""
 
 import argparse
+import time
+
+import psutil
 
 from benchmarks.rig import resident_bytes, rig
 
@@ -9,12 +12,14 @@ TRIM = "[streams]\ntrim_input = true\n"
 STEPS = 52
 
 
-def fleet(series, season):
-    """Observations a second, and bytes in the worker and in Redis. Season 24 is left to be inferred."""
+def fleet(series, season="auto", steps=STEPS, seconds=3600):
+    """Observations a second, and bytes in the worker and in Redis."""
     with rig() as bench:
-        bench.fill(series, series * STEPS)
-        with bench.worker(TRIM if season == 24 else f"{TRIM}[[profile]]\nseason = {season}\n") as run:
-            rate, _, _ = bench.pace(series, series * STEPS, run.process)
+        bench.fill(series, series * steps, seconds=seconds)
+        with bench.worker(
+            TRIM if season in ("auto", 24) else f"{TRIM}[[profile]]\nseason = {season}\n"
+        ) as run:
+            rate, _, _ = bench.pace(series, series * steps, run.process)
             return rate, resident_bytes(run.process), bench.db.info("memory")["used_memory"]
 
 
@@ -45,7 +50,27 @@ def by_age(series=1000, total=10_000_000, part=500_000):
                 print(f"{done:>12,} {worker / 1e6:>10.1f} {server / 1e6:>9.1f}", flush=True)
 
 
+def young(series=1_000_000, steps=12, part=250_000):
+    """Series at 10 s steps, on one worker. It stops short if the machine's memory runs low."""
+    print(f"{'values each':>11} {'series':>9} {'seconds':>11} {'worker MB':>10} {'Redis MB':>9}")
+    with rig() as bench, bench.worker(TRIM) as run:
+        started = time.perf_counter()
+        for first in range(0, series * steps, part):
+            if psutil.virtual_memory().available < 1e9:
+                raise SystemExit(
+                    f"out of memory at {min(first, series):,} series of {first // series} values"
+                )
+            bench.fill(series, part, first, seconds=10)
+            bench.reach(done := first + part, run.process)
+            if done % series == 0:
+                worker, server = resident_bytes(run.process), bench.db.info("memory")["used_memory"]
+                figures = (
+                    f"{time.perf_counter() - started:>11.1f} {worker / 1e6:>10,.0f} {server / 1e6:>9,.0f}"
+                )
+                print(f"{done // series:>11} {bench.db.hlen('latest'):>9,} {figures}", flush=True)
+
+
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(prog="python -m benchmarks.scale", description=__doc__)
-    parser.add_argument("by", choices=("number", "age"))
-    {"number": by_number, "age": by_age}[parser.parse_args().by]()
+    parser.add_argument("by", choices=("number", "age", "young"))
+    {"number": by_number, "age": by_age, "young": young}[parser.parse_args().by]()

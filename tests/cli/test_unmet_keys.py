@@ -21,7 +21,7 @@ limit = { below = 5, within = "8d" }
     [
         ("backtest", {"limit", "outlook", "timezone", "limit.within"}),
         ("forecast --report r.html", {"limit", "outlook", "timezone", "limit.within"}),
-        ("forecast", {"limit", "outlook", "tolerance", "timezone", "limit.within"}),
+        ("forecast", {"limit", "outlook", "tolerance", "timezone"}),
         ("stability", {"limit", "outlook", "tolerance", "timezone", "floor"}),
     ],
 )

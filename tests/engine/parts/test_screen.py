@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
-from aftercast.engine.state.record import Status
+from aftercast.engine.state.record import StepStatus
 from aftercast.outlook.compute import compute_outlook
 from aftercast.outlook.request import Request
 from tests.driving import feed, make_engine, path_of, run
@@ -124,7 +124,7 @@ def test_a_glitch_among_the_first_values_does_not_widen_the_outlook(models, leng
         feed(engine := make_engine(models=models), values)
         outlook, record = compute_outlook(engine.copy_of("s"), Request(12)), engine.copy_of("s").record()
         assert_array_equal(record.values, values[-len(record.values) :])
-        assert_array_equal(record.status == Status.WILD, record.values > 1000)
+        assert_array_equal(record.status == StepStatus.WILD, record.values > 1000)
         return (outlook.upper - outlook.lower)[1:].mean()
 
     clean = wave(length, 1)
@@ -138,9 +138,9 @@ def test_the_record_gives_each_step_its_status_and_keeps_any_number_of_wild_valu
     glitches = np.arange(20, len(days), 41)
     values[glitches], values[glitches + 1], values[glitches + 2] = 1e100, -1234.56789012345, 0
     feed(engine := make_engine(), values, ts=86_400 * days)
-    record, expected = engine.copy_of("s").record(), np.full(days[-1] + 1, Status.MISSING)
-    expected[days], expected[6::7] = Status.SEEN, Status.CLOSED
-    expected[days[np.r_[glitches, glitches + 1, glitches + 2]]] = Status.WILD
+    record, expected = engine.copy_of("s").record(), np.full(days[-1] + 1, StepStatus.MISSING)
+    expected[days], expected[6::7] = StepStatus.SEEN, StepStatus.CLOSED
+    expected[days[np.r_[glitches, glitches + 1, glitches + 2]]] = StepStatus.WILD
     assert_array_equal(record.status, expected)
     assert_array_equal(record.values[days], values)
 

@@ -141,7 +141,7 @@ def test_a_commit_is_sent_again_only_if_it_did_not_run(redis_url, db, start_work
     faults = iter([False, False, True] * 4)
 
     def refuse(command):
-        is_commit = command[0] == b"EVALSHA" and b"follows" in command[-1]
+        is_commit = command[0] == b"EVALSHA" and any(b"follows" in word for word in command)
         return is_commit and next(faults, False) and "TRYAGAIN Multiple keys request during rehashing of slot"
 
     publish(redis_url, ENTRIES)

@@ -13,7 +13,7 @@ def rounds(series, commits, size=10):
 
 def test_series_of_one_age_are_snapshotted_a_few_at_a_time_and_the_journal_is_bounded():
     counts, lengths = zip(*rounds(10_000, 1000), strict=True)
-    assert set(counts) == {20, 21}
+    assert set(counts) == {31, 32}
     assert max(lengths) <= 32 * 10_000 / 1000 + 1
 
 

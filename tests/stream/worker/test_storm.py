@@ -50,8 +50,9 @@ def announced(db):
 
 @pytest.mark.parametrize("meanwhile", ["nothing", "an import", "a time with no profile"])
 def test_an_alert_storm_takes_no_snapshots_and_a_restart_repeats_no_alert(
-    redis_url, db, start_worker, largest_commit, tmp_path, meanwhile
+    redis_url, db, start_worker, largest_commit, tmp_path, monkeypatch, meanwhile
 ):
+    monkeypatch.setattr("aftercast.stream.storage.snapshot_schedule.PER_SERIES", 10_000)  # None falls due.
     publish(redis_url, rounds(range(56), 50) + rounds([56], 500))
     live = start_worker(profile=[ALERTING])
     read(db, count=57 * SERIES)
@@ -59,7 +60,7 @@ def test_an_alert_storm_takes_no_snapshots_and_a_restart_repeats_no_alert(
     storm = announced(db)
     assert (len(storm), set(storm.values())) == (3 * SERIES, {1})
     assert largest_commit() < 2 * BYTES_PER_COMMIT
-    assert db.hlen(KEYS.snapshots) < SERIES / 2
+    assert not db.exists(KEYS.snapshots)
 
     if meanwhile == "an import":
         export(redis_url, tmp_path / "all.state")

@@ -1,6 +1,6 @@
 """The one loop that runs an engine, for the worker, the backtest and the library alike."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Protocol
 
@@ -14,7 +14,7 @@ from aftercast.engine.series_copy import SeriesCopy
 from aftercast.engine.settings import EngineSettings
 from aftercast.engine.step.refresh import LIMIT, OUTLOOK
 from aftercast.engine.views import Totals
-from aftercast.entries.batch import Batch
+from aftercast.entries.batch import AlertState, Batch
 from aftercast.entries.results import Results
 
 #: Called while work is slow. It may raise, to give the work up.
@@ -54,10 +54,7 @@ class Driver(Engine):
         A `replay` of the journal raises no alerts and checks no limits: it brings its own alert states.
         With `bucket`, `grace` or `counter`, read the output through `results.observed`.
         """
-        results = self._drive(self.begin(batch, trace, replay), waiting)
-        for series, state in batch.alert_states.items():
-            self.set_alert_state(series, state)
-        return results
+        return self._drive(self.begin(batch, trace, replay), waiting, batch.alert_states)
 
     def start_replay(self, batch: Batch, waiting: Waiting) -> Callable[[], Results]:
         """`process` a replay on another thread. Call the result to finish, before touching its series."""
@@ -66,7 +63,7 @@ class Driver(Engine):
 
         def finish() -> Results:
             head_start.settle()
-            return self._drive(learning, waiting)
+            return self._drive(learning, waiting, batch.alert_states)
 
         return finish
 
@@ -97,7 +94,9 @@ class Driver(Engine):
         """The keys found since the last call not to suit a series. `Settings.unmet` has the others."""
         return self._unmet.take() if self._unmet else []
 
-    def _drive(self, learning: Learning, waiting: Waiting) -> Results:
+    def _drive(
+        self, learning: Learning, waiting: Waiting, alert_states: Mapping[str, AlertState] = {}
+    ) -> Results:
         stopping = 0 if learning.replay else self._checks + OUTLOOK * (self.keeper is not None)
         refreshed: dict[str, SeriesCopy] = {}
         while due := self.advance(learning, stopping):
@@ -115,6 +114,8 @@ class Driver(Engine):
             self.keeper.refresh(copy)
         if self._unmet:
             self._unmet.look(self, learning.batch.series, learning.rows.cells)
+        for series, state in alert_states.items():
+            self.set_alert_state(series, state)
         return self.finish(learning)
 
     def _check_limit(self, learning: Learning, row: int, copy: SeriesCopy, waiting: Waiting) -> None:

@@ -17,7 +17,7 @@ from aftercast.engine.parts.floor_ceiling import limits_of
 from aftercast.engine.parts.special_days import SPECIAL_AT, effects_kernel
 from aftercast.engine.state.header import CLOCK, COUNT, TICK
 from aftercast.engine.state.layout import Layout
-from aftercast.engine.state.record import Record, Status, read_record
+from aftercast.engine.state.record import Record, StepStatus, read_record
 from aftercast.engine.step.schedule import latest_time, schedule_kernel
 from aftercast.engine.views import SeriesView
 from aftercast.entries.duration import HALF_MONTH, Step
@@ -56,7 +56,7 @@ class SeriesCopy:
     def record(self, *, older: bool = False) -> Record:
         """The latest steps. With `older`, also those of which only their span's mean is left."""
         record = read_record(self.block, self.layout.stored, older=older)
-        record.status[self.closed(np.arange(1 - len(record.values), 1))] = Status.CLOSED
+        record.status[self.closed(np.arange(1 - len(record.values), 1))] = StepStatus.CLOSED
         return record
 
     def past_times(self, count: int) -> Floats:

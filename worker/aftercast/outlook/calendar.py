@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from aftercast.compiled.arrays import Floats
 from aftercast.engine.clock.calendar import DAY
 from aftercast.engine.series_copy import SeriesCopy
-from aftercast.engine.state.record import Record, Status
+from aftercast.engine.state.record import Record, StepStatus
 from aftercast.outlook.context import Context, long_season_of, spans_show_season
 from aftercast.outlook.network import MEDIAN, NORMAL
 from aftercast.outlook.request import Request
@@ -40,9 +40,13 @@ def history_of(record: Record) -> Floats:
     last seen value stands in.
     """
     values = record.seen
-    seen = np.flatnonzero(record.status == Status.SEEN)
+    seen = np.flatnonzero(record.status == StepStatus.SEEN)
     run = slice(seen[-1] + 1 if len(seen) else 0, None)
-    if record.status[-1] == Status.WILD and (record.status[run] == Status.WILD).sum() == 1 and len(seen):
+    if (
+        record.status[-1] == StepStatus.WILD
+        and (record.status[run] == StepStatus.WILD).sum() == 1
+        and len(seen)
+    ):
         values[-1] = values[seen[-1]]
     else:
         values[run] = record.values[run]
@@ -61,7 +65,7 @@ def context_of(copy: SeriesCopy) -> Context:
         last = values[-1] if np.isnan(share) else (values[-1] - amount) / max(1 + share, 0.1)
         values[-exact:][~np.isnan(effects[:, 0])] = np.nan
         values[-1] = last
-    kept = record.status != Status.CLOSED
+    kept = record.status != StepStatus.CLOSED
     if kept.all():
         return Context.of(values, exact, season, long_season, shows_season)
     week = ~copy.closed(np.arange(round(7 * DAY / step.microseconds)))

@@ -12,7 +12,7 @@ from aftercast.engine.state.header import TICK
 from aftercast.engine.state.stored_layout import StoredLayout
 
 
-class Status(IntEnum):
+class StepStatus(IntEnum):
     SEEN = 0
     MISSING = 1
     #: A time of the week at which the series has no entries, even if this once it had one.
@@ -32,7 +32,7 @@ class Record(NamedTuple):
     @property
     def seen(self) -> Floats:
         """The values, with NaN for the steps of any other status."""
-        return np.where(self.status == Status.SEEN, self.values, np.nan)
+        return np.where(self.status == StepStatus.SEEN, self.values, np.nan)
 
 
 def kept_ticks(block: Floats, layout: StoredLayout) -> NDArray[np.int64]:
@@ -51,7 +51,7 @@ def read_record(block: Floats, layout: StoredLayout, *, older: bool = False) -> 
         values = np.append(np.repeat(means[spans], steps)[: max(before - oldest * steps, 0)], values)
     wild = np.abs(values) >= WILD_FROM
     values[wild] = np.where(np.abs(values[wild]) > WILD_FROM, values[wild] / WILD_FACTOR, 0.0)
-    return Record(values, np.where(wild, Status.WILD, Status.MISSING * np.isnan(values)), len(ticks))
+    return Record(values, np.where(wild, StepStatus.WILD, StepStatus.MISSING * np.isnan(values)), len(ticks))
 
 
 def carry_means(old: Floats, before: StoredLayout, block: Floats, layout: StoredLayout) -> None:

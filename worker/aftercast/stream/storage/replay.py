@@ -34,14 +34,15 @@ class _Stretch:
     def __init__(self, journal: Iterator[tuple[int, Batch]]) -> None:
         #: Series are numbered as they first come, so new ones are admitted in the journal's order.
         self.numbers = defaultdict[str, int](count().__next__)
-        self.alert_states: list[tuple[int, dict[str, AlertState]]] = []
+        #: For each series, the last that was journalled, and its commit.
+        self._alert_states: dict[str, tuple[AlertState, int]] = {}
         self._outside: dict[int, dict[str, float]] = {}
         series, cells, rows = [np.empty(0, np.int32)], [np.empty((0, 4))], 0
         for commit, batch in islice(journal, HELD_RECORDS):
             series.append(np.fromiter(map(self.numbers.__getitem__, batch.series), np.int32, len(batch)))
             cells.append(np.column_stack([np.full(len(batch), commit), batch.value, batch.ts, batch.arrival]))
             self._outside.update((rows + row, offers) for row, offers in batch.outside.items())
-            self.alert_states += [(commit, batch.alert_states)] if batch.alert_states else []
+            self._alert_states.update((name, (state, commit)) for name, state in batch.alert_states.items())
             if (rows := rows + len(batch)) >= HELD_ROWS:
                 break
         self.is_empty, numbers = len(series) == 1, np.concatenate(series)
@@ -62,7 +63,11 @@ class _Stretch:
         names, offers = np.repeat(np.array(list(queue), object), counts)[wanted].tolist(), self._outside
         places = enumerate(rows[wanted].tolist()) if offers else ()
         outside = {new: offers[old] for new, old in places if old in offers}
-        return Batch(names, value, ts, arrival, outside), commits
+        latest = {series: self._alert_states[series] for series in queue if series in self._alert_states}
+        states = {
+            series: state for series, (state, commit) in latest.items() if covered.get(series, 0) < commit
+        }
+        return Batch(names, value, ts, arrival, outside, states), commits
 
 
 class Replay:
@@ -120,9 +125,6 @@ class Replay:
                     self._enqueue(series)
             self._start_queue()
             self._settle()
-            for commit, states in self._stretch.alert_states:
-                for series in (series for series in states if self.covered.get(series, 0) < commit):
-                    self._engine.set_alert_state(series, states[series])
             del self._stretch  # Its memory is needed.
             self._stretch, self._served = _Stretch(self._journal), set()
 
