@@ -8,14 +8,19 @@ import psutil
 from benchmarks.rig import resident_bytes, rig
 
 TRIM = "[streams]\ntrim_input = true\n"
-#: Enough for every series to have had a snapshot.
-STEPS = 52
+#: Enough steps for a series' step to be known, and then for every series to have had a snapshot.
+EARLY, STEPS = 8, 60
 
 
 def fleet(series, season="auto", steps=STEPS, seconds=3600):
-    """Observations a second, and bytes in the worker and in Redis."""
+    """Observations a second, and bytes in the worker and in Redis.
+
+    With a `season`, a gap of two seasons follows the first steps, so that the series have their whole size.
+    """
     with rig() as bench:
-        bench.fill(series, series * steps, seconds=seconds)
+        early, gap = series * EARLY, 0 if season == "auto" else series * 2 * season
+        bench.fill(series, early, seconds=seconds)
+        bench.fill(series, series * steps - early, early + gap, seconds)
         with bench.worker(
             TRIM if season in ("auto", 24) else f"{TRIM}[[profile]]\nseason = {season}\n"
         ) as run:
