@@ -37,6 +37,7 @@ def whole_file(path: Path, *, private: bool = False) -> Iterator[BinaryIO]:
 
     Links are followed, and a file that is there keeps its owner and permissions. A new file that is `private`
     is readable only by its owner. What cannot be replaced, such as a pipe, is written to directly.
+    Other hard links to a replaced file keep its old contents.
     """
     if (target := regular_target(path)) is None:
         with path.open("wb") as stream:

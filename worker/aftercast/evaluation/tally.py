@@ -2,6 +2,7 @@
 
 A tally belongs to one model or rule of one series, at one distance. It also sums the errors of the published
 rule and of the naive forecast over the same values, so a model that sleeps is compared like for like.
+The steps that it sleeps through are skipped, so its tests take the steps on either side for neighbours.
 """
 
 from math import erfc, isnan, sqrt

@@ -1,4 +1,8 @@
-"""From a series' state to its outlook. docs/outlook.md describes the method."""
+"""From a series' state to its outlook. docs/outlook.md describes the method.
+
+The network's part has the same digits on every CPU. The bank's weights use the system's `exp` and `log`,
+whose last digit can differ.
+"""
 
 from collections.abc import Callable
 

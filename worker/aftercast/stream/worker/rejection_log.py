@@ -1,4 +1,7 @@
-"""Summaries of rejected entries in the log, at a bounded rate for the whole process."""
+"""Summaries of rejected entries in the log, at a bounded rate for the whole process.
+
+Like the metrics, they can miss a commit whose reply was lost. The stream of rejections misses none.
+"""
 
 import logging
 import threading
