@@ -58,7 +58,8 @@ class Series:
 
     def next(self):
         rng = self._rng
-        self._step += 3 if self._step > 0 and rng.random() < 0.002 else 1
+        # A counter cannot see a gap among its first three live readings, and a backfill does not mend that.
+        self._step += 3 if self._step > 2 and rng.random() < 0.002 else 1
         value = 50 + self._number + 10 * math.sin(self._step * math.tau / 24) + rng.gauss(0, 1)
         value *= 100 if rng.random() < 0.002 else 1
         if "counter" in self.name:
