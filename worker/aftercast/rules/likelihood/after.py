@@ -15,7 +15,7 @@ surprising value decides little. Over a series' first thousand errors, the weigh
 both come to remember twice as far back. Over the next thousand that becomes three times, and RATE is halved.
 """
 
-from math import exp, inf, isnan, log
+from math import exp, inf, isnan, log, nan
 from typing import Literal, Self
 
 from pydantic import Field, model_validator
@@ -27,7 +27,10 @@ from aftercast.rules.base import Member, Rule, RuleNode, column, weighted_mean
 from aftercast.rules.likelihood.distributions import HUGE, misfit, rounding_variance
 
 SEEN, COMMON_SQUARE, SHARED = range(3)
-LOG_WEIGHT, SQUARE, ERRORS, BENCHED, COLUMNS = range(5)
+LOG_WEIGHT, SQUARE, ERRORS, STANDING, COLUMNS = range(5)
+#: Only the models with the best standing get weight. A flawless one has had no error beyond rounding since
+#: its first, which it made from a single value.
+FLAWLESS, ORDINARY, BENCHED = -1.0, 0.0, 1.0
 FORGETTING, DEGREES, PRIORS = range(PARAMS, PARAMS + 3)
 
 RATE = 2.0
@@ -44,7 +47,10 @@ CLIP = 50.0
 GROSS = 1e6
 #: A forecast whose squared distance from the leader's passes this many usual squared errors loses weight in
 #: proportion, so a wild one does little harm even at the step where it first appears.
-FAR = 400.0
+#: A model that has just woken has no record. For it that is NEW_FAR of the combination's latest ones.
+FAR, NEW_FAR = 400.0, 9.0
+#: A model with a prior above this wakes only when it is sure, and may lead at once.
+SPECIALIST = 5.0
 
 
 def _update_kernel(name: str, heavy_tailed: bool) -> Kernel:
@@ -55,7 +61,7 @@ def _update_kernel(name: str, heavy_tailed: bool) -> Kernel:
     ) -> None:
         models, loss = int(spec[WIDTH]), cells_at(spec[SCRATCH])
         log_weight, square = column(state, spec, LOG_WEIGHT), column(state, spec, SQUARE)
-        errors, benched = column(state, spec, ERRORS), column(state, spec, BENCHED)
+        errors, standing = column(state, spec, ERRORS), column(state, spec, STANDING)
         own, rounding, best = (y - combined) ** 2, rounding_variance(y), inf
         for k in range(models):
             if (y - mean[k]) ** 2 < best:
@@ -65,15 +71,20 @@ def _update_kernel(name: str, heavy_tailed: bool) -> Kernel:
         state[SEEN] = min(state[SEEN] + 1.0, 2.0 * MATURE)
         common, stretch = state[COMMON_SQUARE], 1.0 + state[SEEN] / MATURE
         floor, gross, least = FLOOR * own + rounding, GROSS * max(best, common, rounding), inf
+        exact = 1e4 * rounding + 1e-16 * common
         for k in range(models):
             if isnan(mean[k]):
+                if not errors[k]:  # Until it wakes, it keeps the combination's latest squared errors.
+                    square[k] = 0.5 * (square[k] + own + rounding) if square[k] else own + rounding
                 continue
             error2 = (y - mean[k]) ** 2
             if not errors[k]:
-                square[k], errors[k] = common, 1.0
+                square[k], errors[k] = min(common, NEW_FAR * square[k] or inf), 1.0
             v = (square[k] if isnan(variance[k]) else variance[k]) + floor
             loss[k] = 0.5 * log(v) + (misfit(error2 / v, spec[DEGREES]) if heavy_tailed else 0.5 * error2 / v)
-            least, benched[k] = min(least, loss[k], HUGE), error2 > gross
+            least = min(least, loss[k], HUGE)
+            flawless = (state[SEEN] == 2.0 or standing[k] == FLAWLESS) and error2 <= exact
+            standing[k] = FLAWLESS if flawless else BENCHED if error2 > gross else ORDINARY
             errors[k] = min(errors[k] + 1.0, MEMORY * stretch)
             square[k] += (min(error2, CLIP * max(square[k], common, rounding)) - square[k]) / errors[k]
         state[COMMON_SQUARE] += (min(own, CLIP * common) - common) / min(state[SEEN], MEMORY * stretch)
@@ -97,14 +108,18 @@ update_heavy_tailed = _update_kernel("update_heavy_tailed", heavy_tailed=True)
 @kernel
 def combine(state: Cells, spec: Cells, mean: Cells, variance: Cells, weight: Cells) -> float:
     models, prior = int(spec[WIDTH]), at(spec, PRIORS)
-    log_weight, benched = column(state, spec, LOG_WEIGHT), column(state, spec, BENCHED)
-    top, leading, far = -inf, 0.0, FAR * state[COMMON_SQUARE]
+    log_weight, standing = column(state, spec, LOG_WEIGHT), column(state, spec, STANDING)
+    square, errors = column(state, spec, SQUARE), column(state, spec, ERRORS)
+    top, lead, leading = -inf, -inf, nan
     for k in range(models):
-        weight[k] = -HUGE if benched[k] else log_weight[k] + prior[k]
-        if weight[k] > top and not isnan(mean[k]):
-            top, leading = weight[k], mean[k]
+        weight[k] = -HUGE if standing[k] > ORDINARY else log_weight[k] + prior[k] - 1e3 * standing[k]
+        if not isnan(mean[k]):
+            top = max(top, weight[k])
+            if weight[k] > lead and (errors[k] or prior[k] > SPECIALIST):
+                lead, leading = weight[k], mean[k]
     for k in range(models):
         weight[k] = 0.0 if isnan(mean[k]) else exp(weight[k] - top)
+        far = NEW_FAR * square[k] if square[k] and not errors[k] else FAR * state[COMMON_SQUARE]
         if (mean[k] - leading) ** 2 > far > 0.0:
             weight[k] *= far / (mean[k] - leading) ** 2
     return weighted_mean(mean, weight, models)
