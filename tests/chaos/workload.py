@@ -49,7 +49,10 @@ class Entry(NamedTuple):
 
 
 class Series:
-    """Hourly, with gaps and now and then a wild value. A counter sometimes restarts."""
+    """Hourly, with gaps and now and then a wild value. A counter sometimes restarts.
+
+    One in three follows the day alone, one has a period besides, and one has a period in its place.
+    """
 
     def __init__(self, number, rng):
         self.name, self._number, self._rng = f"{KINDS[number % len(KINDS)]}.{number}", number, rng
@@ -60,7 +63,9 @@ class Series:
         rng = self._rng
         # A counter cannot see a gap among its first three live readings, and a backfill does not mend that.
         self._step += 3 if self._step > 2 and rng.random() < 0.002 else 1
-        value = 50 + self._number + 10 * math.sin(self._step * math.tau / 24) + rng.gauss(0, 1)
+        periods = ((24,), (24, 7), (11,))[self._number % 3]
+        waves = sum(math.sin(self._step * math.tau / period) for period in periods)
+        value = 50 + self._number + 10 * waves + rng.gauss(0, 1)
         value *= 100 if rng.random() < 0.002 else 1
         if "counter" in self.name:
             value = self._total = value + (0 if rng.random() < 0.005 else self._total)

@@ -18,7 +18,7 @@ from aftercast.compiled.pointers import Cells, at, cells_at, prefetch, widened
     WIDTH,  # models that the node forecasts for, or combines
     STEADY,  # 1 in a top node that learns a value's tempered form; see `engine/parts/screen.py`
     MULTIPLIES,  # 1 in a top node that needs positive values
-    SEASON,  # the series' season
+    SEASON,  # the series' season, unless the node has its own
     HORIZON,  # steps that a model forecasts; the step that a rule combines
     SCRATCH,  # address of the node's working cells, which keep nothing between calls
     HISTORY,  # where the series' record, a ring of its recent values, starts in its block

@@ -153,7 +153,7 @@ def _by_season(profile: Profile, season: int) -> Faults:
 
 
 def _spelt(step: Step, count: int = 1) -> str:
-    return str(Step(count * step.microseconds, count * step.months))
+    return str(step.times(count))
 
 
 _DEFAULTS = Profile()

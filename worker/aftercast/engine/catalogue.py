@@ -12,10 +12,12 @@ from aftercast.compiled.arrays import Floats
 from aftercast.compiled.kernel import as_python
 from aftercast.engine.clock import clock
 from aftercast.engine.clock.spacing import inferred_season, is_daily
+from aftercast.engine.period.review import with_period
 from aftercast.engine.settings import EngineSettings
 from aftercast.engine.state.block_pool import BlockPool
 from aftercast.engine.state.header import CLOCK
-from aftercast.engine.state.layout import Kind, Layout, room_for
+from aftercast.engine.state.layout import Kind, Layout, room_for, room_kept
+from aftercast.engine.state.stored_layout import StoredLayout
 from aftercast.entries.duration import Step
 
 #: So many layouts are kept though no series has them, since each new series passes through several.
@@ -57,12 +59,16 @@ class Catalogue:
                 return number
         return None
 
-    def kind_of(self, profile: int, block: Floats | None = None, ticks: float = 0) -> Kind:
-        """What the profile and a series' clock make of it, in the smallest size class for so many ticks."""
-        step = self._steps[profile]
-        if not step[0] and block is not None and block.item(CLOCK + clock.SETTLED):
+    def kind_of(self, profile: int, state: tuple[Floats, StoredLayout] | None = None) -> Kind:
+        """What the profile makes of a new series, or of one with this state, its clock and its period."""
+        step, given = self._steps[profile], self.profiles[profile].season
+        if state is None:
+            return _kind(given, *step, 0)
+        block, stored = state
+        if not step[0] and block.item(CLOCK + clock.SETTLED):
             step = block.item(CLOCK + clock.STEP), block.item(CLOCK + clock.MONTHS)
-        return _kind(self.profiles[profile].season, *step, ticks)
+        kind = _kind(given, *step, room_kept(stored, block))
+        return with_period(kind, block, stored) if given == "auto" else kind
 
     def pool_for(self, profile: int, kind: Kind) -> BlockPool:
         key = profile, kind

@@ -25,7 +25,7 @@ from aftercast.engine.series_copy import SeriesCopy
 from aftercast.engine.settings import EngineSettings
 from aftercast.engine.state import snapshot
 from aftercast.engine.state.header import COUNT, HELD, NEXT_FIT, TICK
-from aftercast.engine.state.layout import Kind, Layout, room_for, room_kept
+from aftercast.engine.state.layout import Kind, Layout, room_for
 from aftercast.engine.state.series_table import NEEDED, PROGRESS, Progress, SeriesTable, gather
 from aftercast.engine.step.kernels import REFRESHES, SLOT, reissue, relearn, step
 from aftercast.engine.step.rows import BatchRows, blank_entry, learn_held
@@ -67,7 +67,7 @@ def prepare(settings: EngineSettings, on_compile: Callable[[str], None] | None =
     kernels = [step, relearn, reissue, gather]
     for profile in settings.resolved():
         for season in (1, 2) if profile.season == "auto" else (profile.season,):
-            kernels += Layout(profile, Kind(season)).kernels
+            kernels += Layout(profile, Kind(season, daily=True)).kernels
     load_together(kernels, on_compile)
 
 
@@ -139,9 +139,9 @@ class Engine:
             slot, profile = self._table.slots[series], self._catalogue.profile_of(series)
             (block, layout), row = self._table[slot], self._table.directory[slot].tolist()
             assert profile is not None
-            kind = self._catalogue.kind_of(profile, block, room_kept(layout.stored, block))
+            kind = self._catalogue.kind_of(profile, (block, layout.stored))
             if row[NEEDED]:  # Nothing else changes now, or the output would depend on the size class.
-                kind = layout.kind._replace(room=room_for(layout.season, row[NEEDED]))
+                kind = layout.kind._replace(room=room_for(layout.kind.season, row[NEEDED]))
             pool = self._catalogue.pool_for(profile, kind)
             if pool.layout is not layout:
                 block, layout = self._relayout.moved(block, layout, pool), pool.layout
@@ -206,7 +206,7 @@ class Engine:
         if profile is None:
             raise LookupError(f"no profile matches {series!r}")
         with self._lock:
-            kind = self._catalogue.kind_of(profile, old, room_kept(old_layout, old))
+            kind = self._catalogue.kind_of(profile, (old, old_layout))
             pool = self._catalogue.pool_for(profile, kind)
             restored = self._relayout.restored(old, old_layout, pool, self._totals)
             known = series in self._table.slots

@@ -58,6 +58,7 @@ def describe(series: str, block: Floats, layout: Layout) -> SeriesView:
     )
     mae, rmse, mase, coverage, _ = summarise(block[None, :SUMMARY_CELLS])[0].tolist()
     tolerance = layout.profile.tolerance
+    step = Step(head[header.CLOCK + clock.STEP], int(head[header.CLOCK + clock.MONTHS]))
     return SeriesView(
         series=series,
         n=int(head[header.COUNT]),
@@ -73,8 +74,8 @@ def describe(series: str, block: Floats, layout: Layout) -> SeriesView:
         mase=mase,
         coverage=coverage,
         leader=layout.names[weights.index(max(weights))] if max(weights) > 0 else "",
-        step=str(Step(head[header.CLOCK + clock.STEP], int(head[header.CLOCK + clock.MONTHS]))),
-        step_seconds=head[header.CLOCK + clock.STEP] / 1e6 or nan,
+        step=str(step),
+        step_seconds=step.microseconds / 1e6 or nan,
         season=layout.season,
         rule=layout.rule_names[0],
         models=models,
@@ -85,6 +86,8 @@ def describe(series: str, block: Floats, layout: Layout) -> SeriesView:
         episodes=as_python(whole)(block[header.HEADER + episode.EPISODES], ANY),
         episode=_episode(block[header.HEADER :][: episode.CELLS].tolist()),
         limit=_limit(block, layout),
+        period=layout.kind.period,
+        period_span=str(step.times(layout.kind.period)),
     )
 
 

@@ -185,8 +185,8 @@ class Profile(Section):
 
     @model_validator(mode="after")
     def _sound_bank(self) -> Self:
-        # A season above 1 brings out every model that the bank can hold.
-        bank = self.bank(Shape(2 if self.season == "auto" else self.season, 1))
+        # A season above 1 and a second period bring out every model that the bank can hold.
+        bank = self.bank(Shape(2, 1, second_period=3) if self.season == "auto" else Shape(self.season, 1))
         leaves = [leaf for node in bank for leaf in node.leaves()]
         if len(leaves) > MAX_MODELS:
             raise ValueError(f"models: the bank has {len(leaves)} models; the limit is {MAX_MODELS}")

@@ -1,4 +1,4 @@
-"""Moving a series into a layout: from a snapshot, when it grows, or when its clock finds its season."""
+"""Moving a series into a layout: from a snapshot, when it grows, or when its step or its period is found."""
 
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
@@ -65,15 +65,16 @@ class Relayout:
         return restored
 
     def moved(self, old: Floats, before: Layout, pool: BlockPool) -> Floats:
-        """A block from `pool` for a series that has grown, or whose step has become known or has changed."""
+        """A block from `pool` for a series that has grown, or whose step or period has changed."""
         block, layout = pool.take(), pool.layout
         if not (move := self._move(before.stored, layout)):
             block[:] = old
-        elif (before.season, before.daily) == (layout.season, layout.daily):
+        elif before.kind._replace(room=layout.room) == layout.kind:
             move[0](old, block)
         else:
-            # Its record is of another step, so it keeps only as much as its models read.
-            if old[TICK] > (kept := min(read_by_models(before), read_by_models(layout))):
+            # A record of another step keeps only as much as the models read.
+            same_step = (before.kind.season, before.daily) == (layout.kind.season, layout.daily)
+            if not same_step and old[TICK] > (kept := min(read_by_models(before), read_by_models(layout))):
                 old = old.copy()
                 ring = old[before.stored.history]
                 ring[(int(old[TICK]) - np.arange(kept, len(ring))) % len(ring)] = np.nan

@@ -12,15 +12,19 @@ from aftercast.engine.clock import clock, closing
 from aftercast.engine.clock.calendar import add_months_each
 from aftercast.engine.clock.zone import offsets_at
 from aftercast.engine.describe import describe
-from aftercast.engine.parts.distances import LOWER, MEANS, NEXT_PENDING, UPPER
+from aftercast.engine.parts import interval, screen
+from aftercast.engine.parts.distances import DISTANCES_FROM, INTERVAL_AT, LOWER, MEANS, NEXT_PENDING, UPPER
 from aftercast.engine.parts.floor_ceiling import limits_of
 from aftercast.engine.parts.special_days import SPECIAL_AT, effects_kernel
-from aftercast.engine.state.header import CLOCK, COUNT, TICK
+from aftercast.engine.state.header import CLOCK, COUNT, ERROR, TICK, VALUE
 from aftercast.engine.state.layout import Layout
 from aftercast.engine.state.record import Record, StepStatus, read_record
 from aftercast.engine.step.schedule import latest_time, schedule_kernel
 from aftercast.engine.views import SeriesView
 from aftercast.entries.duration import HALF_MONTH, Step
+
+#: A value below this share of its forecast may cover only a part of its step.
+PARTIAL = 0.6
 
 
 @dataclass(frozen=True)
@@ -52,6 +56,18 @@ class SeriesCopy:
     @property
     def step(self) -> Step:
         return Step(float(self.block[CLOCK + clock.STEP]), int(self.block[CLOCK + clock.MONTHS]))
+
+    @property
+    def odd_value(self) -> tuple[float, float] | None:
+        """The latest value and its forecast, if it alone is wild or its step may not be over."""
+        value, error, cells = self.block.item(VALUE), self.block.item(ERROR), self.layout.cells
+        run = self.block.item(self.layout.at(screen.PART) + screen.RUN)
+        spread = self.block[int(cells[int(cells[DISTANCES_FROM]) + INTERVAL_AT]) :]
+        far_below = (
+            -error > screen.TEMPERED * spread[interval.USUAL] and spread[interval.COUNT] > screen.WARM_UP
+        )
+        partial = far_below and not run and 0 <= value < PARTIAL * (value - error)
+        return (value, value - error) if run == 1 or partial else None
 
     def record(self, *, older: bool = False) -> Record:
         """The latest steps. With `older`, also those of which only their span's mean is left."""
@@ -99,10 +115,11 @@ class SeriesCopy:
             return np.zeros(len(ticks_ahead), bool)
         return closing.closed_slots(state, int(self.block[TICK]) + ticks_ahead)
 
-    def effects(self, times: Floats) -> Floats | None:
-        """For each time, a row of `special_days.effect_of`. None if the series can have no special days."""
+    def effects(self, times: Floats, ticks_ahead: NDArray[np.int64]) -> Floats | None:
+        """For each step, a row of `effects_kernel`. None if the series can have no special days."""
         if not (self.layout.cells[SPECIAL_AT] and as_python(latest_time)(self.block)[1]):
             return None
         rows, local = np.empty((len(times), 3)), times + offsets_at(self.layout.profile.timezone, times)
-        effects_kernel.call(self.block, self.layout.cells, local, len(times), rows)
+        cells, _scratch = self.layout.private_cells(1)
+        effects_kernel.call(self.block, cells, local, ticks_ahead.astype(float), len(times), rows)
         return rows

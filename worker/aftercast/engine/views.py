@@ -95,6 +95,10 @@ class SeriesView:
     episodes: int
     episode: EpisodeView | None
     limit: LimitView | None
+    #: A period that was found in the values, or 0. It is the season, or the series has it besides.
+    period: int = 0
+    #: For people: how long that is, or "" without a step.
+    period_span: str = ""
 
 
 @dataclass

@@ -58,6 +58,9 @@ class Step(NamedTuple):
             )
         return step
 
+    def times(self, count: int) -> "Step":
+        return Step(count * self.microseconds, count * self.months)
+
     def __str__(self) -> str:
         if self.months:
             return next(f"{self.months // n}{unit}" for unit, n in _MONTHS.items() if self.months % n == 0)

@@ -75,7 +75,9 @@ class Node:
     history: int = 0
     #: The period that its state depends on, or 1. Stored state is kept only while name and period match.
     period: int = 1
-    #: How many of its first cells it can use up to a tick and count, which are under two seasons. A young
+    #: The season that it goes by, if that is not the series'.
+    season: int = 0
+    #: How many of its first cells it can use up to a tick and count, which are under two periods. A young
     #: series is given only those. Unset, it is given all.
     used_by: Callable[[int], int] | None = None
     #: Log of the model's weight before any evidence, for the rules that take a prior.
@@ -128,6 +130,8 @@ class Shape(NamedTuple):
     horizon: int
     #: Whether its steps are days, whatever its season.
     daily: bool = False
+    #: A period that it has besides the season, or 0.
+    second_period: int = 0
 
 
 class Model(Method):

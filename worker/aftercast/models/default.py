@@ -34,13 +34,27 @@ def _steady(*tops: Node) -> list[Node]:
     return [replace(top, steady=True) for top in tops]
 
 
+def _for_second_period(shape: Shape) -> list[Node]:
+    if not (period := shape.second_period):
+        return []
+    level = replace(Ses(alpha=0.3, warm_up=True).node(shape), name="level_period")
+    tops = [
+        *_steady(
+            deseasoned("period_add", period, level, lattice("ar_long_period", 12, alpha=0.3), multiply=False)
+        ),
+        lag_regression("lags_period", period, shape.season),
+    ]
+    return [replace(top, season=period) for top in tops]
+
+
 class DefaultBank(Model):
     """The built-in bank."""
 
     kind: Literal["default"] = "default"
 
     def nodes(self, shape: Shape) -> tuple[Node, ...]:
-        return tuple(replace(top, confined=True, screened=True) for top in self._tops(shape))
+        tops = (*self._tops(shape), *_for_second_period(shape))
+        return tuple(replace(top, confined=True, screened=True) for top in tops)
 
     def _tops(self, shape: Shape) -> tuple[Node, ...]:
         def named(name: str, model: Model) -> Node:

@@ -46,14 +46,14 @@ def lay_out(layout: Layout) -> None:
 
 
 def _add_node(layout: Layout, node: Node) -> int:
-    state = layout.add_part(
-        Part(part_name(node), node.size), node.used_by(layout.room) if node.used_by else None
-    )
+    used = node.used_by(layout.room) if node.used_by and layout.room < 2 * node.period else None
+    state = layout.add_part(Part(part_name(node), node.size), used)
     node = replace(node, size=layout.size - state)
     fields: dict[int, float] = {
         spec.STATE: state,
         spec.SIZE: node.size,
         spec.KEPT: node.fitted,
+        spec.SEASON: node.season or layout.season,
         spec.STEADY: node.steady,
         spec.MULTIPLIES: node.multiplicative,
         spec.WIDTH: len(node.leaves()),

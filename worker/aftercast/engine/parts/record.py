@@ -60,13 +60,22 @@ def read_by_models(layout: Layout) -> int:
     return max(16, *needs, *(schedule.window + schedule.refit_delay for schedule in layout.schedules))
 
 
+def values_wanted(layout: Layout) -> int:
+    """How many of its latest values a series keeps at least. A period never makes them fewer."""
+    seasons = (layout.kind.season, layout.kind.period or layout.season)
+    return max(
+        *(history_size(season, layout.daily).values for season in seasons),
+        DAILY_HISTORY.values * layout.daily,
+    )
+
+
 def lay_out(layout: Layout) -> None:
-    size = history_size(layout.season, layout.daily)
+    size = history_size(layout.kind.season, layout.daily)
     layout[SPANS_AT] = layout.add_part(
         Part(SPANS_PART.format(size.span), size.spans), layout.room // size.span + 1
     )
     layout[SPANS], layout[SPAN_STEPS] = size.spans, size.span
-    capacity = max(size.values, DAILY_HISTORY.values * layout.daily, read_by_models(layout))
+    capacity = max(values_wanted(layout), read_by_models(layout))
     ring = layout.add_part(Part(HISTORY_PART, capacity), layout.room + 1)
     for start in layout.specs.values():
         layout[start + HISTORY], layout[start + CAPACITY] = ring, capacity

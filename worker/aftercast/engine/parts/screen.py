@@ -4,8 +4,9 @@ A *wild* value is so far from its forecast that nothing should learn from it, un
 keeps it with that status. To the models it is a missing step, and the rules and the interval do not score it.
 While a run of them goes on, the published forecast is the bank's, moved by the latest value's error.
 
-The screen revises a status in two cases. A run of more than LONGEST_RUN is a jump: its values become seen,
-and every model's level is moved at once. And a series' first values are judged by those that follow them.
+The screen revises a status in three cases. A run of more than LONGEST_RUN is a jump: its values become seen,
+and every model's level is moved at once. A series' first values are judged by those that follow them.
+And when a period is found, the wild values that repeat with it become seen.
 
 A lesser outlier stays seen. The bank's steady models get it `tempered`, and the others in full.
 """
@@ -18,6 +19,7 @@ from aftercast.compiled.record import as_wild, cell_of, history_at, is_wild, val
 from aftercast.compiled.spec import CAPACITY, SEASON
 from aftercast.engine.parts import interval
 from aftercast.engine.parts.bank import ANCHOR_AT, ANCHOR_CELLS, ANCHOR_TOP, ANCHORS_FROM, BANK_FROM
+from aftercast.engine.parts.calendar import PERIOD, longest_cycle
 from aftercast.engine.parts.record import revise
 from aftercast.engine.state.header import COUNT, PEAK, TICK, VALUE
 from aftercast.engine.state.layout import Layout
@@ -78,16 +80,19 @@ def lay_out(layout: Layout) -> None:
 def as_it_came(block: Cells, layout: Cells, tick: int) -> float:
     """The value of an earlier tick, wild or not; NaN if it is not known."""
     bank = at(layout, layout[BANK_FROM])
-    return value_of(cell_of(block, bank, tick)[0]) if tick > max(block[TICK] - bank[CAPACITY], 0.0) else nan
+    kept = max(block[TICK] - bank[CAPACITY], 0.0) < tick <= block[TICK]
+    return value_of(cell_of(block, bank, tick)[0]) if kept else nan
 
 
 @helper
 def recurs(block: Cells, layout: Cells, change: float, steps: int) -> bool:
-    """Whether the series made a change like this one season ago, or seven, as with a nightly job."""
-    season = int(at(layout, layout[BANK_FROM])[SEASON])
+    """Whether the series made a change like this one season ago, or seven, or one period ago."""
+    season = int(longest_cycle(layout))
     slack = season // 200
-    for seasons in range(1, 8 if season > 1 else 0, 6):
-        then, before = int(block[TICK]) + 1 - seasons * season, nan
+    for lag in (season, 7 * season, int(layout[PERIOD])):
+        if season == 1 or not lag:
+            break
+        then, before = int(block[TICK]) + 1 - lag, nan
         first, last = then - slack - min(steps, BRIDGED) + 1, then + slack
         for tick in range(first - BRIDGED, last + BRIDGED):
             y = as_it_came(block, layout, tick)
@@ -201,6 +206,20 @@ def review_first_values(block: Cells, layout: Cells) -> None:
     for tick in range(1, later if block[TICK] <= bank[CAPACITY] else 1):
         y = as_it_came(block, layout, tick)
         revise(block, layout, tick, as_wild(y) if y < low - reach or y > high + reach else y)
+
+
+@helper
+def clear_recurring(block: Cells, layout: Cells, period: int) -> None:
+    """A wild value becomes seen if it is nearer to one a period away than half way to the last seen one."""
+    bank, last, usual = at(layout, layout[BANK_FROM]), int(block[TICK]), nan
+    for tick in range(max(last - int(bank[CAPACITY]), 0) + 1, last + 1):
+        y = as_it_came(block, layout, tick)
+        if not is_wild(cell_of(block, bank, tick)[0]):
+            usual = usual if isnan(y) else y
+            continue
+        for other in (tick - period, tick + period):
+            if abs(y - as_it_came(block, layout, other)) < 0.5 * abs(y - usual):
+                revise(block, layout, tick, y)
 
 
 @inlined

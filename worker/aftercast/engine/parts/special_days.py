@@ -1,4 +1,4 @@
-"""Special days: holidays and the days beside them, and for daily series a month's first and last day.
+"""Special days: holidays, the days beside them, a daily series' ends of months, and `yearly_peaks`.
 
 Each has a learned effect: a share of the bank's forecast, or for a series that has been negative an amount.
 While an effect is in use the models get no value, as in a gap, so the day does not spoil what follows.
@@ -11,7 +11,8 @@ from aftercast.compiled.pointers import Cells, at, cells_at
 from aftercast.engine.clock import clock
 from aftercast.engine.clock.calendar import DAY, month_of, month_start
 from aftercast.engine.clock.holidays import END_DAY, FIRST_DAY, KINDS, ON_WEEKDAY, ON_WEEKEND, holiday_table
-from aftercast.engine.state.header import CLOCK, NEGATIVE, PEAK
+from aftercast.engine.parts.yearly_peaks import has_yearly_peaks, usual_at, yearly_effect
+from aftercast.engine.state.header import CLOCK, NEGATIVE, PEAK, TICK
 from aftercast.engine.state.layout import Layout
 from aftercast.engine.state.part_list import layout_cells
 from aftercast.engine.state.stored_layout import HOLIDAY_PART, Part
@@ -61,8 +62,8 @@ SIGNIFICANT = 3.5
 
 def lay_out(layout: Layout) -> None:
     """One part for all special days, and one for each holiday."""
-    layout[MONTH_DAYS] = month_days = layout.daily and layout.screened
-    if month_days or layout.profile.holidays:
+    layout[MONTH_DAYS] = layout.daily and layout.screened
+    if has_yearly_peaks(layout) or layout.profile.holidays:
         layout[SPECIAL_AT] = layout.add_part(Part(PART, CELLS))
     if layout.profile.holidays:
         table = holiday_table(layout.profile.holidays)
@@ -114,7 +115,7 @@ def is_significant(record: Cells, usual: float) -> bool:
 
 
 @helper
-def effect_of(block: Cells, layout: Cells, local: float) -> tuple[float, float, float]:
+def recorded_effect(block: Cells, layout: Cells, local: float) -> tuple[float, float, float]:
     """The share and the amount to add to the bank's forecast, and the usual error then; or NaN for none."""
     own, all_holidays = records_of(block, layout, local)
     record, pooled = at(block, own), at(block, all_holidays or own)
@@ -135,7 +136,13 @@ def effect_at(block: Cells, layout: Cells, h: int, forecast: float) -> tuple[flo
     """What to add to the bank's forecast of a step ahead, and the usual error then."""
     state = at(block, layout[SPECIAL_AT])
     local = state[TIME] + h * block[CLOCK + clock.STEP]
-    share, amount, miss = effect_of(block, layout, local)
+    share, amount, miss = recorded_effect(block, layout, local)
+    if isnan(share):
+        share, amount, miss = yearly_effect(block, layout, int(block[TICK]) + 1 + h, local, state[USUAL])
+        if not isnan(share):  # The bank may know some of the peak, so it is added to the last weeks' level.
+            week = 7 if layout[MONTH_DAYS] else 1
+            level = usual_at(block, layout, int(block[TICK]) + 1 + h % week)[0]
+            share, amount = 0.0, (1.0 + share) * (forecast if isnan(level) else level) + amount - forecast
     added = share * forecast + amount + (state[CARRIED] if local // DAY == state[CARRIED_DAY] else 0.0)
     return (added, miss) if abs(added) <= 2.0 * block[PEAK] + abs(forecast) else (0.0, 0.0)
 
@@ -156,20 +163,21 @@ def learn_effect(block: Cells, layout: Cells, y: float, usual: float) -> bool:
     """Learn from the next tick's value. True if the models are to be spared it."""
     state = at(block, layout[SPECIAL_AT])
     own, pooled = records_of(block, layout, state[TIME])
+    peak = not isnan(yearly_effect(block, layout, int(block[TICK]) + 1, state[TIME], state[USUAL])[0])
     state[USUAL], forecast = usual, state[EXPECTED]
     if not own or isnan(forecast):
-        return False
-    share, amount, _ = effect_of(block, layout, state[TIME])
+        return peak
+    share, amount, _ = recorded_effect(block, layout, state[TIME])
     in_use, most = not isnan(share), 3.0 * block[PEAK]
     error = min(max(y - forecast, -most), most)
     miss = abs(error - effect_at(block, layout, 0, forecast)[0]) if in_use else usual
     for record in (own, pooled):
         if record:
             add_to(at(block, record), block[CLOCK + clock.STEP] / DAY, forecast, error, miss)
-    share, amount, _ = effect_of(block, layout, state[TIME])
+    share, amount, _ = recorded_effect(block, layout, state[TIME])
     state[CARRIED] = error - share * forecast - amount if in_use and not isnan(share) else 0.0
     state[CARRIED_DAY] = state[TIME] // DAY
-    return in_use
+    return in_use or peak
 
 
 @helper
@@ -192,7 +200,11 @@ def is_closed_for(block: Cells, layout: Cells, local: float) -> bool:
 
 
 @kernel
-def effects_kernel(block: Cells, layout: Cells, local: Cells, count: int, out: Cells) -> None:
-    """What `effect_of` gives for each of these local times, in rows of three."""
+def effects_kernel(block: Cells, layout: Cells, local: Cells, ahead: Cells, count: int, out: Cells) -> None:
+    """For each local time, which is so many ticks ahead, a row of its share, amount and error, or NaN."""
+    usual = block[int(layout[SPECIAL_AT]) + USUAL]
     for i in range(count):
-        out[3 * i], out[3 * i + 1], out[3 * i + 2] = effect_of(block, layout, local[i])
+        effect = recorded_effect(block, layout, local[i])
+        if isnan(effect[0]):
+            effect = yearly_effect(block, layout, int(block[TICK] + ahead[i]), local[i], usual)
+        out[3 * i], out[3 * i + 1], out[3 * i + 2] = effect

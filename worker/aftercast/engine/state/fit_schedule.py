@@ -21,6 +21,8 @@ FITS_PART = "fits"
 def lay_out(layout: Layout) -> None:
     for schedule in dict.fromkeys(node.schedule for node in layout.bank):
         if schedule:
-            part = Part(f"{FITS_PART} {tuple(schedule)}", FIT_VALUES + schedule.window)
+            # A period that takes the season's place needs new fits, so their schedule starts again.
+            name = f"{FITS_PART} {tuple(schedule)}" + (f" /{layout.season}" if layout.kind.alone else "")
+            part = Part(name, FIT_VALUES + schedule.window)
             layout.schedules[schedule] = layout.add_part(part)
     layout[HAS_FITS] = bool(layout.schedules)

@@ -62,11 +62,15 @@ def observer(block: Cells, layout: Cells, y: float, ts: float, steps: int, late:
 class Kind(NamedTuple):
     """What sets apart the layouts of one profile."""
 
+    #: The one that is given, or that the step suggests.
     season: int
     #: See `spacing.is_daily`.
     daily: bool = False
     #: What `room_for` gives.
     room: int = 0
+    #: One that was found in the values, or 0. If it is `alone`, it takes the season's place.
+    period: int = 0
+    alone: bool = False
 
 
 class TopNode(NamedTuple):
@@ -108,8 +112,10 @@ class Layout:
         """
         assert profile.horizon is not None
         self.profile, self.kind, self.horizon, self.sources = profile, kind, profile.horizon, sources
-        (self.season, self.daily, self.room), self.keep_all = kind, keep_all
-        self.bank = profile.bank(Shape(self.season, self.horizon, self.daily))
+        self.daily, self.room, self.keep_all = kind.daily, kind.room, keep_all
+        #: The series' season, and a period that it has besides, or 0.
+        self.season, self.second_period = (kind.period, 0) if kind.alone else (kind.season, kind.period)
+        self.bank = profile.bank(Shape(self.season, self.horizon, self.daily, self.second_period))
         self.leaves = [leaf for node in self.bank for leaf in node.leaves()]
         self.names = tuple(leaf.name for leaf in self.leaves)
         #: Whether wild values are kept from the bank. A bank of listed models alone gets every value.

@@ -45,8 +45,17 @@ def read_record(block: Floats, layout: StoredLayout, *, older: bool = False) -> 
     ring, ticks = block[layout.history], kept_ticks(block, layout)
     values = ring[ticks % len(ring)]
     if older:
-        (place, steps), before = layout.means, int(block[TICK]) - len(ticks)
-        oldest = max(int(block[TICK]) // steps - len(means := block[place]), 0)
+        (place, steps), missing = layout.means, int(np.argmax(~np.isnan(values)))
+        means = block[place]
+        # A ring that has grown starts with steps that it never held. Their means still tell of them.
+        if (
+            len(means)
+            and missing > 2 * steps
+            and not np.isnan(means[(ticks[missing] // steps - 2) % len(means)])
+        ):
+            ticks, values = ticks[missing:], values[missing:]
+        before = int(block[TICK]) - len(ticks)
+        oldest = max(int(block[TICK]) // steps - len(means), 0)
         spans = np.arange(oldest, -(-before // steps)) % max(len(means), 1)
         values = np.append(np.repeat(means[spans], steps)[: max(before - oldest * steps, 0)], values)
     wild = np.abs(values) >= WILD_FROM

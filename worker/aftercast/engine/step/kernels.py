@@ -6,7 +6,7 @@ from aftercast.compiled import running
 from aftercast.compiled.kernel import helper, inlined, kernel
 from aftercast.compiled.pointers import Cells, at, cells_at, run
 from aftercast.compiled.record import cell_of, history_at, value_of
-from aftercast.compiled.spec import CAPACITY, PREFETCH, SEASON, STATE, UPDATE
+from aftercast.compiled.spec import CAPACITY, PREFETCH, STATE, UPDATE
 from aftercast.engine.clock import clock
 from aftercast.engine.clock.closing import NEXT_REVIEW
 from aftercast.engine.clock.spacing import is_daily, season_of
@@ -14,7 +14,15 @@ from aftercast.engine.clock.zone import offset_at
 from aftercast.engine.parts import special_days
 from aftercast.engine.parts.anomalies import episode
 from aftercast.engine.parts.bank import BANK_FROM, MODELS, SOURCES_FROM
-from aftercast.engine.parts.calendar import AUTO_SEASON, CLOSING_AT, DAILY, FIXED_STEP, OPENING, ZONE_FROM
+from aftercast.engine.parts.calendar import (
+    AUTO_SEASON,
+    CLOSING_AT,
+    DAILY,
+    FIXED_STEP,
+    OPENING,
+    STEP_SEASON,
+    ZONE_FROM,
+)
 from aftercast.engine.parts.distances import (
     DISTANCES,
     DISTANCES_END,
@@ -32,6 +40,7 @@ from aftercast.engine.parts.distances import (
 from aftercast.engine.parts.errors import ERRORS_AT
 from aftercast.engine.parts.screen import SCREENED
 from aftercast.engine.parts.special_days import SPECIAL_AT
+from aftercast.engine.period.review import has_changed
 from aftercast.engine.state.fit_schedule import HAS_FITS
 from aftercast.engine.state.header import (
     CLOCK,
@@ -159,8 +168,10 @@ def report(block: Cells, layout: Cells, row: Cells) -> None:
 
 @helper
 def needs_pause(block: Cells, layout: Cells) -> bool:
-    """Whether a fit or a review of the closing times is due, or the step calls for another layout."""
-    time, season = at(block, CLOCK), at(layout, layout[BANK_FROM])[SEASON]
+    """Whether a fit or a review of the closing times is due, or the series needs another layout."""
+    time, season = at(block, CLOCK), layout[STEP_SEASON]
+    if has_changed(block, layout):
+        return True
     if layout[HAS_FITS] and block[COUNT] >= block[NEXT_FIT]:
         return True
     if 0.0 < block[int(layout[CLOSING_AT]) + NEXT_REVIEW] <= block[TICK]:

@@ -4,7 +4,7 @@ from math import inf, isnan, nan, sqrt
 
 from aftercast.compiled.kernel import helper, kernel
 from aftercast.compiled.pointers import Cells, at, cells_at
-from aftercast.compiled.spec import SEASON, fill
+from aftercast.compiled.spec import fill
 from aftercast.engine.parts.anomalies import episode, peaks
 from aftercast.engine.parts.anomalies.cells import (
     AGE,
@@ -57,6 +57,7 @@ from aftercast.engine.parts.anomalies.thresholds import (
     threshold,
 )
 from aftercast.engine.parts.bank import BANK_FROM
+from aftercast.engine.parts.calendar import DAILY, longest_cycle
 from aftercast.engine.parts.floor_ceiling import limited, limits_of
 from aftercast.engine.state.header import COUNT, ERROR, HEADER, TICK
 from aftercast.engine.state.layout import Layout
@@ -87,6 +88,11 @@ def lay_out(layout: Layout) -> None:
         layout[FLAG_RATIO] = episode.ratio_at(1 - sensitivity)
         layout[DIRECTION] = {"up": 1, "both": 0, "down": -1}[layout.profile.direction]
         layout.add_scratch("signals", SIGNALS_ROOM, WORKING_CELLS)
+
+
+@helper
+def start_again(block: Cells, layout: Cells) -> None:
+    fill(at(block, layout[DETECTOR_AT]), CELLS if layout[DETECTOR_AT] else 0, 0.0)
 
 
 @helper
@@ -135,6 +141,8 @@ def strongest(
     state, direction = at(block, layout[DETECTOR_AT]), layout[DIRECTION]
     chance, excused = chance_margin(state), excused_side(block, state, work, y, season)
     routine = 2.0 * state[ROUTINE_SIZE] if state[ROUTINE_LEFT] else 0.0
+    # A special day's own value may be out of all range, as long as its forecast was too.
+    foreseen = special and layout[DAILY] > 0.0 and 2.0 * abs(y - work[FORECAST]) < abs(y - state[USUAL_LEVEL])
     best, found, state[STEPS_TO_IGNORE_RETURN] = 0.0, JUMP, max(state[STEPS_TO_IGNORE_RETURN] - 1.0, 0.0)
     for kind in range(JUMP, SIGNALS):
         if kind < NOISY and kind % 2:
@@ -148,6 +156,7 @@ def strongest(
             usual = size < CAP * limit or not is_ready(state, signal, season)
             learn_size(state, signal, size, season, usual)
         forgiven |= PATTERN <= kind <= DRIFT and (special or excused != NEITHER)
+        forgiven |= VALUE <= kind <= LEVEL and foreseen
         forgiven |= signal == STUCK and not y and state[AGE] < RANGE_SEASONS * season  # A first night.
         if forgiven or not is_ready(state, signal, season):
             continue
@@ -192,7 +201,11 @@ def detect(block: Cells, layout: Cells, y: float, ts: float, steps: int, late: i
     if not layout[DETECTOR_AT]:
         latest[episode.SCORE] = latest[episode.OPEN] = 0.0
         return
-    state, work, season = at(block, layout[DETECTOR_AT]), cells_at(layout[SIGNALS_ROOM]), bank[SEASON]
+    state, work, season = (
+        at(block, layout[DETECTOR_AT]),
+        cells_at(layout[SIGNALS_ROOM]),
+        longest_cycle(layout),
+    )
     if not state[AGE] >= 1.0:
         state[USUAL_LEVEL] = state[RECENT_LEVEL] = state[PREVIOUS] = state[BEFORE_THAT] = y
         state[AGE] = 1.0

@@ -4,7 +4,6 @@ from math import nan
 
 from aftercast.compiled.kernel import helper
 from aftercast.compiled.pointers import Cells, at
-from aftercast.compiled.spec import SEASON
 from aftercast.engine.clock import clock
 from aftercast.engine.clock.calendar import DAY
 from aftercast.engine.parts.anomalies import peaks
@@ -24,7 +23,7 @@ from aftercast.engine.parts.anomalies.cells import (
     UP,
     USUAL_ERROR,
 )
-from aftercast.engine.parts.bank import BANK_FROM
+from aftercast.engine.parts.calendar import longest_cycle
 from aftercast.engine.parts.screen import recurs
 from aftercast.engine.state.header import CLOCK, TICK
 
@@ -67,7 +66,7 @@ def is_sudden(state: Cells, y: float, scale: float) -> bool:
 
 @helper
 def follow_routine(block: Cells, layout: Cells, state: Cells, y: float, scale: float, steps: int) -> None:
-    season, change = at(layout, layout[BANK_FROM])[SEASON], y - state[PREVIOUS]
+    season, change = longest_cycle(layout), y - state[PREVIOUS]
     if state[ROUTINE_LEFT] > 0.0:
         state[ROUTINE_LEFT] = max(state[ROUTINE_LEFT] - 1.0, 0.0)
         if abs(y - state[ROUTINE_FROM]) < 0.5 * state[ROUTINE_SIZE]:

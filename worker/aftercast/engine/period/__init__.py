@@ -1,0 +1,1 @@
+"""Finding a period in a series' values, where its step suggests another or none."""
