@@ -121,3 +121,47 @@ def test_a_run_that_cannot_work_says_why_and_changes_no_file(aftercast, tmp_path
         (tmp_path / name).write_text("value\nabc\n")
     assert message in aftercast("forecast", *arguments, status=status).stderr
     assert {path.read_text() for path in tmp_path.glob("*.csv")} == {"value\nabc\n"}
+
+
+def test_an_odd_last_value_is_named_and_until_leaves_it_out(aftercast, tmp_path):
+    months = pd.date_range("2022-01-01", periods=42, freq="MS")
+    frame = pd.DataFrame({"ts": months, "sound": seasonal_series(42, 12), "cut": seasonal_series(42, 12, 1)})
+    frame.loc[41, "cut"] *= 0.3
+    frame.to_csv(tmp_path / "in.csv", index=False)
+    frame[:-1].to_csv(tmp_path / "shorter.csv", index=False)
+    warned = aftercast("forecast", "in.csv").stderr
+    assert "warning: the last value of 1 series is odd" in warned
+    until = re.search(r"'cut': [\d.]+ is far below .* --until (\S+) leaves it out", warned)[1]
+    for command in ("forecast", "backtest"):
+        cut = aftercast(command, "in.csv", "--until", until, "--out", "-")
+        assert cut.stdout == aftercast(command, "shorter.csv", "--out", "-").stdout
+        assert "--until leaves out 2 of 84 values" in cut.stderr
+        assert "odd" not in cut.stderr
+
+
+def test_until_is_on_the_series_own_clock_unless_it_has_an_offset(aftercast, tmp_path):
+    hours = pd.date_range("2025-01-01", periods=30, freq="h", tz="UTC")
+    pd.DataFrame({"ts": hours, "value": seasonal_series(30, 24)}).to_csv(tmp_path / "in.csv", index=False)
+    for until, left_out in (("2025-01-02", 15), ("2025-01-02T00:00Z", 6)):
+        done = aftercast("forecast", "in.csv", "--timezone", "Asia/Tokyo", "--until", until)
+        assert f"leaves out {left_out} of 30" in done.stderr
+
+
+@pytest.mark.parametrize(
+    ("text", "until", "status", "message"),
+    [
+        ("ts,value\n2025-01-01,1\n2025-01-02,2\n", "June", 2, "--until 'June' "),
+        ("ts,value\n2025-01-01,1\n2025-01-02,2\n", "2024-01", 1, "no value before 2024-01-01T00:00:00"),
+        ("value\n1\n2\n", "2025-01-01", 1, "--until needs times"),
+    ],
+)
+def test_an_until_that_cannot_be_honoured_is_refused(aftercast, text, until, status, message):
+    assert message in aftercast("forecast", "-", "--until", until, stdin=text, status=status).stderr
+
+
+def test_a_period_that_was_found_is_named(aftercast, tmp_path):
+    hours = pd.date_range("2025-01-01", periods=200, freq="h")
+    pd.DataFrame({"ts": hours, "value": seasonal_series(200, 5)}).to_csv(tmp_path / "in.csv", index=False)
+    assert "Found in 'in': a period of 5 steps (5h)." in aftercast("forecast", "in.csv").stderr
+    assert '"season":5,"period":5,"period_span":"5h"' in aftercast("backtest", "in.csv", "--json").stdout
+    assert "Found" not in aftercast("forecast", "in.csv", "--season", "24").stderr

@@ -204,13 +204,35 @@ def test_a_report_leads_with_three_sentences_and_cuts_nothing_off(tmp_path, visi
     assert page.locator(".lead").last.inner_text() == "Nothing unusual was flagged."
 
 
-def backtest(directory, entries, *flags):
+def five_hour_wave():
+    values = np.tile([30, 50, 70, 62, 38], 40) + np.random.default_rng(0).normal(size=200)
+    return [{"series": "s0", "ts": str(10**9 + 3600 * i), "value": str(y)} for i, y in enumerate(values)]
+
+
+def test_the_page_names_a_period_that_was_found(redis_url, visit):
+    with site(redis_url) as web:
+        web.publish(five_hour_wave())
+        page = visit(f"{web.url}/#series=s0")
+        page.get_by_text("found a period of 5 steps (5h)").wait_for()
+        page.close()
+
+
+def test_a_report_names_a_period_and_an_odd_last_value(tmp_path, visit):
+    entries = five_hour_wave()
+    entries[-1]["value"] = "3"
+    assert backtest(tmp_path, entries, "--report", "out.html", command="forecast").returncode == 0
+    period, odd = visit((tmp_path / "out.html").as_uri()).locator(".lead").all_inner_texts()[2:4]
+    assert period == "The values have a period of 5 steps (5h)."
+    assert odd.startswith("The last value, 3, is far below the 3")
+
+
+def backtest(directory, entries, *flags, command="backtest"):
     with (directory / "in.csv").open("w", newline="", encoding="utf-8") as file:
         writer = csv.DictWriter(file, ["series", "ts", "value"])
         writer.writeheader()
         writer.writerows(entries)
-    command = [*COMMAND, "backtest", "in.csv", *flags]
-    return subprocess.run(command, cwd=directory, env=environment(), capture_output=True, text=True)
+    words = [*COMMAND, command, "in.csv", *flags]
+    return subprocess.run(words, cwd=directory, env=environment(), capture_output=True, text=True)
 
 
 def test_the_report_stands_alone_agrees_with_the_json_and_says_what_it_omits(tmp_path, visit):

@@ -42,6 +42,10 @@ class Backtest(FileRun):
         scores = summarise(self.scores, listed)
         for series in scores["series"]:
             series["anomalies"] = self._episodes.anomalies_of(series["series"])
+            if copy := self.engine.copy_of(series["series"]):
+                period = copy.layout.kind.period
+                span = str(copy.step.times(period))
+                series |= {"season": copy.layout.season, "period": period, "period_span": span}
         return scores | {
             "episodes": self._episodes.summarise(),
             "alerts": alerts if self._monitored else None,

@@ -4,12 +4,17 @@ from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING
 
 from aftercast.cli.options import note
-from aftercast.cli.text import counted, printable
+from aftercast.cli.text import counted, number, period_text, printable
 
 if TYPE_CHECKING:
     from aftercast.driver.unmet import Unmet
+    from aftercast.engine.core import Engine
+    from aftercast.engine.series_copy import SeriesCopy
     from aftercast.files.rejections import Rejections
     from aftercast.files.table import Table
+
+#: The most series that a note on periods or on odd values names.
+MAX_NAMED = 10
 
 
 def note_reading(table: "Table") -> None:
@@ -30,6 +35,35 @@ def note_reading(table: "Table") -> None:
 def note_unmet(found: Iterable["Unmet"]) -> None:
     for unmet in found:
         note(f"warning: {unmet}.")
+
+
+def note_periods(engine: "Engine") -> None:
+    found = [name for name in engine.names() if engine.state_of(name)[1].kind.period]
+    for view in filter(None, map(engine.describe, found[:MAX_NAMED])):
+        note(f"Found in {view.series!r}: {period_text(view.period, view.period_span, view.season)}.")
+    if len(found) > MAX_NAMED:
+        note(f"Found a period in {len(found) - MAX_NAMED:,} more series.")
+
+
+def odd_value_text(copy: "SeriesCopy") -> str | None:
+    """What `note_odd_values` says of one series."""
+    from aftercast.entries.timestamps import format_time
+
+    if not (odd := copy.odd_value):
+        return None
+    (value, expected), time = odd, format_time(copy.view.ts)
+    side = "below" if value < expected else "above"
+    text = f"{copy.series!r}: {number(value, 5)} is far {side} the {number(expected, 5)} that was expected."
+    return text + (f" --until {time} leaves it out." if time != "-" else "")
+
+
+def note_odd_values(texts: list[str]) -> None:
+    if texts:
+        note(f"warning: the last value of {len(texts):,} series is odd. Its step may not be over yet.")
+    for text in texts[:MAX_NAMED]:
+        note(f"  {text}")
+    if len(texts) > MAX_NAMED:
+        note(f"  and {len(texts) - MAX_NAMED:,} more")
 
 
 def note_skipped(table: "Table") -> None:

@@ -65,18 +65,26 @@ def open_table(
     settings: "Settings",
     before_wait: Callable[[], None] | None = None,
     sending: bool = False,
+    until: str | None = None,
 ) -> "Table":
     """Check the file, showing progress, and say how it is read.
 
     `sending` is for a worker, which may have more of each series, and other profiles.
     """
-    from aftercast.files.table import Table
+    from aftercast.files.table import Table, Until
+
+    try:
+        end = None if until is None else Until.parse(until, settings.entries.ts_unit)
+    except ValueError as error:
+        fail(f"--until {until!r} {error}", MISUSED)
 
     def whole(series: str) -> bool:
         return not sending and not settings.gathers(series)
 
     with progress() as say:
         table = Table(file, hints, settings.entries.ts_unit, say, before_wait, settings.zone_of, whole)
+        if end:
+            table.cut(end)
     note_reading(table)
     if unused := settings.unused_sources(table.columns.names[place][2:] for place in table.columns.forecasts):
         note(

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from aftercast.cli.notes import note_rejections, note_skipped, note_unmet
+from aftercast.cli.notes import note_periods, note_rejections, note_skipped, note_unmet
 from aftercast.cli.options import MISUSED, fail, note, prepare, read_settings
 from aftercast.cli.progress import progress
 from aftercast.cli.reading import rows_done
@@ -30,6 +30,12 @@ MAX_DEFAULT_STEPS = 288
 SeasonOption = Annotated[
     int | None,
     typer.Option(metavar="M", help="Steps in a season, for every series; 1 for none.", show_default=False),
+]
+UntilOption = Annotated[
+    str | None,
+    typer.Option(
+        metavar="TIME", help="Leave out the values from this time on, such as 2025-06-01.", show_default=False
+    ),
 ]
 
 
@@ -128,6 +134,7 @@ class _Forgiving(io.FileIO):
 
 
 def note_rows(run: "FileRun", table: "Table") -> None:
+    note_periods(run.engine)
     note_unmet(run.engine.take_unmet())
     note_skipped(table)
     note_rejections(run.rejections, "rejected")
@@ -156,6 +163,7 @@ def write_report(
 
     levels = tuple(sorted({*FAN_QUANTILES, *quantiles}))
     for copy in filter(None, map(run.engine.copy_of, page.series)):
+        page.add_odd_value(copy.series, copy.odd_value)
         with suppress(OutlookError):
             asked = Request(request.ahead if request else default_ahead(copy), levels)
             page.add_outlook(compute_outlook(copy, asked))

@@ -42,5 +42,11 @@ def rule_notes(names: Iterable[str]) -> list[str]:
     return [AFTER_NOTE] if any(map(_AFTER.match, names)) else []
 
 
+def period_text(period: int, span: str, season: int) -> str:
+    """A period that was found in the values."""
+    length = counted(period, "step") + (f" ({span})" if span else "")
+    return f"a period of {length}" + (f" besides the season of {season:,}" if season != period else "")
+
+
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"

@@ -2,12 +2,14 @@
 
 from collections.abc import Callable, Iterator
 from pathlib import Path
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from aftercast.entries.parser import Parser
-from aftercast.entries.timestamps import Unit
-from aftercast.files import soundness
+from aftercast.entries.timestamps import Unit, format_time, local_time, parse_timestamp
+from aftercast.entries.zones import readings
+from aftercast.files import FileError, soundness
 from aftercast.files.conversion import Conversion, ZoneOf
 from aftercast.files.data_rows import DataRows, Skipped
 from aftercast.files.entry_blocks import Entry, EntryBlock, ParsedRows
@@ -20,6 +22,29 @@ from aftercast.files.source import Source, label
 from aftercast.files.spelling.numbers import is_number
 from aftercast.files.survey import Survey
 from aftercast.files.trial import SOUND, VALUES, Trial
+
+
+class Until(NamedTuple):
+    """A time from which on values are left out."""
+
+    microseconds: int
+    #: Whether it has no offset, and so is on each series' own clock.
+    local: bool
+
+    @classmethod
+    def parse(cls, text: str, unit: Unit) -> Self:
+        """Raises `ValueError` as `parse_timestamp` does."""
+        raw = text.encode(errors="replace")
+        return cls(parse_timestamp(raw, unit), local_time(raw) is not None)
+
+    def before(self, blocks: Iterator[EntryBlock], zone_of: ZoneOf | None) -> Iterator[EntryBlock]:
+        """The earlier entries, and those whose time cannot be read."""
+        ends, end = np.empty(0), self.microseconds
+        for block in blocks:
+            zones = [zone_of(name) if zone_of and self.local else None for name in block.names[len(ends) :]]
+            ends = np.append(ends, [readings(zone, end)[0] if zone else end for zone in zones])
+            if (kept := ~(block["microseconds"] >= ends[block["series"]])).any():
+                yield EntryBlock(block.batch.filter(kept), block.names)
 
 
 class Table:
@@ -46,6 +71,7 @@ class Table:
         """
         hints, self.label = hints or Hints(), label(path)
         self._zone_of = (lambda _: hints.timezone) if hints.timezone else zone_of
+        self._until: Until | None = None
         with reading(self.label):
             self._source = Source(path, before_wait, hints.sheet)
             self._rows = rows = self._find_rows(hints)
@@ -54,15 +80,23 @@ class Table:
             self._survey = Survey(rows, hints, ts_unit, live)
             trial = self._choose_reading(hints, whole)
         rows.progress = lambda _: None
-        #: The number of values, unless a pipe is being followed.
-        self.size = None if live else int(trial.counts[:, VALUES].sum())
-        #: How many readable values each series has.
-        self.sizes = dict.fromkeys(self.names, 0)
-        self.sizes.update(zip(self.names, trial.counts[:, SOUND].tolist(), strict=False))
+        self._count(trial)
         self._sort = trial.disordered and not live
         #: What was detected, where the file is not in the plain form.
         self.found = [*rows.found, *self._roles(), *self._survey.found]
         self.found += ["rows out of time order, now sorted"] * self._sort
+
+    def cut(self, until: Until) -> None:
+        """Leave out the values from that time on. This reads the file through again."""
+        if not self.columns.time:
+            raise FileError(f"--until needs times, and {self.label} has none. Name them with --time-column")
+        self._until, before = until, self.size or 0
+        with reading(self.label):
+            self._count(Trial(self._convert()))
+        if not self.size:
+            time = format_time(until.microseconds // 1000).removesuffix("Z" * until.local)
+            raise FileError(f"--until leaves nothing: {self.label} has no value before {time}")
+        self.found.append(f"--until leaves out {before - self.size:,} of {before:,} values")
 
     @property
     def missing(self) -> Skipped:
@@ -97,7 +131,15 @@ class Table:
 
     def _convert(self, follow: bool = False) -> Iterator[EntryBlock]:
         self._pass = Conversion(self._rows, self._survey, self._source.name, self._zone_of)
-        return self._pass.blocks(follow)
+        blocks = self._pass.blocks(follow)
+        return self._until.before(blocks, self._zone_of) if self._until else blocks
+
+    def _count(self, trial: Trial) -> None:
+        #: The number of values, unless a pipe is being followed.
+        self.size = None if self._source.live else int(trial.counts[:, VALUES].sum())
+        #: How many readable values each series has.
+        self.sizes = dict.fromkeys(self.names, 0)
+        self.sizes.update(zip(self.names, trial.counts[:, SOUND].tolist(), strict=False))
 
     def _find_rows(self, hints: Hints) -> DataRows:
         while True:

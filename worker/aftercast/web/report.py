@@ -23,6 +23,7 @@ class Report:
     def __init__(self) -> None:
         self._charts: dict[str, Chart] = {}
         self._outlooks: dict[str, OutlookColumns] = {}
+        self._odd_values: dict[str, tuple[float, float] | None] = {}
 
     @property
     def series(self) -> list[str]:
@@ -54,6 +55,10 @@ class Report:
         if outlook.series in self._charts:
             self._outlooks[outlook.series] = outlook
 
+    def add_odd_value(self, series: str, odd: tuple[float, float] | None) -> None:
+        """See `SeriesCopy.odd_value`."""
+        self._odd_values[series] = odd
+
     def render(self, title: str, scores: dict[str, Any], *, forecast: bool = False) -> bytes:
         """The page, given the backtest's report of its first MAX_SERIES series.
 
@@ -70,6 +75,7 @@ class Report:
             "max_points": MAX_POINTS,
             "charts": charts,
             "episodes": scores["episodes"] | {"entries": episodes},
+            "odd_values": [self._odd_values.get(series["series"]) for series in scores["series"]],
             "fans": [outlook.record() if outlook else None for outlook in outlooks],
         }
         # Without a "<", no name can end the element that holds it.

@@ -51,6 +51,7 @@ def backtest(
         ),
     ] = None,
     json: JsonOption = False,
+    until: running.UntilOption = None,
 ) -> None:
     """Score the forecasts that the worker would publish for a file. Needs no Redis."""
     from aftercast.backtest.csv_output import EntryWriter, open_output
@@ -65,7 +66,7 @@ def backtest(
     )
     running.check_outputs(file, out, report)
     try:
-        table = open_table(file, hints, settings)
+        table = open_table(file, hints, settings, until=until)
         with open_output(out) if out else nullcontext() as output:
             from aftercast.web.report import Report
 

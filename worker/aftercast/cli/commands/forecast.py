@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from aftercast.cli import running
-from aftercast.cli.notes import note_problems
+from aftercast.cli.notes import note_odd_values, note_problems, odd_value_text
 from aftercast.cli.options import (
     FAILED,
     ConfigOption,
@@ -59,6 +59,7 @@ def forecast(
     ] = None,
     config: ConfigOption = None,
     season: running.SeasonOption = None,
+    until: running.UntilOption = None,
 ) -> None:
     """Forecast the coming steps of each series in a file. Needs no Redis."""
     asked = read_request(ahead, quantiles)
@@ -72,8 +73,9 @@ def forecast(
     from aftercast.files import FileError
 
     problems: dict[str, str] = {}
+    odd: list[str] = []
     try:
-        table = open_table(file, hints, settings)
+        table = open_table(file, hints, settings, until=until)
 
         from aftercast.backtest.file_run import FileRun
         from aftercast.web.report import Report
@@ -92,7 +94,7 @@ def forecast(
             fail(f"{table.label} has no usable rows")
         unlearned = {name: "no usable rows" for name in table.sizes if name and name not in run.engine}
         note_problems(unlearned, "warning: no forecast for {}:")
-        outlooks = _outlooks(run.engine, request, asked.quantiles, problems)
+        outlooks = _outlooks(run.engine, request, asked.quantiles, problems, odd)
         if out:
             with open_output(out) as output:
                 writer = OutlookWriter(output, asked.quantiles)
@@ -108,6 +110,7 @@ def forecast(
             print_outlooks(outlooks, open_console())
     except FileError as error:
         fail(error)
+    note_odd_values(odd)
     note_problems(problems, _NO_FORECAST)
     if report and scored.scores:
         running.write_report(report, page, scored, table, request, asked.quantiles, forecast=True)
@@ -116,15 +119,23 @@ def forecast(
 
 
 def _outlooks(
-    engine: "Engine", request: "Request | None", quantiles: tuple[float, ...], problems: dict[str, str]
+    engine: "Engine",
+    request: "Request | None",
+    quantiles: tuple[float, ...],
+    problems: dict[str, str],
+    odd: list[str],
 ) -> "Iterator[OutlookColumns]":
-    """Each series' outlook, one at a time. A series that cannot have one is put in `problems`."""
+    """Each series' outlook, one at a time. A series that cannot have one is put in `problems`.
+
+    `odd` gets a line for each series whose last value is odd.
+    """
     from aftercast.outlook.compute import compute_outlook
     from aftercast.outlook.request import OutlookError, Request, default_ahead
 
     with progress() as say:
         for done, copy in enumerate(filter(None, map(engine.copy_of, engine.names()))):
             say(f"{done:,} of {len(engine):,} series forecast")
+            odd += filter(None, [odd_value_text(copy)])
             try:
                 yield compute_outlook(copy, request or Request(default_ahead(copy), quantiles))
             except OutlookError as error:

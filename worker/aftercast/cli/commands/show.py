@@ -17,7 +17,16 @@ from aftercast.cli.options import (
     read_settings,
     require_utf8,
 )
-from aftercast.cli.text import MASE_NOTE, number, percent, printable, ratio, rule_name, rule_notes
+from aftercast.cli.text import (
+    MASE_NOTE,
+    number,
+    percent,
+    period_text,
+    printable,
+    ratio,
+    rule_name,
+    rule_notes,
+)
 
 if TYPE_CHECKING:
     from aftercast.engine.views import SeriesView
@@ -90,6 +99,8 @@ def _print(view: "SeriesView", outlook: "OutlookColumns | None") -> None:
         "coverage": percent(view.coverage),
         "rule": rule_name(view.rule),
     }
+    if view.period:
+        facts["season"] += f"; found {period_text(view.period, view.period_span, view.period)} in the values"
     if view.tolerance:
         measure, limit = view.tolerance
         facts["tolerance"] = f"{measure.upper()} {number(limit)}: {'over' if view.over_tolerance else 'ok'}"

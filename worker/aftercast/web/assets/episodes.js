@@ -11,6 +11,8 @@ const STILL_HIGH = 0.75, LONGEST_BREAK = 12;
 
 const capital = (text) => text[0].toUpperCase() + text.slice(1);
 const moment = (ts, n) => (ts == null ? `observation ${count(n)}` : time(ts));
+const periodText = ({ period, period_span: span, season }) =>
+  `a period of ${count(period)} steps${span ? ` (${span})` : ""}${season === period ? "" : ` besides the season of ${count(season)}`}`;
 const chance = (probability) => `${Math.round(100 * probability)}% likely`;
 
 // What a single value was expected to be says nothing of noise or of sticking.

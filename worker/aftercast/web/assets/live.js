@@ -105,7 +105,8 @@ function showState(state) {
   $("series").hidden = false;
   const shown = (x) => number(x, digitsFor(x, state.upper - state.lower));
   const rule = isAfter(state.rule) ? `AFTER (${AFTER_IN_FULL})` : `the ${state.rule} rule`;
-  const about = [`${count(state.n)} observed`, state.step && `step ${state.step}`, state.season > 1 && `season ${state.season}`, `combined by ${rule}`];
+  const about = [`${count(state.n)} observed`, state.step && `step ${state.step}`,
+    state.period ? `found ${periodText(state)}` : state.season > 1 && `season ${state.season}`, `combined by ${rule}`];
   fill("summary", state, () => [
     el("div", { className: "title" }, el("h2", {}, state.series), el("span", {}, about.filter(Boolean).join(" · ")),
       state.over_tolerance ? el("span", { className: "bad" }, `over its tolerance of ${state.tolerance.join(" ")}`) : ""),

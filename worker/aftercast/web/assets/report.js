@@ -39,6 +39,11 @@ function whatNext(outlook, warning, value) {
   return `Expect ${first(outlook.forecast)} ${at(0)}${later} (likely ${last(outlook.lower)} to ${last(outlook.upper)})${limit}.`;
 }
 
+function whatOdd([value, expected]) {
+  return `The last value, ${number(value, 5)}, is far ${value < expected ? "below" : "above"} the ${number(expected, 5)} that was expected. ` +
+    "If its step is not over yet, leave it out with --until.";
+}
+
 function whatUnusual(total, listed, past) {
   if (!total) return past.anomaly_score.at(-1) == null ? "No value was judged: the series is too short, or anomalies are turned off." : "Nothing unusual was flagged.";
   const last = listed.length === total && listed.at(-1), several = `${count(total)} unusual episodes were flagged`;
@@ -84,7 +89,9 @@ function choose(index) {
   const episodes = data.episodes.entries.filter((one) => one.series === series);
   const warning = episodes.findLast((one) => one.kind === "limit");
   const sentences = [howGood(data.series[index]), whatNext(outlook, warning?.open && warning, past.value.at(-1)),
-    whatUnusual(anomalies, episodes.filter((one) => one.kind === "anomaly"), past)];
+    data.series[index].period && `The values have ${periodText(data.series[index])}.`,
+    forecasting && data.odd_values[index] && whatOdd(data.odd_values[index]),
+    whatUnusual(anomalies, episodes.filter((one) => one.kind === "anomaly"), past)].filter(Boolean);
   $("summary").replaceChildren(el("div", { className: "title" }, heading(series)), ...sentences.map((text) => el("p", { className: "lead" }, text)));
   $("episodes").replaceChildren(...(episodes.length ? [heading("Unusual episodes"), episodeTable(episodes.toReversed())] : []));
   $("measures").replaceChildren(heading("Measures: ", series), tiles([
