@@ -154,6 +154,11 @@ def test_no_block_is_left_out_by_the_tests_below():
     assert set(blocks(LIBRARY)) == {"python"}
 
 
+def test_the_page_on_seasons_finds_its_period(capsys):
+    exec(*blocks("docs/seasons.md", "python"), {})
+    assert capsys.readouterr().out == "[10.0, 30.0, 20.0, 70.0]\n"
+
+
 def test_the_readme_leads_from_a_file_to_a_report_and_to_the_live_page(desk):
     _, forecast, backtest, _, publish, _ = blocks(README, "sh")
     assert forecast == ACTIVATE + blocks(FORECAST, "sh")[0]  # The guide's test runs it.

@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from aftercast.compiled.arrays import Floats
 from aftercast.engine.clock.calendar import DAY
+from aftercast.engine.period.folds import fold_cells, second_pattern
 from aftercast.engine.series_copy import SeriesCopy
 from aftercast.engine.state.record import Record, StepStatus
 from aftercast.outlook.context import Context, long_season_of, spans_show_season
@@ -54,37 +55,54 @@ def history_of(record: Record) -> Floats:
 
 
 def context_of(copy: SeriesCopy) -> Context:
-    """A series with closing times is given as one without, whose season is as much shorter."""
+    """A series with closing times is given as one without, whose season is as much shorter.
+
+    A period that is not the context's season is taken out of its values, and is its `pattern`.
+    """
     record = copy.record(older=True)
     values, exact = history_of(record), record.exact
-    season, step = copy.layout.season, copy.step
+    kept, step, kind = record.status != StepStatus.CLOSED, copy.step, copy.layout.kind
+    season, period = (
+        (copy.layout.season, copy.layout.second_period) if kept.all() else (kind.season, kind.period)
+    )
     shows_season = spans_show_season(season, copy.layout.stored.means[1])
     long_season = long_season_of(season, step, copy.layout.daily)
-    if (effects := copy.effects(copy.past_times(exact))) is not None:
+    if (effects := copy.effects(copy.past_times(exact), np.arange(1 - exact, 1))) is not None:
         share, amount, _ = effects[-1]
         last = values[-1] if np.isnan(share) else (values[-1] - amount) / max(1 + share, 0.1)
         values[-exact:][~np.isnan(effects[:, 0])] = np.nan
         values[-1] = last
-    kept = record.status != StepStatus.CLOSED
+    pattern = _take_out(values[-exact:], period, 1 if kind.alone else season)
     if kept.all():
-        return Context.of(values, exact, season, long_season, shows_season)
+        return Context.of(values, exact, season, long_season, shows_season, pattern)
     week = ~copy.closed(np.arange(round(7 * DAY / step.microseconds)))
     open_season, open_long_season = _open_seasons(week, season, long_season)
     latest, exact = values[-1], int(kept[-exact:].sum())
     values = values[kept]
     if not len(values) or np.isnan(values[-1]):  # The latest value came at a closing time.
         values, exact = np.append(values[:-1], latest), max(exact, 1)
-    return Context.of(values, exact, open_season, open_long_season, shows_season)
+    return Context.of(values, exact, open_season, open_long_season, shows_season, pattern)
 
 
-def with_effects(copy: SeriesCopy, times: Floats, knots: Floats) -> Floats:
+def with_effects(copy: SeriesCopy, steps: Steps, knots: Floats) -> Floats:
     """Move the steps that fall on special days, and widen them to at least those days' usual error."""
-    if (effects := copy.effects(times)) is None:
+    if (effects := copy.effects(steps.times, steps.ticks)) is None:
         return knots
     share, amount, miss = np.nan_to_num(effects).T[..., None]
     median = knots[:, MEDIAN, None]
     spread = np.sign(NORMAL) * np.maximum(np.abs(knots - median), 1.25 * miss * np.abs(NORMAL))
     return np.where(np.isnan(effects[:, :1]), knots, median * (1 + share) + amount + spread)
+
+
+def _take_out(values: Floats, period: int, season: int) -> Floats | None:
+    """Take a period's pattern out of the values, and return it, from the step after the last."""
+    if not 0 < period < len(values):
+        return None
+    work = np.empty(fold_cells(len(values)) + len(values))
+    second_pattern.call(values, len(values), period, season, work)
+    pattern = np.nan_to_num(work[:period])
+    values -= np.resize(pattern, len(values))
+    return np.roll(pattern, -len(values))
 
 
 def _open_seasons(week: NDArray[np.bool_], season: int, long_season: int) -> tuple[int, int]:

@@ -10,13 +10,14 @@ import numpy as np
 
 from aftercast.compiled.arrays import Floats
 from aftercast.engine.parts.special_days import effects_kernel
+from aftercast.engine.period.folds import second_pattern
 from aftercast.engine.series_copy import SeriesCopy
 from aftercast.engine.step.schedule import schedule_kernel
 from aftercast.outlook.bank_path import bank_path, path_kernel
 from aftercast.outlook.calendar import Steps, context_of, with_effects
 from aftercast.outlook.context import Context
 from aftercast.outlook.distribution import bound_level, fitted_to, quantile
-from aftercast.outlook.features import CENTRE, SCALE, describe
+from aftercast.outlook.features import CENTRE, FURTHEST_SHARE, SCALE, describe
 from aftercast.outlook.network import KNOTS, LEVELS, MEDIAN, NORMAL, predict, run_network
 from aftercast.outlook.request import OutlookError, Request
 from aftercast.outlook.result import OutlookColumns
@@ -28,13 +29,17 @@ LONGEST_TAIL = 1.5
 #: A series further than this many times its range from zero is moved nearer. The network would fear changes
 #: in proportion to its level, which such a series has not had.
 HIGHEST_LEVEL = 3.0
+#: A series is taken to move only one way once it has done so this many times.
+ONE_WAY = 30
+#: Changes that differ by no more than this share of the largest value are those of an exact line.
+ROUNDING = 1e-14
 
 _LOW, _HIGH = LEVELS.index(0.1), LEVELS.index(0.9)
 
 
 def prepare_outlook(on_compile: Callable[[str], None] | None = None) -> None:
     """Load the outlook's kernels. `on_compile` hears of each that must be compiled."""
-    for kernel in (describe, run_network, path_kernel, schedule_kernel, effects_kernel):
+    for kernel in (describe, run_network, path_kernel, schedule_kernel, effects_kernel, second_pattern):
         kernel.load(on_compile)
 
 
@@ -47,14 +52,22 @@ def compute_outlook(copy: SeriesCopy, request: Request) -> OutlookColumns:
     level, published = profile.level, copy.published
     path = bank_path(copy, int(steps.ticks.max()))[steps.ticks - 1]
     floor, ceiling = copy.limits
+    own_models = [model.kind for model in profile.models] != ["default"]
+    changes, direction = context.changes(), 0 if own_models else context.direction()
     if not context.varies:
-        knots = _around_a_constant(path, fitted_to(np.array(NORMAL), *published, level))
-    elif [model.kind for model in profile.models] == ["default"]:
-        knots = _drawn_to(path, _from_network(context, steps.distances), floor, ceiling)
+        knots = _around(path, fitted_to(np.array(NORMAL), *published, level))
+    elif own_models:
+        knots = _centred_on(path, _from_network(context, steps))
+    elif direction and len(changes) > 1 and np.ptp(changes) <= ROUNDING * np.nanmax(np.abs(context.values)):
+        line = context.values[-1] + changes.mean() * steps.distances
+        knots = _around(line, fitted_to(np.array(NORMAL), *published, level))
     else:
-        knots = _centred_on(path, _from_network(context, steps.distances))
-    knots = with_effects(copy, steps.times, knots)
+        knots = _drawn_to(path, _from_network(context, steps), floor, ceiling)
+    knots = with_effects(copy, steps, knots)
     knots[0] = fitted_to(knots[0], *published, level)
+    if direction and np.count_nonzero(changes) >= ONE_WAY:
+        onward = np.maximum(direction * knots, direction * context.values[-1])
+        knots[1:] = direction * np.maximum.accumulate(onward)[1:]
 
     def column(at: float) -> Floats:
         values = np.clip(quantile(knots, at), floor, ceiling)
@@ -76,7 +89,31 @@ def compute_outlook(copy: SeriesCopy, request: Request) -> OutlookColumns:
     )
 
 
-def _from_network(context: Context, distances: Floats) -> Floats:
+def _from_network(context: Context, steps: Steps) -> Floats:
+    furthest = FURTHEST_SHARE * len(context.values)
+    knots = _within_reach(context, steps.distances)
+    if steps.distances.max() > furthest:
+        knots += np.maximum(steps.distances - furthest, 0)[:, None] * _last_pace(context, furthest)
+    if context.pattern is not None:
+        knots += context.pattern[(steps.ticks - 1) % len(context.pattern), None]
+    return knots
+
+
+def _last_pace(context: Context, furthest: int) -> Floats:
+    """How fast a trend moves each quantile at the last distances that the network has learned."""
+    period = max(season for season in (1, context.season, context.long_season) if season <= furthest // 2)
+    span = furthest // 2 // period * period
+    nearer, last = _within_reach(context, np.array([furthest - span, furthest], float))
+    moved = last - nearer
+    # The band may widen, but not narrow. And a move that is small beside it is no trend.
+    moved = np.maximum.accumulate(
+        np.where(np.sign(NORMAL) * (moved - moved[MEDIAN]) > 0, moved, moved[MEDIAN])
+    )
+    width = (last[_HIGH] - last[_LOW]) / 2
+    return np.asarray(moved / span * min(abs(moved[MEDIAN]) / max(width, 1e-300), 1.0) ** 4)
+
+
+def _within_reach(context: Context, distances: Floats) -> Floats:
     """The network allows for accidents that simulated series meet. Those that this one never has are cut."""
     low, high = np.nanmin(context.values), np.nanmax(context.values)
     offset = max(low - HIGHEST_LEVEL * (high - low), 0.0)
@@ -110,8 +147,8 @@ def _centred_on(path: Floats, knots: Floats) -> Floats:
     return np.maximum.accumulate(path[:, None] + np.sign(NORMAL) * combined, axis=1)
 
 
-def _around_a_constant(path: Floats, first: Floats) -> Floats:
-    """With no change to learn a spread from, the published interval's is carried on, and grows slowly."""
+def _around(path: Floats, first: Floats) -> Floats:
+    """With no noise to learn a spread from, the published interval's is carried on, and grows slowly."""
     growth = np.sqrt(np.sqrt(np.arange(1.0, len(path) + 1)))
     return np.asarray(path[:, None] + growth[:, None] * (first - first[MEDIAN]).reshape(1, KNOTS))
 

@@ -29,19 +29,43 @@ class Context(NamedTuple):
     shaped: int
     season: int
     long_season: int
+    #: How many at the end are not means.
+    exact: int
+    #: One period of what was taken out of the values, from the next tick on.
+    pattern: Floats | None = None
 
     @classmethod
-    def of(cls, values: Floats, exact: int, season: int, long_season: int, all_shaped: bool) -> Self:
+    def of(
+        cls,
+        values: Floats,
+        exact: int,
+        season: int,
+        long_season: int,
+        all_shaped: bool,
+        pattern: Floats | None = None,
+    ) -> Self:
         """`exact` is the record's. With `all_shaped`, the means before those show the season too."""
         values = values[np.argmax(~np.isnan(values)) :]
-        return cls(values, 0 if all_shaped else max(len(values) - exact, 0), season, long_season)
+        shaped = 0 if all_shaped else max(len(values) - exact, 0)
+        return cls(values, shaped, season, long_season, exact, pattern)
 
     @property
     def varies(self) -> bool:
         return bool((np.abs(self.values - self.values[-1]) > 0).any())
 
+    def changes(self) -> Floats:
+        """For each exact value but the first, its change per step since the one before."""
+        values = self.values[-self.exact :]
+        steps = np.flatnonzero(~np.isnan(values))
+        return np.asarray(np.diff(values[steps]) / np.diff(steps))
+
+    def direction(self) -> int:
+        """1 if it has risen and never fallen, −1 the other way about, and otherwise 0."""
+        changes = np.append(np.diff(self.values[: -self.exact]), self.changes())
+        return 0 if self.pattern is not None else int((changes > 0).any()) - int((changes < 0).any())
+
     def rows(self, distances: Floats) -> Floats:
         """The features for each of these numbers of steps ahead, of a history that `varies`."""
         rows, work = np.empty((len(distances), ROW_CELLS)), np.empty(work_cells(len(self.values)))
-        describe.call(self.values, len(self.values), *self[1:], distances, len(distances), work, rows)
+        describe.call(self.values, len(self.values), *self[1:4], distances, len(distances), work, rows)
         return rows

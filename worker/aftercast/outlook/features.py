@@ -10,40 +10,57 @@ from math import sqrt
 from aftercast.compiled.kernel import helper, kernel
 from aftercast.compiled.pointers import Cells, at
 from aftercast.models.base import YEAR_OF_DAYS
-from aftercast.outlook.simple_forecasts import (
-    BIAS,
-    FORECASTS,
-    RECENT,
-    SPREAD,
-    TRIAL_CELLS,
-    TRIALS,
-    TRIED,
-    combine,
-    simple_forecasts,
-    try_forecasts,
+from aftercast.outlook.guesses import (
+    LINE_FACTS,
+    PERSISTENCE_FACTS,
+    earlier_seasons,
+    like_seasons,
+    persistence,
+    recent_levels,
+    recent_lines,
+    usual_levels,
+)
+from aftercast.outlook.lines import prepare_lines
+from aftercast.outlook.simple_forecasts import FORECASTS, simple_forecasts
+from aftercast.outlook.summary import (
+    CHANGES,
+    GRAIN,
+    LIKENESS,
+    NOISE,
+    SAMPLE,
+    SUMMARY_CELLS,
+    USUALLY,
+    soft_log,
+    summarise,
 )
 from aftercast.outlook.tracks import (
     BASE,
     COUNT,
-    FACTOR,
     LAST,
-    LONG,
     LONG_SEASON,
     RAW,
     SEASON,
-    SEEN,
     SHAPED,
     UNIT,
-    VALUE,
     history_cells,
     level_of,
     prepare,
-    same_phase,
-    seasoned,
-    track,
+)
+from aftercast.outlook.trials import (
+    BIAS,
+    POOLED,
+    SCORE_CELLS,
+    TRIALS,
+    TRIALS_CELLS,
+    TRIED,
+    best_mix,
+    past_misses,
+    run_trials,
+    weigh,
+    weighted,
 )
 
-GUESSES, FACTS = 143, 98
+GUESSES, FACTS = 200, 174
 #: A row: the centre and the scale in the series' own units, zero in the row's if no value is negative, and
 #: then the network's inputs.
 CENTRE, SCALE, FLOOR, INPUTS = range(4)
@@ -51,205 +68,66 @@ ROW_CELLS = INPUTS + GUESSES + FACTS
 
 #: Guesses are kept within this many scales of the centre.
 LIMIT = 40.0
-#: The network has learned distances up to this many steps, and up to this many times the history's length.
-FURTHEST, FURTHEST_SHARE = 4096, 4
-#: Earlier seasons that are compared with the present one, and values that a set of quantiles is taken from.
-SEASONS, SAMPLE = 28, 65
-RANKS = (0.0, 0.1, 0.3, 0.5, 0.7, 0.9, 1.0)
+#: The network has learned distances up to this many times the history's length.
+FURTHEST_SHARE = 4
 
-# What is the same for every step ahead.
-LATELY = 0
-USUALLY = LATELY + len(RANKS)
-LIKENESS = USUALLY + len(RANKS)
-HABITS = LIKENESS + SEASONS + 1
-CHANGES, ZEROS, ZEROS_LATELY, REPEATS, MISSING, RUN, SUMMARY_CELLS = HABITS, *range(HABITS + 8, HABITS + 14)
-WORK_CELLS = SUMMARY_CELLS + TRIALS * TRIAL_CELLS + SAMPLE
+# Working memory: the summary, then these.
+TRIALS_AT = SUMMARY_CELLS
+SPARE_AT = TRIALS_AT + TRIALS_CELLS
+WEIGHTS_AT = SPARE_AT + SAMPLE + FORECASTS
+HISTORY_AT = WEIGHTS_AT + FORECASTS
 
 
 def work_cells(count: int) -> int:
-    return WORK_CELLS + history_cells(count)
+    return HISTORY_AT + history_cells(count)
 
 
 @helper
-def soft_log(x: float) -> float:
-    """Close to ln x near 1, and made of square roots."""
-    return 8.0 * (sqrt(sqrt(sqrt(x))) - 1.0)
-
-
-@helper
-def quantiles(y: Cells, last: int, stride: int, count: int, spare: Cells, out: Cells) -> None:
-    """The RANKS of y[last], y[last − stride] and so on."""
-    for i in range(count):
-        value, j = y[last - i * stride], i
-        while j and spare[j - 1] > value:
-            spare[j], j = spare[j - 1], j - 1
-        spare[j] = value
-    for i in range(len(RANKS)):
-        out[i] = spare[int(RANKS[i] * (count - 1) + 0.5)]
-
-
-@helper
-def mean_change(history: Cells, lag: int, window: int) -> float:
-    """The mean absolute change over `lag` steps, from a sample of the last `window`."""
-    count, y = int(history[COUNT]), track(history, VALUE)
-    lag = max(min(lag, count - 1), 0)
-    first = max(lag, count - window)
-    total = taken = 0.0
-    for i in range(count - 1, first - 1, -((count - first) // 48 | 1)):
-        total, taken = total + abs(y[i] - y[i - lag]), taken + 1.0
-    return total / taken
-
-
-@helper
-def summarise(history: Cells, out: Cells, spare: Cells) -> None:
-    count, season, long = int(history[COUNT]), int(history[SEASON]), int(history[LONG_SEASON])
-    y, seen, last, shaped = (
-        track(history, VALUE),
-        track(history, SEEN),
-        count - 1,
-        count - int(history[SHAPED]),
-    )
-    lately, usually = min(shaped, max(season, 12)), min(shaped, max(8 * season, long, 128))
-    for window, cell in ((lately, LATELY), (usually, USUALLY)):
-        stride = (window - 1) // SAMPLE + 1 | 1
-        quantiles(y, last, stride, (window - 1) // stride + 1, spare, at(out, cell))
-    lags = (1, 1, 2, 4, max(season // 2, 8), season, season, long)
-    for i in range(len(lags)):
-        out[CHANGES + i] = mean_change(history, lags[i], 8 if i == 0 else lately if i == 5 else usually)
-    # How like the latest steps were those of each earlier season.
-    for k in range(1, SEASONS + 1):
-        distance = 1e-3 * out[CHANGES + 1] + 1e-9
-        for j in range(12):
-            i = last - j * j * max(season, 12) // 144
-            distance += abs(y[i] - y[i - k * season]) if i - k * season >= count - shaped else 1e3
-        out[LIKENESS + k] = 1.0 / distance**4
-    zeros = zeros_lately = repeats = missing = run = 0.0
-    for i in range(count - usually, count):
-        zero, repeat = y[i] == history[BASE], i > 0 and y[i] == y[i - 1]
-        zeros, zeros_lately = zeros + zero, zeros_lately + (zero and i >= count - lately)
-        repeats, missing, run = repeats + repeat, missing + 1.0 - seen[i], run * repeat + 1.0
-    out[ZEROS], out[ZEROS_LATELY], out[RUN] = zeros / usually, zeros_lately / lately, soft_log(run) / 3.0
-    out[REPEATS], out[MISSING] = repeats / usually, missing / usually
-
-
-@helper
-def recent_levels(history: Cells, ahead: int, reach: int, out: Cells) -> Cells:
-    """Guess that the series goes back to an earlier level, or on along a line. Returns the next free cell."""
-    count, season = int(history[COUNT]), int(history[SEASON])
-    phase, long_phase = (
-        same_phase(count - 1, ahead, season),
-        same_phase(count - 1, ahead, int(history[LONG_SEASON])),
-    )
-    cell = 0
-    for view in (RAW, LONG if history[LONG_SEASON] > 1.0 else FACTOR):
-        # Four single steps, then blocks that grow by half or more, then blocks as long as the distance.
-        end, length = count - 1, 1
-        for i in range(17):
-            if i == 13:
-                end, length = count, reach
-            elif 4 <= i < 13:
-                length = max(2 * length, season >> (10 - i) if i < 11 else 0)
-            out[cell] = seasoned(history, view, level_of(history, view, end - length, end), phase, long_phase)
-            cell, end = cell + 1, end - length
-        if view != RAW:
-            now, length = level_of(history, view, count - 1, count), max(season // 4, 1)
-            for _ in range(7):
-                back = max(min(length, count - 1), 1)
-                then = level_of(history, view, count - 1 - back, count - back + back // 4)
-                level = now + (now - then) / (back - back // 4 / 2.0) * min(reach, 4 * back)
-                out[cell] = seasoned(history, view, level, phase, long_phase)
-                cell, length = cell + 1, 2 * length
-    return at(out, cell)
-
-
-@helper
-def earlier_seasons(history: Cells, period: int, seasons: int, ahead: int, out: Cells) -> Cells:
-    """Guess that the step is as it was in each of the last few seasons. Returns the next free cell."""
-    count, season, y = int(history[COUNT]), int(history[SEASON]), track(history, VALUE)
-    step = same_phase(count - 1, ahead, period)
-    blur = 3 if history[LONG_SEASON] == YEAR_OF_DAYS else max(season // 24, 1)
-    now = level_of(history, RAW, count - season, count)
-    for k in range(seasons):
-        cells = at(out, 4 * k)
-        if period > 1 and step >= 0:
-            then = step - ahead + 1
-            cells[0], cells[1] = y[step], level_of(history, RAW, step - blur, step + blur + 1)
-            cells[2] = y[step] - level_of(history, RAW, then - 1, then)
-            cells[3] = y[step] + now - level_of(history, RAW, then - season, then)
-        else:
-            for i in range(4):
-                cells[i] = cells[i - 4] if k else 0.0
-        step -= period
-    return at(out, 4 * seasons)
-
-
-@helper
-def like_seasons(history: Cells, likeness: Cells, ahead: int, spare: Cells, out: Cells) -> Cells:
-    """The spread of the step's phase over earlier seasons, and its mean in those most like the present."""
-    count, season, y = int(history[COUNT]), int(history[SEASON]), track(history, VALUE)
-    step = same_phase(count - 1, ahead, season)
-    step = step if step >= history[SHAPED] else count - 1
-    seasons = min((step - int(history[SHAPED])) // season + 1, SEASONS)
-    quantiles(y, step, season, seasons, spare, out)
-    total = value = change = 1e-300
-    for k in range((ahead + season - 1) // season, SEASONS + 1):
-        then = count - 1 - k * season
-        if then >= 0:
-            total, value = total + likeness[k], value + likeness[k] * y[then + ahead]
-            change += likeness[k] * (y[then + ahead] - y[then])
-    known = total > 1e-300
-    out[len(RANKS)], out[len(RANKS) + 1] = known * value / total, known * change / total
-    return at(out, len(RANKS) + 2)
+def trial_facts(scores: Cells, weights: Cells, scale: float, fact: Cells) -> Cells:
+    """How each simple forecast has done, beside their combination. Returns the next free cell."""
+    usual = weighted(scores, weights) + 0.01 * scale
+    for k in range(FORECASTS):
+        fact[k] = 3.0 * (scores[k] - usual) / (scores[k] + usual) if scores[TRIED] else 0.0
+    fact[TRIED], fact[BIAS] = scores[TRIED] / 10.0, scores[BIAS] / (abs(scores[BIAS]) + scale)
+    fact[SCORE_CELLS] = soft_log(usual / scale) if scores[TRIED] else 0.0
+    return at(fact, SCORE_CELLS + 1)
 
 
 @helper
 def describe_step(history: Cells, work: Cells, ahead: int, row: Cells) -> None:
     count, season, long = int(history[COUNT]), int(history[SEASON]), int(history[LONG_SEASON])
-    recent = at(work, SUMMARY_CELLS + RECENT * TRIAL_CELLS)
-    spread, spare = (
-        at(work, SUMMARY_CELLS + SPREAD * TRIAL_CELLS),
-        at(work, SUMMARY_CELLS + TRIALS * TRIAL_CELLS),
-    )
-    reach = min(ahead, FURTHEST, FURTHEST_SHARE * count)
+    trials, spare, weights = at(work, TRIALS_AT), at(work, SPARE_AT), at(work, WEIGHTS_AT)
+    guess, fact = at(row, INPUTS), at(row, INPUTS + GUESSES)
+    reach = min(ahead, FURTHEST_SHARE * count)
     tried = max(min(reach, (count - int(history[SHAPED])) // 3), 1)
-    for trial in range(TRIALS):
-        try_forecasts(history, trial, tried, at(recent, trial * TRIAL_CELLS), spare)
+    origins = run_trials(history, tried, trials)
 
-    guess = at(row, INPUTS)
     simple_forecasts(history, count - 1, ahead, reach, guess)
-    for k in range(FORECASTS):
-        spare[k] = (recent[k] * (recent[TRIED] + 1.0) + spread[k] * spread[TRIED]) / (
-            recent[TRIED] + 1.0 + spread[TRIED]
-        )
-    centre, error = combine(guess, spare)
+    weigh(at(trials, POOLED * SCORE_CELLS), weights)
+    centre, error = weighted(guess, weights), weighted(at(trials, POOLED * SCORE_CELLS), weights)
     width = work[USUALLY + 5] - work[USUALLY + 1]
     scale = error * sqrt(sqrt(reach / tried)) + 0.02 * width + 0.004 + work[CHANGES + 1] / count
-    out = at(guess, FORECASTS)
-    out[0], out[1], out[2] = combine(guess, recent)[0], combine(guess, spread)[0], history[BASE]
-    for i in range(2 * len(RANKS)):
-        out[3 + i] = work[LATELY + i]
-    out = recent_levels(history, ahead, reach, at(out, 3 + 2 * len(RANKS)))
+    out = past_misses(trials, origins, weights, centre, spare, at(guess, FORECASTS))
+    for trial in range(TRIALS):
+        scores = at(trials, trial * SCORE_CELLS)
+        weigh(scores, weights)
+        out[trial], fact = weighted(guess, weights), trial_facts(scores, weights, scale, fact)
+    out[TRIALS], out[TRIALS + 1] = history[BASE], level_of(history, RAW, 0, count)
+    out[TRIALS + 2] = best_mix(trials, origins, guess, spare)
+    out = usual_levels(history, work, ahead, at(out, TRIALS + 3))
+    out = recent_levels(history, ahead, reach, out)
     out = earlier_seasons(history, season, 7, ahead, out)
     out = earlier_seasons(history, long, 4, ahead, out)
     out = like_seasons(history, at(work, LIKENESS), ahead, spare, out)
-    out[0] = level_of(history, RAW, 0, count)
+    out = recent_lines(history, work, ahead, reach, out, fact)
+    persistence(history, ahead, tried, out, at(fact, LINE_FACTS))
     for i in range(GUESSES):
         guess[i] = min(max((guess[i] - centre) / scale, -LIMIT), LIMIT)
 
-    fact = at(guess, GUESSES)
-    for trial in range(TRIALS):
-        errors = at(recent, trial * TRIAL_CELLS)
-        usual = combine(guess, errors)[1] + 0.01 * scale
-        for k in range(FORECASTS):
-            fact[k] = 3.0 * (errors[k] - usual) / (errors[k] + usual) if errors[TRIED] else 0.0
-        fact[TRIED], fact[BIAS] = errors[TRIED] / 10.0, errors[BIAS] / (abs(errors[BIAS]) + scale)
-        fact[TRIAL_CELLS] = soft_log(usual / scale) if errors[TRIED] else 0.0
-        fact = at(fact, TRIAL_CELLS + 1)
-    for i in range(SUMMARY_CELLS - CHANGES):
-        fact[i] = (
-            0.5 * soft_log(work[CHANGES + i] / scale + 0.01) if CHANGES + i < ZEROS else work[CHANGES + i]
-        )
-    fact = at(fact, SUMMARY_CELLS - CHANGES)
+    fact = at(fact, LINE_FACTS + PERSISTENCE_FACTS)
+    for i in range(CHANGES, NOISE):
+        fact[i - CHANGES] = 0.5 * soft_log(work[i] / scale + 0.01) if i <= GRAIN else work[i]
+    fact = at(fact, NOISE - CHANGES)
     sizes = (
         1.0 * reach,
         count / 50.0,
@@ -286,8 +164,9 @@ def describe(
     rows: Cells,
 ) -> None:
     """Fill a row for each distance. The first and last values are not missing, and they are not all equal."""
-    history = at(work, WORK_CELLS)
+    history = at(work, HISTORY_AT)
     prepare(values, count, shaped, season, long, history)
-    summarise(history, work, at(work, WORK_CELLS - SAMPLE))
+    prepare_lines(history)
+    summarise(history, work, at(work, SPARE_AT))
     for i in range(steps):
         describe_step(history, work, int(distances[i]), at(rows, i * ROW_CELLS))

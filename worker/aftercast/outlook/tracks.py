@@ -1,21 +1,22 @@
 """Prepare a history so that any simple forecast, from any past step, takes a few look-ups.
 
-The values are scaled to lie within ±1 of the last, and their gaps are filled. Five *views* of them then
+The values are scaled to lie within ±1 of the last, and their gaps are filled. Six *views* of them then
 differ in the seasonal indices that they take out. A view has two tracks, with one cell a step: the index as
 it was known after that step, and the running sum of the values less the index known a season before.
 
 Like the rest of the outlook's kernels, this uses only + − × ÷ and √, which every CPU rounds alike.
 """
 
-from math import isnan
+from math import isnan, sqrt
 
 from aftercast.compiled.kernel import helper
 from aftercast.compiled.pointers import Cells, at
 from aftercast.compiled.spec import fill
 from aftercast.models.base import YEAR_OF_DAYS
 
-#: No season; indices that adapt quickly; slowly; as factors; slowly, and with the long season's on top.
-RAW, QUICK, SLOW, FACTOR, LONG, VIEWS = range(6)
+#: No season; indices that adapt quickly; slowly; as factors; slowly, and with the long season's on top; and
+#: slowly, in logarithms.
+RAW, QUICK, SLOW, FACTOR, LONG, LOGGED, VIEWS = range(7)
 
 # The first cells of the prepared history.
 (
@@ -26,17 +27,23 @@ RAW, QUICK, SLOW, FACTOR, LONG, VIEWS = range(6)
     LAST,  # the last value, which is 0 here
     UNIT,  # what 1 stands for here
     BASE,  # the level that factors are measured from: zero, or else the lowest value
+    LOG_BASE,  # the level that logarithms are measured from: that, or lower if any value comes near it
     TRACKS,
-) = range(8)
+) = range(9)
 #: Each has COUNT + 1 cells. SEEN is 0 where a value was missing.
-VALUE, SEEN, SPARE, SPARE_SUM, INDEX = range(5)
+VALUE, SEEN, SPARE, SPARE_SUM, LOG_SUM, INDEX = range(6)
 SUM = INDEX + VIEWS
-TRACK_COUNT = SUM + VIEWS
+#: Two of each, for `lines.py`.
+MOMENT, SQUARE, TRACK_COUNT = range(SUM + VIEWS, SUM + VIEWS + 5, 2)
 
 #: The share of a surprise that moves an index, in each view.
-RATES = (0.0, 0.35, 0.06, 0.2, 0.25)
+RATES = (0.0, 0.35, 0.06, 0.2, 0.25, 0.08)
 #: In the slow views, a surprise counts for at most CLIP usual ones, which are taken over MEMORY steps.
 CLIP, MEMORY = 3.0, 200
+#: Logarithms are measured from at least this share of the mean below the lowest value.
+CLEARANCE = 0.05
+#: Nothing compounds by more than this many times the history's range.
+HIGHEST = 30.0
 
 
 def history_cells(count: int) -> int:
@@ -46,6 +53,23 @@ def history_cells(count: int) -> int:
 @helper
 def track(history: Cells, number: int) -> Cells:
     return at(history, TRACKS + number * (history[COUNT] + 1.0))
+
+
+@helper
+def logarithm(x: float) -> float:
+    """Within 1% of ln x, from 1e-8 to 1e8."""
+    for _ in range(10):
+        x = sqrt(x)
+    return 1024.0 * (x - 1.0)
+
+
+@helper
+def exponential(x: float) -> float:
+    """The inverse of `logarithm`, within bounds."""
+    x = 1.0 + min(max(x, -20.0), 20.0) / 1024.0
+    for _ in range(10):
+        x *= x
+    return x
 
 
 @helper
@@ -80,6 +104,10 @@ def rescale(values: Cells, history: Cells) -> None:
         y[i] = (values[i] - last) / unit if seen[i] else y[i - lag]
     history[LAST], history[UNIT] = last, unit
     history[BASE] = max((min(low, 0.0) - last) / unit, -50.0)
+    total, lowest = 0.0, (low - last) / unit
+    for i in range(count):
+        total += y[i] - history[BASE]
+    history[LOG_BASE] = min(history[BASE], lowest - CLEARANCE * total / count)
 
 
 @helper
@@ -118,7 +146,7 @@ def learn_indices(history: Cells, view: int, source: Cells, first: int, period: 
         for i in range(first, count):
             start, end = max(i - blur, first), min(i + blur + 1, count)
             effect[i] = (effects[end] - effects[start]) / (end - start)
-    clipped = view in (SLOW, LONG)
+    clipped = view in (SLOW, LONG, LOGGED)
     usual, total, sums[0] = 0.0, 0.0, 0.0
     seasons, next_season, rate, gain = 1.0, first + period, 1.0, 1.0
     for i in range(count):
@@ -149,8 +177,19 @@ def prepare(values: Cells, count: int, shaped: int, season: int, long: int, hist
     rescale(values, history)
     raw = track(history, SUM + RAW)
     accumulate(track(history, VALUE), count, raw)
+    y, logs, base = track(history, VALUE), track(history, SPARE), history[LOG_BASE]
+    for i in range(count):
+        logs[i] = logarithm(1.0 - y[i] / base)
+    accumulate(logs, count, track(history, LOG_SUM))
     for view in range(QUICK, VIEWS):
-        source, first, period, blur = raw, shaped, season, (season + 10) // 60 if view == SLOW else 0
+        source, first, period = track(history, LOG_SUM) if view == LOGGED else raw, shaped, season
+        blur = (
+            (season + 10) // 60
+            if view == SLOW
+            else (season + 40) // 48
+            if view == LOGGED and season > 30
+            else 0
+        )
         if view == LONG:
             source, period, blur = track(history, SUM + SLOW), long, season // 24
             if long == YEAR_OF_DAYS:  # The means of weeks still show the year.
@@ -184,6 +223,8 @@ def seasoned(history: Cells, view: int, level: float, phase: int, long_phase: in
     if view == RAW:
         return level
     index = track(history, INDEX + (SLOW if view == LONG else view))[phase] if phase >= 0 else 0.0
+    if view == LOGGED:
+        return min(history[LOG_BASE] * (1.0 - exponential(level + index)), HIGHEST)
     if view == FACTOR:
         return level + index * (level - history[BASE])
     return (

@@ -5,24 +5,48 @@ Run it after any change to the features, the network or the size of the record.
 
 import argparse
 import time
+from collections import deque
+from collections.abc import Iterator
+from concurrent.futures import Executor
+from itertools import count
 from pathlib import Path
 
 import loky
 import numpy as np
+from numpy.typing import NDArray
 
-from aftercast.outlook.features import FACTS, GUESSES, describe
+from aftercast.outlook.features import describe
 from aftercast.outlook.network import WEIGHTS
-from aftercast.outlook.training.examples import FEATURES, examples
+from aftercast.outlook.training.examples import examples
 
-#: Examples for each job. Each has a seed of its own, so the number of cores changes nothing.
-JOB = 50_000
+#: Examples in a batch, and in a job. Each job has a seed of its own, so the number of cores changes nothing.
+BATCH, JOB = 2048, 20_480
+#: Batches are drawn from the latest jobs. The first few are all done before any batch.
+LATEST_JOBS, FIRST_JOBS = 100, 10
+
+
+def batches(
+    pool: Executor, given: argparse.Namespace, rng: np.random.Generator
+) -> Iterator[NDArray[np.float16]]:
+    """Endless batches, from series that are simulated while the network learns."""
+    size = min(JOB, given.examples)
+    jobs = (pool.submit(examples, (given.seed, number), size) for number in count())
+    running = deque(next(jobs) for _ in range(loky.cpu_count() + 1))
+    table = np.empty((LATEST_JOBS, *running[0].result().shape), np.float16)
+    for number in count():
+        table[number % LATEST_JOBS] = running.popleft().result()
+        running.append(next(jobs))
+        filled = table[: number + 1].reshape(-1, table.shape[-1])
+        for _ in range(-(-given.steps * size // given.examples) if number >= FIRST_JOBS else 0):
+            yield filled[rng.integers(len(filled), size=BATCH)]
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m aftercast.outlook.training", description=__doc__)
     parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--examples", type=int, default=10_000_000, help="each takes about 500 bytes")
-    parser.add_argument("--steps", type=int, default=40_000)
+    # An example that is used more than about twice is learned by heart.
+    parser.add_argument("--examples", type=int, default=15_000 * BATCH, help="how many to simulate")
+    parser.add_argument("--steps", type=int, default=30_000)
     parser.add_argument("--out", type=Path, default=Path(str(WEIGHTS)))
     given = parser.parse_args()
     try:
@@ -35,15 +59,10 @@ def main() -> None:
         print(f"{time.monotonic() - started:5.0f} s  {text}", flush=True)
 
     describe.load()
-    table = np.empty((given.examples, FEATURES + GUESSES + FACTS), np.float16)
-    jobs = [table[first : first + JOB] for first in range(0, len(table), JOB)]
-    with loky.ProcessPoolExecutor(env={"OPENBLAS_NUM_THREADS": "1"}) as pool:
-        seeds = [(given.seed, number) for number in range(len(jobs))]
-        for job, rows in zip(jobs, pool.map(examples, seeds, map(len, jobs)), strict=True):
-            job[:] = rows
-    say(f"simulated {len(table):,} examples")
     rng = np.random.default_rng(given.seed)
-    layers = fit(rng, table, given.steps, lambda step, loss: say(f"step {step:,}: loss {loss:.4f}"))
+    with loky.ProcessPoolExecutor(env={"OPENBLAS_NUM_THREADS": "1"}) as pool:
+        stream = batches(pool, given, rng)
+        layers = fit(rng, stream, given.steps, lambda step, loss: say(f"step {step:,}: loss {loss:.4f}"))
     np.savez(given.out, *layers)
     say(f"wrote {sum(matrix.size for matrix in layers):,} weights to {given.out}")
 

@@ -1,6 +1,6 @@
 """The network's fit by the pinball loss, in JAX."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import jax
@@ -13,7 +13,7 @@ from aftercast.outlook.network import LAYERS, LEVELS
 from aftercast.outlook.training.examples import FEATURES, LOWEST, TARGET
 from aftercast.outlook.training.forward import network
 
-BATCH, PEAK_RATE, DECAY = 1024, 3e-3, 0.05
+PEAK_RATE, DECAY, WARM_UP = 0.006, 0.05, 100
 #: A quantile below the floor is raised to it. This much of its gradient is kept, so that it can come back.
 LEAK = 0.02
 
@@ -24,11 +24,16 @@ def _loss(layers: Sequence[Any], batch: Any) -> Any:
     y = batch[:, TARGET, None]
     floor = jnp.minimum(batch[:, LOWEST, None], y)
     errors = y - jnp.where(quantiles < floor, floor + LEAK * (quantiles - floor), quantiles)
-    return 2 * jnp.maximum(levels * errors, (levels - 1) * errors).mean()
+    # Without this weight, the few examples that nothing could forecast would drown the others' gradients.
+    spread = jax.lax.stop_gradient(quantiles[:, LEVELS.index(0.95)] - quantiles[:, LEVELS.index(0.05)])
+    return 6 * (jnp.maximum(levels * errors, (levels - 1) * errors) / (1 + spread[:, None])).mean()
 
 
 def fit(
-    rng: np.random.Generator, examples: NDArray[np.float16], steps: int, report: Callable[[int, float], None]
+    rng: np.random.Generator,
+    batches: Iterator[NDArray[np.float16]],
+    steps: int,
+    report: Callable[[int, float], None],
 ) -> list[NDArray[np.float16]]:
     """Each layer's matrix. `report` hears the step and the mean loss, ten times in all."""
     # The layers that add to the hidden units start small, and the last one smaller still.
@@ -37,8 +42,11 @@ def fit(
         jnp.vstack([np.zeros(outputs), rng.normal(0, gain / np.sqrt(inputs), (inputs, outputs))])
         for (inputs, outputs), gain in zip(LAYERS, gains, strict=True)
     ]
-    rate = optax.warmup_cosine_decay_schedule(0, PEAK_RATE, min(200, steps // 2), steps, 1e-5)
-    optimiser = optax.chain(optax.clip_by_global_norm(1.0), optax.adamw(rate, b2=0.99, weight_decay=DECAY))
+    warm = min(WARM_UP, steps // 2)
+    ramps = [optax.linear_schedule(0, PEAK_RATE, warm), optax.linear_schedule(PEAK_RATE, 0, steps - warm)]
+    # Muon (Jordan et al. 2024) needs fewer steps than Adam for the same loss.
+    muon = optax.contrib.muon(optax.join_schedules(ramps, [warm]), ns_steps=4, weight_decay=DECAY)
+    optimiser = optax.chain(optax.clip_by_global_norm(1.0), muon)
 
     def learn(layers: Any, state: Any, batch: Any) -> Any:
         loss, gradient = jax.value_and_grad(_loss)(layers, batch)
@@ -47,7 +55,7 @@ def fit(
 
     state, compiled, losses = optimiser.init(layers), jax.jit(learn), []
     for step in range(1, steps + 1):
-        layers, state, loss = compiled(layers, state, examples[rng.integers(len(examples), size=BATCH)])
+        layers, state, loss = compiled(layers, state, next(batches))
         losses.append(float(loss))
         if step % max(steps // 10, 1) == 0:
             report(step, float(np.mean(losses)))

@@ -41,7 +41,7 @@ class Ingredients:
     def layers(self, shortest: float, longest: float, heavy: bool = False) -> Floats:
         """Wanders on all time scales in a range, whose sizes follow a power of the scale."""
         memories = np.geomspace(shortest, longest, 4) * np.exp(self.rng.normal(0, 0.4, 4))
-        sizes = memories ** self.between(-0.15, 0.4) * np.exp(self.rng.normal(0, 0.4, 4))
+        sizes = memories ** self.between(-0.1, 0.5) * np.exp(self.rng.normal(0, 0.4, 4))
         sizes /= np.sqrt(sizes @ sizes)
         return np.asarray(sum(s * self.wander(m, heavy) for s, m in zip(sizes, memories, strict=True)))
 
@@ -82,13 +82,17 @@ class Ingredients:
     def pattern(self, period: int) -> Floats:
         """One season's shape, repeated."""
         turn, form, rng = np.arange(period) / period + self.rng.random(), self.rng.random(), self.rng
+        if period in (52, 365) and self.chance(0.75):  # The year is mostly smooth.
+            form = 0.6
         if form < (0.55 if period <= 12 else 0.05):
             shape = rng.standard_normal(period) ** rng.choice([1, 1, 3])
         elif form < 0.65:
             harmonics = np.arange(1, min(period // 2, int(self.size(1.5, 16))) + 1)
             sizes = rng.standard_normal(len(harmonics)) / harmonics ** self.between(0.7, 2.2)
             shape = np.sin(2 * np.pi * (np.outer(turn, harmonics) + rng.random(len(harmonics)))) @ sizes
-        elif form < 0.83:  # Open and closed.
+        elif form < 0.69:  # A job that runs for a while, or something that builds up and is cleared.
+            shape = turn % 1 if self.chance(0.4) else 1.0 * (turn % 1 < max(self.size(0.02, 0.5), 1 / period))
+        elif form < 0.85:  # Open and closed.
             wave = np.cos(2 * np.pi * turn) + rng.normal(0, 0.4)
             shape = np.tanh(self.size(1.5, 20) * wave) + 1
             shape *= 1 + self.between(0, 0.4) * np.sin(2 * np.pi * (rng.integers(1, 4) * turn + rng.random()))

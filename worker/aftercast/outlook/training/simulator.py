@@ -41,15 +41,20 @@ def seasonal_part(draw: Ingredients, calendar: Calendar) -> Floats:
         part = anchor + (part - anchor) * np.exp(draw.size(0.03, 0.6) * sizes)
     if long == YEAR_OF_DAYS:
         part *= draw.size(0.03, 1) if draw.chance(0.4) else 1
-        part += draw.chance(0.6) * draw.size(0.2, 3) * smoothed(draw.pattern(365), draw.size(0.5, 10))
+        if draw.chance(0.5):
+            year = smoothed(draw.pattern(365), draw.size(0.5, 20)) + draw.size(0.05, 1) * draw.wander(
+                draw.size(5, 100)
+            )
+            part += draw.size(0.1, 3) * year
         if draw.chance(0.35):
             for year in (364, 365):
                 holidays = (draw.rng.random(year) < 0.015) * draw.rng.normal(-1, 0.7, year)
                 part += draw.size(0.5, 2.5) * holidays[draw.ticks % year]
-    elif long > 1 and draw.chance(0.1):  # The week matters more than the day.
+    elif long > 1 and draw.chance(0.17):  # The week matters more than the day.
         week = draw.evolving(long, draw.size(0.05, 0.5), draw.size(1, 20))
-        part = week + draw.size(0.02, 0.7) * part
-    elif long > 1 and draw.chance(0.55):
+        week *= np.exp(draw.chance(0.5) * draw.size(0.05, 0.5) * draw.wander(season * draw.size(0.3, 10)))
+        part = week + draw.size(0.01, 0.7) * part
+    elif long > 1 and draw.chance(0.65):
         day = draw.ticks // season % 7
         quiet = (np.array([0, 0, 0, 0, draw.between(0, 0.2), draw.between(0.5, 1), 1])[day]) * draw.size(
             0.1, 1.2
@@ -57,7 +62,7 @@ def seasonal_part(draw: Ingredients, calendar: Calendar) -> Floats:
         quiet = np.maximum(quiet, quiet.max() * (draw.each_period(season) > 2.2))  # Holidays.
         quiet = smoothed(np.minimum(quiet, 1), season * draw.size(0.002, 0.15))
         other = part.min() + draw.size(0.02, 0.6) * (draw.pattern(season) + 1.5)
-        part += quiet * (other - part) + draw.size(0.01, 0.15) * draw.pattern(long)
+        part += quiet * (other - part) + draw.size(0.02, 0.3) * draw.pattern(long)
     return part
 
 
@@ -67,21 +72,21 @@ def growth(draw: Ingredients, calendar: Calendar) -> Floats:
         calendar.season, calendar.season if calendar.long_season == 1 else 60 * calendar.season
     )
     shock = draw.size(0.008, 0.15) / np.sqrt(year)
-    drift = draw.rng.normal(0.03, 0.035) * draw.chance(0.85) + draw.size(0.004, 0.07) * draw.wander(
+    drift = draw.rng.normal(0.03, 0.035) * draw.chance(0.93) + draw.size(0.007, 0.08) * draw.wander(
         year * draw.size(0.5, 12)
     )
     heavy = draw.chance(0.5)
     logs = np.cumsum(drift / year + shock * draw.wander(draw.size(0.1, 1.2), heavy))
     logs += draw.chance(0.2) * draw.size(0.03, 0.4) * draw.regimes(draw.n * draw.size(0.1, 1))
     logs += draw.chance(0.3) * draw.size(0.01, 0.15) * draw.cycle(year * draw.between(3, 11))
-    noise = draw.size(0.002, 0.08 if year == 1 else 0.3)
+    noise = draw.size(0.002, 0.08 if year == 1 else 0.2)
     logs += noise * draw.wander(draw.size(0.1, 1.5), heavy)
     logs += draw.chance(0.2) * draw.rng.normal(0, 5) * noise * draw.episodes(draw.size(0.5, 4), 1.5)
     if calendar.season > 1 and draw.chance(0.8):
         size = min(noise * draw.size(0.3, 10), 0.7)
         yearly = calendar.long_season == 1
         logs += size * (
-            draw.evolving(year, draw.size(0.02, 0.4), draw.size(3, 40))
+            draw.evolving(year, draw.size(0.04, 0.5), draw.size(3, 40))
             if yearly
             else seasonal_part(draw, calendar)
         )
@@ -97,17 +102,22 @@ def load(draw: Ingredients, calendar: Calendar) -> Floats:
     """Meters and sensors: a season on a level that wanders on many time scales, switches and drops out."""
     unit, heavy = calendar.unit, draw.chance(0.5)
     level = draw.layers(unit * draw.size(0.02, 0.4) + 0.3, unit * draw.size(1, 100), heavy)
+    if calendar.season in (7, 52) and draw.chance(
+        0.4
+    ):  # Over years, few things come back to where they were.
+        level = standard(np.cumsum(draw.noise(True))) + draw.size(0.05, 0.7) * level
     if draw.chance(0.3):
         level = smoothed(level, 0.3 + unit * draw.size(0.01, 0.15))
     level += draw.chance(0.35) * draw.size(0.3, 2.5) * draw.regimes(unit * draw.size(0.2, 30))
+    level += draw.chance(0.2) * draw.size(0.5, 4) * draw.wander(draw.n * draw.size(0.1, 2), heavy)
     level += draw.chance(0.15) * draw.size(0.3, 3) * draw.glide(unit * draw.size(3, 100))
     if draw.chance(0.35):
         level += draw.rng.normal(-0.5, 3) * draw.episodes(draw.size(0.5, 8), unit * draw.size(0.1, 6))
     # A year's shape is less often clear than a day's.
     yearly = calendar.long_season == 1
     season = (
-        draw.chance(0.7 if yearly else 0.9)
-        * draw.size(0.15, 4 if yearly else 8)
+        draw.chance(0.5 if calendar.season == 52 else 0.7 if yearly else 0.9)
+        * draw.size(0.25, 4 if yearly else 8)
         * seasonal_part(draw, calendar)
     )
     noise = draw.size(0.02, 1.2) * draw.noise(heavy)
@@ -117,12 +127,11 @@ def load(draw: Ingredients, calendar: Calendar) -> Floats:
             * (standard(season) if draw.chance(0.5) else draw.wander(unit * draw.size(0.3, 10)))
         )
     values = level + season + noise
-    if draw.chance(0.25):
-        values += (
-            draw.rng.choice([-1, 1, 1])
-            * draw.size(1, 8)
-            * draw.bursts(draw.size(0.002, 0.05), draw.size(0.2, 1 + unit / 8))
-        )
+    if draw.chance(0.35):  # Spikes or dips, which may come in spells, and at the season's height.
+        spells = draw.between(0, 2) * draw.wander(unit * draw.size(0.5, 10))
+        rate = draw.size(0.002, 0.08) * np.exp(spells + draw.chance(0.5) * standard(season))
+        bursts = draw.bursts(np.minimum(rate, 0.6), draw.size(0.2, 1 + unit / 8))
+        values += draw.rng.choice([-1, 1]) * draw.size(1, 12) * bursts
     return shaped(draw, standard(values))
 
 
@@ -201,7 +210,9 @@ def counts(draw: Ingredients, calendar: Calendar) -> Floats:
     logs = draw.size(0.03, 0.7) * draw.layers(unit * draw.size(0.2, 2), unit * draw.size(3, 40))
     logs += draw.chance(0.7) * draw.size(0.02, 0.9 if unit > 12 else 0.3) * seasonal_part(draw, calendar)
     logs += draw.chance(0.3) * draw.rng.normal(0, 0.8) * np.linspace(-1, 1, draw.n)
-    rate = draw.size(0.1, 300) * np.exp(np.clip(logs, -6, 5))
+    if draw.chance(0.15):  # A product's life ends.
+        logs -= draw.size(1, 8) * np.maximum(np.linspace(0, 1, draw.n) - draw.rng.random(), 0)
+    rate = draw.size(0.05, 200) * np.exp(np.clip(logs, -6, 5))
     if draw.chance(0.6):
         lumpiness = draw.size(0.01, 2) / max(1, np.sqrt(rate.mean()))
         rate *= draw.rng.gamma(1 / lumpiness, lumpiness, draw.n)
@@ -240,13 +251,46 @@ def mechanical(draw: Ingredients, calendar: Calendar) -> Floats:
 
 def textbook(draw: Ingredients, calendar: Calendar) -> Floats:
     """A fixed season, perhaps a line or a random walk, and normal noise. Nothing else ever happens."""
-    values = draw.wander(draw.size(0.1, 5) if draw.chance(0.4) else 0.01)
-    for period, chance in ((calendar.season, 0.75), (calendar.long_season, 0.3)):
+    values = draw.wander(draw.size(0.1, 15) if draw.chance(0.45) else 0.01)
+    for period, chance in ((calendar.season, 0.65), (calendar.long_season, 0.35)):
         if period > 1 and draw.chance(chance):
             values = values + draw.size(0.3, 30) * draw.pattern(period)
+    if draw.chance(0.1):
+        values = values + draw.size(3, 50) * (draw.rng.random(draw.n) < draw.size(0.005, 0.15))
     values = values + draw.chance(0.35) * draw.rng.normal() * draw.size(1, 100) * np.linspace(0, 1, draw.n)
     values = values + draw.chance(0.25) * draw.size(0.03, 5) * np.cumsum(draw.noise())
     return np.asarray(standard(values) + draw.chance(0.7) * draw.size(3, 30))
+
+
+def steady(draw: Ingredients, calendar: Calendar) -> Floats:
+    """Growth that keeps to a course: straight or compounding, and which may change its slope or level off."""
+    time, form = np.linspace(0, 1, draw.n), draw.rng.random()
+    if form < 0.2:
+        course = time
+    elif form < 0.45:
+        course = draw.size(1.5, 100) ** time
+    elif form < 0.68:
+        slopes = draw.rng.normal(0.6, 1, 5) * (draw.rng.random(5) < 0.7)
+        slopes[0] *= draw.chance(0.5)
+        changes = np.sort(draw.rng.uniform(0.1, 1, draw.rng.choice([1, 1, 1, 2, 4])))
+        course = np.cumsum(slopes[np.searchsorted(changes, time)])
+    elif form < 0.87:
+        course = 1 / (1 + np.exp(draw.size(6, 40) * (draw.between(0.1, 0.8) - time)))
+    else:  # A running total, whose rate grows or falls.
+        rate = np.exp(
+            draw.rng.normal(1, 1.5) * time + draw.size(0.02, 0.7) * draw.wander(draw.n * draw.size(0.01, 1))
+        )
+        rate *= np.exp(draw.size(0.01, 0.5) * seasonal_part(draw, calendar).clip(-4, 4))
+        return np.cumsum(draw.rng.poisson(draw.size(0.3, 3000) * rate / rate.mean())).astype(float)
+    course = course / (np.ptp(course) + 1e-12) * (-1 if draw.chance(0.2) else 1)
+    if not (0.2 <= form < 0.45 and course[0] > 0 and draw.chance(0.8)):
+        course = course - course.min() + draw.size(0.03, 10)
+    rest = draw.wander(draw.size(0.3, 10) if draw.chance(0.25) else 0.01, draw.chance(0.2))
+    if calendar.season > 1 and draw.chance(0.4):
+        rest = rest + draw.size(0.3, 15) * draw.pattern(calendar.season)
+    if draw.chance(0.4):
+        return np.asarray(course * np.exp(draw.size(0.002, 0.06) * rest))
+    return np.asarray(course + draw.size(0.0007, 0.08) * rest)
 
 
 def draining(draw: Ingredients, calendar: Calendar) -> Floats:
@@ -270,8 +314,8 @@ MIX = (
     (Calendar(1, 1, 30, 1500, 60), 5, (15, 40, 2, 8, 8, 7, 20)),
     (Calendar(4, 1, 16, 160, 8), 9, (80, 8, 6, 0, 3, 1, 2)),
     (Calendar(12, 1, 30, 420, 24), 16, (58, 12, 7, 1, 16, 4, 2)),
-    (Calendar(52, 1, 40, 900, 16), 10, (26, 44, 7, 2, 9, 6, 6)),
-    (Calendar(7, YEAR_OF_DAYS, 60, 1900, 42), 16, (15, 38, 14, 3, 13, 6, 11)),
+    (Calendar(52, 1, 40, 900, 16), 10, (32, 40, 7, 2, 9, 6, 6)),
+    (Calendar(7, YEAR_OF_DAYS, 60, 1900, 42), 16, (22, 38, 11, 2, 12, 5, 10)),
     (Calendar(12, 84, 60, 900, 84), 1, (2, 45, 22, 12, 8, 3, 5, 3)),
     (Calendar(24, 168, 200, 4000, 720), 20, (2, 44, 26, 11, 6, 2, 4, 5)),
     (Calendar(48, 336, 400, 2600, 720), 3, (2, 44, 26, 11, 6, 2, 4, 5)),
@@ -281,8 +325,8 @@ MIX = (
 )
 #: The share of series whose season is any number up to 500, and their families.
 ODD_SEASONS, ODD_MIX = 0.05, (10, 40, 20, 10, 10, 4, 6)
-#: The shares of two families that are the same on every calendar, and meet with no accidents.
-TEXTBOOK, DRAINING = 0.1, 0.04
+#: The shares of three families that are the same on every calendar, and meet with no accidents.
+TEXTBOOK, STEADY, DRAINING = 0.1, 0.09, 0.03
 
 
 def simulate(rng: np.random.Generator) -> tuple[Floats, Calendar]:
@@ -296,6 +340,8 @@ def simulate(rng: np.random.Generator) -> tuple[Floats, Calendar]:
     draw = Ingredients(rng, int(calendar.shortest * ratio ** (rng.random() ** 0.7)) + calendar.horizon)
     if rng.random() < TEXTBOOK:
         return textbook(draw, calendar), calendar
+    if rng.random() < STEADY * (1 if calendar.longest > 500 else 0.35):
+        return steady(draw, calendar), calendar
     if rng.random() < DRAINING:
         return draining(draw, calendar), calendar
     values = FAMILIES[_pick(rng, shares)](draw, calendar)
@@ -305,12 +351,13 @@ def simulate(rng: np.random.Generator) -> tuple[Floats, Calendar]:
         out = draw.episodes(draw.size(0.5, 5), unit * draw.size(0.05, 4)) > 0
         stuck = values[np.maximum.accumulate(np.where(out, 0, np.arange(draw.n)))]
         values = np.where(out, 0, values) if draw.chance(0.6) else stuck
-    if draw.chance(0.2):  # Something large happens once or twice, and passes.
-        length = draw.size(1, 3 + draw.n / 20)
-        values = values + values.std() * draw.rng.choice([-1, 1]) * draw.size(1, 10) * draw.episodes(
-            1.5, length
-        )
-    if draw.chance(0.15):  # The level moves for good, or the whole series is scaled.
+    if draw.chance(
+        0.4 if calendar.season in (7, 52) else 0.2
+    ):  # Something large happens once or twice, and passes.
+        episodes = draw.episodes(1.5, draw.size(1, 3 + draw.n / 12))
+        episodes *= 1 + draw.chance(0.5) * draw.size(0.1, 1) * draw.wander(draw.size(0.5, 10))
+        values = values + values.std() * draw.rng.choice([-1, 1]) * draw.size(1, 15) * episodes
+    if draw.chance(0.06):  # The level moves for good, or the whole series is scaled.
         after = np.arange(draw.n) >= draw.n * draw.between(0.2, 1)
         shift = values.std() * draw.size(1, 30)
         moved = values + shift if draw.chance(0.6) else values * draw.size(1.2, 4)
