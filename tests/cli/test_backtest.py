@@ -46,7 +46,7 @@ def keys_of(node):
 def test_shadow_rules_horizons_and_alerts_are_reported_and_every_json_key_is_documented(aftercast, tmp_path):
     (tmp_path / "a.toml").write_text('[[profile]]\nshadow = [{ kind = "mean" }]\ntolerance = { mae = 2 }')
     text = "value\n" + "\n".join(str(i % 3 * (1 if i < 40 else 100)) for i in range(60))
-    command = ("backtest", "-", "--config", "a.toml", "--horizon", 2)
+    command = ("backtest", "-", "--config", "a.toml", "--horizon", 2, "--season", 1)
     report = json.loads(aftercast(*command, "--json", stdin=text).stdout, parse_constant=pytest.fail)
     first, second = report["series"][0]["horizons"]
     assert [(s["role"], s["n"]) for s in second["scores"][:2]] == [("published", 58), ("shadow", 58)]

@@ -131,7 +131,7 @@ def test_an_odd_last_value_is_named_and_until_leaves_it_out(aftercast, tmp_path)
     frame[:-1].to_csv(tmp_path / "shorter.csv", index=False)
     warned = aftercast("forecast", "in.csv").stderr
     assert "warning: the last value of 1 series is odd" in warned
-    until = re.search(r"'cut': [\d.]+ is far below .* --until (\S+) leaves it out", warned)[1]
+    until = re.search(r"'cut': [\d.]+ is far below .*--until (\S+) leaves it out", warned)[1]
     for command in ("forecast", "backtest"):
         cut = aftercast(command, "in.csv", "--until", until, "--out", "-")
         assert cut.stdout == aftercast(command, "shorter.csv", "--out", "-").stdout

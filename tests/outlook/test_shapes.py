@@ -97,14 +97,14 @@ def test_a_period_goes_on(pattern, repeats, freq, spread):
 def test_a_daily_christmas_spike_comes_again():
     days = pd.date_range("2021-11-01", "2024-12-31")
     spike = (days.month == 12) & (days.day >= 20) & (days.day <= 23)
-    mean = np.where(days.dayofweek > 4, 260, 200) * np.where(spike, 5, 1)
+    mean = np.where(days.day_of_week > 4, 260, 200) * np.where(spike, 5, 1)
     steps = outlook(mean[:-45] * (1 + noise(len(days) - 45, 0.05)), "D", 45, start=days[0])
     assert_allclose(steps.forecast, mean[-45:], rtol=0.12)
 
 
 def test_a_weekly_christmas_peak_comes_again():
     weeks = pd.date_range("2021-09-12", "2024-12-22", freq="W")
-    mean = 1000 + 1800 * np.exp(-(((weeks.dayofyear.to_numpy() - 357) / 5) ** 2))
+    mean = 1000 + 1800 * np.exp(-(((weeks.day_of_year.to_numpy() - 357) / 5) ** 2))
     steps = outlook(mean[:-12] + noise(len(weeks) - 12, 50), "W", 12, start=weeks[0])
     assert_allclose(steps.forecast, mean[-12:], rtol=0.15)
 

@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from aftercast.outlook import network
-from aftercast.outlook.features import INPUTS
+from aftercast.outlook.features.rows import INPUTS
 from aftercast.outlook.training import forward
 from aftercast.outlook.training.examples import as_kept, examples
 from tests.engine.parts.test_record import engine_after, series

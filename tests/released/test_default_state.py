@@ -54,8 +54,9 @@ def test_every_series_goes_on_from_what_it_had_learned(recorded, present, afresh
     assert present.opened.keys() == present.latest.keys() == recorded["opened"].keys()
     facts = (*CLOCK, "step", "season")
     for series, stored in recorded["opened"].items():
-        assert pick(present.opened[series], facts) == pick(stored, facts)
-        assert pick(present.continued[series], facts) == pick(recorded["continued"][series], facts)
+        found = {"season": 5} if series == "untimed" else {}  # Its period, which no release had looked for.
+        assert pick(present.opened[series], facts) == pick(stored | found, facts)
+        assert pick(present.continued[series], facts) == pick(recorded["continued"][series] | found, facts)
         latest = present.latest[series]
         assert (latest.n, latest.forecast) == (stored["n"], stored["forecast"])
     assert [pick(e, CLOCK) for e in present.output] == [pick(e, CLOCK) for e in recorded["output"]]

@@ -84,7 +84,7 @@ def test_the_past_of_a_series_without_times_is_drawn_while_the_outlook_compiles(
         assert_drawn(page)
         compiled.set()
         assert_fan(page)
-        page.get_by_text("24 steps ahead").wait_for()
+        page.get_by_text("48 steps ahead").wait_for()
         assert page.get_by_text("Working out the outlook").count() == 0
         page.close()
 

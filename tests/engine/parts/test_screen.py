@@ -135,11 +135,9 @@ def test_a_glitch_among_the_first_values_does_not_widen_the_outlook(models, leng
 def test_the_record_gives_each_step_its_status_and_keeps_any_number_of_wild_values():
     days = np.array([day for day in range(700) if day % 7 != 6 and day != 300])
     values = wave(len(days), 1)
-    glitches = np.arange(20, len(days) - 20, 41) + np.random.default_rng(0).integers(
-        15, size=14
-    )  # With no period.
+    glitches = np.arange(20, len(days), 41)
     values[glitches], values[glitches + 1], values[glitches + 2] = 1e100, -1234.56789012345, 0
-    feed(engine := make_engine(), values, ts=86_400 * days)
+    feed(engine := make_engine(season=7), values, ts=86_400 * days)  # Or the glitches would be a period.
     record, expected = engine.copy_of("s").record(), np.full(days[-1] + 1, StepStatus.MISSING)
     expected[days], expected[6::7] = StepStatus.SEEN, StepStatus.CLOSED
     expected[days[np.r_[glitches, glitches + 1, glitches + 2]]] = StepStatus.WILD

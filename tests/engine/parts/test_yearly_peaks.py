@@ -15,7 +15,7 @@ def daily(first, last, factor=5.0, years=range(2000, 2030)):
     """Higher at weekends, and by the factor from 20 to 23 December."""
     days = pd.date_range(first, last)
     peak = (days.month == 12) & (days.day >= 20) & (days.day <= 23) & days.year.isin(years)
-    return pd.Series(np.where(days.dayofweek > 4, 260.0, 200.0) * np.where(peak, factor, 1), days)
+    return pd.Series(np.where(days.day_of_week > 4, 260.0, 200.0) * np.where(peak, factor, 1), days)
 
 
 def learn(mean, **profile):
@@ -83,3 +83,15 @@ def test_it_stays_within_its_cells():
         checked = feed(again, out.value[-6:], ts=seconds_of(mean.index[-6:]))
     assert_allclose(checked.forecast, out.forecast[-6:])
     assert checked.forecast.max() > 2 * mean.median() < engine.copy_of("s").record().values.max()
+
+
+def test_a_peak_that_starts_early_is_not_counted_twice():
+    mean = daily("2021-11-01", "2025-01-10")
+    mean["2024-12-18":"2024-12-19"] *= 5
+    assert_allclose(learn(mean)[1].forecast[-23:-1], mean[-22:], rtol=0.1)
+
+
+def test_a_date_that_fell_on_a_closed_day_goes_by_the_days_beside_it():
+    days = pd.bdate_range("2021-11-01", "2025-01-10")
+    mean = pd.Series(np.where((days.month == 12) & (days.day >= 12) & (days.day <= 22), 180.0, 100.0), days)
+    assert_allclose(outlook_after(mean, 30).forecast, mean[-30:], rtol=0.1)

@@ -23,7 +23,7 @@ LEASE = 1.0
 def entries_of(series, count, seed):
     return [
         {"series": series, "ts": str(10**9 + 3600 * step), "value": str(value)}
-        for step, value in enumerate(seasonal_series(count, 7, seed))
+        for step, value in enumerate(seasonal_series(count, 24, seed))
     ]
 
 

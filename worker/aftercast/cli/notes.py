@@ -54,12 +54,13 @@ def odd_value_text(copy: "SeriesCopy") -> str | None:
     (value, expected), time = odd, format_time(copy.view.ts)
     side = "below" if value < expected else "above"
     text = f"{copy.series!r}: {number(value, 5)} is far {side} the {number(expected, 5)} that was expected."
-    return text + (f" --until {time} leaves it out." if time != "-" else "")
+    hint = "If its step is not over yet, " * (value < expected) + f"--until {time} leaves it out."
+    return text if time == "-" else f"{text} {hint}"
 
 
 def note_odd_values(texts: list[str]) -> None:
     if texts:
-        note(f"warning: the last value of {len(texts):,} series is odd. Its step may not be over yet.")
+        note(f"warning: the last value of {len(texts):,} series is odd:")
     for text in texts[:MAX_NAMED]:
         note(f"  {text}")
     if len(texts) > MAX_NAMED:

@@ -36,14 +36,16 @@ class Fitter:
     def __init__(self) -> None:
         self.fits = self.failed_fits = 0
         self._jobs: dict[str, dict[FitSchedule, list[_Job]]] = {}
-        self._seasons: dict[str, int] = {}
+        #: Each series' season and second period, which decide what models its bank has.
+        self._seasons: dict[str, tuple[int, int]] = {}
         self._awaited: list[Future[Fitted]] = []
 
     def serve(self, series: str, refitted: set[str], block: Floats, layout: Layout) -> bool:
         """Start and take up the fits that are due. False while one that is due is still running."""
-        if self._seasons.get(series, layout.season) != layout.season:  # Its jobs are for other models.
+        seasons = layout.season, layout.second_period
+        if self._seasons.get(series, seasons) != seasons:  # Its jobs are for other models.
             self.forget(series)
-        self._seasons[series] = layout.season
+        self._seasons[series] = seasons
         count, ready, soonest = block[COUNT], True, np.inf
         for schedule, offset in layout.schedules.items():
             state = block[offset : offset + FIT_VALUES + schedule.window]

@@ -46,6 +46,7 @@ class Catalogue:
         self._first_names: dict[tuple[str, ...], int] = {}
         self._numbers = count()
         self._pools = WeakValueDictionary[tuple[int, Kind], BlockPool]()
+        self._buffers = WeakValueDictionary[tuple[str, int], Floats]()
         self._recent: dict[tuple[int, Kind], BlockPool] = {}
 
     @property
@@ -85,5 +86,5 @@ class Catalogue:
         if layout.names not in self._first_names:
             self.names = np.append(self.names, np.array(layout.names, dtype=object))
             self._first_names[layout.names] = len(self.names) - len(layout.names)
-        layout.link(next(self._numbers), self._first_names[layout.names])
+        layout.link(next(self._numbers), self._first_names[layout.names], self._buffers)
         return layout

@@ -95,7 +95,8 @@ class Table:
             self._count(Trial(self._convert()))
         if not self.size:
             time = format_time(until.microseconds // 1000).removesuffix("Z" * until.local)
-            raise FileError(f"--until leaves nothing: {self.label} has no value before {time}")
+            hint = "" if until.local else ". Write a date as 2025-06-01"
+            raise FileError(f"--until leaves nothing: {self.label} has no value before {time}{hint}")
         self.found.append(f"--until leaves out {before - self.size:,} of {before:,} values")
 
     @property

@@ -17,7 +17,7 @@ from aftercast.outlook.bank_path import bank_path, path_kernel
 from aftercast.outlook.calendar import Steps, context_of, with_effects
 from aftercast.outlook.context import Context
 from aftercast.outlook.distribution import bound_level, fitted_to, quantile
-from aftercast.outlook.features import CENTRE, FURTHEST_SHARE, SCALE, describe
+from aftercast.outlook.features.rows import CENTRE, FURTHEST_SHARE, SCALE, describe
 from aftercast.outlook.network import KNOTS, LEVELS, MEDIAN, NORMAL, predict, run_network
 from aftercast.outlook.request import OutlookError, Request
 from aftercast.outlook.result import OutlookColumns

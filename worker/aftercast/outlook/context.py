@@ -8,7 +8,7 @@ from aftercast.compiled.arrays import Floats
 from aftercast.engine.clock.calendar import DAY
 from aftercast.entries.duration import Step
 from aftercast.models.base import YEAR_OF_DAYS
-from aftercast.outlook.features import ROW_CELLS, describe, work_cells
+from aftercast.outlook.features.rows import ROW_CELLS, describe, work_cells
 
 
 def long_season_of(season: int, step: Step, daily: bool) -> int:

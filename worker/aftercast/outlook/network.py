@@ -20,7 +20,7 @@ from aftercast.compiled.arrays import Floats
 from aftercast.compiled.dense import OUTPUTS, ROWS, weigh
 from aftercast.compiled.kernel import helper, kernel
 from aftercast.compiled.pointers import Cells, at
-from aftercast.outlook.features import FACTS, GUESSES, INPUTS, ROW_CELLS
+from aftercast.outlook.features.rows import FACTS, GUESSES, INPUTS, ROW_CELLS
 
 #: The quantiles that it gives, and those of the standard normal distribution.
 LEVELS = (0.01, 0.025, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.975, 0.99)

@@ -92,7 +92,8 @@ def forecast(
         running.note_rows(run, table)
         if not len(run.engine):
             fail(f"{table.label} has no usable rows")
-        unlearned = {name: "no usable rows" for name in table.sizes if name and name not in run.engine}
+        cause = "no usable rows" + " before --until" * bool(until)
+        unlearned = {name: cause for name in table.sizes if name and name not in run.engine}
         note_problems(unlearned, "warning: no forecast for {}:")
         outlooks = _outlooks(run.engine, request, asked.quantiles, problems, odd)
         if out:

@@ -11,6 +11,7 @@ from aftercast.compiled.pointers import Cells, at, cells_at
 from aftercast.engine.clock import clock
 from aftercast.engine.clock.calendar import DAY, month_of, month_start
 from aftercast.engine.clock.holidays import END_DAY, FIRST_DAY, KINDS, ON_WEEKDAY, ON_WEEKEND, holiday_table
+from aftercast.engine.parts import screen
 from aftercast.engine.parts.yearly_peaks import has_yearly_peaks, usual_at, yearly_effect
 from aftercast.engine.state.header import CLOCK, NEGATIVE, PEAK, TICK
 from aftercast.engine.state.layout import Layout
@@ -142,7 +143,8 @@ def effect_at(block: Cells, layout: Cells, h: int, forecast: float) -> tuple[flo
         if not isnan(share):  # The bank may know some of the peak, so it is added to the last weeks' level.
             week = 7 if layout[MONTH_DAYS] else 1
             level = usual_at(block, layout, int(block[TICK]) + 1 + h % week)[0]
-            share, amount = 0.0, (1.0 + share) * (forecast if isnan(level) else level) + amount - forecast
+            peak = (1.0 + share) * (forecast if isnan(level) else level) + amount
+            share, amount = 0.0, peak - forecast - screen.shift_at(block, layout, h, forecast)
     added = share * forecast + amount + (state[CARRIED] if local // DAY == state[CARRIED_DAY] else 0.0)
     return (added, miss) if abs(added) <= 2.0 * block[PEAK] + abs(forecast) else (0.0, 0.0)
 
@@ -164,6 +166,8 @@ def learn_effect(block: Cells, layout: Cells, y: float, usual: float) -> bool:
     state = at(block, layout[SPECIAL_AT])
     own, pooled = records_of(block, layout, state[TIME])
     peak = not isnan(yearly_effect(block, layout, int(block[TICK]) + 1, state[TIME], state[USUAL])[0])
+    if peak:  # Wild values just before it were its early start.
+        block[int(layout[screen.SCREEN_AT]) + screen.RUN] = 0.0
     state[USUAL], forecast = usual, state[EXPECTED]
     if not own or isnan(forecast):
         return peak

@@ -84,6 +84,16 @@ def excess_at(block: Cells, layout: Cells, place: float) -> tuple[float, float, 
 
 
 @helper
+def excess_around(block: Cells, layout: Cells, place: float) -> tuple[float, float, float]:
+    """`excess_at`, but for a day without a value, such as a Sunday, the lesser of those on its two sides."""
+    found = before = after = excess_at(block, layout, place)
+    for days in range(1, 3 if block[CLOCK + clock.STEP] == DAY and isnan(found[0]) else 1):
+        before = excess_at(block, layout, place - days) if isnan(before[0]) else before
+        after = excess_at(block, layout, place + days) if isnan(after[0]) else after
+    return before if abs(before[0]) < abs(after[0]) else found if isnan(before[0]) else after
+
+
+@helper
 def place_in(block: Cells, tick: int, day: int, years: int) -> float:
     """The tick, which may lie between two, of the same date so many years later."""
     month = month_of(day)
@@ -96,7 +106,7 @@ def recurs_yearly(block: Cells, layout: Cells, year: float, least: float) -> boo
     large = both = 0.0
     for tick in range(int(block[TICK] - year) + 1, int(block[TICK]) + 1):
         if excess_at(block, layout, tick)[0] / least > 1.0:
-            before = excess_at(block, layout, tick - year)[0]
+            before = excess_around(block, layout, tick - year)[0]
             large, both = large + (not isnan(before)), both + (before / least > 0.5)
     return 0.0 < RECURRING * large <= both and large < RARE * year
 
@@ -152,7 +162,7 @@ def find_peak(block: Cells, layout: Cells, tick: int, local: float, usual: float
     count = total = squares = levels = strengths = sign = 0.0
     while count < YEARS and place_in(block, tick, day, years) > oldest:
         place = place_in(block, tick, day, years)
-        (excess, level, spread), years = excess_at(block, layout, place), years - 1
+        (excess, level, spread), years = excess_around(block, layout, place), years - 1
         if isnan(excess):
             continue
         sign = sign or (1.0 if excess > 0.0 else -1.0)

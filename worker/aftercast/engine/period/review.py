@@ -146,7 +146,7 @@ def review(block: Cells, layout: Cells, y: float, ts: float, steps: int, late: i
         return
     state[NEXT_REVIEW] = tick + min(max(tick // (8 if tick < YOUNG else 3), 2), int(layout[INTERVAL]))
     work, season, longest = cells_at(layout[SEARCH_ROOM]), int(layout[STEP_SEASON]), int(layout[LONGEST])
-    held = whole(state[FOUND], longest)
+    held = whole(state[FOUND], longest) if 2.0 <= state[FOUND] <= longest else 0
     period, alone, share, was_alone = 0, False, inf, state[FOUND_ALONE] > 0.0
     for wild_too in (False, True):
         count, runs = read_values(block, layout, wild_too, work)

@@ -3,10 +3,11 @@
 `dips.py` gives the candidates. Each is judged by forecasting every value from the earlier ones at its phase.
 """
 
-from math import inf, isnan, nan, sqrt
+from math import inf, isnan, nan
 
 from aftercast.compiled.kernel import helper
 from aftercast.compiled.pointers import Cells, at
+from aftercast.compiled.roots import soft_log
 from aftercast.engine.period.dips import candidates, dip_cells
 from aftercast.engine.period.folds import (
     PATTERN_REPEATS,
@@ -70,12 +71,6 @@ def is_its_week(period: int, season: int) -> bool:
 
 
 @helper
-def logarithm(x: float) -> float:
-    """ln x, for x from 1 to 100, nearly."""
-    return 8.0 * (sqrt(sqrt(sqrt(x))) - 1.0)
-
-
-@helper
 def share_left(values: Cells, count: int, period: int, work: Cells) -> float:
     error, whole, _ = unexplained(values, count, period, work)
     return error / whole
@@ -102,7 +97,7 @@ def judge(values: Cells, count: int, season: int, period: int, was_alone: bool, 
                 values = own
     error, whole, independent = unexplained(values, count, period, work)
     share = error / min(whole, most)
-    evidence = worth * independent * logarithm(1.0 / max(share, EXACT))
+    evidence = worth * independent * soft_log(1.0 / max(share, EXACT))
     wins = not (alone and share > rival * (BETTER if season % period else 1.0))
     holds = share < KEPT if known else share < TAKEN and evidence > EVIDENCE and wins
     return (period, alone, share) if holds else NOTHING
@@ -125,7 +120,7 @@ def sharpened(values: Cells, count: int, season: int, longest: int, found: Found
     stride = found[0] // 32
     while stride:
         before = found[0]
-        for period in (before - stride, min(before + stride, longest)):
+        for period in (max(before - stride, 2), min(before + stride, longest)):
             other = judge(values, count, season, period, found[1], True)
             found = other if other[2] < found[2] else found
         stride = stride // 2 if found[0] == before else stride

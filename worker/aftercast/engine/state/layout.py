@@ -5,7 +5,7 @@ constant table that kernels read, and `stored` goes into snapshots. In the names
 marks an offset into the block, and "FROM" an offset into the table.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, MutableMapping, Sequence
 from importlib import import_module
 from math import inf
 from typing import NamedTuple, Self
@@ -98,6 +98,10 @@ class _Scratch(NamedTuple):
     per_step: int
     #: The table's cells that hold its address.
     users: list[int]
+
+
+#: Working memory by its name and size.
+Buffers = MutableMapping[tuple[str, int], Floats]
 
 
 class Layout:
@@ -224,8 +228,8 @@ class Layout:
         own = [kernel for calls in self.calls for kernel in calls.kernels]
         return [*own, *(kernel for kernel, _ in self._kernels.values())]
 
-    def link(self, number: int = 0, first_name: int = 0) -> None:
-        """Load the kernels, and make `cells`."""
+    def link(self, number: int = 0, first_name: int = 0, shared: Buffers | None = None) -> None:
+        """Load the kernels, and make `cells`. Working memory can be `shared` within one engine."""
         self.number, self[NUMBER], self[FIRST_NAME] = number, number, first_name
         self.cells = np.array(self._table, dtype=np.float64)
         self._link(self.cells, self.horizon)
@@ -233,16 +237,17 @@ class Layout:
             self.cells[cell] = kernel.link(owner, {})
         for cell, array in self._arrays.items():
             self.cells[cell] = address_of(array)
-        self.cells, self._buffers = self.private_cells(self.horizon)
+        self.cells, self._buffers = self.private_cells(self.horizon, shared)
         self.address = address_of(self.cells)
 
-    def private_cells(self, steps: int) -> tuple[Floats, list[Floats]]:
+    def private_cells(self, steps: int, shared: Buffers | None = None) -> tuple[Floats, list[Floats]]:
         """A copy of `cells` whose models forecast `steps`, and its own working memory, to be kept alive."""
         table, buffers = self.cells.copy(), []
         for start in self.specs.values():
             table[start + spec.HORIZON] = steps
-        for size, per_step, users in self._scratches.values():
-            buffers.append(np.zeros(size + per_step * steps))
+        for name, (size, per_step, users) in self._scratches.items():
+            buffer = np.zeros(size + per_step * steps)
+            buffers.append(buffer if shared is None else shared.setdefault((name, len(buffer)), buffer))
             address = address_of(buffers[-1])
             for cell in users:
                 table[cell] = address

@@ -15,7 +15,7 @@ import loky
 import numpy as np
 from numpy.typing import NDArray
 
-from aftercast.outlook.features import describe
+from aftercast.outlook.features.rows import describe
 from aftercast.outlook.network import WEIGHTS
 from aftercast.outlook.training.examples import examples
 

@@ -7,7 +7,7 @@ from aftercast.compiled.arrays import Floats
 from aftercast.engine.parts.record import history_size
 from aftercast.engine.sections.kept_outlook import MAX_STEPS
 from aftercast.outlook.context import Context, spans_show_season
-from aftercast.outlook.features import CENTRE, FLOOR, FURTHEST_SHARE, INPUTS, LIMIT, SCALE
+from aftercast.outlook.features.rows import CENTRE, FLOOR, FURTHEST_SHARE, INPUTS, LIMIT, SCALE
 from aftercast.outlook.training.simulator import Calendar, simulate
 
 #: Distances from each origin.

@@ -18,15 +18,17 @@ PEAK_RATE, DECAY, WARM_UP = 0.006, 0.05, 100
 LEAK = 0.02
 
 
-def _loss(layers: Sequence[Any], batch: Any) -> Any:
+def _loss(layers: Sequence[Any], batch: Any) -> tuple[Any, Any]:
+    """What is minimised, and the plain pinball loss."""
     batch, levels = batch.astype(jnp.float32), np.array(LEVELS)
     quantiles = network(layers, batch[:, FEATURES:], jnp, jax.lax.rsqrt, jax.nn.relu)
     y = batch[:, TARGET, None]
     floor = jnp.minimum(batch[:, LOWEST, None], y)
     errors = y - jnp.where(quantiles < floor, floor + LEAK * (quantiles - floor), quantiles)
+    losses = 2 * jnp.maximum(levels * errors, (levels - 1) * errors)
     # Without this weight, the few examples that nothing could forecast would drown the others' gradients.
     spread = jax.lax.stop_gradient(quantiles[:, LEVELS.index(0.95)] - quantiles[:, LEVELS.index(0.05)])
-    return 6 * (jnp.maximum(levels * errors, (levels - 1) * errors) / (1 + spread[:, None])).mean()
+    return 3 * (losses / (1 + spread[:, None])).mean(), losses.mean()
 
 
 def fit(
@@ -49,7 +51,7 @@ def fit(
     optimiser = optax.chain(optax.clip_by_global_norm(1.0), muon)
 
     def learn(layers: Any, state: Any, batch: Any) -> Any:
-        loss, gradient = jax.value_and_grad(_loss)(layers, batch)
+        gradient, loss = jax.grad(_loss, has_aux=True)(layers, batch)
         updates, state = optimiser.update(gradient, state, layers)
         return optax.apply_updates(layers, updates), state, loss
 

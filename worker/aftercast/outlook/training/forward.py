@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from aftercast.outlook.features import GUESSES
+from aftercast.outlook.features.rows import GUESSES
 from aftercast.outlook.network import BREADTH, KNOTS, MEDIAN, NORMAL, SCORES, SHIFT
 
 Function = Callable[[Any], Any]

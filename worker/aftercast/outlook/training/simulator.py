@@ -42,10 +42,10 @@ def seasonal_part(draw: Ingredients, calendar: Calendar) -> Floats:
     if long == YEAR_OF_DAYS:
         part *= draw.size(0.03, 1) if draw.chance(0.4) else 1
         if draw.chance(0.5):
-            year = smoothed(draw.pattern(365), draw.size(0.5, 20)) + draw.size(0.05, 1) * draw.wander(
+            curve = smoothed(draw.pattern(365), draw.size(0.5, 20)) + draw.size(0.05, 1) * draw.wander(
                 draw.size(5, 100)
             )
-            part += draw.size(0.1, 3) * year
+            part += draw.size(0.1, 3) * curve
         if draw.chance(0.35):
             for year in (364, 365):
                 holidays = (draw.rng.random(year) < 0.015) * draw.rng.normal(-1, 0.7, year)
@@ -102,9 +102,8 @@ def load(draw: Ingredients, calendar: Calendar) -> Floats:
     """Meters and sensors: a season on a level that wanders on many time scales, switches and drops out."""
     unit, heavy = calendar.unit, draw.chance(0.5)
     level = draw.layers(unit * draw.size(0.02, 0.4) + 0.3, unit * draw.size(1, 100), heavy)
-    if calendar.season in (7, 52) and draw.chance(
-        0.4
-    ):  # Over years, few things come back to where they were.
+    # Over years, few things come back to where they were.
+    if calendar.season in (7, 52) and draw.chance(0.4):
         level = standard(np.cumsum(draw.noise(True))) + draw.size(0.05, 0.7) * level
     if draw.chance(0.3):
         level = smoothed(level, 0.3 + unit * draw.size(0.01, 0.15))
@@ -351,9 +350,8 @@ def simulate(rng: np.random.Generator) -> tuple[Floats, Calendar]:
         out = draw.episodes(draw.size(0.5, 5), unit * draw.size(0.05, 4)) > 0
         stuck = values[np.maximum.accumulate(np.where(out, 0, np.arange(draw.n)))]
         values = np.where(out, 0, values) if draw.chance(0.6) else stuck
-    if draw.chance(
-        0.4 if calendar.season in (7, 52) else 0.2
-    ):  # Something large happens once or twice, and passes.
+    # Something large happens once or twice, and passes.
+    if draw.chance(0.4 if calendar.season in (7, 52) else 0.2):
         episodes = draw.episodes(1.5, draw.size(1, 3 + draw.n / 12))
         episodes *= 1 + draw.chance(0.5) * draw.size(0.1, 1) * draw.wander(draw.size(0.5, 10))
         values = values + values.std() * draw.rng.choice([-1, 1]) * draw.size(1, 15) * episodes

@@ -40,8 +40,8 @@ function whatNext(outlook, warning, value) {
 }
 
 function whatOdd([value, expected]) {
-  return `The last value, ${number(value, 5)}, is far ${value < expected ? "below" : "above"} the ${number(expected, 5)} that was expected. ` +
-    "If its step is not over yet, leave it out with --until.";
+  return `The last value, ${number(value, 5)}, is far ${value < expected ? "below" : "above"} the ${number(expected, 5)} that was expected.` +
+    (value < expected ? " If its step is not over yet, leave it out with --until." : "");
 }
 
 function whatUnusual(total, listed, past) {

@@ -4,7 +4,7 @@ from math import sqrt
 
 from aftercast.compiled.kernel import helper
 from aftercast.compiled.pointers import Cells
-from aftercast.outlook.tracks import COUNT, LOGGED, MOMENT, SLOW, SQUARE, SUM, track
+from aftercast.outlook.features.tracks import COUNT, LOGGED, MOMENT, SLOW, SQUARE, SUM, track
 
 #: The views that lines are drawn in.
 LINED = (SLOW, LOGGED)

@@ -9,8 +9,9 @@ from math import sqrt
 
 from aftercast.compiled.kernel import helper, kernel
 from aftercast.compiled.pointers import Cells, at
+from aftercast.compiled.roots import soft_log
 from aftercast.models.base import YEAR_OF_DAYS
-from aftercast.outlook.guesses import (
+from aftercast.outlook.features.guesses import (
     LINE_FACTS,
     PERSISTENCE_FACTS,
     earlier_seasons,
@@ -20,9 +21,9 @@ from aftercast.outlook.guesses import (
     recent_lines,
     usual_levels,
 )
-from aftercast.outlook.lines import prepare_lines
-from aftercast.outlook.simple_forecasts import FORECASTS, simple_forecasts
-from aftercast.outlook.summary import (
+from aftercast.outlook.features.lines import prepare_lines
+from aftercast.outlook.features.simple_forecasts import FORECASTS, simple_forecasts
+from aftercast.outlook.features.summary import (
     CHANGES,
     GRAIN,
     LIKENESS,
@@ -30,10 +31,9 @@ from aftercast.outlook.summary import (
     SAMPLE,
     SUMMARY_CELLS,
     USUALLY,
-    soft_log,
     summarise,
 )
-from aftercast.outlook.tracks import (
+from aftercast.outlook.features.tracks import (
     BASE,
     COUNT,
     LAST,
@@ -46,7 +46,7 @@ from aftercast.outlook.tracks import (
     level_of,
     prepare,
 )
-from aftercast.outlook.trials import (
+from aftercast.outlook.features.trials import (
     BIAS,
     POOLED,
     SCORE_CELLS,

@@ -5,9 +5,9 @@ from math import inf
 from aftercast.compiled.kernel import helper
 from aftercast.compiled.pointers import Cells, at
 from aftercast.compiled.spec import fill
-from aftercast.outlook.simple_forecasts import FORECASTS, simple_forecasts
-from aftercast.outlook.summary import RANKS, ranks_of
-from aftercast.outlook.tracks import COUNT, SEASON, SEEN, SHAPED, VALUE, track
+from aftercast.outlook.features.simple_forecasts import FORECASTS, simple_forecasts
+from aftercast.outlook.features.summary import RANKS, ranks_of
+from aftercast.outlook.features.tracks import COUNT, SEASON, SEEN, SHAPED, VALUE, track
 
 #: The origins: the latest ones, and ones spread over the history. Their scores are then pooled.
 RECENT, SPREAD, POOLED = range(3)

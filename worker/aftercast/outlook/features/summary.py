@@ -1,11 +1,21 @@
 """What the features need to know of a history as a whole. It is the same for every step ahead."""
 
-from math import sqrt
-
 from aftercast.compiled.kernel import helper
 from aftercast.compiled.pointers import Cells, at
-from aftercast.outlook.lines import LINED, noise_of, straight_stretch
-from aftercast.outlook.tracks import BASE, COUNT, LONG, LONG_SEASON, SEASON, SEEN, SHAPED, SUM, VALUE, track
+from aftercast.compiled.roots import soft_log
+from aftercast.outlook.features.lines import LINED, noise_of, straight_stretch
+from aftercast.outlook.features.tracks import (
+    BASE,
+    COUNT,
+    LONG,
+    LONG_SEASON,
+    SEASON,
+    SEEN,
+    SHAPED,
+    SUM,
+    VALUE,
+    track,
+)
 
 #: Earlier seasons that are compared with the present one, and values that a set of quantiles is taken from.
 SEASONS, SAMPLE = 28, 65
@@ -20,12 +30,6 @@ GRAIN = CHANGES + 8
 ZEROS, ZEROS_LATELY, REPEATS, RISES, FALLS, MISSING, RUN, NOISE = range(GRAIN + 1, GRAIN + 9)
 #: For each view that has lines.
 STRETCH, SUMMARY_CELLS = NOISE + len(LINED), NOISE + 2 * len(LINED)
-
-
-@helper
-def soft_log(x: float) -> float:
-    """Close to ln x near 1, and made of square roots."""
-    return 8.0 * (sqrt(sqrt(sqrt(x))) - 1.0)
 
 
 @helper

@@ -5,9 +5,10 @@ Each function writes some, and returns the next free cell.
 
 from aftercast.compiled.kernel import helper
 from aftercast.compiled.pointers import Cells, at
+from aftercast.compiled.roots import soft_log
 from aftercast.models.base import YEAR_OF_DAYS
-from aftercast.outlook.lines import LINED, line_of, scatter_of
-from aftercast.outlook.summary import (
+from aftercast.outlook.features.lines import LINED, line_of, scatter_of
+from aftercast.outlook.features.summary import (
     ADJUSTED_LATELY,
     LIKENESS,
     NOISE,
@@ -15,9 +16,8 @@ from aftercast.outlook.summary import (
     SEASONS,
     STRETCH,
     ranks_of,
-    soft_log,
 )
-from aftercast.outlook.tracks import (
+from aftercast.outlook.features.tracks import (
     COUNT,
     FACTOR,
     LONG,

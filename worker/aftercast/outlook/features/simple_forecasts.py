@@ -2,8 +2,8 @@
 
 from aftercast.compiled.kernel import helper
 from aftercast.compiled.pointers import Cells, at
-from aftercast.outlook.lines import LINED, line_of
-from aftercast.outlook.tracks import (
+from aftercast.outlook.features.lines import LINED, line_of
+from aftercast.outlook.features.tracks import (
     BASE,
     LOGGED,
     LONG,
