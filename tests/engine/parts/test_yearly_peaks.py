@@ -56,8 +56,8 @@ def test_spikes_that_meet_by_chance_are_no_peaks():
 
 
 def test_a_week_gets_the_days_of_the_peak_that_fall_in_it():
-    """The peak was split between two weeks in three years, and lies almost whole in one in the fourth."""
-    mean = daily("2020-06-01", "2024-01-20").resample("W-FRI").mean()[1:-1]
+    """The peak was split between two weeks in three years, and lies whole in one in the fourth."""
+    mean = daily("2020-06-01", "2024-01-20").resample("W-TUE").mean()[1:-1]
     outlook = outlook_after(mean, 10)
     assert np.abs(outlook.forecast - mean[-10:]).sum() < 0.25 * (mean[-10:] - mean.median()).sum()
     assert ((outlook.lower < mean[-10:]) & (mean[-10:] < outlook.upper)).all()
