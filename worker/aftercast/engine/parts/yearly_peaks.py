@@ -23,7 +23,9 @@ WEEKS, YEARS = 5, 5
 DEVIATIONS, USUAL_ERRORS = 8.0, 3.0
 #: Of last year's steps with as large an excess, this share must have had one the year before. And they must
 #: be no more than that share of the year.
-RECURRING, RARE = 0.35, 0.15
+RECURRING, RARE = 0.5, 0.15
+#: A day's least excess must be this share of its mean one.
+ALIKE = 0.6
 #: A weekly peak is split over DAYS, of which the week in question starts at OWN_WEEK.
 DAYS, OWN_WEEK, ROUNDS = 35, 13, 20
 
@@ -174,7 +176,8 @@ def find_peak(block: Cells, layout: Cells, tick: int, local: float, usual: float
         if step > DAY:
             weeks += note_weeks(block, layout, place, level, sign, at(work, EARLIER + 2 * weeks))
     year = tick - place_in(block, tick, day, -1)
-    if not (2.0 <= count <= strengths and recurs_yearly(block, layout, year, 0.7 * sign * weakest)):
+    alike = step > DAY or weakest * count > ALIKE * abs(total)
+    if not (2.0 <= count <= strengths and alike and recurs_yearly(block, layout, year, 0.7 * sign * weakest)):
         return
     mean = total / count
     miss = sqrt(max(squares / count - mean * mean, 0.0)) + usual
