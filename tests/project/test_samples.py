@@ -237,7 +237,8 @@ def test_the_service_guide_gives_a_rate_a_month_of_history_and_a_bounded_percent
         outlook = json.loads(desk.get("/api/outlook?series=web.cpu_percent&ahead=7d"))
     assert "--backfill" in late
     assert "lower" in tomorrow
-    assert requests["n"] >= 30 * 288 - 1
+    # The first reading gives no rate. And if a step ends between the two files, they overlap by one.
+    assert requests["n"] in (30 * 288 - 1, 30 * 288 - 2)
     assert 100 < requests["forecast"] < 7000
     assert (min(outlook["lower"]), max(outlook["upper"])) == (0, 100)
 
