@@ -52,3 +52,11 @@ def prefetch_next(spec: Cells) -> None:
 def fill(cells: Cells, count: int, value: float) -> None:
     for i in range(count):
         cells[i] = value
+
+
+@helper
+def insert(ordered: Cells, count: int, value: float) -> None:
+    """Put a value among `count` that ascend."""
+    while count and ordered[count - 1] > value:
+        ordered[count], count = ordered[count - 1], count - 1
+    ordered[count] = value

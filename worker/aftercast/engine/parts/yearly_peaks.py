@@ -8,7 +8,7 @@ from math import inf, isnan, nan, sqrt
 
 from aftercast.compiled.kernel import helper, kernel
 from aftercast.compiled.pointers import Cells, at, cells_at, run
-from aftercast.compiled.spec import CAPACITY, fill
+from aftercast.compiled.spec import CAPACITY, fill, insert
 from aftercast.engine.clock import clock
 from aftercast.engine.clock.calendar import DAY, month_of, month_start
 from aftercast.engine.parts.bank import BANK_FROM
@@ -49,13 +49,6 @@ def lay_out(layout: Layout) -> None:
 
 def has_yearly_peaks(layout: Layout) -> bool:
     return layout.screened and (layout.daily or layout.kind.season == 52)
-
-
-@helper
-def insert(ordered: Cells, count: int, value: float) -> None:
-    while count and ordered[count - 1] > value:
-        ordered[count], count = ordered[count - 1], count - 1
-    ordered[count] = value
 
 
 @helper

@@ -3,6 +3,7 @@
 from aftercast.compiled.kernel import helper
 from aftercast.compiled.pointers import Cells, at
 from aftercast.compiled.roots import soft_log
+from aftercast.compiled.spec import insert
 from aftercast.outlook.features.lines import LINED, noise_of, straight_stretch
 from aftercast.outlook.features.tracks import (
     BASE,
@@ -36,10 +37,7 @@ STRETCH, SUMMARY_CELLS = NOISE + len(LINED), NOISE + 2 * len(LINED)
 def ranks_of(values: Cells, count: int, out: Cells) -> None:
     """Sort the values, and write their RANKS."""
     for i in range(1, count):
-        value, j = values[i], i
-        while j and values[j - 1] > value:
-            values[j], j = values[j - 1], j - 1
-        values[j] = value
+        insert(values, i, values[i])
     for i in range(len(RANKS)):
         out[i] = values[int(RANKS[i] * (count - 1) + 0.5)]
 
