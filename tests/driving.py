@@ -17,15 +17,16 @@ def make_engine(*, keep_all=False, **profile):
     return Driver(EngineSettings(profile=[profile]), keep_all=keep_all)
 
 
-def make_batch(values, *, series="s", ts=None, outside=None):
-    """`ts` is in seconds. `outside` maps a source to its forecasts, NaN where it gave none."""
+def make_batch(values, *, series="s", ts=None, outside=None, regressors=None):
+    """`ts` is in seconds. `outside` and `regressors` map each name to its numbers, NaN where it has none."""
     values = np.array(values, dtype=float)
     unknown = np.full(len(values), np.nan)
     offers = {}
-    for source, forecasts in (outside or {}).items():
-        for row, forecast in enumerate(forecasts):
-            if not np.isnan(forecast):
-                offers.setdefault(row, {})[source] = float(forecast)
+    for prefix, columns in (("f.", outside), ("x.", regressors)):
+        for name, numbers in (columns or {}).items():
+            for row, number in enumerate(numbers):
+                if not np.isnan(number):
+                    offers.setdefault(row, {})[prefix + name] = float(number)
     names = [series] * len(values) if isinstance(series, str) else list(series)
     return Batch(
         names, values, unknown if ts is None else np.round(np.array(ts, float) * 1e6), unknown, offers

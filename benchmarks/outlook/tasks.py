@@ -13,6 +13,8 @@ from aftercast.engine.settings import EngineSettings
 from aftercast.entries.batch import Batch
 
 FOLDER = Path(__file__).resolve().parents[3] / "shared" / "data" / "ahead"
+#: Seven more, in the same form, whose regressors are known in advance.
+KNOWN = FOLDER.parent / "known"
 LEVELS = np.arange(1, 10) / 10
 
 
@@ -31,14 +33,15 @@ class Task(NamedTuple):
     horizon: int
     windows: int
     offset: int
+    folder: Path = FOLDER
 
     def starts(self, series):
         """Where each window begins."""
         return [len(series.values) - self.offset + k * self.horizon for k in range(self.windows)]
 
 
-def tasks():
-    return [Task(*row) for row in pd.read_csv(FOLDER / "tasks.csv").itertuples(index=False)]
+def tasks(folder=FOLDER):
+    return [Task(*row, folder) for row in pd.read_csv(folder / "tasks.csv").itertuples(index=False)]
 
 
 def published():
@@ -47,8 +50,8 @@ def published():
 
 
 @cache
-def series_of(data):
-    table = pd.read_csv(FOLDER / f"{data}.csv.gz")
+def series_of(data, folder=FOLDER):
+    table = pd.read_csv(folder / f"{data}.csv.gz")
     if timed := "ts" in table:
         table["ts"] = pd.to_datetime(table["ts"]).astype("datetime64[us]").astype("int64").astype(float)
     return [
@@ -61,7 +64,7 @@ def series_of(data):
 def _windows(task):
     """For each series and window: its group, its values, and MASE's divisor."""
     groups, coming, scales = [], [], []
-    for series in series_of(task.data):
+    for series in series_of(task.data, task.folder):
         for k, start in enumerate(task.starts(series)):
             past = series.values[:start]
             lag = task.season if start > task.season or task.suite == "fev" else 1

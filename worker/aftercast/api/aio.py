@@ -1,12 +1,12 @@
 """The client for asyncio. It runs the blocking one on threads of its own, so the two cannot differ."""
 
 import asyncio
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from datetime import timedelta
 from functools import partial
 from os import PathLike
-from typing import Generic, Self, TypeVar
+from typing import Any, Generic, Self, TypeVar
 
 from aftercast.api.client import Client
 from aftercast.api.entries import Time
@@ -88,25 +88,40 @@ class AsyncClient:
         ts: Time | None = None,
         *,
         outside: Mapping[str, float] | None = None,
+        regressors: Mapping[str, float] | None = None,
     ) -> None:
         """See `Client.publish`."""
-        await self._thread.run(partial(self._client.publish, series, value, ts, outside=outside))
+        await self._thread.run(
+            partial(self._client.publish, series, value, ts, outside=outside, regressors=regressors)
+        )
 
-    async def publish_many(self, observations: Observations) -> int:
+    async def publish_many(self, observations: Observations, *, regressors: str | Sequence[str] = ()) -> int:
         """See `Client.publish_many`."""
         given = list(observations) if isinstance(observations, Iterator | list) else observations
-        return await self._thread.run(partial(self._client.publish_many, given))
+        return await self._thread.run(partial(self._client.publish_many, given, regressors=regressors))
+
+    async def plan(self, frame: Any) -> int:
+        """See `Client.plan`."""
+        return await self._thread.run(partial(self._client.plan, frame))
 
     async def latest(self, series: str) -> Forecast | None:
         """See `Client.latest`."""
         return await self._thread.run(partial(self._client.latest, series))
 
     async def outlook(
-        self, series: str, ahead: int | str | timedelta, quantiles: Iterable[float] = ()
+        self,
+        series: str,
+        ahead: int | str | timedelta,
+        quantiles: Iterable[float] = (),
+        *,
+        future: Any = None,
+        explain: bool = False,
     ) -> Outlook | None:
         """See `Client.outlook`."""
         levels = Request.parse(ahead, quantiles).quantiles  # A bad one need not wait for the calls before it.
-        return await self._thread.run(partial(self._client.outlook, series, ahead, levels))
+        return await self._thread.run(
+            partial(self._client.outlook, series, ahead, levels, future=future, explain=explain)
+        )
 
     def subscribe(
         self,

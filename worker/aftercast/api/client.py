@@ -2,7 +2,7 @@
 
 import threading
 import time
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from datetime import timedelta
 from os import PathLike
@@ -10,13 +10,23 @@ from pathlib import Path
 from typing import Any, Self
 from weakref import WeakSet
 
-from aftercast.api.entries import Entry, RejectedError, Time, make_entry, name_of, parse, parse_one
+from aftercast.api.entries import (
+    Entry,
+    RejectedError,
+    Time,
+    judging_all,
+    make_entry,
+    name_of,
+    parse,
+    parse_one,
+)
 from aftercast.api.frames.tables import FrameTables
 from aftercast.api.messages import Alert, Forecast
 from aftercast.api.observations import Observations, entries_of
 from aftercast.api.outlook import Outlook, outlook_of
 from aftercast.api.subscription import Cursor, Message, Subscription
-from aftercast.entries.parser import Parser
+from aftercast.entries.batch import TARGET
+from aftercast.entries.fields import checked_regressors
 from aftercast.outlook.request import Request
 from aftercast.settings.load import load_client_settings
 from aftercast.stream.client.stream_client import StreamClient
@@ -64,24 +74,38 @@ class Client:
         ts: Time | None = None,
         *,
         outside: Mapping[str, float] | None = None,
+        regressors: Mapping[str, float] | None = None,
     ) -> None:
         """Send one observation. A malformed one raises `RejectedError`, and is not sent."""
-        entry = make_entry(series, value, ts, outside)
-        parse_one(entry, Parser(self._settings.entries))
+        entry = make_entry(series, value, ts, outside, regressors)
+        parse_one(entry, judging_all(self._settings.entries))
         self._send([entry])
 
-    def publish_many(self, observations: Observations) -> int:
+    def publish_many(self, observations: Observations, *, regressors: str | Sequence[str] = ()) -> int:
         """Send observations in order, and return how many. If any is malformed, none is sent.
 
         Each is an `Observation`, a dict of its keys, or a tuple `(series, value)` or `(series, value, ts)`.
         Or give a frame, as for `Forecaster.update_frame`: its rows go in time order, without missing values.
+        `regressors` names its columns that are those. Each row's are also sent a step ahead, as a plan.
         """
-        entries, tables = entries_of(observations, before := self._tables)
-        if refused := parse(entries, Parser(self._settings.entries)).refused:
+        entries, tables = entries_of(observations, before := self._tables, checked_regressors(regressors))
+        if refused := parse(entries, judging_all(self._settings.entries)).refused:
             index, (reason, message) = min(refused.items())
             raise RejectedError(reason, f"observations[{index}]: {message}")
         if tables is not before:
             self._tables = tables
+        self._send(entries)
+        return sum("ts" in entry or TARGET not in entry for entry in entries)
+
+    def plan(self, frame: Any) -> int:
+        """Send what is known of steps to come, and return how many rows. If any is malformed, none is sent.
+
+        The columns are `series`, `ts` and any `f.<name>`. The others, but for `value`, are regressors.
+        """
+        from aftercast.api.frames.plans import parsed_plans, plan_entries
+
+        entries = plan_entries(frame)
+        parsed_plans(entries, judging_all(self._settings.entries))
         return self._send(entries)
 
     def latest(self, series: str) -> Forecast | None:
@@ -91,16 +115,23 @@ class Client:
         return None if fields is None else Forecast.model_validate(fields)
 
     def outlook(
-        self, series: str, ahead: int | str | timedelta, quantiles: Iterable[float] = ()
+        self,
+        series: str,
+        ahead: int | str | timedelta,
+        quantiles: Iterable[float] = (),
+        *,
+        future: Any = None,
+        explain: bool = False,
     ) -> Outlook | None:
         """The series' next steps as of its last committed entry, or None if it has had no value.
 
         `ahead` is a number of steps, or a duration such as "14d". It is computed here, from the stored state.
+        `future` and `explain` are as for `Forecaster.outlook`.
         """
-        request = Request.parse(ahead, quantiles)
+        request = Request.parse(ahead, quantiles, explain)
         with self._connected() as streams:
             copy = streams.copy_of(name_of(series))
-        return outlook_of(copy, request)
+        return outlook_of(copy, request, future, self._settings.entries)
 
     def subscribe(
         self,

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from aftercast.api.series_names import as_label
-from aftercast.entries.batch import MAX_VALUE, Single
+from aftercast.entries.batch import FORECAST, MAX_VALUE, REGRESSOR, Single
 from aftercast.entries.fields import Refused
-from aftercast.entries.parser import Parsed, Parser
+from aftercast.entries.parser import EntrySettings, Parsed, Parser
 from aftercast.entries.timestamps import LONGEST
 
 #: A datetime (in the profile's zone or UTC, unless it has its own), a date, ISO 8601 text or an epoch number.
@@ -20,6 +20,8 @@ Entry = dict[str, bytes]
 #: Equal to UTC. It marks a time that was given without a zone, and is sent without one.
 ASSUMED_UTC = timezone(timedelta(0), "UTC")
 _NUMBERS = {float, int, np.float64}
+_BAD_OUTSIDE = "outside must map each source to its forecast, as in {'planner': 115}"
+_BAD_REGRESSORS = "regressors must map each name to its value, as in {'promo': 1}"
 
 
 class RejectedError(ValueError):
@@ -49,13 +51,32 @@ def name_of(series: object) -> str:
     return spell(as_label(series)).decode(errors="replace")
 
 
-def make_entry(series: object, value: object, ts: object, outside: Mapping[str, object] | None) -> Entry:
+def make_entry(
+    series: object,
+    value: object,
+    ts: object,
+    outside: Mapping[str, object] | None,
+    regressors: Mapping[str, object] | None = None,
+) -> Entry:
     fields = {"series": as_label(series), "value": value, "ts": ts}
-    if outside is not None:
-        if not hasattr(outside, "items"):
-            raise TypeError("outside must map each source to its forecast, as in {'planner': 115}")
-        fields |= {f"f.{name}": forecast for name, forecast in outside.items()}
+    for prefix, given, misuse in (
+        (FORECAST, outside, _BAD_OUTSIDE),
+        (REGRESSOR, regressors, _BAD_REGRESSORS),
+    ):
+        if given is not None:
+            if not hasattr(given, "items"):
+                raise TypeError(misuse)
+            fields |= {f"{prefix}{name}": number for name, number in given.items()}
+    return spelt(fields)
+
+
+def spelt(fields: Mapping[str, object]) -> Entry:
     return {name: spell(given) for name, given in fields.items() if given is not None}
+
+
+def judging_all(settings: EntrySettings, zone: str | None = None) -> Parser:
+    """A parser for one who does not know the profiles, and so reads every regressor."""
+    return Parser(settings, zone_of=(lambda _: zone) if zone else None, lists=lambda *_: True)
 
 
 def parse(entries: Sequence[Entry], parser: Parser) -> Parsed:

@@ -20,7 +20,7 @@ from aftercast.api.outlook import Outlook, outlook_of
 from aftercast.api.series_names import label_for
 from aftercast.api.undo_log import KeptCopies, UndoLog
 from aftercast.engine.settings import EngineSettings
-from aftercast.entries.parser import Parser
+from aftercast.entries.batch import REGRESSOR
 from aftercast.outlook.request import Request
 from aftercast.settings.load import SettingsError, explain, load_settings
 from aftercast.settings.schema import Settings
@@ -72,6 +72,7 @@ class Forecaster:
         detail: bool | None = None,
         timezone: str | None = None,
         holidays: str | Sequence[str | date] | None = None,
+        regressors: str | Sequence[str] | None = None,
         sensitivity: float | None = None,
         direction: Literal["both", "up", "down"] | None = None,
         bucket: Literal["sum", "count", "mean", "last"] | None = None,
@@ -93,6 +94,7 @@ class Forecaster:
             "detail": detail,
             "timezone": getattr(timezone, "key", timezone),
             "holidays": holidays,
+            "regressors": regressors,
             "sensitivity": sensitivity,
             "direction": direction,
             "bucket": bucket,
@@ -118,6 +120,7 @@ class Forecaster:
         ts: Time | None = None,
         *,
         outside: Mapping[str, float] | None = None,
+        regressors: Mapping[str, float] | None = None,
     ) -> Forecast | None:
         """Learn one observation and forecast the next. One that raises `RejectedError` is not learned.
 
@@ -125,8 +128,13 @@ class Forecaster:
         """
         self._undo_unfinished()
         parser, is_known = self._entry_parser, type(series) is str and series in self._engine
-        plain = plain_entry(series, value, ts, parser) if is_known and outside is None else None
-        entry = plain or parse_one(make_entry(self._label(series), value, ts, outside), parser)
+        plain = plain_entry(series, value, ts, parser) if is_known and outside is regressors is None else None
+        entry = plain or parse_one(make_entry(self._label(series), value, ts, outside, regressors), parser)
+        for name, given in regressors.items() if regressors else ():
+            if given is not None and f"{REGRESSOR}{name}" not in entry[3]:
+                warnings.warn(
+                    f"ignoring {name!r}, which the profile's `regressors` does not list", stacklevel=2
+                )
         return self._all_or_nothing(lambda log: log.process_one(entry))
 
     def update_frame(
@@ -137,6 +145,7 @@ class Forecaster:
         The arguments name the columns. Those left out are found as the commands find a file's, and
         later frames with the same headings are read alike.
         The result has the frame's index. Refused rows are explained in its column `rejected`, and warned of.
+        Each row's regressors count as known beforehand, and a row after a series' last value is a plan.
         A call that is interrupted, or raises, learns nothing.
         """
         from aftercast.api.frames.conversion import is_polars
@@ -146,32 +155,71 @@ class Forecaster:
         self._undo_unfinished()
         settings = self._settings
         events = any(profile.bucket for profile in settings.profile)
-        learned = Learned(self._engine, self._engine.latest_entry, settings.zone_of, settings.entries, events)
+        counted = any(profile.bucket == "count" for profile in settings.profile)
+        learned = Learned(
+            self._engine,
+            self._engine.latest_entry,
+            settings.zone_of,
+            settings.entries,
+            events,
+            settings.regressors,
+            counted,
+        )
         read = read_entries(frame, {"series": series, "ts": ts, "value": value}, self._tables, learned)
         if unused := settings.unused_sources(read.sources):
             warnings.warn(unused, stacklevel=2)
-        parsed = read.entries.parsed(Parser(settings.entries, settings.counts))
+        if read.lacking:
+            warnings.warn(f"the frame has no column for the regressors {read.lacking}", stacklevel=2)
+        parsed = read.entries.parsed(settings.parser(zoned=False))
 
         def learn(log: UndoLog) -> "DataFrame":
             self._tables = read.tables
-            result = forecast_rows(log, parsed, read.index)
+            result = forecast_rows(log, parsed, read.index, settings.foresight)
             return sys.modules["polars"].from_pandas(result) if is_polars(frame) else result
 
         return self._all_or_nothing(learn)
 
+    def plan(self, frame: Any) -> int:
+        """Say what is known of steps to come, and return how many rows were taken.
+
+        The columns are `series`, `ts`, the regressors and any `f.<name>`. `series` may be left out while
+        there is only one. A blank cell changes nothing. If any row is malformed, this raises and takes none.
+        """
+        from aftercast.api.frames.plans import parsed_plans, plan_entries, warn_of_refusals
+
+        self._undo_unfinished()
+        names, profiles = self._engine.names(), self._settings.profile
+        fields = set().union(*(profile.fields() for profile in profiles))
+        entries = plan_entries(frame, fields, self._label, names[0] if len(names) == 1 else None)
+        batch = parsed_plans(entries, self._entry_parser)
+
+        def learn(log: UndoLog) -> int:
+            refused = log.process(batch).refused
+            warn_of_refusals(refused, len(batch))
+            return len(batch) - len(refused)
+
+        return self._all_or_nothing(learn)
+
     def outlook(
-        self, series: str, ahead: int | str | timedelta, quantiles: Iterable[float] = ()
+        self,
+        series: str,
+        ahead: int | str | timedelta,
+        quantiles: Iterable[float] = (),
+        *,
+        future: Any = None,
+        explain: bool = False,
     ) -> Outlook | None:
         """The series' next steps, or None if it has had no value.
 
-        `ahead` is a number of steps, or a duration such as "14d".
+        `ahead` is a number of steps, or a duration such as "14d". `future` is as for `plan`, but holds for
+        this call only, and needs no `series`. `explain` adds each effect's part in the forecast.
         """
-        request = Request.parse(ahead, quantiles)
+        request = Request.parse(ahead, quantiles, explain)
         self._undo_unfinished()
         name = name_of(self._label(series))
         if name not in self._engine:  # A program may ask for a float id by its own spelling.
             name = re.sub(r"(?<![^/])(-?\d+)\.0(?![^/])", r"\1", name)
-        return outlook_of(self._engine.copy_of(name), request)
+        return outlook_of(self._engine.copy_of(name), request, future, self._settings.entries, self._label)
 
     def alerts(self) -> list[Alert]:
         """The alerts since the last call of this: those that the profiles ask for, and every limit's."""
@@ -212,7 +260,7 @@ class Forecaster:
 
     def _start(self, settings: Settings) -> None:
         self._settings, self._engine, self._kept_copies = settings, LocalEngine(settings), KeptCopies()
-        self._entry_parser = Parser(settings.entries, settings.counts, settings.zone_of)
+        self._entry_parser = settings.parser()
         self._tables, self._alerts = {}, []
 
     def _warn_of_settings(self) -> None:

@@ -2,7 +2,6 @@
 
 import threading
 from collections.abc import Iterable, Sequence
-from math import nan
 from typing import Any
 
 import numpy as np
@@ -21,11 +20,12 @@ from aftercast.engine.step.kernels import DONE, FLAG, LEADER, OUT_TS, OUT_VALUE,
 from aftercast.engine.step.rows import BatchRows, blank_entry
 from aftercast.entries.alerts import Alert
 from aftercast.entries.batch import Batch, Single
+from aftercast.entries.foresight import as_batch
 from aftercast.entries.results import NUMBERS, Results, observed
 
 #: The profile keys that ask for nothing before or after the step kernel. Any other needs a whole batch.
 _KERNEL_KEYS = {"match", "step", "season", "models", "rule", "level", "timezone", "holidays"}
-_KERNEL_KEYS |= {"sensitivity", "direction", "floor", "ceiling"}
+_KERNEL_KEYS |= {"sensitivity", "direction", "floor", "ceiling", "regressors"}
 #: The fields of a forecast, in their order.
 _UNSET = dict.fromkeys(Forecast.model_fields)
 
@@ -38,17 +38,17 @@ class LocalEngine(Driver):
         super().__init__(settings.announcing("limit"))
         self._kernel_suffices = all(map(_needs_only_the_kernel, settings.resolved()))
         #: One row, which serves for every such entry.
-        self._row = BatchRows(blank_entry(""), [0], (), self._catalogue.sources)
+        self._row = BatchRows(blank_entry(""), [0], (), self._catalogue.fields)
         self._cells: Any = self._row.cells[0].data
         self._blank = self._row.cells[0].copy().data
         self._directory: Floats | None = None
 
     def process_one(self, entry: Single) -> tuple[Forecast | None, list[Alert]]:
         """The newest forecast that the entry gives, and its alerts. Raises `RejectedError`."""
-        series, value, ts, outside = entry
+        series, value, ts, known = entry
         slot = self._table.slots.get(series)
-        if slot is None or outside or not self._kernel_suffices:
-            batch = _as_batch(entry)
+        if slot is None or known or not self._kernel_suffices:
+            batch = as_batch([entry])
             return _newest(batch, self.process(batch))
         cells = self._cells
         cells[:] = self._blank
@@ -58,7 +58,7 @@ class LocalEngine(Driver):
             self._directory = self._table.directory
         if self._step() or cells[STAGE] != DONE:
             # It is refused, or its series has paused. The driver takes it from where the kernel left it.
-            learning = self.begin(batch := _as_batch(entry), trace=False, replay=False)
+            learning = self.begin(batch := as_batch([entry]), trace=False, replay=False)
             learning.rows.cells[:] = self._row.cells
             return _newest(batch, self._drive(learning, None))
         if self._unmet:
@@ -101,12 +101,6 @@ class LocalEngine(Driver):
 def _needs_only_the_kernel(profile: Profile) -> bool:
     """Whether every other key is off. The horizon is off at 1."""
     return {key: given for key, given in profile if given and key not in _KERNEL_KEYS} == {"horizon": 1}
-
-
-def _as_batch(entry: Single) -> Batch:
-    series, value, ts, outside = entry
-    cells = np.array((value, ts, nan))
-    return Batch([series], cells[:1], cells[1:2], cells[2:], {0: outside} if outside else {})
 
 
 def _newest(entry: Batch, outcome: Results) -> tuple[Forecast | None, list[Alert]]:

@@ -65,6 +65,8 @@ class Observation(_Message):
     """When it was observed; with no zone, in the profile's or UTC. Without it, the series' next step."""
     outside: dict[_Name, _Value] = {}
     """Outside sources' forecasts of the value, by name."""
+    regressors: dict[_Name, _Value] = {}
+    """The regressors' values at its step, by name."""
 
     @model_validator(mode="after")
     def _says_something(self) -> Self:

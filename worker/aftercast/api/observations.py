@@ -1,23 +1,30 @@
 """The forms in which `publish_many` takes observations."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from operator import itemgetter
 from typing import Any
 
-from aftercast.api.entries import Entry, make_entry, parse
+from aftercast.api.entries import Entry, judging_all, make_entry, parse, spelt
 from aftercast.api.frames.tables import FrameTables
 from aftercast.api.messages import Observation
-from aftercast.entries.parser import EntrySettings, Parser
+from aftercast.entries.batch import FORECAST, REGRESSOR
+from aftercast.entries.foresight import as_plan, foreseen
+from aftercast.entries.parser import EntrySettings
 
 #: Or a data frame.
 Observations = Iterable[Observation | Mapping[str, Any] | Sequence[Any]] | Any
 
-_KEYS = ("series", "value", "ts", "outside")
+_KEYS = ("series", "value", "ts", "outside", "regressors")
 
 
-def entries_of(given: Observations, tables: FrameTables) -> tuple[list[Entry], FrameTables]:
+def entries_of(
+    given: Observations, tables: FrameTables, regressors: Sequence[str]
+) -> tuple[list[Entry], FrameTables]:
     """Also gives the tables to read the next frame by."""
     if type(given).__module__.partition(".")[0] in ("pandas", "polars", "pyarrow"):
-        return _from_frame(given, tables)
+        return _from_frame(given, tables, regressors)
+    if regressors:
+        raise TypeError("regressors= names a frame's columns. Give each observation its own `regressors`")
     if isinstance(given, str | bytes | Mapping | Observation) or not isinstance(given, Iterable):
         raise TypeError(f"expected a list of observations or a frame, not {type(given).__name__}")
     return [_entry(index, one) for index, one in enumerate(given)], tables
@@ -25,14 +32,13 @@ def entries_of(given: Observations, tables: FrameTables) -> tuple[list[Entry], F
 
 def _entry(index: int, given: Any) -> Entry:
     if isinstance(given, Mapping):
-        fields = {key: given[key] for key in given if not str(key).startswith("f.")}
+        fields = {key: given[key] for key in given if not str(key).startswith((FORECAST, REGRESSOR))}
         if unknown := [key for key in fields if key not in _KEYS]:
             raise ValueError(
                 f"observations[{index}]: unknown key {unknown[0]!r}; the keys are {', '.join(_KEYS)}"
             )
-        entry = make_entry(*map(fields.get, _KEYS))
-        return entry | make_entry(
-            None, None, None, {key[2:]: given[key] for key in given if key not in fields}
+        return make_entry(*map(fields.get, _KEYS)) | spelt(
+            {key: given[key] for key in given if key not in fields}
         )
     if hasattr(given, "series") and hasattr(given, "value"):
         return make_entry(*(getattr(given, key, None) for key in _KEYS))
@@ -43,13 +49,20 @@ def _entry(index: int, given: Any) -> Entry:
     )
 
 
-def _from_frame(frame: Any, tables: FrameTables) -> tuple[list[Entry], FrameTables]:
+def _from_frame(
+    frame: Any, tables: FrameTables, regressors: Sequence[str]
+) -> tuple[list[Entry], FrameTables]:
     import numpy as np
 
     from aftercast.api.frames.reading import Learned, read_entries
 
-    read = read_entries(frame, {}, tables, Learned())
+    read = read_entries(frame, {}, tables, Learned(regressors=regressors))
+    if read.lacking:
+        raise ValueError(f"the frame has no column for the regressor {read.lacking[0]!r}")
     entries = [one for one in read.entries.spelt(range(len(read.entries))) if one.keys() - {"series", "ts"}]
-    parsed = parse(entries, Parser(EntrySettings(max_future=1e12)))
-    order = range(len(entries)) if parsed.refused else np.argsort(parsed.batch.ts, kind="stable")
-    return [entries[row] for row in order], read.tables
+    parsed = parse(entries, judging_all(EntrySettings(max_future=1e12)))
+    if parsed.refused:
+        return entries, read.tables
+    ordered = (entries[row] for row in np.argsort(parsed.batch.ts, kind="stable"))
+    rows = foreseen(ordered, itemgetter("series"), 1 if regressors else 0)
+    return list(filter(None, (as_plan(entry) if ahead else entry for entry, ahead in rows))), read.tables

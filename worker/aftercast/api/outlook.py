@@ -1,12 +1,16 @@
 """The outlook, as the library gives it."""
 
+import warnings
+from collections.abc import Callable
 from datetime import datetime
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from pydantic import BaseModel, ConfigDict
 
 from aftercast.api.messages import from_milliseconds
-from aftercast.outlook.request import Request, quantile_name
+from aftercast.api.series_names import as_label
+from aftercast.entries.parser import EntrySettings
+from aftercast.outlook.request import Request, explaining_names, quantile_name
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -35,23 +39,47 @@ class Outlook(BaseModel):
     """The upper end of each forecast's interval."""
     quantiles: dict[float, list[float]]
     """By level, in the order asked for."""
+    effects: dict[str, list[float]] = {}
+    """With `explain`: what each effect adds to the forecast."""
+    baseline: list[float] | None = None
+    """With `explain`: the rest of the forecast."""
 
     def to_frame(self) -> "DataFrame":
-        """A row for each step: `series`, `ts`, `step`, `forecast`, `lower`, `upper`, then such as `q0.1`."""
+        """A row for each step: `series`, `ts`, `step`, `forecast`, `lower`, `upper`, then such as `q0.1`.
+
+        With `explain`, such as `effect.promo` follow, and `baseline`.
+        """
         import pandas as pd
 
         columns = {name: getattr(self, name) for name in ("step", "forecast", "lower", "upper")}
         columns |= {quantile_name(level): values for level, values in self.quantiles.items()}
+        if self.baseline is not None:
+            columns |= zip(
+                explaining_names(self.effects), [*self.effects.values(), self.baseline], strict=True
+            )
         return pd.DataFrame({"series": self.series, "ts": pd.Series(self.ts, dtype="M8[ms, UTC]"), **columns})
 
 
-def outlook_of(copy: "SeriesCopy | None", request: Request) -> Outlook | None:
-    """None for a series that has had no value."""
+def outlook_of(
+    copy: "SeriesCopy | None",
+    request: Request,
+    future: Any,
+    settings: EntrySettings,
+    label: Callable[[object], object] = as_label,
+) -> Outlook | None:
+    """None for a series that has had no value. `label` names the series in a cell of `future`."""
     if copy is None or not copy.count:
         return None
     from aftercast.outlook.compute import compute_outlook  # Imports numba, which is slow.
 
+    if future is not None:
+        from aftercast.api.frames.plans import with_future
+
+        copy = with_future(copy, future, settings, label)
     columns = compute_outlook(copy, request)
+    for warning in columns.warnings():
+        warnings.warn(f"{columns.series!r}: {warning}", stacklevel=3)
+    *effects, baseline = [column.tolist() for column in columns.explained().values()] or [None]
     return Outlook(
         series=columns.series,
         level=columns.level,
@@ -61,4 +89,6 @@ def outlook_of(copy: "SeriesCopy | None", request: Request) -> Outlook | None:
         lower=columns.lower.tolist(),
         upper=columns.upper.tolist(),
         quantiles={level: values.tolist() for level, values in columns.quantiles.items()},
+        effects=dict(zip(columns.effects or (), effects, strict=True)),
+        baseline=baseline,
     )

@@ -41,9 +41,19 @@ def observation() -> Schema:
     }
     about = "An entry of the input stream. `ts` is ISO 8601 or an epoch number. Other fields are ignored."
     source = number | {"description": "An outside source's forecast of the value."}
-    return _entry("observation", about, _described(fields, Observation), ["series"]) | {
-        "patternProperties": {r"^f\.": source},
-        "anyOf": [{"required": ["value"]}, {"not": {"propertyNames": {"not": {"pattern": r"^f\."}}}}],
+    described = _described(fields, Observation)
+    # No type is set for these two, since they are ignored where they do not apply.
+    described["target_ts"] = {
+        "description": "Without a `value`: the time of the step that is planned, as `ts`."
+    }
+    regressor = {"description": "A regressor's value: a number, true or false."}
+    return _entry("observation", about, described, ["series"]) | {
+        "patternProperties": {r"^f\.": source, r"^x\.": regressor},
+        "anyOf": [
+            {"required": ["value"]},
+            {"required": ["target_ts"]},
+            {"not": {"propertyNames": {"not": {"pattern": r"^f\."}}}},
+        ],
     }
 
 

@@ -52,13 +52,22 @@ class EntryWriter:
 class OutlookWriter:
     """Writes a header, then one row for each step of each outlook."""
 
-    def __init__(self, file: BinaryIO, quantiles: Sequence[float]) -> None:
-        self._file = file
-        file.write(",".join(column_names(quantiles)).encode() + b"\n")
+    def __init__(
+        self, file: BinaryIO, quantiles: Sequence[float], effects: Sequence[str] | None = None
+    ) -> None:
+        """`effects` names those of all the series, if they are to be explained."""
+        self._file, self._effects = file, effects
+        file.write(b",".join(_cell(name.encode()) for name in column_names(quantiles, effects)) + b"\n")
 
     def write(self, outlook: OutlookColumns) -> None:
         numbers = np.column_stack(
-            [outlook.forecast, outlook.lower, outlook.upper, *outlook.quantiles.values()]
+            [
+                outlook.forecast,
+                outlook.lower,
+                outlook.upper,
+                *outlook.quantiles.values(),
+                *outlook.explained(self._effects).values(),
+            ]
         )
         text = orjson.dumps(numbers, option=orjson.OPT_SERIALIZE_NUMPY).replace(b"null", b"NaN")
         rows = zip(iso_times(outlook), text[2:-2].split(b"],["), strict=True)

@@ -1,12 +1,12 @@
 """The worker's parser and engine, driven by a file instead of a stream."""
 
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 
 from aftercast.driver import fit_pool
 from aftercast.driver.driver import Driver
 from aftercast.entries.batch import Batch, Refusal, select
-from aftercast.entries.parser import Parser
+from aftercast.entries.foresight import Numbered, with_foresight
 from aftercast.entries.results import Results
 from aftercast.files.entry_blocks import ParsedRows
 from aftercast.files.rejections import Rejections
@@ -22,35 +22,47 @@ OnProgress = Callable[[int, bool], None]
 class FileRun:
     """Learns a file's entries. Memory grows with the number of series, not of rows."""
 
-    def __init__(self, settings: Settings, keep_all: bool = False) -> None:
+    def __init__(self, settings: Settings, keep_all: bool = False, foresight: int = 0) -> None:
+        """Regressors are sent ahead as far as the output uses them, or by `foresight` rows."""
+        self._foresight = settings.foresight and max(settings.foresight, foresight)
         self.engine = Driver(settings, keep_all=keep_all)
         self.rejections = Rejections()
         #: Each hears every batch and its traced results. Without one, nothing is traced.
         self.listeners: list[Callable[[Batch, Results], None]] = []
-        self.parser = Parser(settings.entries, settings.counts, settings.zone_of)
+        self.parser = settings.parser()
 
     def run(self, rows: Iterable[ParsedRows], progress: OnProgress = lambda *_: None) -> None:
-        done, size = 0, _SMALLEST
+        done, size, unread = 0, _SMALLEST, dict[int, Refusal]()
 
         def waiting() -> None:
             progress(done, True)
 
-        try:
+        def batches() -> Iterator[Numbered]:
+            nonlocal done
             for lines, parsed in rows:
-                refused, start = dict(parsed.refused), 0
-                while start < len(parsed.batch):
+                done += len(parsed.refused)
+                unread.update((lines[index], refusal) for index, refusal in parsed.refused.items())
+                yield [lines[index] for index in parsed.rows] if parsed.refused else lines, parsed.batch
+
+        try:
+            for lines, batch in with_foresight(batches(), self._foresight):
+                refused, start = dict[int, Refusal](), 0
+                while start < len(batch):
                     started = time.perf_counter()
-                    for piece in self._pieces(
-                        parsed.batch, range(start, min(start + size, len(parsed.batch)))
-                    ):
-                        found = self._learn(select(parsed.batch, piece), waiting)
-                        refused |= {parsed.rows[piece[row]]: refusal for row, refusal in found.items()}
-                        start, done = piece.stop, done + len(piece)
+                    for piece in self._pieces(batch, range(start, min(start + size, len(batch)))):
+                        found = self._learn(select(batch, piece), waiting)
+                        refused |= {lines[piece[row]]: refusal for row, refusal in found.items()}
+                        start, done = (
+                            piece.stop,
+                            done + len(piece) - lines[piece.start : piece.stop].count(-1),
+                        )
                     quick = time.perf_counter() - started < _BATCH_SECONDS
                     size = min(2 * size, _LARGEST) if quick else max(size // 2, _SMALLEST)
                     progress(done, False)
-                done += len(parsed.refused)
-                self.rejections.add({lines[index]: refusal for index, refusal in refused.items()})
+                refused.pop(-1, None)
+                self.rejections.add(unread | refused)
+                unread.clear()
+            self.rejections.add(unread)
         finally:
             fit_pool.shut_down()
 

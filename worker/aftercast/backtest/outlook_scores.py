@@ -82,7 +82,7 @@ class OutlookScores:
         except OutlookError as error:
             series.problem = str(error)
             return
-        history = copy.record().values
+        history = copy.values()
         seasonal = seasonal_naive(history, copy.layout.season, int(outlook.ticks.max()))[outlook.ticks - 1]
         forecasts = Forecasts(outlook, history[-1], seasonal)
         steps = {tick: step for step, tick in enumerate(outlook.ticks.tolist())}

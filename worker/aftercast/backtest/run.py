@@ -20,10 +20,15 @@ MAX_ALERTS = 10_000
 
 class Backtest(FileRun):
     def __init__(
-        self, settings: Settings, origins: Origins, outlooks: OutlookScores, medians: bool = True
+        self,
+        settings: Settings,
+        origins: Origins,
+        outlooks: OutlookScores,
+        medians: bool = True,
+        foresight: int = 0,
     ) -> None:
         """Medians are the one measure that needs errors kept, so they can be left out."""
-        super().__init__(settings.announcing("anomaly", "limit"), keep_all=True)
+        super().__init__(settings.announcing("anomaly", "limit"), keep_all=True, foresight=foresight)
         self.scores = Scores(max(profile.horizon or 1 for profile in settings.resolved()), medians)
         self.listeners.append(self._score)
         self._origins, self.outlooks = origins, outlooks

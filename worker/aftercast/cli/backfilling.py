@@ -5,12 +5,11 @@ from pathlib import Path
 
 import typer
 
-from aftercast.cli.notes import note_rejections, note_skipped
+from aftercast.cli.notes import note_rejections, note_skipped, note_unlisted
 from aftercast.cli.options import INTERRUPTED, fail, note
 from aftercast.cli.progress import progress
 from aftercast.cli.reading import open_table, rows_done
 from aftercast.cli.text import counted
-from aftercast.entries.parser import Parser
 from aftercast.files import FileError
 from aftercast.files.hints import Hints
 from aftercast.files.histories import History, histories
@@ -55,16 +54,17 @@ class _Account:
 
 
 def backfill_file(file: Path, hints: Hints, settings: Settings) -> None:
-    account = _Account()
+    account, asked = _Account(), settings
     try:
         servers = Servers(settings)
         servers.find_partitions()
         settings = with_served_profiles(
             servers, settings.model_copy(update={"streams": servers.settings.streams})
         )
+        note_unlisted(asked, settings)
         table = open_table(file, hints, settings, sending=True)
         with closing(servers.routes), progress() as say:
-            found = histories(table, Parser(settings.entries, settings.counts), MAX_ROWS, account.rejections)
+            found = histories(table, settings.parser(zoned=False), MAX_ROWS, account.rejections)
             for history, answer in backfill(servers, settings, found):
                 account.add(history, answer)
                 say(f"{rows_done(account.accepted, table)} backfilled")

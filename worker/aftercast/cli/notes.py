@@ -1,6 +1,8 @@
 """What the commands that read a file tell the user about it."""
 
+import shlex
 from collections.abc import Iterable, Mapping
+from itertools import islice
 from typing import TYPE_CHECKING
 
 from aftercast.cli.options import note
@@ -12,6 +14,7 @@ if TYPE_CHECKING:
     from aftercast.engine.series_copy import SeriesCopy
     from aftercast.files.rejections import Rejections
     from aftercast.files.table import Table
+    from aftercast.settings import Settings
 
 #: The most series that a note on periods or on odd values names.
 MAX_NAMED = 10
@@ -22,7 +25,13 @@ def note_reading(table: "Table") -> None:
     if table.found:
         note(f"Reading {table.label}: {'; '.join(table.found)}.")
     columns = table.columns
-    if not (spare := columns.spare()):
+    if table.ahead:
+        names = shlex.quote(",".join(columns.names[place].removeprefix("x.") for place in table.ahead[:16]))
+        note(
+            f"warning: the values end before {columns.listed(table.ahead)}. "
+            f"To use what is known in advance, give --regressors {names}"
+        )
+    if not (spare := [place for place in columns.spare() if place not in table.ahead]):
         return
     message = f"warning: ignoring {counted(len(spare), 'column')}: {columns.listed(spare)}."
     if not columns.series and len(columns.values) < 2:
@@ -35,6 +44,13 @@ def note_reading(table: "Table") -> None:
 def note_unmet(found: Iterable["Unmet"]) -> None:
     for unmet in found:
         note(f"warning: {unmet}.")
+
+
+def note_unlisted(ours: "Settings", workers: "Settings") -> None:
+    if unlisted := [name for name in ours.regressors if name not in workers.regressors]:
+        note(
+            f"warning: the worker ignores {unlisted}, since none of its profiles lists them in `regressors`."
+        )
 
 
 def note_periods(engine: "Engine") -> None:
@@ -65,6 +81,15 @@ def note_odd_values(texts: list[str]) -> None:
         note(f"  {text}")
     if len(texts) > MAX_NAMED:
         note(f"  and {len(texts) - MAX_NAMED:,} more")
+
+
+def note_outlooks(warnings: Mapping[str, list[str]]) -> None:
+    """Each warning, with the first few series that it is about."""
+    for warning, names in islice(warnings.items(), MAX_NAMED):
+        more = f" and {len(names) - 3:,} more" * (len(names) > 3)
+        note(f"warning: {', '.join(map(repr, names[:3]))}{more}: {warning}.")
+    if len(warnings) > MAX_NAMED:
+        note(f"  and {len(warnings) - MAX_NAMED:,} more such warnings")
 
 
 def note_skipped(table: "Table") -> None:

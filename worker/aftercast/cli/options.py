@@ -47,6 +47,14 @@ FileArgument = Annotated[
 QuantilesOption = Annotated[
     str, typer.Option(metavar="LEVELS", help="Quantiles to add, such as 0.1,0.9.", show_default=False)
 ]
+RegressorsOption = Annotated[
+    str | None,
+    typer.Option(
+        metavar="NAMES",
+        help="The columns of what is known in advance, such as promo,price.",
+        show_default=False,
+    ),
+]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print the whole result as JSON.")]
 
 
@@ -79,6 +87,18 @@ def read_settings(config: Path | None, **flags: Any) -> "Settings":
         return load_settings(config, **flags)
     except SettingsError as error:
         fail(error, MISUSED)
+
+
+def with_flags(settings: "Settings", **flags: Any) -> "Settings":
+    """The settings, with each flag that was given set in every profile."""
+    from pydantic import ValidationError
+
+    for key, value in flags.items():
+        try:
+            settings = settings if value is None else settings.override(**{key: value})
+        except ValidationError as error:
+            fail(f"--{key} {value}: {error.errors()[0]['msg'].removeprefix('Value error, ')}", MISUSED)
+    return settings
 
 
 def read_request(ahead: str | None, quantiles: str = "") -> "Request":

@@ -2,20 +2,23 @@
 
 import re
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import accumulate, islice
+from itertools import accumulate, chain, islice
 
 from rich.console import Console
 
 from aftercast.backtest.csv_output import iso_times
 from aftercast.cli.tables import add_row, make_table
-from aftercast.cli.text import counted, number
-from aftercast.outlook.request import column_names
+from aftercast.cli.text import counted, number, printable
+from aftercast.compiled.arrays import Floats
+from aftercast.outlook.request import quantile_name
 from aftercast.outlook.result import OutlookColumns
 
 #: The most series that are shown, and the most steps, which they share.
 MAX_SERIES, MAX_ROWS = 10, 64
 #: In characters: the space between columns, and the width to which a long name may be folded.
 _GAP, _FOLDED_NAME = 2, 12
+
+Columns = dict[str, Floats]
 
 
 def print_outlooks(outlooks: Iterable[OutlookColumns], console: Console, flag: str = "--out CSV") -> None:
@@ -26,41 +29,60 @@ def print_outlooks(outlooks: Iterable[OutlookColumns], console: Console, flag: s
     if not shown:
         return
     rows = MAX_ROWS // len(shown)
-    asked = list(shown[0].quantiles)
-    quantiles = asked[: _quantiles_that_fit(shown, rows, console.width)]
-    table = make_table(column_names(quantiles), ())
-    for outlook in shown:
-        for cells in _steps(outlook, rows, quantiles):
-            add_row(table, cells)
-        table.add_section()
-    console.print(table)
+    own = [{"forecast": o.forecast, "lower": o.lower, "upper": o.upper} for o in shown]
+    quantiles = [{quantile_name(level): column for level, column in o.quantiles.items()} for o in shown]
+    left_out = {"quantile": _print_table(shown, own, quantiles, rows, console)}
+    if shown[0].effects is not None:
+        names = list(
+            dict.fromkeys(name for o in shown for name, part in (o.effects or {}).items() if part.any())
+        )
+        parts = [outlook.explained(names) for outlook in shown]
+        own = [
+            {"forecast": o.forecast, "baseline": p.pop("baseline")} for o, p in zip(shown, parts, strict=True)
+        ]
+        console.print()
+        left_out["effect"] = _print_table(shown, own, parts, rows, console)
     levels = " or ".join(f"{level * 100:g}%" for level in sorted({outlook.level for outlook in shown}))
     zones = {outlook.zone or "UTC" for outlook in shown}
     zone = zones.pop() if len(zones) == 1 else "local to each series"
     console.print(f"Times are {zone}. {levels} of values should fall between lower and upper.", style="dim")
-    if quantiles != asked:
-        console.print(f"There is no room for {counted(len(asked) - len(quantiles), 'more quantile')}.")
-    if others or quantiles != asked or any(len(outlook) > rows for outlook in shown):
+    for noun in filter(left_out.__getitem__, left_out):
+        console.print(f"There is no room for {counted(left_out[noun], f'more {noun}')}.")
+    if others or any(left_out.values()) or any(len(outlook) > rows for outlook in shown):
         console.print(f"{flag} writes every step of {len(shown) + others:,} series.", style="dim")
 
 
-def _steps(outlook: OutlookColumns, rows: int, quantiles: Iterable[float]) -> Iterator[list[str]]:
+def _print_table(
+    shown: Sequence[OutlookColumns], own: list[Columns], further: list[Columns], rows: int, console: Console
+) -> int:
+    """Each outlook's `own` columns, and as many `further` ones as fit without cutting digits off.
+
+    Returns how many are left out.
+    """
+    heads = ["series", "ts", "step", *own[0], *further[0]]
+    sections = [
+        list(_steps(outlook, rows, [*first.values(), *rest.values()]))
+        for outlook, first, rest in zip(shown, own, further, strict=True)
+    ]
+    name, *others = (max(map(len, column)) for column in zip(heads, *chain(*sections), strict=True))
+    edges = accumulate((_GAP + cells for cells in others), initial=min(name, _FOLDED_NAME))
+    fitting = max(sum(edge <= console.width for edge in edges), len(heads) - len(further[0]))
+    table = make_table(list(map(printable, heads[:fitting])), ())
+    for section in sections:
+        for cells in section:
+            add_row(table, cells[:fitting])
+        table.add_section()
+    console.print(table)
+    return len(heads) - fitting
+
+
+def _steps(outlook: OutlookColumns, rows: int, columns: list[Floats]) -> Iterator[list[str]]:
     """Every step if there is room, or else the first ones and the last."""
-    columns = outlook.forecast, outlook.lower, outlook.upper, *(outlook.quantiles[q] for q in quantiles)
     times, last = _short(iso_times(outlook)), len(outlook) - 1
     for i in (*range(min(rows - 1, last)), last):
         if i >= rows:
             yield ["", "...", *[""] * (1 + len(columns))]
         yield [outlook.series, times[i] or "-", str(i + 1), *(number(c[i], 5) for c in columns)]
-
-
-def _quantiles_that_fit(shown: Sequence[OutlookColumns], rows: int, width: int) -> int:
-    """How many quantile columns fit in `width`. With more, the table would cut digits off."""
-    asked = shown[0].quantiles
-    lines = [column_names(asked), *(cells for outlook in shown for cells in _steps(outlook, rows, asked))]
-    name, *others = (max(map(len, column)) for column in zip(*lines, strict=True))
-    edges = accumulate((_GAP + cells for cells in others), initial=min(name, _FOLDED_NAME))
-    return sum(edge <= width for edge in list(edges)[len(column_names(())) :])
 
 
 def _short(times: Sequence[str]) -> list[str]:

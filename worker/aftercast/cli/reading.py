@@ -3,6 +3,7 @@
 import functools
 import inspect
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -66,10 +67,12 @@ def open_table(
     before_wait: Callable[[], None] | None = None,
     sending: bool = False,
     until: str | None = None,
+    regressors: str | None = None,
 ) -> "Table":
     """Check the file, showing progress, and say how it is read.
 
     `sending` is for a worker, which may have more of each series, and other profiles.
+    `regressors` is that flag, which the settings have been given already.
     """
     from aftercast.files.table import Table, Until
 
@@ -81,10 +84,17 @@ def open_table(
     def whole(series: str) -> bool:
         return not sending and not settings.gathers(series)
 
+    hints = replace(hints, regressors=settings.regressors)
     with progress() as say:
         table = Table(file, hints, settings.entries.ts_unit, say, before_wait, settings.zone_of, whole)
         if end:
             table.cut(end)
+    fields = table.columns.known.values()
+    if lacking := [name for name in hints.regressors if f"x.{name}" not in fields]:
+        problem = f"{table.label} has no column for the regressor {', '.join(map(repr, lacking))}"
+        if regressors:
+            fail(f"{problem} (found {table.columns.listed(range(table.columns.width))})")
+        note(f"warning: {problem}.")
     note_reading(table)
     if unused := settings.unused_sources(table.columns.names[place][2:] for place in table.columns.forecasts):
         note(

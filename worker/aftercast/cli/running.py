@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from aftercast.cli.notes import note_periods, note_rejections, note_skipped, note_unmet
-from aftercast.cli.options import MISUSED, fail, note, prepare, read_settings
+from aftercast.cli.options import MISUSED, fail, note, prepare, read_settings, with_flags
 from aftercast.cli.progress import progress
 from aftercast.cli.reading import rows_done
 from aftercast.cli.text import counted
@@ -41,16 +41,9 @@ UntilOption = Annotated[
 
 def file_settings(config: Path | None, command: str, unused: Sequence[str], **flags: Any) -> "Settings":
     """The settings, with each flag that was given set in every profile. The command ignores `unused` keys."""
-    from pydantic import ValidationError
-
     from aftercast.cli.logs import configure_logging
 
-    settings = read_settings(config)
-    for key, value in flags.items():
-        try:
-            settings = settings if value is None else settings.override(**{key: value})
-        except ValidationError as error:
-            fail(f"--{key} {value}: {error.errors()[0]['msg'].removeprefix('Value error, ')}", MISUSED)
+    settings = with_flags(read_settings(config), **flags)
     configure_logging(settings)
     note_unmet(settings.unmet(unused, command))
     return settings
@@ -82,6 +75,7 @@ def start_backtest(
     from aftercast.backtest.origins import Origins
     from aftercast.backtest.outlook_scores import OutlookScores
     from aftercast.backtest.run import Backtest
+    from aftercast.entries.batch import MAX_PLAN_STEPS
     from aftercast.evaluation.tally import add_rows, naive_rows
     from aftercast.outlook.request import Request, default_ahead
     from aftercast.web.report import MAX_SERIES
@@ -91,7 +85,10 @@ def start_backtest(
 
     prepare(settings, also=[add_rows, naive_rows], outlook=True)
     origins = Origins(table.sizes, None if every_series else MAX_SERIES)
-    return Backtest(settings, origins, OutlookScores(ask), medians)
+    ahead = request.ahead if request else MAX_DEFAULT_STEPS
+    if not isinstance(ahead, int) or any(profile.bucket for profile in settings.profile):
+        ahead = MAX_PLAN_STEPS  # The rows in that time are not known yet.
+    return Backtest(settings, origins, OutlookScores(ask), medians, ahead)
 
 
 def run_through(run: "FileRun", table: "Table") -> None:
@@ -165,7 +162,7 @@ def write_report(
     for copy in filter(None, map(run.engine.copy_of, page.series)):
         page.add_odd_value(copy.series, copy.odd_value)
         with suppress(OutlookError):
-            asked = Request(request.ahead if request else default_ahead(copy), levels)
+            asked = Request(request.ahead if request else default_ahead(copy), levels, explain=True)
             page.add_outlook(compute_outlook(copy, asked))
     try:
         with whole_file(path) as file:

@@ -5,7 +5,7 @@ The work is done in engines of its own, so readers never see a series half rebui
 
 import zlib
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from math import inf
 
 import numpy as np
@@ -18,6 +18,7 @@ from aftercast.engine.intake.gathering import batch_of
 from aftercast.engine.intake.open_buckets import OpenBuckets
 from aftercast.engine.intake.waiting import stored_entries
 from aftercast.engine.parts import alert_state, counter
+from aftercast.engine.parts.plan import read_columns, regressor_part
 from aftercast.engine.series_copy import SeriesCopy
 from aftercast.engine.settings import ALERTING_KEYS, GATHERING_KEYS, EngineSettings
 from aftercast.engine.state import snapshot
@@ -32,11 +33,21 @@ from aftercast.engine.state.header import (
     HISTORY_SUM,
     TICK,
 )
-from aftercast.engine.state.stored_layout import Part
+from aftercast.engine.state.stored_layout import PLAN_COLUMN, PLAN_PART, Part
 from aftercast.engine.step.rows import blank_entry
-from aftercast.entries.batch import Batch, Refusal, join, out_of_order, select
+from aftercast.entries.batch import (
+    REGRESSOR,
+    Batch,
+    Known,
+    Refusal,
+    join,
+    out_of_order,
+    regressors_in,
+    select,
+)
 from aftercast.entries.output import Output, format_results
 from aftercast.entries.results import observed
+from aftercast.models.external import OFFERED, PRESENT
 
 #: Rows learned at a time, between which the caller hears that work goes on.
 CHUNK = 2000
@@ -69,11 +80,18 @@ class Backfiller:
             return Backfilled(dict.fromkeys(range(len(history)), refusal))
         live = self._engine.copy_of(series, with_held=False)
         assert live
+        plans = sorted(history.plans())
+        others = sorted(set(range(len(history))).difference(plans))
         try:
-            done = self._rebuild(live, history, waiting)
+            done = self._rebuild(live, select(history, others), waiting) if others else Backfilled()
         finally:
             self._prompt.remove(series)
             self._plain.remove(series)
+        done.refused = {others[row]: why for row, why in done.refused.items()}
+        if plans:
+            results = self._engine.process(batch := select(history, plans), waiting)
+            done.refused |= {plans[row]: why for row, why in results.refused.items()}
+            done.latest = format_results(batch, results) or done.latest
         if len(done.refused) == len(history) and not known:
             self._engine.remove(series)
         return done
@@ -87,7 +105,7 @@ class Backfiller:
         # 1. Turn the history into observations, and put the kept ones among them.
         past, carried = self._observations(live, history, kept, by_time, done, waiting)
         checksum = 1.0 + zlib.crc32(
-            np.array([history.ts, history.value]).tobytes() + repr(history.outside).encode()
+            np.array([history.ts, history.value]).tobytes() + repr(history.known).encode()
         )
         if len(done.refused) == len(history) or checksum == live.block[HISTORY_SUM]:
             return done
@@ -98,9 +116,9 @@ class Backfiller:
             past, kept = _merged(past, kept, live.step.microseconds), select(kept, [])
 
         # 2. Learn them.
-        self._learn(past, done, waiting)
+        self._learn(past, done, waiting, None if len(kept) else live)
         history_ends = float(copy.block[TICK]) if (copy := self._plain.copy_of(series)) else 0.0
-        self._learn(kept, done, waiting)
+        self._learn(kept, done, waiting, live)
         self._plain.process(blank_entry(series), waiting, replay=True)
         stored, block = snapshot.decode(self._plain.snapshot(series))
         block = block.copy()
@@ -111,7 +129,9 @@ class Backfiller:
         state = snapshot.extended(stored, block, carried)
         if live.block[HELD]:
             self._prompt.restore(series, state)
-            held = batch_of([series], [Reading(*live.block[[HELD_TIME, HELD_VALUE]].tolist())])
+            held = batch_of(
+                [series], [Reading(live.block.item(HELD_TIME), live.block.item(HELD_VALUE), _offers(live))]
+            )
             done.latest = format_results(held, self._prompt.process(held, waiting)) or done.latest
             state = self._prompt.snapshot(series)
         alerted = _parts(live, *alert_state.PARTS)
@@ -144,7 +164,8 @@ class Backfiller:
                 start + row: why for row, why in results.refused.items() if start + row < len(history)
             }
             batch, learned = observed(chunk, results)
-            found.append(select(batch, [row for row in range(len(batch)) if row not in learned.refused]))
+            void = learned.refused.keys() - batch.plans()
+            found.append(select(batch, [row for row in range(len(batch)) if row not in void]))
         own = self._prompt.copy_of(series)
         carried = _parts(live if overlaps or not own else own, *names)
         if own and not _first_reading(live):
@@ -153,16 +174,23 @@ class Backfiller:
             _keep_earlier_first(
                 carried[Part(counter.PART, counter.CELLS)], own.block[own.layout.at(counter.PART) :]
             )
-        return join(found), carried
+        return _with_regressors(join(found)), carried
 
-    def _learn(self, observations: Batch, done: Backfilled, waiting: Callable[[], None]) -> None:
-        """The last is learned as a live one is, so that its output has every field."""
+    def _learn(
+        self, observations: Batch, done: Backfilled, waiting: Callable[[], None], live: SeriesCopy | None
+    ) -> None:
+        """The last is learned as a live one is, and with any `live` plan, so that its output is whole."""
         last = len(observations) - 1
         for start in range(0, last, CHUNK):
             waiting()
             self._plain.process(
                 select(observations, range(start, min(start + CHUNK, last))), waiting, replay=True
             )
+        if live and live.layout.at(PLAN_PART) and len(read_columns(live.block, live.layout)[0]):
+            names = [PLAN_PART, *(PLAN_COLUMN + field for field in live.layout.profile.fields())]
+            self._plain.admit(live.series)
+            state = snapshot.decode(self._plain.snapshot(live.series))
+            self._plain.restore(live.series, snapshot.extended(*state, _parts(live, *names)))
         if last >= 0:
             newest = select(observations, [last])
             done.latest = format_results(newest, self._plain.process(newest, waiting)) or done.latest
@@ -177,6 +205,17 @@ def _in_order(history: Batch, refused: dict[int, Refusal]) -> Batch:
     return select(history, [row for row in range(len(history)) if row not in refused]) if refused else history
 
 
+def _with_regressors(batch: Batch) -> Batch:
+    """The plans that were made of events' regressors go to their buckets' observations instead."""
+    plans: dict[float, Known] = {}
+    for row in (rows := batch.plans()):
+        plans.setdefault(batch.ts[row], {}).update(regressors_in(batch.known[row]))
+    if not rows:
+        return batch
+    batch = select(batch, sorted(set(range(len(batch))).difference(rows)))
+    return replace(batch, known={row: plans[ts] for row, ts in enumerate(batch.ts.tolist()) if ts in plans})
+
+
 def _merged(past: Batch, kept: Batch, step: float) -> Batch:
     """In order of time. Where both have a value for a step, the history's counts."""
     times = np.concatenate([[-inf], past.ts[~np.isnan(past.value)], [inf]])
@@ -185,8 +224,8 @@ def _merged(past: Batch, kept: Batch, step: float) -> Batch:
     both = join([past, select(kept, np.flatnonzero(apart > step / 2).tolist())])
     order = np.argsort(both.ts, kind="stable")
     places = np.argsort(order)
-    outside = {int(places[row]): offers for row, offers in both.outside.items()}
-    return Batch(both.series, both.value[order], both.ts[order], both.arrival[order], outside)
+    known = {int(places[row]): fields for row, fields in both.known.items()}
+    return Batch(both.series, both.value[order], both.ts[order], both.arrival[order], known)
 
 
 def _is_gap(live: SeriesCopy, before: float, after: float) -> bool:
@@ -227,4 +266,14 @@ def _keep_earlier_first(readings: Floats, other: Floats) -> None:
 
 def _parts(copy: SeriesCopy, *names: str) -> dict[Part, Floats]:
     stored = copy.layout.stored
-    return {part: copy.block[stored.span(part.name)].copy() for part in stored.parts if part.name in names}
+    return {
+        part: copy.block[stored.span(part.name)].copy() for part in stored.whole_parts if part.name in names
+    }
+
+
+def _offers(copy: SeriesCopy) -> Known:
+    """The regressors that came with a held entry."""
+    states = {
+        name: copy.block[copy.layout.at(regressor_part(name)) :] for name in copy.layout.profile.regressors
+    }
+    return {REGRESSOR + name: state.item(OFFERED) for name, state in states.items() if state[PRESENT]}

@@ -52,7 +52,7 @@ class Driver(Engine):
 
         If that wait is interrupted, the values that were learned stay learned, and the engine can go on.
         A `replay` of the journal raises no alerts and checks no limits: it brings its own alert states.
-        With `bucket`, `grace` or `counter`, read the output through `results.observed`.
+        With plans, `bucket`, `grace` or `counter`, read the output through `results.observed`.
         """
         return self._drive(self.begin(batch, trace, replay), waiting, batch.alert_states)
 

@@ -69,8 +69,8 @@ def by_series(profile: Profile, step: Step, season: int, timed: bool) -> Faults:
     for key in () if timed else ("timezone", "holidays", "grace"):
         if getattr(profile, key):
             yield key, "has no effect on values without times. Give each a `ts`"
-    if profile.holidays and step.microseconds > DAY:
-        yield "holidays", f"has no effect at steps longer than a day, and these are {_spelt(step)}"
+    if profile.holidays and step.microseconds > 7 * DAY:
+        yield "holidays", f"has no effect at steps longer than a week, and these are {_spelt(step)}"
     if profile.grace and timed and not profile.bucket and step.microseconds:
         room = capacity(profile.grace, Step.parse(profile.step))
         if room * step.microseconds < 1e6 * profile.grace:

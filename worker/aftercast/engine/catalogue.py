@@ -12,12 +12,14 @@ from aftercast.compiled.arrays import Floats
 from aftercast.compiled.kernel import as_python
 from aftercast.engine.clock import clock
 from aftercast.engine.clock.spacing import inferred_season, is_daily
+from aftercast.engine.parts.plan import rows_in
 from aftercast.engine.period.review import with_period
 from aftercast.engine.settings import EngineSettings
 from aftercast.engine.state.block_pool import BlockPool
 from aftercast.engine.state.header import CLOCK
 from aftercast.engine.state.layout import Kind, Layout, room_for, room_kept
 from aftercast.engine.state.stored_layout import StoredLayout
+from aftercast.entries.batch import QUIET, TARGET
 from aftercast.entries.duration import Step
 
 #: So many layouts are kept though no series has them, since each new series passes through several.
@@ -38,9 +40,10 @@ class Catalogue:
         self.profiles = settings.resolved()
         self._globs = [re.compile(translate(profile.match)) for profile in self.profiles]
         self._steps: list[tuple[float, float]] = [Step.parse(profile.step) for profile in self.profiles]
-        #: The outside sources that each profile uses, and a number for each source that any uses.
-        self.sources_of = [profile.sources() for profile in self.profiles]
-        self.sources = {name: i for i, name in enumerate(sorted(set().union(*self.sources_of)))}
+        #: The fields that each profile uses, and a number for each that an entry may need.
+        self.fields_of = [profile.fields() for profile in self.profiles]
+        used = sorted(set().union(*self.fields_of))
+        self.fields = {name: i for i, name in enumerate([TARGET, QUIET, *used] if used else [])}
         #: The model names of every bank, after "" for one that sleeps.
         self.names = np.array([""], dtype=object)
         self._first_names: dict[tuple[str, ...], int] = {}
@@ -69,6 +72,8 @@ class Catalogue:
         if not step[0] and block.item(CLOCK + clock.SETTLED):
             step = block.item(CLOCK + clock.STEP), block.item(CLOCK + clock.MONTHS)
         kind = _kind(given, *step, room_kept(stored, block))
+        if self.fields_of[profile]:
+            kind = kind._replace(plan=rows_in(stored))
         return with_period(kind, block, stored) if given == "auto" else kind
 
     def pool_for(self, profile: int, kind: Kind) -> BlockPool:
@@ -82,7 +87,7 @@ class Catalogue:
         return pool
 
     def _layout(self, profile: int, kind: Kind) -> Layout:
-        layout = Layout(self.profiles[profile], kind, list(self.sources), self._keep_all)
+        layout = Layout(self.profiles[profile], kind, self.fields, self._keep_all)
         if layout.names not in self._first_names:
             self.names = np.append(self.names, np.array(layout.names, dtype=object))
             self._first_names[layout.names] = len(self.names) - len(layout.names)

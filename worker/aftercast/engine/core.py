@@ -3,6 +3,7 @@
 import threading
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from operator import itemgetter
 from typing import NamedTuple
 
@@ -16,17 +17,18 @@ from aftercast.engine.alerts.tolerance import Monitor
 from aftercast.engine.catalogue import Catalogue
 from aftercast.engine.clock import closing
 from aftercast.engine.describe import SUMMARY_CELLS, summarise
+from aftercast.engine.effects.review import review_regressors
 from aftercast.engine.intake.admission import Admission
 from aftercast.engine.intake.gathering import Gathering
-from aftercast.engine.parts import alert_state
+from aftercast.engine.parts import alert_state, plan
 from aftercast.engine.profile import Profile
-from aftercast.engine.relayout import Relayout, Restored
+from aftercast.engine.relayout import Relayout, Restored, relearn_bank
 from aftercast.engine.series_copy import SeriesCopy
 from aftercast.engine.settings import EngineSettings
 from aftercast.engine.state import snapshot
 from aftercast.engine.state.header import COUNT, HELD, NEXT_FIT, TICK
 from aftercast.engine.state.layout import Kind, Layout, room_for
-from aftercast.engine.state.series_table import NEEDED, PROGRESS, Progress, SeriesTable, gather
+from aftercast.engine.state.series_table import MORE_ROWS, NEEDED, PROGRESS, Progress, SeriesTable, gather
 from aftercast.engine.step.kernels import REFRESHES, SLOT, reissue, relearn, step
 from aftercast.engine.step.rows import BatchRows, blank_entry, learn_held
 from aftercast.engine.views import TOTAL_CELLS, SeriesView, Totals
@@ -45,7 +47,7 @@ class Learning:
     results: Results
     trace: bool
     replay: bool
-    #: Under `bucket`, `grace` or `counter`: the entries that were refused, and each observation's entry.
+    #: With plans, `bucket`, `grace` or `counter`: the refused entries, and each observation's entry.
     gathered: tuple[dict[int, Refusal], Sequence[int]] | None
     rows_left: int
     alerts: list[tuple[int, Alert]] = field(default_factory=list)
@@ -103,14 +105,14 @@ class Engine:
         A `replay` raises no alerts. Without `gather`, the entries are observations that need not wait.
         """
         results, refused = Results(np.empty(0), [], {}), dict[int, Refusal]()
-        entries: Sequence[int] | None = range(len(batch)) if self._counts else None
+        entries: Sequence[int] | None = range(len(batch)) if self._counts or batch.plans() else None
         with self._lock:
             if self._gathering and gather:
                 batch, entries = self._gathering.gather(batch, refused)
             slots = self._admission.slots(batch, results.refused)
         results.models = [b"{}"] * len(batch) if self._detail else None
         results.path = [b"[]"] * len(batch) if self._paths else None
-        rows = BatchRows(batch, slots, results.refused, self._catalogue.sources)
+        rows = BatchRows(batch, slots, results.refused, self._catalogue.fields)
         gathered = None if entries is None else (refused, entries)
         return Learning(batch, rows, results, trace, replay, gathered, len(batch))
 
@@ -134,13 +136,16 @@ class Engine:
         return None
 
     def resume(self, series: str, serve_fits: Callable[[Floats, Layout], bool] | None = None) -> bool:
-        """Give a series the room, layout, review and fits that it waits for. False while it needs a fit."""
+        """Give a series the room, layout, reviews and fits that it waits for. False while it needs a fit."""
         with self._lock:
             slot, profile = self._table.slots[series], self._catalogue.profile_of(series)
             (block, layout), row = self._table[slot], self._table.directory[slot].tolist()
             assert profile is not None
             kind = self._catalogue.kind_of(profile, (block, layout.stored))
-            if row[NEEDED]:  # Nothing else changes now, or the output would depend on the size class.
+            # With a new size class nothing else changes, or the output would depend on that class.
+            if row[NEEDED] == MORE_ROWS:
+                kind = layout.kind._replace(plan=plan.next_size(layout.kind.plan))
+            elif row[NEEDED]:
                 kind = layout.kind._replace(room=room_for(layout.kind.season, row[NEEDED]))
             pool = self._catalogue.pool_for(profile, kind)
             if pool.layout is not layout:
@@ -151,6 +156,7 @@ class Engine:
             times = block[layout.stored.span(closing.PART)]
             if 0 < times[closing.NEXT_REVIEW] <= block[TICK]:
                 closing.review(times, int(block[TICK]))
+            review_regressors(block, layout, partial(relearn_bank, block, layout))
             fit_is_due = layout.schedules and block[COUNT] >= block[NEXT_FIT]
             if ready := not fit_is_due or bool(serve_fits and serve_fits(block, layout)):
                 self._table.directory[slot, PROGRESS] = Progress.RESUMED
@@ -166,7 +172,7 @@ class Engine:
             learning.alerts.append((row, alert))
 
     def finish(self, learning: Learning) -> Results:
-        """With `bucket`, `grace` or `counter`, read the output through `results.observed`."""
+        """With plans, `bucket`, `grace` or `counter`, read the output through `results.observed`."""
         batch, rows, results, alerts = learning.batch, learning.rows, learning.results, learning.alerts
         rows.fill(results, learning.layouts, self._catalogue.names)
         for stage in () if learning.replay else (self._monitor, self._announcer):
@@ -252,7 +258,7 @@ class Engine:
                 # It has learned a value and not yet forecast the next, so the copy does that without waiting.
                 reissue.call(block, layout.cells, np.zeros(TOTAL_CELLS))
             if with_held and block[HELD]:
-                learn_held(block, layout, self._catalogue.sources)
+                learn_held(block, layout)
             return SeriesCopy(series, block, layout)
 
     def profile_of(self, series: str) -> Profile | None:

@@ -23,8 +23,9 @@ from aftercast.engine.clock.holidays import checked_holidays
 from aftercast.engine.sections.kept_outlook import KeptOutlook
 from aftercast.engine.sections.limit import WatchedLimit
 from aftercast.engine.sections.tolerance import Tolerance
-from aftercast.entries.batch import MAX_VALUE
+from aftercast.entries.batch import FORECAST, MAX_VALUE, REGRESSOR
 from aftercast.entries.duration import Seconds, Step
+from aftercast.entries.fields import checked_regressors
 from aftercast.entries.zones import checked_zone
 from aftercast.models.base import Model, Node, Shape
 from aftercast.registry import find_kind
@@ -89,6 +90,8 @@ class Profile(Section):
     """Seasons, buckets and calendars follow this clock, such as "Europe/Berlin"."""
     holidays: Annotated[tuple[str, ...], BeforeValidator(checked_holidays)] = ()
     """A country such as "DE", a region such as "US-CA", or a list of such codes and of dates."""
+    regressors: Annotated[tuple[str, ...], BeforeValidator(checked_regressors)] = ()
+    """What is known in advance of each step, such as ["promo", "price"]. They come in fields `x.<name>`."""
     season: int | Literal["auto"] = "auto"
     """Steps in a season; 1 for none."""
     models: tuple[SerializeAsAny[Model], ...] = Field([{"kind": "default"}], validate_default=True)
@@ -216,6 +219,10 @@ class Profile(Section):
     def sources(self) -> set[str]:
         """The names of the outside forecasts that the bank uses."""
         return {leaf.source for node in self.bank(Shape(1, 1)) for leaf in node.leaves() if leaf.source}
+
+    def fields(self) -> set[str]:
+        """The fields of an entry that hold its regressors and outside forecasts."""
+        return {REGRESSOR + name for name in self.regressors} | {FORECAST + name for name in self.sources()}
 
     def bank(self, shape: Shape) -> tuple[Node, ...]:
         """The top nodes. A built-in model that has a listed one's name gets the prefix `default.`."""

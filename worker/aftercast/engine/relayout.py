@@ -69,15 +69,15 @@ class Relayout:
         block, layout = pool.take(), pool.layout
         if not (move := self._move(before.stored, layout)):
             block[:] = old
-        elif before.kind._replace(room=layout.room) == layout.kind:
+        elif before.kind._replace(room=layout.room, plan=layout.kind.plan) == layout.kind:
             move[0](old, block)
         else:
             # A record of another step keeps only as much as the models read.
             same_step = (before.kind.season, before.daily) == (layout.kind.season, layout.daily)
             if not same_step and old[TICK] > (kept := min(read_by_models(before), read_by_models(layout))):
                 old = old.copy()
-                ring = old[before.stored.history]
-                ring[(int(old[TICK]) - np.arange(kept, len(ring))) % len(ring)] = np.nan
+                for ring in (old[before.stored.span(name)] for name in before.stored.rings):
+                    ring[(int(old[TICK]) - np.arange(kept, len(ring))) % len(ring)] = np.nan
                 old[before.stored.means[0]] = np.nan
             _carry(old, block, layout, move)
         return block
@@ -89,6 +89,12 @@ class Relayout:
         except KeyError:
             move = None if old == layout.stored else _compare(old, layout)
             return self._moves.setdefault(layout, {}).setdefault(old, move)
+
+
+def relearn_bank(block: Floats, layout: Layout) -> None:
+    """Have every model start again from the record."""
+    for top in layout.tops:
+        relearn.call(block, layout.cells, top.spec, 1)
 
 
 def _compare(old: StoredLayout, layout: Layout) -> _Move:

@@ -12,13 +12,13 @@ from aftercast.engine.clock import clock, closing
 from aftercast.engine.clock.calendar import add_months_each
 from aftercast.engine.clock.zone import offsets_at
 from aftercast.engine.describe import describe
-from aftercast.engine.parts import interval, screen
+from aftercast.engine.effects.special_days import SPECIAL_AT, effects_kernel
+from aftercast.engine.parts import interval, plan, screen
 from aftercast.engine.parts.distances import DISTANCES_FROM, INTERVAL_AT, LOWER, MEANS, NEXT_PENDING, UPPER
 from aftercast.engine.parts.floor_ceiling import limits_of
-from aftercast.engine.parts.special_days import SPECIAL_AT, effects_kernel
 from aftercast.engine.state.header import CLOCK, COUNT, ERROR, TICK, VALUE
 from aftercast.engine.state.layout import Layout
-from aftercast.engine.state.record import Record, StepStatus, read_record
+from aftercast.engine.state.record import Record, StepStatus, given_values, read_record
 from aftercast.engine.step.schedule import latest_time, schedule_kernel
 from aftercast.engine.views import SeriesView
 from aftercast.entries.duration import HALF_MONTH, Step
@@ -70,10 +70,29 @@ class SeriesCopy:
         return (value, value - error) if run == 1 or partial else None
 
     def record(self, *, older: bool = False) -> Record:
-        """The latest steps. With `older`, also those of which only their span's mean is left."""
+        """The latest steps' baselines. With `older`, also those of which only their span's mean is left."""
         record = read_record(self.block, self.layout.stored, older=older)
         record.status[self.closed(np.arange(1 - len(record.values), 1))] = StepStatus.CLOSED
         return record
+
+    def values(self) -> Floats:
+        """The latest steps' values as they came, and NaN where none did."""
+        return given_values(self.block, self.layout.stored)
+
+    def planned(self, times: Floats) -> dict[str, Floats]:
+        """For each field that the profile uses, its cells in the plan at each of these times, or NaN."""
+        rows = np.empty(len(times))
+        plan.rows_kernel.call(self.block, self.layout.cells, times, len(times), rows)
+        columns = plan.read_columns(self.block, self.layout)[1].items()
+        return {
+            name: np.pad(cells, ((0, 1), (0, 0)), constant_values=np.nan)[rows.astype(int)]
+            for name, cells in columns
+        }
+
+    def plan_ends(self, field: str) -> float:
+        """The last time for which a field is planned."""
+        times, columns = plan.read_columns(self.block, self.layout)
+        return float(times[~np.isnan(columns[field][:, plan.LATEST])].max(initial=-np.inf))
 
     def past_times(self, count: int) -> Floats:
         """In microseconds, of the latest few ticks: the latest's own, and the others' on the series' grid.
@@ -119,7 +138,7 @@ class SeriesCopy:
         """For each step, a row of `effects_kernel`. None if the series can have no special days."""
         if not (self.layout.cells[SPECIAL_AT] and as_python(latest_time)(self.block)[1]):
             return None
-        rows, local = np.empty((len(times), 3)), times + offsets_at(self.layout.profile.timezone, times)
+        rows, local = np.empty((len(times), 4)), times + offsets_at(self.layout.profile.timezone, times)
         cells, _scratch = self.layout.private_cells(1)
         effects_kernel.call(self.block, cells, local, ticks_ahead.astype(float), len(times), rows)
         return rows

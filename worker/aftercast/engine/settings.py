@@ -9,6 +9,7 @@ from pydantic import Field, model_validator
 
 from aftercast.engine.profile import Horizon, Level, Profile
 from aftercast.engine.state.layout import Layout
+from aftercast.entries.batch import REGRESSOR
 from aftercast.section import Section
 
 #: The most state that one series may have. A profile's separate limits would allow tens of gigabytes.
@@ -89,6 +90,26 @@ class EngineSettings(Section):
             return next((p.timezone for p in self.profile if fnmatchcase(series, p.match)), None)
 
         return zone_of if any(profile.timezone for profile in self.profile) else None
+
+    @property
+    def lists(self) -> Callable[[str, bytes], bool] | None:
+        """What tells whether a series' profile uses a field `x.<name>`, or None if none has regressors."""
+        listed = [(p.match, {(REGRESSOR + name).encode() for name in p.regressors}) for p in self.profile]
+
+        def lists(series: str, field: bytes) -> bool:
+            return next((field in fields for match, fields in listed if fnmatchcase(series, match)), False)
+
+        return lists if self.regressors else None
+
+    @property
+    def regressors(self) -> list[str]:
+        """Those of all profiles."""
+        return list(dict.fromkeys(name for profile in self.profile for name in profile.regressors))
+
+    @property
+    def foresight(self) -> int:
+        """How many steps ahead the output uses regressors."""
+        return max((p.horizon or self.horizon for p in self.profile if p.regressors), default=0)
 
     def override(self, **keys: Any) -> Self:
         """These settings with the given keys set on every profile."""

@@ -6,13 +6,16 @@ from collections.abc import Sequence
 import numpy as np
 
 from aftercast.compiled.arrays import Floats
-from aftercast.entries.batch import MAX_VALUE
+from aftercast.entries.batch import FORECAST, MAX_VALUE, REGRESSOR, TARGET, Known
 
 #: The longest name, in bytes, of a series or of an outside source.
 MAX_NAME_BYTES = 256
+#: The most regressors of a profile, and the most characters in each one's name.
+MAX_REGRESSORS, MAX_REGRESSOR_NAME = 16, 64
 
 OWN_FIELDS = {b"series": "bad_series", b"value": "bad_value", b"ts": "bad_ts"}
-OUTSIDE = b"f."
+FORECAST_FIELD, REGRESSOR_FIELD, TARGET_FIELD = (name.encode() for name in (FORECAST, REGRESSOR, TARGET))
+_TRUTHS = {b"true": 1.0, b"false": 0.0}
 # On text made of these alone, `float` reads decimal numbers and nothing else: no 1_000, nan or inf.
 _DECIMAL = b"0123456789+-.eE"
 _NOT_FINITE = re.compile(rb"[+-]?(?:nan|inf|infinity)", re.IGNORECASE)
@@ -23,11 +26,47 @@ class Refused(Exception):
     """Carries a reason and a message."""
 
 
-def add_forecast(forecasts: dict[str, float], field: bytes, raw: bytes) -> None:
-    source = read_source(field)
-    if source in forecasts:
+def checked_regressors(given: object) -> tuple[str, ...]:
+    """The names in a setting: a list, or text such as "promo,price". Raises `ValueError`."""
+    names = [name.strip() for name in given.split(",")] if isinstance(given, str) else given
+    if not isinstance(names, list | tuple) or not all(isinstance(name, str) for name in names):
+        raise ValueError('expected a list of names, such as ["promo", "price"]')
+    if len(names) > MAX_REGRESSORS:
+        raise ValueError(f"there are {len(names):,} names; the limit is {MAX_REGRESSORS}")
+    for name in names:
+        if not (is_name(name) and len(name) <= MAX_REGRESSOR_NAME):
+            raise ValueError(f"each name must have from 1 to {MAX_REGRESSOR_NAME} characters")
+        if name in ("series", "ts", "value") or name.startswith((FORECAST, REGRESSOR)):
+            raise ValueError(
+                f"{name!r} is the name of a field. A regressor's is such as 'promo', for x.promo"
+            )
+        if names.count(name) > 1:
+            raise ValueError(f"{name!r} is listed twice")
+    return tuple(names)
+
+
+def regressor_columns(headings: Sequence[str], names: Sequence[str]) -> dict[str, str]:
+    """For each regressor that a table has, its heading: `<name>` or `x.<name>`, in any case if need be."""
+    known = {heading.casefold(): heading for heading in reversed(headings)} | {h: h for h in headings}
+    spellings = {
+        name: (name, REGRESSOR + name, name.casefold(), REGRESSOR + name.casefold()) for name in names
+    }
+    return {name: known[own] for name in names for own in reversed(spellings[name]) if own in known}
+
+
+def add_forecast(known: Known, field: bytes, raw: bytes) -> None:
+    name = FORECAST + read_source(field)
+    if name in known:
         raise Refused("bad_forecast", f"field {_quote(field)} is given twice")
-    forecasts[source] = read_number(field, raw, "bad_forecast")
+    known[name] = read_number(field, raw, "bad_forecast")
+
+
+def add_regressor(known: Known, field: bytes, raw: bytes) -> None:
+    name = field.decode(errors="replace")
+    if name in known:
+        raise Refused("bad_regressor", f"field {_quote(field)} is given twice")
+    truth = _TRUTHS.get(raw.strip().lower())
+    known[name] = read_number(field, raw, "bad_regressor") if truth is None else truth
 
 
 def read_numbers(column: Sequence[bytes]) -> Floats:
@@ -65,7 +104,7 @@ def _why_no_number(text: bytes) -> str:
 
 
 def read_source(field: bytes) -> str:
-    return read_name("the <name> of an f.<name> field", field.removeprefix(OUTSIDE), "bad_forecast")
+    return read_name("the <name> of an f.<name> field", field.removeprefix(FORECAST_FIELD), "bad_forecast")
 
 
 def read_name(what: str, raw: bytes, reason: str) -> str:

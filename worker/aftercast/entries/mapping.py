@@ -2,8 +2,18 @@
 
 from collections.abc import Sequence
 
+from aftercast.entries.batch import FORECAST, Known
 from aftercast.entries.field_paths import FieldPath, Fields, Missing, Unreadable, parse_template
-from aftercast.entries.fields import OUTSIDE, OWN_FIELDS, Refused, add_forecast, read_name, read_number
+from aftercast.entries.fields import (
+    FORECAST_FIELD,
+    OWN_FIELDS,
+    REGRESSOR_FIELD,
+    TARGET_FIELD,
+    Refused,
+    add_forecast,
+    read_name,
+    read_number,
+)
 
 
 class Mapping:
@@ -32,19 +42,19 @@ class Mapping:
             return _at(fields, self._ts, "bad_ts", "bad_ts")
         return _optional(fields, self._ts, "bad_ts")
 
-    def forecasts(self, fields: Fields) -> dict[str, float]:
-        found: dict[str, float] = {}
+    def forecasts(self, fields: Fields) -> Known:
+        found: Known = {}
         for name, raw in zip(fields.names, fields.values, strict=False):
-            if name.startswith(OUTSIDE):
+            if name.startswith(FORECAST_FIELD):
                 add_forecast(found, name, raw)
         for source, path in self._forecasts.items():
             if (offer := _optional(fields, path, "bad_forecast")) is not None:
-                found[source] = read_number(path.text.encode(), offer, "bad_forecast")
+                found[FORECAST + source] = read_number(path.text.encode(), offer, "bad_forecast")
         return found
 
 
 def is_plain_field(name: bytes) -> bool:
-    return name in OWN_FIELDS or name.startswith(OUTSIDE)
+    return name in OWN_FIELDS or name == TARGET_FIELD or name.startswith((FORECAST_FIELD, REGRESSOR_FIELD))
 
 
 def is_plain(entry: Sequence[bytes]) -> bool:

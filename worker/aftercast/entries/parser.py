@@ -10,16 +10,19 @@ from numpy.typing import NDArray
 from pydantic import Field, field_validator
 
 from aftercast.compiled.arrays import Floats
-from aftercast.entries.batch import MAX_VALUE, Batch, Refusal, Single
+from aftercast.entries.batch import FORECAST, MAX_VALUE, TARGET, Batch, Known, Refusal, Single
 from aftercast.entries.duration import Seconds
 from aftercast.entries.field_paths import FieldPath, Fields, parse_template
 from aftercast.entries.fields import (
+    FORECAST_FIELD,
     MAX_NAME_BYTES,
-    OUTSIDE,
     OWN_FIELDS,
+    REGRESSOR_FIELD,
+    TARGET_FIELD,
     Refused,
     about,
     add_forecast,
+    add_regressor,
     is_name,
     read_name,
     read_number,
@@ -45,6 +48,7 @@ REASONS = (
     "no_value",
     "bad_value",
     "bad_forecast",
+    "bad_regressor",
     "out_of_range",
     "bad_ts",
     "future",
@@ -122,12 +126,14 @@ class Parser:
         settings: EntrySettings,
         counts: Callable[[str], bool] = lambda _: False,
         zone_of: Callable[[str], str | None] | None = None,
+        lists: Callable[[str, bytes], bool] | None = None,
     ) -> None:
         """`counts(series)` is true where buckets only count the entries, which then need no value.
 
-        `zone_of(series)` names the zone that times without an offset are in.
+        `zone_of(series)` names the zone that times without an offset are in. `lists(series, field)` is true
+        of the `x.<name>` fields that its profile uses. The others are ignored.
         """
-        self.settings, self._counts, self._zone_of = settings, counts, zone_of
+        self.settings, self._counts, self._zone_of, self.lists = settings, counts, zone_of, lists
         paths = settings.series, settings.value, settings.ts, settings.forecasts or {}
         self._mapping = Mapping(*paths) if paths != ("series", "value", None, {}) else None
 
@@ -204,87 +210,116 @@ class Parser:
                 ts = parse_timestamps(cells[b"ts"], self.settings.ts_unit)
             else:
                 ts = np.full(count, np.nan)
-            sources = {
-                read_source(name): read_numbers(column).tolist()
+            numbers = {
+                FORECAST + read_source(name): read_numbers(column).tolist()
                 for name, column in cells.items()
-                if name.startswith(OUTSIDE)
+                if name.startswith(FORECAST_FIELD)
             }
+            for name in (name for name in cells if name.startswith(REGRESSOR_FIELD)):
+                listed = {self.lists(one, name) for one in set(series)} if self.lists else {False}
+                if len(listed) > 1:
+                    return None
+                if True in listed:
+                    numbers[name.decode()] = read_numbers(cells[name]).tolist()
         except (KeyError, ValueError, Refused):
             return None
         if (ts > latest).any():
             return None
-        forecasts = enumerate(zip(*sources.values(), strict=True))
-        outside = {row: dict(zip(sources, numbers, strict=True)) for row, numbers in forecasts}
-        return Batch(series, value, ts, arrival, outside)
+        rows = enumerate(zip(*numbers.values(), strict=True))
+        return Batch(
+            series, value, ts, arrival, {row: dict(zip(numbers, own, strict=True)) for row, own in rows}
+        )
 
     def _by_entry(self, entries: Sequence[Sequence[bytes]], arrival: Floats, latest: Floats) -> Parsed:
         names, values, times = [], [], []
         rows: list[int] = []
-        outside: dict[int, dict[str, float]] = {}
+        known: dict[int, Known] = {}
         refused: dict[int, Refusal] = {}
         for index, (entry, limit) in enumerate(zip(entries, latest.tolist(), strict=True)):
             try:
-                series, value, ts, forecasts = self._read(entry, limit)
+                series, value, ts, fields = self._read(entry, limit)
             except Refused as refusal:
                 refused[index] = Refusal(*refusal.args)
                 continue
-            if forecasts:
-                outside[len(rows)] = forecasts
+            if fields:
+                known[len(rows)] = fields
             names.append(series)
             values.append(value)
             times.append(ts)
             rows.append(index)
-        batch = Batch(
-            names, np.array(values, np.float64), np.array(times, np.float64), arrival[rows], outside
-        )
+        batch = Batch(names, np.array(values, np.float64), np.array(times, np.float64), arrival[rows], known)
         return Parsed(batch, rows, refused)
 
     def _read(self, entry: Sequence[bytes], latest: float) -> Single:
         self._check_size(entry)
         if self._mapping and not is_plain(entry):
-            return self._read_mapped(self._mapping, Fields(entry), latest)
+            return self._read_mapped(self._mapping, entry, latest)
         own: dict[bytes, bytes] = {}
-        forecasts: dict[str, float] = {}
+        known: Known = {}
         for name, raw in zip(entry[0::2], entry[1::2], strict=False):
             if name in OWN_FIELDS:
                 if name in own:
                     raise Refused(OWN_FIELDS[name], f"{name.decode()} is given twice")
                 own[name] = raw
-            elif name.startswith(OUTSIDE):
-                add_forecast(forecasts, name, raw)
+            elif name.startswith(FORECAST_FIELD):
+                add_forecast(known, name, raw)
 
         if b"series" not in own:
             raise Refused("no_series", "series is missing")
         series = read_name("series", own[b"series"], "bad_series")
+        self._add_regressors(series, entry, known)
         try:
             if b"value" not in own:
                 raise Refused("no_value", "value is missing, and there is no f.<name> field")
             value = read_number(b"value", own[b"value"], "bad_value")
         except Refused as refusal:
-            value = self._without_value(series, forecasts, refusal)
+            value = self._without_value(series, entry, known, refusal)
+        latest = math.inf if TARGET in known else latest
         ts = self._time(series, b"ts", own[b"ts"], latest) if b"ts" in own else math.nan
-        return series, value, ts, forecasts
+        return series, value, ts, known
 
-    def _read_mapped(self, mapping: Mapping, fields: Fields, latest: float) -> Single:
-        series, forecasts = mapping.series(fields), mapping.forecasts(fields)
+    def _read_mapped(self, mapping: Mapping, entry: Sequence[bytes], latest: float) -> Single:
+        fields = Fields(entry)
+        series, known = mapping.series(fields), mapping.forecasts(fields)
+        self._add_regressors(series, entry, known)
         try:
             value = mapping.value(fields)
         except Refused as refusal:
-            value = self._without_value(series, forecasts, refusal)
-        raw = mapping.ts(fields)
-        return (
-            series,
-            value,
-            math.nan if raw is None else self._time(series, mapping.ts_label, raw, latest),
-            forecasts,
-        )
+            value = self._without_value(series, entry, known, refusal)
+        raw = None if TARGET in known else mapping.ts(fields)
+        ts = math.nan if raw is None else self._time(series, mapping.ts_label, raw, latest)
+        return series, value, ts, known
 
-    def _without_value(self, series: str, forecasts: dict[str, float], refusal: Refused) -> float:
-        """The number to use for a missing or bad value. Raises `refusal` if the entry needs a real one."""
+    def _add_regressors(self, series: str, entry: Sequence[bytes], known: Known) -> None:
+        if self.lists:
+            for name, raw in zip(entry[0::2], entry[1::2], strict=False):
+                if name.startswith(REGRESSOR_FIELD) and self.lists(series, name):
+                    add_regressor(known, name, raw)
+
+    def _without_value(self, series: str, entry: Sequence[bytes], known: Known, refusal: Refused) -> float:
+        """The number to use for a missing or bad value. Raises `refusal` if the entry needs a real one.
+
+        A plan's target is added to `known`.
+        """
+        is_missing, names = refusal.args[0] == "no_value", entry[0::2]
+        targets = [raw for name, raw in zip(names, entry[1::2], strict=False) if name == TARGET_FIELD]
+        if is_missing and known and targets:
+            if targets[1:]:
+                raise Refused("bad_ts", f"{TARGET} is given twice")
+            known[TARGET] = self._time(series, TARGET_FIELD, targets[0], math.inf)
+            return math.nan
         if self._counts(series):
             return 1.0
-        if forecasts and refusal.args[0] == "no_value":
+        if is_missing and any(name.startswith(FORECAST) for name in known):
             return math.nan
+        if is_missing and known:
+            raise Refused(
+                "no_value", f"value is missing. To plan its regressors, give their time as {TARGET}"
+            )
+        if is_missing and targets:
+            raise Refused(
+                "no_value", "value is missing, and the plan has no field that the series' profile lists"
+            )
         raise refusal
 
     def _check_size(self, entry: Sequence[bytes]) -> None:

@@ -29,7 +29,7 @@ FORECAST_NUMBERS = (
 ANOMALY_NUMBERS = ("anomaly_score", "anomaly")
 NUMBERS = (*FORECAST_NUMBERS, *ANOMALY_NUMBERS)
 
-#: Among the results of observations, this marks a counter's first reading. The entry itself is accepted.
+#: Among the results of observations, this marks an accepted entry that has no output. See `Stage.SILENT`.
 NO_OBSERVATION = Refusal("", "")
 
 
@@ -118,18 +118,22 @@ class Gathered(Results):
         return results
 
 
-def joined(parts: Sequence[Results], sizes: Sequence[int]) -> Results:
-    """The results of batches of these sizes, end to end, without their traces."""
-    starts = [0, *accumulate(sizes[:-1])]
+def joined(parts: Sequence[Results], given: Sequence[Batch]) -> Results:
+    """The results of these batches, end to end, without their traces."""
+    starts = [0, *accumulate(map(len, given[:-1]))]
     refused = {
         start + row: why
         for start, part in zip(starts, parts, strict=True)
         for row, why in part.refused.items()
     }
-    if gathered := [part for part in parts if isinstance(part, Gathered)]:
+    if any(isinstance(part, Gathered) for part in parts):
+        gathered = [
+            part if isinstance(part, Gathered) else Gathered.of({}, batch, range(len(batch)), part)
+            for part, batch in zip(parts, given, strict=True)
+        ]
         batches = [part.observations for part in gathered]
         sources = [start + row for start, part in zip(starts, gathered, strict=True) for row in part.sources]
-        learned = joined([part.learned for part in gathered], list(map(len, batches)))
+        learned = joined([part.learned for part in gathered], batches)
         return Gathered.of(refused, join(batches), sources, learned)
     whole = Results(np.concatenate([part.numbers for part in parts]), [], refused)
     for start, part in zip(starts, parts, strict=True):

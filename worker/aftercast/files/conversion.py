@@ -19,7 +19,7 @@ ZoneOf = Callable[[str], str | None]
 
 
 class Conversion:
-    """One pass over the rows. Each value is an entry, and so is a row that has only outside forecasts."""
+    """One pass over the rows. Each value is an entry, and so is a row that has only further fields."""
 
     def __init__(self, rows: DataRows, survey: Survey, name: str, zone_of: ZoneOf | None) -> None:
         """`name` is that of the series, if the file has only one."""
@@ -46,7 +46,7 @@ class Conversion:
         columns, count = self._columns, len(cells)
         each = max(len(columns.values), 1)
         rows, series, lines = np.arange(count).repeat(each), self._series(cells), cells.lines.repeat(each)
-        (value, numbers, bases), outside = self._survey.numbers_of(cells)
+        (value, numbers, bases), known = self._survey.numbers_of(cells)
         if bases is not None:
             self._check_units(series, bases, lines)
         ts, microseconds = pa.nulls(len(rows), pa.string()), np.full(len(rows), np.nan)
@@ -63,7 +63,7 @@ class Conversion:
                 microseconds = np.where(moved, zoned, microseconds)
                 ts = pc.if_else(moved, _in_utc(np.nan_to_num(zoned)), ts)
         fields = {"line": lines, "series": series, "microseconds": microseconds, "number": numbers}
-        return EntryBlock(pa.record_batch(fields | {"ts": ts, "value": value} | outside), self.names)
+        return EntryBlock(pa.record_batch(fields | {"ts": ts, "value": value} | known), self.names)
 
     def _series(self, cells: CellBlock) -> Indexes:
         places = self._columns.series

@@ -105,7 +105,7 @@ class DataRows:
     def _is_remark(self, cells: list[str], has_time: bool) -> bool:
         """Whether a row without a time is a comment, a total, units, a footnote or the header again."""
         columns = self.columns
-        has_number = any(kind(cells[place]) == "number" for place in columns.values + columns.forecasts)
+        has_number = any(kind(cells[place]) == "number" for place in (*columns.values, *columns.known))
         if cells[0].startswith(_COMMENT) and not is_missing(cells[0]):
             return not has_number or columns.series[:1] != [0] or has_time
         if not columns.time:

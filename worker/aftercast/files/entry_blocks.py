@@ -7,9 +7,12 @@ from itertools import islice
 from typing import Any, NamedTuple
 
 import numpy as np
+import pyarrow as pa
 
+from aftercast.compiled.arrays import Floats
+from aftercast.entries.batch import FORECAST, REGRESSOR, TARGET
 from aftercast.entries.parser import Parsed, Parser
-from aftercast.files.arrays import as_bytes, as_numpy, encoded
+from aftercast.files.arrays import Mask, as_bytes, as_numpy, encoded, only_where
 
 #: The line on which an entry starts, and its flat `[field, value, ...]` list.
 Entry = tuple[int, list[bytes]]
@@ -41,6 +44,30 @@ class EntryBlock:
 
     def has(self, field: str) -> np.typing.NDArray[np.bool_]:
         return as_numpy(self.batch[field].is_valid())
+
+    def has_any(self, prefix: str) -> Mask:
+        """Whether each entry has a field whose name starts so."""
+        fields = [self.has(name) for name in self.batch.schema.names if name.startswith(prefix)]
+        return np.asarray(np.any([np.zeros(len(self), bool), *fields], axis=0))
+
+    def with_plans(self, latest: Floats) -> "EntryBlock":
+        """Give a target to the entries without a value. `latest` is the time of each series' last value.
+
+        An outside forecast up to then is of the next value, whatever time it bears, and gets none.
+        """
+        latest = np.pad(latest, (0, len(self.names) - len(latest)), constant_values=np.nan)
+        offers = self.has_any(FORECAST) & (self["microseconds"] <= latest[self["series"]])
+        targets = only_where(~self.has("value") & ~offers, self.batch["ts"])
+        return EntryBlock(self.batch.append_column(TARGET, targets), self.names)
+
+    def without_values(self, rows: Mask) -> "EntryBlock":
+        """These rows keep only their regressors. Those that have none go."""
+        columns = {
+            name: only_where(~rows, cells) if name == "value" or name.startswith(FORECAST) else cells
+            for name, cells in zip(self.batch.schema.names, self.batch.columns, strict=True)
+        }
+        columns["number"] = np.where(rows, np.nan, self["number"])
+        return EntryBlock(pa.record_batch(columns).filter(~rows | self.has_any(REGRESSOR)), self.names)
 
     def entries(self) -> Iterator[Entry]:
         fields = [encoded(name) for name in self.batch.schema.names[len(NUMERIC) :]]

@@ -17,3 +17,7 @@ class Hints:
     encoding: str | None = None
     sheet: str | None = None
     timezone: str | None = None
+    #: The names of those that the settings list. The table need not have them all.
+    regressors: Sequence[str] = ()
+    #: Whether the table is one of plans alone, whose values are not wanted.
+    future: bool = False

@@ -8,6 +8,7 @@ from aftercast.files.arrays import Texts, is_filled, matching
 from aftercast.files.data_rows import DataRows
 from aftercast.files.formats.cells import CellBlock
 from aftercast.files.hints import Hints
+from aftercast.files.layout.header_row import kind
 from aftercast.files.spelling.date_columns import Dates
 from aftercast.files.spelling.known_names import TOTAL
 from aftercast.files.spelling.number_columns import Numbers, ReadNumbers
@@ -19,11 +20,13 @@ class Survey:
     def __init__(self, rows: DataRows, hints: Hints, unit: Unit, partial: bool) -> None:
         """`partial` says that more rows are to come."""
         self._columns = columns = rows.columns
-        self._places = columns.values + columns.forecasts
+        self._places = [*columns.values, *columns.known]
         self.numbers = Numbers([columns.names[place] for place in self._places])
         self.dates = Dates(hints.day_first, unit)
         count, odd, last = 0, 0, None
+        ends: list[CellBlock] = []
         for cells, times in rows.read():
+            ends = [*(ends[:1] or [cells]), cells]
             self.numbers.see(cells.lines, *cells.by_row(self._places))
             if times is not None:
                 self.dates.see(cells.lines, times)
@@ -43,20 +46,38 @@ class Survey:
             filled = [place for index, place in enumerate(columns.values) if self.numbers.has_numbers(index)]
             columns.values = filled or columns.values
         self.rows = count
+        #: The columns that go on where the values have ended, in the last row or else the first.
+        self.ahead = (
+            self._filled_ahead(ends[1], len(ends[1]) - 1) or self._filled_ahead(ends[0], 0) if ends else []
+        )
         #: Notes for the user.
         self.found = self.numbers.settle(hints.decimal, rows.separator, rows.label, partial)
         self.found += self.dates.settle(rows.label, partial)
 
+    def _filled_ahead(self, cells: CellBlock, row: int) -> list[int]:
+        """Among several columns of values, a flag is the sign that the others are not series of their own."""
+        columns = self._columns
+        ((_, texts),) = cells.only(np.arange(len(cells)) == row).rows()
+        if not columns.values or kind(texts[columns.values[0]]):
+            return []
+        filled = [
+            i
+            for i in columns.spare() + columns.values
+            if kind(texts[i]) == "number" or (texts[i] and columns.is_flag(i))
+        ]
+        return filled if len(columns.values) == 1 or any(map(columns.is_flag, filled)) else []
+
     def numbers_of(self, cells: CellBlock) -> tuple[ReadNumbers, dict[str, Texts]]:
-        """The values by row and column, and the text of each `f.<name>` field."""
+        """The values by row and column, and for each the text of its further fields."""
         read, columns = self.numbers.read(*cells.by_row(self._places)), self._columns
         if self._places == columns.values:
             return read, {}
         index = np.arange(len(read.text)).reshape(len(cells), -1)
         at = {place: column for column, place in enumerate(self._places)}
-        outside = {"f." + columns.names[i][2:]: read.text.take(index[:, at[i]]) for i in columns.forecasts}
+        each = max(len(columns.values), 1)
+        known = {field: read.text.take(index[:, at[i]].repeat(each)) for i, field in columns.known.items()}
         if not columns.values:
-            return ReadNumbers(pa.nulls(len(cells), pa.string()), np.full(len(cells), np.nan)), outside
+            return ReadNumbers(pa.nulls(len(cells), pa.string()), np.full(len(cells), np.nan)), known
         own = index[:, [at[place] for place in columns.values]].ravel()
         bases = None if read.bases is None else read.bases[own]
-        return ReadNumbers(read.text.take(own), read.numbers[own], bases), outside
+        return ReadNumbers(read.text.take(own), read.numbers[own], bases), known

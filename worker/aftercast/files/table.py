@@ -38,13 +38,13 @@ class Until(NamedTuple):
         return cls(parse_timestamp(raw, unit), local_time(raw) is not None)
 
     def before(self, blocks: Iterator[EntryBlock], zone_of: ZoneOf | None) -> Iterator[EntryBlock]:
-        """The earlier entries, and those whose time cannot be read."""
+        """The earlier entries, those whose time cannot be read, and the later ones' regressors."""
         ends, end = np.empty(0), self.microseconds
         for block in blocks:
             zones = [zone_of(name) if zone_of and self.local else None for name in block.names[len(ends) :]]
             ends = np.append(ends, [readings(zone, end)[0] if zone else end for zone in zones])
-            if (kept := ~(block["microseconds"] >= ends[block["series"]])).any():
-                yield EntryBlock(block.batch.filter(kept), block.names)
+            if len(kept := block.without_values(block["microseconds"] >= ends[block["series"]])):
+                yield kept
 
 
 class Table:
@@ -81,6 +81,8 @@ class Table:
             trial = self._choose_reading(hints, whole)
         rows.progress = lambda _: None
         self._count(trial)
+        #: The columns without a role that go on after the values.
+        self.ahead = [place for place in self._survey.ahead if place not in self.columns.series]
         self._sort = trial.disordered and not live
         #: What was detected, where the file is not in the plain form.
         self.found = [*rows.found, *self._roles(), *self._survey.found]
@@ -124,6 +126,8 @@ class Table:
     def blocks(self) -> Iterator[EntryBlock]:
         with reading(self.label):
             blocks = self._convert(follow=True)
+            if self.columns.known and self.columns.time:
+                blocks = (block.with_plans(self._latest) for block in blocks)
             if self._sort:
                 latest = np.full(len(self.sizes), -np.inf)
                 batches = in_order((block.batch, _sort_keys(block, latest)) for block in blocks)
@@ -138,6 +142,7 @@ class Table:
     def _count(self, trial: Trial) -> None:
         #: The number of values, unless a pipe is being followed.
         self.size = None if self._source.live else int(trial.counts[:, VALUES].sum())
+        self._latest = trial.latest
         #: How many readable values each series has.
         self.sizes = dict.fromkeys(self.names, 0)
         self.sizes.update(zip(self.names, trial.counts[:, SOUND].tolist(), strict=False))

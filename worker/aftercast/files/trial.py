@@ -33,14 +33,17 @@ class Trial:
         self.bad_values, self.bad_times = BadCells(), BadCells()
         #: Whether some series goes back in time, and whether one has the same time twice in a row.
         self.disordered = self.repeats = False
-        self._latest = np.zeros(0)
+        #: By series, the time of its last value in the file, and of its latest.
+        self._last, self.latest = np.zeros(0), np.zeros(0)
         for block in blocks:
             self._add(block)
 
     def _add(self, block: EntryBlock) -> None:
         if (more := len(block.names) - len(self.counts)) > 0:
             self.counts = np.pad(self.counts, ((0, more), (0, 0)))
-            self._latest = np.pad(self._latest, (0, more), constant_values=np.nan)
+            self._last, self.latest = (
+                np.pad(t, (0, more), constant_values=np.nan) for t in (self._last, self.latest)
+            )
         series, times, valued = block["series"], block["microseconds"], block.has("value")
         is_number, timed = ~np.isnan(block["number"]), ~np.isnan(times)
         bad_time = valued & block.has("ts") & ~timed
@@ -55,8 +58,10 @@ class Trial:
         order = np.argsort(series.astype(np.min_scalar_type(len(self.counts))), kind="stable")
         series, times = series[order], times[order]
         starts = np.diff(series, prepend=-1) > 0
-        before = np.where(starts, self._latest[series], np.roll(times, 1))
+        before = np.where(starts, self._last[series], np.roll(times, 1))
         self.disordered |= bool((times < before).any())
         self.repeats |= bool((times == before).any())
         ends = np.roll(starts, -1)
-        self._latest[series[ends]] = times[ends]
+        self._last[series[ends]] = times[ends]
+        latest = np.maximum.reduceat(times, np.flatnonzero(starts))
+        self.latest[series[ends]] = np.fmax(self.latest[series[ends]], latest)

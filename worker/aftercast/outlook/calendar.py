@@ -1,4 +1,4 @@
-"""The steps that an outlook is for, and its history without the closing times and special days."""
+"""The steps that an outlook is for, and its history without closing times and effects."""
 
 from typing import NamedTuple, Self
 
@@ -7,11 +7,11 @@ from numpy.typing import NDArray
 
 from aftercast.compiled.arrays import Floats
 from aftercast.engine.clock.calendar import DAY
+from aftercast.engine.parts.baseline import BASELINE_AT
 from aftercast.engine.period.folds import fold_cells, second_pattern
 from aftercast.engine.series_copy import SeriesCopy
 from aftercast.engine.state.record import Record, StepStatus
 from aftercast.outlook.context import Context, long_season_of, spans_show_season
-from aftercast.outlook.network import MEDIAN, NORMAL
 from aftercast.outlook.request import Request
 
 
@@ -35,7 +35,7 @@ class Steps(NamedTuple):
 
 
 def history_of(record: Record) -> Floats:
-    """The seen values, and NaN for the other steps. The last is not missing.
+    """The seen values, and NaN for the other steps.
 
     A run of wild values that still goes on may be a jump, so it counts from its second value. Until then the
     last seen value stands in.
@@ -61,6 +61,8 @@ def context_of(copy: SeriesCopy) -> Context:
     """
     record = copy.record(older=True)
     values, exact = history_of(record), record.exact
+    if np.isnan(values[-1]):  # A regressor has closed the latest step, or has not been tried.
+        values[-1] = copy.block[int(copy.layout.cells[BASELINE_AT])]
     kept, step, kind = record.status != StepStatus.CLOSED, copy.step, copy.layout.kind
     season, period = (
         (copy.layout.season, copy.layout.second_period) if kept.all() else (kind.season, kind.period)
@@ -68,7 +70,7 @@ def context_of(copy: SeriesCopy) -> Context:
     shows_season = spans_show_season(season, copy.layout.stored.means[1])
     long_season = long_season_of(season, step, copy.layout.daily)
     if (effects := copy.effects(copy.past_times(exact), np.arange(1 - exact, 1))) is not None:
-        share, amount, _ = effects[-1]
+        share, amount = effects[-1, :2]
         last = values[-1] if np.isnan(share) else (values[-1] - amount) / max(1 + share, 0.1)
         values[-exact:][~np.isnan(effects[:, 0])] = np.nan
         values[-1] = last
@@ -82,16 +84,6 @@ def context_of(copy: SeriesCopy) -> Context:
     if not len(values) or np.isnan(values[-1]):  # The latest value came at a closing time.
         values, exact = np.append(values[:-1], latest), max(exact, 1)
     return Context.of(values, exact, open_season, open_long_season, shows_season, pattern)
-
-
-def with_effects(copy: SeriesCopy, steps: Steps, knots: Floats) -> Floats:
-    """Move the steps that fall on special days, and widen them to at least those days' usual error."""
-    if (effects := copy.effects(steps.times, steps.ticks)) is None:
-        return knots
-    share, amount, miss = np.nan_to_num(effects).T[..., None]
-    median = knots[:, MEDIAN, None]
-    spread = np.sign(NORMAL) * np.maximum(np.abs(knots - median), 1.25 * miss * np.abs(NORMAL))
-    return np.where(np.isnan(effects[:, :1]), knots, median * (1 + share) + amount + spread)
 
 
 def _take_out(values: Floats, period: int, season: int) -> Floats | None:

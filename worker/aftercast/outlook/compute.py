@@ -9,18 +9,20 @@ from collections.abc import Callable
 import numpy as np
 
 from aftercast.compiled.arrays import Floats
-from aftercast.engine.parts.special_days import effects_kernel
+from aftercast.engine.effects.special_days import effects_kernel
 from aftercast.engine.period.folds import second_pattern
 from aftercast.engine.series_copy import SeriesCopy
 from aftercast.engine.step.schedule import schedule_kernel
 from aftercast.outlook.bank_path import bank_path, path_kernel
-from aftercast.outlook.calendar import Steps, context_of, with_effects
+from aftercast.outlook.calendar import Steps, context_of
 from aftercast.outlook.context import Context
-from aftercast.outlook.distribution import bound_level, fitted_to, quantile
+from aftercast.outlook.distribution import bound_level, fitted_to, quantile, widened
+from aftercast.outlook.effects import with_effects
 from aftercast.outlook.features.rows import CENTRE, FURTHEST_SHARE, SCALE, describe
 from aftercast.outlook.network import KNOTS, LEVELS, MEDIAN, NORMAL, predict, run_network
 from aftercast.outlook.request import OutlookError, Request
 from aftercast.outlook.result import OutlookColumns
+from aftercast.outlook.sources import with_sources
 
 #: The default bank's share in the median at first, and the steps after which that share has halved.
 BANK_SHARE, BANK_STEPS = 0.4, 24
@@ -50,27 +52,17 @@ def compute_outlook(copy: SeriesCopy, request: Request) -> OutlookColumns:
     steps, context, profile = Steps.of(copy, request), context_of(copy), copy.layout.profile
     assert profile.level is not None
     level, published = profile.level, copy.published
-    path = bank_path(copy, int(steps.ticks.max()))[steps.ticks - 1]
-    floor, ceiling = copy.limits
-    own_models = [model.kind for model in profile.models] != ["default"]
-    changes, direction = context.changes(), 0 if own_models else context.direction()
-    if not context.varies:
-        knots = _around(path, fitted_to(np.array(NORMAL), *published, level))
-    elif own_models:
-        knots = _centred_on(path, _from_network(context, steps))
-    elif direction and len(changes) > 1 and np.ptp(changes) <= ROUNDING * np.nanmax(np.abs(context.values)):
-        line = context.values[-1] + changes.mean() * steps.distances
-        knots = _around(line, fitted_to(np.array(NORMAL), *published, level))
-    else:
-        knots = _drawn_to(path, _from_network(context, steps), floor, ceiling)
-    knots = with_effects(copy, steps, knots)
+    direction = 0 if _has_own_models(copy) else context.direction()
+    own, parts, unplanned = with_effects(copy, steps, _baselines(copy, steps, context, direction))
+    knots, unproved = with_sources(copy, steps, own)
     knots[0] = fitted_to(knots[0], *published, level)
-    if direction and np.count_nonzero(changes) >= ONE_WAY:
+    is_plain = knots is own and not any(parts[name].any() for name in profile.regressors)
+    if direction and is_plain and np.count_nonzero(context.changes()) >= ONE_WAY:
         onward = np.maximum(direction * knots, direction * context.values[-1])
         knots[1:] = direction * np.maximum.accumulate(onward)[1:]
 
     def column(at: float) -> Floats:
-        values = np.clip(quantile(knots, at), floor, ceiling)
+        values = np.clip(quantile(knots, at), *copy.limits)
         values[0] = _first_step(values[0], at, published, level)
         return values
 
@@ -86,7 +78,33 @@ def compute_outlook(copy: SeriesCopy, request: Request) -> OutlookColumns:
         quantiles,
         steps.ticks,
         profile.timezone,
+        parts if request.explain else None,
+        unplanned,
+        unproved,
     )
+
+
+def _has_own_models(copy: SeriesCopy) -> bool:
+    return [model.kind for model in copy.layout.profile.models if model.kind != "external"] != ["default"]
+
+
+def _baselines(copy: SeriesCopy, steps: Steps, context: Context, direction: int) -> Floats:
+    """Each step's knots, without effects and outside sources."""
+    path, level = bank_path(copy, int(steps.ticks.max()))[steps.ticks - 1], copy.layout.profile.level
+    assert level is not None
+    if not context.varies:
+        return _around(path, fitted_to(np.array(NORMAL), *copy.published, level))
+    if _has_own_models(copy):
+        return _centred_on(path, _from_network(context, steps))
+    changes = context.changes() if direction else np.empty(0)
+    if len(changes) > 1 and np.ptp(changes) <= ROUNDING * np.nanmax(np.abs(context.values)):
+        line = context.values[-1] + changes.mean() * steps.distances
+        return _around(line, fitted_to(np.array(NORMAL), *copy.published, level))
+    floor, ceiling = copy.limits
+    if copy.layout.profile.regressors:  # A baseline may lie where no value can.
+        floor = floor if np.nanmin(context.values) >= floor else -np.inf
+        ceiling = ceiling if np.nanmax(context.values) <= ceiling else np.inf
+    return _drawn_to(path, _from_network(context, steps), floor, ceiling)
 
 
 def _from_network(context: Context, steps: Steps) -> Floats:
@@ -140,11 +158,7 @@ def _drawn_to(path: Floats, knots: Floats, floor: float, ceiling: float) -> Floa
 
 def _centred_on(path: Floats, knots: Floats) -> Floats:
     """Make a profile's own path the median. Where the network disagrees with it, the spread grows."""
-    offsets, gap = knots - knots[:, MEDIAN, None], np.abs(path - knots[:, MEDIAN])[:, None]
-    larger, smaller = (pick(np.abs(offsets), gap * np.abs(NORMAL)) for pick in (np.maximum, np.minimum))
-    # √(a² + b²), in a form that cannot overflow.
-    combined = larger * np.sqrt(1 + (smaller / np.maximum(larger, 1e-300)) ** 2)
-    return np.maximum.accumulate(path[:, None] + np.sign(NORMAL) * combined, axis=1)
+    return widened(knots, np.abs(path - knots[:, MEDIAN]), path)
 
 
 def _around(path: Floats, first: Floats) -> Floats:

@@ -51,5 +51,5 @@ def _lingers(copy: SeriesCopy, limit: WatchedLimit, steps: int) -> bool:
     """
     forecast, *bounds = copy.published
     near = any(limit.is_reached(forecast + NEAR * (bound - forecast)) for bound in bounds)
-    touched = near and limit.is_reached(copy.record().values[-steps:]).any()
+    touched = near and limit.is_reached(copy.values()[-steps:]).any()
     return bool(touched and copy.view.limit and copy.view.limit.warned)

@@ -6,7 +6,7 @@ from math import sqrt
 import numpy as np
 
 from aftercast.compiled.arrays import Floats
-from aftercast.outlook.network import KNOTS, LEVELS, MEDIAN
+from aftercast.outlook.network import KNOTS, LEVELS, MEDIAN, NORMAL
 
 
 def quantile(knots: Floats, level: float) -> Floats:
@@ -28,6 +28,15 @@ def fitted_to(knots: Floats, forecast: float, lower: float, upper: float, level:
         # Dividing first keeps a tiny spread beside a huge bound from overflowing.
         half[:] = half / reached * (bound - forecast) if reached else 0.0
     return np.asarray(forecast + offsets)
+
+
+def widened(knots: Floats, deviations: Floats, median: Floats) -> Floats:
+    """With a further, normal error in each step, and around this median."""
+    offsets, added = np.abs(knots - knots[:, MEDIAN, None]), deviations[:, None] * np.abs(NORMAL)
+    larger, smaller = np.maximum(offsets, added), np.minimum(offsets, added)
+    # √(a² + b²), in a form that cannot overflow.
+    combined = larger * np.sqrt(1 + (smaller / np.maximum(larger, 1e-300)) ** 2)
+    return np.maximum.accumulate(median[:, None] + np.sign(NORMAL) * combined, axis=1)
 
 
 def bound_level(level: float, side: int) -> float:

@@ -30,11 +30,13 @@ class Request(NamedTuple):
     #: A number of steps, or a duration.
     ahead: int | Step
     quantiles: tuple[float, ...] = ()
+    #: Whether each effect's part is wanted.
+    explain: bool = False
 
     @classmethod
-    def parse(cls, ahead: object, quantiles: object = ()) -> Self:
+    def parse(cls, ahead: object, quantiles: object = (), explain: bool = False) -> Self:
         """`quantiles` are numbers, or text such as "0.1,0.9". One that is repeated counts once."""
-        return cls(_ahead(ahead), _quantiles(quantiles))
+        return cls(_ahead(ahead), _quantiles(quantiles), bool(explain))
 
     def steps(self, step: Step) -> int:
         """How many steps to forecast for a series of this step. A duration is rounded up."""
@@ -63,9 +65,14 @@ def quantile_name(level: float) -> str:
     return f"q{level!r}"
 
 
-def column_names(quantiles: Iterable[float]) -> list[str]:
+def column_names(quantiles: Iterable[float], effects: Iterable[str] | None = None) -> list[str]:
     """The headings of an outlook as a table."""
-    return ["series", "ts", "step", "forecast", "lower", "upper", *map(quantile_name, quantiles)]
+    explained = [] if effects is None else explaining_names(effects)
+    return ["series", "ts", "step", "forecast", "lower", "upper", *map(quantile_name, quantiles), *explained]
+
+
+def explaining_names(effects: Iterable[str]) -> list[str]:
+    return [*(f"effect.{name}" for name in effects), "baseline"]
 
 
 def _ahead(given: object) -> int | Step:

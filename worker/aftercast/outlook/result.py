@@ -1,13 +1,14 @@
 """An outlook as columns. Nothing here imports numba."""
 
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from aftercast.compiled.arrays import Floats
-from aftercast.outlook.request import quantile_name
+from aftercast.outlook.request import explaining_names, quantile_name
 
 
 @dataclass(frozen=True, slots=True)
@@ -28,9 +29,33 @@ class OutlookColumns:
     ticks: NDArray[np.int64]
     #: The series' time zone, for showing its times.
     zone: str | None = None
+    #: What each effect adds to the forecast, if that was asked for.
+    effects: dict[str, Floats] | None = None
+    #: For each regressor whose plan ends too soon, the first step after its end.
+    unplanned: dict[str, int] = field(default_factory=dict)
+    #: The outside sources whose plans count for nothing, since none of their forecasts has been scored.
+    unproved: list[str] = field(default_factory=list)
 
     def __len__(self) -> int:
         return len(self.ts)
+
+    def explained(self, names: Iterable[str] | None = None) -> dict[str, Floats]:
+        """The columns that add up to the forecast: these effects' or else its own, and the rest."""
+        if self.effects is None:
+            return {}
+        parts = {
+            name: self.effects.get(name, np.zeros(len(self))) + 0.0
+            for name in (self.effects if names is None else names)
+        }
+        columns = [*parts.values(), self.forecast - sum(parts.values())]
+        return dict(zip(explaining_names(parts), columns, strict=True))
+
+    def warnings(self) -> list[str]:
+        """For people. They leave out the series' name."""
+        ends = ", ".join(f"{name!r} from step {step:,}" for name, step in self.unplanned.items())
+        found = [f"the outlook runs past its plan, and has to assume {ends}"] * bool(ends)
+        cause = "counts for nothing after step 1, until some of its forecasts have been scored"
+        return found + [f"the plan of f.{source} {cause}" for source in self.unproved]
 
     def record(self) -> dict[str, Any]:
         """The columns for JSON, to be written with orjson's OPT_SERIALIZE_NUMPY. An unknown time is None."""
@@ -38,10 +63,13 @@ class OutlookColumns:
         timed = (np.abs(self.ts) < 2**63).all()
         columns = {"forecast": self.forecast, "lower": self.lower, "upper": self.upper}
         columns |= {quantile_name(level): column for level, column in self.quantiles.items()}
+        columns |= self.explained()
+        warnings = self.warnings()
         return {
             "series": self.series,
             "level": self.level,
             "ts": self.ts.astype(np.int64).tolist() if timed else [None] * len(self),
             "step": list(range(1, len(self) + 1)),
             **{name: np.ascontiguousarray(column) for name, column in columns.items()},
+            **({"warnings": warnings} if warnings else {}),
         }

@@ -14,7 +14,7 @@ from aftercast.engine.profile import Profile
 from aftercast.engine.sections.kept_outlook import KeptOutlook
 from aftercast.engine.settings import INHERITED_KEYS, EngineSettings
 from aftercast.entries.duration import Step
-from aftercast.entries.parser import EntrySettings
+from aftercast.entries.parser import EntrySettings, Parser
 from aftercast.outlook.request import OutlookError, Request
 from aftercast.section import Section
 from aftercast.settings.prometheus import PrometheusSource
@@ -99,6 +99,10 @@ class Settings(EngineSettings):
         if self.keeps_outlooks and names.outlooks in others:
             raise ValueError(f"streams.outlooks: {names.outlooks!r} is already the name of another key")
         return self
+
+    def parser(self, *, zoned: bool = True) -> Parser:
+        """One that is not `zoned` reads times without an offset as UTC."""
+        return Parser(self.entries, self.counts, self.zone_of if zoned else None, self.lists)
 
     def unmet(self, unused: Collection[str] = (), by: str = "") -> list[Unmet]:
         """The keys that cannot do what they ask for. Whoever is named in `by` has no use for the `unused`."""

@@ -107,7 +107,7 @@ def _sketch(copy: "SeriesCopy") -> Record:
     """The data for one of the overview's small charts: three seasons of values, or at least 100."""
     view, count = copy.view, min(max(3 * copy.layout.season, 100), MAX_SKETCHED)
     shown = {name: getattr(view, name) for name in ("series", "n", "ts", "value", "episode", "limit")}
-    values = copy.record().values
+    values = copy.values()
     return shown | {"values": values[~np.isnan(values)][-count:]}
 
 

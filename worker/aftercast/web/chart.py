@@ -31,7 +31,7 @@ def kept_points(copy: "SeriesCopy") -> Floats:
 
     Their times are those of the steps, and their numbers are counted back from the newest.
     """
-    values = copy.record().values
+    values = copy.values()
     seen = np.flatnonzero(~np.isnan(values))[-MAX_POINTS:]
     points = np.full((len(seen), len(_COLUMNS)), nan)
     points[:, _N] = np.arange(copy.count - len(seen), copy.count) + 1

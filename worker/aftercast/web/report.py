@@ -82,7 +82,9 @@ class Report:
         text = orjson.dumps(data, option=orjson.OPT_SERIALIZE_NUMPY).replace(b"<", rb"\u003c")
         style = asset("uplot/uPlot.min.css") + asset("page.css")
         script = b"/*\n%b*/\n" % asset("uplot/LICENSE")
-        script += b"\n".join(map(asset, ("uplot/uPlot.iife.min.js", "charts.js", "episodes.js", "report.js")))
+        script += b"\n".join(
+            map(asset, ("uplot/uPlot.iife.min.js", "charts.js", "episodes.js", "effects.js", "report.js"))
+        )
         return asset("report.html") % (_digest(script), _digest(style), style, text, script)
 
 

@@ -3,16 +3,17 @@
 import time
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
+from functools import cached_property
 from math import isnan
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from aftercast.api.entries import Entry, make_entry, parse, spell
+from aftercast.api.entries import Entry, make_entry, parse, spell, spelt
 from aftercast.api.frames.conversion import cells_of
 from aftercast.compiled.arrays import Floats
-from aftercast.entries.batch import MAX_VALUE, Batch, join, take
+from aftercast.entries.batch import FORECAST, MAX_VALUE, REGRESSOR, TARGET, Batch, Known, join, take
 from aftercast.entries.fields import MAX_NAME_BYTES
 from aftercast.entries.parser import Parsed, Parser
 from aftercast.entries.timestamps import EARLIEST, LATEST, LONGEST, Unit, local_time, parse_timestamps
@@ -27,12 +28,16 @@ class EntryColumns:
         names: list[list[bytes | None]],
         values: list[pd.Series],
         times: pd.Series | None,
-        sources: dict[str, pd.Series],
+        known: dict[str, pd.Series],
         zones: LocalTimes | None,
+        plans: bool,
     ) -> None:
-        """`names` has the series of each cell in `values`. `zones` reads the times that have no offset."""
+        """`names` has the series of each cell in `values`. `known` has the columns of further fields.
+
+        `zones` reads the times that have no offset. With `plans`, a row without a value may be one.
+        """
         self._names = np.array(names, object).T.ravel().tolist()
-        self._values, self._times, self._sources = values, times, sources
+        self._values, self._times, self._known, self._plans = values, times, known, plans
         texts = {name: (name or b"").decode(errors="surrogateescape") for name in set(self._names)}
         self._series = list(map(texts.__getitem__, self._names))
         #: The times that a zone has decided, in microseconds, and NaN for the rest.
@@ -51,13 +56,38 @@ class EntryColumns:
         rows, rows_at = np.unique(rows, return_inverse=True)
         values = [cells_of(column.iloc[rows], None) for column in self._values]
         times = [None] * len(rows) if self._times is None else cells_of(self._times.iloc[rows], "")
-        sources = {name: cells_of(column.iloc[rows], None) for name, column in self._sources.items()}
+        known = {name: cells_of(column.iloc[rows], None) for name, column in self._known.items()}
         zoned, entries = self._zoned[places].tolist(), []
         for place, at, column, utc in zip(places, rows_at.tolist(), columns.tolist(), zoned, strict=True):
             ts = times[at] if isnan(utc) else f"{np.datetime64(int(utc), 'us')}Z"
-            outside = {name: cells[at] for name, cells in sources.items()}
-            entries.append(make_entry(self._names[place], values[column][at], ts, outside))
+            entry = make_entry(self._names[place], values[column][at], ts, None)
+            fields = spelt({name: cells[at] for name, cells in known.items()})
+            # An outside forecast among the values is of the next one, whatever time it bears.
+            may_plan = self._plans and fields and entry.get("ts") and "value" not in entry
+            if may_plan and not (
+                any(name.startswith(FORECAST) for name in fields) and self._among_values[place]
+            ):
+                fields[TARGET] = entry["ts"]
+            entries.append(entry | fields)
         return entries
+
+    @cached_property
+    def _among_values(self) -> NDArray[np.bool_]:
+        """Whether each entry's series has a value at its time or later."""
+        valued = np.column_stack([column.notna() for column in self._values]).ravel()
+        times = self._all_times("auto")
+        latest = (
+            pd.Series(np.where(valued, times, np.nan))
+            .groupby(np.array(self._series, object))
+            .transform("max")
+        )
+        return np.asarray(times <= latest.to_numpy())
+
+    def _all_times(self, unit: Unit) -> Floats:
+        if self._times is None:
+            return self._zoned
+        given = _microseconds(self._times, unit).repeat(len(self._values))
+        return np.where(np.isnan(self._zoned), given, self._zoned)
 
     def parsed(self, parser: Parser) -> Parsed:
         """What the parser makes of all the entries."""
@@ -75,26 +105,33 @@ class EntryColumns:
     def _read_plainly(self, parser: Parser) -> tuple[Batch, NDArray[np.bool_]]:
         """All the entries as a batch, and which of its rows are surely what the parser would give."""
         width = len(self._values)
-        plain = np.full(len(self), not self._sources or _has_room(parser, self._sources))
-        value, ts = np.column_stack(list(map(_numbers, self._values))).ravel(), self._zoned
+        plain = np.full(len(self), not self._known or _has_room(parser, self._known))
+        value = np.column_stack(list(map(_numbers, self._values))).ravel()
+        ts = self._all_times(parser.settings.ts_unit)
         if self._times is not None:
-            ts = np.where(np.isnan(ts), _microseconds(self._times, parser.settings.ts_unit).repeat(width), ts)
             plain &= (ts > EARLIEST) & (ts < LATEST)
-        outside: dict[int, dict[str, float]] = {}
-        for name, column in self._sources.items():
-            forecasts = _numbers(column).repeat(width)
-            given = np.flatnonzero(column.notna().to_numpy().repeat(width))
-            plain[given] &= np.abs(forecasts[given]) <= MAX_VALUE
-            for place, forecast in zip(given.tolist(), forecasts[given].tolist(), strict=True):
-                outside.setdefault(place, {})[name] = forecast
+        known: dict[int, Known] = {}
+        for field, column in self._known.items():
+            has = column.notna().to_numpy().repeat(width)
+            if field.startswith(REGRESSOR):
+                listed = {
+                    name: bool(parser.lists and parser.lists(name, field.encode()))
+                    for name in set(self._series)
+                }
+                has &= np.array([listed[name] for name in self._series], bool)
+                column = column.astype("Float64") if column.dtype.kind == "b" else column
+            numbers, given = _numbers(column).repeat(width), np.flatnonzero(has)
+            plain[given] &= np.abs(numbers[given]) <= MAX_VALUE
+            for place, number in zip(given.tolist(), numbers[given].tolist(), strict=True):
+                known.setdefault(place, {})[field] = number
         plain &= parser.accepts(self._series, value, ts, time.time() * 1000)
-        return Batch(self._series, value, ts, np.full(len(self), np.nan), outside), plain
+        return Batch(self._series, value, ts, np.full(len(self), np.nan), known), plain
 
 
-def _has_room(parser: Parser, sources: Iterable[str]) -> bool:
-    """Whether the parser takes an entry with these outside sources, and every field at its longest."""
+def _has_room(parser: Parser, fields: Iterable[str]) -> bool:
+    """Whether the parser takes an entry with these further fields, and every field at its longest."""
     longest = b"0" * LONGEST
-    entry = make_entry("s" * MAX_NAME_BYTES, longest, longest, dict.fromkeys(sources, longest))
+    entry = make_entry("s" * MAX_NAME_BYTES, longest, longest, None) | dict.fromkeys(fields, longest)
     return not parse([entry], parser).refused
 
 

@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Callable, Container, Hashable, Iterable, Mapping
+from collections.abc import Callable, Container, Hashable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from itertools import combinations
 from math import nan
@@ -16,6 +16,8 @@ from aftercast.api.frames.conversion import as_pandas, cells_of, heading_parts, 
 from aftercast.api.frames.entry_columns import EntryColumns
 from aftercast.api.frames.tables import FrameTable, FrameTables, with_table
 from aftercast.api.series_names import label_for
+from aftercast.entries.batch import FORECAST, REGRESSOR
+from aftercast.entries.fields import regressor_columns
 from aftercast.entries.parser import EntrySettings, Parser
 from aftercast.entries.zones import LocalTimes
 
@@ -37,6 +39,9 @@ class Learned(NamedTuple):
     settings: EntrySettings = EntrySettings()
     #: Whether the rows may be events for buckets.
     events: bool = True
+    regressors: Sequence[str] = ()
+    #: Whether rows without a value may be counted, as events.
+    counted: bool = False
 
 
 class FrameEntries(NamedTuple):
@@ -45,6 +50,8 @@ class FrameEntries(NamedTuple):
     index: pd.Index
     #: The names in its `f.<name>` columns.
     sources: list[str]
+    #: The regressors that it has no column for.
+    lacking: list[str]
     #: The tables to read the next frame by, once this one has been taken.
     tables: FrameTables
 
@@ -63,22 +70,35 @@ def read_entries(given: Any, named: Mapping[str, Any], tables: FrameTables, lear
     frame = frame.set_axis(headings, axis=1)
     if not roles["ts"] and isinstance(index, pd.DatetimeIndex | pd.PeriodIndex):
         roles["ts"], frame = ["ts"], frame.assign(ts=index)
-    reader = _Reader(frame, heading_parts(original), learned)
+    columns = regressor_columns(headings, learned.regressors)
+    if twice := [c for c in columns.values() if any(c in chosen for chosen in roles.values())]:
+        raise ValueError(f"the column {twice[0]!r} is a regressor, and cannot have another role")
+    regressors = {REGRESSOR + name: frame[column] for name, column in columns.items()}
+    frame = frame.drop(columns=list(columns.values())) if columns else frame
+    reader = _Reader(frame, heading_parts(original), learned, regressors)
     table, times = FrameTable.of(roles["ts"], roles["value"], roles["series"]), None
     if len(frame) and not _is_plain(frame, roles, len(reader.sources)):
         key = json.dumps([sorted(frame.columns), roles])
         table, times = reader.find_table(roles, key, tables)
         tables = with_table(tables, key, table)
-    if len(frame) and not table.values and not reader.sources:
+    if len(frame) and not table.values and not reader.known:
         raise ValueError(f"no column 'value' among {list(frame.columns)}; name one with value=")
     index = index.repeat(len(table.values) or 1)
-    return FrameEntries(reader.entries(table, times), index, list(reader.sources), tables)
+    lacking = [name for name in learned.regressors if name not in columns]
+    return FrameEntries(reader.entries(table, times), index, reader.sources, lacking, tables)
 
 
 class _Reader:
-    def __init__(self, frame: pd.DataFrame, headings: dict[str, list[object]], learned: Learned) -> None:
+    def __init__(
+        self,
+        frame: pd.DataFrame,
+        headings: dict[str, list[object]],
+        learned: Learned,
+        regressors: dict[str, pd.Series],
+    ) -> None:
         self._frame, self._headings, self._learned = frame, headings, learned
-        self.sources = {c[2:]: frame[c] for c in frame.columns if c.startswith("f.")}
+        self.sources = [c.removeprefix(FORECAST) for c in frame.columns if c.startswith(FORECAST)]
+        self.known = {FORECAST + name: frame[FORECAST + name] for name in self.sources} | regressors
 
     def find_table(
         self, roles: dict[str, list[str]], key: str, tables: FrameTables
@@ -106,10 +126,11 @@ class _Reader:
             [self._names(frame, table, column) for column in values],
             list(values.values()),
             pd.Series(times, dtype=object) if times else frame[table.ts[0]] if table.ts else None,
-            self.sources,
+            self.known,
             LocalTimes(learned.zone_of, lambda name: learned.latest(name)[0])
             if learned.zone_of and table.ts
             else None,
+            not learned.counted,
         )
 
     def _names(

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from aftercast.api.undo_log import UndoLog
 from aftercast.compiled.arrays import Floats
 from aftercast.entries.batch import Batch, take
+from aftercast.entries.foresight import with_foresight
 from aftercast.entries.parser import Parsed
 from aftercast.entries.results import ANOMALY_NUMBERS, FORECAST_NUMBERS, NUMBERS, Gathered, Results, observed
 
@@ -20,12 +21,13 @@ BATCH_ROWS = 1000
 GROUP_SERIES = 1000
 
 
-def forecast_rows(log: UndoLog, parsed: Parsed, index: pd.Index) -> pd.DataFrame:
+def forecast_rows(log: UndoLog, parsed: Parsed, index: pd.Index, foresight: int) -> pd.DataFrame:
+    """Regressors are sent ahead by `foresight` rows."""
     numbers = np.full((len(index), len(NUMBERS)), np.nan)
     others = {name: np.full(len(index), None) for name in ("series", "leader", "rejected")}
     refused = dict(parsed.refused)
-    for places, entries, outcome in _processed(log, parsed):
-        refused |= {int(places[row]): refusal for row, refusal in outcome.refused.items()}
+    for places, entries, outcome in _processed(log, parsed, foresight):
+        refused |= {int(places[row]): refusal for row, refusal in outcome.refused.items() if places[row] >= 0}
         batch, results = observed(entries, outcome)
         shown = np.delete(np.arange(len(batch)), list(results.refused))
         if isinstance(outcome, Gathered):  # A row that releases several observations shows the last.
@@ -62,7 +64,9 @@ def _as_frame(numbers: Floats, others: dict[str, NDArray[Any]]) -> pd.DataFrame:
     return pd.DataFrame({name: columns[name] for name in order if name in columns})
 
 
-def _processed(log: UndoLog, parsed: Parsed) -> Iterator[tuple[NDArray[np.intp], Batch, Results]]:
+def _processed(
+    log: UndoLog, parsed: Parsed, foresight: int
+) -> Iterator[tuple[NDArray[np.intp], Batch, Results]]:
     """Batches in time order, each with its rows' places in the frame. Rows without times keep their order."""
     whole, places = parsed.batch, np.fromiter(parsed.rows, np.intp, len(parsed.rows))
     order = np.argsort(whole.ts, kind="stable")
@@ -72,10 +76,10 @@ def _processed(log: UndoLog, parsed: Parsed) -> Iterator[tuple[NDArray[np.intp],
     groups = np.fromiter(map(group_of.__getitem__, timed), np.intp, len(timed))
     for group, first in enumerate(range(0, len(names), GROUP_SERIES)):
         own = order[groups == group]
-        for start in range(0, len(own), BATCH_ROWS):
-            rows = own[start : start + BATCH_ROWS]
-            batch = take(whole, rows.tolist())
-            yield places[rows], batch, log.process(batch)
+        pieces = (own[start : start + BATCH_ROWS] for start in range(0, len(own), BATCH_ROWS))
+        batches = ((places[rows].tolist(), take(whole, rows.tolist())) for rows in pieces)
+        for numbers, batch in with_foresight(batches, foresight):
+            yield np.array(numbers), batch, log.process(batch)
         if first + GROUP_SERIES < len(names):
             log.finish(names[first : first + GROUP_SERIES])
 

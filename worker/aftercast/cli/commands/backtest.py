@@ -13,6 +13,7 @@ from aftercast.cli.options import (
     ConfigOption,
     FileArgument,
     JsonOption,
+    RegressorsOption,
     fail,
     print_json,
     read_request,
@@ -52,6 +53,7 @@ def backtest(
     ] = None,
     json: JsonOption = False,
     until: running.UntilOption = None,
+    regressors: RegressorsOption = None,
 ) -> None:
     """Score the forecasts that the worker would publish for a file. Needs no Redis."""
     from aftercast.backtest.csv_output import EntryWriter, open_output
@@ -62,11 +64,17 @@ def backtest(
         fail("--json and --out - both need standard output; give --out a file", MISUSED)
     request = None if ahead is None else read_request(ahead)
     settings = running.file_settings(
-        config, "a backtest", ["outlook"], season=season, horizon=horizon, timezone=hints.timezone
+        config,
+        "a backtest",
+        ["outlook"],
+        season=season,
+        horizon=horizon,
+        timezone=hints.timezone,
+        regressors=regressors,
     )
     running.check_outputs(file, out, report)
     try:
-        table = open_table(file, hints, settings, until=until)
+        table = open_table(file, hints, settings, until=until, regressors=regressors)
         with open_output(out) if out else nullcontext() as output:
             from aftercast.web.report import Report
 

@@ -7,12 +7,13 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from aftercast.cli import running
-from aftercast.cli.notes import note_odd_values, note_problems, odd_value_text
+from aftercast.cli.notes import note_odd_values, note_outlooks, note_problems, odd_value_text
 from aftercast.cli.options import (
     FAILED,
     ConfigOption,
     FileArgument,
     QuantilesOption,
+    RegressorsOption,
     fail,
     prepare,
     read_request,
@@ -60,22 +61,41 @@ def forecast(
     config: ConfigOption = None,
     season: running.SeasonOption = None,
     until: running.UntilOption = None,
+    regressors: RegressorsOption = None,
+    future: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE",
+            help="A table of plans: the coming steps' regressors and f.NAME columns.",
+            show_default=False,
+        ),
+    ] = None,
+    explain: Annotated[
+        bool, typer.Option("--explain", help="Add each effect's part in the forecast.")
+    ] = False,
 ) -> None:
     """Forecast the coming steps of each series in a file. Needs no Redis."""
-    asked = read_request(ahead, quantiles)
+    asked = read_request(ahead, quantiles)._replace(explain=explain)
     request = None if ahead is None else asked
     command = "`forecast`" if report else "`forecast` without --report"
     unused = UNUSED_KEYS if report else (*UNUSED_KEYS, *REPORTED_KEYS)
-    settings = running.file_settings(config, command, unused, season=season, timezone=hints.timezone)
-    running.check_outputs(file, out, report)
+    settings = running.file_settings(
+        config, command, unused, season=season, timezone=hints.timezone, regressors=regressors
+    )
+    for given in filter(None, (file, future)):
+        running.check_outputs(given, out, report)
 
     from aftercast.backtest.csv_output import OutlookWriter, open_output
+    from aftercast.cli.future import Future
     from aftercast.files import FileError
+    from aftercast.outlook.effects import effect_names
 
     problems: dict[str, str] = {}
     odd: list[str] = []
+    warnings: dict[str, list[str]] = {}
     try:
-        table = open_table(file, hints, settings, until=until)
+        table = open_table(file, hints, settings, until=until, regressors=regressors)
+        plans = future and Future(future, hints, settings)
 
         from aftercast.backtest.file_run import FileRun
         from aftercast.web.report import Report
@@ -95,10 +115,14 @@ def forecast(
         cause = "no usable rows" + " before --until" * bool(until)
         unlearned = {name: cause for name in table.sizes if name and name not in run.engine}
         note_problems(unlearned, "warning: no forecast for {}:")
-        outlooks = _outlooks(run.engine, request, asked.quantiles, problems, odd)
+        if plans:
+            plans.give_to(run.engine)
+        outlooks = _outlooks(run.engine, asked, ahead is None, problems, odd, warnings)
         if out:
             with open_output(out) as output:
-                writer = OutlookWriter(output, asked.quantiles)
+                layouts = dict.fromkeys(run.engine.state_of(name)[1] for name in run.engine.names())
+                effects = list(dict.fromkeys(name for layout in layouts for name in effect_names(layout)))
+                writer = OutlookWriter(output, asked.quantiles, effects if explain else None)
                 for outlook in outlooks:
                     writer.write(outlook)
                 if len(problems) == len(run.engine):  # A header alone must not replace a file.
@@ -112,6 +136,7 @@ def forecast(
     except FileError as error:
         fail(error)
     note_odd_values(odd)
+    note_outlooks(warnings)
     note_problems(problems, _NO_FORECAST)
     if report and scored.scores:
         running.write_report(report, page, scored, table, request, asked.quantiles, forecast=True)
@@ -121,23 +146,30 @@ def forecast(
 
 def _outlooks(
     engine: "Engine",
-    request: "Request | None",
-    quantiles: tuple[float, ...],
+    request: "Request",
+    by_default: bool,
     problems: dict[str, str],
     odd: list[str],
+    warnings: dict[str, list[str]],
 ) -> "Iterator[OutlookColumns]":
     """Each series' outlook, one at a time. A series that cannot have one is put in `problems`.
 
-    `odd` gets a line for each series whose last value is odd.
+    `odd` gets a line for each series whose last value is odd, and `warnings` the series of each other.
     """
     from aftercast.outlook.compute import compute_outlook
-    from aftercast.outlook.request import OutlookError, Request, default_ahead
+    from aftercast.outlook.request import OutlookError, default_ahead
 
     with progress() as say:
         for done, copy in enumerate(filter(None, map(engine.copy_of, engine.names()))):
             say(f"{done:,} of {len(engine):,} series forecast")
             odd += filter(None, [odd_value_text(copy)])
             try:
-                yield compute_outlook(copy, request or Request(default_ahead(copy), quantiles))
+                outlook = compute_outlook(
+                    copy, request._replace(ahead=default_ahead(copy)) if by_default else request
+                )
             except OutlookError as error:
                 problems[copy.series] = str(error)
+                continue
+            for warning in outlook.warnings():
+                warnings.setdefault(warning, []).append(copy.series)
+            yield outlook

@@ -2,21 +2,24 @@
 
 import gc
 import time
-from contextlib import closing
+from collections.abc import Iterator
+from contextlib import closing, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from aftercast.cli.notes import note_skipped
+from aftercast.cli.notes import note_skipped, note_unlisted
 from aftercast.cli.options import (
     INTERRUPTED,
     ConfigOption,
     FileArgument,
     RedisOption,
+    RegressorsOption,
     fail,
     note,
     read_settings,
+    with_flags,
 )
 from aftercast.cli.progress import progress
 from aftercast.cli.reading import open_table, rows_done, with_file_flags
@@ -25,9 +28,10 @@ from aftercast.files.hints import Hints
 
 if TYPE_CHECKING:
     from aftercast.files.entry_blocks import Entry
+    from aftercast.files.table import Table
     from aftercast.settings import Settings
     from aftercast.stream.client.outcomes import Outcomes
-    from aftercast.stream.client.stream_client import StreamClient
+    from aftercast.stream.client.stream_client import Added, StreamClient
 
 _BATCH_SIZE = 1000
 
@@ -40,6 +44,7 @@ def publish(
         bool,
         typer.Option("--backfill", help="Put the rows under series that are already live, as their history."),
     ] = False,
+    regressors: RegressorsOption = None,
     redis: RedisOption = None,
     config: ConfigOption = None,
 ) -> None:
@@ -55,7 +60,7 @@ def publish(
     from aftercast.stream.client.stream_client import StreamClient
     from aftercast.stream.connection.errors import StreamError
 
-    settings = read_settings(config, redis=redis)
+    settings = with_flags(read_settings(config, redis=redis), regressors=regressors)
     if backfill:
         from aftercast.cli.backfilling import backfill_file
 
@@ -68,8 +73,10 @@ def publish(
             StreamClient(settings) as streams,
             closing(Outcomes(streams.servers.another(), EXAMPLES)) as outcomes,
         ):
+            if regressors:
+                _check_worker_lists(streams, settings)
             sender = _Sender(streams, outcomes, settings)
-            sender.send(file, hints)
+            sender.send(file, hints, regressors)
             if not sender.sent:
                 fail(f"{label(file)} has no rows")
             print(f"Sent {counted(sender.sent, 'row')} to {printable(settings.streams.input)}.", flush=True)
@@ -81,26 +88,38 @@ def publish(
         fail(f"{label(file)} has no usable rows")
 
 
+def _check_worker_lists(streams: "StreamClient", settings: "Settings") -> None:
+    """A producer need not be allowed to read the worker's profiles, and then hears nothing."""
+    from aftercast.stream.admin.backfill import with_served_profiles
+    from aftercast.stream.connection.errors import StreamError
+
+    with suppress(StreamError):
+        streams.servers.find_partitions()
+        note_unlisted(settings, with_served_profiles(streams.servers, settings))
+
+
 class _Sender:
     """Sends every row, sound or not. The worker judges them; `rejections` has those that it should refuse."""
 
     def __init__(self, streams: "StreamClient", outcomes: "Outcomes", settings: "Settings") -> None:
-        from aftercast.entries.parser import Parser
         from aftercast.files.rejections import Rejections
 
         self.sent = 0
         self.rejections = Rejections()
         self._streams, self._outcomes, self._settings = streams, outcomes, settings
-        self._parser = Parser(settings.entries, settings.counts, settings.zone_of)
-        self._held: list[Entry] = []
+        self._parser = settings.parser()
+        #: Each entry, and whether it is only to be sent ahead, as a plan.
+        self._held: list[tuple[Entry, bool]] = []
         self._last_line = 0
 
-    def send(self, file: Path, hints: Hints) -> None:
+    def send(self, file: Path, hints: Hints, regressors: str | None) -> None:
         try:
             # Rows from a slow pipe go out as they come, without waiting for a full batch.
-            table = open_table(file, hints, self._settings, before_wait=self._flush, sending=True)
+            table = open_table(
+                file, hints, self._settings, before_wait=self._flush, sending=True, regressors=regressors
+            )
             with progress() as say:
-                for entry in table:
+                for entry in self._foreseen(table):
                     self._held.append(entry)
                     if len(self._held) == _BATCH_SIZE:
                         self._flush()
@@ -114,23 +133,41 @@ class _Sender:
             self._note_progress()
             raise
 
+    def _foreseen(self, table: "Table") -> "Iterator[tuple[Entry, bool]]":
+        """A live pipe's rows cannot wait for the next, and an event's next need not be in another step."""
+        from aftercast.entries.foresight import foreseen
+
+        settings = self._settings
+        if not settings.foresight or table.size is None or any(map(settings.gathers, table.sizes)):
+            return ((entry, False) for entry in table)
+        return foreseen(table, lambda entry: entry[1][1], settings.foresight)
+
     def _flush(self) -> None:
         import numpy as np
+
+        from aftercast.entries.foresight import as_plan
 
         self._outcomes.look()
         if not self._held:
             return
-        lines, entries = zip(*self._held, strict=True)
-        fields = [
-            {
-                name.decode(errors="replace"): value
-                for name, value in zip(entry[::2], entry[1::2], strict=True)
+        fields, rows = list[dict[str, bytes]](), dict[int, int]()
+        for (_, entry), ahead in self._held:
+            named = {
+                name.decode(errors="replace"): text
+                for name, text in zip(entry[::2], entry[1::2], strict=True)
             }
-            for entry in entries
-        ]
+            if not ahead:
+                rows[len(fields)] = len(rows)
+            fields += filter(None, [as_plan(named) if ahead else named])
         added = self._streams.publish_batch(fields)
-        self.sent += len(entries)
+        own = [entry for entry, ahead in self._held if not ahead]
         self._held.clear()
+        if not own:
+            return
+        lines, entries = zip(*own, strict=True)
+        if len(rows) < len(fields):  # Only the file's own rows are followed and counted.
+            added = {number: _among(sent, rows) for number, sent in added.items()}
+        self.sent += len(entries)
         self._last_line = lines[-1]
         refused = self._parser.parse(entries, np.full(len(entries), time.time() * 1000)).refused
         self.rejections.add({lines[index]: refusal for index, refusal in refused.items()})
@@ -139,3 +176,9 @@ class _Sender:
     def _note_progress(self) -> None:
         if self.sent:
             note(f"Stopped with {counted(self.sent, 'row')} confirmed as sent, up to line {self._last_line}.")
+
+
+def _among(sent: "Added", rows: dict[int, int]) -> "Added":
+    """Only these rows, under their new numbers."""
+    kept = [(rows[row], entry_id) for row, entry_id in zip(sent.rows, sent.ids, strict=True) if row in rows]
+    return sent._replace(rows=[row for row, _ in kept], ids=[entry_id for _, entry_id in kept])

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from aftercast.cli.notes import note_outlooks
 from aftercast.cli.options import (
     ConfigOption,
     QuantilesOption,
@@ -73,6 +74,7 @@ def show(
         outlook = compute_outlook(copy, request)
     except OutlookError as error:
         fail(error)
+    note_outlooks({warning: [series] for warning in outlook.warnings()})
     if as_json:
         asked = request.ahead if isinstance(request.ahead, int) else ahead.strip()
         print_json(outlook_record(outlook, copy.view, asked))

@@ -7,7 +7,7 @@ import numpy as np
 from aftercast.compiled.arrays import Floats
 from aftercast.engine.parts.alert_state import FLAG_PART
 from aftercast.engine.state.series_table import SeriesTable
-from aftercast.engine.step.kernels import OUT_N, OUT_TS, OUTSIDE, SLOT, STAGE
+from aftercast.engine.step.kernels import KNOWN, OUT_N, OUT_TS, SLOT, STAGE
 from aftercast.engine.step.order import Stage
 from aftercast.entries.alerts import ToleranceAlert
 from aftercast.entries.results import NUMBERS
@@ -29,7 +29,7 @@ class Monitor:
     def alerts(self, names: Sequence[str], rows: Floats) -> Iterator[tuple[int, ToleranceAlert]]:
         """Judge a batch's output rows in order, and yield a row and its alert wherever a flag changes."""
         judged = np.flatnonzero((rows[:, STAGE] == Stage.DONE) & (rows[:, OUT_N] >= SETTLED))
-        for row, out in zip(judged.tolist(), rows[judged, :OUTSIDE].tolist(), strict=True):
+        for row, out in zip(judged.tolist(), rows[judged, :KNOWN].tolist(), strict=True):
             block, layout = self._table[int(out[SLOT])]
             if layout.profile.tolerance is None:
                 continue

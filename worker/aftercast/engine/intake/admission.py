@@ -9,7 +9,7 @@ from aftercast.engine.catalogue import Catalogue
 from aftercast.engine.state.series_table import SeriesTable
 from aftercast.engine.step.kernels import reissue
 from aftercast.engine.views import TOTAL_CELLS
-from aftercast.entries.batch import Batch, Refusal
+from aftercast.entries.batch import TARGET, Batch, Refusal
 
 NO_SLOT = -1
 
@@ -20,11 +20,12 @@ class Admission:
 
     def slots(self, batch: Batch, refused: dict[int, Refusal]) -> list[int]:
         """Each row's slot in the table. It adds to `refused`, and a refused row adds no series."""
-        for row, offers in batch.outside.items():
+        for row, known in batch.known.items():
             if isnan(batch.value[row]):
                 profile = self._catalogue.profile_of(batch.series[row])
-                if profile is not None and self._catalogue.sources_of[profile].isdisjoint(offers):
-                    message = "value: missing, and the series' profile lists none of these outside forecasts"
+                if profile is not None and self._catalogue.fields_of[profile].isdisjoint(known):
+                    what = "the plan's fields" if TARGET in known else "these outside forecasts"
+                    message = f"value: missing, and the series' profile lists none of {what}"
                     refused[row] = Refusal("no_value", message)
         slots = list(map(self._table.slots.get, batch.series, repeat(NO_SLOT)))
         if NO_SLOT in slots:

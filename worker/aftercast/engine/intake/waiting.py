@@ -11,7 +11,7 @@ import numpy as np
 from aftercast.compiled.arrays import Floats
 from aftercast.engine.state.gatherer import Reading, last_time
 from aftercast.engine.state.stored_layout import Part, StoredLayout
-from aftercast.entries.batch import MAX_VALUE, Refusal, out_of_order
+from aftercast.entries.batch import FORECAST, MAX_VALUE, TARGET, Refusal, out_of_order
 from aftercast.entries.duration import Step
 
 #: How many entries can wait: twice the steps in `grace`, within these bounds, or that many if the step is
@@ -45,7 +45,7 @@ class WaitingEntries:
     """The `Gatherer` of a `waiting_part` that starts at cell `at`."""
 
     def __init__(self, part: Part, at: int, grace: float = 0.0) -> None:
-        self._sources = json.loads(part.name.removeprefix(PREFIX))
+        self._sources = [FORECAST + name for name in json.loads(part.name.removeprefix(PREFIX))]
         self._at, self._width, self._grace = at, 2 + len(self._sources), round(grace * 1e6)
         self._capacity = (part.cells - ENTRIES) // self._width
         self.most_released = self._capacity + 1
@@ -53,9 +53,14 @@ class WaitingEntries:
     def add(self, block: Floats, entry: Reading) -> list[Reading] | Refusal:
         # A memoryview reads and writes a few cells in a fraction of NumPy's time.
         cells: Any = block.data[self._at :]
-        (time, value, outside), width, grace = entry, self._width, self._grace
+        (time, value, known), width, grace = entry, self._width, self._grace
         count, has_value = int(cells[COUNT]), not isnan(value)
         times = cells[ENTRIES : ENTRIES + count * width : width]
+        if known and TARGET in known:
+            # As in `known.take_plan`, a forecast with a `ts` may bear the time of the value before it.
+            if not (count and time <= times[-1] and known.keys() & self._sources):
+                return [entry]
+            entry = entry._replace(known={name: x for name, x in known.items() if name != TARGET})
         if isnan(time):
             if has_value or not count:
                 return [*self._release(cells, count), entry]  # It is the step after all that waits.
@@ -88,7 +93,7 @@ class WaitingEntries:
             cells[at + width : end + width] = cells[at:end]
         cells[at], cells[at + 1], cells[COUNT] = time, value, count - due + 1
         for cell, source in enumerate(self._sources, at + 2):
-            cells[cell] = (outside or {}).get(source, nan)
+            cells[cell] = (known or {}).get(source, nan)
         return points
 
     def count(self, block: Floats) -> int:

@@ -14,9 +14,8 @@ from aftercast.models.base import Node
     MODEL_OUTPUT,  # address of the cells that the models write their means and variances to
     BANK_FROM,  # the spec of the node whose children are the bank
     LEAVES_FROM,  # each model's spec; negated for an outside source
-    SOURCES_FROM,  # for each of the engine's sources, its model's state, or 0
     ANCHORS_FROM,  # the anchors, and a 0
-) = layout_cells(__name__, 6)
+) = layout_cells(__name__, 5)
 
 #: An anchor is what a lasting jump moves: a cell of the block that holds a model's level, and the spec of its
 #: top node if that is multiplicative.
@@ -37,11 +36,9 @@ def lay_out(layout: Layout) -> None:
         layout.add_scratch("prefetch", start + spec.PREFETCH, 1)
     layout.add_scratch("output", MODEL_OUTPUT, 0, 2 * len(layout.names))
 
-    offered = {leaf.source: layout.at(part_name(leaf)) for leaf in layout.leaves if leaf.source}
     leaves = [layout.specs[leaf.name] * (-1 if leaf.source else 1) for leaf in layout.leaves]
     layout[MODELS] = len(layout.names)
     layout[LEAVES_FROM] = layout.add_table(leaves)
-    layout[SOURCES_FROM] = layout.add_table([offered.get(source, 0) for source in layout.sources])
     layout[ANCHORS_FROM] = layout.add_table([*_anchors(layout.tops), 0])
 
 

@@ -2,6 +2,9 @@
 
 `compiled/record.py` describes the first. Span s covers the ticks from s·span + 1 to (s + 1)·span. The mean
 of its seen values, or NaN, is in cell s % spans of the second.
+
+With regressors those hold baselines. Then there are also longer rings, of the values and of each regressor
+as they were *given*, in which NaN is the only status.
 """
 
 from math import isnan, nan
@@ -15,13 +18,22 @@ from aftercast.engine.parts.bank import BANK_FROM
 from aftercast.engine.state.header import TICK
 from aftercast.engine.state.layout import Layout
 from aftercast.engine.state.part_list import layout_cells
-from aftercast.engine.state.stored_layout import HISTORY_PART, SPANS_PART, Part
+from aftercast.engine.state.stored_layout import GIVEN_PART, GIVEN_VALUES, HISTORY_PART, SPANS_PART, Part
+from aftercast.entries.batch import REGRESSOR
 
 (
     SPANS_AT,  # the ring of span means
     SPANS,  # cells in that ring
     SPAN_STEPS,
-) = layout_cells(__name__, 3)
+    GIVEN_AT,  # the rings of what was given, end to end
+    GIVEN_RINGS,
+    GIVEN_CELLS,  # in each; a young series has fewer than their capacity
+    GIVEN_CAPACITY,
+) = layout_cells(__name__, 7)
+
+#: Steps shorter than a day keep so many as given, which is nearly a year of hours, or fewer if all those
+#: rings would pass MOST_GIVEN_CELLS. Longer steps keep twice their history.
+GIVEN_STEPS, MOST_GIVEN_CELLS = 8192, 49_152
 
 
 class HistorySize(NamedTuple):
@@ -79,6 +91,29 @@ def lay_out(layout: Layout) -> None:
     ring = layout.add_part(Part(HISTORY_PART, capacity), layout.room + 1)
     for start in layout.specs.values():
         layout[start + HISTORY], layout[start + CAPACITY] = ring, capacity
+    if regressors := layout.profile.regressors:
+        names = [GIVEN_VALUES, *(GIVEN_PART + REGRESSOR + name for name in regressors)]
+        within_a_day = layout.kind.season >= 24 and layout.kind.season != 52
+        wanted = min(GIVEN_STEPS, MOST_GIVEN_CELLS // len(names)) if within_a_day else 2 * size.values
+        layout[GIVEN_CAPACITY] = capacity = max(capacity, wanted)
+        first, second, *_ = [layout.add_part(Part(name, capacity), layout.room + 1) for name in names]
+        layout[GIVEN_AT], layout[GIVEN_RINGS], layout[GIVEN_CELLS] = first, len(names), second - first
+
+
+@helper
+def given_at(block: Cells, layout: Cells, ring: int, tick: int) -> Cells:
+    """The cell of a tick's value in ring 0, or of regressor k in ring 1 + k."""
+    return at(block, layout[GIVEN_AT] + ring * layout[GIVEN_CELLS] + tick % int(layout[GIVEN_CAPACITY]))
+
+
+@helper
+def move_step(block: Cells, layout: Cells, tick: int, to: int) -> None:
+    """Move all that is kept of a step to a later tick. Its own is then missing."""
+    bank = at(layout, layout[BANK_FROM])
+    for ring in range(-1, int(layout[GIVEN_RINGS])):
+        old = given_at(block, layout, ring, tick) if ring >= 0 else cell_of(block, bank, tick)
+        new = given_at(block, layout, ring, to) if ring >= 0 else cell_of(block, bank, to)
+        new[0], old[0] = old[0], nan
 
 
 @helper
@@ -115,8 +150,17 @@ def revise(block: Cells, layout: Cells, tick: int, cell: float) -> None:
 @helper
 def remember_gap(block: Cells, layout: Cells, newest: int, last: int) -> None:
     """The ticks after `newest`, up to `last`, are missing."""
-    bank, steps = at(layout, layout[BANK_FROM]), int(layout[SPAN_STEPS])
+    steps = int(layout[SPAN_STEPS])
     for span in range(max(newest // steps, last // steps - int(layout[SPANS])), last // steps):
         close_span(block, layout, span, newest)
+    blank_steps(block, layout, newest, last)
+
+
+@helper
+def blank_steps(block: Cells, layout: Cells, newest: int, last: int) -> None:
+    bank = at(layout, layout[BANK_FROM])
     for tick in range(max(newest, last - int(bank[CAPACITY])) + 1, last + 1):
         cell_of(block, bank, tick)[0] = nan
+    for ring in range(int(layout[GIVEN_RINGS])):
+        for tick in range(max(newest, last - int(layout[GIVEN_CAPACITY])) + 1, last + 1):
+            given_at(block, layout, ring, tick)[0] = nan

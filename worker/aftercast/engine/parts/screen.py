@@ -19,9 +19,10 @@ from aftercast.compiled.record import as_wild, cell_of, history_at, is_wild, val
 from aftercast.compiled.spec import CAPACITY, SEASON
 from aftercast.engine.parts import interval
 from aftercast.engine.parts.bank import ANCHOR_AT, ANCHOR_CELLS, ANCHOR_TOP, ANCHORS_FROM, BANK_FROM
+from aftercast.engine.parts.baseline import latest_baseline
 from aftercast.engine.parts.calendar import PERIOD, longest_cycle
 from aftercast.engine.parts.record import revise
-from aftercast.engine.state.header import COUNT, PEAK, TICK, VALUE
+from aftercast.engine.state.header import COUNT, PEAK, TICK
 from aftercast.engine.state.layout import Layout
 from aftercast.engine.state.part_list import layout_cells
 from aftercast.engine.state.stored_layout import Part
@@ -129,7 +130,7 @@ def looks_wild(block: Cells, layout: Cells, spread: Cells, y: float, steps: int)
     known = block[COUNT] > WARM_UP and spread[interval.COUNT] > 0.0
     if not (beyond and known and state[RUNS] < COMMON):
         return False
-    if recurs(block, layout, y - block[VALUE], steps):
+    if recurs(block, layout, y - latest_baseline(block, layout), steps):
         return False
     if abs(error) > GROSS * limit:
         return True
@@ -146,12 +147,13 @@ def note_ordinary(block: Cells, layout: Cells, spread: Cells, y: float) -> None:
         if not block[PEAK]:  # The first event among zeros may be a glitch. If a second comes, neither was.
             state[LARGEST] = abs(state[SHIFT])
         return
-    if y == block[VALUE] and state[CHANGES]:
+    last = latest_baseline(block, layout)
+    if y == last and state[CHANGES]:
         state[CHANGES], state[WAS_BRIEF_EVENT] = 0.0, 2.0 <= state[CHANGES] <= 3.0
-    elif y != block[VALUE]:  # Sparse counts must remember their last event, however long ago it was.
+    elif y != last:  # Sparse counts must remember their last event, however long ago it was.
         state[CHANGES] += 1.0
         faded = state[LARGEST] * (1.0 - 1.0 / min(block[COUNT] + 1.0, FADING + 2.0 * season))
-        state[LARGEST] = min(faded, OUTGROWN * max(spread[interval.USUAL], abs(y - block[VALUE])))
+        state[LARGEST] = min(faded, OUTGROWN * max(spread[interval.USUAL], abs(y - last)))
     if block[COUNT] and abs(y - state[EXPECTED]) > state[LARGEST]:
         state[LARGEST] = abs(y - state[EXPECTED])
 
@@ -227,7 +229,7 @@ def screen(block: Cells, layout: Cells, spread: Cells, y: float, steps: int) -> 
     """Judge the next tick's value, and revise earlier ones. True if it is wild."""
     state = at(block, layout[SCREEN_AT])
     if not (layout[SCREENED] or state[RUN]):
-        state[EXPECTED] = block[VALUE]
+        state[EXPECTED] = latest_baseline(block, layout)
     if block[COUNT] in REVIEWS:
         review_first_values(block, layout)
     if not looks_wild(block, layout, spread, y, steps):
@@ -242,7 +244,7 @@ def screen(block: Cells, layout: Cells, spread: Cells, y: float, steps: int) -> 
 @helper
 def tempered(block: Cells, layout: Cells, spread: Cells, y: float) -> float:
     """The value, drawn in to near its forecast or the last value. So a jump passes at its second value."""
-    expected, last = block[int(layout[SCREEN_AT]) + EXPECTED], block[VALUE]
+    expected, last = block[int(layout[SCREEN_AT]) + EXPECTED], latest_baseline(block, layout)
     reach = TEMPERED * max(spread[interval.USUAL], spread[interval.LATEST])
     if not (reach and spread[interval.COUNT] > WARM_UP + 2.0):
         return y
@@ -288,4 +290,4 @@ def is_lull(block: Cells, layout: Cells, y: float, forecast: float) -> bool:
     the worst forecast after the next event.
     """
     sparse = layout[SCREENED] > 0.0 and block[int(layout[SCREEN_AT]) + WAS_BRIEF_EVENT] > 0.0
-    return sparse and y == block[VALUE] and abs(y - forecast) < negligible(block, layout)
+    return sparse and y == latest_baseline(block, layout) and abs(y - forecast) < negligible(block, layout)

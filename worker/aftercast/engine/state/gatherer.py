@@ -2,13 +2,12 @@
 when a later entry says that their time has passed. No timer is involved.
 """
 
-from collections.abc import Mapping
 from typing import NamedTuple, Protocol
 
 from aftercast.compiled.arrays import Floats
 from aftercast.engine.clock import clock
 from aftercast.engine.state.header import CLOCK
-from aftercast.entries.batch import Refusal
+from aftercast.entries.batch import Known, Refusal
 
 
 class Reading(NamedTuple):
@@ -16,7 +15,7 @@ class Reading(NamedTuple):
 
     time: float
     value: float
-    outside: Mapping[str, float] | None = None
+    known: Known | None = None
 
 
 class Gatherer(Protocol):

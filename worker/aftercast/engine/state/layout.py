@@ -5,7 +5,7 @@ constant table that kernels read, and `stored` goes into snapshots. In the names
 marks an offset into the block, and "FROM" an offset into the table.
 """
 
-from collections.abc import Callable, MutableMapping, Sequence
+from collections.abc import Callable, Mapping, MutableMapping, Sequence
 from importlib import import_module
 from math import inf
 from typing import NamedTuple, Self
@@ -54,8 +54,8 @@ def room_kept(layout: StoredLayout, block: Floats) -> float:
 def observer(block: Cells, layout: Cells, y: float, ts: float, steps: int, late: int, special: int) -> None:
     """The signature of a kernel that sees each observation once it is scored, and before it is learned.
 
-    `ts` is in milliseconds, and `y` came so many `steps` after the last value. `late` is 1 if it did not come
-    when it was due, and `special` if it is on a special day.
+    `y` is its baseline, or NaN if it has none. `ts` is in milliseconds, and it came so many `steps` after the
+    last value. `late` is 1 if it did not come when it was due, and `special` if an effect withholds it.
     """
 
 
@@ -71,6 +71,8 @@ class Kind(NamedTuple):
     #: One that was found in the values, or 0. If it is `alone`, it takes the season's place.
     period: int = 0
     alone: bool = False
+    #: The rows that its plan has room for.
+    plan: int = 0
 
 
 class TopNode(NamedTuple):
@@ -108,14 +110,14 @@ class Layout:
     """Making one compiles nothing, and allocates no block. Call `link` before any kernel uses it."""
 
     def __init__(
-        self, profile: Profile, kind: Kind, sources: Sequence[str] = (), keep_all: bool = False
+        self, profile: Profile, kind: Kind, fields: Mapping[str, int] = {}, keep_all: bool = False
     ) -> None:
-        """`sources` are all the outside sources in the whole engine.
+        """`fields` numbers all that the entries of the whole engine can know beside their values.
 
         `keep_all` keeps every forecast until its value comes, to be traced. It changes no output.
         """
         assert profile.horizon is not None
-        self.profile, self.kind, self.horizon, self.sources = profile, kind, profile.horizon, sources
+        self.profile, self.kind, self.horizon, self.fields = profile, kind, profile.horizon, fields
         self.daily, self.room, self.keep_all = kind.daily, kind.room, keep_all
         #: The series' season, and a period that it has besides, or 0.
         self.season, self.second_period = (kind.period, 0) if kind.alone else (kind.season, kind.period)
@@ -178,7 +180,11 @@ class Layout:
 
         A young series gets only the first few, if no more are `used` up to the tick `room`.
         """
-        if self.room and used is not None and used < part.cells:
+        return self.add_growing_part(part, used if self.room and used is not None else part.cells)
+
+    def add_growing_part(self, part: Part, used: int) -> int:
+        """Add only the first cells of a part. The rest come with a larger `Kind`."""
+        if used < part.cells:
             self._omitted.append((part.name, part.cells - used))
             part = part._replace(cells=used)
         self._parts.append(part)

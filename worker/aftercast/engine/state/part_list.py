@@ -19,10 +19,16 @@ PART_MODULES = [
     "intake.part",
     "step.order",
     "parts.calendar",
-    "parts.yearly_peaks",
-    "parts.special_days",
+    "effects.yearly_peaks",
+    "effects.special_days",
     "parts.record",
     "step.growth",
+    "parts.baseline",
+    "effects.regressors",
+    "parts.plan",
+    "parts.source_errors",
+    "effects.stage",
+    "step.known",
 ]
 
 #: A layout's table starts with this many cells for the layout itself, and as many for each module.

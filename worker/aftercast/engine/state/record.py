@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from aftercast.compiled.arrays import Floats
 from aftercast.compiled.record import WILD_FACTOR, WILD_FROM
 from aftercast.engine.state.header import TICK
-from aftercast.engine.state.stored_layout import StoredLayout
+from aftercast.engine.state.stored_layout import GIVEN_VALUES, HISTORY_PART, StoredLayout
 
 
 class StepStatus(IntEnum):
@@ -23,7 +23,7 @@ class StepStatus(IntEnum):
 class Record(NamedTuple):
     """Consecutive steps of a series, up to its latest."""
 
-    #: As they came, and NaN where none did.
+    #: Their baselines, and NaN where there is none. Without regressors, those are the values as they came.
     values: Floats
     status: NDArray[np.int64]
     #: How many at the end have their own value, and not their span's mean.
@@ -35,15 +35,23 @@ class Record(NamedTuple):
         return np.where(self.status == StepStatus.SEEN, self.values, np.nan)
 
 
-def kept_ticks(block: Floats, layout: StoredLayout) -> NDArray[np.int64]:
-    last = int(block[TICK])
-    return np.arange(max(1, last - len(block[layout.history]) + 1), last + 1)
+def read_ring(block: Floats, layout: StoredLayout, name: str) -> Floats:
+    """A copy of a ring's cells, from the oldest tick that it keeps."""
+    ring, last = block[layout.span(name)], int(block[TICK])
+    return ring[np.arange(max(1, last - len(ring) + 1), last + 1) % max(len(ring), 1)]
+
+
+def given_values(block: Floats, layout: StoredLayout) -> Floats:
+    """The latest steps' values as they came, with their effects, and NaN where none did."""
+    if GIVEN_VALUES in layout.offsets:
+        return read_ring(block, layout, GIVEN_VALUES)
+    return read_record(block, layout).values
 
 
 def read_record(block: Floats, layout: StoredLayout, *, older: bool = False) -> Record:
     """See `SeriesCopy.record`, which also tells which steps were closed."""
-    ring, ticks = block[layout.history], kept_ticks(block, layout)
-    values = ring[ticks % len(ring)]
+    values = read_ring(block, layout, HISTORY_PART)
+    ticks = np.arange(int(block[TICK]) - len(values), int(block[TICK])) + 1
     if older:
         (place, steps), missing = layout.means, int(np.argmax(~np.isnan(values)))
         means = block[place]
@@ -65,12 +73,17 @@ def read_record(block: Floats, layout: StoredLayout, *, older: bool = False) -> 
 
 def carry_means(old: Floats, before: StoredLayout, block: Floats, layout: StoredLayout) -> None:
     """Work out a block's means from all that another knows, whose spans are of another length."""
-    (place, steps), last = layout.means, int(old[TICK])
-    if last < steps:
-        return
-    means, known = block[place], read_record(old, before, older=True).seen
-    spans = np.arange(max(last // steps - len(means), 0), last // steps)
-    ticks = np.append(np.full(steps * len(means) + steps, np.nan), known)[spans[0] * steps - last :]
+    if old[TICK] >= layout.means[1]:
+        cells, means = span_means(read_record(old, before, older=True).seen, int(old[TICK]), layout)
+        block[cells] = means
+
+
+def span_means(known: Floats, last: int, layout: StoredLayout) -> tuple[NDArray[np.int64], Floats]:
+    """The block's cells for the spans that are kept, and their means, given the values up to tick `last`."""
+    place, steps = layout.means
+    count = place.stop - place.start
+    spans = np.arange(max(last // steps - count, 0), last // steps)
+    ticks = np.append(np.full(steps * count + steps, np.nan), known)[spans[0] * steps - last :]
     values = ticks[: len(spans) * steps].reshape(-1, steps)
     with np.errstate(invalid="ignore"):
-        means[spans % len(means)] = np.nansum(values, axis=1) / (~np.isnan(values)).sum(axis=1)
+        return place.start + spans % count, np.nansum(values, axis=1) / (~np.isnan(values)).sum(axis=1)

@@ -18,8 +18,9 @@ from aftercast.engine.state.layout import Layout
 _ARRIVALS = counting(1)
 
 # A series' row in the directory: the addresses of its block and layout, its `Progress`, its `stagger_of`, and
-# the ticks that it must be given room for before it goes on, or 0.
+# the ticks that it must be given room for before it goes on, or MORE_ROWS for its plan, or 0.
 BLOCK, LAYOUT, PROGRESS, STAGGER, NEEDED, DIRECTORY_CELLS = range(6)
+MORE_ROWS = -1.0
 
 
 class Progress(IntEnum):

@@ -47,7 +47,7 @@ def pack_layout(layout: StoredLayout) -> bytes:
     fields = {"season": layout.season, "models": layout.models, "parts": list(map(list, layout.parts))}
     if layout.holidays:
         fields["holidays"] = layout.holidays
-    if layout.room:
+    if layout.room or layout.omitted:
         fields |= {"room": layout.room, "omitted": layout.omitted}
     packed = zlib.compress(orjson.dumps(fields), 9)
     return _U32.pack(len(packed)) + packed
@@ -60,9 +60,18 @@ def encode(packed_layout: bytes, block: Floats) -> bytes:
 
 
 def extended(layout: StoredLayout, block: Floats, parts: Mapping[Part, Floats]) -> bytes:
-    """A snapshot of the block with these further parts."""
-    grown = replace(layout, parts=(*layout.parts, *parts))
-    return encode(pack_layout(grown), np.concatenate([block, *parts.values()]))
+    """A snapshot of the block with these parts, in place of any of their names.
+
+    Each is given by its whole shape, and may have fewer cells than that.
+    """
+    names = {part.name for part in parts}
+    kept = {part: block[layout.span(part.name)] for part in layout.parts if part.name not in names}
+    lacking = {part: part.size(len(layout.models)) - len(cells) for part, cells in parts.items()}
+    omitted = [pair for pair in layout.omitted if pair[0] not in names]
+    omitted += [(part.name, count) for part, count in lacking.items() if count]
+    added = (part._replace(cells=part.cells - count) for part, count in lacking.items())
+    grown = replace(layout, parts=(*kept, *added), omitted=tuple(omitted))
+    return encode(pack_layout(grown), np.concatenate([*kept.values(), *parts.values()]))
 
 
 def decode(snapshot: bytes) -> tuple[StoredLayout, Floats]:

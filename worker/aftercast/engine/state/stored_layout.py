@@ -7,6 +7,11 @@ from itertools import accumulate, pairwise
 from typing import NamedTuple
 
 HISTORY_PART = "history"
+#: The prefix of the rings of values and regressors as they were given, which a series with regressors keeps.
+GIVEN_PART = "history of "
+GIVEN_VALUES = GIVEN_PART + "value"
+#: A plan's times, and the prefix of its columns.
+PLAN_PART, PLAN_COLUMN = "plan", "plan of "
 SPANS_PART = "means of {} steps"
 HEADER_PART = "header"
 #: The prefix of the parts that hold pending forecasts.
@@ -36,8 +41,9 @@ class StoredLayout:
     parts: tuple[Part, ...]
     #: Each holiday's part, and a sample of its days. They tell which it is if the library renames it.
     holidays: tuple[tuple[str, tuple[int, ...]], ...] = ()
-    #: In a young series' block: the last tick that it has cells for, and how many each part lacks at its end.
+    #: In a young series' block, the last tick that it has cells for.
     room: int = 0
+    #: How many cells a part lacks at its end, in a young series or a short plan.
     omitted: tuple[tuple[str, int], ...] = ()
 
     def __hash__(self) -> int:
@@ -72,10 +78,20 @@ class StoredLayout:
         return self.span(HISTORY_PART)
 
     @cached_property
+    def rings(self) -> list[str]:
+        """The parts that have a cell for each of the latest ticks."""
+        return [name for name in self.offsets if name == HISTORY_PART or name.startswith(GIVEN_PART)]
+
+    @cached_property
     def means(self) -> tuple[slice, int]:
         """Where the means of spans lie, and the steps in a span. The first release kept none."""
         found = (re.fullmatch(SPANS_PART.format("([1-9][0-9]{0,5})"), name) for name in self.offsets)
         return next(((self.span(match[0]), int(match[1])) for match in found if match), (slice(0, 0), 1))
+
+    def cells(self, name: str) -> int:
+        """The size of a part, or 0 if there is none of that name."""
+        span = self._spans.get(name, slice(0, 0))
+        return int(span.stop - span.start)
 
     def span(self, name: str) -> slice:
         """Where a part lies in the block."""

@@ -8,11 +8,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from aftercast.compiled.arrays import Floats
-from aftercast.engine.state.record import carry_means, kept_ticks
+from aftercast.engine.state.header import TICK
+from aftercast.engine.state.record import carry_means, given_values, read_ring
 from aftercast.engine.state.stored_layout import (
+    GIVEN_VALUES,
     HISTORY_PART,
     HOLIDAY_PART,
     PENDING_PART,
+    PLAN_COLUMN,
     SPANS_PART,
     Part,
     StoredLayout,
@@ -29,13 +32,15 @@ class Transfer:
         self._old, self._new = old, new
         before, former = old.whole_parts, _former_holidays(old, new)
         sources = {part: part._replace(name=former.get(part.name, part.name)) for part in new.whole_parts}
-        shared = [part for part in sources if sources[part] in before and part.name != HISTORY_PART]
+        shared = [part for part in sources if sources[part] in before and part.name not in new.rings]
         # Pending forecasts mean nothing under other models or rules, so they go on only if parts were added.
         only_added = _lasting(shared) == _lasting(before)
         if not (only_added and (old.season, old.models) == (new.season, new.models)):
             shared = [part for part in shared if not part.name.startswith(PENDING_PART)]
         #: The names of the parts that are carried over.
         self.kept = {part.name for part in shared}
+        columns = (name for name in new.offsets if name.startswith(PLAN_COLUMN))
+        self._new_columns = [name for name in columns if name not in self.kept]
         models = [name for name in new.models if name in old.models]
         sides = [
             (_cells(old, before[sources[p]], models), _cells(new, new.whole_parts[p], models)) for p in shared
@@ -45,18 +50,31 @@ class Transfer:
 
     def __call__(self, old: Floats, new: Floats) -> None:
         new[self._target] = old[self._source]
-        before, ring = old[self._old.history], new[self._new.history]
-        ticks = kept_ticks(old, self._old)[-len(ring) :]
-        ring[:] = np.nan
-        ring[ticks % len(ring)] = before[ticks % len(before)]
+        for name in self._new.rings:
+            self._carry_ring(old, name, new[self._new.span(name)])
+        for name in self._new_columns:
+            new[self._new.span(name)] = np.nan
         if SPANS_PART.format(self._new.means[1]) not in self.kept:
             carry_means(old, self._old, new, self._new)
+
+    def _carry_ring(self, old: Floats, name: str, ring: Floats) -> None:
+        """When a profile gains or loses all its regressors, the values go on as they were given."""
+        stored, last = self._old, int(old[TICK])
+        if name == GIVEN_VALUES or (
+            name == HISTORY_PART and GIVEN_VALUES in stored.offsets.keys() - self._new.offsets
+        ):
+            cells = given_values(old, stored)
+        else:
+            cells = read_ring(old, stored, name) if name in stored.offsets else ring[:0]
+        ticks = np.arange(last - min(len(cells), len(ring)), last) + 1
+        ring[:] = np.nan
+        ring[ticks % len(ring)] = cells[len(cells) - len(ticks) :]
 
 
 def _lasting(parts: Iterable[Part]) -> set[Part]:
     """The parts without which pending forecasts are dropped."""
-    others = (PENDING_PART, HOLIDAY_PART)
-    return {part for part in parts if part.name != HISTORY_PART and not part.name.startswith(others)}
+    others = (PENDING_PART, HOLIDAY_PART, HISTORY_PART)
+    return {part for part in parts if not part.name.startswith(others)}
 
 
 def _former_holidays(old: StoredLayout, new: StoredLayout) -> dict[str, str]:

@@ -12,8 +12,8 @@ from aftercast.engine.clock import clock
 from aftercast.engine.clock.calendar import DAY
 from aftercast.engine.clock.closing import ANY_CLOSED
 from aftercast.engine.clock.zone import offset_at
+from aftercast.engine.effects.special_days import HOLIDAYS
 from aftercast.engine.parts.calendar import CLOSING_AT, ZONE_FROM, advance_clock
-from aftercast.engine.parts.special_days import HOLIDAYS
 from aftercast.engine.state.header import CLOCK, COUNT, HELD, HELD_TIME, TICK
 from aftercast.engine.state.layout import FIRST_ROOM, Layout
 from aftercast.engine.state.part_list import layout_cells

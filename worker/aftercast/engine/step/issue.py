@@ -5,8 +5,12 @@ from math import isnan, nan
 from aftercast.compiled.kernel import helper
 from aftercast.compiled.pointers import Cells, at, cells_at, evaluate, run
 from aftercast.compiled.spec import FORECAST, HORIZON, SPAN, STATE, WIDTH, fill
-from aftercast.engine.parts import interval, screen, special_days
+from aftercast.engine.effects import special_days
+from aftercast.engine.effects.special_days import SPECIAL_AT
+from aftercast.engine.effects.stage import foresee
+from aftercast.engine.parts import interval, screen
 from aftercast.engine.parts.bank import BANK_FROM, LEAVES_FROM, MODEL_OUTPUT, MODELS
+from aftercast.engine.parts.baseline import as_value, effect_of, latest_baseline
 from aftercast.engine.parts.distances import (
     DISTANCES,
     INTERVAL_AT,
@@ -32,8 +36,7 @@ from aftercast.engine.parts.envelope import CONFINE
 from aftercast.engine.parts.floor_ceiling import limited, limits_of
 from aftercast.engine.parts.sampling import STRIDES, is_sampled
 from aftercast.engine.parts.screen import SCREEN_AT, SCREENED
-from aftercast.engine.parts.special_days import SPECIAL_AT
-from aftercast.engine.state.header import COUNT, PEAK, TICK, VALUE
+from aftercast.engine.state.header import COUNT, PEAK, TICK
 from aftercast.engine.views import RESETS
 from aftercast.models.tree import forecast_children, restart
 
@@ -79,7 +82,7 @@ def collect(block: Cells, layout: Cells, h: int, pending: Cells, totals: Cells, 
 
 
 @helper
-def combine(block: Cells, rule: Cells, pending: Cells, awake: bool, output: Cells) -> None:
+def combine(block: Cells, layout: Cells, rule: Cells, pending: Cells, awake: bool, output: Cells) -> None:
     """Write a rule's forecast and weights to `output`: the last value and no weights, if it has none."""
     models, mean = int(rule[WIDTH]), at(pending, MEANS)
     output[0] = nan
@@ -87,7 +90,7 @@ def combine(block: Cells, rule: Cells, pending: Cells, awake: bool, output: Cell
         arguments = (at(block, rule[STATE]), rule, mean, at(mean, models), at(output, 1))
         output[0] = evaluate(rule[FORECAST], arguments)
     if not abs(output[0]) < 1e150:
-        output[0] = block[VALUE] if block[COUNT] else nan
+        output[0] = latest_baseline(block, layout) if block[COUNT] else nan
         fill(at(output, 1), models, 0.0)
 
 
@@ -123,18 +126,22 @@ def interval_widths(block: Cells, layout: Cells, h: int, pending: Cells) -> Widt
 
 @helper
 def publish(block: Cells, layout: Cells, h: int, pending: Cells, rules: int, widths: Widths) -> None:
-    """Finish the forecasts of the first few `rules`, and add the first's, with its interval, to the PATH."""
+    """Put the effects into the first few `rules`' forecasts. The first's and its bounds join the PATH."""
     models, limits = int(layout[MODELS]), limits_of(block, layout)
     output, step = rule_output(pending, models, 0), at(cells_at(layout[PATH]), h * PATH_CELLS)
-    effect, miss = special_days.effect_at(block, layout, h, output[0]) if layout[SPECIAL_AT] else (0.0, 0.0)
-    own, shift = limited(output[0] + effect, limits), screen.shift_at(block, layout, h, output[0]) + effect
+    day, miss = special_days.effect_at(block, layout, h, output[0]) if layout[SPECIAL_AT] else (0.0, 0.0)
+    effect, shift = effect_of(layout, h), screen.shift_at(block, layout, h, output[0]) + day
+    own, factor = limited(as_value(output[0] + day, effect), limits), 1.0 + effect[0]
     for r in range(rules):
-        rule_output(pending, models, r)[0] = limited(rule_output(pending, models, r)[0] + shift, limits)
-    for k in range(models if shift else 0):
-        pending[MEANS + k] += shift
+        combined = rule_output(pending, models, r)
+        combined[0] = limited(as_value(combined[0] + shift, effect), limits)
+    for k in range(models if shift or effect[0] or effect[1] else 0):
+        pending[MEANS + k] = as_value(pending[MEANS + k] + shift, effect)
+        pending[MEANS + models + k] *= factor * factor
+    least = layout[Z] * MEAN_TO_DEVIATION * max(factor * miss, effect[2])
     # A run of wild values may end or go on, so the interval covers both.
-    least = layout[Z] * MEAN_TO_DEVIATION * miss
-    lower, upper = min(own, output[0]) - max(widths[0], least), max(own, output[0]) + max(widths[1], least)
+    lower = min(own, output[0]) - max(factor * widths[0], least)
+    upper = max(own, output[0]) + max(factor * widths[1], least)
     # A bound a hair above the floor would miss every zero of a sparse count.
     near = screen.negligible(block, layout)
     pending[LOWER] = limits[0] if lower < limits[0] + near else lower
@@ -149,6 +156,7 @@ def issue(block: Cells, layout: Cells, distances: int, totals: Cells) -> None:
     ask_models(block, layout)
     if layout[CONFINE]:
         run(layout[CONFINE], (block, layout))
+    foresee(block, layout, distances)
     for h in range(distances):
         target = int(block[TICK]) + 1 + h
         kept = is_sampled(target, int(distance_of(layout, h)[SPACING]))
@@ -158,7 +166,7 @@ def issue(block: Cells, layout: Cells, distances: int, totals: Cells) -> None:
         rule = rules = rules_for(block, layout, h, rules)
         combined = int(layout[RULES]) if kept else 1
         for r in range(combined):
-            combine(block, rule, pending, awake, rule_output(pending, models, r))
+            combine(block, layout, rule, pending, awake, rule_output(pending, models, r))
             rule = at(rule, rule[SPAN])
         if layout[SPECIAL_AT] and not h:
             block[int(layout[SPECIAL_AT]) + special_days.EXPECTED] = rule_output(pending, models, 0)[0]

@@ -4,16 +4,17 @@ from math import floor, inf, isnan, nan, sqrt
 
 from aftercast.compiled import running
 from aftercast.compiled.kernel import helper, inlined, kernel
-from aftercast.compiled.pointers import Cells, at, cells_at, run
+from aftercast.compiled.pointers import Cells, at, cells_at, evaluate, run
 from aftercast.compiled.record import cell_of, history_at, value_of
 from aftercast.compiled.spec import CAPACITY, PREFETCH, STATE, UPDATE
 from aftercast.engine.clock import clock
 from aftercast.engine.clock.closing import NEXT_REVIEW
 from aftercast.engine.clock.spacing import is_daily, season_of
-from aftercast.engine.clock.zone import offset_at
-from aftercast.engine.parts import special_days
+from aftercast.engine.effects import regressors
+from aftercast.engine.effects.regressors import REGRESSORS_AT
+from aftercast.engine.effects.stage import aim
 from aftercast.engine.parts.anomalies import episode
-from aftercast.engine.parts.bank import BANK_FROM, MODELS, SOURCES_FROM
+from aftercast.engine.parts.bank import BANK_FROM, MODELS
 from aftercast.engine.parts.calendar import (
     AUTO_SEASON,
     CLOSING_AT,
@@ -21,7 +22,6 @@ from aftercast.engine.parts.calendar import (
     FIXED_STEP,
     OPENING,
     STEP_SEASON,
-    ZONE_FROM,
 )
 from aftercast.engine.parts.distances import (
     DISTANCES,
@@ -38,8 +38,8 @@ from aftercast.engine.parts.distances import (
     rule_output,
 )
 from aftercast.engine.parts.errors import ERRORS_AT
+from aftercast.engine.parts.plan import FIELDS, REGRESSORS, rows_used
 from aftercast.engine.parts.screen import SCREENED
-from aftercast.engine.parts.special_days import SPECIAL_AT
 from aftercast.engine.period.review import has_changed
 from aftercast.engine.state.fit_schedule import HAS_FITS
 from aftercast.engine.state.header import (
@@ -60,6 +60,7 @@ from aftercast.engine.state.series_table import (
     BLOCK,
     DIRECTORY_CELLS,
     LAYOUT,
+    MORE_ROWS,
     NEEDED,
     PROGRESS,
     STAGGER,
@@ -67,6 +68,7 @@ from aftercast.engine.state.series_table import (
 )
 from aftercast.engine.step.growth import ROOM, room_needed
 from aftercast.engine.step.issue import issue
+from aftercast.engine.step.known import TAKE_PLAN, drop_offers, is_plan, needs_more_rows, take_offers
 from aftercast.engine.step.learn import learn
 from aftercast.engine.step.order import (
     TRIAL,
@@ -77,20 +79,20 @@ from aftercast.engine.step.order import (
     judge,
     last_learned,
     release,
+    trial_of,
 )
 from aftercast.engine.step.place import move_on, place
 from aftercast.engine.step.refresh import refreshes
 from aftercast.engine.step.schedule import latest_time, next_due
 from aftercast.entries.results import NUMBERS
-from aftercast.models.external import offer, withdraw
 from aftercast.models.tree import restart
 
 # What the kernel reads and writes for each entry. The numbers follow `results.NUMBERS`. After them come the
-# cells of the flag that began the series' open episode, or zeros, and the entry's outside forecasts.
+# cells of the flag that began the series' open episode, or zeros, and then the entry's `Known` fields.
 SLOT, STAGE, LEADER, REFRESHES, TIME, OUT_TS, OUT_VALUE, OUT_N, OUT_TARGET_TS, OUT_FORECAST = range(10)
 OUT_LOWER, OUT_UPPER, OUT_ERROR, OUT_MAE, OUT_RMSE, OUT_MASE, OUT_SCORE, OUT_ANOMALY = range(10, 18)
 FLAG = OUT_TS + len(NUMBERS)
-OUTSIDE = FLAG + episode.FLAG_CELLS
+KNOWN = FLAG + episode.FLAG_CELLS
 
 #: An entry's time in microseconds, or NaN; the `ts` of its output, in milliseconds; and its value.
 Entry = tuple[float, float, float]
@@ -101,25 +103,6 @@ READY, PAUSED, RESUMED, STOPPED = map(float, Progress)
 #: A row of a trace: the layout's number, the next tick, whether the value came when it was due, and then one
 #: pending forecast for each distance. A trace of what was issued has only the first's, and then the path.
 TRACE_LAYOUT, TRACE_TICK, TRACE_EXPECTED, TRACE_PENDING = range(4)
-
-
-@helper
-def take_offers(block: Cells, layout: Cells, row: Cells, sources: int) -> bool:
-    """Hand the entry's outside forecasts to their models. True if any model took one."""
-    taken, states = False, at(layout, layout[SOURCES_FROM])
-    for source in range(sources):
-        if states[source] and not isnan(row[OUTSIDE + source]):
-            offer(at(block, states[source]), row[OUTSIDE + source])
-            taken = True
-    return taken
-
-
-@helper
-def drop_offers(block: Cells, layout: Cells, sources: int) -> None:
-    states = at(layout, layout[SOURCES_FROM])
-    for source in range(sources):
-        if states[source]:
-            withdraw(at(block, states[source]))
 
 
 @helper
@@ -168,11 +151,13 @@ def report(block: Cells, layout: Cells, row: Cells) -> None:
 
 @helper
 def needs_pause(block: Cells, layout: Cells) -> bool:
-    """Whether a fit or a review of the closing times is due, or the series needs another layout."""
+    """Whether a fit, or a review of the regressors or closing times, is due, or another layout is needed."""
     time, season = at(block, CLOCK), layout[STEP_SEASON]
     if has_changed(block, layout):
         return True
     if layout[HAS_FITS] and block[COUNT] >= block[NEXT_FIT]:
+        return True
+    if layout[REGRESSORS_AT] and regressors.review_is_due(block, layout):
         return True
     if 0.0 < block[int(layout[CLOSING_AT]) + NEXT_REVIEW] <= block[TICK]:
         return True
@@ -193,9 +178,11 @@ def observe(
     overdue = not time[clock.SETTLED] and ts - 1000.0 * block[TARGET_TS] > 0.75 * time[clock.STEP] > 0.0
     y, steps = place(block, layout, ts, value)
     if isnan(y):
+        drop_offers(block, layout, layout[REGRESSORS])
         return y
     if (
         offered
+        or rows_used(block, layout)
         or steps != 1
         or (block[COUNT] and pending_for(block, layout, 0, 0)[TARGET] != block[TICK] + 1.0)
     ):
@@ -217,9 +204,7 @@ def issue_next(block: Cells, layout: Cells, totals: Cells) -> None:
     time, timed = latest_time(block)
     due, ahead = next_due(block, layout, time, 0, timed)
     block[TARGET_TS], origin = due // 1000.0, block
-    if layout[SPECIAL_AT]:
-        local = due + offset_at(at(layout, layout[ZONE_FROM]), due) if timed else nan
-        block[int(layout[SPECIAL_AT]) + special_days.TIME] = local
+    aim(block, layout, due, timed)
     if ahead != 1:
         origin = cells_at(layout[OPENING])
         for i in range(int(layout[BLOCK_CELLS])):
@@ -233,15 +218,21 @@ def issue_next(block: Cells, layout: Cells, totals: Cells) -> None:
 
 
 @inlined
-def take_entry(series: Cells, row: Cells, sources: int, traced: Cells, tracing: bool, totals: Cells) -> Cells:
+def take_entry(series: Cells, row: Cells, traced: Cells, tracing: bool, totals: Cells) -> Cells:
     """Set the row's stage, and return the block that has taken it: the series' own, or a trial."""
     block, layout = cells_at(series[BLOCK]), cells_at(series[LAYOUT])
     value, ts, arrival, was_held = row[OUT_VALUE], row[TIME], row[OUT_TS], block[HELD]
     if not isnan(ts):
         row[OUT_TS] = floor(ts / 1000.0)
     learned = last_learned(block, layout)
-    row[STAGE] = judge(block, learned, ts, not isnan(value))
-    if row[STAGE] != NEW:
+    known = at(row, KNOWN)
+    row[STAGE] = evaluate(layout[TAKE_PLAN], (block, layout, known, ts)) if is_plan(layout, known) else NEW
+    revises = row[STAGE] == DONE
+    if revises:  # A plan confirms no held entry, so its forecast comes from another trial.
+        block = trial_of(block, layout) if was_held else block
+    elif row[STAGE] == NEW:
+        row[STAGE] = judge(block, learned, ts, not isnan(value))
+    if row[STAGE] > DONE:
         row[OUT_TARGET_TS] = block[HELD_TIME] if was_held else learned  # for the message
         return block
     withdrawn = was_held > block[HELD]
@@ -249,11 +240,11 @@ def take_entry(series: Cells, row: Cells, sources: int, traced: Cells, tracing: 
         # Its trial has been counted and traced. A pause that it calls for comes after this entry instead.
         held_ts, held_value = release(block)
         uncounted, entry = cells_at(layout[UNCOUNTED]), (held_ts, held_ts // 1000.0, held_value)
-        observe(block, layout, entry, sources > 0, traced, False, uncounted)
+        observe(block, layout, entry, layout[FIELDS] > 0.0, traced, False, uncounted)
         issue_next(block, layout, uncounted)
     elif withdrawn:
-        drop_offers(block, layout, sources)
-    offered, row[STAGE] = take_offers(block, layout, row, sources) or withdrawn, DONE
+        drop_offers(block, layout, layout[FIELDS])
+    offered, row[STAGE] = (not revises and take_offers(block, layout, known)) or withdrawn, DONE
     if isnan(value):
         return block
     step = layout[FIXED_STEP] or block[CLOCK + clock.STEP]
@@ -276,7 +267,7 @@ def take_entry(series: Cells, row: Cells, sources: int, traced: Cells, tracing: 
 def step(
     rows: Cells,
     count: int,
-    sources: int,
+    fields: int,
     directory: Cells,
     scored: Cells,
     scored_cells: int,
@@ -292,18 +283,20 @@ def step(
     """
     left = 0
     for i in range(count):
-        row = at(rows, i * (OUTSIDE + sources))
+        row = at(rows, i * (KNOWN + fields))
         if row[STAGE] >= DONE:
             continue
         series = at(directory, row[SLOT] * DIRECTORY_CELLS)
         block, layout = cells_at(series[BLOCK]), cells_at(series[LAYOUT])
-        after, prefetch = at(row, OUTSIDE + sources), cells_at(at(layout, layout[BANK_FROM])[PREFETCH])
+        after, prefetch = at(row, KNOWN + fields), cells_at(at(layout, layout[BANK_FROM])[PREFETCH])
         cold = i + 1 < count and after[SLOT] != row[SLOT] and after[STAGE] < DONE
         prefetch[0] = directory[int(after[SLOT]) * DIRECTORY_CELLS + BLOCK] if cold else 0.0
         if layout[ROOM] < inf and not series[NEEDED]:
             ts = row[TIME] if row[STAGE] == NEW and not isnan(row[OUT_VALUE]) else nan
             needed = room_needed(block, layout, ts) if series[PROGRESS] in (READY, RESUMED) else 0.0
             series[NEEDED] = needed if needed > layout[ROOM] else 0.0
+        if row[STAGE] == NEW and not series[NEEDED] and needs_more_rows(block, layout, at(row, KNOWN)):
+            series[NEEDED] = MORE_ROWS
         if series[NEEDED]:
             left += 1
             continue
@@ -313,7 +306,7 @@ def step(
             series[PROGRESS] = READY
         if series[PROGRESS] == READY and row[STAGE] == NEW:
             traced = at(scored, i * scored_cells)
-            block = take_entry(series, row, sources, traced, scored_cells > 0, totals)
+            block = take_entry(series, row, traced, scored_cells > 0, totals)
             if row[STAGE] == DONE or row[STAGE] == SILENT:
                 issue_next(block, layout, totals)
             elif row[STAGE] == LEARNED:

@@ -1,4 +1,4 @@
-"""Learn a value that has been placed: screen it, score its forecasts, record it, and teach the models."""
+"""Learn a placed value: take its effects out, screen, score and record it, and teach the models."""
 
 from math import isnan, nan
 
@@ -6,12 +6,13 @@ from aftercast.compiled.kernel import helper, inlined
 from aftercast.compiled.pointers import Cells, at, run
 from aftercast.compiled.record import as_wild
 from aftercast.compiled.spec import KEPT, LENGTH, MULTIPLIES, SIZE, SPAN, STATE, STEADY, UPDATE, prefetch_next
-from aftercast.engine.parts import interval, screen, special_days
+from aftercast.engine.effects.stage import take_out
+from aftercast.engine.parts import interval, screen
 from aftercast.engine.parts.bank import BANK_FROM
+from aftercast.engine.parts.baseline import BASELINE_AT
 from aftercast.engine.parts.distances import INTERVAL_AT, distance_of
 from aftercast.engine.parts.record import remember
 from aftercast.engine.parts.screen import SCREENED
-from aftercast.engine.parts.special_days import SPECIAL_AT
 from aftercast.engine.state.header import COUNT, NEGATIVE, PEAK, TICK, TS, VALUE
 from aftercast.engine.state.layout import OBSERVERS_FROM
 from aftercast.engine.step.score import score
@@ -56,22 +57,24 @@ def learn(
 ) -> None:
     """Score the forecasts for the next tick's value, judge it and learn it. `expected`: it came when due."""
     spread = at(block, distance_of(layout, 0)[INTERVAL_AT])
-    special = layout[SPECIAL_AT] > 0.0 and special_days.learn_effect(block, layout, y, spread[interval.USUAL])
-    wild = not special and screen.screen(block, layout, spread, y, steps)
+    baseline, special = take_out(block, layout, y, spread[interval.USUAL])
+    wild = not special and screen.screen(block, layout, spread, baseline, steps)
     withheld = wild and layout[SCREENED] > 0.0
-    tempered = nan if special else screen.tempered(block, layout, spread, y)
+    tempered = nan if special else screen.tempered(block, layout, spread, baseline)
     score(block, layout, y, special, expected, totals)
     observers = at(layout, layout[OBSERVERS_FROM])
     while observers[0]:
-        run(observers[0], (block, layout, y, ts, steps, 0 if expected else 1, 1 if special else 0))
+        run(observers[0], (block, layout, baseline, ts, steps, 0 if expected else 1, 1 if special else 0))
         observers = at(observers, 1)
     block[TICK] += 1.0
     block[COUNT] += 1.0
     block[VALUE], block[TS] = y, ts
+    if not isnan(baseline):
+        block[int(layout[BASELINE_AT])] = baseline
     if not withheld:
         block[PEAK], block[NEGATIVE] = max(block[PEAK], abs(y)), 1.0 if y < 0.0 else block[NEGATIVE]
     bank = at(layout, layout[BANK_FROM])
-    remember(block, layout, int(block[TICK]), as_wild(y) if wild else y)
-    teach(block, bank, nan if special else y, tempered, withheld)
+    remember(block, layout, int(block[TICK]), as_wild(baseline) if wild else baseline)
+    teach(block, bank, nan if special else baseline, tempered, withheld)
     if int(block[COUNT]) % INSPECT_EVERY == 0:
         inspect(block, bank, totals)

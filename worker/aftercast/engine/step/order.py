@@ -44,7 +44,7 @@ class Stage(IntEnum):
     #: Its series was paused before it could forecast.
     LEARNED = 1
     DONE = 2
-    #: A counter's first reading, which is accepted and yields no observation.
+    #: Accepted, with no output: a counter's first reading, or a plan for a later step.
     SILENT = 3
     DUPLICATE = 4
     LATE = 5
@@ -52,6 +52,11 @@ class Stage(IntEnum):
     DOUBT = 6
     #: Refused before it reached the kernel.
     REFUSED = 7
+    #: A plan that is refused. `rows.py` has the messages.
+    PASSED = 8
+    TOO_FAR = 9
+    FULL = 10
+    UNTIMED = 11
 
 
 NEW, DUPLICATE, LATE, DOUBT = map(float, (Stage.NEW, Stage.DUPLICATE, Stage.LATE, Stage.DOUBT))
@@ -101,11 +106,17 @@ def is_far_ahead(block: Cells, step: float, ts: float, arrival: float) -> bool:
 
 
 @helper
-def hold(block: Cells, layout: Cells, ts: float, value: float) -> Cells:
-    """Put the entry in the header, and return a copy of the block without it."""
+def trial_of(block: Cells, layout: Cells) -> Cells:
     trial = cells_at(layout[TRIAL])
     for i in range(int(layout[BLOCK_CELLS])):
         trial[i] = block[i]
+    return trial
+
+
+@helper
+def hold(block: Cells, layout: Cells, ts: float, value: float) -> Cells:
+    """Put the entry in the header, and return a copy of the block without it."""
+    trial = trial_of(block, layout)
     block[HELD], block[HELD_TIME], block[HELD_VALUE] = 1.0, ts, value
     return trial
 

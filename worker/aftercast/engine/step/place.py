@@ -1,22 +1,23 @@
 """Place a value on its series' clock, and move the series over any gap before it."""
 
-from math import nan
+from math import isnan, nan
 
 from aftercast.compiled.kernel import helper, inlined
 from aftercast.compiled.pointers import Cells, at
-from aftercast.compiled.record import cell_of
 from aftercast.compiled.spec import CAPACITY, SEASON
 from aftercast.engine.clock import clock
 from aftercast.engine.clock.closing import mark_missing, week_of
 from aftercast.engine.clock.zone import offset_at
-from aftercast.engine.parts import counter, screen, special_days
+from aftercast.engine.effects import special_days
+from aftercast.engine.effects.special_days import HOLIDAYS
+from aftercast.engine.effects.stage import aim
+from aftercast.engine.parts import counter, screen
 from aftercast.engine.parts.bank import BANK_FROM
 from aftercast.engine.parts.calendar import CLOSING_AT, CLOSING_SET, ZONE_FROM, ZONED, advance_clock
 from aftercast.engine.parts.counter import COUNTER_AT
-from aftercast.engine.parts.record import remember_gap
+from aftercast.engine.parts.record import blank_steps, move_step, remember_gap
 from aftercast.engine.parts.screen import SCREEN_AT
-from aftercast.engine.parts.special_days import HOLIDAYS, SPECIAL_AT
-from aftercast.engine.state.header import CLOCK, TICK, VALUE
+from aftercast.engine.state.header import CLOCK, TARGET_TS, TICK, VALUE
 from aftercast.engine.step.order import last_learned
 from aftercast.entries.batch import MAX_VALUE
 from aftercast.models.tree import update_children
@@ -67,10 +68,9 @@ def spread_out(block: Cells, layout: Cells) -> int:
         tick, steps = last, steps if steps <= longest else 1
         if steps > 1 and i + 1 < clock.SAMPLE:
             note_gap(block, layout, tick, tick + steps)
+            blank_steps(block, layout, int(block[TICK]), int(block[TICK]) + steps - 1)
             for later in range(int(block[TICK]), tick, -1):
-                cell_of(block, bank, later + steps - 1)[0] = cell_of(block, bank, later)[0]
-            for missing in range(tick + 1, tick + steps):
-                cell_of(block, bank, missing)[0] = nan
+                move_step(block, layout, later, later + steps - 1)
             latest_wild[0] += (steps - 1) * (latest_wild[0] > tick)
             block[TICK] += steps - 1
         last = tick + steps
@@ -93,8 +93,8 @@ def place(block: Cells, layout: Cells, ts: float, value: float) -> tuple[float, 
     steps = advance_clock(time, layout, ts)
     if time[clock.SETTLED] > was_settled and block[TICK] == clock.SAMPLE == time[clock.TIMED] - 1.0:
         steps = spread_out(block, layout)
-    if layout[SPECIAL_AT]:
-        block[int(layout[SPECIAL_AT]) + special_days.TIME] = ts + time[clock.OFFSET]
+    assumed = time[clock.GRID] if time[clock.TIMED] else 1000.0 * block[TARGET_TS]
+    aim(block, layout, assumed if isnan(ts) else ts, not isnan(ts))
     if steps > 1:
         note_gap(block, layout, int(block[TICK]), int(block[TICK]) + steps)
         if layout[HOLIDAYS]:

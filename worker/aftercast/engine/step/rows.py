@@ -13,11 +13,11 @@ from aftercast.engine.step import traces
 from aftercast.engine.step.kernels import (
     DONE,
     FLAG,
+    KNOWN,
     LEADER,
     OUT_TARGET_TS,
     OUT_TS,
     OUT_VALUE,
-    OUTSIDE,
     SLOT,
     STAGE,
     TIME,
@@ -25,25 +25,36 @@ from aftercast.engine.step.kernels import (
 )
 from aftercast.engine.step.order import Stage
 from aftercast.engine.views import TOTAL_CELLS
-from aftercast.entries.batch import Batch, out_of_order
+from aftercast.entries.batch import MAX_PLAN_STEPS, Batch, Refusal, out_of_order
 from aftercast.entries.results import NO_OBSERVATION, Results
+
+_PLAN_REFUSALS = {
+    Stage.PASSED: Refusal("late", "target_ts: the series has already reached that step"),
+    Stage.TOO_FAR: Refusal(
+        "future", f"target_ts: more than {MAX_PLAN_STEPS:,} steps after the series' last observation"
+    ),
+    Stage.FULL: Refusal("too_large", "target_ts: the series' plan has no room for another step"),
+    Stage.UNTIMED: Refusal(
+        "bad_ts", "target_ts: the series' values have no times, and its profile no `step`"
+    ),
+}
 
 
 class BatchRows:
     """One batch on its way through the kernel, which stops short for a series that is paused."""
 
     def __init__(
-        self, batch: Batch, slots: Sequence[int], refused: Collection[int], sources: Mapping[str, int]
+        self, batch: Batch, slots: Sequence[int], refused: Collection[int], fields: Mapping[str, int]
     ) -> None:
-        """`sources` numbers the outside sources that some profile uses."""
-        self.cells = cells = np.zeros((len(batch), OUTSIDE + len(sources)))
+        """`fields` is the catalogue's."""
+        self.cells = cells = np.zeros((len(batch), KNOWN + len(fields)))
         cells[:, SLOT], cells[:, TIME] = slots, batch.ts
         cells[:, OUT_TS], cells[:, OUT_VALUE] = batch.arrival, batch.value
-        if sources:
-            cells[:, OUTSIDE:] = np.nan
-            for row, offers in batch.outside.items():
-                for source in offers.keys() & sources.keys():
-                    cells[row, OUTSIDE + sources[source]] = offers[source]
+        if fields:
+            cells[:, KNOWN:] = np.nan
+            for row, known in batch.known.items():
+                for name in known.keys() & fields.keys():
+                    cells[row, KNOWN + fields[name]] = known[name]
         if refused:
             cells[list(refused), STAGE] = Stage.REFUSED
         self._scored = self._issued = np.empty((len(batch), 0))
@@ -61,7 +72,7 @@ class BatchRows:
 
     def bound(self, directory: Floats, totals: Floats, stopping: int = 0) -> Callable[[], int]:
         """`advance`, for a caller that fills the same cells again and again."""
-        rows = (self.cells, len(self.cells), self.cells.shape[1] - OUTSIDE)
+        rows = (self.cells, len(self.cells), self.cells.shape[1] - KNOWN)
         traced = (self._scored, self._scored.shape[1], self._issued, self._issued.shape[1])
         return step.bind(*rows, directory, *traced, stopping, totals)
 
@@ -84,6 +95,8 @@ class BatchRows:
             stage = cells[row, STAGE]
             if stage == Stage.SILENT:
                 results.refused[row] = NO_OBSERVATION
+            elif stage in _PLAN_REFUSALS:
+                results.refused[row] = _PLAN_REFUSALS[stage]
             elif stage != Stage.REFUSED:
                 results.refused[row] = out_of_order(stage == Stage.DUPLICATE, cells[row, OUT_TARGET_TS])
             if stage == Stage.DOUBT:
@@ -102,8 +115,8 @@ def blank_entry(series: str) -> Batch:
     return Batch([series], np.full(1, np.nan), np.full(1, np.nan), np.full(1, np.nan))
 
 
-def learn_held(block: Floats, layout: Layout, sources: Mapping[str, int]) -> None:
+def learn_held(block: Floats, layout: Layout) -> None:
     """Make a copy of a series' block what its held entry's trial was."""
     directory = np.zeros((1, DIRECTORY_CELLS))
     directory[0, BLOCK], directory[0, LAYOUT] = address_of(block), layout.address
-    BatchRows(blank_entry(""), [0], (), sources).advance(directory, np.zeros(TOTAL_CELLS))
+    BatchRows(blank_entry(""), [0], (), layout.fields).advance(directory, np.zeros(TOTAL_CELLS))

@@ -8,8 +8,8 @@ from aftercast.engine.clock import clock
 from aftercast.engine.clock.calendar import DAY
 from aftercast.engine.clock.closing import ANY_CLOSED, is_closed, week_of
 from aftercast.engine.clock.zone import offset_at, to_utc
+from aftercast.engine.effects.special_days import HOLIDAYS, is_closed_for
 from aftercast.engine.parts.calendar import CLOSING_AT, CLOSING_SET, ZONE_FROM
-from aftercast.engine.parts.special_days import HOLIDAYS, is_closed_for
 from aftercast.engine.state.header import CLOCK, COUNT, TICK, TS
 
 HOUR = 3600e6

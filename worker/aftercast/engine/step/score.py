@@ -8,6 +8,7 @@ from aftercast.compiled.pointers import Cells, at, run
 from aftercast.compiled.running import add_error
 from aftercast.compiled.spec import SPAN, STATE, UPDATE
 from aftercast.engine.parts.bank import MODELS
+from aftercast.engine.parts.baseline import as_baseline, effect_of
 from aftercast.engine.parts.distances import (
     DISTANCES,
     INTERVAL_AT,
@@ -60,7 +61,7 @@ def score(block: Cells, layout: Cells, y: float, special: bool, expected: bool, 
     models, tick, starts = int(layout[MODELS]), int(block[TICK]) + 1, at(layout, layout[STARTS_FROM])
     block[ERROR], calm = nan, calm_steps(block, layout)
     # No interval could hold a value beyond the profile's limits, so none widens for it.
-    reachable = limited(y, (layout[FLOOR], layout[CEILING]))
+    reachable, effect = limited(y, (layout[FLOOR], layout[CEILING])), effect_of(layout, 0)
     for h in range(int(layout[DISTANCES])):
         distance, pending = distance_of(layout, h), pending_for(block, layout, h, tick)
         combined = rule_output(pending, models, 0)[0]
@@ -73,16 +74,17 @@ def score(block: Cells, layout: Cells, y: float, special: bool, expected: bool, 
         if run_length(block, layout) <= 1.0:  # A run of wild values is one miss.
             limits = limits_of(block, layout)
             track_misses(spread, layout[LEVEL], overlap, pending[LOWER], pending[UPPER], limits, reachable)
-        if special or calm <= h + 1:  # A special day, or a wild value here or since the forecast's origin.
+        if special or calm <= h + 1:  # It is withheld, or a wild value has come since the forecast's origin.
             continue
         mean, rule, awake = at(pending, MEANS), at(layout, distance[RULES_FROM]), False
         for k in range(models):
             awake |= not isnan(mean[k])
-        lull = is_lull(block, layout, y, combined)
+        forecast = as_baseline(combined, effect)
+        lull = is_lull(block, layout, as_baseline(y, effect), forecast)
         for r in range(0 if lull else int(layout[RULES])):
             if awake and block[COUNT] >= starts[r]:
                 output = rule_output(pending, models, r)
                 state = at(block, rule[STATE])
                 run(rule[UPDATE], (state, rule, mean, at(mean, models), at(output, 1), output[0], y))
             rule = at(rule, rule[SPAN])
-        track_sizes(spread, h + 1, overlap, combined, reachable)
+        track_sizes(spread, h + 1, overlap, forecast, as_baseline(reachable, effect))

@@ -1,10 +1,12 @@
-"""Which of a table's columns hold its times, values, series names and outside forecasts."""
+"""Which of a table's columns hold its times, values, series names, outside forecasts and regressors."""
 
 import re
 from collections import Counter
 from collections.abc import Callable, Sequence
 from typing import NoReturn
 
+from aftercast.entries.batch import FORECAST, REGRESSOR
+from aftercast.entries.fields import regressor_columns
 from aftercast.files import FileError
 from aftercast.files.arrays import Texts, combined, texts_of
 from aftercast.files.formats.cells import CellBlock
@@ -43,12 +45,18 @@ class Columns:
         self._chosen = bool(self.values)
         flagged = self.time + self.values + self.series
         self.forecasts = [i for i, key in enumerate(self._keys) if key.startswith("f.") and i not in flagged]
+        found = regressor_columns(self.names, hints.regressors).items()
+        #: The columns of an entry's further fields, and those fields' names.
+        self.known = {i: FORECAST + self.names[i][2:] for i in self.forecasts}
+        self.known |= {self.names.index(heading): REGRESSOR + name for name, heading in found}
+        if twice := [place for place in flagged if place in self.known]:
+            raise FileError(f"{where}: {self.listed(twice)} is a regressor, and cannot have another role")
         self.values = self.values or self._named(
             known_names.VALUE, lambda i: self._kinds[i] != "text" or self._has_numbers(i), "value"
         )
         self.time = self.time or self._find_time()
         self.series = self.series or self._named(known_names.SERIES) or self._find_labels()
-        self.values = self.values or self._find_values()
+        self.values = [] if hints.future else self.values or self._find_values()
         if len(self.values) > 1 and self.forecasts:
             raise FileError(
                 f"{where}: f.NAME columns go with one column of values; name it with --value-column"
@@ -73,6 +81,9 @@ class Columns:
         whole = [i for i in places if self._kinds[i] == "number" and not self._is_identifier(i)]
         return sorted(i for i in whole if not any("." in cell or "," in cell for cell in self._cells[i]))
 
+    def is_flag(self, place: int) -> bool:
+        return set(map(str.lower, self._cells[place])) <= {"0", "1", "true", "false"}
+
     def name_series_by(self, places: list[int]) -> None:
         self.series = self.series + places
         self.values = [place for place in self.values if place not in places]
@@ -96,7 +107,7 @@ class Columns:
         for flag, places in (
             ("time", self.time),
             ("series", self.series),
-            ("value", self.values + self.forecasts),
+            ("value", [*self.values, *self.known]),
         ):
             for place in places:
                 name = self.names[place]
@@ -159,7 +170,7 @@ class Columns:
         return bool(padded or repeats or (different == 1 < len(cells) and min(lengths) > 5))
 
     def _free(self) -> list[int]:
-        taken = {*self.time, *self.values, *self.series, *self.forecasts}
+        taken = {*self.time, *self.values, *self.series, *self.known}
         return [i for i in range(self.width) if i not in taken]
 
     def _flagged(self, flag: str, wanted: Sequence[str]) -> list[int]:

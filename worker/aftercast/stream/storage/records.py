@@ -6,13 +6,14 @@ import zlib
 import msgpack
 import numpy as np
 
-from aftercast.entries.batch import MAX_VALUE, Batch
+from aftercast.entries.batch import FORECAST, MAX_VALUE, TARGET, Batch
 from aftercast.stream.connection.errors import StreamError
 
 #: The version of the keys. Journal records and engine snapshots carry their own.
 FORMAT = 1
-#: A journal record has the later version only if it holds alert states.
-PLAIN_RECORD, RECORD_WITH_ALERT_STATES = 1, 2
+#: A journal record has the earliest version that can hold it. Before the third, all that a row can know is
+#: outside forecasts, which are named without their prefix.
+PLAIN_RECORD, RECORD_WITH_ALERT_STATES, RECORD_WITH_FIELDS = 1, 2, 3
 
 _CHECKSUM = struct.Struct("<I")
 _STAMP = struct.Struct("<Qd")
@@ -30,10 +31,13 @@ class DamagedRecord(Exception):
 def pack_batch(batch: Batch) -> bytes:
     """A CRC-32 of the rest, a version byte, then MessagePack of the batch's fields."""
     numbers = np.array([batch.value, batch.ts, batch.arrival], _FLOAT).tobytes()
-    fields: list[object] = [batch.series, numbers, list(batch.outside.items())]
-    version = PLAIN_RECORD
-    if batch.alert_states:
-        version, fields = RECORD_WITH_ALERT_STATES, [*fields, batch.alert_states]
+    known, version = batch.known, RECORD_WITH_FIELDS
+    if all(name.startswith(FORECAST) for own in known.values() for name in own):
+        known = {
+            row: {name.removeprefix(FORECAST): x for name, x in own.items()} for row, own in known.items()
+        }
+        version = RECORD_WITH_ALERT_STATES if batch.alert_states else PLAIN_RECORD
+    fields = [batch.series, numbers, list(known.items()), *([batch.alert_states] * (version > PLAIN_RECORD))]
     body: bytes = bytes([version]) + msgpack.packb(fields)
     return _CHECKSUM.pack(zlib.crc32(body)) + body
 
@@ -42,19 +46,23 @@ def unpack_batch(record: bytes) -> Batch:
     checksum, body = record[: _CHECKSUM.size], record[_CHECKSUM.size :]
     if not body or checksum != _CHECKSUM.pack(zlib.crc32(body)):
         raise DamagedRecord("its checksum is wrong")
-    if body[0] > RECORD_WITH_ALERT_STATES:
+    if body[0] > RECORD_WITH_FIELDS:
         raise StreamError(
-            f"The journal has format {body[0]}, newer than the {RECORD_WITH_ALERT_STATES} that this version "
+            f"The journal has format {body[0]}, newer than the {RECORD_WITH_FIELDS} that this version "
             "reads. Upgrade Aftercast."
         )
     try:
-        series, numbers, outside, *states = msgpack.unpackb(body[1:])
+        series, numbers, known, *states = msgpack.unpackb(body[1:])
         columns = np.frombuffer(numbers, _FLOAT).astype(np.float64).reshape(3, len(series))
-        batch = Batch(series, columns[0], columns[1], columns[2], dict(outside), *states)
+        batch = Batch(series, columns[0], columns[1], columns[2], dict(known), *states)
     except (ValueError, TypeError) as error:
         raise DamagedRecord(f"it cannot be read: {error}") from None
     if (np.abs(columns) > _LARGEST).any() or not _well_formed(batch):
         raise DamagedRecord("it holds what no entry can")
+    if body[0] < RECORD_WITH_FIELDS:
+        batch.known = {
+            row: {FORECAST + name: x for name, x in own.items()} for row, own in batch.known.items()
+        }
     return batch
 
 
@@ -65,9 +73,12 @@ def _well_formed(batch: Batch) -> bool:
         and all(
             type(row) is int
             and 0 <= row < len(batch)
-            and type(offers) is dict
-            and all(type(offer) is float and abs(offer) <= MAX_VALUE for offer in offers.values())
-            for row, offers in batch.outside.items()
+            and type(known) is dict
+            and all(
+                type(name) is str and type(x) is float and abs(x) <= MAX_VALUE for name, x in known.items()
+            )
+            and (TARGET not in known or (abs(known[TARGET]) <= _LARGEST[1] and np.isnan(batch.value[row])))
+            for row, known in batch.known.items()
         )
         and type(batch.alert_states) is dict
         and all(

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from aftercast.compiled.arrays import Floats
 from aftercast.driver.driver import Driver, Waiting
 from aftercast.engine.state.snapshot import NewerSnapshot
-from aftercast.entries.batch import AlertState, Batch, select
+from aftercast.entries.batch import AlertState, Batch, Known, select
 from aftercast.entries.results import Results
 from aftercast.stream.connection.errors import StreamError
 from aftercast.stream.storage.records import DamagedRecord, unpack_snapshot, unpark
@@ -36,12 +36,12 @@ class _Stretch:
         self.numbers = defaultdict[str, int](count().__next__)
         #: For each series, the last that was journalled, and its commit.
         self._alert_states: dict[str, tuple[AlertState, int]] = {}
-        self._outside: dict[int, dict[str, float]] = {}
+        self._known: dict[int, Known] = {}
         series, cells, rows = [np.empty(0, np.int32)], [np.empty((0, 4))], 0
         for commit, batch in islice(journal, HELD_RECORDS):
             series.append(np.fromiter(map(self.numbers.__getitem__, batch.series), np.int32, len(batch)))
             cells.append(np.column_stack([np.full(len(batch), commit), batch.value, batch.ts, batch.arrival]))
-            self._outside.update((rows + row, offers) for row, offers in batch.outside.items())
+            self._known.update((rows + row, known) for row, known in batch.known.items())
             self._alert_states.update((name, (state, commit)) for name, state in batch.alert_states.items())
             if (rows := rows + len(batch)) >= HELD_ROWS:
                 break
@@ -60,14 +60,14 @@ class _Stretch:
         cells = self._cells.take(rows, axis=0)
         wanted = np.repeat([covered.get(series, 0) for series in queue], counts) < cells[:, 0]
         commits, value, ts, arrival = np.ascontiguousarray(cells[wanted].T)
-        names, offers = np.repeat(np.array(list(queue), object), counts)[wanted].tolist(), self._outside
-        places = enumerate(rows[wanted].tolist()) if offers else ()
-        outside = {new: offers[old] for new, old in places if old in offers}
+        names, given = np.repeat(np.array(list(queue), object), counts)[wanted].tolist(), self._known
+        places = enumerate(rows[wanted].tolist()) if given else ()
+        known = {new: given[old] for new, old in places if old in given}
         latest = {series: self._alert_states[series] for series in queue if series in self._alert_states}
         states = {
             series: state for series, (state, commit) in latest.items() if covered.get(series, 0) < commit
         }
-        return Batch(names, value, ts, arrival, outside, states), commits
+        return Batch(names, value, ts, arrival, known, states), commits
 
 
 class Replay:

@@ -34,17 +34,17 @@ class Expiry:
 
     def process(self, batch: Batch, waiting: Callable[[], None], ended: Ended) -> Results:
         """As `Driver.process`, but a series that was idle before its entry is `ended` and begins again."""
-        arrival, start, parts, sizes = batch.arrival.tolist(), 0, list[Results](), list[int]()
+        arrival, start, parts, pieces = batch.arrival.tolist(), 0, list[Results](), list[Batch]()
         while start < len(batch) or not parts:
             stop = self._end_idle(batch.series, arrival, start, self._make_room(arrival, start, ended), ended)
-            parts.append(part := self._engine.process(select(batch, range(start, stop)), waiting))
+            pieces.append(select(batch, range(start, stop)))
+            parts.append(part := self._engine.process(pieces[-1], waiting))
             unchanged = part.refused.keys() - part.doubts
             for row in range(start, stop):
                 if row - start not in unchanged:
                     self.touch(batch.series[row], arrival[row])
-            sizes.append(stop - start)
             start = stop
-        return parts[0] if len(parts) == 1 else joined(parts, sizes)
+        return parts[0] if len(parts) == 1 else joined(parts, pieces)
 
     def touch(self, series: str, now: float) -> None:
         self.seen[series] = now

@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 from aftercast.driver.driver import Driver
 from aftercast.entries.batch import Batch, Refusal, select
-from aftercast.entries.parser import Parser
 from aftercast.entries.results import Results
 from aftercast.settings.schema import Settings
 from aftercast.stream.connection.keys import Keys, partition_of
@@ -32,7 +31,7 @@ class Ingested(NamedTuple):
 
 class Ingester:
     def __init__(self, settings: Settings, partition: int, engine: Driver, expiry: Expiry | None) -> None:
-        self._parser = Parser(settings.entries, settings.counts, settings.zone_of)
+        self._parser = settings.parser()
         self._streams, self._partition = settings.streams, partition
         self._engine, self._expiry = engine, expiry
 

@@ -5,7 +5,6 @@ from dataclasses import replace
 
 from aftercast.driver.workload import costs
 from aftercast.engine.core import Engine
-from aftercast.entries.parser import Parser
 from aftercast.settings.schema import Settings
 from aftercast.stream.worker.input_reader import Delivery
 
@@ -17,7 +16,7 @@ def portions(delivery: Delivery, settings: Settings, engine: Engine) -> Iterator
     """Each portion must be learned before the next is asked for."""
     start = 0
     if settings.keeps_outlooks or settings.watches_limits:
-        parser = Parser(settings.entries, settings.counts, settings.zone_of)
+        parser = settings.parser()
         parsed, row = parser.parse(delivery.entries, delivery.arrivals()), 0
         while row := _first_left_out(costs(engine, parsed.batch, row)):
             yield _cut(delivery, start, parsed.rows[row])

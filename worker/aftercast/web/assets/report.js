@@ -61,8 +61,8 @@ function episodeTable(episodes) {
 }
 
 function outlookTable(outlook) {
-  const timed = outlook.ts[0] != null, quantiles = Object.keys(outlook).filter((key) => /^q0/.test(key));
-  const names = ["forecast", "lower", "upper", ...quantiles.sort((a, b) => a.slice(1) - b.slice(1))];
+  const timed = outlook.ts[0] != null, quantiles = Object.keys(outlook).filter((key) => /^q0/.test(key)), effects = effectsOf(outlook);
+  const names = ["forecast", "lower", "upper", ...quantiles.sort((a, b) => a.slice(1) - b.slice(1)), ...effects, ...(effects.length ? ["baseline"] : [])];
   const rows = outlook.step.map((step, i) => [...(timed ? [time(outlook.ts[i])] : []), count(step), ...names.map((name) => numberAt(outlook, i)(outlook[name]))]);
   const box = table([...(timed ? ["time (UTC)"] : []), "step", ...names], rows);
   box.classList.add("long", "numbers");
@@ -86,11 +86,15 @@ function choose(index) {
   for (const list of [links, tabs]) list.forEach((link, i) => (link.ariaCurrent = many && i === index));
   $("numbers").hidden = !leading;
   if (leading) $("numbers").replaceChildren(heading("Outlook: ", series), ...outlookTable(outlook));
+  const effects = outlook ? effectsOf(outlook) : [];
+  $("effects").hidden = !effects.length;
+  $("effects").replaceChildren(...(effects.length ? [heading("What the forecast is made of"), ...effectCharts(outlook, effects)] : []));
   const episodes = data.episodes.entries.filter((one) => one.series === series);
   const warning = episodes.findLast((one) => one.kind === "limit");
   const sentences = [howGood(data.series[index]), whatNext(outlook, warning?.open && warning, past.value.at(-1)),
     data.series[index].period && `The values have ${periodText(data.series[index])}.`,
     forecasting && data.odd_values[index] && whatOdd(data.odd_values[index]),
+    ...(outlook?.warnings ?? []).map((text) => `${capital(text)}.`),
     whatUnusual(anomalies, episodes.filter((one) => one.kind === "anomaly"), past)].filter(Boolean);
   $("summary").replaceChildren(el("div", { className: "title" }, heading(series)), ...sentences.map((text) => el("p", { className: "lead" }, text)));
   $("episodes").replaceChildren(...(episodes.length ? [heading("Unusual episodes"), episodeTable(episodes.toReversed())] : []));

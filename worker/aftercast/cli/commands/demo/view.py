@@ -92,7 +92,7 @@ def _progress(board: Board, rejected: int) -> Text:
 def _chart(featured: Featured, width: int, height: int) -> list[Text]:
     """A heading, the canvas beside its scale, and the dates."""
     track, copy, steps, outlook = featured
-    fan = chart.FanChart(copy.record().values, outlook, steps, max(6, width - SCALE - 1), height)
+    fan = chart.FanChart(copy.values(), outlook, steps, max(6, width - SCALE - 1), height)
     heading = Text.assemble(_name(track, 24), (f"  {track.title or 'yours'}", "dim"))
     key = Text("compiling the outlook, once only", "dim")
     if outlook:

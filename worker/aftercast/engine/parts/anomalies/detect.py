@@ -57,6 +57,7 @@ from aftercast.engine.parts.anomalies.thresholds import (
     threshold,
 )
 from aftercast.engine.parts.bank import BANK_FROM
+from aftercast.engine.parts.baseline import as_value, effect_of
 from aftercast.engine.parts.calendar import DAILY, longest_cycle
 from aftercast.engine.parts.floor_ceiling import limited, limits_of
 from aftercast.engine.state.header import COUNT, ERROR, HEADER, TICK
@@ -127,10 +128,11 @@ def describe_flag(block: Cells, layout: Cells, work: Cells, signal: int, y: floa
     below, above = threshold(state, pair + DOWN, season, chance), threshold(state, pair + UP, season, chance)
     if pair == JUMP:
         below = min(below, outage_threshold(block, state, work, y, season))
-    scale, limits = scale * layout[FLAG_RATIO], limits_of(block, layout)
-    latest[episode.SIGNAL], latest[episode.VALUE], latest[episode.EXPECTED] = signal, y, expected
-    latest[episode.LOWER] = limited(expected - scale * below, limits)
-    latest[episode.UPPER] = limited(expected + scale * above, limits)
+    scale, limits, effect = scale * layout[FLAG_RATIO], limits_of(block, layout), effect_of(layout, 0)
+    latest[episode.SIGNAL], latest[episode.VALUE] = signal, as_value(y, effect)
+    latest[episode.EXPECTED] = as_value(expected, effect)
+    latest[episode.LOWER] = limited(as_value(expected - scale * below, effect), limits)
+    latest[episode.UPPER] = limited(as_value(expected + scale * above, effect), limits)
 
 
 @helper
@@ -201,6 +203,9 @@ def detect(block: Cells, layout: Cells, y: float, ts: float, steps: int, late: i
     if not layout[DETECTOR_AT]:
         latest[episode.SCORE] = latest[episode.OPEN] = 0.0
         return
+    if isnan(y):
+        latest[episode.SCORE] = 0.0
+        return
     state, work, season = (
         at(block, layout[DETECTOR_AT]),
         cells_at(layout[SIGNALS_ROOM]),
@@ -210,7 +215,8 @@ def detect(block: Cells, layout: Cells, y: float, ts: float, steps: int, late: i
         state[USUAL_LEVEL] = state[RECENT_LEVEL] = state[PREVIOUS] = state[BEFORE_THAT] = y
         state[AGE] = 1.0
         return
-    work[FORECAST], work[SCALE] = y if isnan(block[ERROR]) else y - block[ERROR], noise_scale(state)
+    error = block[ERROR] / (1.0 + effect_of(layout, 0)[0])
+    work[FORECAST], work[SCALE] = y if isnan(error) else y - error, noise_scale(state)
     change = abs(y - state[PREVIOUS])
     follow_routine(block, layout, state, y, work[SCALE], steps)
     if steps > BRIDGED or isnan(state[BEFORE_THAT]):

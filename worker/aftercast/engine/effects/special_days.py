@@ -1,7 +1,10 @@
 """Special days: holidays, the days beside them, a daily series' ends of months, and `yearly_peaks`.
 
 Each has a learned effect: a share of the bank's forecast, or for a series that has been negative an amount.
-While an effect is in use the models get no value, as in a gap, so the day does not spoil what follows.
+While an effect is in use the value is withheld, so the day does not spoil what follows.
+
+A step of several days, up to a week, has a record for each holiday in it or in the step on either side. Those
+cover a peak that comes early, and weeks that are dated by their last day. The clearest one is used.
 """
 
 from math import isnan, nan
@@ -10,9 +13,18 @@ from aftercast.compiled.kernel import helper, kernel
 from aftercast.compiled.pointers import Cells, at, cells_at
 from aftercast.engine.clock import clock
 from aftercast.engine.clock.calendar import DAY, month_of, month_start
-from aftercast.engine.clock.holidays import END_DAY, FIRST_DAY, KINDS, ON_WEEKDAY, ON_WEEKEND, holiday_table
+from aftercast.engine.clock.holidays import (
+    DAY_AFTER,
+    DAY_BEFORE,
+    END_DAY,
+    FIRST_DAY,
+    KINDS,
+    ON_WEEKDAY,
+    ON_WEEKEND,
+    holiday_table,
+)
+from aftercast.engine.effects.yearly_peaks import has_yearly_peaks, usual_at, yearly_effect
 from aftercast.engine.parts import screen
-from aftercast.engine.parts.yearly_peaks import has_yearly_peaks, usual_at, yearly_effect
 from aftercast.engine.state.header import CLOCK, NEGATIVE, PEAK, TICK
 from aftercast.engine.state.layout import Layout
 from aftercast.engine.state.part_list import layout_cells
@@ -86,11 +98,33 @@ def holiday_on(layout: Cells, day: int) -> int:
 
 
 @helper
+def days_in_step(block: Cells, local: float) -> int:
+    """For a step of several days, up to a week. Otherwise 0."""
+    step = block[CLOCK + clock.STEP]
+    return round(step / DAY) if DAY < step <= 7.0 * DAY and abs(local) < 1e18 else 0
+
+
+@helper
+def record_near(layout: Cells, local: float, days: int, day: int) -> int:
+    """The record that a step of so many days has for a holiday on its `day`, counted from 0. 0 for none."""
+    number = holiday_on(layout, int(local // DAY) + day)
+    if number < 0 or number % KINDS > ON_WEEKEND:
+        return 0
+    kind = DAY_AFTER if day < 0 else DAY_BEFORE if day >= days else ON_WEEKDAY
+    return int(layout[HOLIDAYS_AT]) + (number - number % KINDS + kind) * RECORD
+
+
+@helper
 def records_of(block: Cells, layout: Cells, local: float) -> tuple[int, int]:
     """Where the record of this time's day lies in the block, and the pooled one. Either is 0 for none."""
     step, state = block[CLOCK + clock.STEP], int(layout[SPECIAL_AT])
     if not (state and 0.0 < step <= DAY and abs(local) < 1e18):
-        return 0, 0
+        days, clearest, best = days_in_step(block, local), 0, 0.0
+        for day in range(-days, 2 * days):
+            record = record_near(layout, local, days, day)
+            if record and clarity(at(block, record), block[state + USUAL]) > best:
+                clearest, best = record, clarity(at(block, record), block[state + USUAL])
+        return clearest, 0
     day = int(local // DAY)
     number = holiday_on(layout, day)
     holiday = number >= 0 and number % KINDS <= ON_WEEKEND
@@ -109,10 +143,16 @@ def records_of(block: Cells, layout: Cells, local: float) -> tuple[int, int]:
 
 
 @helper
-def is_significant(record: Cells, usual: float) -> bool:
+def clarity(record: Cells, usual: float) -> float:
+    """The square of the mean error, in standard errors."""
     mean = record[ERRORS] / record[DAYS]
     variance = max(record[SQUARES] / record[DAYS] - mean * mean, 1.5 * usual * usual)
-    return record[DAYS] > 1.5 and mean * mean * record[DAYS] > SIGNIFICANT * SIGNIFICANT * variance
+    return mean * mean * record[DAYS] / variance if record[DAYS] > 1.5 else 0.0
+
+
+@helper
+def is_significant(record: Cells, usual: float) -> bool:
+    return clarity(record, usual) > SIGNIFICANT * SIGNIFICANT
 
 
 @helper
@@ -133,18 +173,30 @@ def recorded_effect(block: Cells, layout: Cells, local: float) -> tuple[float, f
 
 
 @helper
+def effect_on(block: Cells, layout: Cells, tick: int, local: float) -> tuple[float, float, float, bool]:
+    """`recorded_effect` or `yearly_effect`, and whether it is the second.
+
+    In weeks a yearly peak comes first, since it knows which of its days each week has.
+    """
+    share, amount, miss = recorded_effect(block, layout, local)
+    if isnan(share) or block[CLOCK + clock.STEP] > DAY:
+        peak = yearly_effect(block, layout, tick, local, block[int(layout[SPECIAL_AT]) + USUAL])
+        if not isnan(peak[0]):
+            return peak[0], peak[1], peak[2], True
+    return share, amount, miss, False
+
+
+@helper
 def effect_at(block: Cells, layout: Cells, h: int, forecast: float) -> tuple[float, float]:
     """What to add to the bank's forecast of a step ahead, and the usual error then."""
     state = at(block, layout[SPECIAL_AT])
     local = state[TIME] + h * block[CLOCK + clock.STEP]
-    share, amount, miss = recorded_effect(block, layout, local)
-    if isnan(share):
-        share, amount, miss = yearly_effect(block, layout, int(block[TICK]) + 1 + h, local, state[USUAL])
-        if not isnan(share):  # The bank may know some of the peak, so it is added to the last weeks' level.
-            week = 7 if layout[MONTH_DAYS] else 1
-            level = usual_at(block, layout, int(block[TICK]) + 1 + h % week)[0]
-            peak = (1.0 + share) * (forecast if isnan(level) else level) + amount
-            share, amount = 0.0, peak - forecast - screen.shift_at(block, layout, h, forecast)
+    share, amount, miss, yearly = effect_on(block, layout, int(block[TICK]) + 1 + h, local)
+    if yearly:  # The bank may know some of the peak, so it is added to the last weeks' level.
+        week = 7 if layout[MONTH_DAYS] else 1
+        level = usual_at(block, layout, int(block[TICK]) + 1 + h % week)[0]
+        peak = (1.0 + share) * (forecast if isnan(level) else level) + amount
+        share, amount = 0.0, peak - forecast - screen.shift_at(block, layout, h, forecast)
     added = share * forecast + amount + (state[CARRIED] if local // DAY == state[CARRIED_DAY] else 0.0)
     return (added, miss) if abs(added) <= 2.0 * block[PEAK] + abs(forecast) else (0.0, 0.0)
 
@@ -169,14 +221,21 @@ def learn_effect(block: Cells, layout: Cells, y: float, usual: float) -> bool:
     if peak:  # Wild values just before it were its early start.
         block[int(layout[screen.SCREEN_AT]) + screen.RUN] = 0.0
     state[USUAL], forecast = usual, state[EXPECTED]
-    if not own or isnan(forecast):
+    days = days_in_step(block, state[TIME]) if layout[HOLIDAYS] else 0
+    if not (own or days) or isnan(forecast):
         return peak
     share, amount, _ = recorded_effect(block, layout, state[TIME])
     in_use, most = not isnan(share), 3.0 * block[PEAK]
     error = min(max(y - forecast, -most), most)
     miss = abs(error - effect_at(block, layout, 0, forecast)[0]) if in_use else usual
+    latest = 0
+    for day in range(-days, 2 * days):
+        record = record_near(layout, state[TIME], days, day)
+        if record and record != latest:
+            add_to(at(block, record), 1.0, forecast, error, miss)
+            latest = record
     for record in (own, pooled):
-        if record:
+        if record and not days:
             add_to(at(block, record), block[CLOCK + clock.STEP] / DAY, forecast, error, miss)
     share, amount, _ = recorded_effect(block, layout, state[TIME])
     state[CARRIED] = error - share * forecast - amount if in_use and not isnan(share) else 0.0
@@ -205,10 +264,10 @@ def is_closed_for(block: Cells, layout: Cells, local: float) -> bool:
 
 @kernel
 def effects_kernel(block: Cells, layout: Cells, local: Cells, ahead: Cells, count: int, out: Cells) -> None:
-    """For each local time, which is so many ticks ahead, a row of its share, amount and error, or NaN."""
-    usual = block[int(layout[SPECIAL_AT]) + USUAL]
+    """For each local time, which is so many ticks ahead: a row of its share, amount and error, or NaN, and
+    then 1 if it is a holiday's.
+    """
     for i in range(count):
-        effect = recorded_effect(block, layout, local[i])
-        if isnan(effect[0]):
-            effect = yearly_effect(block, layout, int(block[TICK] + ahead[i]), local[i], usual)
-        out[3 * i], out[3 * i + 1], out[3 * i + 2] = effect
+        row = at(out, 4 * i)
+        row[0], row[1], row[2], yearly = effect_on(block, layout, int(block[TICK] + ahead[i]), local[i])
+        row[3] = not yearly and 0.0 < layout[HOLIDAYS_AT] <= records_of(block, layout, local[i])[0]
