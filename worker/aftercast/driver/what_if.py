@@ -9,7 +9,7 @@ from aftercast.entries.batch import Batch, Refusal
 
 def with_plans(copy: SeriesCopy, plans: Batch) -> tuple[SeriesCopy, dict[int, Refusal]]:
     """The copy once it has taken the plans, and the rows that it refused."""
-    engine = Driver(EngineSettings(profile=(copy.layout.profile,)).without(*ALERTING_KEYS))
+    engine = Driver(EngineSettings.model_construct(profile=(copy.layout.profile,)).without(*ALERTING_KEYS))
     engine.restore(copy.series, snapshot.encode(snapshot.pack_layout(copy.layout.stored), copy.block))
     refused = engine.process(plans, replay=True).refused
     return engine.copy_of(copy.series) or copy, refused

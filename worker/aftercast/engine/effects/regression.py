@@ -21,13 +21,14 @@ from aftercast.compiled.arrays import Floats
 CARRIED = 0.5
 #: A residual counts for at most CLIP mean ones. No value counts from further than REACH usual ranges.
 CLIP, REACH, ROUNDS = 2.0, 50.0, 6
-FOLDS = 5
+FOLDS, LAGS = 5, 24
 #: The penalties are this many times what independent errors would call for.
 CAUTION = 2.0
 #: A group goes once the values determine less of it than this many terms.
 NEEDLESS = 0.05
 #: In standard errors: the evidence on other blocks at which an effect starts to count, and that within one.
-PROOF, PROOF_ALONE = 3.2, 7.0
+#: The first grows with the number of regressors, as the largest of so many chance results does.
+PROOF, PROOF_ALONE = 2.8, 7.0
 #: A regressor has varied in a single block if that has this share of its squares.
 ALONE = 0.6
 #: The share of the mean value that is added before a logarithm is taken.
@@ -135,7 +136,7 @@ class _Regression:
         for fold, block, weights in zip(self._folds, self._blocks, others, strict=True):
             unseen[fold] = block @ (owned * weights)
         slopes, evidence = _evidence(unseen, left, self._freedom)
-        shares = np.clip(slopes, 0, 1) * _passing(evidence, PROOF)
+        shares = np.clip(slopes, 0, 1) * _passing(evidence, np.sqrt(PROOF**2 + 2 * np.log(len(set(self._owners)))))
 
         weights = np.linalg.solve(self._gram + np.diag(self._penalties), products.sum(axis=0))
         seen = x @ (owned * weights[:, None])
@@ -167,11 +168,11 @@ def _evidence(effects: Floats, left: Floats, freedom: float) -> tuple[Floats, Fl
     """For each column of effects: the slope on it of what the others leave, and that in standard errors."""
     residuals, squares = left - effects.sum(axis=1), (effects**2).sum(axis=0) + 1e-300
     slopes, noise = 1 + residuals @ effects / squares, residuals @ residuals + 1e-300
-    # Steps whose errors and effects both resemble their neighbours' count as fewer.
-    alike = np.clip(
-        residuals[1:] @ residuals[:-1] / noise * (effects[1:] * effects[:-1]).sum(axis=0) / squares, 0, 0.99
-    )
-    return slopes, slopes * np.sqrt(squares / (noise + 1e-20) * max(freedom, 0) * (1 - alike) / (1 + alike))
+    # Steps whose errors and effects both resemble their neighbours' count as fewer (Bartlett 1946).
+    lags = range(1, min(LAGS, len(left) // 4) + 1)
+    alike = sum((residuals[k:] @ residuals[:-k]) * np.einsum("ij,ij->j", effects[k:], effects[:-k]) for k in lags)
+    steps = max(freedom, 0) / np.maximum(1 + 2 * alike / noise / squares, 1)
+    return slopes, slopes * np.sqrt(squares / (noise + 1e-20) * steps)
 
 
 def _passing(evidence: Floats, needed: float) -> Floats:
