@@ -8,7 +8,7 @@ import pandas as pd
 
 from aftercast.driver.driver import Driver
 from aftercast.engine.settings import EngineSettings
-from aftercast.entries.batch import Batch
+from aftercast.entries.batch import Batch, select
 from aftercast.entries.results import NUMBERS, observed
 from aftercast.files.entry_blocks import parse_entries
 
@@ -31,6 +31,14 @@ def make_batch(values, *, series="s", ts=None, outside=None, regressors=None):
     return Batch(
         names, values, unknown if ts is None else np.round(np.array(ts, float) * 1e6), unknown, offers
     )
+
+
+def make_plans(times, **columns):
+    """A plan for each of these times, in seconds. The other arguments are those of `make_batch`."""
+    batch = make_batch(np.full(len(times), np.nan), **columns)
+    for row, known in batch.known.items():
+        known["target_ts"] = float(round(times[row] * 1e6))
+    return select(batch, sorted(batch.known))
 
 
 def feed(engine, values, **entries):

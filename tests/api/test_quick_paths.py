@@ -132,7 +132,7 @@ def test_update_gives_what_the_text_of_the_streams_would(seed, keys):
 def test_update_warns_of_a_key_that_does_not_suit_the_series():
     forecaster = Forecaster(holidays=["2024-12-25"])
     with pytest.warns(UserWarning, match="holidays"):
-        [forecaster.update("a", week, 1.6e9 + 604_800 * week) for week in range(40)]
+        [forecaster.update("a", week, 1.6e9 + 1_209_600 * week) for week in range(40)]
 
 
 def test_update_goes_on_when_the_table_of_series_has_grown():
@@ -153,6 +153,6 @@ def test_a_frame_is_read_as_the_text_of_its_entries_would_be(seed):
     entries = read_entries(frame, {"value": values}, {}, learned).entries
     found, expected = entries.parsed(parser), parse(entries.spelt(range(len(entries))), parser)
     assert (list(found.rows), found.refused) == (list(expected.rows), expected.refused)
-    assert (found.batch.series, found.batch.outside) == (expected.batch.series, expected.batch.outside)
+    assert (found.batch.series, found.batch.known) == (expected.batch.series, expected.batch.known)
     for name in ("value", "ts", "arrival"):
         assert_array_equal(getattr(found.batch, name), getattr(expected.batch, name), strict=True)

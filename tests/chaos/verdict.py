@@ -36,7 +36,7 @@ def differences(link, all_keys, entries, id_of, backtested):
         yield from compare(
             keys.input,
             ((entry_id, *fields[1::2]) for entry_id, fields in _stream(link, keys.input)),
-            ((entry_id, entry.series, entry.ts, entry.value) for entry_id, entry in ours),
+            ((entry_id, *entry.fields()[1::2]) for entry_id, entry in ours),
         )
         rejections = (pairs(fields) for _, fields in _stream(link, keys.rejected))
         yield from compare(

@@ -4,7 +4,7 @@ import math
 import random
 import threading
 import time
-from collections import Counter
+from collections import Counter, deque
 from typing import NamedTuple
 
 import redis
@@ -22,10 +22,16 @@ KINDS = ("plain",) * 4 + (
     "filled",
     "filled.counter",
     "filled.shuffled",
+    "planned",
 )
 #: In steps: the `grace` of shuffled series, and the history of those that are backfilled.
 GRACE, HISTORY = 4, 200
+#: A planned series gets its regressors only through plans, which come this many values ahead.
+PLANNED_AHEAD = 40
 PROFILES = f"""
+[[profile]]
+match = "planned*"
+regressors = ["promo"]
 [[profile]]
 match = "*shuffled.counter*"
 grace = {GRACE * STEP}
@@ -46,6 +52,13 @@ class Entry(NamedTuple):
     value: str
     #: Why it must be rejected, or "".
     reason: str = ""
+    #: The regressor at its step. An entry without a value is the plan of that.
+    promo: str = ""
+
+    def fields(self):
+        if self.value:
+            return "series", self.series, "ts", self.ts, "value", self.value
+        return "series", self.series, "target_ts", self.ts, "x.promo", self.promo
 
 
 class Series:
@@ -69,7 +82,11 @@ class Series:
         value *= 100 if rng.random() < 0.002 else 1
         if "counter" in self.name:
             value = self._total = value + (0 if rng.random() < 0.005 else self._total)
-        return Entry(self.name, str(FIRST_TS + STEP * self._step), repr(value))
+        # A plan for the next step would yield an output of its own, so the first two steps have none.
+        promo = str(int(rng.random() < 0.2)) if "planned" in self.name and self._step > 2 else ""
+        return Entry(
+            self.name, str(FIRST_TS + STEP * self._step), repr(value + 30 * (promo == "1")), promo=promo
+        )
 
 
 def generate(seed, observations):
@@ -77,14 +94,18 @@ def generate(seed, observations):
     rng = random.Random(seed)
     everyone = [Series(number, rng) for number in range(max(50, observations // 1000))]
     turns = [rng.choice(everyone) for _ in range(observations)]
-    queues = {}
+    queues, plans = {}, {}
     for series, count in Counter(turns).items():
         delay = GRACE * STEP * ("shuffled" in series.name)
         made = [series.next() for _ in range(count)]
         queues[series] = iter(sorted(made, key=lambda entry: int(entry.ts) + delay * rng.random()))
+        plans[series] = deque(entry._replace(value="") for entry in made if entry.promo)
     entries = []
     for series in turns:
-        entries.append(good := next(queues[series]))
+        good = next(queues[series])
+        while plans[series] and int(plans[series][0].ts) <= int(good.ts) + PLANNED_AHEAD * STEP:
+            entries.append(plans[series].popleft())
+        entries.append(good)
         if rng.random() < BAD_SHARE:
             # Only a worker whose state is right can tell the first two from good entries.
             bad = [
@@ -99,8 +120,9 @@ def generate(seed, observations):
 
 def write_csv(path, entries):
     with path.open("w") as file:
-        file.write("series,ts,value\n")
-        file.writelines(f"{entry.series},{entry.ts},{entry.value}\n" for entry in entries if not entry.reason)
+        file.write("series,ts,value,promo\n")
+        sound = (entry for entry in entries if entry.value and not entry.reason)
+        file.writelines(f"{entry.series},{entry.ts},{entry.value},{entry.promo}\n" for entry in sound)
     return path
 
 
@@ -132,11 +154,10 @@ class Producer(threading.Thread):
             end = min(self.allowed, self.added + 2000)
             commands = []
             for index in range(self.added, end):
-                series, ts, value, _ = self._entries[index]
-                home = partition_of(series, len(self._keys))
+                entry = self._entries[index]
+                home = partition_of(entry.series, len(self._keys))
                 if index > last[home]:
-                    fields = ("series", series, "ts", ts, "value", value)
-                    commands.append(("XADD", self._keys[home].input, self.id_of(index), *fields))
+                    commands.append(("XADD", self._keys[home].input, self.id_of(index), *entry.fields()))
             if commands:
                 link.send(*commands)
                 for _ in commands:

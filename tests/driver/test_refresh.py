@@ -29,7 +29,7 @@ def awkward_rows(count):
         ts = np.nan if rng.random() < 0.05 else 1000.0 * HOUR * hours[series]
         value = rng.gauss(50, 5)
         if rng.random() < 0.1:
-            value, outside[row] = np.nan, {"plan": value}
+            value, outside[row] = np.nan, {"f.plan": value}
         rows.append((series, value, ts, HOUR * (450_000.0 + 2 * row)))
     names, *columns = zip(*rows, strict=True)
     return Batch(list(names), *map(np.array, columns), outside)

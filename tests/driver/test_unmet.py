@@ -26,6 +26,7 @@ KEYS = {
     "ceiling": 55,
     "timezone": "Europe/Berlin",
     "holidays": ["2024-03-28", "2024-04-03"],
+    "regressors": ["on"],
     "season": 5,
     "models": [{"kind": "airline"}],
     "rule": {"kind": "mean"},
@@ -57,7 +58,8 @@ def outcome(keys, timed):
     hours = np.arange(400)
     values = 50 + 8 * np.sin(hours * np.pi / 12) + np.random.default_rng(0).normal(0, 1, 400)
     values[300:305], values[200:205] = 5000, 0
-    batch = make_batch(values, ts=1_711_152_000 + 3600 * hours if timed else None)  # From 2024-03-23.
+    times, on = 1_711_152_000 + 3600 * hours, {"on": values > 1000}  # From 2024-03-23.
+    batch = make_batch(values, ts=times if timed else None, regressors=on if "regressors" in keys else None)
     engine = Driver(settings)
     engine.keeper = Refreshes()
     with patch("aftercast.outlook.crossing.crossing_of", lambda _: Crossing(1, 0, 0, 0, 0, 0)):
@@ -94,7 +96,7 @@ def warnings_of(*profiles):
         ({"limit": {"below": -5, "within": 5}}, "nothing warns before that. Set floor = -inf"),
         ({"floor": 10, "limit": {"above": 5, "within": 5}}, "above 5 never ends"),
         ({"sensitivity": 0, "alerts": "anomaly"}, "alerts: no anomaly is ever announced"),
-        ({"step": "1w", "holidays": "2024-12-24"}, "holidays: has no effect at steps longer than a day"),
+        ({"step": "2w", "holidays": "2024-12-24"}, "holidays: has no effect at steps longer than a week"),
         ({"holidays": "GB"}, 'holidays: "GB" lacks days that most of its regions have: Easter Monday'),
         ({"step": "1s", "grace": "1d"}, "grace: lasts only 4096s"),
         ({"step": "1y", "models": [{"kind": "airline"}]}, "airline never forecasts without a season"),
@@ -117,7 +119,7 @@ def test_what_the_settings_alone_show_is_said_once(keys, expected):
         {"floor": 0, "limit": {"below": 0, "within": 5}},
         {"floor": -np.inf, "limit": {"below": -5, "within": 5}},
         {"step": "1m", "limit": {"above": 90, "within": "7d"}},
-        {"step": "1d", "holidays": "2024-12-24"},
+        {"step": "1w", "holidays": "2024-12-24"},
         {"sensitivity": 0, "direction": "both"},
         {"models": [{"kind": "naive"}], "rule": {"kind": "mean", "bias": "absolute"}},
         {"models": [{"kind": "airline"}]},
@@ -152,15 +154,15 @@ def test_a_profile_that_an_earlier_one_hides_is_named(first, second, hidden):
 
 
 def test_a_step_that_does_not_suit_is_said_once_it_is_sure_and_again_after_a_restore():
-    """A first gap of a week does not make a series weekly."""
+    """A first gap of two weeks does not make a series fortnightly."""
     keys, days = {"holidays": "2024-12-24"}, 86_400 * np.arange(12)
     engine = make_engine(**keys)
-    engine.process(make_batch(np.ones(2), series="daily", ts=[-7 * 86_400, -86_400]))
+    engine.process(make_batch(np.ones(2), series="daily", ts=[-15 * 86_400, -86_400]))
     engine.process(make_batch(np.ones(12), series="daily", ts=days))
-    for series in ("weekly", "another"):
-        engine.process(make_batch(np.ones(12), series=series, ts=7 * days))
+    for series in ("fortnightly", "another"):
+        engine.process(make_batch(np.ones(12), series=series, ts=14 * days))
     restarted = make_engine(**keys)
-    restarted.restore("weekly", engine.snapshot("weekly"))
+    restarted.restore("fortnightly", engine.snapshot("fortnightly"))
     for each in (engine, restarted):
-        assert [(found.series, found.key) for found in each.take_unmet()] == [("weekly", "holidays")]
+        assert [(found.series, found.key) for found in each.take_unmet()] == [("fortnightly", "holidays")]
         assert each.take_unmet() == []

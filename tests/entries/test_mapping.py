@@ -21,7 +21,7 @@ def test_fields_are_renamed_and_names_are_built_from_several():
     entry = {"host.name": "{m.__class__}", "m": "%s{0}", "x": "2", "t": "1700000000"}
     batch = parse(entry | {"p": "3", "f.own": "4"}, entry, **keys).batch
     assert batch.series == ["{m.__class__}/%s{0}"] * 2
-    assert (batch.value[0], batch.ts[0], batch.outside) == (2, 1.7e15, {0: {"vendor": 3, "own": 4}})
+    assert (batch.value[0], batch.ts[0], batch.known) == (2, 1.7e15, {0: {"f.vendor": 3, "f.own": 4}})
 
 
 def test_big_integers_are_exact():

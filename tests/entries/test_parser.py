@@ -27,7 +27,7 @@ def verdicts(parsed):
     batch, found = parsed.batch, dict(parsed.refused)
     for row, index in enumerate(parsed.rows):
         numbers = batch.value[row].hex(), batch.ts[row].hex(), batch.arrival[row]
-        found[index] = (batch.series[row], *numbers, batch.outside.get(row))
+        found[index] = (batch.series[row], *numbers, batch.known.get(row))
     return [found[index] for index in range(len(found))]
 
 
@@ -92,7 +92,7 @@ def test_unknown_fields_are_ignored_and_order_is_free():
 
 def test_outside_forecasts_may_come_with_or_without_a_value():
     batch = parse([], [*SOUND, b"f.a", b"2"], [b"series", b"cpu", b"f.b", b"3"]).batch
-    assert batch.outside == {0: {"a": 2}, 1: {"b": 3}}
+    assert batch.known == {0: {"f.a": 2}, 1: {"f.b": 3}}
     assert batch.value[0] == 1.5
     assert math.isnan(batch.value[1])
 
@@ -146,3 +146,41 @@ def test_an_entry_is_read_the_same_in_any_company(rows):
     careful = verdicts(parse(*entries, []))[:-1]
     assert verdicts(parse(*entries)) == careful
     assert [verdicts(parse(entry))[0] for entry in entries] == careful
+
+
+PLAN = [b"series", b"cpu", b"target_ts", b"2999-01-01"]
+
+
+def parse_listing(*entries):
+    """Only the series `cpu` lists a regressor, `x.on`."""
+    parser = Parser(EntrySettings(), lists=lambda series, field: (series, field) == ("cpu", b"x.on"))
+    return verdicts(parser.parse(entries, np.full(len(entries), 1.7e12)))
+
+
+@pytest.mark.parametrize(("text", "number"), [(b"2.5", 2.5), (b"True", 1), (b" false", 0)])
+def test_a_regressor_is_read_only_where_it_is_listed(text, number):
+    entry = [b"value", b"1", b"x.on", text, b"x.other", b"words", b"target_ts", b"words"]
+    assert parse_listing([b"series", b"cpu", *entry])[0][-1] == {"x.on": number}
+    both = parse_listing([b"series", b"cpu", *entry], [b"series", b"disk", *entry])
+    assert [verdict[-1] for verdict in both] == [{"x.on": number}, None]
+
+
+def test_a_plan_may_lie_beyond_max_future():
+    assert parse_listing([*PLAN, b"x.on", b"1"])[0][-1] == {"x.on": 1, "target_ts": 32_472_144_000e6}
+
+
+@pytest.mark.parametrize(
+    ("entry", "reason", "message"),
+    [
+        ([*PLAN, b"x.on", b"yes"], "bad_regressor", "x.on 'yes' is not a number"),
+        ([*PLAN, b"x.on", b"1", b"x.on", b"1"], "bad_regressor", "'x.on' is given twice"),
+        ([*PLAN, b"x.on", b"1e101"], "out_of_range", "x.on"),
+        ([*PLAN, b"x.other", b"1"], "no_value", "the plan has no field that the series' profile lists"),
+        ([*PLAN[:2], b"x.on", b"1"], "no_value", "give their time as target_ts"),
+        ([*PLAN[:3], b"soon", b"x.on", b"1"], "bad_ts", "target_ts 'soon'"),
+        ([*PLAN, *PLAN[2:], b"x.on", b"1"], "bad_ts", "target_ts is given twice"),
+    ],
+)
+def test_a_malformed_plan_is_refused_by_name(entry, reason, message):
+    (refusal,) = parse_listing(entry)
+    assert (refusal.reason, message in refusal.message) == (reason, True)

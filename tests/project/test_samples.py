@@ -22,9 +22,19 @@ ROOT = Path(__file__).parents[2]
 README, PRODUCERS, LIBRARY = "README.md", "docs/producers.md", "docs/python.md"
 GUIDES = [
     f"docs/guides/{name}.md"
-    for name in ("alerts", "backtest", "forecast", "live", "models", "production", "prometheus", "service")
+    for name in (
+        "alerts",
+        "backtest",
+        "forecast",
+        "live",
+        "models",
+        "production",
+        "prometheus",
+        "promotions",
+        "service",
+    )
 ]
-ALERTS, BACKTEST, FORECAST, LIVE, MODELS, PRODUCTION, PROMETHEUS, SERVICE = GUIDES
+ALERTS, BACKTEST, FORECAST, LIVE, MODELS, PRODUCTION, PROMETHEUS, PROMOTIONS, SERVICE = GUIDES
 ACTIVATE = ". .venv/bin/activate\n"
 #: The samples that wait for forecasts until they are stopped.
 FOLLOWS = re.compile(r"BLOCK:? 0")
@@ -241,6 +251,24 @@ def test_the_service_guide_gives_a_rate_a_month_of_history_and_a_bounded_percent
     assert requests["n"] in (30 * 288 - 1, 30 * 288 - 2)
     assert 100 < requests["forecast"] < 7000
     assert (min(outlook["lower"]), max(outlook["upper"])) == (0, 100)
+
+
+def test_the_promotions_guide_leads_to_a_forecast_and_a_what_if(tmp_path):
+    desk = Desk(tmp_path)
+    desk.save_files(PROMOTIONS)
+    _, explained, scored, what_if = (desk.run("sh", ACTIVATE + code) for code in blocks(PROMOTIONS, "sh"))
+    planned, changed = (
+        {day: float(number) for day, number in re.findall(r"2025-06-(\d\d) +\d+ +([\d.]+)", text)}
+        for text in (explained, what_if)
+    )
+    # The shop sells 190 on a Tuesday and 210 on a Thursday, and half as much again with a promotion.
+    assert [planned[day] for day in ("03", "09", "10", "12")] == pytest.approx([285, 0, 190, 210], rel=0.05)
+    assert changed["12"] == pytest.approx(315, rel=0.05)
+    assert "effect.promo" in explained
+    assert "warning" not in explained + what_if
+    with_them, without = map(float, re.findall(r"^ *4-7 +\d+ +([\d.]+)", scored.replace("–", "-"), re.M))
+    assert with_them < 0.5 * without
+    desk.run("python", *blocks(PROMOTIONS, "python"))
 
 
 def test_the_prometheus_guide_leads_to_a_forecast(desk, tmp_path):

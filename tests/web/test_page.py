@@ -226,6 +226,24 @@ def test_a_report_names_a_period_and_an_odd_last_value(tmp_path, visit):
     assert odd.startswith("The last value, 3, is far below the 3")
 
 
+@pytest.mark.parametrize("width", [375, 1280])
+def test_a_report_draws_each_effect_and_keeps_its_name_as_text(tmp_path, visit, width):
+    name, on = "<img src=x onerror=alert(1)>", np.random.default_rng(0).random(110) < 0.3
+    values = (100 - 40 * on + np.random.default_rng(1).normal(size=110)).astype(str)
+    rows = (f"{10**9 + 3600 * i},{values[i] if i < 100 else ''},{on[i]}" for i in range(110))
+    (tmp_path / "in.csv").write_text("\n".join([f"ts,value,{name}", *rows]))
+    words = [*COMMAND, "forecast", "in.csv", "--regressors", name, "--ahead", "12", "--report", "out.html"]
+    subprocess.run(words, cwd=tmp_path, env=environment(), capture_output=True, check=True)
+    page = visit((tmp_path / "out.html").as_uri(), viewport={"width": width, "height": 800})
+    assert page.locator("#effects b").all_inner_texts() == ["baseline", name]
+    bars = page.locator("#effects rect").evaluate_all(
+        "bars => bars.map((bar) => bar.getBoundingClientRect().height)"
+    )
+    assert [height / bars[0] for height in bars[12:]] == pytest.approx([0.4] * on[100:].sum(), abs=0.03)
+    assert "runs past its plan" in page.inner_text("#summary")
+    assert page.evaluate("document.documentElement.scrollWidth") <= width
+
+
 def backtest(directory, entries, *flags, command="backtest"):
     with (directory / "in.csv").open("w", newline="", encoding="utf-8") as file:
         writer = csv.DictWriter(file, ["series", "ts", "value"])

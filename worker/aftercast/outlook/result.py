@@ -53,7 +53,7 @@ class OutlookColumns:
     def warnings(self) -> list[str]:
         """For people. They leave out the series' name."""
         ends = ", ".join(f"{name!r} from step {step:,}" for name, step in self.unplanned.items())
-        found = [f"the outlook runs past its plan, and has to assume {ends}"] * bool(ends)
+        found = [f"the outlook runs past its plan, and has to assume values for {ends}"] * bool(ends)
         cause = "counts for nothing after step 1, until some of its forecasts have been scored"
         return found + [f"the plan of f.{source} {cause}" for source in self.unproved]
 

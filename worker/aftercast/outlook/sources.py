@@ -56,7 +56,7 @@ def _errors(plan: Floats, past: Floats, own: Floats) -> tuple[Floats, Floats]:
     counts, made_in = past[:, source_errors.COUNT], np.argmax(~np.isnan(plan[:, BY_RANGE:]), axis=1)
     known = np.flatnonzero(counts >= min(ENOUGH, counts.max()))[::-1]
     like = known[np.abs(made_in[:, None] - known).argmin(axis=1)]
-    then = own[np.minimum(np.array(RANGES)[like], len(own)) - 1]
+    then = own[np.minimum(np.array(RANGES)[like] - 1, np.arange(len(own)))]
     growth = np.where((like < made_in) & (own > then) & (then > 0), own / np.maximum(then, 1e-300), 1.0)
     count, usual, largest = (past[like] * growth[:, None] ** [0, GROWTH, GROWTH]).T
     return MEAN_TO_DEVIATION * usual * (1 + YOUTH / count), np.where(count >= 2 * ENOUGH, largest, np.inf)

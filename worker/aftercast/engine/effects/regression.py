@@ -136,7 +136,9 @@ class _Regression:
         for fold, block, weights in zip(self._folds, self._blocks, others, strict=True):
             unseen[fold] = block @ (owned * weights)
         slopes, evidence = _evidence(unseen, left, self._freedom)
-        shares = np.clip(slopes, 0, 1) * _passing(evidence, np.sqrt(PROOF**2 + 2 * np.log(len(set(self._owners)))))
+        shares = np.clip(slopes, 0, 1) * _passing(
+            evidence, np.sqrt(PROOF**2 + 2 * np.log(len(set(self._owners))))
+        )
 
         weights = np.linalg.solve(self._gram + np.diag(self._penalties), products.sum(axis=0))
         seen = x @ (owned * weights[:, None])
@@ -170,7 +172,9 @@ def _evidence(effects: Floats, left: Floats, freedom: float) -> tuple[Floats, Fl
     slopes, noise = 1 + residuals @ effects / squares, residuals @ residuals + 1e-300
     # Steps whose errors and effects both resemble their neighbours' count as fewer (Bartlett 1946).
     lags = range(1, min(LAGS, len(left) // 4) + 1)
-    alike = sum((residuals[k:] @ residuals[:-k]) * np.einsum("ij,ij->j", effects[k:], effects[:-k]) for k in lags)
+    alike = sum(
+        (residuals[k:] @ residuals[:-k]) * np.einsum("ij,ij->j", effects[k:], effects[:-k]) for k in lags
+    )
     steps = max(freedom, 0) / np.maximum(1 + 2 * alike / noise / squares, 1)
     return slopes, slopes * np.sqrt(squares / (noise + 1e-20) * steps)
 

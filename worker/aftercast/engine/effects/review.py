@@ -122,6 +122,8 @@ def _describe_missing(state: Floats, given: Floats, steps: NDArray[np.intp], y: 
         rests = bool((known == 0).mean() >= 0.5)
         usual = 0.0 if rests else float(np.median(known))
     state[cells.USUAL], state[cells.IF_MISSING] = usual, cells.AS_USUAL if rests else cells.AS_LAST
+    if _mean_size(np.diff(known)) > _mean_size(known - usual):  # Its last value tells little of the next.
+        state[cells.IF_MISSING] = cells.AS_USUAL
     if 1 < season < len(given) / 2:
         a_season_ago, half_as_long = (_mean_size(given[lag:] - given[:-lag]) for lag in (season, season // 2))
         if a_season_ago < 0.7 * min(half_as_long, _mean_size(known - usual)):
@@ -144,7 +146,7 @@ def _describe_range(state: Floats, x: Floats) -> None:
         3.0 if flag else 1 / (width * np.std(x / width)) if width > 1e-12 * abs(knots[0]) + 1e-100 else 0.0
     )
     # A reference that moved at each review would move the baselines with it.
-    if flag or state[cells.IF_MISSING] == cells.AS_USUAL:
+    if flag or not state[cells.USUAL]:
         state[cells.REFERENCE] = state[cells.CLOSES] == 1
     elif not knots[1] <= state[cells.REFERENCE] <= knots[-2]:
         state[cells.REFERENCE] = state[cells.USUAL]
@@ -160,7 +162,7 @@ def _describe_misses(state: Floats, part: Floats, sparse: bool, season: int) -> 
     """How far off the stand-in would put the regressor's part. One that is `sparse` is missing on purpose."""
     rule = state[cells.IF_MISSING]
     far = part[season:] - part[:-season] if rule == cells.AS_IN_SEASON else part - np.median(part)
-    near = np.diff(part) if rule == cells.AS_LAST else far
+    near, far = (np.diff(part), np.sqrt(2) * far) if rule == cells.AS_LAST else (far, far)
     for cell, misses in ((cells.NEAR_MISS, near), (cells.FAR_MISS, far)):
         state[cell] = 0.0 if sparse or not len(misses) else 0.8 * np.sqrt(np.mean(misses**2))
 

@@ -57,6 +57,11 @@ class Columns:
         self.time = self.time or self._find_time()
         self.series = self.series or self._named(known_names.SERIES) or self._find_labels()
         self.values = [] if hints.future else self.values or self._find_values()
+        if hints.future and not self.known:
+            found_columns = self.listed(range(self.width))
+            raise FileError(
+                f"{where}: no column is f.NAME or is listed by --regressors (found {found_columns})"
+            )
         if len(self.values) > 1 and self.forecasts:
             raise FileError(
                 f"{where}: f.NAME columns go with one column of values; name it with --value-column"

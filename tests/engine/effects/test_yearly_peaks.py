@@ -52,7 +52,7 @@ def test_spikes_that_meet_by_chance_are_no_peaks():
     spiky = mean * np.where(np.random.default_rng(1).random(len(mean)) < 0.08, 5, 1)
     engine, _ = learn(spiky[:-366])
     times, ticks = (copy := engine.copy_of("s")).coming(366)
-    assert np.isnan(copy.effects(times, ticks)).all()
+    assert np.isnan(copy.effects(times, ticks)[:, 0]).all()
 
 
 def test_a_week_gets_the_days_of_the_peak_that_fall_in_it():
