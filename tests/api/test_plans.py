@@ -69,6 +69,29 @@ def test_future_is_a_plan_for_one_call(forecaster):
     assert_allclose(table["effect.promo"] + 100, EXPECTED, atol=3)
 
 
+def test_a_frame_without_values_is_a_plan_for_the_series_that_it_names(forecaster):
+    forecaster.update_frame(COMING)
+    assert_allclose(forecaster.outlook("a", 10).forecast, EXPECTED, atol=3)
+
+
+def test_rows_after_the_last_value_are_plans_where_rows_are_counted_too():
+    events = pd.concat([PAST.loc[PAST.index.repeat(1 + 5 * PAST.promo)], COMING])
+    forecaster = Forecaster(regressors="promo", bucket="count", step="1d")
+    forecaster.update_frame(events)
+    assert_allclose(forecaster.outlook("a", 11).forecast[1:], 1 + 5 * COMING.promo[:10], atol=0.1)
+
+
+def test_a_client_sends_no_plans_ahead_of_events_or_to_a_profile_without_regressors(
+    redis_url, db, start_worker
+):
+    start_worker(profile=[{"match": "a", "regressors": ["promo"], "bucket": "sum", "step": "1w"}, {}]).ready()
+    with Client(redis_url) as client:
+        client.publish_many(PAST, regressors="promo")
+        assert db.xlen("observations") == 240
+        client.plan(COMING[:1].rename(columns={"promo": "Promo"}))
+    assert b"x.promo" in db.xrevrange("observations", count=1)[0][1]
+
+
 def test_a_plan_is_saved(forecaster, tmp_path):
     forecaster.plan(COMING)
     forecaster.save(tmp_path / "saved")

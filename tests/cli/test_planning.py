@@ -21,6 +21,7 @@ WITH_BOTH = ("--regressors", "promo,open")
 def run(tmp_path, monkeypatch):
     """Runs a command in this process, which is quick."""
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("aftercast.cli.logs.configure_logging", lambda _: None)  # It would outlast the test.
 
     def run(*arguments, status=0):
         result = CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)
@@ -77,6 +78,20 @@ def test_the_plan_can_be_in_a_second_file_or_beyond_until(run, shop):
     assert "--regressors" in run("forecast", "past.csv", "--future", "plan.parquet", status=1).stderr
 
 
+def test_a_second_file_names_its_series_as_the_first_does(run, shop):
+    shops = pd.concat([shop.assign(store=1, item=2), shop.assign(store=2, item=1)])
+    shops[shops.ts.dt.month < 7].to_csv("past.csv", index=False)
+    shops[["ts", "item", "store", "promo"]].assign(promo=shops.store.to_numpy() - 1).to_csv(
+        "plan.csv", index=False
+    )
+    table = forecast(run, "past.csv", "--future", "plan.csv", "--ahead", 1, *WITH_BOTH)[0]
+    assert dict(zip(table.series, table.forecast, strict=True)) == pytest.approx(
+        {"1/2": 100, "2/1": 160}, abs=5
+    )
+    shops[["ts", "promo"]].to_csv("plan.csv", index=False)
+    assert "times repeat" in run("forecast", "past.csv", "--future", "plan.csv", *WITH_BOTH, status=1).stderr
+
+
 def test_each_column_of_a_wide_table_gets_the_regressors(run, shop):
     wide = pd.read_csv("shop.csv").rename(columns={"value": "north"})
     wide.assign(south=2 * wide.north).to_csv("wide.csv", index=False)
@@ -115,9 +130,10 @@ def test_a_published_file_gives_its_backtest_and_its_plan_survives_an_export(
     assert [
         fields[b"forecast"].decode() for _, fields in db.xrange("forecasts")
     ] == expected.forecast.tolist()
+    shop[:1].assign(series="other", price=1).to_csv("other.csv", index=False)
     assert (
-        "the worker ignores ['ts2']"
-        in run("publish", "shop.csv", "--regressors", "ts2", "--redis", redis_url, status=1).stderr
+        "ignores ['price']"
+        in run("publish", "other.csv", "--regressors", "price", "--redis", redis_url).stderr
     )
     worker.stop()
     run("state", "export", "kept.state", "--redis", redis_url)

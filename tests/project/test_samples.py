@@ -156,7 +156,14 @@ def test_no_block_is_left_out_by_the_tests_below():
     assert blocks(README) == ["sh"] * 6
     assert re.findall(r"^\w+ \w+", blocks(README, "sh")[0], re.M) == ["make demo", "make test"]
     assert sorted(ROOT.glob("docs/guides/*.md")) == [ROOT / guide for guide in GUIDES]
-    assert {tag for guide in GUIDES for tag in blocks(guide)} == {"sh", "toml", "csv", "yaml", "text"}
+    assert {tag for guide in GUIDES for tag in blocks(guide)} == {
+        "sh",
+        "toml",
+        "csv",
+        "yaml",
+        "text",
+        "python",
+    }
     assert set(blocks(LIVE)) == {"sh"}
     assert all(code.startswith(("redis-cli", "aftercast")) for code in blocks(LIVE, "sh"))
     # tests/stream/worker/test_producers.py has the page's mappings.

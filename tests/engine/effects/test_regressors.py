@@ -101,6 +101,15 @@ def test_a_flag_closes_a_series_until_it_sells_under_it():
     assert outlook_with(engine, DAYS[302:304], open=[1, 0]).upper[1] > 0
 
 
+@pytest.mark.parametrize("code", [-999, 1e99])
+def test_a_wild_value_of_a_regressor_is_left_out(code):
+    rng, engine = np.random.default_rng(0), make_engine(regressors=["warmth"])
+    warmth = rng.normal(15, 5, 300)
+    y, warmth[200] = 100 + 4 * warmth + rng.normal(0, 1, 300), code
+    feed(engine, y, ts=DAYS[:300], regressors={"warmth": warmth})
+    assert_allclose(outlook_with(engine, DAYS[300:302], warmth=[5, 25]).forecast, [120, 200], atol=1.5)
+
+
 def test_a_flag_need_only_be_sent_where_it_is_1():
     (y, promo, truth), engine = shop(), make_engine(regressors=["promo"])
     sparse = np.where(promo, 1, np.nan)

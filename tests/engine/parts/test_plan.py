@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from aftercast.entries.results import NUMBERS, observed
-from tests.driving import feed, make_batch, make_engine, make_plans, seconds_of
+from tests.driving import feed, make_batch, make_engine, make_plans, path_of, seconds_of
 
 HOUR, FORECAST = 3600, NUMBERS.index("forecast")
 SOURCES = {"models": [{"kind": "external", "name": ["a", "b"]}], "rule": {"kind": "mean"}}
@@ -94,3 +94,25 @@ def test_plans_keep_to_their_steps_across_months_and_changes_of_clock(step):
     assert_array_equal(
         feed(engine, np.zeros(len(times) - 11), ts=times[10:-1]).forecast, range(11, len(times))
     )
+
+
+@pytest.mark.parametrize(
+    ("values", "plans"),
+    [("D", "D"), ("W-SUN", "W-MON"), ("ME", "MS"), ("QE", "QS"), ("YE", "YS")],
+)
+@pytest.mark.parametrize("hour", [0, 12, 18])
+def test_a_plan_is_for_its_own_day_week_or_month_whatever_the_values_bear(values, plans, hour):
+    times, starts = (
+        seconds_of(pd.date_range("2001-01-01", periods=30, freq=step)) for step in (values, plans)
+    )
+    engine = make_engine(**SOURCES, horizon=3)
+    engine.process(make_batch(np.zeros(10), ts=times[:10] + hour * HOUR))
+    engine.process(make_plans(starts[10:], outside={"a": range(10, 30)}))
+    for step in range(10, 26):
+        assert path_of(feed(engine, [0], ts=[times[step] + hour * HOUR])) == [step + 1, step + 2, step + 3]
+
+
+def test_of_plans_that_are_finer_than_the_step_the_last_in_each_counts():
+    engine = started()
+    plan(engine, hours := np.arange(10.5, 15, 0.25), a=hours)
+    assert forecasts_after(engine, [10, 11, 12]) == [11.25, 12.25, 13.25]

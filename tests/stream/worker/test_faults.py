@@ -315,7 +315,7 @@ def test_newer_state_stops_the_worker_with_nothing_overwritten(
         older = snapshot.current_version() - 1
         monkeypatch.setattr(snapshot, "current_version", lambda: older)
     else:
-        record = zlib.crc32(b"\x03").to_bytes(4, "little") + b"\x03"
+        record = zlib.crc32(b"\x04").to_bytes(4, "little") + b"\x04"
         db.xadd(KEYS.journal, {"batch": record}, id=f"{db.hincrby(KEYS.state, 'sequence')}-0")
     publish(redis_url, stored[500:])
     before = contents(db)

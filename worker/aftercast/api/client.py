@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from datetime import timedelta
 from os import PathLike
 from pathlib import Path
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 from weakref import WeakSet
 
 from aftercast.api.entries import (
@@ -32,6 +32,9 @@ from aftercast.settings.load import load_client_settings
 from aftercast.stream.client.stream_client import StreamClient
 from aftercast.stream.connection.embedded import data_directory, running_url
 from aftercast.stream.connection.errors import StreamError
+
+if TYPE_CHECKING:
+    from aftercast.engine.settings import EngineSettings
 
 #: A link that has been unused for this long is tested first, as the server may have dropped it.
 IDLE_SECONDS = 1.0
@@ -88,7 +91,10 @@ class Client:
         Or give a frame, as for `Forecaster.update_frame`: its rows go in time order, without missing values.
         `regressors` names its columns that are those. Each row's are also sent a step ahead, as a plan.
         """
-        entries, tables = entries_of(observations, before := self._tables, checked_regressors(regressors))
+        names = checked_regressors(regressors)
+        entries, tables = entries_of(
+            observations, before := self._tables, names, self._served() if names else None
+        )
         if refused := parse(entries, judging_all(self._settings.entries)).refused:
             index, (reason, message) = min(refused.items())
             raise RejectedError(reason, f"observations[{index}]: {message}")
@@ -100,11 +106,12 @@ class Client:
     def plan(self, frame: Any) -> int:
         """Send what is known of steps to come, and return how many rows. If any is malformed, none is sent.
 
-        The columns are `series`, `ts` and any `f.<name>`. The others, but for `value`, are regressors.
+        The columns are `series`, `ts`, the regressors and any `f.<name>`.
         """
         from aftercast.api.frames.plans import parsed_plans, plan_entries
 
-        entries = plan_entries(frame)
+        served = self._served()
+        entries = plan_entries(frame, served.fields if served else None)
         parsed_plans(entries, judging_all(self._settings.entries))
         return self._send(entries)
 
@@ -183,6 +190,12 @@ class Client:
         cursor = Cursor(message, self._settings, match, after, from_start, group, consumer, timeout)
         self._cursors.add(cursor)
         return cursor
+
+    def _served(self) -> "EngineSettings | None":
+        from aftercast.stream.client.served import served_if_readable  # Imports numba, which is slow.
+
+        with self._connected() as streams:
+            return served_if_readable(streams.servers)
 
     def _send(self, entries: list[Entry]) -> int:
         with self._connected() as streams:

@@ -155,7 +155,6 @@ class Forecaster:
         self._undo_unfinished()
         settings = self._settings
         events = any(profile.bucket for profile in settings.profile)
-        counted = any(profile.bucket == "count" for profile in settings.profile)
         learned = Learned(
             self._engine,
             self._engine.latest_entry,
@@ -163,7 +162,7 @@ class Forecaster:
             settings.entries,
             events,
             settings.regressors,
-            counted,
+            settings.counts,
         )
         read = read_entries(frame, {"series": series, "ts": ts, "value": value}, self._tables, learned)
         if unused := settings.unused_sources(read.sources):
@@ -188,8 +187,7 @@ class Forecaster:
         from aftercast.api.frames.plans import parsed_plans, plan_entries, warn_of_refusals
 
         self._undo_unfinished()
-        names, profiles = self._engine.names(), self._settings.profile
-        fields = set().union(*(profile.fields() for profile in profiles))
+        names, fields = self._engine.names(), self._settings.fields
         entries = plan_entries(frame, fields, self._label, names[0] if len(names) == 1 else None)
         batch = parsed_plans(entries, self._entry_parser)
 

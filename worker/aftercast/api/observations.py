@@ -1,8 +1,10 @@
 """The forms in which `publish_many` takes observations."""
 
+import warnings
 from collections.abc import Iterable, Mapping, Sequence
+from functools import cache
 from operator import itemgetter
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from aftercast.api.entries import Entry, judging_all, make_entry, parse, spelt
 from aftercast.api.frames.tables import FrameTables
@@ -11,6 +13,9 @@ from aftercast.entries.batch import FORECAST, REGRESSOR
 from aftercast.entries.foresight import as_plan, foreseen
 from aftercast.entries.parser import EntrySettings
 
+if TYPE_CHECKING:
+    from aftercast.engine.settings import EngineSettings
+
 #: Or a data frame.
 Observations = Iterable[Observation | Mapping[str, Any] | Sequence[Any]] | Any
 
@@ -18,11 +23,11 @@ _KEYS = ("series", "value", "ts", "outside", "regressors")
 
 
 def entries_of(
-    given: Observations, tables: FrameTables, regressors: Sequence[str]
+    given: Observations, tables: FrameTables, regressors: Sequence[str], served: "EngineSettings | None"
 ) -> tuple[list[Entry], FrameTables]:
-    """Also gives the tables to read the next frame by."""
+    """Also gives the tables to read the next frame by. `served` has the worker's profiles, if known."""
     if type(given).__module__.partition(".")[0] in ("pandas", "polars", "pyarrow"):
-        return _from_frame(given, tables, regressors)
+        return _from_frame(given, tables, regressors, served)
     if regressors:
         raise TypeError("regressors= names a frame's columns. Give each observation its own `regressors`")
     if isinstance(given, str | bytes | Mapping | Observation) or not isinstance(given, Iterable):
@@ -50,7 +55,7 @@ def _entry(index: int, given: Any) -> Entry:
 
 
 def _from_frame(
-    frame: Any, tables: FrameTables, regressors: Sequence[str]
+    frame: Any, tables: FrameTables, regressors: Sequence[str], served: "EngineSettings | None"
 ) -> tuple[list[Entry], FrameTables]:
     import numpy as np
 
@@ -64,5 +69,9 @@ def _from_frame(
     if parsed.refused:
         return entries, read.tables
     ordered = (entries[row] for row in np.argsort(parsed.batch.ts, kind="stable"))
-    rows = foreseen(ordered, itemgetter("series"), 1 if regressors else 0)
-    return list(filter(None, (as_plan(entry) if ahead else entry for entry, ahead in rows))), read.tables
+    if served and (unlisted := [name for name in regressors if name not in served.regressors]):
+        warnings.warn(f"the worker ignores {unlisted}, since none of its profiles lists them", stacklevel=4)
+    rows = foreseen(ordered, itemgetter("series"), served.foresight if served else int(bool(regressors)))
+    wanted = cache(lambda name: not served or served.wants_plans(name.decode()))
+    sent = (wanted(entry["series"]) and as_plan(entry) if ahead else entry for entry, ahead in rows)
+    return [entry for entry in sent if entry], read.tables

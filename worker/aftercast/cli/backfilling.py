@@ -16,7 +16,8 @@ from aftercast.files.histories import History, histories
 from aftercast.files.rejections import Group, Rejections
 from aftercast.files.source import label
 from aftercast.settings import Settings
-from aftercast.stream.admin.backfill import MAX_ROWS, backfill, with_served_profiles
+from aftercast.stream.admin.backfill import MAX_ROWS, backfill
+from aftercast.stream.client.served import served_profiles
 from aftercast.stream.client.servers import Servers
 from aftercast.stream.connection.errors import StreamError
 from aftercast.stream.storage.requests import Answer
@@ -54,14 +55,14 @@ class _Account:
 
 
 def backfill_file(file: Path, hints: Hints, settings: Settings) -> None:
-    account, asked = _Account(), settings
+    account = _Account()
     try:
         servers = Servers(settings)
         servers.find_partitions()
-        settings = with_served_profiles(
-            servers, settings.model_copy(update={"streams": servers.settings.streams})
-        )
-        note_unlisted(asked, settings)
+        settings = settings.model_copy(update={"streams": servers.settings.streams})
+        if served := served_profiles(servers):
+            note_unlisted(settings, served)
+            settings = settings.model_copy(update={"profile": served.profile})
         table = open_table(file, hints, settings, sending=True)
         with closing(servers.routes), progress() as say:
             found = histories(table, settings.parser(zoned=False), MAX_ROWS, account.rejections)

@@ -18,12 +18,20 @@ from aftercast.settings import Settings
 
 
 class Future:
-    """It is read at once, with the flags of the first file, so that a fault shows before the long run."""
+    """It is read at once, so that a fault shows before the long run."""
 
-    def __init__(self, file: Path, hints: Hints, settings: Settings) -> None:
-        hints = replace(hints, value_column=(), regressors=settings.regressors, future=True)
+    def __init__(self, file: Path, hints: Hints, settings: Settings, past: Table) -> None:
+        """It is read as `past` was, the file of values."""
+        hints = replace(
+            hints,
+            value_column=(),
+            series_column=[past.columns.names[place] for place in past.columns.series],
+            day_first=past.day_first if hints.day_first is None else hints.day_first,
+            regressors=settings.regressors,
+            future=True,
+        )
         table = Table(file, hints, settings.entries.ts_unit, zone_of=settings.zone_of)
-        columns, used = table.columns, set().union(*(profile.fields() for profile in settings.profile))
+        columns, used = table.columns, settings.fields
         if not columns.time:
             fail(f"--future needs times, and {table.label} has none. Name them with --time-column")
         if used.isdisjoint(columns.known.values()):
@@ -40,6 +48,8 @@ class Future:
             self._lines += [lines[index] for index in parsed.rows]
             batches.append(parsed.batch)
         self._plans = join(batches)
+        if len(set(zip(self._plans.series, self._plans.ts, strict=True))) < len(self._plans):
+            fail(f"{table.label}: times repeat within a series. Name its series as {past.label} does")
         self._plans.ts[:] = np.nan  # Or a forecast of a past step would be taken for the next one's.
 
     def give_to(self, engine: Driver) -> None:

@@ -12,9 +12,9 @@ if TYPE_CHECKING:
     from aftercast.driver.unmet import Unmet
     from aftercast.engine.core import Engine
     from aftercast.engine.series_copy import SeriesCopy
+    from aftercast.engine.settings import EngineSettings
     from aftercast.files.rejections import Rejections
     from aftercast.files.table import Table
-    from aftercast.settings import Settings
 
 #: The most series that a note on periods or on odd values names.
 MAX_NAMED = 10
@@ -46,7 +46,7 @@ def note_unmet(found: Iterable["Unmet"]) -> None:
         note(f"warning: {unmet}.")
 
 
-def note_unlisted(ours: "Settings", workers: "Settings") -> None:
+def note_unlisted(ours: "EngineSettings", workers: "EngineSettings") -> None:
     if unlisted := [name for name in ours.regressors if name not in workers.regressors]:
         note(
             f"warning: the worker ignores {unlisted}, since none of its profiles lists them in `regressors`."

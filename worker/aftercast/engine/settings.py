@@ -107,9 +107,20 @@ class EngineSettings(Section):
         return list(dict.fromkeys(name for profile in self.profile for name in profile.regressors))
 
     @property
+    def fields(self) -> set[str]:
+        """`Profile.fields` of all profiles."""
+        return set().union(*(profile.fields() for profile in self.profile))
+
+    @property
     def foresight(self) -> int:
         """How many steps ahead the output uses regressors."""
         return max((p.horizon or self.horizon for p in self.profile if p.regressors), default=0)
+
+    def wants_plans(self, series: str) -> bool:
+        """Whether a row's regressors are worth sending ahead. A bucket's first event brings its own."""
+        return next(
+            (bool(p.regressors and not p.bucket) for p in self.profile if fnmatchcase(series, p.match)), False
+        )
 
     def override(self, **keys: Any) -> Self:
         """These settings with the given keys set on every profile."""

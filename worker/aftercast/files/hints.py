@@ -19,5 +19,5 @@ class Hints:
     timezone: str | None = None
     #: The names of those that the settings list. The table need not have them all.
     regressors: Sequence[str] = ()
-    #: Whether the table is one of plans alone, whose values are not wanted.
+    #: Whether the table is one of plans alone, whose values are not wanted. It need have no `series_column`.
     future: bool = False

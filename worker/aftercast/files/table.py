@@ -102,6 +102,10 @@ class Table:
         self.found.append(f"--until leaves out {before - self.size:,} of {before:,} values")
 
     @property
+    def day_first(self) -> bool | None:
+        return self._survey.dates.day_first
+
+    @property
     def missing(self) -> Skipped:
         """Missing values. Like `remarks`, it is complete once all is read."""
         return self._pass.missing

@@ -1,7 +1,7 @@
 """A frame's entries as columns. Only those that are not plainly valid are spelt out for the parser."""
 
 import time
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from functools import cached_property
 from math import isnan
@@ -30,14 +30,14 @@ class EntryColumns:
         times: pd.Series | None,
         known: dict[str, pd.Series],
         zones: LocalTimes | None,
-        plans: bool,
+        counts: Callable[[str], bool],
     ) -> None:
         """`names` has the series of each cell in `values`. `known` has the columns of further fields.
 
-        `zones` reads the times that have no offset. With `plans`, a row without a value may be one.
+        `zones` reads the times that have no offset. `counts` is as for the parser.
         """
         self._names = np.array(names, object).T.ravel().tolist()
-        self._values, self._times, self._known, self._plans = values, times, known, plans
+        self._values, self._times, self._known, self._counts = values, times, known, counts
         texts = {name: (name or b"").decode(errors="surrogateescape") for name in set(self._names)}
         self._series = list(map(texts.__getitem__, self._names))
         #: The times that a zone has decided, in microseconds, and NaN for the rest.
@@ -62,26 +62,29 @@ class EntryColumns:
             ts = times[at] if isnan(utc) else f"{np.datetime64(int(utc), 'us')}Z"
             entry = make_entry(self._names[place], values[column][at], ts, None)
             fields = spelt({name: cells[at] for name, cells in known.items()})
-            # An outside forecast among the values is of the next one, whatever time it bears.
-            may_plan = self._plans and fields and entry.get("ts") and "value" not in entry
-            if may_plan and not (
-                any(name.startswith(FORECAST) for name in fields) and self._among_values[place]
-            ):
+            if fields and entry.get("ts") and "value" not in entry and self._is_plan(place, fields):
                 fields[TARGET] = entry["ts"]
             entries.append(entry | fields)
         return entries
 
+    def _is_plan(self, place: int, fields: Entry) -> bool:
+        """Among the values, an outside forecast is of the next one. A counted event needs no value."""
+        after_last = self._after_last_value[place]
+        if self._counts(self._series[place]):
+            return bool(after_last > 0)
+        return not (after_last <= 0 and any(name.startswith(FORECAST) for name in fields))
+
     @cached_property
-    def _among_values(self) -> NDArray[np.bool_]:
-        """Whether each entry's series has a value at its time or later."""
+    def _after_last_value(self) -> Floats:
+        """How long after its series' last value each entry is. NaN if it has none."""
         valued = np.column_stack([column.notna() for column in self._values]).ravel()
-        times = self._all_times("auto")
-        latest = (
-            pd.Series(np.where(valued, times, np.nan))
-            .groupby(np.array(self._series, object))
-            .transform("max")
+        times, series = (
+            self._all_times("auto"),
+            np.unique(np.array(self._series, object), return_inverse=True)[1],
         )
-        return np.asarray(times <= latest.to_numpy())
+        latest = np.full(len(self), np.nan)
+        np.fmax.at(latest, series[valued], times[valued])
+        return np.asarray(times - latest[series])
 
     def _all_times(self, unit: Unit) -> Floats:
         if self._times is None:

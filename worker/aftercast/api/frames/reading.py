@@ -40,8 +40,8 @@ class Learned(NamedTuple):
     #: Whether the rows may be events for buckets.
     events: bool = True
     regressors: Sequence[str] = ()
-    #: Whether rows without a value may be counted, as events.
-    counted: bool = False
+    #: Whether a series' rows are counted, and so need no value.
+    counts: Callable[[str], bool] = lambda _: False
 
 
 class FrameEntries(NamedTuple):
@@ -130,7 +130,7 @@ class _Reader:
             LocalTimes(learned.zone_of, lambda name: learned.latest(name)[0])
             if learned.zone_of and table.ts
             else None,
-            not learned.counted,
+            learned.counts,
         )
 
     def _names(

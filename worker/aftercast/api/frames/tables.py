@@ -55,7 +55,8 @@ class FrameTable:
             others = (label for label in row if label not in naming)
             if all(row[c] is not None and name_of(row[c]) == self.constant.get(c) for c in others):
                 break
-        return [*(row[label] for label in naming), *(() if naming and column == self.only_value else heading)]
+        unnamed = naming and (column == self.only_value or not self.values)
+        return [*(row[label] for label in naming), *(() if unnamed else heading)]
 
     def shortened(self, name: str) -> str:
         """The name that a series has kept, given the one with all of its labels."""

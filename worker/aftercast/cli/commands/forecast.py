@@ -95,7 +95,7 @@ def forecast(
     warnings: dict[str, list[str]] = {}
     try:
         table = open_table(file, hints, settings, until=until, regressors=regressors)
-        plans = future and Future(future, hints, settings)
+        plans = future and Future(future, hints, settings, table)
 
         from aftercast.backtest.file_run import FileRun
         from aftercast.web.report import Report

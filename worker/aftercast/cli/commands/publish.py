@@ -3,7 +3,7 @@
 import gc
 import time
 from collections.abc import Iterator
-from contextlib import closing, suppress
+from contextlib import closing
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -73,8 +73,6 @@ def publish(
             StreamClient(settings) as streams,
             closing(Outcomes(streams.servers.another(), EXAMPLES)) as outcomes,
         ):
-            if regressors:
-                _check_worker_lists(streams, settings)
             sender = _Sender(streams, outcomes, settings)
             sender.send(file, hints, regressors)
             if not sender.sent:
@@ -86,16 +84,6 @@ def publish(
         fail(error)
     if len(sender.rejections) == sender.sent:
         fail(f"{label(file)} has no usable rows")
-
-
-def _check_worker_lists(streams: "StreamClient", settings: "Settings") -> None:
-    """A producer need not be allowed to read the worker's profiles, and then hears nothing."""
-    from aftercast.stream.admin.backfill import with_served_profiles
-    from aftercast.stream.connection.errors import StreamError
-
-    with suppress(StreamError):
-        streams.servers.find_partitions()
-        note_unlisted(settings, with_served_profiles(streams.servers, settings))
 
 
 class _Sender:
@@ -134,13 +122,19 @@ class _Sender:
             raise
 
     def _foreseen(self, table: "Table") -> "Iterator[tuple[Entry, bool]]":
-        """A live pipe's rows cannot wait for the next, and an event's next need not be in another step."""
+        """A live pipe's rows cannot wait for the next."""
         from aftercast.entries.foresight import foreseen
+        from aftercast.files.arrays import encoded
+        from aftercast.stream.client.served import served_if_readable
 
-        settings = self._settings
-        if not settings.foresight or table.size is None or any(map(settings.gathers, table.sizes)):
+        served = self._settings.regressors and (served_if_readable(self._streams.servers) or self._settings)
+        if served:
+            note_unlisted(self._settings, served)
+        if not served or table.size is None:
             return ((entry, False) for entry in table)
-        return foreseen(table, lambda entry: entry[1][1], settings.foresight)
+        wanted = {encoded(name) for name in table.sizes if served.wants_plans(name)}
+        rows = foreseen(table, lambda entry: entry[1][1], served.foresight)
+        return ((entry, ahead) for entry, ahead in rows if not ahead or entry[1][1] in wanted)
 
     def _flush(self) -> None:
         import numpy as np

@@ -55,7 +55,7 @@ class OwnTerms(NamedTuple):
     places: Floats
 
 
-class Estimate(NamedTuple):
+class EffectWeights(NamedTuple):
     #: Each term's weight in an added effect, and in an effect on the logarithm of the value plus `lift`.
     added: Floats
     logs: Floats
@@ -64,20 +64,20 @@ class Estimate(NamedTuple):
     multiplied: float
 
 
-def estimate(values: Floats, terms: Terms, own: OwnTerms) -> Estimate:
+def estimate(values: Floats, terms: Terms, own: OwnTerms) -> EffectWeights:
     low, middle, high = np.quantile(values, [0.05, 0.5, 0.95])
     scale, none = (high - low) or np.abs(values - middle).max(), np.zeros(len(terms.owners))
     if not (scale > 1e-12 * abs(middle) and terms.columns.any()):
-        return Estimate(none, none, 0.0, 0.0)
+        return EffectWeights(none, none, 0.0, 0.0)
     values = np.clip(values, middle - REACH * scale, middle + REACH * scale)
     problem = _Regression(terms, own)
     added, misses = problem.solve((values - middle) / scale)
     if values.min() < 0:
-        return Estimate(scale * added, none, 0.0, 0.0)
+        return EffectWeights(scale * added, none, 0.0, 0.0)
     lift = LIFT * values.mean()
     logs, log_misses = problem.solve(np.log(values / lift + 1))
     ratio = (log_misses @ (values + lift) / scale + 1e-12) / (misses.sum() + 1e-12)
-    return Estimate(scale * added, logs, lift, 1 / (1 + min(ratio, 1e3) ** DECISIVE))
+    return EffectWeights(scale * added, logs, lift, 1 / (1 + min(ratio, 1e3) ** DECISIVE))
 
 
 class _Regression:

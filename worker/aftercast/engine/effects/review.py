@@ -32,6 +32,8 @@ GROUPS = np.repeat(np.arange(4), [1, 1, cells.WAVES, cells.KNOTS])
 PENALTIES, FEW = np.array([0.01, 10.0, 20.0, 2.5])[GROUPS], 48
 #: A flag closes the series if this share of its steps were 0, and chance would explain that less often.
 CLOSED, CHANCE = 0.95, 1e-3
+#: A value is far from others at this many times their range from its middle.
+STRAY = 4.0
 #: What lingers of a regressor is its mean over this time, or over two steps.
 LINGERS = DAY / 2
 #: The season is described in at most so many parts. Their penalty leaves a little of a step that has no
@@ -55,39 +57,39 @@ def review_regressors(block: Floats, layout: Layout, relearn: Callable[[], None]
         return
     given = [read_ring(block, stored, GIVEN_PART + REGRESSOR + name) for name in own.names]
     with np.errstate(all="ignore"):
-        effects = _learn(block, layout, own, kept, given)
-        kept[steps] = np.clip((kept[steps] - effects.amount) / effects.factor, -MAX_VALUE, MAX_VALUE)
-        kept[steps[effects.factor == 0]] = np.nan
+        kept[steps] = _learn(block, layout, own, kept, given)
         if _rewrite(block, layout, kept, bool(own.shared[cells.UNTRIED])):
             relearn()
     own.shared[cells.UNTRIED] = 0.0
 
 
-def _learn(block: Floats, layout: Layout, own: Regressors, kept: Floats, given: list[Floats]) -> Effects:
-    """Fill in the regressors' states, and return their effects on the steps that have a value."""
+def _learn(block: Floats, layout: Layout, own: Regressors, kept: Floats, given: list[Floats]) -> Floats:
+    """Fill in the regressors' states, and return the baselines of the steps that have a value."""
     steps, step = np.flatnonzero(~np.isnan(kept)), block[CLOCK + clock.STEP]
     ticks, y = steps + block[TICK] + 1 - len(kept), kept[steps]
     own.shared[cells.SEASON], own.shared[cells.RATE] = layout.season, min(step / LINGERS or 0.5, 0.5)
-    values, terms, is_open = [], [], np.ones(len(y), bool)
+    values, terms, usable = [], [], np.ones(len(y), bool)
     for k, state in enumerate(own.states):
         _describe_missing(state, given[k], steps, y, layout.season)
         values.append(x := own.filled(k, ticks, given[k][steps], state[cells.USUAL]))
-        _describe_range(state, x)
+        sound = _is_sound(x)
+        _describe_range(state, x[sound])
+        usable &= sound
         state[cells.LAST] = state[cells.SMOOTH] = x[0]
         terms.append(own.terms(k, ticks, x, state[cells.LAST :]))
-        is_open &= x != state[cells.CLOSES] - 1 if state[cells.CLOSES] else True
+        usable &= x != state[cells.CLOSES] - 1 if state[cells.CLOSES] else True
 
     count = len(terms)
-    wanted = np.array([(GROUPS == 0) | (is_open.sum() >= FEW) for _ in terms])
+    wanted = np.array([(GROUPS == 0) | (usable.sum() >= FEW) for _ in terms])
     wanted[[_is_flag(x) for x in values], cells.FIRST_KNOT :] = False
     owners = np.arange(count).repeat(cells.TERMS)
-    columns = np.hstack(terms)[is_open] * wanted.ravel()
+    columns = np.hstack(terms)[usable] * wanted.ravel()
     described = Terms(
         columns, owners, owners * len(GROUPS) + np.tile(GROUPS, count), np.tile(PENALTIES, count)
     )
-    if is_open.any():
+    if usable.any():
         added, logs, lift, multiplied = estimate(
-            y[is_open], described, _own_terms(block, layout, ticks[is_open])
+            y[usable], described, _own_terms(block, layout, ticks[usable])
         )
         own.shared[cells.LIFT], own.shared[cells.MULTIPLIED] = lift, multiplied
         for state, *weights in zip(
@@ -96,14 +98,22 @@ def _learn(block: Floats, layout: Layout, own: Regressors, kept: Floats, given: 
             state[cells.ADDED :] = np.nan_to_num(np.concatenate(weights))
 
     effects = Effects.of(own, values, terms)
-    parts = effects.parts(np.full(len(y), np.median(y[is_open]) if is_open.any() else 0.0))
+    parts = effects.parts(np.full(len(y), np.median(y[usable]) if usable.any() else 0.0))
     for state, part, x in zip(own.states, parts, given, strict=True):
         _describe_misses(state, part, np.isnan(x[steps]).mean() > 0.5, layout.season)
-    return effects
+    return np.where(usable, np.clip((y - effects.amount) / effects.factor, -MAX_VALUE, MAX_VALUE), np.nan)
 
 
 def _is_flag(values: Floats) -> bool:
     return bool(((values == 0) | (values == 1)).all())
+
+
+def _is_sound(x: Floats) -> NDArray[np.bool_]:
+    """False for one or two values at either end that lie far from all others, as −999 may."""
+    if len(x) < FEW / 2:
+        return np.ones(len(x), bool)
+    low, high = np.sort(x)[[2, -3]]
+    return np.asarray((low == high) | (np.abs(x - (low + high) / 2) <= STRAY * (high - low)))
 
 
 def _describe_missing(state: Floats, given: Floats, steps: NDArray[np.intp], y: Floats, season: int) -> None:

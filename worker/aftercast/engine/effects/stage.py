@@ -52,7 +52,7 @@ def work_out(block: Cells, layout: Cells, h: int) -> int:
     """Write the regressors' effect on a step ahead, and return its row of the plan."""
     state, used = at(block, layout[PLAN_AT]), plan.rows_used(block, layout)
     time = state[NEXT_TIME] + h * block[CLOCK + clock.STEP]
-    row = plan.row_at(block, layout, time)
+    row = plan.row_at(block, layout, state[NEXT_TIME], h)
     if layout[EFFECTS]:
         past_plan = not (used and time < state[TIMES + used - 1])
         effect = at(cells_at(layout[EFFECTS]), h * EFFECT_CELLS)

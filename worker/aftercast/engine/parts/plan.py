@@ -12,6 +12,7 @@ from aftercast.compiled.kernel import as_python, helper, kernel
 from aftercast.compiled.pointers import Cells, at
 from aftercast.compiled.spec import fill
 from aftercast.engine.clock import clock
+from aftercast.engine.clock.calendar import DAY, month_of
 from aftercast.engine.clock.zone import offset_at
 from aftercast.engine.parts.bank import part_name
 from aftercast.engine.parts.calendar import ZONE_FROM
@@ -25,7 +26,9 @@ from aftercast.entries.batch import FORECAST, MAX_PLAN_STEPS, REGRESSOR
 MAX_ROWS, MAX_CELLS = MAX_PLAN_STEPS + 4, 2**21
 #: The rows of the first size class. Each further one has four times as many.
 FIRST_ROWS = 4
-HOUR = 3600e6
+HOUR, MONDAY = 3600e6, 4 * DAY
+#: A time this near a step's is in that step, whatever the calendar says. A change of clock moves it less.
+SLACK = 3 * HOUR
 
 (
     ROWS_USED,
@@ -118,12 +121,34 @@ def rows_used(block: Cells, layout: Cells) -> int:
 
 @helper
 def steps_to(block: Cells, layout: Cells, time: float) -> float:
-    """From the latest value to the step that the clock would put this time in. NaN while that is unknown."""
+    """From the latest value to the step that a time is in. NaN while that is unknown.
+
+    That is the nearest step. But days, weeks and months go by the calendar, since a plan for a date or a
+    month need not bear the same hour or day as the values do.
+    """
     watch = at(block, CLOCK)
     origin = watch[clock.GRID] if watch[clock.TIMED] else 1000.0 * block[TS] if block[COUNT] else nan
-    if watch[clock.ZONED] and watch[clock.STEP] > HOUR and abs(time) < 1e18:
-        time += offset_at(at(layout, layout[ZONE_FROM]), time) - watch[clock.OFFSET]
-    return ((time - origin) / watch[clock.STEP] + 0.5) // 1.0 if watch[clock.STEP] else nan
+    step, own = watch[clock.STEP], watch[clock.OFFSET]
+    if not (step and abs(time) < 1e18 and abs(origin) < 1e18):
+        return nan
+    local = time + (
+        offset_at(at(layout, layout[ZONE_FROM]), time) if watch[clock.ZONED] and step > HOUR else own
+    )
+    steps = ((local - own - origin) / step + 0.5) // 1.0
+    if watch[clock.TIMED] and watch[clock.MONTHS]:
+        return (
+            months_to(local) // watch[clock.MONTHS]
+            - months_to(watch[clock.LAST] + own) // watch[clock.MONTHS]
+        )
+    if watch[clock.TIMED] and step in (DAY, 7.0 * DAY) and abs(local - own - origin - steps * step) > SLACK:
+        return (local - MONDAY) // step - (origin + own - MONDAY) // step
+    return steps
+
+
+@helper
+def months_to(local: float) -> float:
+    """From January of the year 0."""
+    return month_of(int(min(max(local + SLACK, -1e18), 1e18) // DAY)) + 2.0
 
 
 @helper
@@ -137,18 +162,16 @@ def place_of(block: Cells, layout: Cells, time: float) -> int:
 
 
 @helper
-def row_at(block: Cells, layout: Cells, time: float) -> int:
-    """The row for the step at this time, or −1."""
-    times, used, row = (
-        at(block, layout[PLAN_AT] + TIMES),
-        rows_used(block, layout),
-        place_of(block, layout, time),
-    )
-    if row == used or (row > 0 and time - times[row - 1] < times[row] - time):
-        row -= 1
-    if row < 0 or times[row] == time:
-        return row
-    return row if steps_to(block, layout, times[row]) == steps_to(block, layout, time) else -1
+def row_at(block: Cells, layout: Cells, time: float, h: int) -> int:
+    """The row for the step that is `h` after the one at this time, or −1."""
+    times, found = at(block, layout[PLAN_AT] + TIMES), -1
+    wanted, time = steps_to(block, layout, time) + h, time + h * block[CLOCK + clock.STEP]
+    place = place_of(block, layout, time)
+    for row in range(max(place - 2, 0), min(place + 2, rows_used(block, layout))):
+        fits = times[row] == time if isnan(wanted) else steps_to(block, layout, times[row]) == wanted
+        if fits and (found < 0 or abs(times[row] - time) < abs(times[found] - time)):
+            found = row
+    return found
 
 
 @helper
@@ -171,7 +194,7 @@ def move_rows(block: Cells, layout: Cells, first: int, by: int) -> None:
 @helper
 def row_for(block: Cells, layout: Cells, time: float) -> int:
     """`row_at`, which is added if there is none; −1 if there is no room for it."""
-    times, row = at(block, layout[PLAN_AT] + TIMES), row_at(block, layout, time)
+    times, row = at(block, layout[PLAN_AT] + TIMES), row_at(block, layout, time, 0)
     # A step that is not settled may prove shorter, so until then other times keep their own rows.
     if row >= 0 and (block[CLOCK + clock.SETTLED] or times[row] == time):
         return row
@@ -197,9 +220,9 @@ def write(block: Cells, layout: Cells, k: int, row: int, value: float, distance:
 
 @helper
 def drop_passed(block: Cells, layout: Cells) -> None:
-    """Drop the rows that lie a whole step or more before the value that is being learned."""
+    """Drop the rows of the steps before the value that is being learned."""
     state, step = at(block, layout[PLAN_AT]), block[CLOCK + clock.STEP]
-    passed = place_of(block, layout, state[NEXT_TIME] - 0.75 * step)
+    passed = place_of(block, layout, state[NEXT_TIME] - 1.1 * step)
     if passed:
         move_rows(block, layout, passed, -passed)
 
@@ -207,4 +230,4 @@ def drop_passed(block: Cells, layout: Cells) -> None:
 @kernel
 def rows_kernel(block: Cells, layout: Cells, times: Cells, count: int, out: Cells) -> None:
     for i in range(count):
-        out[i] = row_at(block, layout, times[i])
+        out[i] = row_at(block, layout, times[i], 0)

@@ -34,9 +34,7 @@ _PLAN_REFUSALS = {
         "future", f"target_ts: more than {MAX_PLAN_STEPS:,} steps after the series' last observation"
     ),
     Stage.FULL: Refusal("too_large", "target_ts: the series' plan has no room for another step"),
-    Stage.UNTIMED: Refusal(
-        "bad_ts", "target_ts: the series' values have no times, and its profile no `step`"
-    ),
+    Stage.UNTIMED: Refusal("bad_ts", "target_ts: the series' values have no times to place it by"),
 }
 
 

@@ -41,7 +41,8 @@ class Columns:
         )
         self.time = self._flagged("--time-column", hints.time_column)
         self.values = self._flagged("--value-column", hints.value_column)
-        self.series = self._flagged("--series-column", hints.series_column)
+        for_all = hints.future and set(self._keys).isdisjoint(map(known_names.key, hints.series_column))
+        self.series = self._flagged("--series-column", () if for_all else hints.series_column)
         self._chosen = bool(self.values)
         flagged = self.time + self.values + self.series
         self.forecasts = [i for i, key in enumerate(self._keys) if key.startswith("f.") and i not in flagged]
@@ -302,7 +303,7 @@ class Columns:
                 f"{self._where}: there are {len(numeric)} columns of numbers, but no header and no dates. "
                 "Give --value-column with a column's number, or --separator ';' if commas are decimal marks"
             )
-        if not numeric and not self.forecasts:
+        if not numeric and not self.known:
             found = self.listed(range(self.width))
             raise FileError(
                 f"{self._where}: no column is named value or holds numbers (found {found})."

@@ -14,7 +14,6 @@ from aftercast.stream.connection.errors import StreamError
 from aftercast.stream.connection.keys import Keys, partition_of
 from aftercast.stream.connection.link import Link
 from aftercast.stream.storage.requests import Answer, WorkerRequest
-from aftercast.stream.storage.stored_settings import unpack_settings
 
 #: The most rows of one series. The partition's live entries wait while its worker learns them.
 MAX_ROWS = 1_000_000
@@ -30,16 +29,6 @@ class HasRows(Protocol):
 
 
 History = TypeVar("History", bound=HasRows)
-
-
-def with_served_profiles(servers: Servers, settings: Settings) -> Settings:
-    """The settings with the worker's profiles, which say how to read times, if it has stored them."""
-    with servers.explained():
-        packed = servers.call(0, lambda keys: ("HGET", keys.state, "settings"))
-    if not packed:
-        return settings
-    served = unpack_settings(packed, servers.deployment.keys(0).state)
-    return settings.model_copy(update={"profile": served.profile})
 
 
 def backfill(
