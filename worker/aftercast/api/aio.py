@@ -114,13 +114,14 @@ class AsyncClient:
         ahead: int | str | timedelta,
         quantiles: Iterable[float] = (),
         *,
+        per: int | str | timedelta | None = None,
         future: Any = None,
         explain: bool = False,
     ) -> Outlook | None:
         """See `Client.outlook`."""
         levels = Request.parse(ahead, quantiles).quantiles  # A bad one need not wait for the calls before it.
         return await self._thread.run(
-            partial(self._client.outlook, series, ahead, levels, future=future, explain=explain)
+            partial(self._client.outlook, series, ahead, levels, per=per, future=future, explain=explain)
         )
 
     def subscribe(

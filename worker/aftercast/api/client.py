@@ -127,15 +127,16 @@ class Client:
         ahead: int | str | timedelta,
         quantiles: Iterable[float] = (),
         *,
+        per: int | str | timedelta | None = None,
         future: Any = None,
         explain: bool = False,
     ) -> Outlook | None:
         """The series' next steps as of its last committed entry, or None if it has had no value.
 
         `ahead` is a number of steps, or a duration such as "14d". It is computed here, from the stored state.
-        `future` and `explain` are as for `Forecaster.outlook`.
+        `per`, `future` and `explain` are as for `Forecaster.outlook`.
         """
-        request = Request.parse(ahead, quantiles, explain)
+        request = Request.parse(ahead, quantiles, explain, per)
         with self._connected() as streams:
             copy = streams.copy_of(name_of(series))
         return outlook_of(copy, request, future, self._settings.entries)

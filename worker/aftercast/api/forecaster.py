@@ -204,6 +204,7 @@ class Forecaster:
         ahead: int | str | timedelta,
         quantiles: Iterable[float] = (),
         *,
+        per: int | str | timedelta | None = None,
         future: Any = None,
         explain: bool = False,
     ) -> Outlook | None:
@@ -211,8 +212,9 @@ class Forecaster:
 
         `ahead` is a number of steps, or a duration such as "14d". `future` is as for `plan`, but holds for
         this call only, and needs no `series`. `explain` adds each effect's part in the forecast.
+        `per` gives totals: of a number of steps, a duration, each "week" or "month", or "all".
         """
-        request = Request.parse(ahead, quantiles, explain)
+        request = Request.parse(ahead, quantiles, explain, per)
         self._undo_unfinished()
         name = name_of(self._label(series))
         if name not in self._engine:  # A program may ask for a float id by its own spelling.

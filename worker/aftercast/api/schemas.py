@@ -107,7 +107,11 @@ def outlook() -> Schema:
     fields["ahead"] = {"type": ["integer", "string"], "description": "The steps or duration asked for."}
     about = "A value of the hash `outlooks`. Times are epoch milliseconds."
     quantile = numbers | {"description": "Each step's quantile at this level."}
-    return _entry("outlook", about, fields, list(fields)) | {"patternProperties": {r"^q0\.[0-9]+$": quantile}}
+    later = _described({"mean": numbers, "date": numbers | {"items": {"type": ["string", "null"]}}}, Outlook)
+    later["warnings"] = {"type": "array", "items": _TEXT, "description": "For people, if there are any."}
+    return _entry("outlook", about, fields | later, list(fields)) | {
+        "patternProperties": {r"^q0\.[0-9]+$": quantile}
+    }
 
 
 def settings() -> Schema:

@@ -5,10 +5,11 @@ import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, nullcontext
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 import numpy as np
 import orjson
+from numpy.typing import NDArray
 
 from aftercast.engine.clock.zone import offsets_at
 from aftercast.entries.batch import Batch
@@ -17,7 +18,7 @@ from aftercast.entries.results import NUMBERS, Results
 from aftercast.entries.timestamps import format_time
 from aftercast.files import FileError
 from aftercast.files.source import STANDARD
-from aftercast.outlook.request import column_names
+from aftercast.outlook.request import Request, column_names
 from aftercast.outlook.result import OutlookColumns
 from aftercast.writing import whole_file
 
@@ -50,31 +51,24 @@ class EntryWriter:
 
 
 class OutlookWriter:
-    """Writes a header, then one row for each step of each outlook."""
+    """Writes a header, then one row for each step or period of each outlook."""
 
-    def __init__(
-        self, file: BinaryIO, quantiles: Sequence[float], effects: Sequence[str] | None = None
-    ) -> None:
-        """`effects` names those of all the series, if they are to be explained."""
+    def __init__(self, file: BinaryIO, request: Request, effects: Sequence[str] = ()) -> None:
+        """`effects` names those of all the series."""
         self._file, self._effects = file, effects
-        file.write(b",".join(_cell(name.encode()) for name in column_names(quantiles, effects)) + b"\n")
+        file.write(b",".join(_cell(name.encode()) for name in column_names(request, effects)) + b"\n")
 
     def write(self, outlook: OutlookColumns) -> None:
-        numbers = np.column_stack(
-            [
-                outlook.forecast,
-                outlook.lower,
-                outlook.upper,
-                *outlook.quantiles.values(),
-                *outlook.explained(self._effects).values(),
-            ]
-        )
-        text = orjson.dumps(numbers, option=orjson.OPT_SERIALIZE_NUMPY).replace(b"null", b"NaN")
-        rows = zip(iso_times(outlook), text[2:-2].split(b"],["), strict=True)
-        name = _cell(outlook.series.encode())
+        columns = map(_as_numbers, (outlook.step, *outlook.numbers(self._effects).values()))
+        name, times = _cell(outlook.series.encode()), map(str.encode, iso_times(outlook))
         self._file.writelines(
-            b"%b,%b,%d,%b\n" % (name, ts.encode(), step, cells) for step, (ts, cells) in enumerate(rows, 1)
+            b"%b,%b\n" % (name, b",".join(cells)) for cells in zip(times, *columns, strict=True)
         )
+
+
+def _as_numbers(column: NDArray[Any]) -> list[bytes]:
+    text = orjson.dumps(np.ascontiguousarray(column), option=orjson.OPT_SERIALIZE_NUMPY)
+    return text[1:-1].replace(b"null", b"NaN").split(b",")
 
 
 def iso_times(outlook: OutlookColumns) -> list[str]:

@@ -8,7 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from aftercast.backtest import total_scores
 from aftercast.backtest.summary import WIDEST_RATIO, Record
+from aftercast.backtest.total_scores import total_records
 from aftercast.compiled.arrays import Floats
 from aftercast.engine.series_copy import SeriesCopy
 from aftercast.engine.state.header import TICK
@@ -18,7 +20,7 @@ from aftercast.evaluation import distances
 from aftercast.evaluation.distances import DECILES, RANGE_ENDS, Forecasts, seasonal_naive
 from aftercast.evaluation.measures import divide
 from aftercast.outlook.compute import compute_outlook
-from aftercast.outlook.request import OutlookError, Request
+from aftercast.outlook.request import OutlookError, Per, Request
 
 #: Each ratio's sums, above and below the line.
 _RATIOS = {
@@ -50,11 +52,13 @@ class _Series:
     open: deque[_Open] = field(default_factory=deque)
     #: Whole outlooks are added, oldest first, so that batch size cannot change the rounding.
     closed: Floats = field(default_factory=lambda: np.zeros((len(RANGE_ENDS), distances.SUMS)))
+    closed_totals: Floats = field(default_factory=lambda: np.zeros((total_scores.PERIODS, total_scores.SUMS)))
 
     def take(self, tick: int, value: float) -> None:
         while self.open and tick > self.open[0].tick + self.open[0].forecasts.outlook.ticks[-1]:
             _, forecasts, values, _ = self.open.popleft()
             self.closed += forecasts.error_sums(values)
+            self.closed_totals += _total_sums(forecasts, values)
         for origin, _, values, steps in self.open:
             if (step := steps.get(tick - origin)) is not None:
                 values[step] = value
@@ -62,13 +66,23 @@ class _Series:
     def sums(self) -> Floats:
         return sum((forecasts.error_sums(values) for _, forecasts, values, _ in self.open), self.closed)
 
+    def total_sums(self) -> Floats:
+        return sum(
+            (_total_sums(forecasts, values) for _, forecasts, values, _ in self.open), self.closed_totals
+        )
+
+
+def _total_sums(forecasts: Forecasts, values: Floats) -> Floats:
+    totals = forecasts.outlook.totals
+    return np.zeros(1) if totals is None else total_scores.total_sums(totals, values)
+
 
 class OutlookScores:
     """Holds each outlook until its series has passed its last step, and from then on only sums."""
 
-    def __init__(self, ask: Callable[[SeriesCopy], Request]) -> None:
+    def __init__(self, ask: Callable[[SeriesCopy], Request], per: Per | None = None) -> None:
         """`ask` says how far ahead to look from a series' first origin. Its others look as many steps."""
-        self._ask = ask
+        self._ask, self._per = ask, per
         self._series: dict[str, _Series] = {}
 
     def issue(self, copy: SeriesCopy) -> None:
@@ -78,7 +92,9 @@ class OutlookScores:
             return
         series.count = copy.count
         try:
-            outlook = compute_outlook(copy, Request(series.steps or self._ask(copy).ahead, DECILES))
+            request = Request(series.steps) if series.steps else self._ask(copy)
+            levels = total_scores.LEVELS if self._per else DECILES
+            outlook = compute_outlook(copy, request._replace(quantiles=levels, per=self._per, explain=False))
         except OutlookError as error:
             series.problem = str(error)
             return
@@ -104,7 +120,7 @@ class OutlookScores:
         """The named series together, and singly the first `listed` of them that came to an origin."""
         found = {name: self._series[name] for name in names if name in self._series}
         sums = {name: series.sums() for name, series in found.items()}
-        singly = [
+        singly: list[Record] = [
             {
                 "series": name,
                 "origins": series.origins,
@@ -113,11 +129,17 @@ class OutlookScores:
             }
             for name, series in list(found.items())[:listed]
         ]
-        overall = {
+        overall: Record = {
             "series": sum(bool(table.any()) for table in sums.values()),
             "origins": sum(series.origins for series in found.values()),
             "distances": _distances(list(sums.values()), max((s.steps for s in found.values()), default=0)),
         }
+        if self._per:
+            totals = {name: series.total_sums() for name, series in found.items()}
+            none = np.zeros((total_scores.PERIODS, total_scores.SUMS))
+            overall["totals"] = {"per": str(self._per)} | total_records(sum(totals.values(), none))
+            for one in singly:
+                one["totals"] = total_records(totals[one["series"]])
         return {"overall": overall, "series": singly}
 
     def problems(self) -> dict[str, str]:

@@ -51,6 +51,10 @@ class Backtest(FileRun):
                 period = copy.layout.kind.period
                 span = str(copy.step.times(period))
                 series |= {"season": copy.layout.season, "period": period, "period_span": span}
+                series |= {
+                    "zone": copy.layout.profile.timezone or "",
+                    "step_seconds": copy.step.microseconds / 1e6,
+                }
         return scores | {
             "episodes": self._episodes.summarise(),
             "alerts": alerts if self._monitored else None,

@@ -2,8 +2,11 @@
 
 from math import isnan
 
+import numpy as np
+
 from aftercast.cli.text import number
 from aftercast.entries.timestamps import format_time
+from aftercast.entries.zones import local_milliseconds
 
 CAUSES = {
     "rise": "a sudden rise",
@@ -18,8 +21,15 @@ CAUSES = {
 }
 
 
-def moment(ts: float, n: int) -> str:
-    return f"observation {n:,}" if isnan(ts) else format_time(ts)
+def step_time(ts: float, zone: str, step_seconds: float) -> str:
+    """A step of a day or longer is shown as its local date, and any other in UTC."""
+    if step_seconds < 86_400:
+        return format_time(ts)
+    return format_time(local_milliseconds(zone or None, np.array([ts]))[0])[:10]
+
+
+def moment(ts: float, n: int, zone: str = "", step_seconds: float = 0.0) -> str:
+    return f"observation {n:,}" if isnan(ts) else step_time(ts, zone, step_seconds)
 
 
 def anomaly_text(cause: str, value: float, expected: float) -> str:

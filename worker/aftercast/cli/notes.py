@@ -9,6 +9,7 @@ from aftercast.cli.options import note
 from aftercast.cli.text import counted, number, period_text, printable
 
 if TYPE_CHECKING:
+    from aftercast.backtest.file_run import FileRun
     from aftercast.driver.unmet import Unmet
     from aftercast.engine.core import Engine
     from aftercast.engine.series_copy import SeriesCopy
@@ -18,6 +19,8 @@ if TYPE_CHECKING:
 
 #: The most series that a note on periods or on odd values names.
 MAX_NAMED = 10
+#: Rows look like events if this share of them repeat a time, or follow a gap or share a step.
+REPEATED, IRREGULAR = 0.05, 0.3
 
 
 def note_reading(table: "Table") -> None:
@@ -61,13 +64,39 @@ def note_periods(engine: "Engine") -> None:
         note(f"Found a period in {len(found) - MAX_NAMED:,} more series.")
 
 
+def note_events(run: "FileRun", rows: int) -> None:
+    """Warn if the rows look like events: many share a time, or the first series' are far from regular."""
+    import numpy as np
+
+    from aftercast.engine.state.header import TICK
+    from aftercast.engine.state.record import StepStatus
+
+    group = run.rejections.by_reason.get("duplicate")
+    sign = "many rows repeat a time" if group and group.count >= max(REPEATED * rows, 5) else ""
+    steps = odd = 0
+    for copy in filter(None, map(run.engine.copy_of, run.engine.names()[:MAX_NAMED])):
+        status = copy.record().status
+        if not copy.layout.profile.bucket and copy.step.microseconds:
+            missing = status == StepStatus.MISSING
+            shared = max(copy.count - np.count_nonzero(~np.isnan(copy.values())), 0) * (
+                len(status) == copy.block[TICK]
+            )
+            # A long gap is one sign, as a short one is.
+            steps += int(np.count_nonzero(~missing))
+            odd += int(np.count_nonzero(missing[1:] & ~missing[:-1]) + shared)
+    if sign or (odd >= max(IRREGULAR * steps, 5) and (sign := "the rows come at uneven times")):
+        note(
+            f"warning: {sign}. If they are events, such as sales, add them up with --sum 1d or another step."
+        )
+
+
 def odd_value_text(copy: "SeriesCopy") -> str | None:
     """What `note_odd_values` says of one series."""
-    from aftercast.entries.timestamps import format_time
+    from aftercast.cli.episodes import step_time
 
     if not (odd := copy.odd_value):
         return None
-    (value, expected), time = odd, format_time(copy.view.ts)
+    (value, expected), time = odd, step_time(copy.view.ts, copy.view.zone, copy.view.step_seconds)
     side = "below" if value < expected else "above"
     text = f"{copy.series!r}: {number(value, 5)} is far {side} the {number(expected, 5)} that was expected."
     hint = "If its step is not over yet, " * (value < expected) + f"--until {time} leaves it out."

@@ -47,6 +47,14 @@ FileArgument = Annotated[
 QuantilesOption = Annotated[
     str, typer.Option(metavar="LEVELS", help="Quantiles to add, such as 0.1,0.9.", show_default=False)
 ]
+PerOption = Annotated[
+    str | None,
+    typer.Option(
+        metavar="PERIOD",
+        help="Totals of so many steps, a duration, each week or month, or all.",
+        show_default=False,
+    ),
+]
 RegressorsOption = Annotated[
     str | None,
     typer.Option(
@@ -101,12 +109,12 @@ def with_flags(settings: "Settings", **flags: Any) -> "Settings":
     return settings
 
 
-def read_request(ahead: str | None, quantiles: str = "") -> "Request":
-    """End the command if a flag is wrong. Without `ahead`, only the request's quantiles mean anything."""
+def read_request(ahead: str | None, quantiles: str = "", per: str | None = None) -> "Request":
+    """End the command if a flag is wrong. Without `ahead`, the request's own means nothing."""
     from aftercast.outlook.request import OutlookError, Request
 
     try:
-        return Request.parse(1 if ahead is None else ahead, quantiles)
+        return Request.parse(1 if ahead is None else ahead, quantiles, per=per)
     except OutlookError as error:
         fail(f"--{error}", MISUSED)
 

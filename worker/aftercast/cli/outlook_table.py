@@ -2,15 +2,16 @@
 
 import re
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from itertools import accumulate, chain, islice
+from typing import Any
 
+from numpy.typing import NDArray
 from rich.console import Console
 
 from aftercast.backtest.csv_output import iso_times
 from aftercast.cli.tables import add_row, make_table
 from aftercast.cli.text import counted, number, printable
-from aftercast.compiled.arrays import Floats
-from aftercast.outlook.request import quantile_name
 from aftercast.outlook.result import OutlookColumns
 
 #: The most series that are shown, and the most steps, which they share.
@@ -18,10 +19,10 @@ MAX_SERIES, MAX_ROWS = 10, 64
 #: In characters: the space between columns, and the width to which a long name may be folded.
 _GAP, _FOLDED_NAME = 2, 12
 
-Columns = dict[str, Floats]
+Columns = dict[str, NDArray[Any]]
 
 
-def print_outlooks(outlooks: Iterable[OutlookColumns], console: Console, flag: str = "--out CSV") -> None:
+def print_outlooks(outlooks: Iterable[OutlookColumns], console: Console, flag: str = "--out FILE") -> None:
     """Uses all of `outlooks`, but keeps only those that it shows. `flag` is the way to get the rest."""
     remaining = iter(outlooks)
     shown = list(islice(remaining, MAX_SERIES))
@@ -29,9 +30,13 @@ def print_outlooks(outlooks: Iterable[OutlookColumns], console: Console, flag: s
     if not shown:
         return
     rows = MAX_ROWS // len(shown)
-    own = [{"forecast": o.forecast, "lower": o.lower, "upper": o.upper} for o in shown]
-    quantiles = [{quantile_name(level): column for level, column in o.quantiles.items()} for o in shown]
-    left_out = {"quantile": _print_table(shown, own, quantiles, rows, console)}
+    totals, further = (
+        shown[0].counts is not None,
+        [replace(outlook, effects=None).numbers() for outlook in shown],
+    )
+    first = ["steps"] * totals + ["forecast", "lower", "upper"]
+    own = [{name: columns.pop(name) for name in first} for columns in further]
+    left_out = {"column": _print_table(shown, own, further, rows, console)}
     if shown[0].effects is not None:
         names = list(
             dict.fromkeys(name for o in shown for name, part in (o.effects or {}).items() if part.any())
@@ -45,7 +50,8 @@ def print_outlooks(outlooks: Iterable[OutlookColumns], console: Console, flag: s
     levels = " or ".join(f"{level * 100:g}%" for level in sorted({outlook.level for outlook in shown}))
     zones = {outlook.zone or "UTC" for outlook in shown}
     zone = zones.pop() if len(zones) == 1 else "local to each series"
-    console.print(f"Times are {zone}. {levels} of values should fall between lower and upper.", style="dim")
+    what = "totals" if totals else "values"
+    console.print(f"Times are {zone}. {levels} of {what} should fall between lower and upper.", style="dim")
     for noun in filter(left_out.__getitem__, left_out):
         console.print(f"There is no room for {counted(left_out[noun], f'more {noun}')}.")
     if others or any(left_out.values()) or any(len(outlook) > rows for outlook in shown):
@@ -76,13 +82,14 @@ def _print_table(
     return len(heads) - fitting
 
 
-def _steps(outlook: OutlookColumns, rows: int, columns: list[Floats]) -> Iterator[list[str]]:
+def _steps(outlook: OutlookColumns, rows: int, columns: list[NDArray[Any]]) -> Iterator[list[str]]:
     """Every step if there is room, or else the first ones and the last."""
-    times, last = _short(iso_times(outlook)), len(outlook) - 1
+    times, last = outlook.dates() if outlook.dated else _short(iso_times(outlook)), len(outlook) - 1
+    steps = outlook.step
     for i in (*range(min(rows - 1, last)), last):
         if i >= rows:
             yield ["", "...", *[""] * (1 + len(columns))]
-        yield [outlook.series, times[i] or "-", str(i + 1), *(number(c[i], 5) for c in columns)]
+        yield [outlook.series, times[i] or "-", str(steps[i]), *(number(c[i], 5) for c in columns)]
 
 
 def _short(times: Sequence[str]) -> list[str]:

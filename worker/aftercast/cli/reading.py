@@ -15,6 +15,7 @@ from aftercast.cli.progress import progress
 from aftercast.files.hints import Hints
 
 if TYPE_CHECKING:
+    from aftercast.backtest.sums import Sums
     from aftercast.files.table import Table
     from aftercast.settings import Settings
 
@@ -68,11 +69,13 @@ def open_table(
     sending: bool = False,
     until: str | None = None,
     regressors: str | None = None,
+    events: bool = False,
 ) -> "Table":
     """Check the file, showing progress, and say how it is read.
 
     `sending` is for a worker, which may have more of each series, and other profiles.
-    `regressors` is that flag, which the settings have been given already.
+    `regressors` is that flag, which the settings have been given already. With `events`, rows may
+    share a time.
     """
     from aftercast.files.table import Table, Until
 
@@ -82,7 +85,7 @@ def open_table(
         fail(f"--until {until!r} {error}", MISUSED)
 
     def whole(series: str) -> bool:
-        return not sending and not settings.gathers(series)
+        return not (sending or events) and not settings.gathers(series)
 
     hints = replace(hints, regressors=settings.regressors)
     with progress() as say:
@@ -104,7 +107,7 @@ def open_table(
     return table
 
 
-def rows_done(done: int, table: "Table") -> str:
+def rows_done(done: int, table: "Table | Sums") -> str:
     return f"{done:,} of {table.size:,} rows" if table.size and done <= table.size else f"{done:,} rows"
 
 

@@ -4,12 +4,13 @@ import io
 import os
 import sys
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from aftercast.cli.notes import note_periods, note_rejections, note_skipped, note_unmet
+from aftercast.cli.notes import note_events, note_periods, note_rejections, note_skipped, note_unmet
 from aftercast.cli.options import MISUSED, fail, note, prepare, read_settings, with_flags
 from aftercast.cli.progress import progress
 from aftercast.cli.reading import rows_done
@@ -18,6 +19,7 @@ from aftercast.cli.text import counted
 if TYPE_CHECKING:
     from aftercast.backtest.file_run import FileRun
     from aftercast.backtest.run import Backtest
+    from aftercast.backtest.sums import Sums
     from aftercast.engine.series_copy import SeriesCopy
     from aftercast.files.table import Table
     from aftercast.outlook.request import Request
@@ -30,6 +32,12 @@ MAX_DEFAULT_STEPS = 288
 SeasonOption = Annotated[
     int | None,
     typer.Option(metavar="M", help="Steps in a season, for every series; 1 for none.", show_default=False),
+]
+SumOption = Annotated[
+    str | None,
+    typer.Option(
+        "--sum", metavar="STEP", help="Rows are events: add them up in steps such as 1d.", show_default=False
+    ),
 ]
 UntilOption = Annotated[
     str | None,
@@ -47,6 +55,35 @@ def file_settings(config: Path | None, command: str, unused: Sequence[str], **fl
     configure_logging(settings)
     note_unmet(settings.unmet(unused, command))
     return settings
+
+
+def with_sum(settings: "Settings", step: str | None) -> "Settings":
+    """Under `--sum` every series has that step, and its rows are gathered already."""
+    from aftercast.entries.duration import Step
+
+    if step is None:
+        return settings
+    if key := next((key for p in settings.profile for key in ("bucket", "counter") if getattr(p, key)), None):
+        fail(f"--sum cannot be used with a profile's `{key}`", MISUSED)
+    with suppress(ValueError):
+        if step[-1:].isalpha() and Step.parse(step).microseconds >= 1000 and step != "0.5mo":
+            return settings.without("grace").override(step=step)
+    fail(f"--sum {step}: expected a step of 1ms or more, such as 1h, 1d, 1w or 1mo", MISUSED)
+
+
+def rows_of(table: "Table", settings: "Settings", step: str | None) -> "Table | Sums":
+    """The table itself, or under `--sum` its totals."""
+    from aftercast.backtest.sums import Sums
+    from aftercast.cli.episodes import step_time
+    from aftercast.entries.duration import Step
+
+    if step is None:
+        return table
+    sums = Sums(table, length := Step.parse(step), settings.parser(), settings.zone_of)
+    if (start := sums.unfinished()) is not None:
+        time = step_time(start / 1000, settings.profile[0].timezone or "", length.microseconds / 1e6)
+        note(f"warning: the events end well before the last step does. --until {time} leaves it out.")
+    return sums
 
 
 def check_outputs(file: Path, out: Path | None, report: Path | None) -> None:
@@ -69,29 +106,37 @@ def check_outputs(file: Path, out: Path | None, report: Path | None) -> None:
 
 
 def start_backtest(
-    settings: "Settings", table: "Table", request: "Request | None", *, every_series: bool, medians: bool
+    settings: "Settings",
+    table: "Table | Sums",
+    request: "Request",
+    by_default: bool,
+    *,
+    every_series: bool,
+    medians: bool,
 ) -> "Backtest":
-    """The outlook is scored for every series, or else for as many as a report shows."""
+    """The outlook is scored for every series, or else for as many as a report shows in detail.
+
+    `by_default` says that the request's own `ahead` was not given.
+    """
     from aftercast.backtest.origins import Origins
     from aftercast.backtest.outlook_scores import OutlookScores
     from aftercast.backtest.run import Backtest
     from aftercast.entries.batch import MAX_PLAN_STEPS
     from aftercast.evaluation.tally import add_rows, naive_rows
-    from aftercast.outlook.request import Request, default_ahead
     from aftercast.web.report import MAX_SERIES
 
-    def ask(copy: "SeriesCopy") -> Request:
-        return request or Request(min(default_ahead(copy), MAX_DEFAULT_STEPS))
+    def ask(copy: "SeriesCopy") -> "Request":
+        return request.by_default(copy, MAX_DEFAULT_STEPS) if by_default else request
 
     prepare(settings, also=[add_rows, naive_rows], outlook=True)
     origins = Origins(table.sizes, None if every_series else MAX_SERIES)
-    ahead = request.ahead if request else MAX_DEFAULT_STEPS
-    if not isinstance(ahead, int) or any(profile.bucket for profile in settings.profile):
+    ahead = MAX_DEFAULT_STEPS if by_default else request.ahead
+    if not isinstance(ahead, int) or request.per or any(profile.bucket for profile in settings.profile):
         ahead = MAX_PLAN_STEPS  # The rows in that time are not known yet.
-    return Backtest(settings, origins, OutlookScores(ask), medians, ahead)
+    return Backtest(settings, origins, OutlookScores(ask, request.per), medians, ahead)
 
 
-def run_through(run: "FileRun", table: "Table") -> None:
+def run_through(run: "FileRun", table: "Table | Sums") -> None:
     try:
         with progress() as say:
             run.run(
@@ -130,11 +175,13 @@ class _Forgiving(io.FileIO):
             return len(data)
 
 
-def note_rows(run: "FileRun", table: "Table") -> None:
+def note_rows(run: "FileRun", table: "Table", summed: bool) -> None:
     note_periods(run.engine)
     note_unmet(run.engine.take_unmet())
     note_skipped(table)
     note_rejections(run.rejections, "rejected")
+    if not summed:
+        note_events(run, table.size or 0)
     if waiting := run.engine.count_waiting():
         note(f"The last {counted(waiting, 'row')} would still be waiting, under `grace` or in open buckets.")
 
@@ -143,30 +190,29 @@ def write_report(
     path: Path,
     page: "Report",
     run: "Backtest",
-    table: "Table",
-    request: "Request | None",
-    quantiles: tuple[float, ...] = (),
+    label: str,
+    request: "Request",
+    by_default: bool,
     *,
     forecast: bool,
 ) -> None:
-    """Write the page, with a fan after each series that can have one."""
-    from contextlib import suppress
-
+    """Write the page, with an outlook and its totals for each series that can have them."""
     from aftercast.outlook.compute import compute_outlook
-    from aftercast.outlook.request import OutlookError, Request, default_ahead
-    from aftercast.web.fan import FAN_QUANTILES
-    from aftercast.web.report import MAX_SERIES
+    from aftercast.outlook.request import OutlookError
+    from aftercast.web.report import FAN_QUANTILES
     from aftercast.writing import whole_file
 
-    levels = tuple(sorted({*FAN_QUANTILES, *quantiles}))
-    for copy in filter(None, map(run.engine.copy_of, page.series)):
-        page.add_odd_value(copy.series, copy.odd_value)
-        with suppress(OutlookError):
-            asked = Request(request.ahead if request else default_ahead(copy), levels, explain=True)
-            page.add_outlook(compute_outlook(copy, asked))
+    levels, names = tuple(sorted({*FAN_QUANTILES, *request.quantiles})), page.series
+    request = request._replace(quantiles=levels, explain=True, per=request.per or "all")
+    with progress() as say:
+        for done, copy in enumerate(filter(None, map(run.engine.copy_of, names))):
+            say(f"{done:,} of {len(names):,} series in the report")
+            page.add_odd_value(copy.series, copy.odd_value)
+            with suppress(OutlookError):
+                page.add_outlook(compute_outlook(copy, request.by_default(copy) if by_default else request))
     try:
         with whole_file(path) as file:
-            file.write(page.render(Path(table.label).name, run.report(MAX_SERIES), forecast=forecast))
+            file.write(page.render(Path(label).name, run.report(), forecast=forecast))
     except OSError as error:
         fail(f"cannot write {path}: {error.strerror}")
 

@@ -6,6 +6,7 @@ from typing import Any
 from rich.console import Console
 
 from aftercast.backtest.origins import FEWEST_VALUES
+from aftercast.backtest.total_scores import PERIODS
 from aftercast.cli.episodes import anomaly_text, moment, warning_text
 from aftercast.cli.tables import add_row, make_table
 from aftercast.cli.text import MASE_NOTE, counted, number, percent, printable, ratio, rule_name, rule_notes
@@ -31,10 +32,12 @@ def print_report(report: Record, console: Console) -> None:
         console.print()
         console.print(make_table(("steps ahead", "n", "MAE", "RMSE", "MASE", "coverage"), rows))
     _print_outlook(report, console)
+    if totals := report["outlook"]["overall"].get("totals"):
+        _print_totals(totals, console)
     console.print()
     for name, fact in _checks(horizons[0], single, console.encoding.startswith("utf")).items():
         console.print(f"{name:<14} {fact}")
-    _print_episodes(report["episodes"], console)
+    _print_episodes(report["episodes"], {one["series"]: one for one in series}, console)
     if report["alerts"]:
         _print_alerts(report["alerts"], console)
     console.print("\n--json gives every measure and test, for each series, model and horizon.", style="dim")
@@ -87,6 +90,28 @@ def _print_outlook(report: Record, console: Console) -> None:
         "for all series.\n"
         "vs last, vs season: MAE over that of repeating the last value, or last season.\n"
         "quantiles: quantile loss over that of repeating last season. Below 1 is better.",
+        style="dim",
+    )
+
+
+def _print_totals(totals: Record, console: Console) -> None:
+    if not totals["n"]:
+        console.print("\nNo total was scored: no period had all its values.", style="dim")
+        return
+    rows = {f"{one['period']}{'+' * (one['period'] == PERIODS)}": one for one in totals["periods"]}
+    table = make_table(
+        (f"total per {totals['per']}", "n", "actual", "MAE", "bias", "50%", "80%", "interval"), ()
+    )
+    for name, one in (rows | ({"all": totals} if len(rows) > 1 else {})).items():
+        held = (percent(one[key]) for key in ("coverage_50", "coverage_80", "coverage"))
+        add_row(
+            table, [name, f"{one['n']:,}", *(number(one[key], 4) for key in ("actual", "mae", "bias")), *held]
+        )
+    console.print()
+    console.print(table)
+    console.print(
+        "The outlooks' first, second and later periods. actual: their mean total.\n"
+        "bias: that less its expected value. Then how often each band held the total.",
         style="dim",
     )
 
@@ -160,7 +185,7 @@ def _start(episode: Record) -> float:
     return 0 if isnan(episode["started"]) else float(episode["started"])
 
 
-def _print_episodes(episodes: Record, console: Console) -> None:
+def _print_episodes(episodes: Record, listed: dict[str, Record], console: Console) -> None:
     count, shown = episodes["count"], sorted(episodes["entries"], key=_start)[-MAX_EPISODES:]
     console.print(f"\n{counted(count, 'unusual episode')}:" if count else "\nNothing unusual was flagged.")
     for one in shown:
@@ -171,7 +196,8 @@ def _print_episodes(episodes: Record, console: Console) -> None:
             what = warning_text(side, limit, one["probability"], crossing, reached)
         else:
             what = anomaly_text(one["cause"], one["value"], one["expected"])
-        when = moment(one["started"], one["n"])
+        own = listed.get(one["series"], {})
+        when = moment(one["started"], one["n"], own.get("zone", ""), own.get("step_seconds", 0))
         console.print(f"  {when}  {printable(one['series'])}: {what}{'; still on' * one['open']}")
     if count > len(shown):
         console.print(f"  and {count - len(shown):,} more", style="dim")

@@ -86,6 +86,7 @@ def describe(series: str, block: Floats, layout: Layout) -> SeriesView:
         episodes=as_python(whole)(block[header.HEADER + episode.EPISODES], ANY),
         episode=_episode(block[header.HEADER :][: episode.CELLS].tolist()),
         limit=_limit(block, layout),
+        zone=layout.profile.timezone or "",
         period=layout.kind.period,
         period_span=str(step.times(layout.kind.period)),
     )

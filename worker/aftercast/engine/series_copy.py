@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from aftercast.compiled.arrays import Floats
 from aftercast.compiled.kernel import as_python
 from aftercast.engine.clock import clock, closing
-from aftercast.engine.clock.calendar import add_months_each
+from aftercast.engine.clock.calendar import DAY, add_months_each
 from aftercast.engine.clock.zone import offsets_at
 from aftercast.engine.describe import describe
 from aftercast.engine.effects.special_days import SPECIAL_AT, effects_kernel
@@ -56,6 +56,11 @@ class SeriesCopy:
     @property
     def step(self) -> Step:
         return Step(float(self.block[CLOCK + clock.STEP]), int(self.block[CLOCK + clock.MONTHS]))
+
+    @property
+    def dated(self) -> bool:
+        """Whether its steps are days or longer, so that a date names each."""
+        return self.step.microseconds >= DAY
 
     @property
     def odd_value(self) -> tuple[float, float] | None:

@@ -99,6 +99,8 @@ class SeriesView:
     period: int = 0
     #: For people: how long that is, or "" without a step.
     period_span: str = ""
+    #: The profile's time zone, or "".
+    zone: str = ""
 
 
 @dataclass

@@ -117,3 +117,11 @@ class LocalTimes:
             time = first if first > previous else second
         self._previous[series] = time, time < previous
         return time
+
+
+def local_milliseconds(zone: str | None, times: Floats) -> Floats:
+    """Epoch milliseconds as the zone's clock shows them."""
+    if zone is None:
+        return times
+    starts, offsets = transitions(zone)
+    return np.asarray(times + offsets[np.searchsorted(starts, 1000 * times, "right") - 1] // 1000)

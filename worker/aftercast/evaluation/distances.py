@@ -32,14 +32,20 @@ class Forecasts(NamedTuple):
         terms[ABSOLUTE] = np.abs(values - outlook.forecast)
         terms[NAIVE_ABSOLUTE] = np.abs(values - self.naive)
         terms[SEASONAL_ABSOLUTE] = np.abs(values - self.seasonal)
-        for level in DECILES:
-            # Twice the pinball loss, so that a forecast with no spread scores its absolute error.
-            error = values - outlook.quantiles[level]
-            terms[QUANTILE_LOSS] += 2 * np.maximum(level * error, (level - 1) * error) / len(DECILES)
+        terms[QUANTILE_LOSS] = quantile_loss(outlook, values)
         terms[INSIDE] = (outlook.lower <= values) & (values <= outlook.upper)
         known, sums = np.flatnonzero(~np.isnan(values)), np.zeros((len(RANGE_ENDS), SUMS))
         np.add.at(sums, np.searchsorted(RANGE_ENDS, known + 1), terms.T[known])
         return sums
+
+
+def quantile_loss(outlook: OutlookColumns, values: Floats) -> Floats:
+    """Twice the deciles' mean pinball loss, so that a forecast with no spread scores its absolute error."""
+    loss = np.zeros(len(values))
+    for level in DECILES:
+        error = values - outlook.quantiles[level]
+        loss += 2 * np.maximum(level * error, (level - 1) * error) / len(DECILES)
+    return loss
 
 
 def seasonal_naive(history: Floats, season: int, steps: int) -> Floats:

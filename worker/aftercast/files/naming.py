@@ -58,12 +58,18 @@ class RowSample:
         gaps = np.diff(np.unique(self._times))
         return float(np.median(gaps)) if len(gaps) else 86_400e6
 
-    def repeats(self, places: Sequence[int]) -> Repeats:
-        """The rows that would be lost if the columns at `places` named the series."""
+    def repeats(self, places: Sequence[int], events: bool = False) -> Repeats:
+        """The rows that would be lost if the columns at `places` named the series.
+
+        A row that repeats its value too is no loss, unless the rows may be `events` and look like that: how
+        often a time comes varies more than overlapping copies of a table would explain.
+        """
         if not len(self._lines):
             return Repeats(0, 0, (0, 0))
         _, firsts, slots = np.unique(self._slots(places), return_index=True, return_inverse=True)
-        lost = np.flatnonzero(self._values != self._values[firsts[slots]])
+        lost, counts = np.flatnonzero(self._values != self._values[firsts[slots]]), np.bincount(slots)
+        if events and len(set(counts)) > 2 and np.count_nonzero(np.diff(counts)) > len(counts) / 4:
+            lost = np.flatnonzero(np.arange(len(slots)) != firsts[slots])
         lines = (int(self._lines[lost[0]]), int(self._lines[firsts[slots[lost[0]]]])) if len(lost) else (0, 0)
         return Repeats(len(lost) / len(self._lines), len(lost), lines)
 

@@ -70,7 +70,10 @@ def _check_cells(trial: Trial, columns: Columns, label: str) -> None:
 
 
 def _check_repeats(sample: RowSample, columns: Columns, whole: bool, label: str) -> None:
-    lost, words = sample.repeats(columns.series), [i for i in sample.labels if i not in columns.series]
+    lost, words = (
+        sample.repeats(columns.series, events=whole),
+        [i for i in sample.labels if i not in columns.series],
+    )
     # Events may repeat a time, but one series must not be made of several.
     unclear = len(words) > 1 and lost.share >= 1 / 3 and not columns.series
     if not unclear and not (whole and lost.share >= MANY_REPEATS and lost.rows >= FEW):
@@ -86,8 +89,5 @@ def _check_repeats(sample: RowSample, columns: Columns, whole: bool, label: str)
         step = next(
             (step for step in _STEPS if Step.parse(step).microseconds >= 0.9 * sample.usual_gap()), "1y"
         )
-        message += (
-            " If the rows are events, add them up with --config and a settings file of these lines "
-            f'("mean" and "last" work too):\n  [[profile]]\n  step = "{step}"\n  bucket = "sum"'
-        )
+        message += f" If the rows are events, add them up with --sum {step}, or another step."
     raise FileError(message)

@@ -72,6 +72,8 @@ class Table:
         hints, self.label = hints or Hints(), label(path)
         self._zone_of = (lambda _: hints.timezone) if hints.timezone else zone_of
         self._until: Until | None = None
+        #: After a `cut` that has left values out, the last time before it, in microseconds.
+        self.covers = np.nan
         with reading(self.label):
             self._source = Source(path, before_wait, hints.sheet)
             self._rows = rows = self._find_rows(hints)
@@ -99,6 +101,9 @@ class Table:
             time = format_time(until.microseconds // 1000).removesuffix("Z" * until.local)
             hint = "" if until.local else ". Write a date as 2025-06-01"
             raise FileError(f"--until leaves nothing: {self.label} has no value before {time}{hint}")
+        if self.size < before:
+            zone = self._zone_of(self.names[0]) if self._zone_of and until.local else None
+            self.covers = (readings(zone, until.microseconds)[0] if zone else until.microseconds) - 1
         self.found.append(f"--until leaves out {before - self.size:,} of {before:,} values")
 
     @property

@@ -5,6 +5,7 @@ whose last digit can differ.
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -23,6 +24,11 @@ from aftercast.outlook.network import KNOTS, LEVELS, MEDIAN, NORMAL, predict, ru
 from aftercast.outlook.request import OutlookError, Request
 from aftercast.outlook.result import OutlookColumns
 from aftercast.outlook.sources import with_sources
+from aftercast.outlook.totals.dependence import Dependence
+from aftercast.outlook.totals.draws import mean_of, on_grid
+from aftercast.outlook.totals.periods import period_starts, whole_periods
+from aftercast.outlook.totals.rates import Uneven
+from aftercast.outlook.totals.sums import totals_of
 
 #: The default bank's share in the median at first, and the steps after which that share has halved.
 BANK_SHARE, BANK_STEPS = 0.4, 24
@@ -49,17 +55,25 @@ def compute_outlook(copy: SeriesCopy, request: Request) -> OutlookColumns:
     """Safe on any thread. Raises `OutlookError` if the request does not suit the series."""
     if not copy.count:
         raise OutlookError(f"the series {copy.series!r} has had no value yet")
+    if request.per and request.whole:
+        request = request._replace(ahead=whole_periods(copy, request.per, request.steps(copy.step)))
     steps, context, profile = Steps.of(copy, request), context_of(copy), copy.layout.profile
     assert profile.level is not None
     level, published = profile.level, copy.published
     direction = 0 if _has_own_models(copy) else context.direction()
-    own, parts, unplanned = with_effects(copy, steps, _baselines(copy, steps, context, direction))
+    baselines = _baselines(copy, steps, context, direction)
+    own, parts, unplanned = with_effects(copy, steps, baselines)
     knots, unproved = with_sources(copy, steps, own)
+    goes_by_past = knots is own and not _has_own_models(copy)
+    uneven = Uneven.of(copy.record(), copy.layout.season) if goes_by_past else None
+    # Such a series' published forecast is neither its median nor its mean, so it is left out of this.
+    blended = uneven and uneven.blended(knots, baselines, copy.limits)
     knots[0] = fitted_to(knots[0], *published, level)
     is_plain = knots is own and not any(parts[name].any() for name in profile.regressors)
     if direction and is_plain and np.count_nonzero(context.changes()) >= ONE_WAY:
         onward = np.maximum(direction * knots, direction * context.values[-1])
         knots[1:] = direction * np.maximum.accumulate(onward)[1:]
+    grid = on_grid(knots, copy.limits) if blended is None else blended
 
     def column(at: float) -> Floats:
         values = np.clip(quantile(knots, at), *copy.limits)
@@ -68,7 +82,7 @@ def compute_outlook(copy: SeriesCopy, request: Request) -> OutlookColumns:
 
     forecast, lower, upper = map(column, (0.5, bound_level(level, -1), bound_level(level, 1)))
     quantiles = {at: column(at) for at in request.quantiles}
-    return OutlookColumns(
+    outlook = OutlookColumns(
         copy.series,
         steps.times // 1000,
         forecast,
@@ -77,11 +91,18 @@ def compute_outlook(copy: SeriesCopy, request: Request) -> OutlookColumns:
         level,
         quantiles,
         steps.ticks,
+        mean_of(grid),
         profile.timezone,
+        copy.dated,
         parts if request.explain else None,
         unplanned,
         unproved,
     )
+    if request.per is None:
+        return outlook
+    starts = period_starts(copy, request.per, steps.times)
+    dependence = Dependence(context, int(steps.distances.max()), uneven.weight if uneven else 0.0)
+    return replace(outlook, totals=totals_of(outlook, grid, starts, dependence, steps.distances))
 
 
 def _has_own_models(copy: SeriesCopy) -> bool:

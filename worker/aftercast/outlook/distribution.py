@@ -20,6 +20,15 @@ def quantile(knots: Floats, level: float) -> Floats:
     return np.minimum(found, knots[..., below + 1]) if share < 1 else found  # Rounding must not cross a knot.
 
 
+def quantiles(knots: Floats, levels: Floats) -> Floats:
+    """`quantile` at many levels, with a column for each."""
+    below = np.clip(np.searchsorted(LEVELS, levels, "right") - 1, 0, KNOTS - 2)
+    own, wanted = (np.sqrt(np.sqrt(np.sqrt([x, 1 - x]))) for x in (np.array(LEVELS), levels))
+    own, wanted = own[0] - own[1], wanted[0] - wanted[1]
+    share = (wanted - own[below]) / (own[below + 1] - own[below])
+    return np.asarray(knots[:, below] + share * np.diff(knots)[:, below])
+
+
 def fitted_to(knots: Floats, forecast: float, lower: float, upper: float, level: float) -> Floats:
     """One step's knots, moved to a given median, and each half stretched to end at a given bound."""
     offsets = knots - knots[MEDIAN]

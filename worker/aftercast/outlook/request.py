@@ -1,4 +1,4 @@
-"""What an outlook is asked for: how far ahead, and which quantiles. Nothing here imports numba."""
+"""What an outlook is asked for: how far ahead, and which quantiles and totals. Nothing here imports numba."""
 
 from collections.abc import Iterable
 from contextlib import suppress
@@ -26,17 +26,30 @@ class OutlookError(ValueError):
     """The outlook cannot be given as it was asked for. The message says why, for people."""
 
 
+#: A number of steps, a duration, "all", or one of these.
+Per = int | Step | str
+CALENDAR_PERIODS = {"week": Step.parse("1w"), "month": Step.parse("1mo")}
+
+
 class Request(NamedTuple):
     #: A number of steps, or a duration.
     ahead: int | Step
     quantiles: tuple[float, ...] = ()
     #: Whether each effect's part is wanted.
     explain: bool = False
+    #: The periods whose totals are wanted.
+    per: Per | None = None
+    #: Whether `ahead` is a default number of steps, which then goes on to the end of a period.
+    whole: bool = False
 
     @classmethod
-    def parse(cls, ahead: object, quantiles: object = (), explain: bool = False) -> Self:
+    def parse(cls, ahead: object, quantiles: object = (), explain: bool = False, per: object = None) -> Self:
         """`quantiles` are numbers, or text such as "0.1,0.9". One that is repeated counts once."""
-        return cls(_ahead(ahead), _quantiles(quantiles), bool(explain))
+        return cls(_span(ahead, "ahead"), _quantiles(quantiles), bool(explain), _per(per))
+
+    def by_default(self, copy: "SeriesCopy", most: int = MAX_STEPS) -> Self:
+        """With the distance that suits a series, for one who gave none."""
+        return self._replace(ahead=min(default_ahead(copy), most), whole=True)
 
     def steps(self, step: Step) -> int:
         """How many steps to forecast for a series of this step. A duration is rounded up."""
@@ -65,17 +78,32 @@ def quantile_name(level: float) -> str:
     return f"q{level!r}"
 
 
-def column_names(quantiles: Iterable[float], effects: Iterable[str] | None = None) -> list[str]:
+def column_names(request: Request, effects: Iterable[str] = ()) -> list[str]:
     """The headings of an outlook as a table."""
-    explained = [] if effects is None else explaining_names(effects)
-    return ["series", "ts", "step", "forecast", "lower", "upper", *map(quantile_name, quantiles), *explained]
+    names = [
+        "series",
+        "ts",
+        "step",
+        "forecast",
+        "lower",
+        "upper",
+        *map(quantile_name, request.quantiles),
+        "mean",
+    ]
+    return names + ["steps"] * (request.per is not None) + explaining_names(effects) * request.explain
 
 
 def explaining_names(effects: Iterable[str]) -> list[str]:
     return [*(f"effect.{name}" for name in effects), "baseline"]
 
 
-def _ahead(given: object) -> int | Step:
+def _per(given: object) -> Per | None:
+    if given is None or (isinstance(given, str) and given in ("all", *CALENDAR_PERIODS)):
+        return given
+    return _span(given, "per", ', or "week", "month" or "all"')
+
+
+def _span(given: object, name: str, others: str = "") -> int | Step:
     if isinstance(given, np.timedelta64):
         given = str(given) if np.isnat(given) else given.astype("m8[us]").item()
     if isinstance(given, timedelta):
@@ -88,9 +116,11 @@ def _ahead(given: object) -> int | Step:
                 return Step.parse(given)
     if isinstance(given, Integral) and not isinstance(given, bool):
         if not 1 <= int(given) <= MAX_STEPS:
-            raise OutlookError(f"ahead: expected from 1 to {MAX_STEPS:,} steps")
+            raise OutlookError(f"{name}: expected from 1 to {MAX_STEPS:,} steps")
         return int(given)
-    raise OutlookError('ahead: expected a whole number of steps, or a duration such as "90m", "14d" or "6mo"')
+    raise OutlookError(
+        f'{name}: expected a whole number of steps, or a duration such as "90m", "14d" or "6mo"{others}'
+    )
 
 
 def _quantiles(given: object) -> tuple[float, ...]:

@@ -88,7 +88,9 @@ class Api:
         return counts | {"series": listed}
 
     def _outlook(self, query: Query) -> bytes:
-        return self._outlooks.answer(_series(query), query.get("ahead"), query.get("quantiles", ""))
+        return self._outlooks.answer(
+            _series(query), query.get("ahead"), query.get("quantiles", ""), query.get("per")
+        )
 
     def _copy(self, query: Query) -> "SeriesCopy":
         series = _series(query)

@@ -42,8 +42,9 @@ def kept_points(copy: "SeriesCopy") -> Floats:
 class Chart:
     """Each value beside the forecast, interval and weights that were made for it."""
 
-    def __init__(self) -> None:
-        self._points: deque[tuple[float, ...]] = deque(maxlen=MAX_POINTS)
+    def __init__(self, most: int = MAX_POINTS) -> None:
+        self._most = most
+        self._points: deque[tuple[float, ...]] = deque(maxlen=most)
         self._standing = (nan, nan, nan)
         self._weights: dict[int, tuple[tuple[str, ...], NDArray[np.float32]]] = {}
 
@@ -54,7 +55,7 @@ class Chart:
 
     def add(self, outputs: Floats) -> None:
         """Take output entries, oldest first, with the columns of `NUMBERS`."""
-        for row in outputs[-MAX_POINTS - 1 :].tolist():
+        for row in outputs[-self._most - 1 :].tolist():
             if not isnan(value := row[VALUE]):
                 # After a gap, the forecast that was scored is not the one last published.
                 if not isclose(value - self._standing[0], row[ERROR], rel_tol=1e-9):
@@ -65,8 +66,8 @@ class Chart:
     def weigh(self, n: int, models: tuple[str, ...], weights: ArrayLike) -> None:
         """Note the weights of the forecast made for observation `n`."""
         self._weights[n] = models, np.array(weights, np.float32)
-        if len(self._weights) > 2 * MAX_POINTS:
-            self._weights = dict(sorted(self._weights.items())[-MAX_POINTS - 1 :])
+        if len(self._weights) > 2 * self._most:
+            self._weights = dict(sorted(self._weights.items())[-self._most - 1 :])
 
     def weigh_traced(self, trace: Trace, outputs: Floats, positions: Sequence[int]) -> None:
         """Note the weights at some positions of a trace. `outputs` are those of its whole batch."""

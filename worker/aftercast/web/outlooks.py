@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import orjson
 
-from aftercast.outlook.request import OutlookError, Request, default_ahead
+from aftercast.outlook.request import OutlookError, Request
 from aftercast.settings.schema import Settings
 from aftercast.stream.connection.keys import partition_of
 from aftercast.stream.worker.status import Status
@@ -36,18 +36,18 @@ class Outlooks:
         # A rebuild may wait for Redis or for a fit, which must not hold up this worker's own series.
         self._rebuilding, self._computing = Turns(SHARE, BURST_SECONDS), Turns(SHARE, BURST_SECONDS)
 
-    def answer(self, series: str, ahead: str | None, quantiles: str) -> bytes:
+    def answer(self, series: str, ahead: str | None, quantiles: str, per: str | None = None) -> bytes:
         """The outlook as JSON. Raises `ApiError`, or `StreamError` if Redis cannot be read."""
         try:
-            request = Request.parse(ahead or 1, quantiles)
+            request = Request.parse(ahead or 1, quantiles, per=per or None)
             partition = partition_of(series, self._settings.streams.partitions)
             engine = self._status.engines.get(partition)
             copy = self._rebuild(series, partition) if engine is None else engine.copy_of(series)
             if copy is None:
                 raise no_such_series()
-            steps = request.steps(copy.step) if ahead else default_ahead(copy)
+            request = request._replace(ahead=request.steps(copy.step)) if ahead else request.by_default(copy)
             with self._place():
-                return self._compute(copy, request._replace(ahead=steps))
+                return self._compute(copy, request)
         except OutlookError as error:
             raise ApiError(HTTPStatus.BAD_REQUEST, str(error)) from None
 
@@ -81,6 +81,6 @@ class Outlooks:
         from aftercast.outlook.compute import compute_outlook
 
         with self._computing.take():
-            record = compute_outlook(copy, request).record() | {"n": copy.count}
+            record = compute_outlook(copy, request).rows.record() | {"n": copy.count}
             # Writing a large answer can cost more than computing it.
             return orjson.dumps(record, option=orjson.OPT_SERIALIZE_NUMPY)

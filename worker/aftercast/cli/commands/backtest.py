@@ -13,6 +13,7 @@ from aftercast.cli.options import (
     ConfigOption,
     FileArgument,
     JsonOption,
+    PerOption,
     RegressorsOption,
     fail,
     print_json,
@@ -42,7 +43,9 @@ def backtest(
     out: Annotated[
         Path | None,
         typer.Option(
-            metavar="CSV", help="Write every output entry here; - for standard output.", show_default=False
+            metavar="FILE",
+            help="Write every output entry as CSV, .xlsx or .parquet; - for standard output.",
+            show_default=False,
         ),
     ] = None,
     report: Annotated[
@@ -53,16 +56,18 @@ def backtest(
     ] = None,
     json: JsonOption = False,
     until: running.UntilOption = None,
+    step: running.SumOption = None,
+    per: PerOption = None,
     regressors: RegressorsOption = None,
 ) -> None:
     """Score the forecasts that the worker would publish for a file. Needs no Redis."""
-    from aftercast.backtest.csv_output import EntryWriter, open_output
+    from aftercast.backtest.outputs import write_entries
     from aftercast.files import FileError
     from aftercast.files.source import STANDARD
 
     if json and out == STANDARD:
         fail("--json and --out - both need standard output; give --out a file", MISUSED)
-    request = None if ahead is None else read_request(ahead)
+    request, by_default = read_request(ahead, per=per), ahead is None
     settings = running.file_settings(
         config,
         "a backtest",
@@ -72,21 +77,25 @@ def backtest(
         timezone=hints.timezone,
         regressors=regressors,
     )
+    settings = running.with_sum(settings, step)
     running.check_outputs(file, out, report)
     try:
-        table = open_table(file, hints, settings, until=until, regressors=regressors)
-        with open_output(out) if out else nullcontext() as output:
+        table = open_table(file, hints, settings, until=until, regressors=regressors, events=step is not None)
+        rows = running.rows_of(table, settings, step)
+        with write_entries(out, settings) if out else nullcontext() as output:
             from aftercast.web.report import Report
 
-            run = running.start_backtest(settings, table, request, every_series=bool(request), medians=json)
-            page = Report()
+            run = running.start_backtest(
+                settings, rows, request, by_default, every_series=bool(ahead or per), medians=json
+            )
+            page = Report(len(rows.sizes))
             if report:
                 run.listeners.append(page.add)
             if output:
-                run.listeners.append(EntryWriter(output).write)
-            running.run_through(run, table)
+                run.listeners.append(output)
+            running.run_through(run, rows)
             if not run.scores:
-                running.note_rows(run, table)
+                running.note_rows(run, table, step is not None)
                 fail(f"{table.label} has no usable rows")
     except FileError as error:
         fail(error)
@@ -97,7 +106,7 @@ def backtest(
         from aftercast.cli.tables import open_console
 
         print_report(run.report(MAX_SERIES), open_console(stderr=out == STANDARD))
-    running.note_rows(run, table)
+    running.note_rows(run, table, step is not None)
     note_problems(run.outlooks.problems(), "warning: the outlook of {} was not scored at every origin:")
     if report:
-        running.write_report(report, page, run, table, request, forecast=False)
+        running.write_report(report, page, run, table.label, request, by_default, forecast=False)

@@ -12,6 +12,7 @@ from aftercast.cli.options import (
     FAILED,
     ConfigOption,
     FileArgument,
+    PerOption,
     QuantilesOption,
     RegressorsOption,
     fail,
@@ -49,8 +50,8 @@ def forecast(
     out: Annotated[
         Path | None,
         typer.Option(
-            metavar="CSV",
-            help="Write every step here, in place of the table; - for standard output.",
+            metavar="FILE",
+            help="Write every row as CSV, .xlsx or .parquet, in place of the table; - for standard output.",
             show_default=False,
         ),
     ] = None,
@@ -61,6 +62,8 @@ def forecast(
     config: ConfigOption = None,
     season: running.SeasonOption = None,
     until: running.UntilOption = None,
+    step: running.SumOption = None,
+    per: PerOption = None,
     regressors: RegressorsOption = None,
     future: Annotated[
         Path | None,
@@ -75,26 +78,26 @@ def forecast(
     ] = False,
 ) -> None:
     """Forecast the coming steps of each series in a file. Needs no Redis."""
-    asked = read_request(ahead, quantiles)._replace(explain=explain)
-    request = None if ahead is None else asked
+    request, by_default = read_request(ahead, quantiles, per)._replace(explain=explain), ahead is None
     command = "`forecast`" if report else "`forecast` without --report"
     unused = UNUSED_KEYS if report else (*UNUSED_KEYS, *REPORTED_KEYS)
     settings = running.file_settings(
         config, command, unused, season=season, timezone=hints.timezone, regressors=regressors
     )
+    settings = running.with_sum(settings, step)
     for given in filter(None, (file, future)):
         running.check_outputs(given, out, report)
 
-    from aftercast.backtest.csv_output import OutlookWriter, open_output
+    from aftercast.backtest.outputs import write_outlooks
     from aftercast.cli.future import Future
     from aftercast.files import FileError
-    from aftercast.outlook.effects import effect_names
 
     problems: dict[str, str] = {}
     odd: list[str] = []
     warnings: dict[str, list[str]] = {}
     try:
-        table = open_table(file, hints, settings, until=until, regressors=regressors)
+        table = open_table(file, hints, settings, until=until, regressors=regressors, events=step is not None)
+        rows = running.rows_of(table, settings, step)
         plans = future and Future(future, hints, settings, table)
 
         from aftercast.backtest.file_run import FileRun
@@ -102,14 +105,16 @@ def forecast(
 
         run: FileRun
         if report:
-            run = scored = running.start_backtest(settings, table, request, every_series=False, medians=False)
-            page = Report()
+            run = scored = running.start_backtest(
+                settings, rows, request, by_default, every_series=False, medians=False
+            )
+            page = Report(len(rows.sizes))
             run.listeners.append(page.add)
         else:
             prepare(settings, outlook=True)
             run = FileRun(settings.without("limit"))
-        running.run_through(run, table)
-        running.note_rows(run, table)
+        running.run_through(run, rows)
+        running.note_rows(run, table, step is not None)
         if not len(run.engine):
             fail(f"{table.label} has no usable rows")
         cause = "no usable rows" + " before --until" * bool(until)
@@ -117,14 +122,11 @@ def forecast(
         note_problems(unlearned, "warning: no forecast for {}:")
         if plans:
             plans.give_to(run.engine)
-        outlooks = _outlooks(run.engine, asked, ahead is None, problems, odd, warnings)
+        outlooks = _outlooks(run.engine, request, by_default, problems, odd, warnings)
         if out:
-            with open_output(out) as output:
-                layouts = dict.fromkeys(run.engine.state_of(name)[1] for name in run.engine.names())
-                effects = list(dict.fromkeys(name for layout in layouts for name in effect_names(layout)))
-                writer = OutlookWriter(output, asked.quantiles, effects if explain else None)
+            with write_outlooks(out, request, run.engine) as write:
                 for outlook in outlooks:
-                    writer.write(outlook)
+                    write(outlook)
                 if len(problems) == len(run.engine):  # A header alone must not replace a file.
                     note_problems(problems, _NO_FORECAST)
                     raise typer.Exit(FAILED)
@@ -139,7 +141,7 @@ def forecast(
     note_outlooks(warnings)
     note_problems(problems, _NO_FORECAST)
     if report and scored.scores:
-        running.write_report(report, page, scored, table, request, asked.quantiles, forecast=True)
+        running.write_report(report, page, scored, table.label, request, by_default, forecast=True)
     if problems:
         raise typer.Exit(FAILED)
 
@@ -157,19 +159,17 @@ def _outlooks(
     `odd` gets a line for each series whose last value is odd, and `warnings` the series of each other.
     """
     from aftercast.outlook.compute import compute_outlook
-    from aftercast.outlook.request import OutlookError, default_ahead
+    from aftercast.outlook.request import OutlookError
 
     with progress() as say:
         for done, copy in enumerate(filter(None, map(engine.copy_of, engine.names()))):
             say(f"{done:,} of {len(engine):,} series forecast")
             odd += filter(None, [odd_value_text(copy)])
             try:
-                outlook = compute_outlook(
-                    copy, request._replace(ahead=default_ahead(copy)) if by_default else request
-                )
+                outlook = compute_outlook(copy, request.by_default(copy) if by_default else request)
             except OutlookError as error:
                 problems[copy.series] = str(error)
                 continue
             for warning in outlook.warnings():
                 warnings.setdefault(warning, []).append(copy.series)
-            yield outlook
+            yield outlook.rows

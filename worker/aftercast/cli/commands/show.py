@@ -8,6 +8,7 @@ import typer
 from aftercast.cli.notes import note_outlooks
 from aftercast.cli.options import (
     ConfigOption,
+    PerOption,
     QuantilesOption,
     RedisOption,
     SeriesArgument,
@@ -46,6 +47,7 @@ def show(
         typer.Option(metavar="STEPS|DURATION", help="How far the outlook goes, such as 48, 24h or 14d."),
     ] = str(STEPS),
     quantiles: QuantilesOption = "",
+    per: PerOption = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print only the outlook, as JSON.")] = False,
 ) -> None:
     """Show one series' forecast, errors, models, weights and outlook."""
@@ -55,7 +57,7 @@ def show(
     from aftercast.stream.storage.outlook_record import outlook_record
 
     require_utf8(series)
-    request = read_request(ahead, quantiles)
+    request = read_request(ahead, quantiles, per)
     settings = read_settings(config, redis=redis)
     try:
         with StreamClient(settings) as streams:
@@ -71,7 +73,7 @@ def show(
     from aftercast.outlook.compute import compute_outlook
 
     try:
-        outlook = compute_outlook(copy, request)
+        outlook = compute_outlook(copy, request).rows
     except OutlookError as error:
         fail(error)
     note_outlooks({warning: [series] for warning in outlook.warnings()})
@@ -83,19 +85,19 @@ def show(
 
 
 def _print(view: "SeriesView", outlook: "OutlookColumns | None") -> None:
-    from aftercast.cli.episodes import anomaly_text, moment, warning_text
+    from aftercast.cli.episodes import anomaly_text, moment, step_time, warning_text
     from aftercast.cli.outlook_table import print_outlooks
     from aftercast.cli.tables import make_table, open_console
-    from aftercast.entries.timestamps import format_time
 
     mae, rmse, mase = number(view.mae, 5), number(view.rmse, 5), ratio(view.mase)
+    clock = view.zone, view.step_seconds
     facts = {
         "series": view.series,
         "observations": f"{view.n:,}",
         "step": view.step or "unknown",
         "season": str(view.season) if view.season > 1 else "none",
-        "last value": f"{number(view.value)} at {format_time(view.ts)}",
-        "forecast": f"{number(view.forecast)} for {format_time(view.target_ts)}".removesuffix(" for -"),
+        "last value": f"{number(view.value)} at {step_time(view.ts, *clock)}",
+        "forecast": f"{number(view.forecast)} for {step_time(view.target_ts, *clock)}".removesuffix(" for -"),
         "interval": f"{number(view.lower)} to {number(view.upper)}",
         "recent errors": f"MAE {mae}, RMSE {rmse}, MASE {mase}",
         "coverage": percent(view.coverage),
@@ -108,7 +110,9 @@ def _print(view: "SeriesView", outlook: "OutlookColumns | None") -> None:
         facts["tolerance"] = f"{measure.upper()} {number(limit)}: {'over' if view.over_tolerance else 'ok'}"
     if episode := view.episode:
         what = anomaly_text(episode.cause, episode.value, episode.expected)
-        facts["anomaly" if episode.open else "last anomaly"] = f"{moment(episode.started, episode.n)}: {what}"
+        facts["anomaly" if episode.open else "last anomaly"] = (
+            f"{moment(episode.started, episode.n, *clock)}: {what}"
+        )
     if (ahead := view.limit) and math.isnan(ahead.probability):
         facts["limit"] = f"{ahead.side} {number(ahead.limit)}: not reached, and not yet looked for ahead"
     elif ahead:

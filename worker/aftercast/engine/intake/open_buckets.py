@@ -10,8 +10,8 @@ from aftercast.engine.state.gatherer import Reading, last_time
 from aftercast.engine.state.stored_layout import Part
 from aftercast.entries.batch import MAX_VALUE, Refusal
 from aftercast.entries.duration import Step
+from aftercast.entries.grid import StepGrid
 from aftercast.entries.timestamps import format_time
-from aftercast.entries.zones import offset_of, readings
 
 #: The aggregates for which an empty bucket is 0. For the others it is a missing step.
 ADDITIVE = ("sum", "count")
@@ -29,10 +29,7 @@ LAST_TIME = 253_402_300_799_999_999
     CELLS,
 ) = range(5)
 
-_WEEK = 604_800_000_000
-_FIRST_MONDAY = 4 * 86_400_000_000
 _SHORTEST_MONTH = 28 * 86_400_000_000
-_HOUR = 3_600_000_000
 _NONE = [0.0] * CELLS
 
 
@@ -56,24 +53,22 @@ class OpenBuckets:
     """The `Gatherer` of a `buckets_part` that starts at cell `at`."""
 
     def __init__(self, aggregate: Aggregate, step: Step, grace: float, zone: str | None, at: int) -> None:
-        self._aggregate, self._months = aggregate, step.months
-        self._length, self._grace = int(step.microseconds), round(grace * 1e6)
-        self._origin = 0 if self._length % _WEEK else _FIRST_MONDAY
-        self._at, self._room, self._zone = at, most_open(grace, step, zone), zone
+        self._aggregate, self._grid, self._grace = aggregate, StepGrid(step, zone), round(grace * 1e6)
+        self._at, self._room = at, most_open(grace, step, zone)
         self.most_released = self._room + MAX_EMPTY * (aggregate in ADDITIVE)
 
     def add(self, block: Floats, entry: Reading) -> list[Reading] | Refusal:
         """Take in an event. Returns the start and value of each bucket that it closes."""
         time, value, buckets = int(entry.time), entry.value, self._buckets(block)
-        number, first = self._number(time), self._number(time - self._grace)
+        number, first = self._grid.number(time), self._grid.number(time - self._grace)
         first = max(min(first, number), number - self._room + 1)
         started = bool(buckets[0, EVENTS] or buckets[:, EVENTS].any())
         oldest = int(buckets[0, NUMBER]) if started else first
         if not started and (learned := last_time(block)) is not None:
             # The series has learned under other settings, and no bucket may precede what it knows.
-            oldest = max(first, self._number(int(np.clip(learned, -LAST_TIME, LAST_TIME))) + 1)
+            oldest = max(first, self._grid.number(int(np.clip(learned, -LAST_TIME, LAST_TIME))) + 1)
         if number < oldest:
-            start = format_time(self._start(oldest) // 1000)
+            start = format_time(self._grid.start(oldest) // 1000)
             return Refusal("late", f"ts: its bucket is closed; the open one starts at {start}")
         events, _, total, extra = buckets[number - oldest].tolist() if number - oldest < self._room else _NONE
         if not events:
@@ -103,13 +98,13 @@ class OpenBuckets:
 
     def start_of(self, time: float) -> int:
         """The start of the bucket that holds a time."""
-        return self._start(self._number(int(time)))
+        return self._grid.start(self._grid.number(int(time)))
 
     def first_start(self, block: Floats) -> int | None:
         """The start of the oldest open bucket that has had an event."""
         buckets = self._buckets(block)
         filled = np.flatnonzero(buckets[:, EVENTS])
-        return self._start(int(buckets[0, NUMBER] + filled[0])) if len(filled) else None
+        return self._grid.start(int(buckets[0, NUMBER] + filled[0])) if len(filled) else None
 
     def count(self, block: Floats) -> int:
         return int(self._buckets(block)[:, EVENTS].sum())
@@ -128,11 +123,11 @@ class OpenBuckets:
         for number, (events, _, total, _) in enumerate(buckets[:count].tolist(), oldest):
             if events:
                 follows = True
-                closed.append(Reading(self._start(number), self._value(events, total)))
+                closed.append(Reading(self._grid.start(number), self._value(events, total)))
             elif follows and number >= zeros_from:
-                closed.append(Reading(self._start(number), 0.0))
+                closed.append(Reading(self._grid.start(number), 0.0))
         closed += [
-            Reading(self._start(number), 0.0) for number in range(max(oldest + count, zeros_from), first)
+            Reading(self._grid.start(number), 0.0) for number in range(max(oldest + count, zeros_from), first)
         ]
         buckets[: len(buckets) - count], buckets[len(buckets) - count :] = buckets[count:], 0.0
         if not buckets[0, EVENTS]:
@@ -143,7 +138,7 @@ class OpenBuckets:
         """NaN is not."""
         return all(
             (events == 0 or 1 <= events <= 2**53)
-            and self._number(-2 * LAST_TIME) <= number <= self._number(2 * LAST_TIME)
+            and self._grid.number(-2 * LAST_TIME) <= number <= self._grid.number(2 * LAST_TIME)
             and abs(total) <= 2 * MAX_VALUE * max(events, 1)
             and abs(extra) <= MAX_VALUE
             for events, number, total, extra in buckets.tolist()
@@ -153,20 +148,3 @@ class OpenBuckets:
         if self._aggregate == "count":
             return events
         return total / events if self._aggregate == "mean" else total
-
-    def _number(self, time: int) -> int:
-        if self._zone:
-            # Buckets of up to an hour keep their true length, so the repeated hour has its own.
-            offset = offset_of(self._zone, time)
-            time += offset if self._length > _HOUR else offset % self._length
-        if self._months:
-            return int(np.datetime64(time, "us").astype("M8[M]").astype(np.int64)) // self._months
-        return (time - self._origin) // self._length
-
-    def _start(self, number: int) -> int:
-        start = self._origin + number * self._length
-        if self._months:
-            start = int(np.datetime64(number * self._months, "M").astype("M8[us]").astype(np.int64))
-        if self._zone and self._length > _HOUR:
-            return readings(self._zone, start)[0]
-        return start - offset_of(self._zone, start) % self._length if self._zone else start

@@ -26,7 +26,21 @@ const digitsFor = (x, spread) => (x && spread > 0 ? Math.min(15, Math.max(4, Mat
 const count = (n) => n.toLocaleString("en-US");
 const ratio = (x) => (x == null ? "–" : x < 1000 ? x.toFixed(3) : number(x, 3));
 const percent = (x) => (x == null ? "–" : `${(100 * x).toFixed(1)}%`);
-const time = (ms) => new Date(ms).toISOString().replace("T", " ").replace(/( 00:00:00)?\.\d+Z/, "");
+// The chosen series' times are shown on its own clock, and as dates if its steps are days or longer.
+let clock = { zone: "UTC", dated: false };
+function useClock({ zone, step_seconds: seconds }) {
+  const known = zone && (() => { try { return Boolean(new Intl.DateTimeFormat("en", { timeZone: zone })); } catch { return false; } })();
+  clock = { zone: known ? zone : "UTC", dated: seconds >= 86400 };
+}
+const utcTime = (ms) => new Date(ms).toISOString().replace("T", " ").replace(/( 00:00:00)?\.\d+Z/, "");
+const clockFormats = new Map();
+function time(ms) {
+  if (!clockFormats.has(clock.zone)) {
+    clockFormats.set(clock.zone, new Intl.DateTimeFormat("sv-SE", { timeZone: clock.zone, dateStyle: "short", timeStyle: "medium" }));
+  }
+  const text = clock.zone === "UTC" ? utcTime(ms) : clockFormats.get(clock.zone).format(ms).replace(" 00:00:00", "");
+  return clock.dated ? text.split(" ")[0] : text;
+}
 const note = (text) => el("p", { className: "note" }, text);
 const fact = (value, label) => el("span", {}, el("b", {}, value), ` ${label}`);
 const mase = (x) => el("span", { className: x > 1.0005 ? "bad" : "" }, ratio(x));
@@ -81,6 +95,20 @@ const numberAt = (columns, i) => (column) => number(column[i], digitsFor(column[
 const padded = (column, x) => [...column, ...Array(x.length - column.length).fill(null)];
 const stepsAhead = (steps) => `${count(steps)} step${steps === 1 ? "" : "s"} ahead`;
 
+// An outlook's steps or totals, with any quantiles and these further columns.
+function outlookTable(outlook, further = []) {
+  const timed = outlook.ts[0] != null, quantiles = Object.keys(outlook).filter((key) => /^q0/.test(key));
+  const names = ["forecast", "lower", "upper", "mean", ...quantiles.sort((a, b) => a.slice(1) - b.slice(1)), ...further];
+  const heads = [...(timed ? [clock.dated ? "date" : `time (${clock.zone})`] : []), ...(outlook.steps && timed ? [] : ["step"]), ...(outlook.steps ? ["steps"] : [])];
+  const place = (head, i) => (head.startsWith("step") ? count(outlook[head][i]) : time(outlook.ts[i]));
+  const box = table([...heads, ...names], outlook.step.map((_, i) => [...heads.map((head) => place(head, i)), ...names.map((name) => numberAt(outlook, i)(outlook[name]))]));
+  box.classList.add("long", "numbers");
+  Object.assign(box, { tabIndex: 0, role: "region", ariaLabel: outlook.steps ? "Totals" : "Outlook" });
+  const what = outlook.steps ? "totals" : "values";
+  return [box, note(`The forecast is the median, and the mean the expected value. ${number(100 * outlook.level)}% of ${what} should fall between lower and upper` +
+    (outlook["q0.1"] ? ", and 10% below q0.1." : "."))];
+}
+
 // Values against forecasts, then the outlook as a fan, above the weights, with one cursor and one zoom.
 class Charts {
   constructor(root, ...controls) {
@@ -92,10 +120,15 @@ class Charts {
     this.legends = [0, 1, 2].map(() => el("div", { className: "legend" }));
     this.notes = [note(""), note(""), note("")];
     const head = (title, ...rest) => el("div", { className: "chart-head" }, el("h2", {}, title), ...rest);
+    // It gives any step's numbers without a pointer.
+    this.picker = el("select", { onchange: () => this.read(null) });
+    this.legends[2].ariaLive = "polite";
+    this.pickerLabel = el("label", { className: "picker" }, "Forecast for ", this.picker);
+    this.weightsHead = head("Weights");
     root.append(
       head("Values and forecasts", ...controls, el("span", { className: "ranges" }, ...this.buttons)),
-      this.legends[0], this.legends[2], this.notes[2], this.boxes[0], this.notes[0],
-      head("Weights"), this.legends[1], this.boxes[1], this.notes[1]);
+      this.legends[0], this.pickerLabel, this.legends[2], this.notes[2], this.boxes[0], this.notes[0],
+      this.weightsHead, this.legends[1], this.boxes[1], this.notes[1]);
     new ResizeObserver(() => {
       if (root.clientWidth !== this.width) requestAnimationFrame(() => this.draw());
       this.width = root.clientWidth;
@@ -105,15 +138,27 @@ class Charts {
 
   // The notes are on the values, the weights and the outlook. `marks` may hold a limit, and the latest episode.
   show(series, past, outlook, timed, notes, marks = {}) {
-    this.reach = outlook?.step.length ?? 0;
+    this.reach = outlook?.step.at(-1) ?? 0;
     outlook = past?.n.length && outlook ? stillAhead(outlook, past) : null;
-    if (series !== this.series) this.zoom = null;
+    const changed = series !== this.series;
+    if (changed) this.zoom = null;
     else if (past && this.past) past.weights = inPlace(past.weights, this.past.weights);
     timed &&= [...past.ts, ...(outlook?.ts ?? [])].every((ts, i, all) => ts != null && (i === 0 || ts > all[i - 1]));
     if (timed !== this.timed) this.zoom = null;
     Object.assign(this, { series, past, outlook, timed, marks });
     notes.forEach((text, i) => (this.notes[i].textContent = text));
+    this.offerSteps(changed);
     this.draw();
+  }
+
+  // The choice stays while its step is still ahead. Until there is one, the last step is shown.
+  offerSteps(changed) {
+    const { outlook, picker } = this, labels = outlook?.step.map((step, i) => (this.timed ? time(outlook.ts[i]) : stepsAhead(step))) ?? [];
+    const key = labels.join(), chosen = changed || picker.selectedIndex === picker.length - 1 ? -1 : labels.indexOf(picker.value);
+    this.pickerLabel.hidden = !outlook;
+    if (key !== this.offered) picker.replaceChildren(...labels.map((label) => el("option", {}, label)));
+    if (changed || key !== this.offered) picker.selectedIndex = chosen < 0 ? labels.length - 1 : chosen;
+    this.offered = key;
   }
 
   showLast(last) {
@@ -137,6 +182,7 @@ class Charts {
     this.fan = this.outlook ? bandsOf(this.outlook) : [];
     this.episodes = stretches(past, this.marks.episode);
     this.drawValues(x, range);
+    this.weightsHead.hidden = !past.weights.length;
     if (past.weights.length) this.drawWeights(x, range);
     this.read(null);
   }
@@ -191,7 +237,7 @@ class Charts {
     };
     this.plots.push(new uPlot({
       ...options, height, width: this.boxes[place].clientWidth, ms: 1, padding: [8, 18, 0, 0],
-      tzDate: (ms) => uPlot.tzDate(new Date(ms), "Etc/UTC"),
+      tzDate: (ms) => uPlot.tzDate(new Date(ms), clock.zone),
       fmtDate: (form) => uPlot.fmtDate(form.replace("{M}/{D}", "{D} {MMM}").replace("/{YY}", " {YYYY}")
         .replace("{h}{aa}", "{HH}:{mm}").replace("{h}", "{HH}").replace("{aa}", "")),
       legend: { show: false },
@@ -234,11 +280,11 @@ class Charts {
     ctx.restore();
   }
 
-  // The legends give the numbers under the cursor, or the last in view, of the past and of the future.
+  // The legends give the numbers under the cursor, or else the last in view of the past and the chosen step.
   read(index) {
     const past = this.past, known = past.n.length, i = Math.min(index ?? this.newest, known - 1);
     const shown = numberAt(past, i);
-    if (this.outlook) this.readOutlook(Math.max(0, (index >= known ? index : this.newest) - known));
+    if (this.outlook) this.readOutlook(index >= known ? index - known : this.picker.selectedIndex);
     this.legends[0].replaceChildren(
       el("b", {}, this.timed ? time(past.ts[i]) : `observation ${count(past.n[i])}`),
       swatch(colour("text"), `value ${shown(past.value)}`),
@@ -264,5 +310,5 @@ function extent(past, total) {
   const kept = past.n.length;
   const held = total === 1 ? "Its one observation is" : kept >= total ? `All ${count(total)} observations are` : `The last ${count(kept)} of ${count(total)} observations are`;
   const bare = past.forecast.slice(1, -1).includes(null) ? ", where the output stream still holds that" : "";
-  return `Each value is shown with the forecast made for it${bare}. ${held} here. Drag to zoom. Times are UTC.`;
+  return `Each value is shown with the forecast made for it${bare}. ${held} here. Drag to zoom. Times are ${clock.zone}.`;
 }

@@ -15,7 +15,7 @@ function effectCharts(outlook, effects) {
   const names = ["baseline", ...effects], steps = outlook.step.length, gap = steps > 200 ? 0 : 0.08;
   const ends = names.map((name) => [Math.min(...outlook[name]), Math.max(...outlook[name])]);
   const widest = Math.max(...ends.map(([low, high]) => Math.max(high, 0) - Math.min(low, 0)));
-  const when = (i) => (outlook.ts[i] == null ? stepsAhead(i + 1) : time(outlook.ts[i]));
+  const when = (i) => (outlook.ts[i] == null ? stepsAhead(outlook.step[i]) : time(outlook.ts[i]));
   const charts = names.map((name, k) => {
     const [low, high] = ends[k], [top, bottom] = [Math.max(high, 0) / widest, Math.min(low, 0) / widest];
     const bars = outlook[name].flatMap((x, i) => (x ? [svg("rect", {

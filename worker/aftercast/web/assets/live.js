@@ -132,6 +132,7 @@ async function showSeries(series, current) {
     if (!(error instanceof Refused)) throw error;
     return showEmpty(series, error.message);
   }
+  useClock(state);
   showState(state);
   showDistances(state);
   if (chosenView.series !== series) {
@@ -147,6 +148,22 @@ async function showSeries(series, current) {
   if (asked) await Promise.race([asked, new Promise((resolve) => setTimeout(resolve, 300))]);
   if (changed || asked) drawCharts();
   if (asked && view.asking) asked.then(drawCharts);
+  if (!view.asking) await showTotals(view, version, current);
+}
+
+async function showTotals(view, version, current) {
+  const [ahead, per] = ["ahead", "per"].map((key) => address().get(key) ?? ""), wanted = `${version} ${ahead} ${per}`;
+  if ($("per").value !== per) $("per").value = per;
+  if (view.totalled === wanted) return;
+  try {
+    const totals = per && (await current(get("outlook", { series: view.series, ahead, per, quantiles: "0.1,0.9" })));
+    fill("totals", totals, () => (totals ? outlookTable(totals) : []));
+    view.totalled = wanted;
+  } catch (error) {
+    if (!(error instanceof Refused)) throw error;
+    fill("totals", error.message, () => [note(error.message)]);
+    if (error.status === 400) view.totalled = wanted;
+  }
 }
 
 async function readPast(view, state, version, current) {
@@ -196,7 +213,7 @@ async function showRejections(status, current) {
   if (drawn.get("rejected") === key) return;
   try {
     const { rejections } = status.owned.length ? await current(get("rejections")) : { rejections: [] };
-    const rows = rejections.map((r) => [time(r.at), r.series, r.reason, r.message]);
+    const rows = rejections.map((r) => [utcTime(r.at), r.series, r.reason, r.message]);
     fill("rejections", rows, () => [rows.length ? table(["time (UTC)", "series", "reason", "message"], rows, "prose") : note("None.")]);
     drawn.set("rejected", key);
   } catch (error) {
@@ -238,8 +255,13 @@ function turn(by) {
 }
 
 $("search").oninput = () => turn(-offset);
-$("ahead").onchange = ({ target: { value } }) =>
-  (location.hash = new URLSearchParams({ series: chosenView.series, ...(value && { ahead: value }) }));
+for (const key of ["ahead", "per"]) {
+  $(key).onchange = ({ target: { value } }) => {
+    const query = address();
+    value ? query.set(key, value) : query.delete(key);
+    location.hash = query;
+  };
+}
 $("previous").onclick = () => turn(-PAGE);
 $("next").onclick = () => turn(PAGE);
 addEventListener("hashchange", refresh);

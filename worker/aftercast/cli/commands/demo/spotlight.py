@@ -9,8 +9,8 @@ from aftercast.outlook.compute import compute_outlook
 from aftercast.outlook.request import Request, default_ahead
 from aftercast.outlook.result import OutlookColumns
 from aftercast.stream.worker.status import Status
-from aftercast.web.fan import FAN_QUANTILES
 from aftercast.web.kernel_loader import OUTLOOK_KERNELS
+from aftercast.web.report import FAN_QUANTILES
 
 #: How long each series is charted.
 TURN_SECONDS = 3.2
