@@ -1,7 +1,11 @@
+import io
 import subprocess
 
+import pandas as pd
 import pytest
+from typer.testing import CliRunner
 
+from aftercast.cli import app
 from tests.servers import COMMAND, environment
 from tests.stream.conftest import start_worker  # noqa: F401
 
@@ -25,3 +29,22 @@ def aftercast(tmp_path):
         return done
 
     return run
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch):
+    """Runs a command in this process, which is quick."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("aftercast.cli.logs.configure_logging", lambda _: None)  # It would outlast the test.
+
+    def run(*arguments, status=0):
+        result = CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)
+        assert result.exit_code == status, result.stderr
+        return result
+
+    return run
+
+
+def forecast(run, *arguments):
+    result = run("forecast", *arguments, "--out", "-")
+    return pd.read_csv(io.StringIO(result.stdout)), result.stderr

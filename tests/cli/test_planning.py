@@ -7,33 +7,13 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
-from typer.testing import CliRunner
 
 from aftercast import Client
-from aftercast.cli import app
+from tests.cli.conftest import forecast
 from tests.servers import wait_for
 
 DAYS = pd.date_range("2024-01-01", "2024-07-28")
 WITH_BOTH = ("--regressors", "promo,open")
-
-
-@pytest.fixture
-def run(tmp_path, monkeypatch):
-    """Runs a command in this process, which is quick."""
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("aftercast.cli.logs.configure_logging", lambda _: None)  # It would outlast the test.
-
-    def run(*arguments, status=0):
-        result = CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)
-        assert result.exit_code == status, result.stderr
-        return result
-
-    return run
-
-
-def forecast(run, *arguments):
-    result = run("forecast", *arguments, "--out", "-")
-    return pd.read_csv(io.StringIO(result.stdout)), result.stderr
 
 
 @pytest.fixture

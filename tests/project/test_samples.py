@@ -9,10 +9,13 @@ import sys
 import time
 import urllib.request
 from contextlib import contextmanager, suppress
+from datetime import datetime
 from pathlib import Path
 
+import openpyxl
 import pytest
 import redis
+from scipy.stats import poisson
 
 from aftercast.stream.connection.embedded import free_port
 from tests.prometheus.conftest import prometheus
@@ -28,13 +31,14 @@ GUIDES = [
         "forecast",
         "live",
         "models",
+        "orders",
         "production",
         "prometheus",
         "promotions",
         "service",
     )
 ]
-ALERTS, BACKTEST, FORECAST, LIVE, MODELS, PRODUCTION, PROMETHEUS, PROMOTIONS, SERVICE = GUIDES
+ALERTS, BACKTEST, FORECAST, LIVE, MODELS, ORDERS, PRODUCTION, PROMETHEUS, PROMOTIONS, SERVICE = GUIDES
 ACTIVATE = ". .venv/bin/activate\n"
 #: The samples that wait for forecasts until they are stopped.
 FOLLOWS = re.compile(r"BLOCK:? 0")
@@ -276,6 +280,18 @@ def test_the_promotions_guide_leads_to_a_forecast_and_a_what_if(tmp_path):
     with_them, without = map(float, re.findall(r"^ *4-7 +\d+ +([\d.]+)", scored.replace("–", "-"), re.M))
     assert with_them < 0.5 * without
     desk.run("python", *blocks(PROMOTIONS, "python"))
+
+
+def test_the_orders_guide_leads_to_quantities_in_a_workbook(tmp_path):
+    desk = Desk(tmp_path)
+    *_, scored = (desk.run("sh", ACTIVATE + code) for code in blocks(ORDERS, "sh"))
+    head, *rows = openpyxl.load_workbook(tmp_path / "order.xlsx").active.values
+    order = {row[0]: dict(zip(head, row, strict=True)) for row in rows}
+    assert {(row["ts"], row["steps"]) for row in order.values()} == {(datetime(2025, 6, 1), 28)}
+    # Hinges are ordered singly, at 0.3 a day. SciPy gives the Poisson quantile.
+    assert order["hinge"]["q0.95"] == pytest.approx(poisson.ppf(0.95, 0.3 * 28), abs=2)
+    assert order["screw"]["mean"] == pytest.approx(28 * 6 * 10.5, rel=0.1)
+    assert "total per all" in scored
 
 
 def test_the_prometheus_guide_leads_to_a_forecast(desk, tmp_path):
