@@ -1,4 +1,4 @@
-"""Prints a year of a simulated wholesaler's order lines as CSV, up to 31 May 2025. No real data goes into it."""
+"""Prints a year of a simulated wholesaler's order lines as CSV, up to 31 May 2025."""
 
 import numpy as np
 

@@ -29,7 +29,7 @@ def test_the_frame_has_the_columns_of_the_contract_and_starts_with_what_was_publ
     forecaster, latest = taught()
     outlook, last = forecaster.outlook("s0", timedelta(days=2), (0.9, 0.1)), latest["s0"]
     frame = outlook.to_frame()
-    assert list(frame) == ["series", "ts", "step", "forecast", "lower", "upper", "q0.9", "q0.1"]
+    assert list(frame) == ["series", "ts", "step", "forecast", "lower", "upper", "q0.9", "q0.1", "mean"]
     assert frame.ts.tolist() == pd.date_range(last.target_ts, periods=48, freq="h").tolist()
     assert frame.step.tolist() == list(range(1, 49))
     assert frame.iloc[0].tolist()[:6] == ["s0", last.target_ts, 1, last.forecast, last.lower, last.upper]

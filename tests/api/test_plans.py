@@ -64,7 +64,7 @@ def test_future_is_a_plan_for_one_call(forecaster):
     assert forecaster.plan(COMING) == 20
     assert forecaster.outlook("a", 10, [0.9], explain=True) == what_if
     table = what_if.to_frame()
-    assert list(table.columns[-4:]) == ["q0.9", "effect.promo", "effect.calendar", "baseline"]
+    assert list(table.columns[-5:]) == ["q0.9", "mean", "effect.promo", "effect.calendar", "baseline"]
     assert_allclose(table.iloc[:, -3:].sum(axis=1), table.forecast)
     assert_allclose(table["effect.promo"] + 100, EXPECTED, atol=3)
 

@@ -171,16 +171,16 @@ def test_the_report_is_written_though_no_one_reads_the_output(tmp_path, flags):
 
 def test_the_advice_for_events_and_for_an_unused_forecast_works(aftercast, tmp_path):
     events = "day,amount\n" + "".join(f"2024-01-{1 + i // 3:02},{i}.5\n" for i in range(30))
-    advice = aftercast("backtest", "-", stdin=events, status=1).stderr.partition(":\n")[2]
-    (tmp_path / "a.toml").write_text(advice, "utf-16")
-    done = aftercast("backtest", "-", "--config", "a.toml", "--out", "-", stdin=events)
+    advice = aftercast("backtest", "-", stdin=events, status=1).stderr
+    done = aftercast("backtest", "-", *re.search(r"--sum \w+", advice)[0].split(), "--out", "-", stdin=events)
     assert done.stdout.splitlines()[1].split(",")[2] == "4.5"
 
     planned = "value,f.plan\n1,1\n2,2\n3,3\n"
     advice = re.search("models = .*", aftercast("backtest", "-", stdin=planned).stderr)[0]
-    (tmp_path / "a.toml").write_text(f"[[profile]]\n{advice}", "utf-8-sig")
-    done = aftercast("backtest", "-", "--config", "a.toml", stdin=planned)
-    assert ("plan" in done.stdout, "no model uses" in done.stderr) == (True, False)
+    for encoding in ("utf-8-sig", "utf-16"):
+        (tmp_path / "a.toml").write_text(f"[[profile]]\n{advice}", encoding)
+        done = aftercast("backtest", "-", "--config", "a.toml", stdin=planned)
+        assert ("plan" in done.stdout, "no model uses" in done.stderr) == (True, False)
 
 
 OUT_OF_MEMORY = """

@@ -162,7 +162,15 @@ def test_the_chart_puts_the_past_the_median_and_each_band_at_its_height():
         return np.full(4, float(value))
 
     outlook = OutlookColumns(
-        "a", level(0), level(5), level(0), level(10), 0.95, {0.25: level(2), 0.75: level(8)}, np.arange(1, 5)
+        "a",
+        level(0),
+        level(5),
+        level(0),
+        level(10),
+        0.95,
+        {0.25: level(2), 0.75: level(8)},
+        np.arange(1, 5),
+        level(5),
     )
     lines = [line.plain for line in FanChart(np.full(30, 10.0), outlook, 4, 12, 5).lines()]
     assert [line[0] for line in lines] == ["⠉", " ", " ", " ", " "]

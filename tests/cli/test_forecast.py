@@ -34,12 +34,14 @@ def test_the_file_holds_the_engines_outlook_in_the_shortest_text_with_or_without
     pd.concat(frames).to_csv(tmp_path / "in.csv", index=False)
     command = ("forecast", "in.csv", "--ahead", "90d", "--quantiles", "0.9,0.15", "--out")
     text = aftercast(*command, "-").stdout
-    assert text.startswith("series,ts,step,forecast,lower,upper,q0.9,q0.15\n")
+    assert text.startswith("series,ts,step,forecast,lower,upper,q0.9,q0.15,mean\n")
     for frame, steps, freq in zip(frames, (90, 3), ("D", "ME"), strict=True):
         name, engine = frame.series[0], make_engine()
         engine.process(make_batch(frame.value, series=name, ts=[t.timestamp() for t in frame.ts]))
         outlook = compute_outlook(engine.copy_of(name), Request(steps, (0.9, 0.15)))
-        numbers = np.array([outlook.forecast, outlook.lower, outlook.upper, *outlook.quantiles.values()]).T
+        numbers = np.array(
+            [outlook.forecast, outlook.lower, outlook.upper, *outlook.quantiles.values(), outlook.mean]
+        ).T
         dates = pd.date_range(frame.ts.max(), periods=steps + 1, freq=freq).strftime("%Y-%m-%dT%H:%M:%SZ")
         assert [list(row.values()) for row in rows(text) if row["series"] == name] == [
             [name, dates[step], str(step), *map(repr, cells)]
@@ -47,7 +49,7 @@ def test_the_file_holds_the_engines_outlook_in_the_shortest_text_with_or_without
         ]
     assert aftercast(*command, "out.csv", "--report", "out.html").stdout == ""
     assert (tmp_path / "out.csv").read_text() == text
-    assert rows(text)[89]["q0.15"] in (tmp_path / "out.html").read_text()
+    assert '"q0.15":[' in (tmp_path / "out.html").read_text()
 
 
 def test_a_series_without_an_outlook_is_named_and_costs_the_others_nothing(aftercast, tmp_path):
@@ -96,13 +98,13 @@ def test_a_narrow_terminal_loses_quantiles_and_no_digits(name):
     x, console = np.array([123.45]), Console(width=80, file=io.StringIO())
     quantiles = {k / 10: x for k in range(1, 10)}
     print_outlooks(
-        [OutlookColumns(name, np.array([3_600_000.0]), x, x, x, 0.95, quantiles, np.ones(1, int))], console
+        [OutlookColumns(name, np.array([3_600_000.0]), x, x, x, 0.95, quantiles, np.ones(1, int), x)], console
     )
     printed = console.file.getvalue()
     kept = printed.count("q0.")
     assert re.search(rf"1970-01-01 01:00 +1( +123\.45){{{3 + kept}}}\n", printed)
     assert kept >= 2
-    assert f"no room for {9 - kept} more quantiles" in printed
+    assert f"no room for {10 - kept} more columns" in printed
 
 
 @pytest.mark.parametrize(

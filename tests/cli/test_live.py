@@ -52,7 +52,7 @@ def test_a_published_file_gives_the_text_of_its_backtest(aftercast, tmp_path, st
     assert live == list(csv.DictReader(io.StringIO(offline)))
 
     shown = aftercast("show", "sales", "--redis", redis_url).stdout
-    assert f"{float(live[-1]['forecast']):.6g} for 2005-01-01T00:00:00Z" in shown
+    assert f"{float(live[-1]['forecast']):.6g} for 2005-01-01" in shown
     assert "MASE: mean absolute scaled error" in shown
     assert "AFTER: aggregated forecasting" in shown
     models = [line for line in shown.split("──\n")[-1].splitlines() if "%" in line]

@@ -54,10 +54,12 @@ def test_rows_at_uneven_times_get_a_warning_that_names_sum(run, times, warned):
 
 
 def test_days_without_a_sale_count_as_zeros(run):
-    events = lines(0.25, pd.date_range("2023-01-01", "2024-08-27"), most=9)
+    days = pd.date_range("2023-01-01", "2024-08-27")
+    events = pd.concat(lines(0.25, days, seed, most=9, sku=f"item {seed}") for seed in range(12))
     events.to_csv("in.csv", index=False)
-    total = forecast(run, "in.csv", "--sum", "1d", "--ahead", "28d", "--per", "all")[0]
-    assert (total.steps.tolist(), total["mean"].tolist()) == ([28], [pytest.approx(28 * 0.25 * 5, rel=0.25)])
+    totals = forecast(run, "in.csv", "--sum", "1d", "--ahead", "28d", "--per", "all")[0]
+    assert totals.steps.tolist() == [28] * 12
+    assert totals["mean"].mean() == pytest.approx(28 * 0.25 * 5, rel=0.15)
 
 
 @pytest.mark.parametrize(("step", "rule"), [("1d", "D"), ("1w", "W-MON"), ("1mo", "MS"), ("1h", "h")])
@@ -143,9 +145,7 @@ def test_a_workbook_and_parquet_have_local_dates_numbers_and_names_as_text(run, 
     named_days()
     monkeypatch.setattr(typed_output, "SHEET_ROWS", 10)
     arguments = ("in.csv", "--ahead", 3, "--timezone", "Europe/Berlin", "--quantiles", 0.9)
-    expected = pd.read_csv(
-        io.StringIO(run("forecast", *arguments, "--out", "-").stdout), float_precision="round_trip"
-    )
+    expected = pd.read_csv(io.StringIO(run("forecast", *arguments, "--out", "-").stdout))
     for name in ("out.XLSX", "out.parquet"):
         run("forecast", *arguments, "--out", name)
     with open("out.XLSX", "rb") as file:

@@ -26,7 +26,10 @@ def test_show_gives_the_outlook_under_the_profile_of_the_worker(redis_url, db, s
 
     shown = json.loads(show("--ahead", "24h", "--quantiles", "0.1", "--json").stdout)
     assert (shown["level"], shown["upper"], shown["q0.1"]) == (0.8, outlook.upper, outlook.quantiles[0.1])
-    last = [f"{column[-1]:.5g}" for column in (outlook.forecast, outlook.lower, outlook.upper, shown["q0.1"])]
+    last = [
+        f"{column[-1]:.5g}"
+        for column in (outlook.forecast, outlook.lower, outlook.upper, shown["q0.1"], outlook.mean)
+    ]
     assert steps("--ahead", "24h", "--quantiles", "0.1")[-1] == ["s0", "2001-09-12", "13:46:40", "24", *last]
     assert len(steps()) == 5
 

@@ -368,7 +368,7 @@ def far_cell():
     [
         (
             csv(["date", "amount"], [(DAYS[i // 3], i + 0.5) for i in range(30)]),
-            r'(?s)lines 2 and 3.*67%.*step = "1d"',
+            r"lines 2 and 3.*67%.*--sum 1d",
         ),
         (
             csv(["date", "n"], [(at, i if i % 2 else "<5") for i, at in enumerate(DAYS)]),

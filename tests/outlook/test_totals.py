@@ -41,7 +41,7 @@ def width(total):
 @pytest.mark.parametrize("correlation", [0, 0.3, 1])
 def test_normal_steps_add_up_to_the_normal_total_of_their_correlation(correlation):
     deviation = np.sqrt(20 + 20 * 19 * correlation)
-    drawn = drawn_totals(np.tile(SCORES, (20, 1)), correlation)
+    drawn = drawn_totals(np.tile(SCORES, (20, 1)), correlation, kept=1)
     assert_allclose(
         np.quantile(drawn, [0.05, 0.5, 0.9]) / deviation, stats.norm.ppf([0.05, 0.5, 0.9]), atol=0.08
     )
@@ -68,7 +68,7 @@ def test_how_far_errors_move_together_is_learned_from_each_series():
     walk = over_draws(lambda rng: 100 + rng.normal(size=500).cumsum(), width) / (
         band * np.sqrt(28 * 29 * 57 / 6)
     )
-    assert 1 < independent < 1.6  # Adding quantiles would give 5.3.
+    assert 1 < independent < 2  # The level is uncertain too. Adding quantiles would give 5.3.
     assert 0.8 < walk < 1.25  # Independence would give 0.23.
 
 

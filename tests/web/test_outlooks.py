@@ -6,6 +6,7 @@ from concurrent.futures import ThreadPoolExecutor, as_completed
 from itertools import islice
 
 import numpy as np
+import pytest
 
 from aftercast.driver.driver import Driver
 from aftercast.entries.batch import Batch
@@ -43,11 +44,17 @@ def test_the_owner_and_a_standby_give_the_outlook_of_an_unbroken_run(redis_url):
                     "level": 0.95,
                     "ts": [1000 * (ts[-1] + 3600 * step) for step in range(1, 37)],
                     "step": list(range(1, 37)),
-                    **{name: getattr(expected, name).tolist() for name in ("forecast", "lower", "upper")},
+                    **{
+                        name: getattr(expected, name).tolist()
+                        for name in ("forecast", "lower", "upper", "mean")
+                    },
                     "q0.9": expected.quantiles[0.9].tolist(),
                     "q0.1": expected.quantiles[0.1].tolist(),
                 }
                 assert len(web.api("outlook", series="s0")["step"]) == 48
+                total = web.api("outlook", series="s0", ahead="36", per="all")
+                assert (total["steps"], total["mean"]) == ([36], [pytest.approx(expected.mean.sum())])
+                assert refusal(web, series="s0", per="often")[0] == 400
                 assert refusal(web, series="none") == (404, None, "No series has this name.")
 
 

@@ -62,10 +62,13 @@ def test_the_fan_reaches_as_far_as_the_user_chooses(redis_url, db, visit):
         page = visit(f"{web.url}/#series=s0", expected="400")
         assert_fan(page)
         page.get_by_text("All 300 observations").wait_for()
-        page.get_by_text("2001-09-23 13:46:40").wait_for()
+        page.locator("b").get_by_text("2001-09-23 13:46:40").wait_for()
         page.select_option("#ahead", label="1 week")
-        page.get_by_text("2001-09-28 13:46:40").wait_for()
+        page.locator("b").get_by_text("2001-09-28 13:46:40").wait_for()
         assert page.url.endswith("#series=s0&ahead=7d")
+        page.select_option("#per", "all")
+        total = web.api("outlook", series="s0", ahead="7d", per="all")["mean"][0]
+        page.locator("#totals td").get_by_text(f"{total:,.0f}").first.wait_for()
         page.evaluate("location.hash = 'series=s0&ahead=10y'")
         page.get_by_text("the limit is 10,080").wait_for()
         assert page.get_by_text("80%: ").count() == 0
@@ -84,7 +87,7 @@ def test_the_past_of_a_series_without_times_is_drawn_while_the_outlook_compiles(
         assert_drawn(page)
         compiled.set()
         assert_fan(page)
-        page.get_by_text("48 steps ahead").wait_for()
+        page.locator("b").get_by_text("48 steps ahead").wait_for()
         assert page.get_by_text("Working out the outlook").count() == 0
         page.close()
 
@@ -199,7 +202,7 @@ def test_a_report_leads_with_three_sentences_and_cuts_nothing_off(tmp_path, visi
     assert 0.005 < page.evaluate(SHADED) < 0.08
     page.click("summary")
     assert page.evaluate(CUT_OFF) == []
-    page.locator("#tabs").get_by_text("disk").click()
+    page.locator("#listing").get_by_text("disk").click()
     page.locator(".lead").get_by_text("it is expected above 90 from").wait_for()
     assert page.locator(".lead").last.inner_text() == "Nothing unusual was flagged."
 
@@ -260,11 +263,11 @@ def test_the_report_stands_alone_agrees_with_the_json_and_says_what_it_omits(tmp
     scores = json.loads(done.stdout)["series"]
     distances = {s["series"]: s["distances"] for s in json.loads(done.stdout)["outlook"]["series"]}
     page = visit((tmp_path / "out.html").as_uri())
-    assert page.locator("#scores a").all_inner_texts() == [s["series"] for s in scores[:MAX_SERIES]]
+    assert page.locator("#listing a").all_inner_texts() == [s["series"] for s in scores[:25]]
     assert not page.locator("#tests").is_visible()
     page.click("summary")
     for series in scores[:4]:
-        page.locator("#scores").get_by_text(series["series"], exact=True).click()
+        page.locator("#listing").get_by_text(series["series"], exact=True).click()
         page.locator("#summary").get_by_text(series["series"], exact=True).wait_for()
         assert_drawn(page)
         one = series["horizons"][0]
@@ -277,7 +280,7 @@ def test_the_report_stands_alone_agrees_with_the_json_and_says_what_it_omits(tmp
     assert "mean absolute scaled error" in page.inner_text("#scores")
     assert "AFTER is aggregated forecasting" in page.inner_text("#models")
     omitted = page.inner_text("#omitted")
-    for fact in (f"first {MAX_SERIES} of {MAX_SERIES + 4} series", f"last {MAX_POINTS:,}", "as bad_value"):
+    for fact in (f"first {MAX_SERIES} of {MAX_SERIES + 4} series", "latest observations", "as bad_value"):
         assert fact in omitted
 
 
@@ -291,7 +294,7 @@ def test_a_report_leads_with_the_chart_and_a_forecast_lists_its_numbers(tmp_path
     quantiles = {0.1: median - 6, 0.25: median - 3, 0.75: median + 3, 0.9: median + 6}
     report.add_outlook(
         OutlookColumns(
-            HOSTILE[0], ts, median, median - 9, median + 9, 0.95, quantiles, np.arange(len(ts)) + 1
+            HOSTILE[0], ts, median, median - 9, median + 9, 0.95, quantiles, np.arange(len(ts)) + 1, median
         )
     )
     (tmp_path / "out.html").write_bytes(report.render("in.csv", run.report(MAX_SERIES), forecast=forecast))
@@ -299,13 +302,13 @@ def test_a_report_leads_with_the_chart_and_a_forecast_lists_its_numbers(tmp_path
     assert_fan(page)
     for text in ("2001-09-14 05:46:40", "outlook 50", "50%: 47 to 53", "80%: 44 to 56", "95%: 41 to 59"):
         assert text in page.inner_text("#charts")
-    assert page.locator("main > section:first-child canvas").count() == 2
+    assert page.locator("#chosen canvas").count() == 2
     assert (
         "Expect 50 at 2001-09-13 06:46:40, and 50 at 2001-09-14 05:46:40 (likely 41 to 59)."
         in page.inner_text("#summary")
     )
     assert page.locator("#numbers tbody tr").count() == 24 * forecast
-    page.locator("#tabs").get_by_text(HOSTILE[1], exact=True).click()
+    page.locator("#listing").get_by_text(HOSTILE[1], exact=True).click()
     page.get_by_text("80%: ").wait_for(state="detached")
     assert page.locator("img").count() == 0
 

@@ -18,7 +18,7 @@ from tests.stream.admin.support import export, load, reset
 from tests.stream.support import KEYS, observations, publish, read, unbroken
 
 KEPT = [{"outlook": {"ahead": "24h", "every": "6h", "quantiles": [0.1, 0.9]}}]
-COLUMNS = ("step", "forecast", "lower", "upper")
+COLUMNS = ("step", "forecast", "lower", "upper", "mean")
 
 
 def expected(entries):

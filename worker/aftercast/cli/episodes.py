@@ -25,7 +25,7 @@ def step_time(ts: float, zone: str, step_seconds: float) -> str:
     """A step of a day or longer is shown as its local date, and any other in UTC."""
     if step_seconds < 86_400:
         return format_time(ts)
-    return format_time(local_milliseconds(zone or None, np.array([ts]))[0])[:10]
+    return format_time(float(local_milliseconds(zone or None, np.array([ts]))[0]))[:10]
 
 
 def moment(ts: float, n: int, zone: str = "", step_seconds: float = 0.0) -> str:

@@ -20,7 +20,7 @@ FAN_QUANTILES = (0.1, 0.25, 0.75, 0.9)
 #: How many series also have their weights, models and tests: the first in the file.
 MAX_SERIES = 30
 #: Those series share the first number of bytes, and all others the second. None gets less than the third.
-DETAILED_BYTES, OTHER_BYTES, LEAST_BYTES = 2_500_000, 6_200_000, 2500
+DETAILED_BYTES, OTHER_BYTES, LEAST_BYTES = 2_200_000, 6_300_000, 2500
 #: About the bytes of one point of a chart, with and without its weights.
 _WEIGHED_POINT, _POINT = 75, 35
 #: The most episodes that are listed for a series, with and without its details.
@@ -79,8 +79,8 @@ class Report:
                 for name in outlook.explained():
                     del record[name]
         self._outlooks[outlook.series] = {
-            "fan": _fitted(steps, room // 2),
-            "totals": totals and _fitted(totals, room // 4, thinned=False),
+            "fan": _fitted(steps, room * 2 // 3),
+            "totals": totals and _fitted(totals, room // 6, thinned=False),
             "expected": float(outlook.mean.sum()),
         }
 
@@ -148,8 +148,8 @@ def _fitted(outlook: Record, room: int, thinned: bool = True) -> Record:
     """
     outlook = {name: cells for name, cells in outlook.items() if name not in ("series", "date")}
     count = len(outlook["step"])
-    # The size of a long one is judged by a sample.
-    sample = np.linspace(0, count - 1, min(count, 50)).astype(int)
+    # The size of a long one is judged by its start.
+    sample = np.arange(min(count, 100))
 
     def size() -> float:
         return _size(compact(_rows(outlook, sample))) * count / len(sample)
@@ -157,7 +157,7 @@ def _fitted(outlook: Record, room: int, thinned: bool = True) -> Record:
     if count > 1 and size() > room:
         outlook = {name: cells for name, cells in outlook.items() if not name.startswith("q0")}
     kept = min(max(int(count * room / size()), 2), count)
-    rows = np.linspace(0, count - 1, kept).round().astype(int) if thinned else np.arange(kept)
+    rows = np.append(np.arange(0, count - 1, -(-count // kept)), count - 1) if thinned else np.arange(kept)
     return compact(_rows(outlook, rows)) | {"rows": count}
 
 

@@ -5,9 +5,11 @@ series always gives the same numbers.
 """
 
 from functools import cache
+from math import sqrt
 from statistics import NormalDist
 
 import numpy as np
+from numpy.typing import NDArray
 
 from aftercast.compiled.arrays import Floats
 from aftercast.outlook.distribution import quantiles
@@ -36,29 +38,28 @@ def mean_of(grid: Floats) -> Floats:
     return np.asarray(middle + ((grid - middle[:, None]) * WEIGHTS).sum(axis=1))
 
 
-def drawn_totals(grid: Floats, correlation: float) -> Floats:
+def kept_shares(grid: Floats, starts: NDArray[np.int64]) -> Floats:
+    """For each period, the share of its steps' variance that is linear in their scores. Skew lowers it."""
+    centred = grid - mean_of(grid)[:, None]
+    centred /= np.abs(centred).max() or 1.0
+    linear = np.add.reduceat((centred * SCORES * WEIGHTS).sum(axis=1) ** 2, starts)
+    variance = np.add.reduceat((centred**2 * WEIGHTS).sum(axis=1), starts)
+    return np.asarray(np.minimum(linear / np.maximum(variance, 1e-300), 1.0))
+
+
+def drawn_totals(grid: Floats, correlation: float, kept: float) -> Floats:
     """DRAWS totals of the steps, in order. `correlation` is the mean one between their values."""
     common, pool = _scores()
-    loading = _loading(grid, correlation)
-    shared, totals = (np.sqrt(loading) * common + REACH) / SPACING + 0.5, np.zeros(DRAWS)
+    # The scores' correlation r must be higher: kept · r + (1 − kept) · r² = correlation.
+    loading = min(2 * correlation / (kept + sqrt(kept**2 + 4 * (1 - kept) * correlation) + 1e-300), 1.0)
+    shared, totals = common * (sqrt(loading) / SPACING) + (REACH / SPACING + 0.5), np.zeros(DRAWS)
     for start in range(0, len(grid), CHUNK):
         rows = grid[start : start + CHUNK]
         own = pool[np.arange(start, start + len(rows)) * 40_503 % POOL]
-        points = np.clip(shared + own * (np.sqrt(1 - loading) / SPACING), 0, POINTS - 1).astype(np.intp)
-        totals += rows.ravel()[points + POINTS * np.arange(len(rows))[:, None]].sum(axis=0)
+        points = (own * (sqrt(1 - loading) / SPACING) + shared).astype(np.intp)
+        for row, drawn in zip(rows, points, strict=True):
+            totals += row.take(drawn, mode="clip")
     return np.sort(totals)
-
-
-def _loading(grid: Floats, correlation: float) -> float:
-    """The correlation of the scores. A skewed step keeps only a part of that, so theirs must be higher."""
-    centred = grid - mean_of(grid)[:, None]
-    centred /= np.abs(centred).max() or 1.0
-    straight = ((centred * SCORES * WEIGHTS).sum(axis=1) ** 2).sum()
-    kept = min(straight / max((centred**2 * WEIGHTS).sum(), 1e-300), 1.0)
-    # The root of: kept · r + (1 − kept) · r² = correlation.
-    return float(
-        min(2 * correlation / (kept + np.sqrt(kept**2 + 4 * (1 - kept) * correlation) + 1e-300), 1.0)
-    )
 
 
 @cache

@@ -9,7 +9,7 @@ from aftercast.compiled.arrays import Floats
 from aftercast.outlook.distribution import bound_level
 from aftercast.outlook.result import OutlookColumns
 from aftercast.outlook.totals.dependence import Dependence
-from aftercast.outlook.totals.draws import DRAWS, drawn_totals
+from aftercast.outlook.totals.draws import DRAWS, drawn_totals, kept_shares
 
 
 def totals_of(
@@ -23,11 +23,12 @@ def totals_of(
     levels = [0.5, bound_level(outlook.level, -1), bound_level(outlook.level, 1), *outlook.quantiles]
     table = np.array([outlook.forecast, outlook.lower, outlook.upper, *outlook.quantiles.values()])[:, starts]
     counts = np.diff(starts, append=len(outlook))
-    places = np.array(levels) * DRAWS - 0.5
+    places, ranks = np.array(levels) * DRAWS - 0.5, np.arange(DRAWS, dtype=float)
+    kept = kept_shares(grid, starts).tolist()
     for period in np.flatnonzero(counts > 1).tolist():
         own = slice(starts[period], starts[period] + counts[period])
         correlation = dependence.correlation(int(distances[own].min()), int(distances[own].max()))
-        table[:, period] = np.interp(places, np.arange(DRAWS), drawn_totals(grid[own], correlation))
+        table[:, period] = np.interp(places, ranks, drawn_totals(grid[own], correlation, kept[period]))
     effects = outlook.effects and {
         name: np.add.reduceat(part, starts) for name, part in outlook.effects.items()
     }
