@@ -101,7 +101,7 @@ def test_after_kill_9_every_way_gives_the_outlook_of_an_unbroken_run(redis_url, 
         wanted |= {(f"peak_{column}", name): max(outlook[column]) for column in ("forecast", "upper")}
         for step in (1, 2, 4, 8, 12, 16, 20, 24):
             labels = ("ahead", f"{step}h"), name, ("step", str(step))
-            wanted |= {(column, *labels): outlook[column][step - 1] for column in COLUMNS[1:]}
+            wanted |= {(column, *labels): outlook[column][step - 1] for column in COLUMNS[1:4]}
     wait_for(lambda: gauges(second.get("/metrics")[1]) == wanted)
     second.kill()
     assert gauges(start_run(redis_url, config).ready().get("/metrics")[1]) == wanted
