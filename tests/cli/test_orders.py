@@ -117,7 +117,7 @@ def test_a_sum_that_cannot_be_made_is_refused(run, tmp_path):
 def test_a_backtest_scores_totals(run):
     """Every value is 3 until the last week, when they are 4. Most origins cannot know that."""
     pd.DataFrame({"date": DAYS, "value": np.where(np.arange(120) < 113, 3, 4)}).to_csv("in.csv", index=False)
-    assert "total per 7d" in run("backtest", "in.csv", "--ahead", 14, "--per", "7d").stdout
+    assert "total per 1w" in run("backtest", "in.csv", "--ahead", 14, "--per", "7d").stdout
     totals = json.loads(run("backtest", "in.csv", "--ahead", 14, "--per", 7, "--json").stdout)["outlook"][
         "overall"
     ]["totals"]
