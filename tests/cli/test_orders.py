@@ -81,13 +81,39 @@ def test_the_sums_are_those_of_pandas_and_every_series_runs_to_the_last_step(run
         ("2024-12-31", (), "2025-01-01", False),
         ("2024-12-10", (), "2025-01-01", True),
         ("2024-12-10", ("--until", "2024-12-01"), "2024-12-01", False),
+        ("2024-12-31", ("--until", "2024-12-30"), "2025-01-01", True),
     ],
 )
 def test_the_last_month_counts_and_is_warned_of_if_it_is_not_over(run, end, flags, first, warned):
-    lines(5, pd.date_range("2023-01-01", end)).to_csv("in.csv", index=False)
+    closed = pd.date_range("2023-07-10", "2023-08-20")
+    lines(5, pd.date_range("2023-01-01", end).difference(closed)).to_csv("in.csv", index=False)
     table, notes = forecast(run, "in.csv", "--sum", "1mo", "--ahead", 4, *flags)
     assert table.ts.str[:10].tolist() == pd.date_range(first, periods=4, freq="MS").astype(str).tolist()
     assert ("the last step does. --until 2024-12-01" in notes) == warned
+
+
+def test_a_mistyped_year_is_warned_of_and_a_row_without_a_date_is_counted(run):
+    events = lines(5).astype({"date": str})
+    events.loc[[7, 30], "date"] = ["2025-01-02", ""]
+    events.to_csv("in.csv", index=False)
+    notes = forecast(run, "in.csv", "--sum", "1d", "--ahead", 1)[1]
+    assert "follow 247 empty steps, which count as zeros. --until 2024-04-30" in notes
+    assert "bad_ts: 1 row. Line 32" in notes
+
+
+def test_a_second_file_of_outside_forecasts_is_added_up_too(run, tmp_path):
+    (tmp_path / "a.toml").write_text(
+        '[[profile]]\nmodels = [{ kind = "external", name = "plan" }, { kind = "naive" }]'
+    )
+    days = pd.date_range("2024-01-01", periods=7 * 42)
+    sold = np.random.default_rng(0).integers(10, 50, 42).repeat(7)
+    table = pd.DataFrame({"date": days, "value": sold, "f.plan": sold})
+    table[:-14].to_csv("in.csv", index=False)
+    table[-14:].drop(columns="value").to_csv("plans.csv", index=False)
+    found = forecast(
+        run, "in.csv", "--sum", "1w", "--config", "a.toml", "--future", "plans.csv", "--ahead", 2
+    )[0]
+    assert_allclose(found.forecast, 7 * sold[-14::7], rtol=0.05)
 
 
 def test_sums_work_with_regressors_and_count_bad_rows(run):

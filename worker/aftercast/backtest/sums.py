@@ -18,8 +18,12 @@ from aftercast.files.table import Table
 #: The most steps of all series together.
 MAX_STEPS = 100_000_000
 _BATCH_ROWS = 4096
-#: The last step may not be over if it ends with a quiet this many times as long as any before.
-_QUIET = 1.5
+#: The last step may not be over if the quiet at its end is this share of it, and this many times that of
+#: nine in ten earlier steps.
+_QUIET_SHARE, _QUIET = 0.1, 1.5
+#: At most so many last steps may be strays, after a gap this many times as long as any other.
+_STRAYS, _STRAY_GAP = 3, 10
+_NO_TIME = Refusal("bad_ts", "ts: missing, and --sum needs a time")
 
 
 @dataclass(slots=True)
@@ -30,14 +34,14 @@ class _Steps:
     totals: defaultdict[int, float] = field(default_factory=lambda: defaultdict(float))
     known: dict[int, Known] = field(default_factory=dict)
 
-    def add(self, time: float, value: float, known: Known) -> None:
-        """Outside forecasts are added up, as values are. Of regressors, the last counts."""
+    def add(self, time: float, value: float, known: Known) -> int:
+        """Returns the step's number."""
         number = self.grid.number(int(time))
         if not isnan(value):
             self.totals[number] += value
-        for name, x in known.items():
-            own = self.known.setdefault(number, {})
-            own[name] = x + own.get(name, 0.0) * name.startswith(FORECAST)
+        if known:
+            _gather(self.known.setdefault(number, {}), known)
+        return number
 
 
 class Sums:
@@ -51,20 +55,26 @@ class Sums:
         self.label, self._series = table.label, dict[str, _Steps]()
         #: The rows that could not be read, by line.
         self._refused: list[ParsedRows] = []
-        moments = np.empty(0)
+        #: By step, the time of its last event in any series.
+        self._last: dict[int, float] = {}
         for lines, parsed in table.parsed(parser):
-            batch = parsed.batch
-            if parsed.refused:
-                self._note_refused({lines[index]: why for index, why in parsed.refused.items()})
+            batch, refused = parsed.batch, {lines[index]: why for index, why in parsed.refused.items()}
             for row, (name, time, value) in enumerate(
                 zip(batch.series, batch.ts.tolist(), batch.value.tolist(), strict=True)
             ):
+                if isnan(time):
+                    refused[lines[parsed.rows[row]]] = _NO_TIME
+                    continue
                 if name not in self._series:
                     self._series[name] = _Steps(StepGrid(step, zone_of(name) if zone_of else None))
-                self._series[name].add(time, value, batch.known.get(row, {}))
-            moments = np.union1d(moments, batch.ts[~np.isnan(batch.value)])[-_BATCH_ROWS:]
-        #: The last times that have an event, and the last time that the table covers.
-        self._moments, self._end = moments, float(np.fmax(table.covers, moments.max(initial=-6e16)))
+                number = self._series[name].add(time, value, batch.known.get(row, {}))
+                if not isnan(value):
+                    self._last[number] = max(time, self._last.get(number, time))
+            if refused:
+                self._note_refused(refused)
+        #: Whether `--until` ends the table, and the last time that it covers.
+        self._cut = not isnan(table.covers)
+        self._end = float(np.fmax(table.covers, max(self._last.values(), default=-6e16)))
         #: How many steps each series has. It runs from its first event to the table's last step.
         self.sizes = {name: len(self._span(steps)) for name, steps in self._series.items()}
         self.size = sum(self.sizes.values())
@@ -73,14 +83,21 @@ class Sums:
                 f"--sum {step} makes {self.size:,} steps of {self.label}; the limit is {MAX_STEPS:,}"
             )
 
-    def unfinished(self) -> int | None:
-        """The start of the last step, if the events stop well before its end."""
-        if len(self._moments) < 2:
+    def doubt(self) -> tuple[str, int] | None:
+        """Why the last steps may mislead, if they may, and the time at which they start."""
+        if len(numbers := sorted(self._last)) < 2:
             return None
-        grid = next(iter(self._series.values())).grid
+        grid, gaps = next(iter(self._series.values())).grid, np.diff(numbers)
+        widest = int(gaps.argmax())
+        if len(gaps) - _STRAYS <= widest >= _STRAYS and gaps[widest] > _STRAY_GAP * np.sort(gaps)[-2]:
+            text = f"the last few events follow {gaps[widest] - 1:,} empty steps, which count as zeros"
+            return text, grid.start(numbers[widest] + 1)
         last = grid.number(int(self._end))
-        quiet = grid.start(last + 1) - self._end
-        return grid.start(last) if quiet > _QUIET * np.diff(self._moments).max() else None
+        start, end = grid.start(last), grid.start(last + 1)
+        usual = np.quantile([grid.start(n + 1) - self._last[n] for n in numbers[-100:-1]], 0.9)
+        if end - self._end > (1 if self._cut else max(_QUIET * usual, _QUIET_SHARE * (end - start))):
+            return "the events end before the last step does", start
+        return None
 
     def parsed(self, parser: Parser) -> Iterator[ParsedRows]:
         """One series after another. A step has no line, so its number is 0."""
@@ -103,6 +120,25 @@ class Sums:
             Batch([], np.empty(0), np.empty(0), np.empty(0)), [], dict(enumerate(by_line.values()))
         )
         self._refused.append(ParsedRows(list(by_line), nothing))
+
+
+def gather_plans(plans: Batch, step: Step, zone_of: Callable[[str], str | None]) -> list[int]:
+    """Gathers each step's plans into the first of their rows, and returns those rows."""
+    first: dict[tuple[str, int], int] = {}
+    for row in plans.plans():
+        name, known = plans.series[row], plans.known[row]
+        grid = StepGrid(step, zone_of(name))
+        number = grid.number(int(known[TARGET]))
+        known[TARGET] = float(grid.start(number))
+        if (kept := first.setdefault((name, number), row)) != row:
+            _gather(plans.known[kept], known)
+    return list(first.values())
+
+
+def _gather(own: Known, known: Known) -> None:
+    """Outside forecasts are added up, as values are. Of regressors, the last counts."""
+    for name, x in known.items():
+        own[name] = x + own.get(name, 0.0) * name.startswith(FORECAST)
 
 
 def _batch(name: str, steps: _Steps, numbers: list[int], end: int) -> Batch:

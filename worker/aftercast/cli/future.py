@@ -6,10 +6,12 @@ from pathlib import Path
 
 import numpy as np
 
+from aftercast.backtest.sums import gather_plans
 from aftercast.cli.notes import note_reading, note_rejections
 from aftercast.cli.options import fail, note
 from aftercast.driver.driver import Driver
 from aftercast.entries.batch import Batch, join, take
+from aftercast.entries.duration import Step
 from aftercast.entries.parser import Parser
 from aftercast.files.hints import Hints
 from aftercast.files.rejections import Rejections
@@ -20,8 +22,8 @@ from aftercast.settings import Settings
 class Future:
     """It is read at once, so that a fault shows before the long run."""
 
-    def __init__(self, file: Path, hints: Hints, settings: Settings, past: Table) -> None:
-        """It is read as `past` was, the file of values."""
+    def __init__(self, file: Path, hints: Hints, settings: Settings, past: Table, step: str | None) -> None:
+        """It is read as `past` was, the file of values. `step` is that of `--sum`."""
         hints = replace(
             hints,
             value_column=(),
@@ -50,6 +52,9 @@ class Future:
         self._plans = join(batches)
         if len(set(zip(self._plans.series, self._plans.ts, strict=True))) < len(self._plans):
             fail(f"{table.label}: times repeat within a series. Name its series as {past.label} does")
+        if step:
+            rows = gather_plans(self._plans, Step.parse(step), settings.zone_of)
+            self._plans, self._lines = take(self._plans, rows), [self._lines[row] for row in rows]
         self._plans.ts[:] = np.nan  # Or a forecast of a past step would be taken for the next one's.
 
     def give_to(self, engine: Driver) -> None:

@@ -80,9 +80,10 @@ def rows_of(table: "Table", settings: "Settings", step: str | None) -> "Table | 
     if step is None:
         return table
     sums = Sums(table, length := Step.parse(step), settings.parser(), settings.zone_of)
-    if (start := sums.unfinished()) is not None:
+    if doubt := sums.doubt():
+        text, start = doubt
         time = step_time(start / 1000, settings.profile[0].timezone or "", length.microseconds / 1e6)
-        note(f"warning: the events end well before the last step does. --until {time} leaves it out.")
+        note(f"warning: {text}. --until {time} leaves that out.")
     return sums
 
 

@@ -98,7 +98,7 @@ def forecast(
     try:
         table = open_table(file, hints, settings, until=until, regressors=regressors, events=step is not None)
         rows = running.rows_of(table, settings, step)
-        plans = future and Future(future, hints, settings, table)
+        plans = future and Future(future, hints, settings, table, step)
 
         from aftercast.backtest.file_run import FileRun
         from aftercast.web.report import Report
