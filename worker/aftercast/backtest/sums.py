@@ -122,12 +122,12 @@ class Sums:
         self._refused.append(ParsedRows(list(by_line), nothing))
 
 
-def gather_plans(plans: Batch, step: Step, zone_of: Callable[[str], str | None]) -> list[int]:
+def gather_plans(plans: Batch, step: Step, zone_of: Callable[[str], str | None] | None) -> list[int]:
     """Gathers each step's plans into the first of their rows, and returns those rows."""
     first: dict[tuple[str, int], int] = {}
     for row in plans.plans():
         name, known = plans.series[row], plans.known[row]
-        grid = StepGrid(step, zone_of(name))
+        grid = StepGrid(step, zone_of(name) if zone_of else None)
         number = grid.number(int(known[TARGET]))
         known[TARGET] = float(grid.start(number))
         if (kept := first.setdefault((name, number), row)) != row:

@@ -59,7 +59,8 @@ class Uneven(NamedTuple):
         own = on_grid(knots, limits)
         mean, baseline = mean_of(own), mean_of(own if knots is baselines else on_grid(baselines, limits))
         effect = np.divide(mean, baseline, out=np.ones(len(own)), where=baseline > 0).clip(0, MOST_SCALED)
-        return np.clip((1 - self.weight) * own + self.weight * effect[:, None] * self.grid, *limits)
+        blend: Floats = (1 - self.weight) * own + self.weight * effect[:, None] * self.grid
+        return blend.clip(*limits)
 
 
 def _running_mean(y: Floats, year: int) -> float:
