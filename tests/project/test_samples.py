@@ -199,7 +199,7 @@ def test_the_forecast_guide_works_and_names_the_real_columns(desk):
     table, _, scores = (desk.run("sh", ACTIVATE + code) for code in blocks(FORECAST, "sh"))
     assert re.findall(r"^bread +2025-06-(\d\d)", table, re.M) == [f"{day:02}" for day in range(1, 31)]
     assert "ice_cream" in (desk.directory / "forecast.html").read_text()
-    assert (desk.directory / "june.csv").read_text().splitlines()[0].endswith(",q0.1,q0.9")
+    assert (desk.directory / "june.csv").read_text().splitlines()[0].endswith(",q0.1,q0.9,mean")
     (heading,) = re.findall(r"^outlook steps.*", scores, re.M)
     for column in re.findall(r"^\| `(.+?)`", (ROOT / FORECAST).read_text(), re.M):
         assert column in table.splitlines()[0] + heading
