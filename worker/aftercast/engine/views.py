@@ -1,6 +1,7 @@
 """Read-only pictures of the engine's state, for metrics and people."""
 
 from dataclasses import dataclass
+from math import nan
 
 #: The columns of a series' summary. SEVERITY is 0, or in an episode the most times a threshold was passed.
 SUMMARY = MAE, RMSE, MASE, COVERAGE, SEVERITY = range(5)
@@ -101,6 +102,10 @@ class SeriesView:
     period_span: str = ""
     #: The profile's time zone, or "".
     zone: str = ""
+    #: What is usual at the latest observation's time, and the band around it. They do not follow an episode.
+    expected: float = nan
+    expected_lower: float = nan
+    expected_upper: float = nan
 
 
 @dataclass
