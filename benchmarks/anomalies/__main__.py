@@ -5,8 +5,8 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.anomalies import nab
-from benchmarks.anomalies.flags import flagged_rows
-from benchmarks.anomalies.simulated import DAY, FAULTS, HEALTHY, healthy, with_fault
+from benchmarks.anomalies.flags import ends_and_second_flag, flagged_rows
+from benchmarks.anomalies.simulated import DAY, FAULTS, HEALTHY, healthy, with_fault, with_two_faults
 
 FOLDER = Path(__file__).parents[3] / "shared" / "data" / "anomalies"
 STEPS = {"1m": 60, "5m": 300, "1h": 3600}
@@ -40,6 +40,13 @@ def delays(fault, step, count):
     return np.array(found)
 
 
+def second_faults(step, count):
+    """The share of first faults whose episode ends within six normal steps, and of second faults flagged."""
+    seeds = range(FIRST_SEED, FIRST_SEED + count)
+    draws = (with_two_faults(healthy(FAULTY_KINDS[s % len(FAULTY_KINDS)], step, 15, s), s) for s in seeds)
+    return np.mean([ends_and_second_flag(*draw) for draw in draws], axis=0)
+
+
 def main():
     parser = argparse.ArgumentParser()
     parser.add_argument("--series", type=int, default=20, help="simulated series of each kind and step")
@@ -58,6 +65,10 @@ def main():
             taken = delays(fault, step, 2 * count)
             shares = f"{np.mean(taken <= 3):5.0%} {np.mean(taken * step <= DAY / 2):5.0%}"
             print(f"{fault:15}{name:4}{shares}{np.median(taken):6.0f}")
+
+    print("\nOf two faults: the first is flagged and ends within six normal steps; the second is flagged")
+    for name, step in STEPS.items():
+        print("{:4}{:5.0%}{:5.0%}".format(name, *second_faults(step, 8 * count)))
 
 
 if __name__ == "__main__":

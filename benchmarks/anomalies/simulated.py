@@ -49,6 +49,28 @@ def nightly_job(rng: np.random.Generator, days: Floats) -> Floats:
     )
 
 
+def drifting_job(rng: np.random.Generator, days: Floats) -> Floats:
+    """It starts up to 20 minutes before or after its time of night, and runs for 15 or 30 minutes."""
+    night, step = days.astype(int), days[1] - days[0]
+    starts = rng.uniform(1, 4) / 24 + rng.uniform(-20, 20, night[-1] + 1) / 1440
+    since, length = days % 1 - starts[night], max(rng.choice([15, 30]) / 1440, step)
+    return np.asarray(noisy(rng, maybe_daily(rng, days)) + 300 * ((since >= 0) & (since < length)))
+
+
+def frequent_job(rng: np.random.Generator, days: Floats) -> Floats:
+    """It runs for one to three steps in every 10 to 60."""
+    running = np.arange(len(days)) % rng.integers(10, 61) < rng.integers(1, 4)
+    return np.asarray(noisy(rng, np.ones(len(days))) + 300 * running)
+
+
+def last_digit(rng: np.random.Generator, days: Floats) -> Floats:
+    """A reading that is now and then one unit off, for up to 40 steps."""
+    unit, off = rng.choice([0.01, 0.1, 1]), np.zeros(len(days))
+    for start in rng.integers(len(days), size=int(days[-1])):
+        off[start : start + rng.integers(1, 41)] = rng.choice([-1, 1])
+    return np.asarray(np.round(unit * (rng.integers(12, 1000) + off), 2))
+
+
 def wandering(rng: np.random.Generator, days: Floats) -> Floats:
     return np.asarray(1000 + np.cumsum(rng.standard_normal(len(days))))
 
@@ -69,6 +91,9 @@ HEALTHY: dict[str, Kind] = {
         rng, office_pattern(days, (days % 7 >= 5) | np.isin(days.astype(int), HOLIDAYS))
     ),
     "nightly job": nightly_job,
+    "drifting job": drifting_job,
+    "frequent job": frequent_job,
+    "last digit": last_digit,
 }
 
 
@@ -103,3 +128,16 @@ def with_fault(series: Simulated, fault: str, row: int) -> Simulated:
     values = series.values.copy()
     values[rows] = change(values[rows])
     return Simulated(series.ts, values)
+
+
+def with_two_faults(series: Simulated, seed: int) -> tuple[Simulated, list[slice]]:
+    """Two like faults of up to 36 steps or six hours, the first on the 10th to 12th day; and their rows.
+
+    The second comes a little later, at the same time on the next day, or at any time within two days.
+    """
+    rng, day = np.random.default_rng(seed), round(DAY / (series.ts[1] - series.ts[0]))
+    first, length = int(rng.uniform(9, 12) * day), int(rng.integers(1, min(36, day // 4) + 1))
+    wait = rng.choice([length + rng.integers(8, 50), day, length + rng.integers(8, 2 * day)])
+    faults, values = [slice(row, row + length) for row in (first, first + wait)], series.values.copy()
+    values[np.r_[tuple(faults)]] *= rng.choice([0, 0.3, 0.4, 2.5])
+    return Simulated(series.ts, values), faults

@@ -25,7 +25,7 @@ from aftercast.entries.results import NUMBERS, Results, observed
 
 #: The profile keys that ask for nothing before or after the step kernel. Any other needs a whole batch.
 _KERNEL_KEYS = {"match", "step", "season", "models", "rule", "level", "timezone", "holidays"}
-_KERNEL_KEYS |= {"sensitivity", "direction", "floor", "ceiling", "regressors"}
+_KERNEL_KEYS |= {"sensitivity", "direction", "min_deviation", "floor", "ceiling", "regressors"}
 #: The fields of a forecast, in their order.
 _UNSET = dict.fromkeys(Forecast.model_fields)
 

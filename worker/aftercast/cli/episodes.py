@@ -36,7 +36,9 @@ def anomaly_text(cause: str, value: float, expected: float) -> str:
     """An anomaly in words. Noisy, quiet and stuck concern many values, so no single one is quoted."""
     if cause in ("noisy", "quiet", "stuck"):
         return CAUSES[cause]
-    return f"{CAUSES.get(cause, 'unusual')}: {number(value, 4)}, where {number(expected, 4)} was expected"
+    digits = next((d for d in range(4, 17) if number(value, d) != number(expected, d)), 17)
+    numbers = f"{number(value, digits)}, where {number(expected, digits)} was expected"
+    return f"{CAUSES.get(cause, 'unusual')}: {numbers}"
 
 
 def warning_text(side: str, limit: float, probability: float, crossing_ts: float, reached: bool) -> str:

@@ -106,6 +106,8 @@ def _in_conflict(profile: Profile) -> Faults:
             yield "alerts", f"no anomaly is ever announced, {cause}"
         if profile.direction != "both":
             yield "direction", f"has no effect, {cause}"
+        if profile.min_deviation:
+            yield "min_deviation", f"has no effect, {cause}"
     # Only these forms of a rule change a lone forecast.
     corrects = profile.rule.kind == "regression" or profile.rule.bias != "none"
     if is_set(profile, "rule") and not corrects and len(profile.bank(Shape(1, 1))) == 1:

@@ -10,6 +10,7 @@ from aftercast.compiled.counts import ANY, whole
 from aftercast.compiled.kernel import as_python
 from aftercast.engine.clock import clock
 from aftercast.engine.parts.alert_state import FLAG_PART
+from aftercast.engine.parts.anomalies import cells as detector
 from aftercast.engine.parts.anomalies import episode, warning
 from aftercast.engine.parts.distances import NEXT_PENDING
 from aftercast.engine.state import header
@@ -59,6 +60,7 @@ def describe(series: str, block: Floats, layout: Layout) -> SeriesView:
     mae, rmse, mase, coverage, _ = summarise(block[None, :SUMMARY_CELLS])[0].tolist()
     tolerance = layout.profile.tolerance
     step = Step(head[header.CLOCK + clock.STEP], int(head[header.CLOCK + clock.MONTHS]))
+    expected, expected_lower, expected_upper = expected_band(block, layout)
     return SeriesView(
         series=series,
         n=int(head[header.COUNT]),
@@ -89,6 +91,17 @@ def describe(series: str, block: Floats, layout: Layout) -> SeriesView:
         zone=layout.profile.timezone or "",
         period=layout.kind.period,
         period_span=str(step.times(layout.kind.period)),
+        expected=expected,
+        expected_lower=expected_lower,
+        expected_upper=expected_upper,
+    )
+
+
+def expected_band(block: Floats, layout: Layout) -> list[float]:
+    """What is usual at the latest observation's time, and its lower and upper bounds. NaN if not known."""
+    start = layout.at(detector.PART)
+    return (
+        block[start:][: detector.UPPER + 1].tolist() if start and block[start + detector.AGE] else [nan] * 3
     )
 
 

@@ -108,6 +108,8 @@ class Profile(Section):
     """An episode starts when `anomaly_score` passes 1 less this. 0 turns the detector off."""
     direction: Literal["both", "up", "down"] = "both"
     """Which departures are anomalies. Changes in noise and stuck values count only under "both"."""
+    min_deviation: float = Field(0, ge=0, le=MAX_VALUE)
+    """A value that is no further than this from what was expected is never flagged."""
     limit: WatchedLimit | None = None
     """A value that the series should not reach, and how far ahead to look."""
     alerts: tuple[Literal["anomaly", "limit"], ...] = Field((), max_length=2)

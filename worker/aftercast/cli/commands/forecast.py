@@ -30,7 +30,7 @@ if TYPE_CHECKING:
 
 #: The profile keys that change nothing in this command's output, and those that change only its report.
 UNUSED_KEYS = ("outlook", "detail", "alerts")
-REPORTED_KEYS = ("shadow", "sensitivity", "direction", "limit", "tolerance")
+REPORTED_KEYS = ("shadow", "sensitivity", "direction", "min_deviation", "limit", "tolerance")
 _NO_FORECAST = "error: no forecast for {}:"
 
 

@@ -39,9 +39,9 @@ LINGERS = DAY / 2
 #: The season is described in at most so many parts. Their penalty leaves a little of a step that has no
 #: other like it, so that a strong effect shows within the first seasons.
 MOST_PHASES, PHASE_PENALTY, FEW_SEASONS = 52, 0.04, 8
-#: The models learn the record again if its baselines have moved by this share of their change from step to
-#: step. The detector starts again if that change has shrunk to the second share.
-MOVED, EXPLAINED = 0.2, 0.5
+#: The models and the detector learn the record again if its baselines have moved by this share of their
+#: change from step to step.
+MOVED = 0.2
 
 
 def review_regressors(block: Floats, layout: Layout, relearn: Callable[[], None]) -> None:
@@ -226,13 +226,10 @@ def _rewrite(block: Floats, layout: Layout, baselines: Floats, withheld: bool) -
         block[places] = np.where(np.isnan(means), block[places], means)
 
     change, moved = _mean_size(np.diff(new)), (new - old)[~np.isnan(new - old)]
-    if layout.at(detector.PART) and len(moved):
-        state = block[stored.span(detector.PART)]
-        state[[detector.PREVIOUS, detector.BEFORE_THAT, detector.RECENT_LEVEL]] += moved[-1]
-        state[detector.USUAL_LEVEL] += moved.mean()
-        if change < EXPLAINED * _mean_size(np.diff(old)):
-            state[:] = 0.0
-    return bool(_mean_size(moved) > MOVED * change or (withheld and last <= len(ring)))
+    stale = bool(_mean_size(moved) > MOVED * change or (withheld and last <= len(ring)))
+    if stale and layout.at(detector.PART):
+        block[layout.at(detector.PART) + detector.LEARNED_SEASON] = 0.0
+    return stale
 
 
 def _mean_size(numbers: Floats) -> float:

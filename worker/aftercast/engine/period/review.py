@@ -12,7 +12,6 @@ from aftercast.compiled.pointers import Cells, at, cells_at
 from aftercast.compiled.record import cell_of, history_at, is_wild
 from aftercast.engine.clock import clock
 from aftercast.engine.clock.spacing import LONGEST_SEASON
-from aftercast.engine.parts.anomalies.detect import start_again
 from aftercast.engine.parts.bank import BANK_FROM
 from aftercast.engine.parts.calendar import ALONE, PERIOD, STEP_SEASON
 from aftercast.engine.parts.record import SPAN_STEPS, SPANS, SPANS_AT, history_size, values_wanted
@@ -39,8 +38,6 @@ PART = "period"
 FIRST, YOUNG = 12, 64
 #: Wild values are looked at only if they came in this many runs.
 RUNS = 3
-#: A first period that leaves less than this share unexplained makes the detector's thresholds far too high.
-STRONG = 0.3
 
 (
     PERIOD_AT,  # 0 if the profile gives the season
@@ -147,17 +144,14 @@ def review(block: Cells, layout: Cells, y: float, ts: float, steps: int, late: i
     state[NEXT_REVIEW] = tick + min(max(tick // (8 if tick < YOUNG else 3), 2), int(layout[INTERVAL]))
     work, season, longest = cells_at(layout[SEARCH_ROOM]), int(layout[STEP_SEASON]), int(layout[LONGEST])
     held = whole(state[FOUND], longest) if 2.0 <= state[FOUND] <= longest else 0
-    period, alone, share, was_alone = 0, False, inf, state[FOUND_ALONE] > 0.0
+    period, alone, was_alone = 0, False, state[FOUND_ALONE] > 0.0
     for wild_too in (False, True):
         count, runs = read_values(block, layout, wild_too, work)
-        period, alone, share = search(work, count, season, longest, held, was_alone)
+        period, alone, _ = search(work, count, season, longest, held, was_alone)
         if period or runs < RUNS:
             break
     if not period and tick > layout[WINDOW] and REPEATS * longest > layout[WINDOW]:
-        period, alone, share = long_period(block, layout, work)
+        period, alone, _ = long_period(block, layout, work)
     if period and period != held:
         clear_recurring(block, layout, period)
-    is_news = period and not held and (season % period or tick < 2 * season)
-    if is_news and share < STRONG:
-        start_again(block, layout)
     state[FOUND], state[FOUND_ALONE] = period, alone

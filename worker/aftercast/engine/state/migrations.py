@@ -54,9 +54,13 @@ def _record_wild_values(layout: StoredLayout, block: Floats) -> None:
 
 
 def _without_lists_and_clippers(layout: StoredLayout) -> dict[str, int]:
-    """Version 3's default bank clipped spikes in three transforms. A listed model may have one's name."""
+    """Version 3's default bank clipped spikes in three transforms. A listed model may have one's name.
+
+    Its detector goes too. The present one learns from the record.
+    """
     names = (prefix + name for prefix in ("", "default.") for name in ("steady", "steady_mul", "steady_add"))
-    return {"wild values": 12} | {f"model {name}": 0 for name in names if name not in layout.models}
+    gone = {f"model {name}": 0 for name in names if name not in layout.models}
+    return gone | {"wild values": 12, "anomaly detector": 0}
 
 
 #: The first entry turns version 1 into version 2, and so on.

@@ -1,1 +1,6 @@
-"""Finding unusual values. Each of a few signals is held against the heights that it has reached before."""
+"""Finding unusual values: each is judged against a band of what is usual at its time.
+
+`seasons.py` says what is expected, `thresholds.py` how wide the band is, and `routine.py` what may leave it
+and still be routine. `signals.py` measures a value against those, and `holding.py` keeps an episode from
+changing them. `detect.py` takes these steps for each observation, and writes the result to `episode.py`.
+"""

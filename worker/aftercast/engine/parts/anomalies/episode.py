@@ -1,4 +1,4 @@
-"""A series' latest episode: it begins with one flag, and lasts until the series has been calm for a while."""
+"""A series' latest episode: it begins with one flag, and lasts until the values are back."""
 
 from math import cbrt, inf, nan
 
@@ -16,8 +16,8 @@ PART = "episode"
     EPISODES,  # so far
     OPEN,
     WORST,  # the most that a signal has passed its threshold by, as a ratio
-    CALM,  # observations since one was unusual
-    LAST_TS,  # the time of that one
+    _,  # unused, and kept since the part is stored
+    LAST_TS,  # the time of its latest unusual observation
     NUMBER,  # of the observation that was flagged. From here on, the cells are of that observation
     TS,
     SIGNAL,
@@ -29,7 +29,7 @@ PART = "episode"
 ) = range(14)
 FLAG_CELLS = CELLS - NUMBER
 
-#: By signal, as alerts name it.
+#: By the stored SIGNAL, as alerts name it. Older state has a second pair for the pattern.
 CAUSES = (
     "rise",
     "drop",
@@ -39,12 +39,6 @@ CAUSES = (
     "quiet",
     "stuck",
 )
-
-#: Calm is below this share of the threshold. It must last a sixth of a season, within these bounds, or 12
-#: observations without a season.
-CALM_SHARE, LONGEST_CALM, SHORTEST_CALM = 0.85, 36.0, 4.0
-#: Something this many times worse, more than ONSET observations into an episode, is a new one.
-WORSE, ONSET = 2.5, 10.0
 
 
 def lay_out(layout: Layout) -> None:
@@ -67,32 +61,18 @@ def score_of(episode: Cells) -> float:
 
 
 @helper
-def calm_needed(season: float) -> float:
-    return min(max(season / 6.0, SHORTEST_CALM), LONGEST_CALM) if season > 1.0 else LONGEST_CALM / 3.0
+def set_score(episode: Cells, ratio: float) -> None:
+    """From the strongest signal's ratio to its threshold, which is NaN if the observation was not judged."""
+    cube = min(ratio, 1e6) ** 3
+    episode[SCORE] = 1.0 + (1e4 * cube / (1.0 + cube) + 0.5) // 1.0 if ratio >= 0.0 else 0.0
 
 
 @helper
-def follow(
-    episode: Cells, signal: int, ratio: float, bar: float, when: tuple[float, float], season: float
-) -> bool:
-    """Take an observation whose strongest `signal` is `ratio` times its threshold. True if it is flagged.
-
-    `bar` is the ratio that the profile's sensitivity asks for. `when` is the observation's number and time.
-    """
-    ratio, (number, ts) = min(ratio, 1e6), when
-    cube = ratio * ratio * ratio
-    episode[SCORE] = 1.0 + (1e4 * cube / (1.0 + cube) + 0.5) // 1.0
-    # A jump against the episode's direction is only its end. A pattern may have passed to another season.
-    returning = signal < cells.VALUE and episode[SIGNAL] < cells.NOISY and signal % 2 != episode[SIGNAL] % 2.0
-    fresh = signal < cells.PATTERN and not returning and number - episode[NUMBER] > ONSET
-    worse = fresh and ratio > WORSE * episode[WORST]
-    flagged = ratio > bar and (worse or not episode[OPEN])
-    if flagged:
-        episode[OPEN], episode[WORST], episode[NUMBER], episode[TS] = 1.0, ratio, number, ts
-        episode[EPISODES] += 1.0
-    if episode[OPEN] and ratio >= CALM_SHARE * bar:
-        episode[WORST], episode[CALM], episode[LAST_TS] = max(episode[WORST], ratio), 0.0, ts
-    elif episode[OPEN]:
-        episode[CALM] += 1.0
-        episode[OPEN] = episode[CALM] < calm_needed(season)
-    return flagged
+def flag(
+    episode: Cells, signal: int, observation: tuple[float, float, float], band: tuple[float, float, float]
+) -> None:
+    """Open an episode. `observation` is the number, the time and the value."""
+    episode[OPEN], episode[WORST], episode[EPISODES] = 1.0, 0.0, episode[EPISODES] + 1.0
+    episode[SIGNAL] = signal if signal < cells.NOISY else signal + len(CAUSES) - cells.SIGNALS
+    episode[NUMBER], episode[TS], episode[VALUE] = observation
+    episode[EXPECTED], episode[LOWER], episode[UPPER] = band

@@ -1,92 +1,152 @@
-"""What looks unusual and is only routine: an event that comes every day or week, and a first weekend."""
+"""What leaves the band and is only routine, and the routine job that fails to come."""
 
-from math import nan
+from math import inf, nan
 
 from aftercast.compiled.kernel import helper
 from aftercast.compiled.pointers import Cells, at
 from aftercast.engine.clock import clock
 from aftercast.engine.clock.calendar import DAY
-from aftercast.engine.parts.anomalies import peaks
 from aftercast.engine.parts.anomalies.cells import (
-    AGE,
-    DOWN,
-    JUMP,
-    LAST_ZERO,
-    NEITHER,
-    PEAK_CELLS,
-    PEAKS,
-    PREVIOUS,
-    RECENT_LEVEL,
-    ROUTINE_FROM,
-    ROUTINE_LEFT,
-    ROUTINE_SIZE,
+    FIRST,
+    MEAN_LEVEL,
+    NEAR,
+    NOW,
+    OFFSET,
+    OWED,
+    OWED_BY,
+    OWED_VALUE,
+    SEASONS,
+    SLACK,
+    THEN,
     UP,
-    USUAL_ERROR,
+    USUAL,
+    VALUE,
+    WAS,
 )
-from aftercast.engine.parts.calendar import longest_cycle
-from aftercast.engine.parts.screen import recurs
+from aftercast.engine.parts.anomalies.seasons import earlier, has_a_say, slack_of, usual_value
+from aftercast.engine.parts.anomalies.signals import NOTHING
+from aftercast.engine.parts.anomalies.thresholds import ONE_OFF, peaks_of
+from aftercast.engine.parts.calendar import PERIOD, STEP_SEASON
+from aftercast.engine.parts.screen import as_it_came
 from aftercast.engine.state.header import CLOCK, TICK
 
-#: An event starts with a change as large as the past peaks, but needs no fewer and no more usual errors
-#: than these. Smaller changes would often seem to recur by chance.
-FEWEST_ERRORS, MOST_ERRORS = 8.0, 24.0
-#: It lasts at most this share of a season.
-LONGEST = 1.0 / 16.0
-#: The median of three holds an event for two steps more. On other days it may have run ten minutes longer.
-AFTERMATH, OVERRUN = 2.0, 1.0 / 144.0
-#: A job starts on the hour or half hour, before dawn.
-HALF_HOUR, DAWN = 1800e6, 5 * 3600e6
-MONDAY, SATURDAY = 0.0, 5.0
+#: A value is like another if that goes this share of its way from what was expected.
+LIKE = 0.7
+#: A job can be missed once it has run so many times.
+RUNS = 3
+#: A nightly job starts on the hour or half hour, before dawn.
+HALF_HOUR, DAWN = DAY / 48, 5 * DAY / 24
+MONDAY, SATURDAY, WEEK = 0.0, 5.0, 7.0
+#: The times at which a new series may do what it has never done.
+FIRST_NIGHT, FIRST_WEEKEND, MONDAY_AFTER = range(1, 4)
 
 
 @helper
-def local_time(block: Cells, season: float) -> float:
-    """Of the value at hand, in microseconds. NaN unless the season is a day."""
-    time = at(block, CLOCK)
-    daily = time[clock.TIMED] > 0.0 and abs(season * time[clock.STEP] - DAY) < time[clock.STEP]
-    return time[clock.LAST] + time[clock.OFFSET] if daily else nan
+def furthest_near(
+    block: Cells, layout: Cells, state: Cells, work: Cells, tick: int, slack: int, side: float
+) -> tuple[float, float]:
+    """The highest of `side` times the usual values around a tick, and the size of any job that led to it."""
+    furthest, largest_step, last = -inf, 0.0, nan
+    for near in range(max(tick - slack, 1), tick + slack + 1):
+        y = side * usual_value(block, layout, state, work, near)
+        furthest = y if y > furthest else furthest
+        largest_step, last = abs(y - last) if abs(y - last) > largest_step else largest_step, y
+    return furthest, max(min(largest_step, furthest - side * state[MEAN_LEVEL]), 0.0)
 
 
 @helper
-def may_be_a_job(block: Cells, season: float) -> bool:
-    """A nightly job's first run has nothing to recur from, but it starts on the hour or half hour."""
-    if block[TICK] >= season:
-        return False
-    time = local_time(block, season)
-    return time % DAY < DAWN and time % HALF_HOUR < block[CLOCK + clock.STEP]
+def has_precedent(block: Cells, layout: Cells, state: Cells, work: Cells, y: float, as_a_jump: bool) -> bool:
+    """Whether the series has been about as far from its mean level at about this time.
+
+    For a jump, the distance is from what was expected. Each season is then moved to the present level, and
+    its job may have grown.
+    """
+    origin = work[NEAR] if as_a_jump else state[MEAN_LEVEL]
+    side, season = 1.0 if y > origin else -1.0, int(layout[STEP_SEASON])
+    needed = side * origin + LIKE * abs(y - origin)
+    for k in range(1, 1 + SEASONS):
+        reached, job = furthest_near(block, layout, state, work, int(work[THEN + k]), int(work[SLACK]), side)
+        if reached + as_a_jump * (side * earlier(state, k)[OFFSET] + (1.0 - LIKE) * job) >= needed:
+            return True
+        if layout[PERIOD] and season > 1:  # A period does not end the day's own events.
+            then = int(work[NOW]) - k * season
+            reached, job = furthest_near(block, layout, state, work, then, slack_of(season), side)
+            if reached + as_a_jump * (1.0 - LIKE) * job >= needed:
+                return True
+    return False
 
 
 @helper
-def is_sudden(state: Cells, y: float, scale: float) -> bool:
-    """Whether `y` is far from both the last value, which may have been noise, and the recent level."""
-    side, change = y < state[PREVIOUS], min(abs(y - state[PREVIOUS]), abs(y - state[RECENT_LEVEL]))
-    usual, height = state[USUAL_ERROR], peaks.height(at(state, PEAKS + (JUMP + side) * PEAK_CELLS))
-    return change / scale > max(min(max(height, FEWEST_ERRORS * usual), MOST_ERRORS * usual), 0.0)
+def is_routine_jump(block: Cells, layout: Cells, state: Cells, work: Cells, y: float) -> bool:
+    """Whether a value far from what was expected has a precedent, or is only back at its usual level."""
+    is_back = abs(y - work[USUAL]) < (1.0 - LIKE) * abs(y - work[NEAR])
+    return is_back or has_precedent(block, layout, state, work, y, True)
 
 
 @helper
-def follow_routine(block: Cells, layout: Cells, state: Cells, y: float, scale: float, steps: int) -> None:
-    season, change = longest_cycle(layout), y - state[PREVIOUS]
-    if state[ROUTINE_LEFT] > 0.0:
-        state[ROUTINE_LEFT] = max(state[ROUTINE_LEFT] - 1.0, 0.0)
-        if abs(y - state[ROUTINE_FROM]) < 0.5 * state[ROUTINE_SIZE]:
-            state[ROUTINE_LEFT] = min(state[ROUTINE_LEFT], max(AFTERMATH, (OVERRUN * season) // 1.0))
-            state[RECENT_LEVEL] = y
-    elif season > 1.0 and state[AGE] > 4.0 and is_sudden(state, y, scale):
-        first_run = change > 0.0 and may_be_a_job(block, season)
-        if first_run or recurs(block, layout, change, steps):
-            state[ROUTINE_LEFT] = (LONGEST * season) // 1.0 + AFTERMATH
-            state[ROUTINE_FROM], state[ROUTINE_SIZE] = state[PREVIOUS], abs(change)
-            if y < 0.5 * state[PREVIOUS]:
-                state[LAST_ZERO] = block[TICK] + 1.0  # So it is no outage.
+def untried_day(block: Cells, layout: Cells, work: Cells) -> int:
+    """FIRST_NIGHT, FIRST_WEEKEND, MONDAY_AFTER, or 0."""
+    time, days = at(block, CLOCK), work[NOW] / layout[STEP_SEASON]
+    season_is_a_day = (
+        time[clock.TIMED] > 0.0 and abs(layout[STEP_SEASON] * time[clock.STEP] - DAY) < time[clock.STEP]
+    )
+    if days >= WEEK + 2.0 or not season_is_a_day:
+        return 0
+    local = time[clock.LAST] + time[clock.OFFSET] - (block[TICK] + 1.0 - work[NOW]) * time[clock.STEP]
+    weekday = (local // DAY + 3.0) % WEEK
+    if days <= 1.0 and local % DAY < DAWN and local % HALF_HOUR < time[clock.STEP]:
+        return FIRST_NIGHT
+    if weekday >= SATURDAY and days < WEEK:
+        return FIRST_WEEKEND
+    return MONDAY_AFTER if weekday == MONDAY and days > 2.0 else 0
 
 
 @helper
-def first_weekend(block: Cells, season: float) -> int:
-    """DOWN on a series' first Saturday and Sunday, UP on the Monday after, and otherwise NEITHER."""
-    if block[TICK] >= 9.0 * season:
-        return NEITHER
-    day = (local_time(block, season) // DAY + 3.0) % 7.0
-    if day >= SATURDAY and block[TICK] < 7.0 * season:
-        return DOWN
-    return UP if day == MONDAY and block[TICK] >= 2.0 * season else NEITHER
+def is_untried(day: int, state: Cells, work: Cells, y: float) -> bool:
+    """Whether a new series may have this value on that `untried_day`.
+
+    A first night may have a job. A first weekend may be low, though not empty, and then the level comes back.
+    """
+    level = state[MEAN_LEVEL]
+    if day == FIRST_WEEKEND:
+        return 2.0 * NOTHING * level < y < max(work[NEAR], work[USUAL])
+    back = day == MONDAY_AFTER and y - level < ONE_OFF * peaks_of(state, VALUE + UP)[FIRST]
+    return (back or day == FIRST_NIGHT) and y > min(work[NEAR], work[USUAL])
+
+
+@helper
+def note_late_job(block: Cells, layout: Cells, state: Cells, work: Cells, y: float, width: float) -> None:
+    """Start to wait for a job that every season had at about this time, and that has not yet run in this one.
+
+    A job begins with a change of more than the band's `width` within two steps.
+    """
+    latest = known = 0
+    for k in range(SEASONS, 0, -1):
+        if has_a_say(work, k):
+            latest, known = k, known + 1
+    due = work[WAS + latest] + earlier(state, latest)[OFFSET]
+    if known < RUNS or not abs(due - y) > width:
+        return
+    side, slack, now = 1.0 if due > y else -1.0, int(work[SLACK]), int(work[NOW])
+    before = usual_value(block, layout, state, work, int(work[THEN + latest]) - 2)
+    if not side * (work[WAS + latest] - before) > width:
+        return
+    half_way = side * 0.5 * (due + y)
+    for tick in range(now - slack, now):
+        if not side * as_it_came(block, layout, tick) <= half_way:
+            return  # It has come early, or may have come unseen.
+    for k in range(1, 1 + SEASONS):
+        reached, _ = furthest_near(block, layout, state, work, int(work[THEN + k]), slack, side)
+        if has_a_say(work, k) and reached + side * earlier(state, k)[OFFSET] <= half_way:
+            return
+    state[OWED], state[OWED_VALUE], state[OWED_BY] = due - y, due, now + slack
+
+
+@helper
+def is_job_missed(block: Cells, layout: Cells, state: Cells, work: Cells, y: float, width: float) -> bool:
+    """Whether the time is up for a job that is late."""
+    if state[OWED_BY] and not (state[OWED_VALUE] - y) / state[OWED] > 0.5:
+        state[OWED_BY] = 0.0
+    if not state[OWED_BY]:
+        note_late_job(block, layout, state, work, y, width)
+    return 0.0 < state[OWED_BY] <= work[NOW]

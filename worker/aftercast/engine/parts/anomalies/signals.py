@@ -1,141 +1,139 @@
 """Measure the signals that `cells.py` lists, and keep the running means that they need."""
 
-from math import inf, isnan, nan, sqrt
+from math import inf, sqrt
 
 from aftercast.compiled.kernel import helper
-from aftercast.compiled.pointers import Cells, at
-from aftercast.compiled.record import history_at
-from aftercast.compiled.spec import CAPACITY, SEASON, fill
+from aftercast.compiled.pointers import Cells
 from aftercast.engine.parts.anomalies.cells import (
     AGE,
     ALIKE,
-    ALIKE_LATELY,
     BEFORE_THAT,
+    CYCLE,
     DOWN,
     DRIFT,
-    DRIFTS,
-    EXCESS,
-    EXCESS_PRODUCT,
-    EXCESS_SQUARE,
-    FORECAST,
+    GRAIN,
+    HIGH,
     JUMP,
+    LAST_ZERO,
     LEVEL,
+    LOW,
+    MEAN_LEVEL,
+    NEAR,
     NOISY,
+    NOW,
     PATTERN,
-    PATTERN_AGE,
     PREVIOUS,
     QUIET,
     RECENT_ERROR,
-    RECENT_LEVEL,
     REPEATS,
     RESOLUTION,
     SCALE,
-    SEASONS,
+    SETTLED,
     SIGNALS,
     SIZES,
     STUCK,
+    THRESHOLDS,
     UP,
     USUAL_ERROR,
-    USUAL_LEVEL,
     VALUE,
 )
-from aftercast.engine.state.header import TICK
+from aftercast.engine.parts.anomalies.seasons import ORDINARY, earlier
+from aftercast.engine.parts.anomalies.thresholds import (
+    MEMORY,
+    WARM_UP,
+    chance_margin,
+    learn_bursts,
+    least_of,
+    threshold,
+)
 
-#: The observations that each mean is taken over. The usual level has at least a season.
-RECENT_LEVEL_MEMORY, USUAL_LEVEL_MEMORY = 4.0, 300.0
-RECENT_ERROR_MEMORY, USUAL_ERROR_MEMORY = 12.0, 600.0
-DRIFT_MEMORY, EXCESS_MEMORY = 24.0, 3000.0
-#: In those means, an error counts for at most this many usual or recent ones.
-CLIP = 4.0
-#: A mean distance of this many usual errors is soon forgotten once the values are back.
-OVER_ERRORS = 2.0
-#: A jump's excess is its part between these numbers of usual errors. The first few observations have none.
-ORDINARY, LARGEST, SETTLING = 2.0, 10.0, 30.0
+#: The observations that the recent error is a mean of, and the mean level unless a cycle has more.
+RECENT_MEMORY, LEVEL_MEMORY = 12.0, 300.0
+#: A share that is next to nothing, such as an outage leaves of what was expected.
+NOTHING = 0.05
+#: A threshold allows for this many times the resolution, since what is expected can lie between two values.
+GRAINS = 1.25
 
 
 @helper
-def noise_scale(state: Cells) -> float:
+def noise_scale(state: Cells, expected: float) -> float:
     """As with counts, noise is taken to grow with the root of the level, where that is well above zero."""
-    usual, recent = state[USUAL_LEVEL], state[RECENT_LEVEL]
-    well_above_zero = recent > 0.0 and usual > 2.0 * max(state[USUAL_ERROR], 0.0)
-    return sqrt(min(max(recent / usual, 0.25), 4.0)) if well_above_zero else 1.0
+    level = state[MEAN_LEVEL]
+    well_above_zero = expected > 0.0 and level > ORDINARY * max(state[USUAL_ERROR], 0.0)
+    return min(max(sqrt(expected / level), 0.5), 2.0) if well_above_zero else 1.0
+
+
+@helper
+def grain_of(state: Cells) -> float:
+    """What a threshold allows for the least change that the values can show.
+
+    A series that has never changed is judged by its digits: the last may turn over, unless that is much of
+    the value. Zeros are taken for counts, of which a first 1 is no surprise.
+    """
+    size = abs(state[MEAN_LEVEL])
+    resolution = state[RESOLUTION] or (0.0 if size else 1.0)
+    if not resolution:
+        least, unit = 0.5 * NOTHING * size, 1.0
+        while unit > least and abs(size / unit - (size / unit + 0.5) // 1.0) > 1e-6:
+            unit *= 0.1
+        resolution = max(min(unit, 0.25 * size), least)
+    return GRAINS * resolution + 1e-9 * size + 1e-200
 
 
 @helper
 def put(work: Cells, signal: int, size: float) -> None:
-    work[SIZES + signal + (UP if size > 0.0 else DOWN)] = abs(size)
+    work[SIZES + signal + UP], work[SIZES + signal + DOWN] = max(size, 0.0), max(-size, 0.0)
 
 
 @helper
-def compare_seasons(
-    block: Cells, bank: Cells, state: Cells, work: Cells, median: float, learns: bool
-) -> None:
-    """Measure PATTERN and DRIFT. Without a season, DRIFT goes by the usual level."""
-    season, capacity = int(bank[SEASON]), int(bank[CAPACITY])
-    nearest = least_drift = inf
-    for back in range(1, min(SEASONS, (capacity - 1) // season) + 1 if season > 1 else 2):
-        tick, drift = int(block[TICK]) - back * season, at(state, DRIFTS + back - 1)
-        then = history_at(block, bank, tick) if tick > 0 else nan
-        if season == 1:
-            then = state[USUAL_LEVEL]
-        elif tick <= 0:
-            drift[0] = 0.0
-        distance = (median - then) / work[SCALE]
-        if season > 1 and abs(distance) < abs(nearest):
-            nearest, work[ALIKE] = distance, then
-        if learns and not isnan(distance):
-            over = abs(drift[0]) > max(CLIP * abs(distance), state[USUAL_ERROR] * OVER_ERRORS)
-            memory = RECENT_LEVEL_MEMORY if over else DRIFT_MEMORY
-            # Zero marks a season that has not been compared yet.
-            drift[0] = (drift[0] + (distance - drift[0]) / memory if drift[0] else distance) or 1e-300
-        if drift[0] and abs(drift[0]) < abs(least_drift):
-            least_drift, work[ALIKE_LATELY] = drift[0], median - drift[0] if isnan(then) else then
-    if abs(nearest) < inf:
-        put(work, PATTERN, nearest)
-    if abs(least_drift) < inf:
-        put(work, DRIFT, least_drift)
-        state[PATTERN_AGE] += learns
-
-
-@helper
-def track_errors(state: Cells, error: float, jump: float) -> None:
-    usual, age = state[USUAL_ERROR], state[AGE]
-    if usual > 0.0:
-        error = min(error, CLIP * max(usual, state[RECENT_ERROR]))
-    state[RECENT_ERROR] += (error - state[RECENT_ERROR]) / min(age, RECENT_ERROR_MEMORY)
-    state[USUAL_ERROR] += (error - usual) / min(age, USUAL_ERROR_MEMORY)
-    excess = max(min(jump, LARGEST * usual) - ORDINARY * usual, 0.0) if age > SETTLING else 0.0
-    gain = 1.0 / min(age, EXCESS_MEMORY)
-    state[EXCESS_SQUARE] += gain * (excess * excess - state[EXCESS_SQUARE])
-    state[EXCESS_PRODUCT] += gain * (excess * state[EXCESS] - state[EXCESS_PRODUCT])
-    state[EXCESS] = excess
-
-
-@helper
-def measure(block: Cells, bank: Cells, state: Cells, work: Cells, y: float, learns: bool) -> None:
-    """Write each signal's size to `work`, which has the FORECAST and the SCALE."""
-    fill(at(work, SIZES), SIGNALS, 0.0)
-    error, away, previous = y - work[FORECAST], y - state[RECENT_LEVEL], state[PREVIOUS]
-    # A forecast that has followed a spike makes the return look like a jump. The recent level does not.
-    jump = (max(min(error, away), 0.0) + min(max(error, away), 0.0)) / work[SCALE]
+def measure(state: Cells, work: Cells, y: float) -> None:
+    """Write each signal's size."""
+    previous, usual, recent = state[PREVIOUS], state[USUAL_ERROR], state[RECENT_ERROR]
     median = max(min(y, previous), min(max(y, previous), state[BEFORE_THAT]))
-    put(work, JUMP, jump)
-    put(work, VALUE, y - state[USUAL_LEVEL])
-    put(work, LEVEL, median - state[USUAL_LEVEL])
-    compare_seasons(block, bank, state, work, median, learns)
-    if learns:
-        track_errors(state, min(abs(y - previous), abs(error)) / work[SCALE], abs(jump))
-    usual, recent = state[USUAL_ERROR], state[RECENT_ERROR]
-    state[REPEATS] = state[REPEATS] + 1.0 if y == previous else 0.0
-    work[SIZES + NOISY], work[SIZES + STUCK] = recent, state[REPEATS]
-    if usual > 0.0:
-        work[SIZES + QUIET] = usual * (usual / (recent + 0.05 * usual + 0.2 * state[RESOLUTION]))
+    put(work, JUMP, (max(y - work[HIGH], 0.0) + min(y - work[LOW], 0.0)) / work[SCALE])
+    put(work, VALUE, y - state[MEAN_LEVEL])
+    put(work, LEVEL, median - state[MEAN_LEVEL])
+    put(work, PATTERN, earlier(state, int(work[ALIKE]))[DRIFT] / work[SCALE] if work[ALIKE] else 0.0)
+    work[SIZES + NOISY] = recent
+    work[SIZES + QUIET] = usual * (usual / (recent + NOTHING * usual + work[GRAIN]))
+    work[SIZES + STUCK] = state[REPEATS] + 1.0 if y == previous else 0.0
 
 
 @helper
-def track_levels(state: Cells, y: float, season: float, usual: bool) -> None:
-    count = state[AGE] + 1.0
-    if usual:
-        state[USUAL_LEVEL] += (y - state[USUAL_LEVEL]) / min(count, max(USUAL_LEVEL_MEMORY, season))
-    state[RECENT_LEVEL] += (y - state[RECENT_LEVEL]) / min(count, RECENT_LEVEL_MEMORY)
-    state[BEFORE_THAT], state[PREVIOUS] = state[PREVIOUS], y
+def set_thresholds(state: Cells, work: Cells, special: bool) -> None:
+    """Of both sides of a jump, which make the band, and on an ordinary day of each signal with a size."""
+    chance = chance_margin(state)
+    for signal in range(SIGNALS):
+        judged = signal < VALUE or (work[SIZES + signal] > 0.0 and not special)
+        work[THRESHOLDS + signal] = threshold(state, work, signal, chance) if judged else inf
+    # Losing everything is unusual whatever the past peaks, unless that is noise, or has lately been usual.
+    fall, since_zero = (1.0 - NOTHING) * work[LOW] / work[SCALE], work[NOW] - state[LAST_ZERO]
+    is_rare = state[AGE] > WARM_UP and (not state[LAST_ZERO] or since_zero > max(work[CYCLE], WARM_UP))
+    if is_rare and fall > least_of(state, JUMP):
+        work[THRESHOLDS + JUMP + DOWN] = min(work[THRESHOLDS + JUMP + DOWN], fall)
+
+
+@helper
+def learn_error(state: Cells, work: Cells, y: float, usual_too: bool) -> float:
+    """Take the value's error into the recent one. Returns the largest error that is ordinary."""
+    usual, recent, age = state[USUAL_ERROR], state[RECENT_ERROR], state[AGE]
+    most = ORDINARY * max(usual, recent) + work[GRAIN] if age > RECENT_MEMORY else inf
+    # The last value is the better guess for a series that wanders.
+    error = min(abs(y - work[NEAR]), abs(y - state[PREVIOUS])) / work[SCALE]
+    state[RECENT_ERROR] += (min(error, most) - recent) / min(age, RECENT_MEMORY)
+    if usual_too:
+        learn_bursts(state, error)
+        # With twice a mean's gain, the first errors, made without a season to go by, are soon forgotten.
+        state[USUAL_ERROR] += (min(error, most) - usual) * 2.0 / min(age + 1.0, MEMORY)
+    return most * work[SCALE]
+
+
+@helper
+def learn_level(state: Cells, work: Cells, y: float) -> None:
+    state[SETTLED] += 1.0
+    state[MEAN_LEVEL] += (y - state[MEAN_LEVEL]) / min(state[SETTLED], max(LEVEL_MEMORY, work[CYCLE]))
+    change = abs(y - state[PREVIOUS])
+    if change and not 0.0 < state[RESOLUTION] < change:
+        state[RESOLUTION] = change
+    if y <= 2.0 * NOTHING * max(work[NEAR], state[MEAN_LEVEL]):
+        state[LAST_ZERO] = work[NOW]

@@ -1,64 +1,65 @@
 """How large each signal must be to count as unusual, and how that is learned.
 
-    threshold = youth · (max(margin · past peaks, least · mean size) + resolution)
+    least     = LEAST · the signal's mean size
+    threshold = youth · (max(least, base + margin · height) + grain),   base = BASE · least
 
-The mean rules where noise has light tails, and the peaks where it has heavy ones.
+`least` rules where noise has light tails. Where it has heavy ones, the height does: that of the signal's two
+highest peaks above the base. A peak is ranked only once it has passed, so a departure that builds up is
+judged by what came before it.
 """
 
 from math import inf
 
 from aftercast.compiled.kernel import helper
 from aftercast.compiled.pointers import Cells, at
-from aftercast.engine.parts.anomalies import peaks
 from aftercast.engine.parts.anomalies.cells import (
     AGE,
+    CALM,
+    CYCLE,
     DOWN,
-    DRIFT,
+    EXCESS,
     EXCESS_PRODUCT,
     EXCESS_SQUARE,
-    JUMP,
+    FIRST,
+    GRAIN,
+    HELD_FOR,
+    HELD_STEPS,
     LEVEL,
     MEANS,
     NOISY,
     PATTERN,
-    PATTERN_AGE,
     PEAK_CELLS,
     PEAKS,
+    QUIET,
+    RECENT_EPISODES,
     RESOLUTION,
+    RISING,
+    SECOND,
+    SETTLED,
     SIGNALS,
     SIZES,
     STUCK,
-    USUAL_LEVEL,
+    THIRD,
+    USUAL_ERROR,
     VALUE,
 )
+from aftercast.engine.parts.anomalies.seasons import ORDINARY
 
-# By `kind_of`: JUMP, VALUE, LEVEL, PATTERN, DRIFT, NOISY, QUIET, STUCK.
-MARGIN = (1.5, 1.2, 1.1, 1.2, 1.2, 1.2, 2.0, 4.0)
-LEAST = (8.0, 4.5, 3.5, 8.0, 8.0, 2.6, 5.0, 0.0)
-OF_RESOLUTION = (1.0, 1.0, 1.0, 0.5, 0.2, 0.2, 0.2, 0.0)
-#: Any series may repeat a value this many times.
-FEW_REPEATS = 4.0
-#: Where large jumps do not come in bursts, a new record is only chance, and margins are wider by this.
-CHANCE = 0.5
-#: The correlation of successive jumps up to which they are independent, and from which they come in bursts.
-INDEPENDENT, BURSTY = 0.14, 0.21
-#: A heavy tail starts at this many mean sizes. If noise has one on both sides, it is allowed for twice.
-HEAVY = 4.0
-
-#: A signal is not judged before this many observations.
-WARM_UP = 50.0
-#: After n, its threshold is 1 + (young / n)³ times as high, and at most YOUNGEST times.
-YOUNG, YOUNG_SEASONS, YOUNGEST = 200.0, 1.5, 3.0
-#: The series' usual range is known after this many seasons.
-RANGE_SEASONS = 1.25
-#: In observations, and at least in seasons: how long means last, peaks take to fade, and one-offs to sink.
-MEMORY, MEMORY_SEASONS = 2000.0, 2.0
-FADING, FADING_SEASONS = 20_000.0, 100.0
-SINKING, SINKING_SEASONS = 100.0, 3.5
-#: Peaks are reviewed once in this many observations. One that has not passed waits at most so many reviews.
-REVIEW, PATIENCE = 32.0, 8.0
-#: An anomaly counts as a peak of at most this many thresholds, so that it does not hide the next.
-CAP = 3.0
+# By `kind_of`: JUMP, VALUE, LEVEL, PATTERN, NOISY, QUIET, STUCK.
+LEAST = (5.5, 5.8, 2.5, 8.5, 3.2, 7.0, 0.0)
+MARGIN = (1.4, 1.1, 1.05, 1.3, 1.4, 2.0, 4.0)
+BASE = 0.4
+TAIL = 40.0
+#: A peak counts for at most this many times the next lower, so that a fault or two do not hide the next.
+ONE_OFF = 1.7
+#: Where large errors do not come in bursts, a new record is only chance, and margins are wider by up to this.
+CHANCE = 1.0
+#: The correlation of successive large errors from which they count as coming in bursts.
+BURSTY = 0.21
+#: A signal is not judged before WARM_UP observations. After n, youth is 1 + (YOUNG / n)³.
+WARM_UP, YOUNG = 50.0, 130.0
+#: The observations that a mean lasts for. A peak lasts for FADING of them, and for at least so many seasons.
+MEMORY, FADING, FADING_SEASONS = 1500.0, 20_000.0, 60.0
 
 
 @helper
@@ -68,69 +69,89 @@ def kind_of(signal: int) -> int:
 
 
 @helper
-def age_of(state: Cells, signal: int) -> float:
-    return state[PATTERN_AGE] if PATTERN <= signal <= DRIFT + DOWN else state[AGE]
+def peaks_of(state: Cells, signal: int) -> Cells:
+    return at(state, PEAKS + signal * PEAK_CELLS)
 
 
 @helper
-def is_ready(state: Cells, signal: int, season: float) -> bool:
-    ranged = VALUE <= signal <= LEVEL + DOWN
-    return age_of(state, signal) >= (max(WARM_UP, RANGE_SEASONS * season) if ranged else WARM_UP)
+def age_of(state: Cells, work: Cells, signal: int) -> float:
+    """Only a jump can be judged before a whole cycle has been seen."""
+    return state[AGE] if signal < VALUE else state[SETTLED] - work[CYCLE]
+
+
+@helper
+def least_of(state: Cells, signal: int) -> float:
+    return LEAST[kind_of(signal)] * (state[USUAL_ERROR] if signal < VALUE else state[MEANS + kind_of(signal)])
 
 
 @helper
 def chance_margin(state: Cells) -> float:
     correlation = state[EXCESS_PRODUCT] / state[EXCESS_SQUARE] if state[EXCESS_SQUARE] > 0.0 else 0.0
-    return CHANCE * min(max((BURSTY - correlation) / (BURSTY - INDEPENDENT), 0.0), 1.0)
+    return CHANCE * min(max(2.0 * (1.0 - correlation / BURSTY), 0.0), 1.0)
 
 
 @helper
-def threshold(state: Cells, signal: int, season: float, chance: float) -> float:
+def threshold(state: Cells, work: Cells, signal: int, chance: float) -> float:
     """`chance` is the `chance_margin`."""
-    kind, own = kind_of(signal), at(state, PEAKS + signal * PEAK_CELLS)
-    mean, margin = state[MEANS + kind], MARGIN[kind] + (chance if signal < DRIFT else 0.0)
-    beaten = margin * peaks.height(own)
-    if JUMP <= signal <= VALUE + DOWN:
-        opposite = state[PEAKS + (signal ^ 1) * PEAK_CELLS + peaks.SECOND]
-        beaten += max(min(own[peaks.SECOND], opposite) - HEAVY * mean, 0.0)
-    # Zeros are taken for counts, of which a first 1 is no surprise.
-    resolution = state[RESOLUTION] if state[RESOLUTION] or state[USUAL_LEVEL] else 1.0
-    slack = OF_RESOLUTION[kind] * resolution + 1e-9 * abs(state[USUAL_LEVEL]) + 1e-200
-    if signal == STUCK:
-        slack = FEW_REPEATS if state[RESOLUTION] else inf
-    young = max(YOUNG, YOUNG_SEASONS * season) / max(age_of(state, signal), 1.0)
-    return (max(beaten, LEAST[kind] * mean) + slack) * min(1.0 + young * young * young, YOUNGEST)
+    age = age_of(state, work, signal)
+    if not age > WARM_UP or (signal == STUCK and not state[RESOLUTION]):
+        return inf
+    least, peaks, margin = least_of(state, signal), peaks_of(state, signal), MARGIN[kind_of(signal)]
+    base = BASE * least
+    height = max(peaks[FIRST] - base, 0.0)
+    if signal != STUCK and state[AGE] > YOUNG:  # Otherwise there are too few peaks to tell a one-off.
+        second = min(max(peaks[SECOND] - base, 0.0), ONE_OFF * max(peaks[THIRD] - base, 0.0))
+        height = 0.5 * (min(height, ONE_OFF * second) + second)
+    tail = base + (margin + (chance if signal < PATTERN else 0.0)) * height
+    if signal < LEVEL and state[USUAL_ERROR]:
+        tail = max(tail, least + TAIL * chance * state[EXCESS_SQUARE] / state[USUAL_ERROR])
+    grain = margin if signal == STUCK else work[GRAIN]  # Any series may repeat a value a few times.
+    young = YOUNG / age
+    return (max(least, tail) + grain) * (1.0 + young * young * young)
 
 
 @helper
-def learn_size(state: Cells, signal: int, size: float, season: float, usual: bool) -> None:
-    """Take a signal's size into its rising peak, and if it is `usual` into its mean."""
-    age, mean = age_of(state, signal), at(state, MEANS + kind_of(signal))
-    if usual and age >= 1.0:
-        mean[0] += (size - mean[0]) / min(age, max(MEMORY, MEMORY_SEASONS * season))
-    rising = at(state, PEAKS + signal * PEAK_CELLS + peaks.RISING)
-    rising[0] = max(rising[0], size)
+def learn_bursts(state: Cells, error: float) -> None:
+    """Learn whether large errors come in bursts."""
+    ordinary = ORDINARY * state[USUAL_ERROR]
+    excess, gain = min(max(error - ordinary, 0.0), ORDINARY * ordinary), 1.0 / min(state[AGE], 2.0 * MEMORY)
+    state[EXCESS_SQUARE] += gain * (excess * excess - state[EXCESS_SQUARE])
+    state[EXCESS_PRODUCT] += gain * (excess * state[EXCESS] - state[EXCESS_PRODUCT])
+    state[EXCESS] = excess
 
 
 @helper
-def forget_rising(state: Cells) -> None:
-    for signal in range(SIGNALS):
-        state[PEAKS + signal * PEAK_CELLS + peaks.RISING] = 0.0
+def learn_means(state: Cells, work: Cells) -> None:
+    gain = 1.0 / min(max(age_of(state, work, VALUE), 1.0), MEMORY + work[CYCLE])
+    for signal in (VALUE, LEVEL, PATTERN, NOISY, QUIET):
+        size = work[SIZES + signal] + (work[SIZES + signal + DOWN] if signal < NOISY else 0.0)
+        state[MEANS + kind_of(signal)] += gain * (size - state[MEANS + kind_of(signal)])
 
 
 @helper
-def review(state: Cells, work: Cells, season: float, waiting: bool) -> None:
-    """Now and then, wear the peaks down, and enter those that have passed unless `waiting`."""
-    period = REVIEW if state[AGE] > 8.0 * REVIEW else REVIEW / 8.0
-    if state[AGE] % period:
-        return
-    fading = period / max(FADING, FADING_SEASONS * season)
-    sinking = period / (max(SINKING, SINKING_SEASONS * season) if season > 1.0 else 10.0 * SINKING)
-    for signal in range(SIGNALS):
-        own, age = at(state, PEAKS + signal * PEAK_CELLS), max(age_of(state, signal), 0.0)
-        peaks.wear_down(own, fading, sinking)
-        overdue = not state[AGE] / period % min(1.0 + age // (8.0 * REVIEW), PATIENCE)
-        if not waiting and (overdue or work[SIZES + signal] <= 0.5 * own[peaks.RISING]):
-            capped = is_ready(state, signal, season) and own[peaks.SECOND] > 0.0
-            most = CAP * max(threshold(state, signal, season, chance_margin(state)), own[peaks.FIRST])
-            peaks.enter(own, most if capped else inf)
+def learn_peaks(state: Cells, work: Cells) -> None:
+    """Follow each signal's rising peak, and rank it once it has passed. Now and then rank and fade all."""
+    reviews = not state[AGE] % YOUNG
+    state[RECENT_EPISODES] *= 1.0 - 1.0 / MEMORY
+    for signal in range(SIGNALS if state[AGE] >= WARM_UP else 0):
+        peaks, size = peaks_of(state, signal), work[SIZES + signal]
+        peaks[RISING] = max(peaks[RISING], size)
+        if not state[HELD_FOR] and (reviews or size < 0.5 * peaks[RISING]):
+            peak, peaks[RISING] = peaks[RISING], 0.0
+            for rank in range(FIRST, RISING if peak > peaks[THIRD] else FIRST):
+                peak, peaks[rank] = min(peak, peaks[rank]), max(peak, peaks[rank])
+        for rank in range(FIRST, RISING if reviews else FIRST):
+            peaks[rank] *= 1.0 - YOUNG / max(FADING, FADING_SEASONS * work[CYCLE])
+
+
+@helper
+def limit_peaks(state: Cells, work: Cells) -> None:
+    """At an episode's end: a rare one counts for little more than the thresholds, and common ones in full.
+
+    The longer it has lasted, the less it says of how far a single healthy value strays.
+    """
+    chance, most = chance_margin(state), ONE_OFF ** state[RECENT_EPISODES]
+    for signal in range(SIGNALS if state[AGE] > YOUNG else 0):
+        peaks = peaks_of(state, signal)
+        steps = 1.0 + state[HELD_STEPS] - state[CALM] if signal < VALUE else 1.0
+        peaks[RISING] = min(peaks[RISING], most / steps * threshold(state, work, signal, chance))
