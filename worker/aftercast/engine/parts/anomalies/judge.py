@@ -52,6 +52,7 @@ from aftercast.engine.parts.anomalies.routine import (
     is_job_missed,
     is_routine_jump,
     is_untried,
+    job_tolerance,
     untried_day,
 )
 from aftercast.engine.parts.anomalies.seasons import expect, follow, retreat, season_of, start_from
@@ -92,10 +93,12 @@ def ratio_of(block: Cells, layout: Cells, state: Cells, work: Cells, y: float, s
     departure = (y - work[NEAR if signal < VALUE else USUAL]) * (1.0 if side == UP else -1.0)
     if departure <= max(work[SMALLEST], CALM_SHARE * size * work[SCALE] if signal >= PATTERN else 0.0):
         return 0.0
-    if VALUE <= signal < PATTERN and ratio > work[BAR]:
-        is_new = work[SIZES + VALUE + side] > 0.0 and not has_precedent(block, layout, state, work, y, False)
-        return ratio if is_new else 0.0
-    return ratio
+    if signal < VALUE or ratio <= work[BAR]:
+        return ratio
+    if signal >= PATTERN:
+        return ratio if size * work[SCALE] > job_tolerance(block, layout, state, work) else 0.0
+    is_new = work[SIZES + VALUE + side] > 0.0 and not has_precedent(block, layout, state, work, y, False)
+    return ratio if is_new else 0.0
 
 
 @helper

@@ -7,6 +7,7 @@ from aftercast.compiled.pointers import Cells, at
 from aftercast.engine.clock import clock
 from aftercast.engine.clock.calendar import DAY
 from aftercast.engine.parts.anomalies.cells import (
+    ALIKE,
     FIRST,
     MEAN_LEVEL,
     NEAR,
@@ -81,6 +82,15 @@ def is_routine_jump(block: Cells, layout: Cells, state: Cells, work: Cells, y: f
     """Whether a value far from what was expected has a precedent, or is only back at its usual level."""
     is_back = abs(y - work[USUAL]) < (1.0 - LIKE) * abs(y - work[NEAR])
     return is_back or has_precedent(block, layout, state, work, y, True)
+
+
+@helper
+def job_tolerance(block: Cells, layout: Cells, state: Cells, work: Cells) -> float:
+    """By how much a job that the most alike season had at about this time may differ in size."""
+    then, slack = int(work[THEN + int(work[ALIKE])]), int(work[SLACK])
+    _, rise = furthest_near(block, layout, state, work, then, slack, 1.0)
+    _, fall = furthest_near(block, layout, state, work, then, slack, -1.0)
+    return (1.0 - LIKE) * max(rise, fall)
 
 
 @helper

@@ -46,10 +46,10 @@ from aftercast.engine.parts.anomalies.cells import (
 from aftercast.engine.parts.anomalies.seasons import ORDINARY
 
 # By `kind_of`: JUMP, VALUE, LEVEL, PATTERN, NOISY, QUIET, STUCK.
-LEAST = (5.5, 5.8, 2.5, 8.5, 3.2, 7.0, 0.0)
+LEAST = (5.5, 5.8, 2.5, 8.5, 3.2, 7.0, 10.0)
 MARGIN = (1.4, 1.1, 1.05, 1.3, 1.4, 2.0, 4.0)
 BASE = 0.4
-TAIL = 40.0
+EARLY = 30.0
 #: A peak counts for at most this many times the next lower, so that a fault or two do not hide the next.
 ONE_OFF = 1.7
 #: Where large errors do not come in bursts, a new record is only chance, and margins are wider by up to this.
@@ -103,8 +103,6 @@ def threshold(state: Cells, work: Cells, signal: int, chance: float) -> float:
         second = min(max(peaks[SECOND] - base, 0.0), ONE_OFF * max(peaks[THIRD] - base, 0.0))
         height = 0.5 * (min(height, ONE_OFF * second) + second)
     tail = base + (margin + (chance if signal < PATTERN else 0.0)) * height
-    if signal < LEVEL and state[USUAL_ERROR]:
-        tail = max(tail, least + TAIL * chance * state[EXCESS_SQUARE] / state[USUAL_ERROR])
     grain = margin if signal == STUCK else work[GRAIN]  # Any series may repeat a value a few times.
     young = YOUNG / age
     return (max(least, tail) + grain) * (1.0 + young * young * young)
@@ -123,7 +121,7 @@ def learn_bursts(state: Cells, error: float) -> None:
 @helper
 def learn_means(state: Cells, work: Cells) -> None:
     gain = 1.0 / min(max(age_of(state, work, VALUE), 1.0), MEMORY + work[CYCLE])
-    for signal in (VALUE, LEVEL, PATTERN, NOISY, QUIET):
+    for signal in (VALUE, LEVEL, PATTERN, NOISY, QUIET, STUCK):
         size = work[SIZES + signal] + (work[SIZES + signal + DOWN] if signal < NOISY else 0.0)
         state[MEANS + kind_of(signal)] += gain * (size - state[MEANS + kind_of(signal)])
 
@@ -133,7 +131,7 @@ def learn_peaks(state: Cells, work: Cells) -> None:
     """Follow each signal's rising peak, and rank it once it has passed. Now and then rank and fade all."""
     reviews = not state[AGE] % YOUNG
     state[RECENT_EPISODES] *= 1.0 - 1.0 / MEMORY
-    for signal in range(SIGNALS if state[AGE] >= WARM_UP else 0):
+    for signal in range(SIGNALS if state[AGE] >= EARLY else 0):
         peaks, size = peaks_of(state, signal), work[SIZES + signal]
         peaks[RISING] = max(peaks[RISING], size)
         if not state[HELD_FOR] and (reviews or size < 0.5 * peaks[RISING]):
@@ -150,8 +148,8 @@ def limit_peaks(state: Cells, work: Cells) -> None:
 
     The longer it has lasted, the less it says of how far a single healthy value strays.
     """
-    chance, most = chance_margin(state), ONE_OFF ** state[RECENT_EPISODES]
+    chance, most = chance_margin(state), ONE_OFF ** (1.0 + state[RECENT_EPISODES])
     for signal in range(SIGNALS if state[AGE] > YOUNG else 0):
         peaks = peaks_of(state, signal)
         steps = 1.0 + state[HELD_STEPS] - state[CALM] if signal < VALUE else 1.0
-        peaks[RISING] = min(peaks[RISING], most / steps * threshold(state, work, signal, chance))
+        peaks[RISING] = min(peaks[RISING], most / (steps * steps) * threshold(state, work, signal, chance))
