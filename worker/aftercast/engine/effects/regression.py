@@ -97,6 +97,7 @@ class _Regression:
         self._blocks = [self._x[fold] for fold in self._folds]
         self._grams = np.array([block.T @ block for block in self._blocks])
         self._gram = self._grams.sum(axis=0)
+        self._inverse = np.linalg.inv(self._gram + np.diag(self._penalties))
 
     def solve(self, values: Floats) -> tuple[Floats, Floats]:
         """Each term's weight, and the size of each step's residual."""
@@ -114,10 +115,10 @@ class _Regression:
 
     def _drawn_in(self, values: Floats) -> Floats:
         """What the series' own terms leave of the values, once the outliers are drawn in."""
-        inverse, drawn = np.linalg.inv(self._gram + np.diag(self._penalties)), values
+        drawn = values
         for _ in range(ROUNDS):
             left = self._beyond_own(drawn)
-            residuals = left - self._x @ (inverse @ (left @ self._x))
+            residuals = left - self._x @ (self._inverse @ (left @ self._x))
             fitted, reach = drawn - residuals, CLIP * np.abs(residuals).mean()
             drawn = fitted + np.clip(values - fitted, -reach, reach)
         return self._beyond_own(drawn)
@@ -140,11 +141,11 @@ class _Regression:
             evidence, np.sqrt(PROOF**2 + 2 * np.log(len(set(self._owners))))
         )
 
-        weights = np.linalg.solve(self._gram + np.diag(self._penalties), products.sum(axis=0))
+        weights = self._inverse @ products.sum(axis=0)
         seen = x @ (owned * weights[:, None])
         squares = np.array([(seen[fold] ** 2).sum(axis=0) for fold in self._folds])
         alone = squares.max(axis=0) > ALONE * squares.sum(axis=0)
-        spent = np.trace(np.linalg.solve(self._gram + np.diag(self._penalties), self._gram))
+        spent = (self._inverse * self._gram).sum()
         evidence = _evidence(seen, left, self._freedom - spent)[1]
         return np.asarray(np.maximum(shares, alone * _passing(evidence, PROOF_ALONE)))
 
