@@ -95,17 +95,6 @@ def test_with_no_step_for_a_duration_only_the_values_count_and_that_is_said():
     assert "only its values are checked" in unmet.cause
 
 
-@pytest.mark.parametrize("within", ["8d", "1y"])
-def test_past_the_furthest_outlook_it_looks_that_far_and_says_so(within):
-    """The trend reaches 90 after 3,000 minutes."""
-    engine = watching({"above": 90, "within": within})
-    values = 60 + np.arange(2400) / 100 + np.random.default_rng(0).normal(0, 0.05, 2400)
-    alerts = send(engine, values, step=60)
-    assert [(alert.state, alert.value < 90) for alert in alerts] == [("start", True)]
-    (unmet,) = engine.take_unmet()
-    assert unmet.cause.endswith("steps of 1m, and only 10,080 are checked: 1w")
-
-
 @pytest.mark.parametrize("at", [0, 5, 50, 51])
 @pytest.mark.parametrize(
     ("side", "limit", "value"), [("above", 90, 95.0), ("above", 90, 90.0), ("below", 5, 0.0)]
@@ -138,13 +127,13 @@ def test_noise_that_touches_the_limit_now_and_then_is_one_warning_until_it_moves
 
 
 def test_series_that_keep_the_same_time_are_checked_at_different_steps(monkeypatch):
-    """Ten days are 240 steps, so each series is checked at one step in ten."""
-    engine, checks, names = watching({"above": 90, "within": "10d"}), [], [f"disk.{k}" for k in range(100)]
+    """However far they look, hourly series are checked at one step in seven."""
+    engine, checks, names = watching({"above": 90, "within": "30d"}), [], [f"disk.{k}" for k in range(100)]
     monkeypatch.setattr(crossing, "crossing_of", lambda copy: checks.append((copy.count, copy.series)))
     for name in names:
-        engine.process(make_batch(np.full(39, 50.0), ts=HOUR * np.arange(39), series=name))
+        engine.process(make_batch(np.full(33, 50.0), ts=HOUR * np.arange(33), series=name))
     assert Counter(name for _, name in checks) == dict.fromkeys(names, 2)
-    assert max(Counter(count for count, _ in checks).values()) <= 20
+    assert max(Counter(count for count, _ in checks).values()) <= 25
 
 
 @pytest.mark.parametrize(
@@ -154,7 +143,7 @@ def test_series_that_keep_the_same_time_are_checked_at_different_steps(monkeypat
         ('limit = { above = 9, below = 1, within = "1h" }', "limit: give exactly one of above and below"),
         ("limit = { above = 9 }", "limit.within"),
         ('limit = { above = 9, within = "soon" }', "limit.within: expected a whole number"),
-        ('step = "1s"\nlimit = { above = 9, within = "1d" }', "limit.within: 1d is 86,400 steps"),
+        ("limit = { above = 9, within = 10081 }", "limit.within: expected from 1 to 10,080 steps"),
         ('alerts = ["limit"]', "alerts: there is no limit to announce"),
         ("alerts = true", 'alerts: expected "anomaly", "limit", or a list'),
         ("sensitivity = 1", "sensitivity"),

@@ -13,6 +13,7 @@ from aftercast.driver.holiday_warnings import holiday_warnings
 from aftercast.engine.clock.calendar import DAY
 from aftercast.engine.clock.spacing import inferred_season
 from aftercast.engine.intake.waiting import capacity
+from aftercast.engine.parts.record import history_size
 from aftercast.engine.profile import Profile
 from aftercast.engine.sections.kept_outlook import MAX_STEPS
 from aftercast.engine.sections.limit import WatchedLimit
@@ -76,14 +77,24 @@ def by_series(profile: Profile, step: Step, season: int, timed: bool) -> Faults:
         if room * step.microseconds < 1e6 * profile.grace:
             yield "grace", f"lasts only {_spelt(step, room)}, as at most {room:,} entries can wait"
     if profile.limit and (length := profile.limit.outlook.distance[1]):
-        within = f"{profile.limit.within} is"
         if not step.microseconds:
-            cause = f"{within} a duration, but the series has no times, so only its values are checked"
-            yield "limit.within", f"{cause}. Give a number of steps, send times, or set `step`"
+            cause = f"{profile.limit.within} is a duration, but the series has no times"
+            advice = "Give a number of steps, send times, or set `step`"
+            yield "limit.within", f"{cause}, so only its values are checked. {advice}"
         elif length > (MAX_STEPS + 1) * step.microseconds:
-            cause = f"{within} {length / step.microseconds:,.0f} steps of {_spelt(step)}"
-            yield "limit.within", f"{cause}, and only {MAX_STEPS:,} are checked: {_spelt(step, MAX_STEPS)}"
+            yield from _beyond_the_outlook(profile, step, season)
     yield from _by_season(profile, season)
+
+
+def _beyond_the_outlook(profile: Profile, step: Step, season: int) -> Faults:
+    """What a limit must do without, where it is looked for by the peaks of spans."""
+    if is_set(profile, "models"):
+        cause = f"the profile's models see {MAX_STEPS:,} steps ahead, which is {_spelt(step, MAX_STEPS)}"
+        yield "limit.within", f"{cause}, so peaks are forecast without them"
+    size = history_size(season)
+    if size.span * size.spans * step.microseconds < DAY:
+        cause = "the series remembers less than a day, so a daily cycle looks like a trend"
+        yield "limit.within", f'{cause}. Set step = "1m" and a `bucket`, and leave `season` unset'
 
 
 def _hidden(profile: Profile, earlier: Sequence[Profile]) -> Faults:

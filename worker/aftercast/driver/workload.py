@@ -14,7 +14,7 @@ from aftercast.engine.core import Engine
 from aftercast.engine.intake.open_buckets import ADDITIVE
 from aftercast.engine.profile import Profile
 from aftercast.engine.sections.kept_outlook import MAX_STEPS, KeptOutlook
-from aftercast.engine.sections.limit import FEWEST
+from aftercast.engine.sections.limit import FEWEST, MOST_SPANS
 from aftercast.engine.state.header import CLOCK, COUNT, HELD, TICK, TS
 from aftercast.engine.state.series_table import stagger_of
 from aftercast.engine.step.order import NEAR_STEPS
@@ -82,11 +82,11 @@ class _Series:
                 more = max(self._start + steps * (steps <= MAX_STEPS) - self._counted, 0.0)
                 cost, self._counted = cost + more, self._counted + more
         if profile.limit and self._count >= FEWEST:
-            steps = min(self._steps(profile.limit.outlook), MAX_STEPS)
-            checks = _checks_between(tick, self._tick, steps, self._stagger) if steps else 0.0
+            steps = min(self._steps(profile.limit.outlook), MAX_STEPS + MOST_SPANS)
+            checks = _checks_between(tick, self._tick, steps, self._step, self._stagger) if steps else 0.0
             if checks > 1 and profile.bucket not in ADDITIVE:  # A gap is not filled, so it has one check.
                 waiting = 1e6 * profile.grace / self._step
-                checks = min(checks, 1 + _checks_between(0.0, waiting, steps, self._stagger))
+                checks = min(checks, 1 + _checks_between(0.0, waiting, steps, self._step, self._stagger))
             cost += (checks + held) * (self._start + steps)
         return cost
 

@@ -131,12 +131,18 @@ class SeriesCopy:
         schedule_kernel.call(self.block, self.layout.cells, count, times, ticks)
         return times, ticks.astype(np.int64)
 
-    def closed(self, ticks_ahead: NDArray[np.int64]) -> NDArray[np.bool_]:
-        """Whether each of these ticks, counted from the latest, is a closing time of the week."""
+    @property
+    def closing_week(self) -> int:
+        """The ticks in a week, if some of them are closing times. Otherwise 0."""
         state = self.block[self.layout.stored.span(closing.PART)]
         week = as_python(closing.week_of)(self.block[CLOCK:])
-        if not (state[closing.ANY_CLOSED] and 0 < week == state[closing.WEEK]):
+        return int(week) if state[closing.ANY_CLOSED] and week == state[closing.WEEK] else 0
+
+    def closed(self, ticks_ahead: NDArray[np.int64]) -> NDArray[np.bool_]:
+        """Whether each of these ticks, counted from the latest, is a closing time of the week."""
+        if not self.closing_week:
             return np.zeros(len(ticks_ahead), bool)
+        state = self.block[self.layout.stored.span(closing.PART)]
         return closing.closed_slots(state, int(self.block[TICK]) + ticks_ahead)
 
     def effects(self, times: Floats, ticks_ahead: NDArray[np.int64]) -> Floats | None:

@@ -56,7 +56,7 @@ class LimitView:
     within: int | str
     warned: bool
     probability: float
-    #: The outlook's step at which it is expected, and that step's time. NaN if it is not in sight.
+    #: How many steps ahead it is expected, and that step's time. NaN if it is not in sight.
     #: Step 0 is the value that was checked, if that had reached it.
     crossing_step: float
     crossing_ts: float

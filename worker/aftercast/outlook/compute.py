@@ -116,7 +116,7 @@ def _baselines(copy: SeriesCopy, steps: Steps, context: Context, direction: int)
     if not context.varies:
         return _around(path, fitted_to(np.array(NORMAL), *copy.published, level))
     if _has_own_models(copy):
-        return _centred_on(path, _from_network(context, steps))
+        return _centred_on(path, _with_pattern(context, steps))
     changes = context.changes() if direction else np.empty(0)
     if len(changes) > 1 and np.ptp(changes) <= ROUNDING * np.nanmax(np.abs(context.values)):
         line = context.values[-1] + changes.mean() * steps.distances
@@ -125,14 +125,20 @@ def _baselines(copy: SeriesCopy, steps: Steps, context: Context, direction: int)
     if copy.layout.profile.regressors:  # A baseline may lie where no value can.
         floor = floor if np.nanmin(context.values) >= floor else -np.inf
         ceiling = ceiling if np.nanmax(context.values) <= ceiling else np.inf
-    return _drawn_to(path, _from_network(context, steps), floor, ceiling)
+    return _drawn_to(path, _with_pattern(context, steps), floor, ceiling)
 
 
-def _from_network(context: Context, steps: Steps) -> Floats:
+def from_network(context: Context, distances: Floats) -> Floats:
+    """The knots at these distances, of a history that `varies`, without its pattern."""
     furthest = FURTHEST_SHARE * len(context.values)
-    knots = _within_reach(context, steps.distances)
-    if steps.distances.max() > furthest:
-        knots += np.maximum(steps.distances - furthest, 0)[:, None] * _last_pace(context, furthest)
+    knots = _within_reach(context, distances)
+    if distances.max() > furthest:
+        knots += np.maximum(distances - furthest, 0)[:, None] * _last_pace(context, furthest)
+    return knots
+
+
+def _with_pattern(context: Context, steps: Steps) -> Floats:
+    knots = from_network(context, steps.distances)
     if context.pattern is not None:
         knots += context.pattern[(steps.ticks - 1) % len(context.pattern), None]
     return knots

@@ -92,7 +92,7 @@ class Settings(EngineSettings):
         for number, profile in enumerate(self.profile):
             if profile.outlook:
                 _check_distance(profile, f"profile[{number}].outlook.ahead", profile.outlook)
-            if profile.limit:
+            if profile.limit and isinstance(profile.limit.within, int):  # A duration may be of any length.
                 _check_distance(profile, f"profile[{number}].limit.within", profile.limit.outlook)
         names = self.streams
         others = (names.input, names.output, names.rejected, names.alerts, names.latest)

@@ -18,7 +18,7 @@ class Crossing(NamedTuple):
 
     probability: float
     #: The first step at which it is likely, or else the likeliest, or else the last; and that step's columns.
-    #: Step 0 is the latest value, if that has reached the limit.
+    #: Step 0 is the latest value, if that has reached the limit. A span's peak counts as its last step.
     step: int
     ts: float
     forecast: float

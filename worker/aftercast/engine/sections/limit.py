@@ -10,6 +10,8 @@ from aftercast.section import InlineTable
 
 #: With fewer observations, a trend cannot be told from noise, so only the value itself can start a warning.
 FEWEST = 20
+#: Further than an outlook goes, at most this many spans of steps are checked. They thin out with distance.
+MOST_SPANS = 1000
 
 
 class WatchedLimit(InlineTable):
@@ -38,6 +40,11 @@ class WatchedLimit(InlineTable):
     def bound(self) -> tuple[str, float]:
         """The side, "above" or "below", and the value."""
         return next(iter(self.model_dump(exclude_none=True, exclude={"within"}).items()))
+
+    @property
+    def sign(self) -> int:
+        """1 for above, and −1 for below."""
+        return 1 if self.below is None else -1
 
     def is_reached(self, values: Any) -> Any:
         """Whether a number, or each of an array, is at or past the limit."""

@@ -26,6 +26,9 @@ OUTLOOK, LIMIT = 1, 2
 
 #: The first observations always refresh it. The second is the first at which a step can be known.
 FIRST = 2
+#: However far a limit is looked for, it is checked as often as for a week, since a disk can start to fill at
+#: any time. For steps longer than an hour, that is as often as for this many of them.
+WEEK, WEEK_OF_HOURS = 7.0 * DAY, 168.0
 #: The start of the year 10000, in epoch milliseconds. An entry's ID can be later still.
 LAST_TIME = 253_402_300_800_000.0
 #: January 1970, as `month_of` counts.
@@ -36,8 +39,7 @@ def lay_out(layout: Layout) -> None:
     if outlook := layout.profile.outlook:
         layout[OBSERVATIONS], (layout[LENGTH], layout[MONTHS]) = outlook.period
     if limit := layout.profile.limit:
-        side, layout[BOUND] = limit.bound
-        layout[WARNING_AT], layout[SIDE] = layout.at(warning.PART), 1 if side == "above" else -1
+        layout[WARNING_AT], layout[SIDE], layout[BOUND] = layout.at(warning.PART), limit.sign, limit.bound[1]
         layout[WITHIN_STEPS], layout[WITHIN_LENGTH] = limit.outlook.distance
 
 
@@ -63,9 +65,10 @@ def steps_in(steps: float, length: float, step: float) -> float:
 
 
 @helper
-def checks_between(before: float, tick: float, within: float, stagger: float) -> float:
+def checks_between(before: float, tick: float, within: float, step: float, stagger: float) -> float:
     """How many checks of a limit fall after one tick and up to another, looking `within` steps ahead."""
-    period = max(min(within, MAX_STEPS) / REFRESHES, 1.0)
+    week = max(WEEK / step, WEEK_OF_HOURS) if step else within
+    period = max(min(within, week, MAX_STEPS) / REFRESHES, 1.0)
     return (tick / period + stagger) // 1.0 - (before / period + stagger) // 1.0
 
 
@@ -85,10 +88,12 @@ def check_is_due(block: Cells, layout: Cells, before: float, withdrew: bool, sta
         return False
     warned = block[int(layout[WARNING_AT]) + warning.WARNED] > 0.0
     reached = layout[SIDE] * block[VALUE] >= layout[SIDE] * layout[BOUND]
-    within = steps_in(layout[WITHIN_STEPS], layout[WITHIN_LENGTH], block[CLOCK + clock.STEP])
+    step = block[CLOCK + clock.STEP]
+    within = steps_in(layout[WITHIN_STEPS], layout[WITHIN_LENGTH], step)
     if block[COUNT] < FEWEST or not within:  # There is no outlook, so a check is cheap.
         return reached or warned
-    return (reached and not warned) or withdrew or checks_between(before, block[TICK], within, stagger) > 0.0
+    is_time = checks_between(before, block[TICK], within, step, stagger) > 0.0
+    return (reached and not warned) or withdrew or is_time
 
 
 @helper
