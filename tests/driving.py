@@ -85,7 +85,10 @@ def run(values, *, ts=None, outside=None, **profile):
 
 
 def run_model(model, values, **profile):
-    """One model's forecast of each value, NaN while it sleeps."""
+    """One model's forecast of each value, NaN while it sleeps.
+
+    To leave gaps, give a `step` and each value's `ts`, in seconds. Missing steps get no place in the result.
+    """
     (forecasts,) = run(values, models=[model], rule={"kind": "mean"}, **profile).each.values()
     return forecasts
 
