@@ -91,6 +91,21 @@ def test_the_peaks_reach_a_limit_and_not_the_means(shape, sign):
     assert day_of(found.ts) == pytest.approx(30, abs=4)
 
 
+def test_quiet_weekends_do_not_hide_a_trend():
+    """The first peak to reach the limit is at noon on day 31, a Thursday."""
+    t = days(16)
+    load = np.sin(np.pi * t) ** 2 * np.where(t % 7 < 5, 15, 5)
+    found = check_once(t, 44 + t + load + noise(0.1, t))
+    assert found.probability >= 0.5
+    assert day_of(found.ts) == pytest.approx(31.5, abs=1.5)
+
+
+def test_hourly_values_are_looked_ahead_of_by_their_days():
+    t = days(60, 3600)
+    found = check_once(t, 65 + t / 20 + noise(0.05, t), {"above": 90, "within": "2y"})
+    assert day_of(found.ts) == pytest.approx(500, abs=30)
+
+
 def test_what_a_regressor_adds_each_day_counts_towards_the_peaks():
     t = days(10)
     busy = np.random.default_rng(1).random(len(t)) < 0.1
