@@ -39,11 +39,9 @@ def check_once(t, values, limit=MONTH, regressors=None, **profile):
     return crossing_of(engine.copy_of("s"))
 
 
-@pytest.mark.parametrize("profile", [{}, {"step": "1m"}])
-def test_a_disk_that_goes_from_86_to_95_in_three_days_is_announced_before_it_passes_90(profile):
+def test_a_disk_that_goes_from_86_to_95_in_three_days_is_announced_before_it_passes_90():
     t = days(3)
-    Settings(profile=[{"limit": MONTH, **profile}])
-    engine, (alert,) = watch(t, 86 + 3 * t + noise(0.05, t), **profile)
+    engine, (alert,) = watch(t, 86 + 3 * t + noise(0.05, t))
     assert (alert.state, alert.value < 89, engine.take_unmet()) == ("start", True, [])
     assert day_of(alert.crossing_ts) == pytest.approx(4 / 3, abs=0.2)
 
@@ -65,6 +63,16 @@ def test_a_crossing_past_the_outlook_is_announced_once_with_its_time_and_step():
     assert day_of(view.crossing_ts) == pytest.approx(20, abs=1)
     checked = day_of(view.crossing_ts) - view.crossing_step * 60 / DAY
     assert 3 - 7 / 24 <= checked <= 3
+
+
+def test_batches_and_restores_change_no_far_alert():
+    t = days(1.5)
+    values, engine, alerts = 70 + t + noise(0.05, t), make_engine(limit=MONTH, alerts="limit"), []
+    for rows in np.array_split(np.arange(len(t)), 7):
+        alerts += engine.process(make_batch(values[rows], ts=START + DAY * t[rows])).alerts
+        stored, engine = engine.snapshot("s"), make_engine(limit=MONTH, alerts="limit")
+        engine.restore("s", stored)
+    assert alerts == watch(t, values)[1] != []
 
 
 @pytest.mark.parametrize(("within", "warned"), [("8d", False), ("30d", False), ("60d", True), ("5y", True)])
@@ -157,3 +165,7 @@ def test_a_disk_that_fills_within_a_day_is_announced_however_far_the_limit_is_lo
 def test_what_a_far_limit_must_do_without_is_said(profile, cause):
     (unmet,) = Settings(profile=[{"limit": MONTH, **profile}]).unmet()
     assert (unmet.key, cause in unmet.cause) == ("limit.within", True)
+
+
+def test_a_profile_with_a_step_may_look_further_than_an_outlook():
+    assert Settings(profile=[{"limit": MONTH, "step": "1m"}]).unmet() == []

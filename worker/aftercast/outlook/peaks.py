@@ -122,4 +122,4 @@ def _means(rows: Floats) -> Floats:
 
 def _usual(rows: Floats) -> Floats:
     """Each column's median, or 0 if all of it is missing."""
-    return np.asarray(np.ma.median(np.ma.masked_invalid(rows), axis=0).filled(0.0))
+    return np.asarray(np.nanmedian(np.where(np.isnan(rows).all(axis=0), 0.0, rows), axis=0))

@@ -27,7 +27,6 @@ def check(redis: RedisOption = None, config: ConfigOption = None) -> None:
 
 
 def _findings(settings: "Settings") -> Iterator["Finding"]:
-    from aftercast.engine.sections.kept_outlook import MAX_STEPS
     from aftercast.engine.state.layout import Layout
     from aftercast.stream.admin.preflight import Finding, inspect
     from aftercast.stream.connection.embedded import data_directory, running_url
@@ -43,10 +42,8 @@ def _findings(settings: "Settings") -> Iterator["Finding"]:
             size += f", an outlook of {kept.ahead}{' steps' * isinstance(kept.ahead, int)}"
         if limit := profile.limit:
             size += f", a limit within {limit.within}{' steps' * isinstance(limit.within, int)}"
-            if profile.step == "auto" and (length := limit.outlook.distance[1]):
-                size += (
-                    f" (in full only for series with times, at steps from {length / 1e6 / MAX_STEPS:.3g} s)"
-                )
+            if profile.step == "auto" and isinstance(limit.within, str):
+                size += " (for series with times)"
         yield Finding("ok", "settings", f"profile {profile.match!r}: {bank}, {size}")
         if profile.timezone:
             yield _zone_rules(profile)
