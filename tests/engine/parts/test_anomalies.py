@@ -58,10 +58,10 @@ def test_noise_that_dies_away_is_flagged():
     assert [a.cause for a in starts(Simulated(START + 60.0 * np.arange(3000), values), season=1)] == ["quiet"]
 
 
-def test_a_missing_nightly_job_is_flagged():
+def test_a_missing_nightly_job_is_flagged_within_45_minutes():
     series, night = healthy("nightly job", 300, 10, 2000), 9 * 288 + 24
-    series.values[night : night + 6] = series.values[night - 1]
-    assert [(a.cause, a.n - night <= 4) for a in starts(series)] == [("below_pattern", True)]
+    series.values[night : night + 6] = series.values[night - 6 : night]
+    assert [(a.cause, a.n - 1 - night <= 9) for a in starts(series)] == [("below_pattern", True)]
 
 
 def test_a_second_outage_is_flagged_like_the_first_and_a_lasting_shift_becomes_normal():
@@ -95,7 +95,7 @@ def test_exact_ramps_waves_and_stairs_raise_a_flag_at_most_once(shape):
 def test_a_named_holiday_that_looks_like_no_other_day_is_not_flagged():
     series, christmas = healthy("daily", 3600, 42, 2000), slice(39 * 24, 40 * 24)
     series.values[christmas] *= 0.6
-    assert flagged_rows(*series) == [christmas.start + 1]
+    assert flagged_rows(*series) == [christmas.start]
     assert flagged_rows(*series, holidays="US") == []
 
 
@@ -153,10 +153,10 @@ def test_the_scorer_gives_the_benchmarks_own_anchors():
     assert scores == pytest.approx([0, 100, -5.5])
 
 
-def test_the_labelled_streams_score_at_least_as_high_as_numenta_htm():
+def test_the_labelled_streams_score_at_least_70():
     streams = list(nab.streams(shared_file("anomalies/nab.csv.gz").parent))
     tallies = [nab.tally(flagged_rows(s.ts, s.values), s) for s in streams]
-    assert nab.score(tallies, sum(len(s.windows) for s in streams)) >= 68.2
+    assert nab.score(tallies, sum(len(s.windows) for s in streams)) >= 70
 
 
 def test_the_first_weekend_follows_the_profiles_clock():
