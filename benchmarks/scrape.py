@@ -5,15 +5,14 @@ import time
 from functools import partial
 
 import numpy as np
-from prometheus_client import CollectorRegistry, generate_latest
 
 from aftercast.driver.driver import Driver
 from aftercast.entries.batch import Batch
 from aftercast.settings import Settings
 from aftercast.stream.worker.status import Status
-from aftercast.web.metrics import Collector
+from aftercast.web.server import serve
 
-SERIES = 100_000
+SERIES, SILENT = 100_000, 1500
 
 
 def cpu_seconds(work):
@@ -26,19 +25,28 @@ def cpu_seconds(work):
     return statistics.median(times)
 
 
+def scrape_seconds(engine, **metrics):
+    with serve(Status(engines={0: engine}), Settings(http="127.0.0.1:0", metrics=metrics)) as server:
+        return cpu_seconds(partial(server.routes["/metrics"], {}))
+
+
 def main():
-    engine = Driver(Settings())
-    names = [f"host{number}.cpu" for number in range(SERIES)]
-    unknown, noise = np.full(SERIES, np.nan), np.random.default_rng(1)
-    learning = cpu_seconds(lambda: engine.process(Batch(names, noise.normal(size=SERIES), unknown, unknown)))
+    engine, noise = Driver(Settings()), np.random.default_rng(1)
+    names = [f'cpu{{namespace="shop",pod="web-{number}"}}' for number in range(SERIES)]
+    unknown, minutes = np.full(SERIES, np.nan), iter(range(-4, 1))
+
+    def learn(names, ts):
+        count = len(names)
+        engine.process(Batch(names, noise.normal(size=count), np.full(count, 1e6 * ts), unknown[:count]))
+
+    now = time.time() // 60 * 60
+    learning = cpu_seconds(lambda: learn(names, now + 60 * next(minutes)))
     print(f"learning one value of each series: {learning * 1000:.0f} ms")
     for max_series in (0, 100, 1000):
-        registry = CollectorRegistry()
-        registry.register(
-            Collector(Status(engines={0: engine}), Settings(metrics={"max_series": max_series}))
-        )
-        scrape = cpu_seconds(partial(generate_latest, registry))
+        scrape = scrape_seconds(engine, max_series=max_series)
         print(f"scrape, max_series {max_series}: {scrape * 1000:.0f} ms, {scrape / learning:.2f} of that")
+    learn([f'cpu{{namespace="shop",pod="gone-{number}"}}' for number in range(SILENT)], now - 7200)
+    print(f"scrape, with {SILENT} more series that are silent: {scrape_seconds(engine) * 1000:.0f} ms")
 
 
 if __name__ == "__main__":

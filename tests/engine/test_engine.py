@@ -118,7 +118,7 @@ def test_the_view_of_a_series_is_its_last_output():
         "mase",
     ):
         assert getattr(view, field) == getattr(out, field)[-1], field
-    assert_array_equal(engine.summaries()[1], [[view.mae, view.rmse, view.mase, view.coverage, 0]])
+    assert_array_equal(engine.survey().summaries, [[view.mae, view.rmse, view.mase, view.coverage, 0]])
 
 
 def test_a_removed_series_starts_again():

@@ -223,3 +223,49 @@ tests:
           - *silent
           - exp_labels: {job: aftercast, series: untimed, severity: warning}
             exp_annotations: {summary: untimed has stopped sending.}
+
+  - name: a series' alert carries its labels, and goes on when another worker takes it
+    interval: 1m
+    input_series:
+      - {series: 'aftercast_series_over_tolerance{job="aftercast",instance="a",series="x{team=\"pay\"}",team="pay"}', values: 1x2 stale}
+      - {series: 'aftercast_series_over_tolerance{job="aftercast",instance="b",series="x{team=\"pay\"}",team="pay"}', values: _x3 1x3 0}
+    alert_rule_test:
+      - {alertname: AftercastSeriesOverTolerance, eval_time: 4m}
+      - alertname: AftercastSeriesOverTolerance
+        eval_time: 5m
+        exp_alerts:
+          - exp_labels: {job: aftercast, series: 'x{team="pay"}', team: pay, severity: info}
+            exp_annotations: {summary: 'x{team="pay"} is over its tolerance.'}
+      - {alertname: AftercastSeriesOverTolerance, eval_time: 7m}
+
+  - name: a group is counted over all workers, and hides only its own series, and only past twenty
+    interval: 1m
+    input_series:
+      - {series: 'aftercast_series_limit_warning{job="aftercast",instance="a",series="disk{n=\"1\"}"}', values: 1x4}
+      - {series: 'aftercast_series_limit_warning{job="aftercast",instance="a",series="queue"}', values: 1x4}
+      - {series: 'aftercast_fleet_left_out{job="aftercast",instance="a",alert_kind="limit",alert_group="disk"}', values: 0 9x2}
+      - {series: 'aftercast_fleet_left_out{job="aftercast",instance="b",alert_kind="limit",alert_group="disk"}', values: 0 10 11 11}
+      - {series: 'aftercast_fleet_left_out{job="aftercast",instance="b",alert_kind="silence",alert_group=""}', values: 0 0 30 30}
+    alert_rule_test:
+      - {alertname: AftercastManySeries, eval_time: 0m}
+      - alertname: AftercastManySeries
+        eval_time: 1m
+        exp_alerts:
+          - exp_labels: &disks {job: aftercast, alert_kind: limit, alert_group: disk, severity: warning}
+            exp_annotations: {summary: 20 series of disk are expected to reach their limit.}
+      - alertname: AftercastLimitAhead
+        eval_time: 1m
+        exp_alerts:
+          - exp_labels: {job: aftercast, series: 'disk{n="1"}', severity: warning}
+            exp_annotations: {summary: 'disk{n="1"} is expected to reach its limit.'}
+          - &queue
+            exp_labels: {job: aftercast, series: queue, severity: warning}
+            exp_annotations: {summary: queue is expected to reach its limit.}
+      - {alertname: AftercastLimitAhead, eval_time: 2m, exp_alerts: [*queue]}
+      - alertname: AftercastManySeries
+        eval_time: 2m
+        exp_alerts:
+          - exp_labels: *disks
+            exp_annotations: {summary: 21 series of disk are expected to reach their limit.}
+          - exp_labels: {job: aftercast, alert_kind: silence, severity: warning}
+            exp_annotations: {summary: 30 series have stopped sending.}

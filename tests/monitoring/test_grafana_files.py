@@ -76,7 +76,7 @@ def test_overrides_and_the_band_name_lines_that_exist():
             assert line in queries, chart["title"]
             fills = [item["value"] for item in override["properties"] if item["id"] == "custom.fillBelowTo"]
             bands += [(queries[line], queries[other]) for other in fills]
-    assert len(bands) == 2
+    assert len(bands) == 3
     for top, bottom in bands:
         assert "_upper{" in top
         assert "_lower{" in bottom

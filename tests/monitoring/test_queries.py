@@ -4,24 +4,20 @@ import json
 import math
 import random
 import re
-import subprocess
 import time
-import urllib.request
 import zlib
 from contextlib import ExitStack
-from urllib.parse import urlencode
 
 import pytest
 import redis
 
-from aftercast.stream.connection.embedded import free_port
 from tests.monitoring.support import (
     ANNOTATIONS,
     CHARTS,
     DASHBOARD,
-    PROMETHEUS,
-    ROOT,
+    JOB,
     RULES,
+    Prometheus,
     program,
     promtool,
 )
@@ -31,7 +27,6 @@ NAMES = ["cpu.1", "cpu-1", ".*", 'say "hi"', "it's", "C:\\new\\", "(a|b)+[", "a\
 UNLISTED = "back`tick"
 SETTINGS = "[streams]\npartitions = 2\n[[profile]]\nlevel = 0.9\ntolerance = { mae = 1e-6 }"
 SETTINGS += "\noutlook = { ahead = 48 }\nlimit = { above = 50, within = 480 }"
-JOB = PROMETHEUS["scrape_configs"][0]["job_name"]
 TARGETS = {
     (chart["title"], target["legendFormat"]): target for chart in CHARTS for target in chart["targets"]
 }
@@ -43,39 +38,8 @@ def substitute(query, series=""):
     return re.sub(r"\$\{[^}]*\}|\$\w+", lambda found: values[found[0]], query)
 
 
-class Prometheus:
-    """The shipped configuration, but with fixed targets for DNS and a shorter interval."""
-
-    def __init__(self, directory, targets):
-        self.address = f"127.0.0.1:{free_port()}"
-        config = {
-            "global": {"scrape_interval": "500ms"},
-            "rule_files": [str(ROOT / "config/prometheus" / name) for name in PROMETHEUS["rule_files"]],
-            "scrape_configs": [{"job_name": JOB, "static_configs": [{"targets": targets}]}],
-        }
-        (directory / "prometheus.yml").write_text(json.dumps(config))
-        command = [program("prometheus"), "--config.file=prometheus.yml", "--storage.tsdb.path=tsdb"]
-        self._log = directory / "prometheus.log"
-        with self._log.open("wb") as log:
-            self.process = subprocess.Popen(
-                [*command, f"--web.listen-address={self.address}"], cwd=directory, stdout=log, stderr=log
-            )
-
-    def ready(self):
-        wait_for(lambda: self.process.poll() is not None or "ready to receive" in self._log.read_text())
-        assert self.process.poll() is None, self._log.read_text()
-
-    def stop(self):
-        self.process.kill()
-        self.process.wait()
-
-    def get(self, path, parameters):
-        opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
-        with opener.open(f"http://{self.address}/api/v1/{path}?{urlencode(parameters)}", timeout=30) as reply:
-            return json.load(reply)["data"]
-
-    def now(self, query):
-        return [float(line["value"][1]) for line in self.get("query", {"query": query})["result"]]
+class Dashboard(Prometheus):
+    """Asks what Grafana would."""
 
     def shown(self, title, legend=None, series=""):
         return self.now(substitute(TARGETS[title, legend or title]["expr"], series))
@@ -133,8 +97,8 @@ def check_the_outlook(prometheus, name, outlook):
         path = [outlook["origin"]["value"], *outlook[line]]
         expected |= {(line, step): path[step] for step in (0, 1, 2, 4, 8, 16, 24, 32, 40, 48)}
     assert fan == expected
-    keda = re.search(r"query: (.+)", (ROOT / "docs" / "metrics.md").read_text())[1]
-    assert prometheus.now(keda.replace('"shop.requests"', f"`{name}`")) == [max(outlook["upper"])]
+    peak = f"max(aftercast_series_outlook_peak_upper{{series=`{name}`}})"
+    assert prometheus.now(peak) == [max(outlook["upper"])]
 
 
 def check_series_equal_the_output(prometheus, db):
@@ -167,10 +131,10 @@ def test_the_dashboard_is_right_with_two_workers_then_one_then_none(tmp_path, re
     assert {partition(name) for name in NAMES} == {0, 1}
     noise = random.Random(1)
     workers = [start_run(redis_url, SETTINGS) for _ in range(2)]
-    [unowned] = [rule["expr"] for rule in RULES if rule["alert"] == "AftercastPartitionUnowned"]
+    [unowned] = [rule["expr"] for rule in RULES if rule.get("alert") == "AftercastPartitionUnowned"]
     with ExitStack() as stack:
         db = stack.enter_context(redis.Redis.from_url(redis_url, protocol=2))
-        prometheus = Prometheus(tmp_path, [worker.http for worker in workers])
+        prometheus = Dashboard(tmp_path, [worker.http for worker in workers])
         stack.callback(prometheus.stop)
         for process in (*workers, prometheus):
             process.ready()

@@ -5,7 +5,7 @@ import re
 from tests.monitoring.support import PROMETHEUS, ROOT, RULES, promtool, read_yaml
 
 CASES = "tests/monitoring/alert_cases.yml"
-ALERTS = {rule["alert"] for rule in RULES}
+ALERTS = {rule["alert"] for rule in RULES if "alert" in rule}
 
 
 def test_the_configuration_is_valid_and_loads_the_rules():

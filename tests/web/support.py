@@ -5,6 +5,8 @@ from contextlib import contextmanager
 from http.client import HTTPConnection
 from urllib.parse import urlencode
 
+from prometheus_client.parser import text_string_to_metric_families
+
 from aftercast.settings import Settings
 from aftercast.web.server import serve
 from tests.servers import wait_for
@@ -20,6 +22,12 @@ COLOURED = """() => [...document.querySelectorAll("canvas")].map((canvas) => {
     return n / (data.length / 4);
 })"""
 
+#: Elements whose text passes the window's edge, or that have to be scrolled sideways.
+CUT_OFF = """() => [...document.querySelectorAll("td, th, p, h2, .tile, .scroll:not(.numbers)")]
+    .filter((node) => node.getBoundingClientRect().right > innerWidth
+        || node.scrollWidth > node.clientWidth + 1)
+    .map((node) => node.outerHTML.slice(0, 80))"""
+
 #: For each band of the fan, the leftmost pixel that has its colour, as a share of the width; or null.
 FAN_STARTS = """() => [0, 1, 2].map((j) => {
     const canvas = document.querySelector("canvas");
@@ -32,6 +40,16 @@ FAN_STARTS = """() => [0, 1, 2].map((j) => {
     const first = found.findIndex((n, x) => n && found[x + 1] && found[x + 2]);
     return first < 0 ? null : first / canvas.width;
 })"""
+
+
+def samples(text, name):
+    """Label values, in the order of the labels' names, to the sample's value."""
+    return {
+        tuple(value for _, value in sorted(sample.labels.items())): sample.value
+        for family in text_string_to_metric_families(text)
+        for sample in family.samples
+        if sample.name == f"aftercast_{name}"
+    }
 
 
 def assert_fan(page):

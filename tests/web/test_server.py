@@ -10,7 +10,6 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from prometheus_client.parser import text_string_to_metric_families
 
 from aftercast.driver.driver import Driver
 from aftercast.entries.batch import Batch
@@ -19,6 +18,7 @@ from aftercast.settings import Settings
 from aftercast.stream.worker.status import Status
 from aftercast.web.server import WebError, serve
 from tests.servers import wait_for
+from tests.web.support import samples
 
 NAMES = ["=1+1", "<script>", 'a"b\n{c}\\', "[bold]", "温度"]
 ANY_PORT = "127.0.0.1:0"
@@ -36,16 +36,6 @@ def scrape(status, **metrics):
         code, text = get(server, "/metrics")
     assert code == 200
     return text
-
-
-def samples(text, name):
-    """Label values, in the order of the labels' names, to the sample's value."""
-    return {
-        tuple(value for _, value in sorted(sample.labels.items())): sample.value
-        for family in text_string_to_metric_families(text)
-        for sample in family.samples
-        if sample.name == f"aftercast_{name}"
-    }
 
 
 @pytest.fixture(scope="module")
@@ -120,7 +110,7 @@ def test_promtool_finds_no_fault(busy):
 def test_every_metric_is_documented():
     page = (Path(__file__).parents[2] / "docs" / "metrics.md").read_text()
     exported = set(re.findall(r"# TYPE (?!aftercast_process_)(\w+)", scrape(Status(outlooks={0: {}}))))
-    assert exported == set(re.findall(r"^\| `(aftercast_\w+)`", page, re.MULTILINE))
+    assert exported == set(re.findall(r"(?:^\||,) `(aftercast_\w+)`", page, re.MULTILINE))
 
 
 def test_health_and_readiness_follow_the_worker():

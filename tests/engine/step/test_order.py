@@ -60,7 +60,7 @@ def test_real_gaps_lose_nothing_and_the_state_shows_each_output_through_any_rest
         assert_array_equal(one.iloc[0], expected)
         view = engine.describe("s")
         assert_array_equal([view.n, view.forecast, view.upper], expected[["n", "forecast", "upper"]])
-        assert_array_equal(engine.summaries()[1][0, 0], expected.mae)
+        assert_array_equal(engine.survey().summaries[0, 0], expected.mae)
         engine, before = make_engine(**keys), engine
         engine.restore("s", before.snapshot("s"))
 

@@ -4,7 +4,6 @@ import json
 import logging
 
 import pytest
-from prometheus_client import CollectorRegistry, generate_latest
 from prometheus_client.parser import text_string_to_metric_families
 
 from aftercast import Client, Forecaster
@@ -12,7 +11,7 @@ from aftercast.settings import Settings
 from aftercast.stream.admin import exporting
 from aftercast.stream.worker import portions
 from aftercast.stream.worker.outlooks import keeper as outlook_keeper
-from aftercast.web.metrics import Collector
+from aftercast.web.metrics import Scraper
 from tests.servers import wait_for
 from tests.stream.admin.support import export, load, reset
 from tests.stream.support import KEYS, observations, publish, read, unbroken
@@ -56,9 +55,8 @@ def gauges(text):
 
 
 def charted(live, **tables):
-    registry = CollectorRegistry()
-    registry.register(Collector(live.status, Settings(**tables)))
-    return [key[1][1] for key in gauges(generate_latest(registry).decode()) if key[0] == "peak_upper"]
+    text = Scraper(live.status, Settings(**tables)).scrape().decode()
+    return [key[1][1] for key in gauges(text) if key[0] == "peak_upper"]
 
 
 @pytest.mark.parametrize("batch_size", [1, 1000])
@@ -140,6 +138,25 @@ def test_gauges_obey_the_limits_and_go_with_their_series(redis_url, db, start_wo
     assert sorted(stored(db)) == ["s2", "s3"]
     db.hset("outlooks", "s2", "overwritten")
     assert charted(start_worker(**tables).ready(), **tables) == ["s3"]
+
+
+def test_a_silent_series_lends_its_gauges_and_has_them_back(redis_url, start_worker):
+    tables = {"profile": [{"outlook": {"ahead": 2}}], "metrics": {"max_series": 1, "max_alerting": 0}}
+    live = start_worker(**tables)
+    scraper = Scraper(live.status, Settings(**tables))
+
+    def shown_after(series, *hours):
+        total = live.status.accepted + len(hours)
+        publish(redis_url, [{"series": series, "ts": str(10**9 + 3600 * h), "value": "1"} for h in hours])
+        wait_for(lambda: live.status.accepted == total)
+        return [key[1][1] for key in gauges(scraper.scrape().decode()) if key[0] == "peak_upper"]
+
+    assert shown_after("first", 0, 1, 2, 3) == shown_after("second", 2, 3, 4, 5) == ["first"]
+    assert shown_after("second", 6, 7, 8, 9) == ["second"]
+    assert shown_after("first", 4, 5, 6, 7, 8, 9) == ["first"]
+    for day in range(1, 5):
+        assert shown_after(f"pod {day}", 24 * day, 24 * day + 1) == [f"pod {day}"]
+    assert sorted(live.status.outlooks[0]) == ["pod 3", "pod 4"]
 
 
 def test_an_expired_series_loses_its_outlook_and_one_that_returns_gets_a_new_one(db, start_worker):

@@ -1,7 +1,7 @@
 """The engine: entries in, forecasts out. It says what falls due, and `aftercast.driver` does that."""
 
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from operator import itemgetter
@@ -16,7 +16,7 @@ from aftercast.engine.alerts.limit_watch import Crossing, LimitWatch
 from aftercast.engine.alerts.tolerance import Monitor
 from aftercast.engine.catalogue import Catalogue
 from aftercast.engine.clock import closing
-from aftercast.engine.describe import SUMMARY_CELLS, summarise
+from aftercast.engine.describe import SUMMARY_CELLS
 from aftercast.engine.effects.review import review_regressors
 from aftercast.engine.intake.admission import Admission
 from aftercast.engine.intake.gathering import Gathering
@@ -31,6 +31,7 @@ from aftercast.engine.state.layout import Kind, Layout, room_for
 from aftercast.engine.state.series_table import MORE_ROWS, NEEDED, PROGRESS, Progress, SeriesTable, gather
 from aftercast.engine.step.kernels import REFRESHES, SLOT, reissue, relearn, step
 from aftercast.engine.step.rows import BatchRows, blank_entry, learn_held
+from aftercast.engine.survey import Survey
 from aftercast.engine.views import TOTAL_CELLS, SeriesView, Totals
 from aftercast.entries.alerts import Alert
 from aftercast.entries.batch import AlertState, Batch, Refusal
@@ -238,11 +239,6 @@ class Engine:
         with self._lock:
             return list(self._table.slots)
 
-    def arrivals(self) -> dict[str, int]:
-        """Each series' place in the order of arrival, which all the engines of a process share."""
-        with self._lock:
-            return {name: self._table.arrivals[slot] for name, slot in self._table.slots.items()}
-
     def describe(self, series: str) -> SeriesView | None:
         copy = self.copy_of(series)
         return copy.view if copy else None
@@ -269,16 +265,17 @@ class Engine:
         number = self._catalogue.profile_of(series)
         return None if number is None else self._catalogue.profiles[number]
 
-    def summaries(self) -> tuple[list[str], Floats]:
-        """Every series' name, and a row of the columns that `views.SUMMARY` lists."""
+    def survey(self, among: Iterable[str] | None = None) -> Survey:
+        """Of every series, or of those `among` some names."""
         with self._lock:
-            names = list(self._table.slots)
-            slots = np.fromiter(self._table.slots.values(), np.int64, len(names))
-            heads = self._table.leading_cells(slots, SUMMARY_CELLS)
-        for row in np.flatnonzero(heads[:, HELD]).tolist():
-            if copy := self.copy_of(names[row]):
-                heads[row] = copy.block[:SUMMARY_CELLS]
-        return names, summarise(heads)
+            found = self._table.slots
+            if among is not None:
+                found = {name: found[name] for name in among if name in found}
+            survey, held = Survey.of(self._table, found)
+        for row in held:
+            if copy := self.copy_of(survey.names[row]):
+                survey.read(slice(row, row + 1), copy.block[None, :SUMMARY_CELLS])
+        return survey
 
     def count_waiting(self) -> int:
         """The entries that wait under `grace`, or in an open bucket."""
@@ -288,6 +285,10 @@ class Engine:
 
     def count_over_tolerance(self) -> int:
         return len(self._monitor.over) if self._monitor else 0
+
+    def over_tolerance(self) -> list[str]:
+        with self._lock:
+            return list(self._monitor.over) if self._monitor else []
 
     def warned(self) -> dict[str, float]:
         """The series that are expected to reach their limit, and how likely that is."""

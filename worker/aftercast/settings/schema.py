@@ -30,6 +30,8 @@ class Metrics(Section):
     """How many series get metrics of their own."""
     match: _Glob | Annotated[tuple[_Glob, ...], Field(min_length=1, max_length=1000)] = "*"
     """A glob, or a list of them: only the series that match get metrics of their own."""
+    max_alerting: int = Field(200, ge=0, le=10_000)
+    """How many other series get the metrics that alerts read, while they are in trouble."""
 
     @field_validator("match", mode="before")
     @classmethod

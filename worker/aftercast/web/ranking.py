@@ -6,7 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
-from aftercast.engine.views import MASE, SEVERITY, SUMMARY
+from aftercast.engine.survey import Survey
+from aftercast.engine.views import MASE, SEVERITY
 from aftercast.stream.worker.status import Status
 
 #: A ranking is reused for a second, or for this many times as long as it took to make.
@@ -17,10 +18,9 @@ class Ranking:
     """Every series at one moment. An order is a list of positions in `names`."""
 
     def __init__(self, status: Status) -> None:
-        engines = list(dict(status.engines).values())
-        parts = [engine.summaries() for engine in engines]
-        self.names = [name for names, _ in parts for name in names]
-        self.summaries = np.concatenate([np.empty((0, len(SUMMARY))), *(part for _, part in parts)])
+        engines = status.owned_engines()
+        self.survey = Survey.joined(engine.survey() for engine in engines)
+        self.names, self.summaries = self.survey.names, self.survey.summaries
         self.warned = {name: chance for engine in engines for name, chance in engine.warned().items()}
         self.anomalous = np.flatnonzero(self.summaries[:, SEVERITY] > 0)
 
@@ -31,12 +31,19 @@ class Ranking:
 
     @cached_property
     def by_attention(self) -> list[int]:
-        """Anomalies, the worst first; then warnings, the likeliest first; then the rest by name."""
-        by_name = sorted(range(len(self.names)), key=self.names.__getitem__)
+        """Anomalies, the worst first; warnings, the likeliest first; the silent; then the rest by name.
+
+        A silent series comes after those that are sending, and a dead one among the rest, however it ended.
+        """
+        survey, by_name = self.survey, sorted(range(len(self.names)), key=self.names.__getitem__)
         worst = self.anomalous[np.argsort(-self.summaries[self.anomalous, SEVERITY], kind="stable")]
         warned = [i for i in by_name if self.names[i] in self.warned] if self.warned else []
         warned.sort(key=lambda i: -self.warned[self.names[i]])
-        return list(dict.fromkeys([*worst.tolist(), *warned, *by_name]))
+        present = survey.present()
+        silent = survey.silent_from < present
+        first = np.concatenate([worst, np.array(warned, int), np.flatnonzero(silent)])
+        first = first[np.argsort(silent[first], kind="stable")]
+        return list(dict.fromkeys([*first[~survey.dead(present)[first]].tolist(), *by_name]))
 
 
 class Rankings:

@@ -16,7 +16,6 @@ from typing import Any, NamedTuple, Self
 from urllib.parse import parse_qsl, urlsplit
 
 import orjson
-from prometheus_client import CollectorRegistry, ProcessCollector, generate_latest
 
 from aftercast.settings.schema import Settings, split_address
 from aftercast.stream.connection.errors import StreamError
@@ -24,7 +23,7 @@ from aftercast.stream.worker.status import Status
 from aftercast.web.api import Answer, Api, Query
 from aftercast.web.errors import ApiError
 from aftercast.web.limits import Allowance, SlowClients
-from aftercast.web.metrics import Collector
+from aftercast.web.metrics import Scraper
 from aftercast.web.static import asset
 
 log = logging.getLogger("aftercast.web.server")
@@ -45,6 +44,7 @@ _ASSETS = (
     "page.css",
     "charts.js",
     "episodes.js",
+    "present.js",
     "overview.js",
     "live.js",
     "uplot/uPlot.min.css",
@@ -86,14 +86,12 @@ def serve(status: Status, settings: Settings, redis_url: str | None = None) -> "
 
 
 def _routes(status: Status, settings: Settings, redis_url: str | None) -> dict[str, Route]:
-    registry = CollectorRegistry()
-    registry.register(Collector(status, settings))
-    ProcessCollector(namespace="aftercast", registry=registry)
+    scraper = Scraper(status, settings)
     return {
         "/": _file("live.html"),
         **{f"/assets/{name}": _file(name) for name in _ASSETS},
         **{path: _json(answer) for path, answer in Api(status, settings, redis_url).routes().items()},
-        "/metrics": lambda _: Reply(generate_latest(registry), content_type=_EXPOSITION),
+        "/metrics": lambda _: Reply(scraper.scrape(), content_type=_EXPOSITION),
         "/healthz": lambda _: _verdict("" if status.healthy else "the worker's loop has died or hung"),
         "/readyz": lambda _: _verdict(status.not_ready),
     }

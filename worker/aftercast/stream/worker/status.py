@@ -57,3 +57,7 @@ class Status:
     unmet: set[tuple[str, str]] = field(default_factory=set)
     #: The rejections that the log has yet to tell of.
     rejection_log: RejectionLog = field(default_factory=RejectionLog)
+
+    def owned_engines(self) -> "list[Engine]":
+        """In the order of their partitions."""
+        return [engine for _, engine in sorted(dict(self.engines).items())]
