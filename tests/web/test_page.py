@@ -23,7 +23,7 @@ from aftercast.web.report import MAX_SERIES, Report
 from tests.driving import run_entries
 from tests.servers import COMMAND, environment
 from tests.stream.support import observations, unbroken
-from tests.web.support import HOSTILE, assert_drawn, assert_fan, site
+from tests.web.support import CUT_OFF, HOSTILE, assert_drawn, assert_fan, site
 
 
 def named(names, count):
@@ -103,7 +103,7 @@ def test_names_stay_text_on_the_live_page(redis_url, visit):
             page.locator("#summary").get_by_text(name, exact=True).wait_for()
             assert_drawn(page)
         page.locator("#rejections").get_by_text(HOSTILE[1], exact=True).wait_for()
-        assert (page.locator("img").count(), page.locator("script").count()) == (0, 5)
+        assert (page.locator("img").count(), page.locator("script").count()) == (0, 6)
         assert page.evaluate("document.documentElement.scrollWidth") <= 360
         page.close()
 
@@ -132,11 +132,6 @@ def test_the_page_says_when_the_worker_is_gone(redis_url, visit):
 LONG = "kube_pod_" * 25
 WIDTHS = pytest.mark.parametrize("width", [360, 1280])
 WATCHED = {"profile": [{"match": "disk", "limit": {"above": 90, "within": "24h"}}, {}]}
-#: Elements whose text passes the window's edge, or that have to be scrolled sideways.
-CUT_OFF = """() => [...document.querySelectorAll("td, th, p, h2, .tile, .scroll:not(.numbers)")]
-    .filter((node) => node.getBoundingClientRect().right > innerWidth
-        || node.scrollWidth > node.clientWidth + 1)
-    .map((node) => node.outerHTML.slice(0, 80))"""
 #: The share of the first chart's width that is shaded as an episode.
 SHADED = """() => {
     const canvas = document.querySelector("canvas");
@@ -165,11 +160,14 @@ def test_the_page_opens_on_anomalies_then_warnings_and_marks_them_on_the_chart(r
     with site(redis_url, **WATCHED) as web:
         web.publish(troubled())
         page = visit(web.url, viewport={"width": width, "height": 800})
-        page.get_by_text("1 series is unusual now, and 1 is at or near its limit").wait_for()
+        page.get_by_text(
+            "1 series was unusual when last heard from, 1 is at or near its limit, and 3"
+        ).wait_for()
         assert page.locator("#grid bdi").all_inner_texts() == [LONG, "disk", "a.sparse"]
         outage, disk, _ = page.locator("#grid a").all_inner_texts()
-        assert re.search(r"0, where (49|50)[.\d]* was expected. Since 2001-09-16 19:46:40", outage)
+        assert re.search(r"since 2001-09-16 19:46:40 .*: 0, where (49|50)[.\d]* was expected", outage)
         assert re.search(r"Expected above 90 from 2001-09-17 \S+, \d+% likely", disk)
+        assert page.inner_text("#health") == "Stale: every series is silent"
         assert page.locator("#grid polyline").count() == 5
         assert page.evaluate(CUT_OFF) == []
 

@@ -1,5 +1,6 @@
 """The JSON that the live page reads, described in docs/page.md."""
 
+import time
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import asdict
@@ -8,6 +9,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from aftercast.engine.survey import silent_from
+from aftercast.engine.views import SeriesView
 from aftercast.settings.schema import Settings
 from aftercast.stream.connection.keys import Keys, partition_of
 from aftercast.stream.worker.status import Status
@@ -28,6 +31,10 @@ MAX_LIMIT = 200
 #: The most series in an overview, and the most values of each.
 MAX_OVERVIEW, MAX_SKETCHED = 48, 360
 _MEASURES = ("mae", "rmse", "mase", "coverage")
+_SKETCHED = (
+    *("series", "n", "ts", "value", "episode", "limit"),
+    *("expected", "expected_lower", "expected_upper", "zone", "step_seconds"),
+)
 
 
 class Api:
@@ -44,7 +51,7 @@ class Api:
             "/api/status": self._health,
             "/api/series": self._list,
             "/api/overview": self._overview,
-            "/api/state": lambda query: asdict(self._copy(query).view),
+            "/api/state": self._state,
             "/api/history": lambda query: self._scanner.chart(self._copy(query)),
             "/api/outlook": self._outlook,
             "/api/rejections": lambda _: {"rejections": self._scanner.rejections(self._owned())},
@@ -66,6 +73,7 @@ class Api:
             "accepted": status.accepted,
             "rejected": dict(status.rejected),
             "lost": status.lost,
+            "now": int(1000 * time.time()),
         }
 
     def _list(self, query: Query) -> Record:
@@ -84,8 +92,19 @@ class Api:
         for i in order[offset : offset + limit]:
             with suppress(ApiError):  # The series may have been removed since it was ranked.
                 listed.append(_sketch(self._copy({"series": ranking.names[i]})))
-        counts = {"total": len(order), "anomalous": len(ranking.anomalous), "warned": len(ranking.warned)}
-        return counts | {"series": listed}
+        silent = ranking.survey.silent_from < 1000 * time.time()
+        return {
+            "total": len(order),
+            "anomalous": len(ranking.anomalous),
+            "warned": len(ranking.warned),
+            "series": listed,
+            "silent": int(silent.sum()),
+            "silent_anomalous": int(silent[ranking.anomalous].sum()),
+        }
+
+    def _state(self, query: Query) -> Record:
+        view = self._copy(query).view
+        return asdict(view) | {"silent": _is_silent(view)}
 
     def _outlook(self, query: Query) -> bytes:
         return self._outlooks.answer(
@@ -108,9 +127,12 @@ class Api:
 def _sketch(copy: "SeriesCopy") -> Record:
     """The data for one of the overview's small charts: three seasons of values, or at least 100."""
     view, count = copy.view, min(max(3 * copy.layout.season, 100), MAX_SKETCHED)
-    shown = {name: getattr(view, name) for name in ("series", "n", "ts", "value", "episode", "limit")}
-    values = copy.values()
-    return shown | {"values": values[~np.isnan(values)][-count:]}
+    shown, values = {name: getattr(view, name) for name in _SKETCHED}, copy.values()
+    return shown | {"values": values[~np.isnan(values)][-count:], "silent": _is_silent(view)}
+
+
+def _is_silent(view: SeriesView) -> bool:
+    return bool(silent_from(view.ts, view.target_ts, 1000 * view.step_seconds) < 1000 * time.time())
 
 
 def _series(query: Query) -> str:

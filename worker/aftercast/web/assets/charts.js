@@ -136,7 +136,8 @@ class Charts {
     matchMedia("(prefers-color-scheme: dark)").addEventListener("change", () => this.draw());
   }
 
-  // The notes are on the values, the weights and the outlook. `marks` may hold a limit, and the latest episode.
+  // The notes are on the values, the weights and the outlook. `marks` may hold a limit, the latest episode,
+  // and the `band` that was expected for the last value.
   show(series, past, outlook, timed, notes, marks = {}) {
     this.reach = outlook?.step.at(-1) ?? 0;
     outlook = past?.n.length && outlook ? stillAhead(outlook, past) : null;
@@ -195,6 +196,8 @@ class Charts {
     const edges = [padded(upper, x), padded(lower, x), ...this.fan.flatMap(({ low, high }) => [ahead(high), ahead(low)])];
     // A series' first intervals can be so wide that they would flatten the rest, so they do not set the scale.
     edges.push(...[upper, lower].map((column) => padded(column.map((y, i) => (n[i] > 3 ? y : null)), x)));
+    // The expected band is drawn as a mark, and is here only to set the scale.
+    edges.push(...(this.marks.band ?? []).map((y) => x.map((_, i) => (i === n.length - 1 ? y : null))));
     const median = this.outlook ? ahead(this.outlook.forecast) : padded([], x);
     this.plot(0, 300, range, [x, ...edges, median, ...[forecast, value, flagged].map((column) => padded(column, x))], {
       series: [{}, ...edges.map((_, j) => ({ width: 0, stroke: "transparent", points: { show: false }, auto: j > 1 })),
@@ -260,6 +263,11 @@ class Charts {
       const [from, to] = stretch.map((i) => plot.valToPos(plot.data[0][i], "x", true));
       ctx.fillRect(from - 3 * pixel, top, to - from + 6 * pixel, height);
     }
+    if (this.marks.band) {
+      const [low, high] = this.marks.band.map((y) => plot.valToPos(y, "y", true));
+      ctx.fillStyle = colour("expected");
+      ctx.fillRect(plot.valToPos(plot.data[0][this.past.n.length - 1], "x", true) - 5 * pixel, high - pixel, 10 * pixel, low - high + 2 * pixel);
+    }
     if (this.marks.limit != null) {
       ctx.fillStyle = colour("warn");
       const y = Math.round(plot.valToPos(this.marks.limit, "y", true));
@@ -290,6 +298,7 @@ class Charts {
       swatch(colour("text"), `value ${shown(past.value)}`),
       swatch(colour("accent"), `forecast ${shown(past.forecast)}`),
       swatch(colour("band"), past.lower[i] == null ? "no interval" : `interval ${shown(past.lower)} to ${shown(past.upper)}`),
+      this.marks.band ? swatch(colour("expected"), "expected for the last value") : "",
       this.episodes.length ? swatch(colour("bad"), "unusual episode") : "",
       this.marks.limit == null ? "" : swatch(colour("warn"), `limit ${number(this.marks.limit)}`));
     this.legends[1].replaceChildren(

@@ -30,18 +30,12 @@ function warningText({ side, cause, limit, probability, crossing_ts: ts, crossin
   return `expected ${side} ${number(limit)}${when}, ${chance(probability)}`;
 }
 
-// What is the matter with a live series, as elements.
-function concerns({ episode, limit, value }) {
-  return [
-    episode?.open && el("span", { className: "bad" }, `${capital(anomalyText(episode))}. Since ${moment(episode.started, episode.n)}.`),
-    limit?.warned && el("span", { className: "warn" }, `${capital(warningText(limit, value))}.`)].filter(Boolean);
-}
-
 // Each episode's first and last index in a chart's columns. The output stream may have lost the `latest`'s flag.
 function stretches({ n, anomaly, anomaly_score: score }, latest) {
   const starts = n.flatMap((at, i) => (anomaly[i] || at === latest?.n ? [i] : []));
   return starts.map((first, j) => {
     const bar = STILL_HIGH * Math.min(0.5, score[first] ?? 0.5);
+    if (latest?.open && n[first] === latest.n) return [first, n.length - 1];
     let last = first;
     for (let i = first; i < (starts[j + 1] ?? n.length) && i <= last + LONGEST_BREAK; i++) if (score[i] >= bar) last = i;
     return [first, last];

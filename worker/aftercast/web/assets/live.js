@@ -2,6 +2,8 @@
 "use strict";
 
 const PAGE = 24, POLL_MS = 2000;
+// What is shown is stale if it is this old, or the worker is this far behind its input.
+const MOST_AGE_SECONDS = 8, MOST_LAG_SECONDS = 60;
 const SOURCES = {
   published: "As published in the output stream.",
   replayed: "Worked out again from the series' values. The replay gave every published forecast exactly.",
@@ -19,7 +21,14 @@ const address = () => new URLSearchParams(location.hash.slice(1));
 const drawn = new Map();
 // What is known of the chosen series: its past, its outlook and the requests for them.
 let chosenView = {};
-let offset = 0, round = 0, timer;
+let offset = 0, round = 0, timer, answeredAt = Infinity;
+
+// The address with some of its keys changed. Null removes one.
+function addressWith(changes) {
+  const query = address();
+  for (const [key, value] of Object.entries(changes)) value == null ? query.delete(key) : query.set(key, value);
+  return `#${query}`;
+}
 
 class Refused extends Error {}
 
@@ -42,12 +51,33 @@ function fill(id, data, make) {
   [...box.querySelectorAll("a")].find((link) => link.href === focused)?.focus({ preventScroll: true });
 }
 
-function showHealth(problem) {
-  Object.assign($("health"), { className: problem ? "bad" : "good", textContent: problem || "Ready" });
+function showHealth(problem, className = problem ? "bad" : "good") {
+  const text = problem || "Ready";
+  if ($("health").textContent !== text) Object.assign($("health"), { className, textContent: text });
 }
 
-function showStatus(status) {
-  showHealth(status.healthy ? status.not_ready && `Not ready: ${status.not_ready}` : "The worker has hung");
+// Each second, since a frozen worker takes long to fail a request, and a hidden tab makes none.
+function tick() {
+  document.querySelectorAll("time").forEach(showAge);
+  const seconds = (Date.now() - answeredAt) / 1000, old = seconds > MOST_AGE_SECONDS;
+  document.body.classList.toggle("stale", old);
+  if (old && $("health").className !== "bad") showHealth("Stale: waiting for the worker", "warn");
+}
+
+// Ready only while the worker keeps up, and values arrive: for the chosen series, or else for any.
+function showReadiness(status, list, state) {
+  answeredAt = Date.now();
+  tick();
+  if (!status.healthy) showHealth("The worker has hung");
+  else if (status.not_ready) showHealth(`Not ready: ${status.not_ready}`);
+  else if (status.lag_seconds > MOST_LAG_SECONDS) showHealth(`Stale: ${lengthText(status.lag_seconds)} behind the input`, "warn");
+  else if (status.series && list.silent >= status.series) showHealth("Stale: every series is silent", "warn");
+  else if (state?.silent) showHealth("Stale: this series is silent", "warn");
+  else showHealth("");
+}
+
+function showStatus({ now, ...status }) {
+  clockOffset = now - Date.now();
   const shared = status.partitions > 1 || !status.owned.length;
   fill("facts", status, () => [
     fact(count(status.series), "series"),
@@ -65,13 +95,14 @@ function showList(list, chosen) {
   $("list").hidden = $("back").hidden = !single;
   $("grid").hidden = $("verdict").hidden = single;
   $("verdict").textContent = list.total || empty.length ? verdict(list) : "";
+  $("back").href = addressWith({ series: null });
   const names = list.series.map((one) => [one.series, standing(one)]);
   if (single) {
-    fill("list", [names, chosen, empty.length], () => list.total ? names.map(([series, state]) =>
-      el("a", { href: linkTo(series), ariaCurrent: series === chosen }, el("bdi", {}, series),
-        el("span", { className: state === "warned" ? "warn" : "bad" }, { anomalous: "unusual", warned: "limit" }[state] ?? ""))) : empty);
+    fill("list", [names, location.hash, empty.length], () => list.total ? names.map(([series, state]) =>
+      el("a", { href: addressWith({ series }), ariaCurrent: series === chosen }, el("bdi", {}, series),
+        el("span", { className: state === "anomalous" ? "bad" : "warn" }, { anomalous: "unusual", warned: "limit", silent: "silent" }[state] ?? ""))) : empty);
   } else {
-    fill("grid", [list, empty.length], () => (list.total ? list.series.map(tile) : empty));
+    fill("grid", [list, location.hash, empty.length], () => (list.total ? list.series.map(tile) : empty));
   }
   $("place").textContent = `${count(offset + 1)}–${count(offset + list.series.length)} of ${count(list.total)}`;
   $("place").parentNode.hidden = list.total <= PAGE;
@@ -107,11 +138,14 @@ function showState(state) {
   const rule = isAfter(state.rule) ? `AFTER (${AFTER_IN_FULL})` : `the ${state.rule} rule`;
   const about = [`${count(state.n)} observed`, state.step && `step ${state.step}`,
     state.period ? `found ${periodText(state)}` : state.season > 1 && `season ${state.season}`, `combined by ${rule}`];
+  const judged = state.anomaly_score != null && !state.silent;
+  const calm = judged && !state.episode?.open ? [el("span", {}, `Not unusual now. ${lastEpisode(state)}`)] : [];
   fill("summary", state, () => [
     el("div", { className: "title" }, el("h2", {}, state.series), el("span", {}, about.filter(Boolean).join(" · ")),
       state.over_tolerance ? el("span", { className: "bad" }, `over its tolerance of ${state.tolerance.join(" ")}`) : ""),
-    ...concerns(state).map((text) => el("p", { className: "concern" }, text)),
+    ...[...calm, ...concerns(state), lastValue(state)].map((text) => el("p", { className: "concern" }, text)),
     tiles([
+      ["Expected", nearBand(state)(state.expected)],
       ["Next forecast", shown(state.forecast)],
       ["Interval", state.lower == null ? "–" : `${shown(state.lower)} to ${shown(state.upper)}`],
       ["Recent MAE", number(state.mae, 4)], ["Recent RMSE", number(state.rmse, 4)],
@@ -124,14 +158,8 @@ function showState(state) {
   note(MASE_NOTE), afterNote([state.rule, ...state.shadows.map((shadow) => shadow.name)])]);
 }
 
-async function showSeries(series, current) {
-  let state;
-  try {
-    state = await current(get("state", { series }));
-  } catch (error) {
-    if (!(error instanceof Refused)) throw error;
-    return showEmpty(series, error.message);
-  }
+async function showSeries(state, current) {
+  const { series } = state;
   useClock(state);
   showState(state);
   showDistances(state);
@@ -139,7 +167,7 @@ async function showSeries(series, current) {
     chosenView = { series, notes: ["Reading the series' past…", ""] };
     drawCharts();
   }
-  chosenView.marks = { episode: state.episode, limit: state.limit?.limit };
+  chosenView.marks = { episode: state.episode, limit: state.limit?.limit, band: hasBand(state) ? [state.expected_lower, state.expected_upper] : null };
   const version = JSON.stringify([state.n, state.ts]), view = chosenView;
   const changed = view.version !== version;
   if (changed) await readPast(view, state, version, current);
@@ -227,13 +255,17 @@ async function refresh() {
   const mine = ++round, started = performance.now();
   // A newer round, started by a click or a key, ends this one.
   const current = (request) => request.finally(() => { if (mine !== round) throw new Error("overtaken"); });
+  const chosen = address().get("series"), search = address().get("search") ?? "";
+  if ($("search").value !== search) [$("search").value, offset] = [search, 0];
   try {
-    const [status, list] = await current(Promise.all([get("status"), get("overview", { search: $("search").value, offset, limit: PAGE })]));
+    const asked = chosen != null && get("state", { series: chosen }).catch((error) => (error instanceof Refused ? error : Promise.reject(error)));
+    const [status, list, state] = await current(Promise.all([get("status"), get("overview", { search, offset, limit: PAGE }), asked]));
     if (offset && offset >= list.total) return turn(-offset);
-    const chosen = address().get("series");
+    showReadiness(status, list, state);
     showStatus(status);
     showList(list, chosen);
-    if (chosen != null) await showSeries(chosen, current);
+    if (state instanceof Refused) showEmpty(chosen, state.message);
+    else if (state) await showSeries(state, current);
     else if (status.series) $("series").hidden = $("empty").hidden = true;
     else showWelcome(status);
     await showRejections(status, current);
@@ -254,16 +286,18 @@ function turn(by) {
   timer = setTimeout(refresh, 100);
 }
 
-$("search").oninput = () => turn(-offset);
-for (const key of ["ahead", "per"]) {
-  $(key).onchange = ({ target: { value } }) => {
-    const query = address();
-    value ? query.set(key, value) : query.delete(key);
-    location.hash = query;
-  };
-}
+// Typing adds nothing to the browser's history.
+$("search").oninput = ({ target: { value } }) => {
+  history.replaceState(null, "", addressWith({ search: value || null }));
+  turn(-offset);
+};
+for (const key of ["ahead", "per"]) $(key).onchange = ({ target: { value } }) => (location.hash = addressWith({ [key]: value || null }));
 $("previous").onclick = () => turn(-PAGE);
 $("next").onclick = () => turn(PAGE);
 addEventListener("hashchange", refresh);
-document.addEventListener("visibilitychange", () => document.hidden || refresh());
+document.addEventListener("visibilitychange", () => {
+  tick();
+  if (!document.hidden) refresh();
+});
+setInterval(tick, 1000);
 refresh();
