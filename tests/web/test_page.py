@@ -167,7 +167,7 @@ def test_the_page_opens_on_anomalies_then_warnings_and_marks_them_on_the_chart(r
         outage, disk, _ = page.locator("#grid a").all_inner_texts()
         assert re.search(r"since 2001-09-16 19:46:40 .*: 0, where (49|50)[.\d]* was expected", outage)
         assert re.search(r"Expected above 90 from 2001-09-17 \S+, \d+% likely", disk)
-        assert page.inner_text("#health") == "Stale: every series is silent"
+        assert page.inner_text("#health") == "Stale: no series has a recent value"
         assert page.locator("#grid polyline").count() == 5
         assert page.evaluate(CUT_OFF) == []
 

@@ -55,7 +55,7 @@ def test_it_says_what_is_unusual_now_since_when_and_what_was_expected(redis_url,
         page.locator("#list").get_by_text("calm").click()
         page.get_by_text("Not unusual now.").wait_for()
         page.locator("#list").get_by_text("quit").click()
-        page.get_by_text("Stale: this series is silent").wait_for()
+        page.get_by_text("Stale: this series has no recent value").wait_for()
         assert "unusual now" not in page.inner_text("#summary")
         page.close()
 

@@ -71,8 +71,8 @@ function showReadiness(status, list, state) {
   if (!status.healthy) showHealth("The worker has hung");
   else if (status.not_ready) showHealth(`Not ready: ${status.not_ready}`);
   else if (status.lag_seconds > MOST_LAG_SECONDS) showHealth(`Stale: ${lengthText(status.lag_seconds)} behind the input`, "warn");
-  else if (status.series && list.silent >= status.series) showHealth("Stale: every series is silent", "warn");
-  else if (state?.silent) showHealth("Stale: this series is silent", "warn");
+  else if (status.series && list.silent >= status.series) showHealth("Stale: no series has a recent value", "warn");
+  else if (state?.silent) showHealth("Stale: this series has no recent value", "warn");
   else showHealth("");
 }
 
