@@ -31,7 +31,7 @@ from aftercast.engine.state.layout import Kind, Layout, room_for
 from aftercast.engine.state.series_table import MORE_ROWS, NEEDED, PROGRESS, Progress, SeriesTable, gather
 from aftercast.engine.step.kernels import REFRESHES, SLOT, reissue, relearn, step
 from aftercast.engine.step.rows import BatchRows, blank_entry, learn_held
-from aftercast.engine.survey import Survey
+from aftercast.engine.survey import SeriesSurvey
 from aftercast.engine.views import TOTAL_CELLS, SeriesView, Totals
 from aftercast.entries.alerts import Alert
 from aftercast.entries.batch import AlertState, Batch, Refusal
@@ -265,13 +265,13 @@ class Engine:
         number = self._catalogue.profile_of(series)
         return None if number is None else self._catalogue.profiles[number]
 
-    def survey(self, among: Iterable[str] | None = None) -> Survey:
+    def survey(self, among: Iterable[str] | None = None) -> SeriesSurvey:
         """Of every series, or of those `among` some names."""
         with self._lock:
             found = self._table.slots
             if among is not None:
                 found = {name: found[name] for name in among if name in found}
-            survey, held = Survey.of(self._table, found)
+            survey, held = SeriesSurvey.of(self._table, found)
         for row in held:
             if copy := self.copy_of(survey.names[row]):
                 survey.read(slice(row, row + 1), copy.block[None, :SUMMARY_CELLS])

@@ -33,7 +33,7 @@ def silent_from(ts: Any, target_ts: Any, step: Any) -> Any:
 
 
 @dataclass(frozen=True)
-class Survey:
+class SeriesSurvey:
     """Each field has a row for each series. Times are epoch milliseconds, and NaN while unknown."""
 
     names: list[str]

@@ -11,7 +11,7 @@ from prometheus_client.registry import Collector
 from prometheus_client.utils import floatToGoString
 
 from aftercast.compiled.arrays import Floats
-from aftercast.engine.survey import Survey
+from aftercast.engine.survey import SeriesSurvey
 from aftercast.engine.views import COVERAGE, MASE, SEVERITY
 from aftercast.entries import parser
 from aftercast.settings.schema import Settings
@@ -51,10 +51,11 @@ class Scraper:
         self._level = min(profile.level or settings.level for profile in settings.profile)
 
     def scrape(self) -> bytes:
-        engines = self._status.owned_engines()
-        fleet = Survey.joined(engine.survey() for engine in engines)
+        # The counts are read first, so that the gauges show at least the work that they count.
+        counts, engines = list(self._counts()), self._status.owned_engines()
+        fleet = SeriesSurvey.joined(engine.survey() for engine in engines)
         families = _Families(
-            *self._counts(),
+            *counts,
             *self._progress(engines),
             _gauge("lowest_level_ratio", "The lowest level of any profile's intervals.", self._level),
             *_fleet(engines, fleet.summaries),

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from aftercast.engine.survey import Survey
+from aftercast.engine.survey import SeriesSurvey
 from aftercast.engine.views import MASE, SEVERITY
 from aftercast.stream.worker.status import Status
 
@@ -19,7 +19,7 @@ class Ranking:
 
     def __init__(self, status: Status) -> None:
         engines = status.owned_engines()
-        self.survey = Survey.joined(engine.survey() for engine in engines)
+        self.survey = SeriesSurvey.joined(engine.survey() for engine in engines)
         self.names, self.summaries = self.survey.names, self.survey.summaries
         self.warned = {name: chance for engine in engines for name, chance in engine.warned().items()}
         self.anomalous = np.flatnonzero(self.summaries[:, SEVERITY] > 0)

@@ -6,7 +6,7 @@ from itertools import islice
 import numpy as np
 from numpy.typing import NDArray
 
-from aftercast.engine.survey import Survey
+from aftercast.engine.survey import SeriesSurvey
 
 
 class Charted:
@@ -16,12 +16,12 @@ class Charted:
     such claims are remembered.
     """
 
-    def __init__(self, most: int, survey: Callable[[Iterable[str]], Survey]) -> None:
+    def __init__(self, most: int, survey: Callable[[Iterable[str]], SeriesSurvey]) -> None:
         self._most, self._survey = most, survey
         #: Those that have or had a place, in the order in which they got it.
         self._holders: list[str] = []
 
-    def choose(self, candidates: Survey, wanted: Callable[[str], object], now: float) -> list[str]:
+    def choose(self, candidates: SeriesSurvey, wanted: Callable[[str], object], now: float) -> list[str]:
         """In this order: holders that are sending, newcomers that are, silent holders, silent newcomers."""
         held = self._survey(filter(wanted, self._holders))
         due = dict(zip(held.names, held.silent_from.tolist(), strict=True))

@@ -4,7 +4,7 @@ import threading
 import time
 from collections.abc import Iterable, Iterator
 
-from aftercast.engine.survey import MINUTE, Survey
+from aftercast.engine.survey import MINUTE, SeriesSurvey
 from aftercast.engine.views import SEVERITY, SeriesView
 from aftercast.entries.labels import quoted
 from aftercast.settings.schema import Metrics
@@ -26,11 +26,11 @@ class SeriesGauges:
         self._charted, self._with_outlooks = (Charted(settings.max_series, self._survey) for _ in range(2))
         self._alerting = Alerting(settings.max_alerting)
 
-    def text(self, fleet: Survey) -> str:
+    def text(self, fleet: SeriesSurvey) -> str:
         with self._lock:
             return "".join(self._gauges(fleet))
 
-    def _gauges(self, fleet: Survey) -> Iterator[str]:
+    def _gauges(self, fleet: SeriesSurvey) -> Iterator[str]:
         present, partitions = fleet.present(), dict(self._status.outlooks).values()
         kept = {name: outlook for partition in partitions for name, outlook in dict(partition).items()}
         charted = self._charted.choose(fleet, self._matches, present)
@@ -55,12 +55,12 @@ class SeriesGauges:
             "fleet_left_out", "Series in trouble for which metrics.max_alerting left no room.", counts
         )
 
-    def _troubled(self, fleet: Survey, present: float) -> dict[str, list[str]]:
+    def _troubled(self, fleet: SeriesSurvey, present: float) -> dict[str, list[str]]:
         """The series that each kind of alert would fire for, except the dead."""
         engines, now = self._status.owned_engines(), 1000 * time.time()
         unusual = (fleet.summaries[:, SEVERITY] > 0) | (fleet.ts - fleet.unusual_ts < AFTER_EPISODE)
-        warned = Survey.joined(engine.survey(engine.warned()) for engine in engines)
-        over = Survey.joined(engine.survey(engine.over_tolerance()) for engine in engines)
+        warned = SeriesSurvey.joined(engine.survey(engine.warned()) for engine in engines)
+        over = SeriesSurvey.joined(engine.survey(engine.over_tolerance()) for engine in engines)
         return {
             "anomaly": fleet.where(unusual & ~fleet.dead(present)),
             "limit": warned.where(~warned.dead(present)),
@@ -68,9 +68,9 @@ class SeriesGauges:
             "silence": fleet.where((fleet.silent_from < now) & ~fleet.dead(now)),
         }
 
-    def _survey(self, names: Iterable[str]) -> Survey:
+    def _survey(self, names: Iterable[str]) -> SeriesSurvey:
         listed = list(names)
-        return Survey.joined(engine.survey(listed) for engine in self._status.owned_engines())
+        return SeriesSurvey.joined(engine.survey(listed) for engine in self._status.owned_engines())
 
     def _views(self, names: Iterable[str]) -> Iterator[SeriesView]:
         engines = self._status.owned_engines()
