@@ -114,6 +114,8 @@ def test_trouble_of_any_kind_gives_gauges_to_a_series_that_matches_until_it_is_o
     assert set(worker.shown("forecast")) == {"first"}
     for gauge, name in (("anomalous", "down"), ("limit_warning", "full"), ("over_tolerance", "off")):
         assert [series for series, value in worker.shown(gauge).items() if value] == [name]
+    worker.send("down", [1], ago=-1)
+    assert worker.shown("value")["down"] == 1
 
 
 def test_troubles_share_the_bound_and_the_rest_are_counted():
