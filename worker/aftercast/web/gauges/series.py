@@ -5,7 +5,9 @@ import time
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
-from aftercast.engine.describe import SUMMARY_CELLS
+import numpy as np
+
+from aftercast.engine.describe import SUMMARY_CELLS, expected_band
 from aftercast.engine.parts import alert_state
 from aftercast.engine.series_copy import SeriesCopy
 from aftercast.engine.survey import MINUTE, SeriesSurvey
@@ -95,6 +97,7 @@ class SeriesGauges:
 
     def _state_of(self, copy: SeriesCopy) -> _State:
         """Making a view is most of a series' cost, and most have not changed since the last scrape."""
-        cells = copy.block[:SUMMARY_CELLS].tobytes(), alert_state.read(copy.block, copy.layout.stored)
+        numbers = np.append(copy.block[:SUMMARY_CELLS], expected_band(copy.block, copy.layout))
+        cells = numbers.tobytes(), alert_state.read(copy.block, copy.layout.stored)
         last = self._states.get(copy.series)
         return last if last and last.cells == cells else _State(cells, series_labels(copy.series), copy.view)
