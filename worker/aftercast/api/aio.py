@@ -9,6 +9,7 @@ from os import PathLike
 from typing import Any, Generic, Self, TypeVar
 
 from aftercast.api.client import Client
+from aftercast.api.corrections import ListedSpan
 from aftercast.api.entries import Time
 from aftercast.api.messages import Alert, Forecast
 from aftercast.api.observations import Observations
@@ -103,6 +104,18 @@ class AsyncClient:
     async def plan(self, frame: Any) -> int:
         """See `Client.plan`."""
         return await self._thread.run(partial(self._client.plan, frame))
+
+    async def ignore(self, match: str, start: Time, end: Time, *, remove: bool = False) -> int:
+        """See `Client.ignore`."""
+        return await self._thread.run(partial(self._client.ignore, match, start, end, remove=remove))
+
+    async def ignored(self) -> list[ListedSpan]:
+        """See `Client.ignored`."""
+        return await self._thread.run(self._client.ignored)
+
+    async def correct(self, series: str, value: float, ts: Time) -> float:
+        """See `Client.correct`."""
+        return await self._thread.run(partial(self._client.correct, series, value, ts))
 
     async def latest(self, series: str) -> Forecast | None:
         """See `Client.latest`."""

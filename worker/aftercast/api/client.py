@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 from weakref import WeakSet
 
+from aftercast.api.corrections import ListedSpan, correction_of, listed, span_of, warn_of_untimed
 from aftercast.api.entries import (
     Entry,
     RejectedError,
@@ -114,6 +115,31 @@ class Client:
         entries = plan_entries(frame, served.fields if served else None)
         parsed_plans(entries, judging_all(self._settings.entries))
         return self._send(entries)
+
+    def ignore(self, match: str, start: Time, end: Time, *, remove: bool = False) -> int:
+        """As `Forecaster.ignore`, in every partition. It returns once the workers have carried it out."""
+        from aftercast.stream.admin import amending  # Imports numba, which is slow.
+
+        span = span_of(match, start, end, self._settings.entries)
+        with self._connected() as streams:
+            done = amending.ignore(streams.servers, span, remove)
+        warn_of_untimed(done.example, done.untimed)
+        return int(done.number)
+
+    def ignored(self) -> list[ListedSpan]:
+        """Each ignored span's glob, start and end."""
+        from aftercast.stream.admin import amending
+
+        with self._connected() as streams:
+            return listed(amending.ignored_spans(streams.servers))
+
+    def correct(self, series: str, value: float, ts: Time) -> float:
+        """As `Forecaster.correct`. It returns once the worker has carried it out."""
+        from aftercast.stream.admin import amending
+
+        correction = correction_of(series, value, ts, self._settings.entries)
+        with self._connected() as streams:
+            return amending.correct(streams.servers, correction)
 
     def latest(self, series: str) -> Forecast | None:
         """The series' newest forecast, or None if it has none."""

@@ -12,6 +12,7 @@ from typing import IO, TYPE_CHECKING, Any, Literal, Self, TypeVar
 
 from pydantic import ValidationError
 
+from aftercast.api.corrections import ListedSpan, correction_of, listed, span_of, warn_of_untimed
 from aftercast.api.entries import RejectedError, Time, make_entry, name_of, parse_one, plain_entry
 from aftercast.api.frames.tables import FrameTables
 from aftercast.api.local_engine import LocalEngine
@@ -19,8 +20,10 @@ from aftercast.api.messages import Alert, Forecast
 from aftercast.api.outlook import Outlook, outlook_of
 from aftercast.api.series_names import label_for
 from aftercast.api.undo_log import KeptCopies, UndoLog
+from aftercast.driver.corrections import edit_for, edits_for
 from aftercast.engine.settings import EngineSettings
 from aftercast.entries.batch import REGRESSOR
+from aftercast.entries.corrections import not_listed
 from aftercast.outlook.request import Request
 from aftercast.settings.load import SettingsError, explain, load_settings
 from aftercast.settings.schema import Settings
@@ -199,6 +202,37 @@ class Forecaster:
             return len(batch) - len(refused)
 
         return self._all_or_nothing(learn)
+
+    def ignore(self, match: str, start: Time, end: Time, *, remove: bool = False) -> int:
+        """Have values teach nothing and raise no flag, from `start` up to `end`, in the past or the future.
+
+        `match` is a series' name or a glob. With `remove`, take back a span that `ignored` lists.
+        Returns how many past values that has changed.
+        """
+        self._undo_unfinished()
+        engine, span = self._engine, span_of(self._label(match), start, end, self._settings.entries)
+        if not remove:
+            spans = engine.ignored.adding(span, engine.newest_time())
+        elif span in engine.ignored.spans:
+            spans = engine.ignored.without(span)
+        else:
+            raise not_listed(span)
+        done = self._all_or_nothing(lambda log: log.edit(edits_for(engine, span, spans), spans))
+        warn_of_untimed(min(done.untimed, default=""), len(done.untimed))
+        return done.values
+
+    def ignored(self) -> list[ListedSpan]:
+        """Each ignored span's glob, start and end."""
+        self._undo_unfinished()
+        return listed(self._engine.ignored.spans)
+
+    def correct(self, series: str, value: float, ts: Time) -> float:
+        """Replace the value at `ts`, and return the old one. Raises `ValueError` if the series holds none."""
+        self._undo_unfinished()
+        correction = correction_of(self._label(series), value, ts, self._settings.entries)
+        edit, old = edit_for(self._engine, correction)
+        self._all_or_nothing(lambda log: log.edit([(correction.series, edit)], self._engine.ignored))
+        return old
 
     def outlook(
         self,

@@ -15,7 +15,8 @@ from aftercast.engine.intake.waiting import stored_entries
 from aftercast.engine.profile import Profile
 from aftercast.engine.settings import EngineSettings
 from aftercast.engine.state.gatherer import last_time
-from aftercast.engine.state.header import VALUE
+from aftercast.engine.state.header import COUNT, TS
+from aftercast.engine.state.record import latest_value
 from aftercast.engine.step.kernels import DONE, FLAG, LEADER, OUT_TS, OUT_VALUE, SLOT, STAGE, TIME
 from aftercast.engine.step.rows import BatchRows, blank_entry
 from aftercast.entries.alerts import Alert
@@ -47,7 +48,12 @@ class LocalEngine(Driver):
         """The newest forecast that the entry gives, and its alerts. Raises `RejectedError`."""
         series, value, ts, known = entry
         slot = self._table.slots.get(series)
-        if slot is None or known or not self._kernel_suffices:
+        if (
+            slot is None
+            or known
+            or not self._kernel_suffices
+            or (self.ignored.spans and self.ignored.covers(series, ts))
+        ):
             batch = as_batch([entry])
             return _newest(batch, self.process(batch))
         cells = self._cells
@@ -87,6 +93,15 @@ class LocalEngine(Driver):
             else:
                 self._table.remove(series)
             self._replaced(series)
+        vars(self).pop("plain", None)  # It may have been cut short too.
+
+    def newest_time(self) -> float:
+        """In microseconds, of any series' latest observation. It is the only present that a library knows."""
+        blocks = (self.state_of(series)[0] for series in self.names())
+        return max(
+            (1000 * block.item(TS) for block in blocks if block[COUNT] and not np.isnan(block[TS])),
+            default=-np.inf,
+        )
 
     def latest_entry(self, series: str) -> tuple[float, float]:
         """The time in microseconds and the value of the series' latest entry with a time, or NaN for both."""
@@ -95,7 +110,7 @@ class LocalEngine(Driver):
         if waiting := stored_entries(copy.layout.stored, copy.block):
             return waiting[-1].time, waiting[-1].value
         time = last_time(copy.block)
-        return (np.nan, np.nan) if time is None else (time, float(copy.block[VALUE]))
+        return (np.nan, np.nan) if time is None else (time, latest_value(copy.block, copy.layout.stored))
 
 
 def _needs_only_the_kernel(profile: Profile) -> bool:

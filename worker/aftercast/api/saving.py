@@ -10,6 +10,7 @@ from aftercast.api.frames.tables import FrameTables
 from aftercast.driver.driver import Driver
 from aftercast.engine.settings import EngineSettings
 from aftercast.engine.state.snapshot import DamagedSnapshot
+from aftercast.entries.corrections import pack_spans
 from aftercast.entries.parser import EntrySettings
 from aftercast.settings.schema import Settings
 from aftercast.stream.connection.errors import StreamError
@@ -49,13 +50,16 @@ def export_of(engine: Driver, settings: Settings, **kept: Any) -> tuple[Iterator
         yield ["settings", pack_settings(settings)]
         if extras:
             yield ["forecaster", json.dumps(extras).encode()]
+        if engine.ignored:
+            yield ["ignored", pack_spans(engine.ignored.spans)]
         for series in engine.names():
             name = series.encode()
             yield ["snapshots", [name, pack_snapshot(name, 0, engine.snapshot(series))]]
         yield ["position", b"", 0, False]
         yield ["end"]
 
-    return frames(), export_file.VERSION if extras else export_file.PLAIN_VERSION
+    earliest = export_file.FORECASTER_VERSION if extras else export_file.PLAIN_VERSION
+    return frames(), export_file.VERSION if engine.ignored else earliest
 
 
 def settings_in(file: IO[bytes], label: str) -> tuple[EngineSettings | None, Extras]:
@@ -75,6 +79,8 @@ def fill(engine: Driver, file: IO[bytes], label: str) -> None:
         records = [items for kind, *items in export_file.read(file) if kind == "rows"]
         replay = Replay(engine, ((commit, unpack_batch(record)) for commit, record in records))
         for kind, *items in export_file.read(file):
+            if kind == "ignored":
+                engine.ignored = engine.ignored.only([*engine.ignored.spans, *export_file.spans_in(items[0])])
             for name, stored in pairs(items[0]).items() if kind == "snapshots" else ():
                 replay.restore(name.decode(errors="replace"), name, stored)
         replay.finish()

@@ -7,8 +7,11 @@ from aftercast.api.entries import RejectedError
 from aftercast.api.local_engine import LocalEngine
 from aftercast.api.messages import Forecast
 from aftercast.api.saved_block import Checkpoint, SavedBlock
+from aftercast.driver.corrections import Edited, apply_edits
+from aftercast.engine.intake.ignoring import IgnoredSpans
 from aftercast.entries.alerts import as_fields
 from aftercast.entries.batch import Batch, Single
+from aftercast.entries.corrections import Edit
 from aftercast.entries.results import Results
 
 #: A block of this size takes so long to copy that one copy serves for several entries.
@@ -49,6 +52,7 @@ class UndoLog:
         self._before: Checkpoint = {}
         #: What earlier calls have learned since `_before`.
         self._since: list[Single] = []
+        self._ignored = engine.ignored
 
     def process(self, batch: Batch) -> Results:
         self._copies.clear()
@@ -67,6 +71,13 @@ class UndoLog:
             self._alerts += map(as_fields, alerts)
         return forecast
 
+    def edit(self, edits: list[tuple[str, Edit]], ignored: IgnoredSpans) -> Edited:
+        """Make edits, and go on under these spans."""
+        self._copies.clear()
+        self._before |= self._engine.checkpoint(name for name, _ in edits if name not in self._before)
+        self._engine.ignored = ignored
+        return apply_edits(self._engine, edits)
+
     def finish(self, series: Iterable[str]) -> None:
         """Free some memory, given that no further batch has these series."""
         self._engine.shrink(self._before, series)
@@ -75,6 +86,7 @@ class UndoLog:
         """If this is interrupted, call it again."""
         self._copies.clear()
         del self._alerts[self._earlier_alerts :]
+        self._engine.ignored = self._ignored
         self._engine.roll_back(self._before)
         for entry in self._since:
             with suppress(RejectedError):

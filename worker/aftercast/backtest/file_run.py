@@ -7,7 +7,7 @@ from aftercast.driver import fit_pool
 from aftercast.driver.driver import Driver
 from aftercast.entries.batch import Batch, Refusal, select
 from aftercast.entries.foresight import Numbered, with_foresight
-from aftercast.entries.results import Results
+from aftercast.entries.results import Results, observed
 from aftercast.files.entry_blocks import ParsedRows
 from aftercast.files.rejections import Rejections
 from aftercast.settings import Settings
@@ -27,6 +27,8 @@ class FileRun:
         self._foresight = settings.foresight and max(settings.foresight, foresight)
         self.engine = Driver(settings, keep_all=keep_all)
         self.rejections = Rejections()
+        #: How many values have been ignored.
+        self.ignored = 0
         #: Each hears every batch and its traced results. Without one, nothing is traced.
         self.listeners: list[Callable[[Batch, Results], None]] = []
         self.parser = settings.parser()
@@ -72,6 +74,7 @@ class FileRun:
 
     def _learn(self, batch: Batch, waiting: Callable[[], None]) -> dict[int, Refusal]:
         results = self.engine.process(batch, waiting, trace=bool(self.listeners))
+        self.ignored += len(observed(batch, results)[1].ignored)
         for listener in self.listeners:
             listener(batch, results)
         return results.refused

@@ -88,7 +88,7 @@ class OutlookScores:
     def issue(self, copy: SeriesCopy) -> None:
         """Take the outlook of a series that is at an origin, unless it has learned nothing since the last."""
         series = self._series.setdefault(copy.series, _Series())
-        if copy.count == series.count:
+        if copy.count == series.count or copy.latest_is_ignored:
             return
         series.count = copy.count
         try:

@@ -11,6 +11,7 @@ import typer
 from aftercast.cli.commands import (
     backtest,
     check,
+    corrections,
     demo,
     forecast,
     prometheus,
@@ -58,12 +59,16 @@ for _command in (
     backtest.backtest,
     stability.stability,
     publish.publish,
+    corrections.ignore,
+    corrections.correct,
     prometheus.prometheus,
     watch.watch,
     show.show,
     schema.schema,
 ):
-    app.command(short_help=(_command.__doc__ or "").partition("\n")[0])(_command)
+    # A negative value is no option.
+    _context = {"ignore_unknown_options": _command is corrections.correct}
+    app.command(short_help=(_command.__doc__ or "").partition("\n")[0], context_settings=_context)(_command)
 app.add_typer(state.app)
 
 

@@ -13,6 +13,7 @@ from aftercast.cli.text import printable
 if TYPE_CHECKING:
     from aftercast.compiled.kernel import Kernel
     from aftercast.engine.settings import EngineSettings
+    from aftercast.entries.corrections import Span
     from aftercast.outlook.request import Request
     from aftercast.settings import Settings
 
@@ -117,6 +118,19 @@ def read_request(ahead: str | None, quantiles: str = "", per: str | None = None)
         return Request.parse(1 if ahead is None else ahead, quantiles, per=per)
     except OutlookError as error:
         fail(f"--{error}", MISUSED)
+
+
+def read_span(match: str, times: str, settings: "Settings") -> "Span":
+    """End the command unless `times` is START/END."""
+    from aftercast.entries.corrections import Span
+
+    start, *ends = times.encode(errors="replace").split(b"/")
+    if len(ends) != 1:
+        fail(f"{times!r} is not START/END, such as 2025-06-01T10:00/2025-06-01T12:00", MISUSED)
+    try:
+        return Span.parse(match, start, ends[0], settings.entries.ts_unit)
+    except ValueError as error:
+        fail(error, MISUSED)
 
 
 def prepare(

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from aftercast.cli.notes import note_events, note_periods, note_rejections, note_skipped, note_unmet
-from aftercast.cli.options import MISUSED, fail, note, prepare, read_settings, with_flags
+from aftercast.cli.options import MISUSED, fail, note, prepare, read_settings, read_span, with_flags
 from aftercast.cli.progress import progress
 from aftercast.cli.reading import rows_done
 from aftercast.cli.text import counted
@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from aftercast.backtest.run import Backtest
     from aftercast.backtest.sums import Sums
     from aftercast.engine.series_copy import SeriesCopy
+    from aftercast.entries.corrections import Span
     from aftercast.files.table import Table
     from aftercast.outlook.request import Request
     from aftercast.settings import Settings
@@ -43,6 +44,14 @@ UntilOption = Annotated[
     str | None,
     typer.Option(
         metavar="TIME", help="Leave out the values from this time on, such as 2025-06-01.", show_default=False
+    ),
+]
+IgnoreOption = Annotated[
+    list[str] | None,
+    typer.Option(
+        metavar="START/END",
+        help="Values in this span teach nothing, raise no flag and are not scored. Can be repeated.",
+        show_default=False,
     ),
 ]
 
@@ -137,7 +146,19 @@ def start_backtest(
     return Backtest(settings, origins, OutlookScores(ask, request.per), medians, ahead)
 
 
-def run_through(run: "FileRun", table: "Table | Sums") -> None:
+def spans_of(ignore: list[str] | None, settings: "Settings") -> list["Span"]:
+    from aftercast.entries.corrections import MAX_SPANS
+
+    if len(ignore or ()) > MAX_SPANS:
+        fail(f"--ignore can be given at most {MAX_SPANS:,} times", MISUSED)
+    return [read_span("*", times, settings) for times in ignore or ()]
+
+
+def run_through(run: "FileRun", table: "Table | Sums", spans: Sequence["Span"] = ()) -> None:
+    from aftercast.backtest.sums import Sums
+    from aftercast.engine.intake.ignoring import IgnoredSpans
+
+    run.engine.ignored = IgnoredSpans(spans, run.engine.profile_of, sums=isinstance(table, Sums))
     try:
         with progress() as say:
             run.run(
@@ -181,6 +202,10 @@ def note_rows(run: "FileRun", table: "Table", summed: bool) -> None:
     note_unmet(run.engine.take_unmet())
     note_skipped(table)
     note_rejections(run.rejections, "rejected")
+    if run.ignored:
+        note(f"Ignored {counted(run.ignored, 'value')}.")
+    elif run.engine.ignored:
+        note("warning: --ignore covers no value. A time without an offset is in --timezone, or else in UTC.")
     if not summed:
         note_events(run, table.size or 0)
     if waiting := run.engine.count_waiting():

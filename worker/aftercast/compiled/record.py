@@ -3,9 +3,14 @@
 A cell holds both a step's value and its status. A missing step is NaN. No value is above 1e100, which leaves
 the higher exponents free, and a wild value is moved up into those. So a status takes no memory, and it goes
 wherever its cell is copied.
+
+An ignored step is a NaN too, so every reader takes it for missing. Its value lies in the bits that a NaN
+leaves unused, to ten digits. Only Python reads it there, for a chart or to give it back.
 """
 
 from math import copysign, nan
+
+import numpy as np
 
 from aftercast.compiled.kernel import helper
 from aftercast.compiled.pointers import Cells, at
@@ -13,6 +18,9 @@ from aftercast.compiled.spec import CAPACITY, HISTORY, block_of
 
 #: A wild value is stored times WILD_FACTOR, which is exact. One too small to pass WILD_FROM counts as zero.
 WILD_FROM, WILD_FACTOR = 2.0**333, 2.0**691
+#: An ignored cell has these bits set, and below them its value's, shifted by so many. The lowest stays 0.
+IGNORED_BITS, IGNORED_SHIFT = 0x7FFC << 48, 14
+VALUE_BITS = (1 << 64 - IGNORED_SHIFT) - 2
 
 
 @helper
@@ -24,6 +32,12 @@ def cell_of(state: Cells, spec: Cells, tick: int) -> Cells:
 @helper
 def as_wild(y: float) -> float:
     return copysign(max(abs(y) * WILD_FACTOR, WILD_FROM), y)
+
+
+@helper
+def as_ignored(y: float) -> float:
+    bits = np.float64(y).view(np.int64) >> IGNORED_SHIFT & VALUE_BITS
+    return float(np.int64(bits | IGNORED_BITS).view(np.float64))
 
 
 @helper
@@ -39,6 +53,6 @@ def value_of(cell: float) -> float:
 
 @helper
 def history_at(state: Cells, spec: Cells, tick: int) -> float:
-    """The series' value, untransformed, at one of its last `CAPACITY` ticks. NaN if missing or wild."""
+    """The series' value, untransformed, at one of its last `CAPACITY` ticks. NaN unless it is seen."""
     cell = cell_of(state, spec, tick)[0]
     return nan if is_wild(cell) else cell

@@ -12,15 +12,15 @@ import numpy as np
 
 from aftercast.compiled.arrays import Floats
 from aftercast.driver.driver import Driver
-from aftercast.driver.kept_values import is_timed, kept_observations
+from aftercast.driver.kept_values import held_entry, is_timed, kept_observations, parts_of
 from aftercast.engine.clock import clock
 from aftercast.engine.intake.gathering import batch_of
 from aftercast.engine.intake.open_buckets import OpenBuckets
 from aftercast.engine.intake.waiting import stored_entries
 from aftercast.engine.parts import alert_state, counter
-from aftercast.engine.parts.plan import read_columns, regressor_part
+from aftercast.engine.parts.plan import read_columns
 from aftercast.engine.series_copy import SeriesCopy
-from aftercast.engine.settings import ALERTING_KEYS, GATHERING_KEYS, EngineSettings
+from aftercast.engine.settings import ALERTING_KEYS, EngineSettings
 from aftercast.engine.state import snapshot
 from aftercast.engine.state.gatherer import Reading
 from aftercast.engine.state.header import (
@@ -28,15 +28,12 @@ from aftercast.engine.state.header import (
     CLOCK,
     COUNT,
     HELD,
-    HELD_TIME,
-    HELD_VALUE,
     HISTORY_SUM,
     TICK,
 )
 from aftercast.engine.state.stored_layout import PLAN_COLUMN, PLAN_PART, Part
 from aftercast.engine.step.rows import blank_entry
 from aftercast.entries.batch import (
-    REGRESSOR,
     Batch,
     Known,
     Refusal,
@@ -45,9 +42,9 @@ from aftercast.entries.batch import (
     regressors_in,
     select,
 )
+from aftercast.entries.corrections import IGNORED_MARK
 from aftercast.entries.output import Output, format_results
 from aftercast.entries.results import observed
-from aftercast.models.external import OFFERED, PRESENT
 
 #: Rows learned at a time, between which the caller hears that work goes on.
 CHUNK = 2000
@@ -70,7 +67,7 @@ class Backfiller:
         self._engine = engine
         #: One turns sorted entries into observations, and the other learns observations as they are.
         self._prompt = Driver(settings.without(*ALERTING_KEYS, "grace"))
-        self._plain = Driver(settings.without(*ALERTING_KEYS, *GATHERING_KEYS))
+        self._plain = engine.plain
 
     def backfill(self, history: Batch, waiting: Callable[[], None]) -> Backfilled:
         """`history` is one series' entries, in order of time. The same one again changes nothing."""
@@ -109,6 +106,8 @@ class Backfiller:
         )
         if len(done.refused) == len(history) or checksum == live.block[HISTORY_SUM]:
             return done
+        marks = {row: past.known.get(row, {}) | IGNORED_MARK for row in self._engine.ignored.rows_in(past)}
+        past = replace(past, known=past.known | marks)
         if by_time:
             done.forgot = (
                 live.count > len(kept) and len(kept) > 0 and _is_gap(live, history.ts[-1], kept.ts[0])
@@ -129,12 +128,10 @@ class Backfiller:
         state = snapshot.extended(stored, block, carried)
         if live.block[HELD]:
             self._prompt.restore(series, state)
-            held = batch_of(
-                [series], [Reading(live.block.item(HELD_TIME), live.block.item(HELD_VALUE), _offers(live))]
-            )
+            held = held_entry(live)
             done.latest = format_results(held, self._prompt.process(held, waiting)) or done.latest
             state = self._prompt.snapshot(series)
-        alerted = _parts(live, *alert_state.PARTS)
+        alerted = parts_of(live, *alert_state.PARTS)
         self._engine.restore(series, snapshot.extended(*snapshot.decode(state), alerted))
         if entries := stored_entries(live.layout.stored, live.block):
             self._engine.process(batch_of([series] * len(entries), entries), waiting, replay=True)
@@ -167,9 +164,9 @@ class Backfiller:
             void = learned.refused.keys() - batch.plans()
             found.append(select(batch, [row for row in range(len(batch)) if row not in void]))
         own = self._prompt.copy_of(series)
-        carried = _parts(live if overlaps or not own else own, *names)
+        carried = parts_of(live if overlaps or not own else own, *names)
         if own and not _first_reading(live):
-            carried |= _parts(own, counter.PART)
+            carried |= parts_of(own, counter.PART)
         if by_time and own and own.layout.at(counter.PART):
             _keep_earlier_first(
                 carried[Part(counter.PART, counter.CELLS)], own.block[own.layout.at(counter.PART) :]
@@ -190,7 +187,7 @@ class Backfiller:
             names = [PLAN_PART, *(PLAN_COLUMN + field for field in live.layout.profile.fields())]
             self._plain.admit(live.series)
             state = snapshot.decode(self._plain.snapshot(live.series))
-            self._plain.restore(live.series, snapshot.extended(*state, _parts(live, *names)))
+            self._plain.restore(live.series, snapshot.extended(*state, parts_of(live, *names)))
         if last >= 0:
             newest = select(observations, [last])
             done.latest = format_results(newest, self._plain.process(newest, waiting)) or done.latest
@@ -262,18 +259,3 @@ def _keep_earlier_first(readings: Floats, other: Floats) -> None:
     if other[counter.STARTED] and not readings[counter.FIRST_TIME] <= other[counter.FIRST_TIME]:
         cells = [counter.FIRST_TOTAL, counter.FIRST_TIME]
         readings[cells] = other[cells]
-
-
-def _parts(copy: SeriesCopy, *names: str) -> dict[Part, Floats]:
-    stored = copy.layout.stored
-    return {
-        part: copy.block[stored.span(part.name)].copy() for part in stored.whole_parts if part.name in names
-    }
-
-
-def _offers(copy: SeriesCopy) -> Known:
-    """The regressors that came with a held entry."""
-    states = {
-        name: copy.block[copy.layout.at(regressor_part(name)) :] for name in copy.layout.profile.regressors
-    }
-    return {REGRESSOR + name: state.item(OFFERED) for name, state in states.items() if state[PRESENT]}

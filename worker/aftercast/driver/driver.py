@@ -1,7 +1,7 @@
 """The one loop that runs an engine, for the worker, the backtest and the library alike."""
 
 from collections.abc import Callable, Mapping
-from functools import partial
+from functools import cached_property, partial
 from typing import Protocol
 
 from aftercast.driver import unmet
@@ -11,7 +11,7 @@ from aftercast.driver.unmet_watch import UnmetWatch
 from aftercast.engine.core import Engine, Learning
 from aftercast.engine.intake.gathering import batch_of
 from aftercast.engine.series_copy import SeriesCopy
-from aftercast.engine.settings import EngineSettings
+from aftercast.engine.settings import ALERTING_KEYS, GATHERING_KEYS, EngineSettings
 from aftercast.engine.step.refresh import LIMIT, OUTLOOK
 from aftercast.engine.views import Totals
 from aftercast.entries.batch import AlertState, Batch
@@ -36,7 +36,7 @@ class Driver(Engine):
 
     def __init__(self, settings: EngineSettings, *, keep_all: bool = False) -> None:
         super().__init__(settings, keep_all=keep_all)
-        profiles = settings.resolved()
+        self._settings, profiles = settings, settings.resolved()
         may_not_suit = any(unmet.is_set(profile, key) for profile in profiles for key in unmet.SERIES_KEYS)
         self._unmet = UnmetWatch(profiles) if may_not_suit else None
         self._fitter = Fitter()
@@ -44,6 +44,11 @@ class Driver(Engine):
         self.has_buckets = any(profile.bucket for profile in profiles)
         #: Set by a worker that keeps outlooks.
         self.keeper: Keeper | None = None
+
+    @cached_property
+    def plain(self) -> "Driver":
+        """An engine to rebuild a series in, and to leave empty. It learns observations as they are."""
+        return Driver(self._settings.without(*ALERTING_KEYS, *GATHERING_KEYS))
 
     def process(
         self, batch: Batch, waiting: Waiting = None, *, trace: bool = False, replay: bool = False

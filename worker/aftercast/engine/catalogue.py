@@ -14,6 +14,7 @@ from aftercast.engine.clock import clock
 from aftercast.engine.clock.spacing import inferred_season, is_daily
 from aftercast.engine.parts.plan import rows_in
 from aftercast.engine.period.review import with_period
+from aftercast.engine.profile import Profile
 from aftercast.engine.settings import EngineSettings
 from aftercast.engine.state.block_pool import BlockPool
 from aftercast.engine.state.header import CLOCK
@@ -62,6 +63,9 @@ class Catalogue:
             if glob.match(series):
                 return number
         return None
+
+    def profile_for(self, series: str) -> Profile | None:
+        return None if (number := self.profile_of(series)) is None else self.profiles[number]
 
     def kind_of(self, profile: int, state: tuple[Floats, StoredLayout] | None = None) -> Kind:
         """What the profile makes of a new series, or of one with this state, its clock and its period."""

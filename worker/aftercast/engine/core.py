@@ -20,6 +20,7 @@ from aftercast.engine.describe import SUMMARY_CELLS
 from aftercast.engine.effects.review import review_regressors
 from aftercast.engine.intake.admission import Admission
 from aftercast.engine.intake.gathering import Gathering
+from aftercast.engine.intake.ignoring import IgnoredSpans, marked_rows
 from aftercast.engine.parts import alert_state, plan
 from aftercast.engine.profile import Profile
 from aftercast.engine.relayout import Relayout, Restored, relearn_bank
@@ -29,7 +30,7 @@ from aftercast.engine.state import snapshot
 from aftercast.engine.state.header import COUNT, HELD, NEXT_FIT, TICK
 from aftercast.engine.state.layout import Kind, Layout, room_for
 from aftercast.engine.state.series_table import MORE_ROWS, NEEDED, PROGRESS, Progress, SeriesTable, gather
-from aftercast.engine.step.kernels import REFRESHES, SLOT, reissue, relearn, step
+from aftercast.engine.step.kernels import IGNORED, REFRESHES, SLOT, reissue, relearn, step
 from aftercast.engine.step.rows import BatchRows, blank_entry, learn_held
 from aftercast.engine.survey import SeriesSurvey
 from aftercast.engine.views import TOTAL_CELLS, SeriesView, Totals
@@ -89,6 +90,8 @@ class Engine:
         self._announcer = Announcer(table) if any("anomaly" in p.alerts for p in catalogue.profiles) else None
         self._limits = LimitWatch(table) if settings.watches_limits else None
         self._relayout = Relayout()
+        #: To change them, put others here. That changes nothing that has been learned.
+        self.ignored = IgnoredSpans((), catalogue.profile_for)
         self._detail = any(profile.detail for profile in catalogue.profiles)
         self._paths = any(profile.horizon != 1 for profile in catalogue.profiles)
         self._totals = np.zeros(TOTAL_CELLS)
@@ -103,9 +106,10 @@ class Engine:
     def begin(self, batch: Batch, trace: bool, replay: bool, *, gather: bool = True) -> Learning:
         """Take the entries in, and find or admit their series.
 
-        A `replay` raises no alerts. Without `gather`, the entries are observations that need not wait.
+        A `replay` raises no alerts, and ignores only what is marked. Without `gather`, the entries are
+        observations that need not wait.
         """
-        results, refused = Results(np.empty(0), [], {}), dict[int, Refusal]()
+        results, refused, given = Results(np.empty(0), [], {}), dict[int, Refusal](), batch
         entries: Sequence[int] | None = range(len(batch)) if self._counts or batch.plans() else None
         with self._lock:
             if self._gathering and gather:
@@ -114,6 +118,12 @@ class Engine:
         results.models = [b"{}"] * len(batch) if self._detail else None
         results.path = [b"[]"] * len(batch) if self._paths else None
         rows = BatchRows(batch, slots, results.refused, self._catalogue.fields)
+        if given.known:
+            results.ignored = marked_rows(given, range(len(batch)) if entries is None else entries)
+        if self.ignored and not replay:
+            results.ignored += self.ignored.rows_in(batch)
+        if results.ignored:
+            rows.cells[results.ignored, IGNORED] = 1.0
         gathered = None if entries is None else (refused, entries)
         return Learning(batch, rows, results, trace, replay, gathered, len(batch))
 
@@ -262,8 +272,7 @@ class Engine:
         with self._lock:
             if (slot := self._table.slots.get(series)) is not None:
                 return self._table[slot][1].profile
-        number = self._catalogue.profile_of(series)
-        return None if number is None else self._catalogue.profiles[number]
+        return self._catalogue.profile_for(series)
 
     def survey(self, among: Iterable[str] | None = None) -> SeriesSurvey:
         """Of every series, or of those `among` some names."""

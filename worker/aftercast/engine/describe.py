@@ -15,6 +15,7 @@ from aftercast.engine.parts.anomalies import episode, warning
 from aftercast.engine.parts.distances import NEXT_PENDING
 from aftercast.engine.state import header
 from aftercast.engine.state.layout import Layout
+from aftercast.engine.state.record import latest_value
 from aftercast.engine.step.traces import read_pending
 from aftercast.engine.views import EpisodeView, LimitView, ModelView, SeriesView, ShadowView
 from aftercast.entries.duration import Step
@@ -53,6 +54,7 @@ def describe(series: str, block: Floats, layout: Layout) -> SeriesView:
         ShadowView(layout.rule_names[r], float(trace.combined[0, 0, r]), *errors[r]) for r in range(1, rules)
     )
     head = block[: header.HEADER].tolist()
+    head[header.VALUE] = latest_value(block, layout.stored)
     ts, value, target_ts, error = (
         head[cell] if head[header.COUNT] else nan
         for cell in (header.TS, header.VALUE, header.TARGET_TS, header.ERROR)

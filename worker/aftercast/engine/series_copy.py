@@ -18,7 +18,14 @@ from aftercast.engine.parts.distances import DISTANCES_FROM, INTERVAL_AT, LOWER,
 from aftercast.engine.parts.floor_ceiling import limits_of
 from aftercast.engine.state.header import CLOCK, COUNT, ERROR, TICK, VALUE
 from aftercast.engine.state.layout import Layout
-from aftercast.engine.state.record import Record, StepStatus, given_values, read_record
+from aftercast.engine.state.record import (
+    Record,
+    StepStatus,
+    given_values,
+    is_ignored,
+    latest_cell,
+    read_record,
+)
 from aftercast.engine.step.schedule import latest_time, schedule_kernel
 from aftercast.engine.views import SeriesView
 from aftercast.entries.duration import HALF_MONTH, Step
@@ -50,7 +57,7 @@ class SeriesCopy:
 
     @property
     def count(self) -> int:
-        """The observations learned."""
+        """Its observations, ignored ones included."""
         return int(self.block[COUNT])
 
     @property
@@ -72,7 +79,11 @@ class SeriesCopy:
             -error > screen.TEMPERED * spread[interval.USUAL] and spread[interval.COUNT] > screen.WARM_UP
         )
         partial = far_below and not run and 0 <= value < PARTIAL * (value - error)
-        return (value, value - error) if run == 1 or partial else None
+        return (value, value - error) if (run == 1 or partial) and not self.latest_is_ignored else None
+
+    @property
+    def latest_is_ignored(self) -> bool:
+        return bool(is_ignored(latest_cell(self.block, self.layout.stored))[0])
 
     def record(self, *, older: bool = False) -> Record:
         """The latest steps' baselines. With `older`, also those of which only their span's mean is left."""
@@ -81,7 +92,7 @@ class SeriesCopy:
         return record
 
     def values(self) -> Floats:
-        """The latest steps' values as they came, and NaN where none did."""
+        """The latest steps' values as they came, and NaN where none did or it is ignored."""
         return given_values(self.block, self.layout.stored)
 
     def planned(self, times: Floats) -> dict[str, Floats]:

@@ -1,5 +1,6 @@
 """What comes out of the engine for a batch, as columns."""
 
+from bisect import bisect_left
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from itertools import accumulate, chain
@@ -11,6 +12,7 @@ from numpy.typing import NDArray
 from aftercast.compiled.arrays import Floats
 from aftercast.entries.alerts import Alert
 from aftercast.entries.batch import Batch, Refusal, join
+from aftercast.entries.corrections import IGNORED_FIELD
 
 # The columns of `Results.numbers`, named as in the output stream. Times are whole epoch milliseconds.
 FORECAST_NUMBERS = (
@@ -79,6 +81,8 @@ class Results:
     alerts: list[Alert] = field(default_factory=list)
     #: Refused rows that the state has counted against an entry far ahead, so that a journal needs them.
     doubts: list[int] = field(default_factory=list)
+    #: The rows whose values were ignored.
+    ignored: list[int] = field(default_factory=list)
     #: Filled when `process` is asked to trace.
     traces: list[Trace] = field(default_factory=list)
 
@@ -142,6 +146,7 @@ def joined(parts: Sequence[Results], given: Sequence[Batch]) -> Results:
         whole.alerted |= part.alerted
         whole.alerts += part.alerts
         whole.doubts += [start + row for row in part.doubts]
+        whole.ignored += [start + row for row in part.ignored]
     if parts[0].models is not None:
         whole.models = list(chain.from_iterable(part.models or () for part in parts))
     if parts[0].path is not None:
@@ -152,3 +157,17 @@ def joined(parts: Sequence[Results], given: Sequence[Batch]) -> Results:
 def observed(batch: Batch, results: Results) -> tuple[Batch, Results]:
     """The observations that a batch amounted to, and their results, row for row."""
     return (results.observations, results.learned) if isinstance(results, Gathered) else (batch, results)
+
+
+def with_marks(batch: Batch, results: Results) -> Batch:
+    """The batch, with a mark for each observation that was ignored, so that a replay ignores the same."""
+    if not (ignored := observed(batch, results)[1].ignored):
+        return batch
+    sources, known = (
+        results.sources if isinstance(results, Gathered) else range(len(batch)),
+        dict(batch.known),
+    )
+    for observation in ignored:
+        row = sources[observation]
+        known[row] = known.get(row, {}) | {f"{IGNORED_FIELD}{observation - bisect_left(sources, row)}": 1.0}
+    return replace(batch, known=known)

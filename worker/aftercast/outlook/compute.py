@@ -13,6 +13,7 @@ from aftercast.compiled.arrays import Floats
 from aftercast.engine.effects.special_days import effects_kernel
 from aftercast.engine.period.folds import second_pattern
 from aftercast.engine.series_copy import SeriesCopy
+from aftercast.engine.state.header import VALUE
 from aftercast.engine.step.schedule import schedule_kernel
 from aftercast.outlook.bank_path import bank_path, path_kernel
 from aftercast.outlook.calendar import Steps, context_of
@@ -55,6 +56,8 @@ def compute_outlook(copy: SeriesCopy, request: Request) -> OutlookColumns:
     """Safe on any thread. Raises `OutlookError` if the request does not suit the series."""
     if not copy.count:
         raise OutlookError(f"the series {copy.series!r} has had no value yet")
+    if np.isnan(copy.block[VALUE]):
+        raise OutlookError(f"the series {copy.series!r} has had only ignored values")
     if request.per and request.whole:
         request = request._replace(ahead=whole_periods(copy, request.per, request.steps(copy.step)))
     steps, context, profile = Steps.of(copy, request), context_of(copy), copy.layout.profile
@@ -119,7 +122,7 @@ def _baselines(copy: SeriesCopy, steps: Steps, context: Context, direction: int)
         return _centred_on(path, _with_pattern(context, steps))
     changes = context.changes() if direction else np.empty(0)
     if len(changes) > 1 and np.ptp(changes) <= ROUNDING * np.nanmax(np.abs(context.values)):
-        line = context.values[-1] + changes.mean() * steps.distances
+        line = context.values[-1] + changes.mean() * (steps.distances + context.behind)
         return _around(line, fitted_to(np.array(NORMAL), *copy.published, level))
     floor, ceiling = copy.limits
     if copy.layout.profile.regressors:  # A baseline may lie where no value can.
@@ -138,7 +141,7 @@ def from_network(context: Context, distances: Floats) -> Floats:
 
 
 def _with_pattern(context: Context, steps: Steps) -> Floats:
-    knots = from_network(context, steps.distances)
+    knots = from_network(context, steps.distances + context.behind)
     if context.pattern is not None:
         knots += context.pattern[(steps.ticks - 1) % len(context.pattern), None]
     return knots

@@ -33,6 +33,8 @@ class Context(NamedTuple):
     exact: int
     #: One period of what was taken out of the values, from the next tick on.
     pattern: Floats | None = None
+    #: The steps after the last value, which were ignored. Every distance is so much further from it.
+    behind: int = 0
 
     @classmethod
     def of(
@@ -45,9 +47,11 @@ class Context(NamedTuple):
         pattern: Floats | None = None,
     ) -> Self:
         """`exact` is the record's. With `all_shaped`, the means before those show the season too."""
-        values = values[np.argmax(~np.isnan(values)) :]
+        known = ~np.isnan(values)
+        behind = int(np.argmax(known[::-1]))
+        values, exact = values[np.argmax(known) : len(values) - behind], max(exact - behind, 1)
         shaped = 0 if all_shaped else max(len(values) - exact, 0)
-        return cls(values, shaped, season, long_season, exact, pattern)
+        return cls(values, shaped, season, long_season, exact, pattern, behind)
 
     @property
     def varies(self) -> bool:

@@ -56,6 +56,7 @@ def backtest(
     ] = None,
     json: JsonOption = False,
     until: running.UntilOption = None,
+    ignore: running.IgnoreOption = None,
     step: running.SumOption = None,
     per: PerOption = None,
     regressors: RegressorsOption = None,
@@ -78,6 +79,7 @@ def backtest(
         regressors=regressors,
     )
     settings = running.with_sum(settings, step)
+    spans = running.spans_of(ignore, settings)
     running.check_outputs(file, out, report)
     try:
         table = open_table(file, hints, settings, until=until, regressors=regressors, events=step is not None)
@@ -93,7 +95,7 @@ def backtest(
                 run.listeners.append(page.add)
             if output:
                 run.listeners.append(output)
-            running.run_through(run, rows)
+            running.run_through(run, rows, spans)
             if not run.scores:
                 running.note_rows(run, table, step is not None)
                 fail(f"{table.label} has no usable rows")

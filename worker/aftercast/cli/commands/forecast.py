@@ -62,6 +62,7 @@ def forecast(
     config: ConfigOption = None,
     season: running.SeasonOption = None,
     until: running.UntilOption = None,
+    ignore: running.IgnoreOption = None,
     step: running.SumOption = None,
     per: PerOption = None,
     regressors: RegressorsOption = None,
@@ -85,6 +86,7 @@ def forecast(
         config, command, unused, season=season, timezone=hints.timezone, regressors=regressors
     )
     settings = running.with_sum(settings, step)
+    spans = running.spans_of(ignore, settings)
     for given in filter(None, (file, future)):
         running.check_outputs(given, out, report)
 
@@ -113,7 +115,7 @@ def forecast(
         else:
             prepare(settings, outlook=True)
             run = FileRun(settings.without("limit"))
-        running.run_through(run, rows)
+        running.run_through(run, rows, spans)
         running.note_rows(run, table, step is not None)
         if not len(run.engine):
             fail(f"{table.label} has no usable rows")

@@ -188,7 +188,7 @@ def remember_given(block: Cells, layout: Cells, row: int, y: float) -> bool:
         x = given_at(block, layout, 1 + k, tick)[0] = given_for(block, layout, k, row, 0)
         state[PRESENT], state[LAST], state[SMOOTH] = 0.0, memory[0], memory[1]
         untried |= shared[SEASON] > 0.0 and (x < state[TRIED_FROM] or x > state[TRIED_TO])
-        if state[CLOSES] > 0.0 and x == state[CLOSES] - 1.0 and y:  # It was not closed after all.
+        if state[CLOSES] > 0.0 and x == state[CLOSES] - 1.0 and abs(y) > 0.0:  # It was not closed after all.
             shared[NEXT_REVIEW] = 0.0
     if untried:
         shared[NEXT_REVIEW], shared[UNTRIED] = 0.0, 1.0

@@ -139,7 +139,7 @@ def review(block: Cells, layout: Cells, y: float, ts: float, steps: int, late: i
     if state[STEP] != block[CLOCK + clock.STEP]:
         state[SINCE] = tick if state[STEP] and tick >= FIRST else 0.0
         state[STEP], state[FOUND], state[FOUND_ALONE] = block[CLOCK + clock.STEP], 0.0, 0.0
-    if tick < FIRST or tick < state[NEXT_REVIEW] <= tick + layout[INTERVAL]:
+    if tick < max(FIRST, state[SINCE]) or tick < state[NEXT_REVIEW] <= tick + layout[INTERVAL]:
         return
     state[NEXT_REVIEW] = tick + min(max(tick // (8 if tick < YOUNG else 3), 2), int(layout[INTERVAL]))
     work, season, longest = cells_at(layout[SEARCH_ROOM]), int(layout[STEP_SEASON]), int(layout[LONGEST])

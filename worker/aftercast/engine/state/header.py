@@ -7,11 +7,11 @@ from aftercast.compiled import running
 from aftercast.engine.clock import clock
 
 (
-    COUNT,  # observations learned
+    COUNT,  # observations, ignored ones included
     TICK,  # steps since the series began, missing ones included
     TS,  # the latest observation's time, in milliseconds
     TARGET_TS,  # the time that the next forecast is for
-    VALUE,  # the latest observation
+    VALUE,  # the latest observation that was not ignored; NaN while all have been
     ERROR,  # its value less the forecast made for it
     PEAK,  # the largest magnitude seen
     NEXT_FIT,  # the count at which a batch fit must next be started or taken up
@@ -22,7 +22,7 @@ CLOCK = NAIVE_ERRORS + running.CELLS
 (
     NEGATIVE,  # 1 once a value has been below zero
     BACKFILLED,  # the last tick of a backfill that had no times to go by
-    HELD,  # 1 while the entry in the next two cells is held; see `step/order.py`
+    HELD,  # not 0 while the entry in the next two cells is held; see `step/order.py`
     HELD_TIME,
     HELD_VALUE,
     LATE_SINCE_HOLD,  # entries since then with an earlier time, which suggest that its own is wrong

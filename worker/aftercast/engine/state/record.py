@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from aftercast.compiled.arrays import Floats
-from aftercast.compiled.record import WILD_FACTOR, WILD_FROM
-from aftercast.engine.state.header import TICK
+from aftercast.compiled.record import IGNORED_BITS, IGNORED_SHIFT, WILD_FACTOR, WILD_FROM
+from aftercast.engine.state.header import TICK, VALUE
 from aftercast.engine.state.stored_layout import GIVEN_VALUES, HISTORY_PART, StoredLayout
 
 
@@ -18,12 +18,13 @@ class StepStatus(IntEnum):
     #: A time of the week at which the series has no entries, even if this once it had one.
     CLOSED = 2
     WILD = 3
+    IGNORED = 4
 
 
 class Record(NamedTuple):
     """Consecutive steps of a series, up to its latest."""
 
-    #: Their baselines, and NaN where there is none. Without regressors, those are the values as they came.
+    #: Their baselines, and NaN where there is none or it is ignored. Without regressors, the values.
     values: Floats
     status: NDArray[np.int64]
     #: How many at the end have their own value, and not their span's mean.
@@ -42,10 +43,35 @@ def read_ring(block: Floats, layout: StoredLayout, name: str) -> Floats:
 
 
 def given_values(block: Floats, layout: StoredLayout) -> Floats:
-    """The latest steps' values as they came, with their effects, and NaN where none did."""
+    """The latest steps' values as they came, with their effects, and NaN where none did. See `is_ignored`."""
     if GIVEN_VALUES in layout.offsets:
         return read_ring(block, layout, GIVEN_VALUES)
     return read_record(block, layout).values
+
+
+def latest_cell(block: Floats, layout: StoredLayout) -> Floats:
+    """The latest tick's cell of the record, as an array of one."""
+    ring = block[layout.history]
+    return ring[int(block[TICK]) % len(ring) :][:1]
+
+
+def latest_value(block: Floats, layout: StoredLayout) -> float:
+    """The latest observation, even if it is ignored."""
+    cell = latest_cell(block, layout)
+    return with_ignored(cell).item() if is_ignored(cell)[0] else block.item(VALUE)
+
+
+def is_ignored(cells: Floats) -> NDArray[np.bool_]:
+    """Which of the NaN among a ring's cells are ignored steps."""
+    return np.asarray(cells.view(np.int64) & IGNORED_BITS == IGNORED_BITS)
+
+
+def with_ignored(cells: Floats) -> Floats:
+    """A ring's cells, with the ignored steps' values in place of their NaN."""
+    values, ignored = cells.copy(), is_ignored(cells)
+    hidden = (cells[ignored].view(np.int64) << IGNORED_SHIFT).view(np.float64)
+    values[ignored] = [float(f"{value:.10g}") for value in hidden.tolist()]
+    return values
 
 
 def read_record(block: Floats, layout: StoredLayout, *, older: bool = False) -> Record:
@@ -68,7 +94,9 @@ def read_record(block: Floats, layout: StoredLayout, *, older: bool = False) -> 
         values = np.append(np.repeat(means[spans], steps)[: max(before - oldest * steps, 0)], values)
     wild = np.abs(values) >= WILD_FROM
     values[wild] = np.where(np.abs(values[wild]) > WILD_FROM, values[wild] / WILD_FACTOR, 0.0)
-    return Record(values, np.where(wild, StepStatus.WILD, StepStatus.MISSING * np.isnan(values)), len(ticks))
+    status = np.where(wild, StepStatus.WILD, StepStatus.MISSING * np.isnan(values))
+    status[is_ignored(values)] = StepStatus.IGNORED
+    return Record(values, status, len(ticks))
 
 
 def carry_means(old: Floats, before: StoredLayout, block: Floats, layout: StoredLayout) -> None:

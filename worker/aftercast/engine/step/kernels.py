@@ -69,8 +69,9 @@ from aftercast.engine.state.series_table import (
 from aftercast.engine.step.growth import ROOM, room_needed
 from aftercast.engine.step.issue import issue
 from aftercast.engine.step.known import TAKE_PLAN, drop_offers, is_plan, needs_more_rows, take_offers
-from aftercast.engine.step.learn import learn
+from aftercast.engine.step.learn import learn, pass_over
 from aftercast.engine.step.order import (
+    HELD_IGNORED,
     TRIAL,
     UNCOUNTED,
     Stage,
@@ -82,20 +83,22 @@ from aftercast.engine.step.order import (
     trial_of,
 )
 from aftercast.engine.step.place import move_on, place
-from aftercast.engine.step.refresh import refreshes
+from aftercast.engine.step.refresh import LIMIT, refreshes
 from aftercast.engine.step.schedule import latest_time, next_due
 from aftercast.entries.results import NUMBERS
 from aftercast.models.tree import restart
 
 # What the kernel reads and writes for each entry. The numbers follow `results.NUMBERS`. After them come the
 # cells of the flag that began the series' open episode, or zeros, and then the entry's `Known` fields.
-SLOT, STAGE, LEADER, REFRESHES, TIME, OUT_TS, OUT_VALUE, OUT_N, OUT_TARGET_TS, OUT_FORECAST = range(10)
-OUT_LOWER, OUT_UPPER, OUT_ERROR, OUT_MAE, OUT_RMSE, OUT_MASE, OUT_SCORE, OUT_ANOMALY = range(10, 18)
+SLOT, STAGE, LEADER, REFRESHES, IGNORED, TIME, OUT_TS, OUT_VALUE, OUT_N, OUT_TARGET_TS = range(10)
+OUT_FORECAST, OUT_LOWER, OUT_UPPER, OUT_ERROR, OUT_MAE, OUT_RMSE, OUT_MASE = range(10, 17)
+OUT_SCORE, OUT_ANOMALY = range(17, 19)
 FLAG = OUT_TS + len(NUMBERS)
 KNOWN = FLAG + episode.FLAG_CELLS
 
-#: An entry's time in microseconds, or NaN; the `ts` of its output, in milliseconds; and its value.
-Entry = tuple[float, float, float]
+#: An entry's time in microseconds, or NaN; the `ts` of its output, in milliseconds; its value; and whether
+#: that is ignored.
+Entry = tuple[float, float, float, bool]
 
 NEW, LEARNED, DONE, SILENT = map(float, (Stage.NEW, Stage.LEARNED, Stage.DONE, Stage.SILENT))
 READY, PAUSED, RESUMED, STOPPED = map(float, Progress)
@@ -173,7 +176,7 @@ def observe(
     block: Cells, layout: Cells, entry: Entry, offered: bool, traced: Cells, tracing: bool, totals: Cells
 ) -> float:
     """Learn an entry that is in order. Returns its observation, or NaN if it yields none."""
-    (ts, stamp, value), time = entry, at(block, CLOCK)
+    (ts, stamp, value, ignored), time = entry, at(block, CLOCK)
     ahead = pending_for(block, layout, 0, 0)[TARGET] - block[TICK]
     overdue = not time[clock.SETTLED] and ts - 1000.0 * block[TARGET_TS] > 0.75 * time[clock.STEP] > 0.0
     y, steps = place(block, layout, ts, value)
@@ -188,6 +191,9 @@ def observe(
     ):
         issue(block, layout, 1, totals)
     expected = not (block[COUNT] and (overdue or steps != ahead))
+    if ignored:
+        pass_over(block, layout, y, stamp, steps, expected)
+        return y
     if tracing:
         copy_pending(block, layout, traced, int(layout[DISTANCES]))
         traced[TRACE_EXPECTED] = expected
@@ -239,7 +245,8 @@ def take_entry(series: Cells, row: Cells, traced: Cells, tracing: bool, totals: 
     if block[HELD]:
         # Its trial has been counted and traced. A pause that it calls for comes after this entry instead.
         held_ts, held_value = release(block)
-        uncounted, entry = cells_at(layout[UNCOUNTED]), (held_ts, held_ts // 1000.0, held_value)
+        entry = held_ts, held_ts // 1000.0, held_value, was_held == HELD_IGNORED
+        uncounted = cells_at(layout[UNCOUNTED])
         observe(block, layout, entry, layout[FIELDS] > 0.0, traced, False, uncounted)
         issue_next(block, layout, uncounted)
     elif withdrawn:
@@ -250,16 +257,17 @@ def take_entry(series: Cells, row: Cells, traced: Cells, tracing: bool, totals: 
     step = layout[FIXED_STEP] or block[CLOCK + clock.STEP]
     far_ahead = layout[TRIAL] > 0.0 and is_far_ahead(block, step, ts, 1000.0 * arrival)
     held = far_ahead and not needs_pause(block, layout)
+    ignored = row[IGNORED] > 0.0
     if held:
-        block = hold(block, layout, ts, value)
-    before = block[TS], block[TICK]
-    row[OUT_VALUE] = observe(block, layout, (ts, row[OUT_TS], value), offered, traced, tracing, totals)
+        block = hold(block, layout, ts, value, ignored)
+    before, entry = (block[TS], block[TICK]), (ts, row[OUT_TS], value, ignored)
+    row[OUT_VALUE] = observe(block, layout, entry, offered, traced, tracing, totals)
     if isnan(row[OUT_VALUE]):
         row[STAGE] = SILENT
         return block
     if not held and needs_pause(block, layout):
         row[STAGE] = LEARNED
-    row[REFRESHES] = refreshes(block, layout, before, withdrawn, series[STAGGER])
+    row[REFRESHES] = refreshes(block, layout, before, withdrawn, series[STAGGER]) & ~(LIMIT * ignored)
     return block
 
 

@@ -3,18 +3,20 @@
 from math import isnan, nan
 
 from aftercast.compiled.kernel import helper, inlined
-from aftercast.compiled.pointers import Cells, at, run
-from aftercast.compiled.record import as_wild
+from aftercast.compiled.pointers import Cells, at, evaluate, run
+from aftercast.compiled.record import as_ignored, as_wild
 from aftercast.compiled.spec import KEPT, LENGTH, MULTIPLIES, SIZE, SPAN, STATE, STEADY, UPDATE, prefetch_next
-from aftercast.engine.effects.stage import take_out
+from aftercast.engine.effects.stage import USE_PLAN, take_out
 from aftercast.engine.parts import interval, screen
 from aftercast.engine.parts.bank import BANK_FROM
 from aftercast.engine.parts.baseline import BASELINE_AT
 from aftercast.engine.parts.distances import INTERVAL_AT, distance_of
+from aftercast.engine.parts.plan import FIELDS
 from aftercast.engine.parts.record import remember
 from aftercast.engine.parts.screen import SCREENED
-from aftercast.engine.state.header import COUNT, NEGATIVE, PEAK, TICK, TS, VALUE
+from aftercast.engine.state.header import COUNT, ERROR, NEGATIVE, PEAK, TICK, TS, VALUE
 from aftercast.engine.state.layout import OBSERVERS_FROM
+from aftercast.engine.step.known import drop_offers
 from aftercast.engine.step.score import score
 from aftercast.engine.views import RESETS
 from aftercast.models.tree import restart
@@ -51,6 +53,34 @@ def teach(block: Cells, bank: Cells, y: float, tempered: float, wild: bool) -> N
         offset += int(top[SPAN])
 
 
+@helper
+def show_observers(
+    block: Cells, layout: Cells, baseline: float, ts: float, steps: int, expected: bool, special: bool
+) -> None:
+    observers = at(layout, layout[OBSERVERS_FROM])
+    while observers[0]:
+        run(observers[0], (block, layout, baseline, ts, steps, 0 if expected else 1, 1 if special else 0))
+        observers = at(observers, 1)
+
+
+@helper
+def pass_over(block: Cells, layout: Cells, y: float, ts: float, steps: int, expected: bool) -> None:
+    """Count and record the next tick's value, which is ignored. To all that learns, it is a missing step."""
+    cell = as_ignored(y)
+    if layout[USE_PLAN]:
+        evaluate(layout[USE_PLAN], (block, layout, cell))
+    drop_offers(block, layout, layout[FIELDS])
+    block[ERROR] = nan
+    show_observers(block, layout, nan, ts, steps, expected, True)
+    if not block[COUNT]:  # Until it has learned a value, the series has no forecast.
+        block[VALUE] = block[int(layout[BASELINE_AT])] = nan
+    block[TICK] += 1.0
+    block[COUNT] += 1.0
+    block[TS] = ts
+    remember(block, layout, int(block[TICK]), cell)
+    teach(block, at(layout, layout[BANK_FROM]), nan, nan, False)
+
+
 @inlined
 def learn(
     block: Cells, layout: Cells, y: float, ts: float, steps: int, expected: bool, totals: Cells
@@ -62,10 +92,7 @@ def learn(
     withheld = wild and layout[SCREENED] > 0.0
     tempered = nan if special else screen.tempered(block, layout, spread, baseline)
     score(block, layout, y, special, expected, totals)
-    observers = at(layout, layout[OBSERVERS_FROM])
-    while observers[0]:
-        run(observers[0], (block, layout, baseline, ts, steps, 0 if expected else 1, 1 if special else 0))
-        observers = at(observers, 1)
+    show_observers(block, layout, baseline, ts, steps, expected, special)
     block[TICK] += 1.0
     block[COUNT] += 1.0
     block[VALUE], block[TS] = y, ts

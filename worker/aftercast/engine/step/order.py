@@ -27,6 +27,8 @@ from aftercast.engine.state.part_list import layout_cells
 from aftercast.engine.views import TOTAL_CELLS
 
 MOST_LATE = 2
+#: The header's HELD is 1, or this if the entry's value is ignored.
+HELD_IGNORED = 2.0
 #: Far ahead is FAR_STEPS after the last entry, or NEAR_STEPS that are also a minute. Less is an entry that
 #: overtook others on its way.
 FAR_STEPS, NEAR_STEPS, MINUTE = 10, 3, 60e6
@@ -114,10 +116,10 @@ def trial_of(block: Cells, layout: Cells) -> Cells:
 
 
 @helper
-def hold(block: Cells, layout: Cells, ts: float, value: float) -> Cells:
+def hold(block: Cells, layout: Cells, ts: float, value: float, ignored: bool) -> Cells:
     """Put the entry in the header, and return a copy of the block without it."""
     trial = trial_of(block, layout)
-    block[HELD], block[HELD_TIME], block[HELD_VALUE] = 1.0, ts, value
+    block[HELD], block[HELD_TIME], block[HELD_VALUE] = HELD_IGNORED if ignored else 1.0, ts, value
     return trial
 
 

@@ -46,7 +46,7 @@ def track_errors(
     for k in range(models):
         if not isnan(pending[MEANS + k]):
             add_error(at(errors, (layout[RULES] + k) * running.CELLS), y - pending[MEANS + k])
-    if block[COUNT]:
+    if block[COUNT] and not isnan(block[VALUE]):
         add_error(at(block, NAIVE_ERRORS), y - block[VALUE])
     if expected:  # Otherwise the interval was never published.
         inside = pending[LOWER] <= y <= pending[UPPER]

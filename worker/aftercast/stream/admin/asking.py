@@ -1,6 +1,7 @@
 """Having a partition's worker carry out a request, and waiting until it has."""
 
 import time
+from typing import Any
 
 from aftercast.settings.schema import Settings
 from aftercast.stream.admin.exporting import check_state
@@ -9,7 +10,7 @@ from aftercast.stream.connection.keys import Keys
 from aftercast.stream.connection.link import Link
 from aftercast.stream.connection.scripts import Script
 from aftercast.stream.storage.records import pack_snapshot
-from aftercast.stream.storage.requests import Answer, WorkerRequest, pack_request, token_of, unpack_answers
+from aftercast.stream.storage.requests import WorkerRequest, pack_request, token_of, unpack_answers
 
 ASK = Script("ask")
 
@@ -17,6 +18,8 @@ ASK = Script("ask")
 PATIENCE_SECONDS = 60.0
 POLL_SECONDS = 0.05
 ATTEMPTS = 3
+#: How long a partition may have no worker, as during a handover.
+VACANT_SECONDS = 5.0
 
 _FIELDS = (b"format", b"partitions", b"sequence", b"outlooks")
 
@@ -29,7 +32,7 @@ def read_state(link: Link, keys: Keys, partitions: int) -> dict[bytes, bytes]:
     return state
 
 
-def ask(link: Link, keys: Keys, settings: Settings, request: WorkerRequest) -> list[Answer] | None:
+def ask(link: Link, keys: Keys, settings: Settings, request: WorkerRequest) -> list[Any] | None:
     """Return once the request has been carried out: with its answers, or None if those are not to be had.
 
     Another request's answer may have taken their place, or the worker may be of a release that gives none.
@@ -52,14 +55,26 @@ def ask(link: Link, keys: Keys, settings: Settings, request: WorkerRequest) -> l
             answer = link.call("HGET", keys.state, "answer") or b""
             return unpack_answers(answer) if token_of(answer) == token else None
         asked = outcome == b"asked"
+        if request.amendment and link.call("EXISTS", keys.lease):  # A glob can give its worker much to learn.
+            deadline = max(deadline, time.monotonic() + PATIENCE_SECONDS)
         time.sleep(POLL_SECONDS)
     outcome = "The request stands, and a worker will carry it out" if asked else "It was not asked"
     raise StreamError(f"No worker on {keys.input!r} has answered. {outcome}.")
 
 
-def answers_to(link: Link, keys: Keys, settings: Settings, request: WorkerRequest) -> list[Answer]:
+def answers_to(link: Link, keys: Keys, settings: Settings, request: WorkerRequest) -> list[Any]:
     """`ask` for a request that is safe to repeat, which it does if the answers were missed."""
     for _ in range(ATTEMPTS):
         if (answers := ask(link, keys, settings, request)) is not None:
             return answers
     raise StreamError(f"The worker on {keys.input!r} does not know this request. Upgrade it.")
+
+
+def require_worker(link: Link, keys: Keys, purpose: str) -> None:
+    deadline = time.monotonic() + VACANT_SECONDS
+    while not link.call("EXISTS", keys.lease):
+        if time.monotonic() > deadline:
+            raise StreamError(
+                f"No worker is serving {keys.input!r}, and {purpose} needs one. Start `aftercast run`."
+            )
+        time.sleep(POLL_SECONDS)

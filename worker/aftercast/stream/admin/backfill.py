@@ -1,6 +1,5 @@
 """Handing series' histories to their partitions' workers, a few in each request."""
 
-import time
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from functools import partial
@@ -8,9 +7,8 @@ from typing import Protocol, TypeVar
 
 from aftercast.entries.batch import Batch
 from aftercast.settings.schema import Settings
-from aftercast.stream.admin.asking import POLL_SECONDS, answers_to
+from aftercast.stream.admin.asking import answers_to, require_worker
 from aftercast.stream.client.servers import Servers
-from aftercast.stream.connection.errors import StreamError
 from aftercast.stream.connection.keys import Keys, partition_of
 from aftercast.stream.connection.link import Link
 from aftercast.stream.storage.requests import Answer, WorkerRequest
@@ -19,8 +17,6 @@ from aftercast.stream.storage.requests import Answer, WorkerRequest
 MAX_ROWS = 1_000_000
 #: A request is sent once it has this many series, or rows.
 PAGE_SERIES, PAGE_ROWS = 50, 50_000
-#: How long a partition may have no worker, as during a handover.
-VACANT_SECONDS = 5.0
 
 
 class HasRows(Protocol):
@@ -54,11 +50,5 @@ def backfill(
 
 
 def _served(settings: Settings, request: WorkerRequest, link: Link, keys: Keys) -> list[Answer]:
-    deadline = time.monotonic() + VACANT_SECONDS
-    while not link.call("EXISTS", keys.lease):
-        if time.monotonic() > deadline:
-            raise StreamError(
-                f"No worker is serving {keys.input!r}, and a backfill needs one. Start `aftercast run`."
-            )
-        time.sleep(POLL_SECONDS)
-    return answers_to(link, keys, settings, request)
+    require_worker(link, keys, "a backfill")
+    return [Answer(*fields) for fields in answers_to(link, keys, settings, request)]

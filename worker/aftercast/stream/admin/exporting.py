@@ -19,7 +19,7 @@ from aftercast.stream.connection.link import Link, pairs
 from aftercast.stream.connection.scripts import Script
 from aftercast.stream.storage import export_file
 from aftercast.stream.storage.export_file import Frame
-from aftercast.stream.storage.records import FORMAT, DamagedRecord, unpack_batch
+from aftercast.stream.storage.records import FORMAT, FORMATS, DamagedRecord, unpack_batch
 
 HOLD = Script("hold")
 
@@ -49,12 +49,17 @@ def export_state(deployment: Deployment, partitions: int, path: Path, warn: Call
             raise StreamError(f"There is no state in {keys.state!r}. Give the worker's --config.")
         yield ["end"]
 
-    export_file.write(path, frames())
+    def has_spans(partition: int) -> bool:
+        with deployment.link(partition) as link:
+            return bool(link.call("HGET", deployment.keys(partition).state, "ignored"))
+
+    newest = any(map(has_spans, range(partitions)))
+    export_file.write(path, frames(), export_file.VERSION if newest else export_file.PLAIN_VERSION)
 
 
 def check_state(keys: Keys, state: dict[bytes, bytes], partitions: int) -> None:
     """Refuse a partition's state if this version, or these settings, would misread it."""
-    if state.get(b"format") != b"%d" % FORMAT:
+    if state.get(b"format") not in FORMATS:
         raise StreamError(f"The state in {keys.state!r} is not of format {FORMAT}. Upgrade Aftercast.")
     if (stored := int(state[b"partitions"])) != partitions:
         raise StreamError(
@@ -86,8 +91,9 @@ class _Export:
             if outlooks := self._keys.as_served(before).outlooks:
                 yield from self._scan("outlooks", outlooks)
             after = self._hold()
-            if b"settings" in after:
-                yield ["settings", after[b"settings"]]
+            yield from (
+                [kind, after[kind.encode()]] for kind in ("settings", "ignored") if kind.encode() in after
+            )
             first, last = int(before[b"oldest"]), int(after[b"sequence"])
             unread = last + 1 - first
             for frame in self._journal(first, int(before[b"sequence"]), last):

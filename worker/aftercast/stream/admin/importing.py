@@ -13,6 +13,7 @@ from typing import IO, Any
 import redis
 
 from aftercast.entries.batch import Batch, join, select
+from aftercast.entries.corrections import Span, pack_spans
 from aftercast.settings.schema import Settings
 from aftercast.stream.admin.exporting import entries_after
 from aftercast.stream.connection.deployment import Deployment
@@ -24,6 +25,7 @@ from aftercast.stream.storage import export_file
 from aftercast.stream.storage.export_file import DamagedFile
 from aftercast.stream.storage.records import (
     FORMAT,
+    FORMAT_WITH_SPANS,
     DamagedRecord,
     last_seen,
     pack_batch,
@@ -51,6 +53,8 @@ class _Contents:
     #: The profiles that the state was learned under, if the file has them.
     settings: bytes = b""
     has_outlooks: bool = False
+    #: Of all its partitions. Each new one gets them all, since series can move.
+    ignored: set[Span] = field(default_factory=set)
 
 
 def import_state(
@@ -85,7 +89,7 @@ def import_state(
             warn("the file's outlooks are left out, as no profile sets `outlook`. Give the worker's --config")
         target.clear()
         _copy(file, contents, target)
-        return target.finish(positions, contents.settings)
+        return target.finish(positions, contents.settings, pack_spans(sorted(contents.ignored)))
 
 
 def _replaced(keys: Keys) -> list[str]:
@@ -103,6 +107,8 @@ def _survey(file: IO[bytes]) -> _Contents:
             contents.positions.append(items)
         elif kind == "settings":
             contents.settings = items[0]
+        elif kind == "ignored":
+            contents.ignored.update(export_file.spans_in(items[0]))
         elif kind == "outlooks":
             contents.has_outlooks |= bool(items[0])
         elif kind == "rows":
@@ -202,9 +208,10 @@ class _Target:
             keys, entry_id = self._new[partition], f"{self._sequences[partition]}-0"
             self._write(keys, "XADD", keys.journal, entry_id, "batch", pack_batch(select(batch, rows)))
 
-    def finish(self, positions: dict[Keys, list[Any]], settings: bytes) -> int:
+    def finish(self, positions: dict[Keys, list[Any]], settings: bytes, ignored: bytes) -> int:
         for keys, sequence in zip(self._new, self._sequences, strict=True):
-            state: list[Argument] = ["format", FORMAT, "partitions", len(self._new), "oldest", 1]
+            state: list[Argument] = ["partitions", len(self._new), "oldest", 1]
+            state += ("format", FORMAT_WITH_SPANS, "ignored", ignored) if ignored else ("format", FORMAT)
             state += ("sequence", sequence, "fence", self._fences[keys] + 1)
             # Without a position, a worker starts where the stream's group stands.
             if keys in positions and positions[keys][0]:

@@ -14,7 +14,7 @@ from aftercast.stream.connection.deployment import Deployment
 from aftercast.stream.connection.errors import StreamError
 from aftercast.stream.connection.keys import Keys, roll_key
 from aftercast.stream.connection.link import Address, Link, pairs
-from aftercast.stream.storage.records import FORMAT
+from aftercast.stream.storage.records import FORMAT, FORMATS
 
 #: The share of `maxmemory` in use from which a server counts as nearly full.
 NEARLY_FULL = 0.9
@@ -187,7 +187,7 @@ def _state(link: Link, settings: Settings, deployment: Deployment, partitions: S
                     f"{keys.journal!r} and {keys.snapshots!r} to start every series again."
                 )
             continue
-        if version != b"%d" % FORMAT:
+        if version not in FORMATS:
             raise StreamError(
                 f"{keys.state!r} has format {_text(version)}, and this version reads {FORMAT}. "
                 "Upgrade Aftercast."

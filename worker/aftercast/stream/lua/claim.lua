@@ -15,7 +15,7 @@ if not stored.format then
     return { 'fatal', 'The key "' .. state .. '" is gone, but not the state it describes. Restore it, or delete "'
       .. journal .. '" and "' .. snapshots .. '" to start every series again.' }
   end
-elseif stored.format ~= format then
+elseif stored.format ~= format and stored.format ~= format_with(true) then
   return { 'fatal', 'The state in "' .. state .. '" has format ' .. stored.format .. ', newer than the '
     .. format .. ' that this version reads. Upgrade Aftercast.' }
 elseif stored.partitions ~= partitions then
@@ -70,7 +70,7 @@ call('XGROUP', 'SETID', input, group, position, 'ENTRIESREAD', consumed)
 
 local fence = call('HINCRBY', state, 'fence', '1')
 local sequence, oldest = stored.sequence or '0', stored.oldest or '1'
-call('HSET', state, 'format', format, 'partitions', partitions, 'owner', owner,
+call('HSET', state, 'format', format_with(stored.ignored), 'partitions', partitions, 'owner', owner,
   'sequence', sequence, 'oldest', oldest, 'position', position, 'consumed', consumed)
 -- For those who read the state without the worker's settings.
 call('HDEL', state, 'settings', 'outlooks')

@@ -59,6 +59,10 @@ if batch.request ~= '' and token_of(call('HGET', state, 'reset')) == batch.reque
   call('HDEL', state, 'reset')
   call('HSET', state, 'answer', batch.answer)
 end
+if batch.ignored then
+  call('HSET', state, 'format', format_with(batch.ignored ~= ''), 'ignored', batch.ignored)
+  if batch.ignored == '' then call('HDEL', state, 'ignored') end
+end
 call('HSET', state, 'sequence', batch.sequence, 'oldest', batch.oldest,
   'position', batch.position, 'consumed', batch.consumed)
 

@@ -23,6 +23,11 @@ local function owns(owner, fence)
   return held[1] == owner and held[2] == fence
 end
 
+-- The format of the keys, which is higher while there are ignored spans. See records.py.
+local function format_with(spans)
+  return spans and '101' or '1'
+end
+
 -- The token that a request starts with, or nil if there is no request.
 local function token_of(request)
   return request and request:sub(1, 64):match('^[^ ]*') or nil

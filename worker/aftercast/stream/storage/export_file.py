@@ -13,6 +13,7 @@ Integers are little-endian. A body is a MessagePack array whose first item is it
     no_outlook, [series, ...]             as `gone`
     settings, JSON                        the worker's profiles, as the `state` hash holds them
     forecaster, JSON                      what only the library keeps; from version 3
+    ignored, JSON                         a partition's ignored spans; from version 4
     rows, commit number, journal record   in order; replayed for series whose snapshot is older
     position, ID, consumed, waiting       ends each partition
     end                                   last
@@ -27,13 +28,13 @@ from typing import IO, Any
 
 import msgpack
 
+from aftercast.entries.corrections import Span, unpack_spans
 from aftercast.stream.connection.errors import StreamError
 from aftercast.writing import regular_target, whole_file
 
 MAGIC = b"ACSTATE\n"
-VERSION = 3
-#: A file without a `forecaster` frame needs no later version, so earlier releases can read it too.
-PLAIN_VERSION = 2
+#: A file has the earliest version that can hold its frames, so that earlier releases can read it too.
+PLAIN_VERSION, FORECASTER_VERSION, VERSION = 2, 3, 4
 
 Frame = list[Any]
 
@@ -48,6 +49,7 @@ _SHAPES: dict[str, list[type]] = {
     "no_outlook": [list],
     "settings": [bytes],
     "forecaster": [bytes],
+    "ignored": [bytes],
     "rows": [int, bytes],
     "position": [bytes, int, bool],
     "end": [],
@@ -103,6 +105,14 @@ def read(file: IO[bytes]) -> Iterator[Frame]:
         yield frame
     if file.read(1):
         raise DamagedFile("something follows its end")
+
+
+def spans_in(packed: bytes) -> list[Span]:
+    """Those of an `ignored` frame."""
+    try:
+        return unpack_spans(packed)
+    except ValueError as error:
+        raise DamagedFile(f"an ignored span cannot be read: {error}") from None
 
 
 def _parse(body: bytes) -> Frame:

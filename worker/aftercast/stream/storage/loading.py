@@ -13,7 +13,7 @@ from aftercast.settings.schema import Settings
 from aftercast.stream.connection.errors import StreamError
 from aftercast.stream.connection.keys import Keys
 from aftercast.stream.connection.link import Link
-from aftercast.stream.storage.records import FORMAT, DamagedRecord, unpack_batch, unpack_snapshot
+from aftercast.stream.storage.records import FORMATS, DamagedRecord, unpack_batch, unpack_snapshot
 from aftercast.stream.storage.replay import Replay
 from aftercast.stream.storage.stored_settings import own_settings, unpack_settings
 
@@ -35,7 +35,7 @@ def rebuild_series(
             version, last, profiles = link.call("HMGET", keys.state, "format", "sequence", "settings")
             if version is None:
                 return None
-            if int(version) > FORMAT:
+            if version not in FORMATS:
                 raise StreamError(f"The state in {keys.state!r} has a newer format. Upgrade Aftercast.")
             first = 1 if stored is None else unpack_snapshot(name, stored)[0] + 1
             records = [pair for pair in read_journal(link, keys, first, int(last)) if name in pair[1]]

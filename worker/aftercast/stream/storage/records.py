@@ -11,8 +11,12 @@ from aftercast.stream.connection.errors import StreamError
 
 #: The version of the keys. Journal records and engine snapshots carry their own.
 FORMAT = 1
+#: Their version while the `state` hash has ignored spans, which an earlier release would overlook.
+#: The scripts know it too.
+FORMAT_WITH_SPANS = 101
+FORMATS = (b"%d" % FORMAT, b"%d" % FORMAT_WITH_SPANS)
 #: A journal record has the earliest version that can hold it. Before the third, all that a row can know is
-#: outside forecasts, which are named without their prefix.
+#: outside forecasts, which are named without their prefix. The third also has `entries/corrections.py`'s.
 PLAIN_RECORD, RECORD_WITH_ALERT_STATES, RECORD_WITH_FIELDS = 1, 2, 3
 
 _CHECKSUM = struct.Struct("<I")

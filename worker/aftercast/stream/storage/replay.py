@@ -6,15 +6,18 @@ In the journal's order its block would leave the processor's cache between them,
 
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator
+from functools import partial
 from itertools import count, islice
 
 import numpy as np
 from numpy.typing import NDArray
 
 from aftercast.compiled.arrays import Floats
+from aftercast.driver.corrections import replay_rows
 from aftercast.driver.driver import Driver, Waiting
 from aftercast.engine.state.snapshot import NewerSnapshot
 from aftercast.entries.batch import AlertState, Batch, Known, select
+from aftercast.entries.corrections import is_edit
 from aftercast.entries.results import Results
 from aftercast.stream.connection.errors import StreamError
 from aftercast.stream.storage.records import DamagedRecord, unpack_snapshot, unpark
@@ -112,7 +115,7 @@ class Replay:
         except NewerSnapshot as error:
             raise StreamError(f"The snapshot of {series!r} is of a newer version: {error}") from None
         for batch in parked:
-            if self._engine.process(batch, replay=True).refused and series not in self._engine:
+            if replay_rows(self._engine, batch).refused and series not in self._engine:
                 raise LookupError(f"{series!r} cannot be served")
         if snapshot and series in self._stretch.numbers:
             self._enqueue(series)
@@ -147,7 +150,10 @@ class Replay:
         for start in range(0, len(rows), self._size):
             batch = select(rows, range(start, min(start + self._size, len(rows))))
             self._settle()
-            self._running = batch, self._engine.start_replay(batch, self._waiting)
+            if any(map(is_edit, batch.known.values())):
+                self._running = batch, partial(replay_rows, self._engine, batch, self._waiting)
+            else:
+                self._running = batch, self._engine.start_replay(batch, self._waiting)
 
     def _settle(self) -> None:
         """Finish the batch that is being learned."""

@@ -10,9 +10,10 @@ from itertools import chain
 
 import msgpack
 
+from aftercast.driver.corrections import as_rows
 from aftercast.driver.driver import Driver
 from aftercast.entries.alerts import as_fields
-from aftercast.entries.batch import Batch
+from aftercast.entries.batch import Batch, join
 from aftercast.entries.output import format_results, rejection_fields
 from aftercast.entries.results import Results
 from aftercast.settings.schema import Settings
@@ -130,6 +131,11 @@ class Committer:
         if results.alerted:
             alerted = filter(results.alerted.__contains__, dict.fromkeys(changes.series))
             changes.alert_states = {series: self._engine.alert_state(series) for series in alerted}
+        if edits := [(series, edit) for series, edit in request.edits if series not in ended]:
+            # An edit keeps no series from expiring. Like a fit, it is slow to replay, and earns a snapshot.
+            seen, now = self._expiry.seen if self._expiry else dict[str, float](), id_time(delivery.position)
+            changes = join([as_rows(edits, [seen.get(series, now) for series, _ in edits]), changes])
+            results.refitted.update(series for series, _ in edits)
         snapshots = self._snapshots(changes, results, ended, request.backfilled, id_time(delivery.position))
         oldest = self._schedule.oldest_needed(self._sequence)
         output = format_results(batch, results)
@@ -152,6 +158,8 @@ class Committer:
             ],
             "alerts": list(map(as_fields, results.alerts)),
         }
+        if request.ignored is not None:
+            packed["ignored"] = request.ignored
         if prefix := self._streams.channel_prefix:
             packed |= {"channel_prefix": prefix, "messages": output.as_json()}
         gauges: dict[str, OutlookGauges | None] = {}

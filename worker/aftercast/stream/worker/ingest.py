@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from aftercast.driver.driver import Driver
 from aftercast.entries.batch import Batch, Refusal, select
-from aftercast.entries.results import Results
+from aftercast.entries.results import Results, with_marks
 from aftercast.settings.schema import Settings
 from aftercast.stream.connection.keys import Keys, partition_of
 from aftercast.stream.worker.expiry import Ended, Expiry
@@ -24,9 +24,10 @@ class Ingested(NamedTuple):
         void = self.results.refused.keys() - self.results.doubts
         if ended:
             void.update(row for row, series in enumerate(self.batch.series) if row < ended.get(series, 0))
+        batch = with_marks(self.batch, self.results)
         if not void:
-            return self.batch
-        return select(self.batch, [row for row in range(len(self.batch)) if row not in void])
+            return batch
+        return select(batch, [row for row in range(len(self.batch)) if row not in void])
 
 
 class Ingester:

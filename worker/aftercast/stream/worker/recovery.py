@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 from aftercast.driver.driver import Driver
 from aftercast.engine.state.snapshot import DamagedSnapshot
 from aftercast.entries.batch import Batch, join, select
+from aftercast.entries.corrections import Span, unpack_spans
 from aftercast.settings.schema import Settings
 from aftercast.stream.connection.errors import Interrupted
 from aftercast.stream.connection.keys import Keys
@@ -45,6 +46,7 @@ class Recovered:
 def recover(link: Link, settings: Settings, claim: Claim, waiting: Callable[[], None]) -> Recovered:
     """Load a claimed partition. `waiting` is called often, and may raise to give up."""
     found = Recovered(engine := Driver(settings))
+    engine.ignored = engine.ignored.only(_ignored_spans(link, claim.keys))
     replay, schedule = Replay(engine, _journal(link, claim, waiting), waiting), found.schedule
     damaged: dict[bytes, Exception] = {}
     tombstones: dict[str, int] = {}
@@ -105,6 +107,14 @@ def recover(link: Link, settings: Settings, claim: Claim, waiting: Callable[[], 
             min(unmatched),
         )
     return found
+
+
+def _ignored_spans(link: Link, keys: Keys) -> list[Span]:
+    try:
+        return unpack_spans(link.call("HGET", keys.state, "ignored"))
+    except ValueError as error:
+        log.error("The ignored spans in %r are damaged, so there are now none: %s", keys.state, error)
+        return []
 
 
 def _by_series(batches: list[Batch]) -> Iterator[tuple[str, Batch]]:

@@ -1,4 +1,4 @@
-"""The worker's side of `state reset` and `publish --backfill`, which leave requests in the `state` hash."""
+"""The worker's side of the requests that commands leave in the `state` hash."""
 
 import logging
 import time
@@ -8,11 +8,22 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 from aftercast.driver.backfill import Backfilled, Backfiller
+from aftercast.driver.corrections import apply_edits, edit_for, edits_for
 from aftercast.driver.driver import Driver
+from aftercast.entries.corrections import Edit, pack_spans
+from aftercast.entries.output import Output
 from aftercast.settings.schema import Settings
 from aftercast.stream.connection.link import Link
 from aftercast.stream.storage.records import DamagedRecord
-from aftercast.stream.storage.requests import Answer, WorkerRequest, pack_answers, token_of, unpack_request
+from aftercast.stream.storage.requests import (
+    Amended,
+    Amendment,
+    Answer,
+    WorkerRequest,
+    pack_answers,
+    token_of,
+    unpack_request,
+)
 from aftercast.stream.worker.expiry import Expiry
 
 log = logging.getLogger("aftercast.stream.requests")
@@ -35,6 +46,10 @@ class Done:
     #: The series that have been removed, and those whose state has been replaced.
     reset: list[str] = field(default_factory=list)
     backfilled: list[str] = field(default_factory=list)
+    #: For the journal.
+    edits: list[tuple[str, Edit]] = field(default_factory=list)
+    #: The packed spans, if they have changed.
+    ignored: bytes | None = None
 
 
 class Requests:
@@ -62,7 +77,7 @@ class Requests:
         packed, self._waiting = self._waiting, b""
         if not packed:
             return Done()
-        done, answers = Done(token_of(packed)), []
+        done, answers = Done(token_of(packed)), list[Answer | Amended]()
         self._done = done.token
         try:
             request = unpack_request(packed)
@@ -79,7 +94,11 @@ class Requests:
             answers.append(_answer(filled))
             if (series := history.series[0]) in self._engine:
                 done.backfilled.append(series)
-                done.latest |= self._settle(series, filled)
+                done.latest |= self._settle(series, filled.latest)
+                if self._expiry:
+                    self._expiry.touch(series, 1000 * time.time())
+        if request.amendment:
+            answers.append(self._amend(request.amendment, done, waiting))
         done.answer = pack_answers(done.token, answers)
         return done
 
@@ -87,14 +106,37 @@ class Requests:
     def _backfiller(self) -> Backfiller:
         return Backfiller(self._settings, self._engine)
 
-    def _settle(self, series: str, filled: Backfilled) -> dict[bytes, bytes]:
-        """Bring what is kept beside a series up to its backfill. Returns its field of `latest`."""
-        if self._expiry:
-            self._expiry.touch(series, 1000 * time.time())
+    def _amend(self, amendment: Amendment, done: Done, waiting: Callable[[], None]) -> Amended:
+        engine, replaced = self._engine, None
+        try:
+            if amendment[0] == "correct":
+                edit, replaced = edit_for(engine, amendment[1])
+                edits = [(amendment[1].series, edit)]
+            else:
+                span, before = amendment[1], engine.ignored
+                after = (
+                    before.adding(span, 1e6 * time.time())
+                    if amendment[0] == "ignore"
+                    else before.without(span)
+                )
+                edits = edits_for(engine, span, after) if span in (*before.spans, *after.spans) else []
+                engine.ignored, done.ignored = after, pack_spans(after.spans)
+        except ValueError as refusal:
+            return Amended(str(refusal))
+        edited = apply_edits(engine, edits, waiting)
+        done.edits = edited.edits
+        for series in dict(edited.edits):
+            waiting()
+            done.latest |= self._settle(series, edited.latest.get(series))
+        number = edited.values if replaced is None else replaced
+        return Amended("", number, len(edited.untimed), min(edited.untimed, default=""))
+
+    def _settle(self, series: str, latest: Output | None) -> dict[bytes, bytes]:
+        """Bring what is kept beside a series up to its new state. Returns its field of `latest`."""
         copy = self._engine.copy_of(series)
         if self._engine.keeper is not None and copy and copy.count and copy.layout.profile.outlook:
             self._engine.keeper.refresh(copy)
-        return filled.latest.latest() if filled.latest else {}
+        return latest.latest() if latest else {}
 
 
 def _answer(filled: Backfilled) -> Answer:

@@ -1,0 +1,185 @@
+"""Learning a series again, once its record has been edited.
+
+The wrong values have reached the models, the weights, the intervals, the screen and the detector. Rather than
+undo each, a blank series learns the record through the ordinary step. If that is all of the series' life, the
+result is exact. Otherwise the blank one starts at the record's first tick, and is lent what a record is too
+short to teach: the period, closing times, holidays and older means.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from aftercast.compiled.arrays import Floats
+from aftercast.driver.driver import Driver, Waiting
+from aftercast.driver.kept_values import held_entry, parts_of
+from aftercast.engine.clock import clock, closing, holidays
+from aftercast.engine.clock.calendar import DAY
+from aftercast.engine.clock.zone import offsets_at
+from aftercast.engine.effects import special_days
+from aftercast.engine.parts import alert_state, counter, source_errors
+from aftercast.engine.parts.anomalies import episode
+from aftercast.engine.parts.bank import part_name
+from aftercast.engine.parts.plan import regressor_part
+from aftercast.engine.period import review as period
+from aftercast.engine.series_copy import SeriesCopy
+from aftercast.engine.state import snapshot
+from aftercast.engine.state.header import BACKFILLED, CLOCK, COUNT, HEADER, HELD, NEGATIVE, PEAK, TICK
+from aftercast.engine.state.record import StepStatus
+from aftercast.engine.state.stored_layout import PLAN_COLUMN, PLAN_PART, Part
+from aftercast.engine.step.rows import blank_entry
+from aftercast.entries.batch import Batch, select
+from aftercast.entries.output import Output, format_results
+from aftercast.models import external
+
+#: Rows learned at a time, between which the caller hears that work goes on.
+CHUNK = 2000
+#: A new series cannot yet tell a wild value, so none may be among the first so many that it is given.
+UNSCREENED = 32
+
+
+class EditedRecord(NamedTuple):
+    #: What the series keeps, as it should have been, and each observation's tick.
+    observations: Batch
+    ticks: NDArray[np.int64]
+    #: The ticks that have changed, with those of which only a mean is left.
+    changed: NDArray[np.int64]
+
+
+def relearn_series(engine: Driver, live: SeriesCopy, record: EditedRecord, waiting: Waiting) -> Output | None:
+    """Replace a series with one that has learned the edited record. Returns its newest output entry."""
+    plain, series = engine.plain, live.series
+    first = _first_row(live, record)
+    rows, start = select(record.observations, range(first, len(record.ticks))), int(record.ticks[first])
+    lent = _lent_parts(live, record.changed) if start > 1 else {}
+    try:
+        # 1. Learn all but the last observation.
+        if start > 1:
+            plain.restore(series, _blank(live, start, rows.ts[0], lent))
+        for at in range(0, len(rows) - 1, CHUNK):
+            plain.process(select(rows, range(at, min(at + CHUNK, len(rows) - 1))), waiting, replay=True)
+            if waiting:
+                waiting()
+        plain.process(blank_entry(series), waiting, replay=True)
+
+        # 2. Make it the series that it was, and learn the last as a live one is, so that its output is whole.
+        plain.restore(series, _continued(live, _copy(plain, series), record.changed, start, lent))
+        last = select(rows, [len(rows) - 1])
+        latest = format_results(last, plain.process(last, waiting))
+        plain.process(blank_entry(series), waiting, replay=True)
+        state = _with_intake(live, _copy(plain, series))
+        if live.block[HELD] and not live.layout.profile.counter:
+            latest = format_results(held := held_entry(live), plain.process(held, waiting))
+    finally:
+        plain.remove(series)
+    engine.restore(series, state)
+    return None if live.block[HELD] and live.layout.profile.counter else latest
+
+
+def _copy(engine: Driver, series: str) -> SeriesCopy:
+    copy = engine.copy_of(series, with_held=False)
+    assert copy
+    return copy
+
+
+def _first_row(live: SeriesCopy, record: EditedRecord) -> int:
+    """The observation to start from."""
+    if record.ticks[0] == 1:
+        return 0
+    status = live.record().status
+    wild = np.flatnonzero(status == StepStatus.WILD) + int(live.block[TICK]) + 1 - len(status)
+    is_wild = np.isin(record.ticks, np.setdiff1d(wild, record.changed))
+    first, latest_start = (
+        0,
+        np.append(np.flatnonzero(np.isin(record.ticks, record.changed)), len(is_wild) - 1)[0],
+    )
+    while (early := np.flatnonzero(is_wild[first : first + UNSCREENED])).size and first < 4 * UNSCREENED:
+        first += int(early[-1]) + 1
+    return min(first, int(latest_start))
+
+
+def _blank(live: SeriesCopy, start: int, time: float, lent: dict[Part, Floats]) -> bytes:
+    """A snapshot of the series just before the tick `start`, which is at this time, with nothing learned."""
+    stored, block, last = live.layout.stored, np.zeros_like(live.block), int(live.block[TICK])
+    block[TICK], watch = start - 1, block[CLOCK : CLOCK + clock.CELLS]
+    watch[:] = live.block[CLOCK : CLOCK + clock.CELLS]
+    if not np.isnan(time):
+        watch[[clock.LAST, clock.GRID]] = time - watch[clock.STEP]
+        watch[[clock.ZONED, clock.RIVAL_VOTES]] = 0.0
+    for span in map(stored.span, stored.rings):
+        ring = block[span]
+        ring[:] = live.block[span]
+        ring[np.arange(start, last + 1) % len(ring)] = np.nan
+    block[stored.means[0]] = np.nan
+    if at := live.layout.at(period.PART):  # Part of a record would not show it, so it is not reviewed.
+        block[stored.span(period.PART)] = live.block[stored.span(period.PART)]
+        block[at + period.SINCE] = last + 1
+    return snapshot.extended(stored, block, lent)
+
+
+def _lent_parts(live: SeriesCopy, changed: NDArray[np.int64]) -> dict[Part, Floats]:
+    """The closing times, and each holiday that no changed value fell on."""
+    names, spoilt = [name for name, _ in live.layout.holidays], set(_holidays_at(live, changed))
+    lent = [name for number, name in enumerate(names) if number not in spoilt]
+    return parts_of(live, closing.PART, *lent, *([special_days.PART] if names and not spoilt else []))
+
+
+def _holidays_at(live: SeriesCopy, ticks: NDArray[np.int64]) -> Iterator[int]:
+    """The numbers of the holidays whose effects these ticks have taught."""
+    profile, back = live.layout.profile, int(live.block[TICK]) - ticks
+    if profile.holidays and len(back):
+        times = live.past_times(int(back.max()) + 1)[::-1][back]
+        days = np.unique((times + offsets_at(profile.timezone, times))[~np.isnan(times)] // DAY).astype(int)
+        week = round(live.step.microseconds / DAY) if live.step.microseconds > DAY else 0
+        days = (days[:, None] + np.arange(-week, max(2 * week, 1))).ravel() - holidays.FIRST_DAY
+        table = holidays.holiday_table(profile.holidays).days
+        numbers = table[days[(days >= 0) & (days < len(table))]].astype(int) - 1
+        yield from (numbers[numbers >= 0] // holidays.KINDS).tolist()
+
+
+def _continued(
+    live: SeriesCopy, new: SeriesCopy, changed: NDArray[np.int64], start: int, lent: dict[Part, Floats]
+) -> bytes:
+    """A snapshot of `new`, with the live series' count, plan and all that lies before the tick `start`."""
+    block, old, stored = new.block, live.block, new.layout.stored
+    latest = block[HEADER:]
+    if latest[episode.NUMBER]:
+        latest[episode.NUMBER] += old[COUNT] - 1 - block[COUNT]
+    block[COUNT] = old[COUNT] - 1
+    if start > 1:
+        kept = live.values()  # An extreme that is not among them came earlier, and stands.
+        if not (np.abs(kept) >= old[PEAK]).any() and (changed >= start).all():
+            block[PEAK] = max(block[PEAK], old[PEAK])
+        if not (kept < 0).any() and (changed >= start).all():
+            block[NEGATIVE] = max(block[NEGATIVE], old[NEGATIVE])
+        if (at := new.layout.at(period.PART)) and block[at + period.SINCE] > old[TICK]:
+            block[at + period.SINCE] = old[live.layout.at(period.PART) + period.SINCE]
+            block[at + period.NEXT_REVIEW] = 0.0
+        (place, steps), means = stored.means, old[live.layout.stored.means[0]]
+        if (len(means), live.layout.stored.means[1]) == (place.stop - place.start, steps):
+            spans = np.arange(max(int(old[TICK]) // steps - len(means), 0), -(-(start - 1) // steps))
+            spoilt = np.isin(spans, (changed - 1) // steps)
+            block[place][spans % len(means)] = np.where(spoilt, np.nan, means[spans % len(means)])
+    plan = parts_of(live, PLAN_PART, *(PLAN_COLUMN + field for field in live.layout.profile.fields()))
+    return snapshot.extended(stored, block, lent | plan)
+
+
+def _with_intake(live: SeriesCopy, new: SeriesCopy) -> bytes:
+    """A snapshot of `new`, with what the live series had taken in and not learned, and had announced."""
+    block, old, layout = new.block, live.block, live.layout
+    block[BACKFILLED:HEADER] = old[BACKFILLED:HEADER]
+    block[HEADER + episode.EPISODES] = old[HEADER + episode.EPISODES]
+    if new.step == live.step or not block[CLOCK + clock.TIMED]:  # Its own has followed the true times.
+        block[CLOCK : CLOCK + clock.CELLS] = old[CLOCK : CLOCK + clock.CELLS]
+    sources = [leaf for leaf in layout.leaves if leaf.source]
+    for name in (*map(regressor_part, layout.profile.regressors), *map(part_name, sources)):
+        block[new.layout.at(name) :][: external.CELLS] = old[layout.at(name) :][: external.CELLS]
+    names = [counter.PART, layout.gatherer_part, *alert_state.PARTS]
+    if sources:  # Their past forecasts are not kept, so what has been learned of them cannot be again.
+        scored = ("rule ", "interval ", "errors of ", source_errors.PART.format(""))
+        names += [name for name in layout.stored.offsets if name.startswith(scored)] * (
+            new.layout.names == layout.names
+        )
+    return snapshot.extended(new.layout.stored, block, parts_of(live, *names))
