@@ -32,7 +32,7 @@ def main():
         print(f"{kind:18}{report.faults[kind]:6}{report.in_flight[kind]:11}")
     print(
         f"{report.forecasts:,} forecasts, {report.rejections:,} rejections, {report.claims:,} claims, "
-        f"{report.backfill_runs} runs of the backfill and "
+        f"{report.backfill_runs} runs of the backfill, {report.requests} corrections and "
         f"{report.replies_lost} lost replies in {time.monotonic() - started:.0f} s"
     )
     if report.problems:

@@ -12,8 +12,9 @@ from aftercast.settings import Settings
 from aftercast.stream.connection.keys import Keys, partition_of
 from aftercast.stream.connection.link import Link
 from tests.chaos.backfiller import Backfiller
+from tests.chaos.mender import Mender, mended_output, requests_after
 from tests.chaos.verdict import backtests, differences
-from tests.chaos.workload import PROFILES, Producer, generate, write_csv
+from tests.chaos.workload import IGNORED, PROFILES, Producer, generate, write_csv
 from tests.proxy import Proxy
 from tests.servers import Run, Server, wait_for
 from tests.topologies import QUICK_SYNC, fail_over, replicate
@@ -40,6 +41,8 @@ FAULTS = (
     "flush_scripts",
     "fail_over",
 )
+#: Before one fault in so many, values are ignored and corrected, through one more fault of these kinds.
+MENDED_EVERY, MENDED_THROUGH = 5, ("kill", "kill", "drop_connections", "lose_reply", "restart_redis")
 #: The share of faults that do not wait for the workers to get over the last one.
 OVERLAP = 0.3
 #: No fault here damages state or deletes input, so a worker that says so is wrong.
@@ -55,6 +58,7 @@ class Report:
     in_flight: Counter = field(default_factory=Counter)
     replies_lost: int = 0
     backfill_runs: int = 0
+    requests: int = 0
     claims: int = 0
     forecasts: int = 0
     rejections: int = 0
@@ -76,6 +80,8 @@ def run(directory, seed, faults, observations, binary=None, say=lambda line: Non
                 chaos.start_backfill(history)
             if number == faults // 2 + 1:
                 chaos.backfiller.finish()
+            if number % MENDED_EVERY == 0:
+                chaos.mend(rng.choice(MENDED_THROUGH), rng)
             if rng.random() >= OVERLAP:
                 chaos.settle()
             chaos.strike(kind, len(entries) * number // (faults + 1), rng)
@@ -103,6 +109,9 @@ class Chaos:
         self._workers = [self._start(slot) for slot in range(WORKERS)]
         for worker in self._workers:
             worker.ready()
+        Mender(self._address.url, [("ignore", ("*", *span)) for span in IGNORED]).finish()
+        #: The requests that were made after so many entries.
+        self._requests = []
         self._producer = Producer(self._address.url, self._keys, entries)
         self._producer.start()
         stack.callback(self._producer.join, 10)
@@ -115,6 +124,17 @@ class Chaos:
         )
         self._stack.callback(self.backfiller.stop)
         self.backfiller.start()
+
+    def mend(self, kind, rng):
+        """The input stands still meanwhile, so that the requests' place in it is known."""
+        self.settle()
+        requests = requests_after(self._entries[: (allowed := self._producer.allowed)], rng)
+        self._requests.append((allowed, requests))
+        mender = Mender(self._address.url, requests)
+        time.sleep(rng.uniform(0, 1))
+        self.strike(kind, allowed, rng)
+        mender.finish()
+        self.report.requests += len(requests)
 
     def strike(self, kind, allowed, rng):
         """Let the input grow to `allowed` entries, and bring about a fault while they are being served."""
@@ -188,7 +208,10 @@ class Chaos:
         report.claims = sum(map(int, self._state("fence")))
         report.forecasts = sum(link.call("XLEN", keys.output) for keys in self._keys)
         report.rejections = sum(link.call("XLEN", keys.rejected) for keys in self._keys)
-        report.problems += differences(link, self._keys, self._entries, self._producer.id_of, backtested)
+        mended = mended_output(self._entries, self._requests, self._directory)
+        report.problems += differences(
+            link, self._keys, self._entries, self._producer.id_of, backtested, mended
+        )
         for worker in self._started:
             report.problems += (f"a worker logged: {line}" for line in FALSE_ALARM.findall(worker.log))
 

@@ -8,7 +8,7 @@ from itertools import takewhile, zip_longest
 
 from aftercast.stream.connection.keys import partition_of
 from aftercast.stream.connection.link import pairs
-from tests.chaos.workload import PROFILES, write_csv
+from tests.chaos.workload import IGNORED, PROFILES, write_csv
 from tests.servers import COMMAND, environment
 
 
@@ -17,6 +17,7 @@ def backtest(entries, directory, name):
     source, out, config = (directory / f"{name}.{ending}" for ending in ("in.csv", "out.csv", "toml"))
     config.write_text(PROFILES)
     command = [*COMMAND, "backtest", write_csv(source, entries), "--out", out, "--config", config]
+    command += [f"--ignore={start}/{end}" for start, end in IGNORED]
     done = subprocess.run(command, capture_output=True, text=True, env=environment(), timeout=600)
     assert done.returncode == 0, done.stderr
     return out
@@ -28,8 +29,8 @@ def backtests(entries, history, directory):
     return backtest(entries, directory, "live"), backtest(history + filled, directory, "filled")
 
 
-def differences(link, all_keys, entries, id_of, backtested):
-    """Yield the first difference in each key that has one."""
+def differences(link, all_keys, entries, id_of, backtested, mended):
+    """Yield the first difference in each key that has one. `mended` has rows in place of the backtest's."""
     homes = {series: partition_of(series, len(all_keys)) for series in {entry.series for entry in entries}}
     for partition, keys in enumerate(all_keys):
         ours = [(id_of(i), entry) for i, entry in enumerate(entries) if homes[entry.series] == partition]
@@ -45,6 +46,7 @@ def differences(link, all_keys, entries, id_of, backtested):
             ((entry_id, entry.reason) for entry_id, entry in ours if entry.reason),
         )
         (header, live), (_, filled) = (_by_series(path, homes, partition) for path in backtested)
+        live |= {series: rows for series, rows in mended.items() if homes[series] == partition}
         found, order = defaultdict(list), []
         for _, fields in _stream(link, keys.output):
             found[fields[1]].append(fields[1::2])

@@ -23,7 +23,11 @@ KINDS = ("plain",) * 4 + (
     "filled.counter",
     "filled.shuffled",
     "planned",
+    "mended",
+    "mended.shuffled.counter",
 )
+#: Every series ignores these spans, from before its first entry. One lies in the history that is backfilled.
+IGNORED = [(FIRST_TS + STEP * start, FIRST_TS + STEP * end) for start, end in ((-50, -40), (150, 165))]
 #: In steps: the `grace` of shuffled series, and the history of those that are backfilled.
 GRACE, HISTORY = 4, 200
 #: A planned series gets its regressors only through plans, which come this many values ahead.

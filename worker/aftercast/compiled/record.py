@@ -41,6 +41,11 @@ def as_ignored(y: float) -> float:
 
 
 @helper
+def is_ignored(cell: float) -> bool:
+    return bool(np.float64(cell).view(np.int64) & IGNORED_BITS == IGNORED_BITS)
+
+
+@helper
 def is_wild(cell: float) -> bool:
     return abs(cell) >= WILD_FROM
 

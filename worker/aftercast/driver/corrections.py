@@ -51,9 +51,11 @@ def edits_for(engine: Driver, span: Span, after: IgnoredSpans) -> list[tuple[str
         if edges := own.edges(series):
             block = engine.state_of(series)[0]
             newest = block[HELD_TIME] if block[HELD] else 1000 * block[TS] + 999 if block[COUNT] else -np.inf
-            if edges[0] <= newest and span in after.spans:
+            if edges[0] > newest:
+                continue
+            if span in after.spans:
                 edits.append((series, Edit(EditKind.IGNORE, *edges)))
-            elif edges[0] <= newest:
+            else:
                 gaps = (
                     np.clip([-np.inf, *after.edges(series), np.inf], edges[0], edges[1])
                     .reshape(-1, 2)
@@ -129,7 +131,7 @@ def _apply(engine: Driver, live: SeriesCopy, edit: Edit, done: Edited, waiting: 
         times = np.full(len(times), nan)
     kept, rows = _edited(kept, np.flatnonzero((edit.start <= times) & (times < edit.end)).tolist(), edit)
     changed = np.append(_older_ticks(live, edit, len(values)), ticks[rows])
-    if len(ticks) and (len(changed) or held_changed):
+    if len(ticks) and len(changed):
         if latest := relearn_series(engine, live, EditedRecord(kept, ticks, changed), waiting):
             done.latest[live.series] = latest
     elif held_changed:

@@ -12,7 +12,7 @@ from aftercast.engine.parts.plan import regressor_part
 from aftercast.engine.series_copy import SeriesCopy
 from aftercast.engine.state.gatherer import Reading
 from aftercast.engine.state.header import CLOCK, HELD, HELD_TIME, HELD_VALUE, TICK, TS
-from aftercast.engine.state.record import is_ignored, read_ring, with_ignored
+from aftercast.engine.state.record import are_ignored, read_ring, with_ignored
 from aftercast.engine.state.stored_layout import GIVEN_PART, Part
 from aftercast.engine.step.order import HELD_IGNORED
 from aftercast.engine.step.schedule import latest_time
@@ -36,7 +36,7 @@ def kept_observations(copy: SeriesCopy, after_tick: int = 0) -> Batch:
     kept = ~np.isnan(values) & (back < copy.block[TICK] - after_tick)
     times = _times(copy, len(values)) if is_timed(copy) else np.full(len(values), np.nan)
     count, ts = int(kept.sum()), times[kept]
-    known = {row: dict(IGNORED_MARK) for row in np.flatnonzero(is_ignored(cells)[kept]).tolist()}
+    known = {row: dict(IGNORED_MARK) for row in np.flatnonzero(are_ignored(cells)[kept]).tolist()}
     for field in (REGRESSOR + name for name in copy.layout.profile.regressors):
         for row, x in enumerate(read_ring(copy.block, copy.layout.stored, GIVEN_PART + field)[kept].tolist()):
             if not isnan(x):

@@ -19,7 +19,8 @@ from aftercast.engine.clock import clock, closing, holidays
 from aftercast.engine.clock.calendar import DAY
 from aftercast.engine.clock.zone import offsets_at
 from aftercast.engine.effects import special_days
-from aftercast.engine.parts import alert_state, counter, source_errors
+from aftercast.engine.intake.ignoring import marked_rows
+from aftercast.engine.parts import alert_state, counter
 from aftercast.engine.parts.anomalies import episode
 from aftercast.engine.parts.bank import part_name
 from aftercast.engine.parts.plan import regressor_part
@@ -32,6 +33,7 @@ from aftercast.engine.state.stored_layout import PLAN_COLUMN, PLAN_PART, Part
 from aftercast.engine.step.rows import blank_entry
 from aftercast.entries.batch import Batch, select
 from aftercast.entries.output import Output, format_results
+from aftercast.entries.results import ANOMALY_NUMBERS, NUMBERS, Results
 from aftercast.models import external
 
 #: Rows learned at a time, between which the caller hears that work goes on.
@@ -64,18 +66,22 @@ def relearn_series(engine: Driver, live: SeriesCopy, record: EditedRecord, waiti
                 waiting()
         plain.process(blank_entry(series), waiting, replay=True)
 
-        # 2. Make it the series that it was, and learn the last as a live one is, so that its output is whole.
+        # 2. Make it the series that it was. The last observation then brings on any review that is due.
         plain.restore(series, _continued(live, _copy(plain, series), record.changed, start, lent))
-        last = select(rows, [len(rows) - 1])
-        latest = format_results(last, plain.process(last, waiting))
+        learned = plain.process(select(rows, [len(rows) - 1]), waiting, replay=True)
         plain.process(blank_entry(series), waiting, replay=True)
-        state = _with_intake(live, _copy(plain, series))
-        if live.block[HELD] and not live.layout.profile.counter:
-            latest = format_results(held := held_entry(live), plain.process(held, waiting))
+        new = _copy(plain, series)
+        spared = _spared_parts(live, new, record) if start > 1 else {}
+        plain.restore(series, _with_intake(live, new, spared | _source_parts(live, new)))
+
+        # 3. Give it back what only the live engine has, and work out its output.
+        waits = parts_of(live, counter.PART, live.layout.gatherer_part, *alert_state.PARTS)
+        state = snapshot.extended(*snapshot.decode(plain.snapshot(series)), waits)
+        latest = _newest_output(plain, live, learned, waiting)
     finally:
         plain.remove(series)
     engine.restore(series, state)
-    return None if live.block[HELD] and live.layout.profile.counter else latest
+    return latest
 
 
 def _copy(engine: Driver, series: str) -> SeriesCopy:
@@ -84,13 +90,16 @@ def _copy(engine: Driver, series: str) -> SeriesCopy:
     return copy
 
 
+def _wild_ticks(live: SeriesCopy) -> NDArray[np.int64]:
+    status = live.record().status
+    return np.flatnonzero(status == StepStatus.WILD) + int(live.block[TICK]) + 1 - len(status)
+
+
 def _first_row(live: SeriesCopy, record: EditedRecord) -> int:
     """The observation to start from."""
     if record.ticks[0] == 1:
         return 0
-    status = live.record().status
-    wild = np.flatnonzero(status == StepStatus.WILD) + int(live.block[TICK]) + 1 - len(status)
-    is_wild = np.isin(record.ticks, np.setdiff1d(wild, record.changed))
+    is_wild = np.isin(record.ticks, np.setdiff1d(_wild_ticks(live), record.changed))
     first, latest_start = (
         0,
         np.append(np.flatnonzero(np.isin(record.ticks, record.changed)), len(is_wild) - 1)[0],
@@ -116,7 +125,7 @@ def _blank(live: SeriesCopy, start: int, time: float, lent: dict[Part, Floats]) 
     if at := live.layout.at(period.PART):  # Part of a record would not show it, so it is not reviewed.
         block[stored.span(period.PART)] = live.block[stored.span(period.PART)]
         block[at + period.SINCE] = last + 1
-    return snapshot.extended(stored, block, lent)
+    return snapshot.extended(stored, block, lent, without=counter.PART)
 
 
 def _lent_parts(live: SeriesCopy, changed: NDArray[np.int64]) -> dict[Part, Floats]:
@@ -166,20 +175,55 @@ def _continued(
     return snapshot.extended(stored, block, lent | plan)
 
 
-def _with_intake(live: SeriesCopy, new: SeriesCopy) -> bytes:
-    """A snapshot of `new`, with what the live series had taken in and not learned, and had announced."""
+def _spared_parts(live: SeriesCopy, new: SeriesCopy, record: EditedRecord) -> dict[Part, Floats]:
+    """The live models, if the wrong values have left no mark on them. They remember more than the record.
+
+    That holds if the screen withheld them all, or if they are older than the record and the models now do
+    at least as well as new ones.
+    """
+    ignored = record.ticks[marked_rows(record.observations, range(len(record.ticks)))]
+    withheld = (
+        live.layout.screened and np.isin(record.changed, np.intersect1d(_wild_ticks(live), ignored)).all()
+    )
+    outlived = (record.changed < record.ticks[0]).all() and live.view.mae <= new.view.mae
+    if not ((withheld or outlived) and _alike(live, new)) or live.layout.profile.regressors:
+        return {}  # With regressors, the new series has other baselines.
+    return parts_of(live, *(part_name(node) for top in live.layout.bank for node in top.walk()))
+
+
+def _source_parts(live: SeriesCopy, new: SeriesCopy) -> dict[Part, Floats]:
+    """Outside sources' past forecasts are not kept, so their weights and errors cannot be learned again."""
+    if not (live.layout.profile.sources() and _alike(live, new)):
+        return {}
+    names = live.layout.stored.offsets
+    return parts_of(live, *(name for name in names if name.startswith(("rule ", "interval ", "errors "))))
+
+
+def _alike(live: SeriesCopy, new: SeriesCopy) -> bool:
+    """Whether they have the same models, in step."""
+    same_tick = live.block[TICK] == new.block[TICK]
+    return bool(same_tick and live.layout.kind._replace(room=0) == new.layout.kind._replace(room=0))
+
+
+def _with_intake(live: SeriesCopy, new: SeriesCopy, parts: dict[Part, Floats]) -> bytes:
+    """A snapshot of `new` with these parts, and with the live series' clock, held entry and offers."""
     block, old, layout = new.block, live.block, live.layout
     block[BACKFILLED:HEADER] = old[BACKFILLED:HEADER]
     block[HEADER + episode.EPISODES] = old[HEADER + episode.EPISODES]
     if new.step == live.step or not block[CLOCK + clock.TIMED]:  # Its own has followed the true times.
         block[CLOCK : CLOCK + clock.CELLS] = old[CLOCK : CLOCK + clock.CELLS]
-    sources = [leaf for leaf in layout.leaves if leaf.source]
-    for name in (*map(regressor_part, layout.profile.regressors), *map(part_name, sources)):
+    sources = [part_name(leaf) for leaf in layout.leaves if leaf.source]
+    for name in (*map(regressor_part, layout.profile.regressors), *sources):
         block[new.layout.at(name) :][: external.CELLS] = old[layout.at(name) :][: external.CELLS]
-    names = [counter.PART, layout.gatherer_part, *alert_state.PARTS]
-    if sources:  # Their past forecasts are not kept, so what has been learned of them cannot be again.
-        scored = ("rule ", "interval ", "errors of ", source_errors.PART.format(""))
-        names += [name for name in layout.stored.offsets if name.startswith(scored)] * (
-            new.layout.names == layout.names
-        )
-    return snapshot.extended(new.layout.stored, block, parts_of(live, *names))
+    return snapshot.extended(new.layout.stored, block, parts)
+
+
+def _newest_output(plain: Driver, live: SeriesCopy, learned: Results, waiting: Waiting) -> Output | None:
+    """`learned` has the last observation's. A counter's held reading has none here, since it is a total."""
+    if live.block[HELD]:
+        held = held_entry(live)
+        return None if live.layout.profile.counter else format_results(held, plain.process(held, waiting))
+    results = plain.process(blank := blank_entry(live.series), waiting)
+    own = [NUMBERS.index(name) for name in ("ts", "value", "error", *ANOMALY_NUMBERS)]
+    results.numbers[0, own] = learned.numbers[0, own]
+    return format_results(blank, results)

@@ -21,8 +21,8 @@ from aftercast.engine.state.layout import Layout
 from aftercast.engine.state.record import (
     Record,
     StepStatus,
+    are_ignored,
     given_values,
-    is_ignored,
     latest_cell,
     read_record,
 )
@@ -83,7 +83,7 @@ class SeriesCopy:
 
     @property
     def latest_is_ignored(self) -> bool:
-        return bool(is_ignored(latest_cell(self.block, self.layout.stored))[0])
+        return bool(are_ignored(latest_cell(self.block, self.layout.stored))[0])
 
     def record(self, *, older: bool = False) -> Record:
         """The latest steps' baselines. With `older`, also those of which only their span's mean is left."""

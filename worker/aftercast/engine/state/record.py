@@ -24,7 +24,7 @@ class StepStatus(IntEnum):
 class Record(NamedTuple):
     """Consecutive steps of a series, up to its latest."""
 
-    #: Their baselines, and NaN where there is none or it is ignored. Without regressors, the values.
+    #: Their baselines, or NaN. Without regressors, those are the values as they came.
     values: Floats
     status: NDArray[np.int64]
     #: How many at the end have their own value, and not their span's mean.
@@ -43,7 +43,7 @@ def read_ring(block: Floats, layout: StoredLayout, name: str) -> Floats:
 
 
 def given_values(block: Floats, layout: StoredLayout) -> Floats:
-    """The latest steps' values as they came, with their effects, and NaN where none did. See `is_ignored`."""
+    """The latest steps' values as they came, with their effects, or NaN. See `are_ignored`."""
     if GIVEN_VALUES in layout.offsets:
         return read_ring(block, layout, GIVEN_VALUES)
     return read_record(block, layout).values
@@ -58,17 +58,17 @@ def latest_cell(block: Floats, layout: StoredLayout) -> Floats:
 def latest_value(block: Floats, layout: StoredLayout) -> float:
     """The latest observation, even if it is ignored."""
     cell = latest_cell(block, layout)
-    return with_ignored(cell).item() if is_ignored(cell)[0] else block.item(VALUE)
+    return with_ignored(cell).item() if are_ignored(cell)[0] else block.item(VALUE)
 
 
-def is_ignored(cells: Floats) -> NDArray[np.bool_]:
+def are_ignored(cells: Floats) -> NDArray[np.bool_]:
     """Which of the NaN among a ring's cells are ignored steps."""
     return np.asarray(cells.view(np.int64) & IGNORED_BITS == IGNORED_BITS)
 
 
 def with_ignored(cells: Floats) -> Floats:
     """A ring's cells, with the ignored steps' values in place of their NaN."""
-    values, ignored = cells.copy(), is_ignored(cells)
+    values, ignored = cells.copy(), are_ignored(cells)
     hidden = (cells[ignored].view(np.int64) << IGNORED_SHIFT).view(np.float64)
     values[ignored] = [float(f"{value:.10g}") for value in hidden.tolist()]
     return values
@@ -95,7 +95,7 @@ def read_record(block: Floats, layout: StoredLayout, *, older: bool = False) -> 
     wild = np.abs(values) >= WILD_FROM
     values[wild] = np.where(np.abs(values[wild]) > WILD_FROM, values[wild] / WILD_FACTOR, 0.0)
     status = np.where(wild, StepStatus.WILD, StepStatus.MISSING * np.isnan(values))
-    status[is_ignored(values)] = StepStatus.IGNORED
+    status[are_ignored(values)] = StepStatus.IGNORED
     return Record(values, status, len(ticks))
 
 

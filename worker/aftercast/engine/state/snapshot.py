@@ -59,12 +59,12 @@ def encode(packed_layout: bytes, block: Floats) -> bytes:
     return b"".join((stamp, _U32.pack(checksum), packed_layout, cells))
 
 
-def extended(layout: StoredLayout, block: Floats, parts: Mapping[Part, Floats]) -> bytes:
-    """A snapshot of the block with these parts, in place of any of their names.
+def extended(layout: StoredLayout, block: Floats, parts: Mapping[Part, Floats], without: str = "") -> bytes:
+    """A snapshot of the block with these parts, in place of any of their names, and `without` one other.
 
     Each is given by its whole shape, and may have fewer cells than that.
     """
-    names = {part.name for part in parts}
+    names = {without, *(part.name for part in parts)}
     kept = {part: block[layout.span(part.name)] for part in layout.parts if part.name not in names}
     lacking = {part: part.size(len(layout.models)) - len(cells) for part, cells in parts.items()}
     omitted = [pair for pair in layout.omitted if pair[0] not in names]

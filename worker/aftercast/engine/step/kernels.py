@@ -69,7 +69,7 @@ from aftercast.engine.state.series_table import (
 from aftercast.engine.step.growth import ROOM, room_needed
 from aftercast.engine.step.issue import issue
 from aftercast.engine.step.known import TAKE_PLAN, drop_offers, is_plan, needs_more_rows, take_offers
-from aftercast.engine.step.learn import learn, pass_over
+from aftercast.engine.step.learn import learn, pass_over, steps_ignored
 from aftercast.engine.step.order import (
     HELD_IGNORED,
     TRIAL,
@@ -197,7 +197,9 @@ def observe(
     if tracing:
         copy_pending(block, layout, traced, int(layout[DISTANCES]))
         traced[TRACE_EXPECTED] = expected
-    learn(block, layout, y, stamp, steps, expected, totals)
+    # The first value after ignored ones is judged as one after a gap is. An ignored one leaves no error.
+    passed = steps_ignored(block, layout, int(block[TICK]) + 1 - max(steps, 1)) if isnan(block[ERROR]) else 0
+    learn(block, layout, y, stamp, steps + passed, expected and not passed, totals)
     return y
 
 

@@ -4,8 +4,19 @@ from math import isnan, nan
 
 from aftercast.compiled.kernel import helper, inlined
 from aftercast.compiled.pointers import Cells, at, evaluate, run
-from aftercast.compiled.record import as_ignored, as_wild
-from aftercast.compiled.spec import KEPT, LENGTH, MULTIPLIES, SIZE, SPAN, STATE, STEADY, UPDATE, prefetch_next
+from aftercast.compiled.record import as_ignored, as_wild, cell_of, is_ignored
+from aftercast.compiled.spec import (
+    CAPACITY,
+    KEPT,
+    LENGTH,
+    MULTIPLIES,
+    SIZE,
+    SPAN,
+    STATE,
+    STEADY,
+    UPDATE,
+    prefetch_next,
+)
 from aftercast.engine.effects.stage import USE_PLAN, take_out
 from aftercast.engine.parts import interval, screen
 from aftercast.engine.parts.bank import BANK_FROM
@@ -79,6 +90,16 @@ def pass_over(block: Cells, layout: Cells, y: float, ts: float, steps: int, expe
     block[TS] = ts
     remember(block, layout, int(block[TICK]), cell)
     teach(block, at(layout, layout[BANK_FROM]), nan, nan, False)
+
+
+@helper
+def steps_ignored(block: Cells, layout: Cells, latest: int) -> int:
+    """If the value at the tick `latest` was ignored, the steps since the record last had one. Otherwise 0."""
+    bank, count = at(layout, layout[BANK_FROM]), 0
+    if latest > max(block[TICK] - bank[CAPACITY], 0.0) and is_ignored(cell_of(block, bank, latest)[0]):
+        while count < min(latest, bank[CAPACITY]) and isnan(cell_of(block, bank, latest - count)[0]):
+            count += 1
+    return count
 
 
 @inlined
