@@ -2,6 +2,7 @@
 
 import re
 from bisect import bisect_right
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from fnmatch import translate
 from functools import lru_cache
@@ -30,7 +31,12 @@ class IgnoredSpans:
         """With `sums`, every value is the total of its step, as a bucket's is."""
         self.spans = tuple(sorted(set(spans), key=Span.order))
         self._profile_of, self._sums = profile_of, sums
-        self._globs = [re.compile(translate(span.match)).match for span in self.spans]
+        self._by_match = defaultdict[str, list[Span]](list)
+        for span in self.spans:
+            self._by_match[span.match].append(span)
+        self._globs = {
+            glob: re.compile(translate(glob)).match for glob in self._by_match if set(glob) & set("*?[")
+        }
         self._edges = lru_cache(REMEMBERED)(lambda series: self._shared(*self._matched(series)))
         self._shared = lru_cache(MAX_SPANS)(_edges_of)
 
@@ -69,8 +75,8 @@ class IgnoredSpans:
 
     def _matched(self, series: str) -> tuple[tuple[Span, ...], str | None, Step | None]:
         """The series' spans, its zone, and its step if each value is the total of one."""
-        found = zip(self.spans, self._globs, strict=True)
-        spans = tuple(span for span, glob in found if span.match == series or glob(series))
+        matches = (series, *(glob for glob, fits in self._globs.items() if fits(series)))
+        spans = tuple(span for match in matches for span in self._by_match.get(match, ()))
         if not (spans and (profile := self._profile_of(series))):
             return (), None, None
         return spans, profile.timezone, Step.parse(profile.step) if profile.bucket or self._sums else None
