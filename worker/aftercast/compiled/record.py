@@ -5,7 +5,7 @@ the higher exponents free, and a wild value is moved up into those. So a status 
 wherever its cell is copied.
 
 An ignored step is a NaN too, so every reader takes it for missing. Its value lies in the bits that a NaN
-leaves unused, to ten digits. Only Python reads it there, for a chart or to give it back.
+leaves unused, to ten digits. Only Python reads the value there, for a chart or to give it back.
 """
 
 from math import copysign, nan

@@ -96,17 +96,14 @@ def _wild_ticks(live: SeriesCopy) -> NDArray[np.int64]:
 
 
 def _first_row(live: SeriesCopy, record: EditedRecord) -> int:
-    """The observation to start from."""
+    """The observation to start from. It lies after any early wild values, but not after a changed one."""
     if record.ticks[0] == 1:
         return 0
     is_wild = np.isin(record.ticks, np.setdiff1d(_wild_ticks(live), record.changed))
-    first, latest_start = (
-        0,
-        np.append(np.flatnonzero(np.isin(record.ticks, record.changed)), len(is_wild) - 1)[0],
-    )
+    changed, first = np.flatnonzero(np.isin(record.ticks, record.changed)), 0
     while (early := np.flatnonzero(is_wild[first : first + UNSCREENED])).size and first < 4 * UNSCREENED:
         first += int(early[-1]) + 1
-    return min(first, int(latest_start))
+    return min(first, int(changed.min(initial=len(is_wild) - 1)))
 
 
 def _blank(live: SeriesCopy, start: int, time: float, lent: dict[Part, Floats]) -> bytes:

@@ -60,11 +60,10 @@ def context_of(copy: SeriesCopy) -> Context:
     A period that is not the context's season is taken out of its values, and is its `pattern`.
     """
     record = copy.record(older=True)
-    values, exact = history_of(record), record.exact
-    # After ignored steps the context ends early, if enough is left. Otherwise it must end with a value.
-    ends_early = copy.latest_is_ignored and not np.isnan(values[-exact:]).all()
-    if np.isnan(values[-1]) and not ends_early:  # A regressor has closed the step, or has not been tried.
-        values[-1] = copy.block[int(copy.layout.cells[BASELINE_AT])]
+    values, exact, ignored = history_of(record), record.exact, copy.latest_is_ignored
+    baseline = copy.block[int(copy.layout.cells[BASELINE_AT])]
+    if np.isnan(values[-1]) and not ignored:  # A regressor has closed the latest step, or has not been tried.
+        values[-1] = baseline
     kept, step, kind = record.status != StepStatus.CLOSED, copy.step, copy.layout.kind
     season, period = (
         (copy.layout.season, copy.layout.second_period) if kept.all() else (kind.season, kind.period)
@@ -75,9 +74,11 @@ def context_of(copy: SeriesCopy) -> Context:
         share, amount = effects[-1, :2]
         last = values[-1] if np.isnan(share) else (values[-1] - amount) / max(1 + share, 0.1)
         values[-exact:][~np.isnan(effects[:, 0])] = np.nan
-        values[-1] = (
-            copy.block[int(copy.layout.cells[BASELINE_AT])] if np.isnan(values).all() and ends_early else last
-        )
+        values[-1] = last
+    # Before ignored steps the context ends early, unless that leaves it no value.
+    ends_early = ignored and not np.isnan(values[-exact:][kept[-exact:]]).all()
+    if ignored and not ends_early:
+        values[-1] = baseline
     pattern = _take_out(values[-exact:], period, 1 if kind.alone else season)
     if kept.all():
         return Context.of(values, exact, season, long_season, shows_season, pattern)
@@ -85,8 +86,6 @@ def context_of(copy: SeriesCopy) -> Context:
     open_season, open_long_season = _open_seasons(week, season, long_season)
     latest, exact = values[-1], int(kept[-exact:].sum())
     values = values[kept]
-    if ends_early and np.isnan(values).all():
-        ends_early, latest = False, copy.block[int(copy.layout.cells[BASELINE_AT])]
     if not ends_early and (not len(values) or np.isnan(values[-1])):  # It came at a closing time.
         values, exact = np.append(values[:-1], latest), max(exact, 1)
     return Context.of(values, exact, open_season, open_long_season, shows_season, pattern)
