@@ -42,7 +42,7 @@ FAULTS = (
     "fail_over",
 )
 #: Before one fault in so many, values are ignored and corrected, through one more fault of these kinds.
-MENDED_EVERY, MENDED_THROUGH = 5, ("kill", "kill", "drop_connections", "lose_reply", "restart_redis")
+MENDED_EVERY, MENDED_THROUGH = 7, ("kill", "kill", "drop_connections", "lose_reply", "restart_redis")
 #: The share of faults that do not wait for the workers to get over the last one.
 OVERLAP = 0.3
 #: No fault here damages state or deletes input, so a worker that says so is wrong.

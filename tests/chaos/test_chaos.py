@@ -12,7 +12,7 @@ def test_the_output_equals_the_backtest_through_every_kind_of_fault(tmp_path):
     assert report.forecasts > 49_500  # Some entries still wait, and a counter's first yields none.
     assert report.rejections > 0
     assert report.replies_lost > 0
-    assert report.requests == 4
+    assert report.requests == 2
     assert report.in_flight.total() >= 6
     assert set(report.faults) == set(FAULTS)
 

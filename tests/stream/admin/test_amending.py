@@ -1,6 +1,7 @@
 """`ignore` and `correct` on live workers. Expected output is the library's, given the same requests."""
 
 import asyncio
+import tomllib
 from datetime import UTC, datetime
 
 import pytest
@@ -17,6 +18,9 @@ from tests.stream.support import KEYS, observations, publish, read
 
 ENTRIES = observations(900, series=4)
 NAMES = [f"s{number}" for number in range(4)]
+PROFILES = """
+profile = [{ match = "s1", grace = "3h" }, { match = "s2", bucket = "sum", step = "2h" }, {}]
+"""
 
 
 def at(step):
@@ -43,14 +47,14 @@ def state(target):
     return [target.outlook(name, 3).model_dump_json() for name in NAMES]
 
 
-@pytest.mark.parametrize("profile", [{}, {"grace": "3h"}, {"bucket": "sum", "step": "2h"}])
 def test_requests_last_through_a_recovery_and_a_move_to_other_partitions(
-    redis_url, db, start_worker, monkeypatch, tmp_path, profile
+    redis_url, db, start_worker, monkeypatch, tmp_path
 ):
     # No snapshot is taken, so each recovery must replay the edits and the ignored entries.
     monkeypatch.setattr(snapshot_schedule, "BYTES_PER_COMMIT", 0)
-    two, three = ({"streams": {"partitions": count}, "profile": [profile]} for count in (2, 3))
-    library, worker = Forecaster(**profile), start_worker(**two).ready()
+    two, three = ({"streams": {"partitions": count}, **tomllib.loads(PROFILES)} for count in (2, 3))
+    (config := tmp_path / "profiles.toml").write_text(PROFILES)
+    library, worker = Forecaster(config=config), start_worker(**two).ready()
     with Client(redis_url) as client:
         publish(redis_url, ENTRIES[:400], **two)
         learn(library, ENTRIES[:400])

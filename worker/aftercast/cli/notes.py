@@ -69,7 +69,7 @@ def note_events(run: "FileRun", rows: int) -> None:
     import numpy as np
 
     from aftercast.engine.state.header import TICK
-    from aftercast.engine.state.record import StepStatus, with_ignored
+    from aftercast.engine.state.record import StepStatus
 
     group = run.rejections.by_reason.get("duplicate")
     sign = "many rows repeat a time" if group and group.count >= max(REPEATED * rows, 5) else ""
@@ -78,7 +78,7 @@ def note_events(run: "FileRun", rows: int) -> None:
         status = copy.record().status
         if not copy.layout.profile.bucket and copy.step.microseconds:
             missing = status == StepStatus.MISSING
-            shared = max(copy.count - np.count_nonzero(~np.isnan(with_ignored(copy.values()))), 0) * (
+            shared = max(copy.count - np.count_nonzero(~np.isnan(copy.values(ignored_too=True))), 0) * (
                 len(status) == copy.block[TICK]
             )
             # A long gap is one sign, as a short one is.

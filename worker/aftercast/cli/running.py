@@ -234,6 +234,7 @@ def write_report(
         for done, copy in enumerate(filter(None, map(run.engine.copy_of, names))):
             say(f"{done:,} of {len(names):,} series in the report")
             page.add_odd_value(copy.series, copy.odd_value)
+            page.add_ignored(copy.series, run.engine.ignored.stretches(copy.series))
             with suppress(OutlookError):
                 page.add_outlook(compute_outlook(copy, request.by_default(copy) if by_default else request))
     try:

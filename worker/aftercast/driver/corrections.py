@@ -16,7 +16,6 @@ from aftercast.engine.intake.ignoring import IgnoredSpans
 from aftercast.engine.series_copy import SeriesCopy
 from aftercast.engine.state import snapshot
 from aftercast.engine.state.header import COUNT, HELD, HELD_TIME, HELD_VALUE, TICK, TS
-from aftercast.engine.state.record import with_ignored
 from aftercast.engine.step.order import HELD_IGNORED
 from aftercast.entries.batch import Batch, Known, Refusal, select
 from aftercast.entries.corrections import IGNORED_MARK, Correction, Edit, EditKind, Span, instant, is_edit
@@ -124,7 +123,7 @@ def replay_rows(engine: Driver, batch: Batch, waiting: Waiting = None) -> Result
 
 def _apply(engine: Driver, live: SeriesCopy, edit: Edit, done: Edited, waiting: Waiting) -> None:
     held_changed = _edit_held(live.block, edit)
-    times, values = _times(live, kept := kept_observations(live)), with_ignored(live.values())
+    times, values = _times(live, kept := kept_observations(live)), live.values(ignored_too=True)
     ticks = np.flatnonzero(~np.isnan(values)) + int(live.block[TICK]) + 1 - len(values)
     if np.isnan(times).any() and edit.kind != EditKind.REPLACE:
         done.untimed.append(live.series)
@@ -146,7 +145,7 @@ def _times(live: SeriesCopy, kept: Batch) -> Floats:
     """Values without times of their own are taken to have come a step apart, if the profile gives one."""
     if is_timed(live) or not live.count:
         return kept.ts
-    values = with_ignored(live.values())
+    values = live.values(ignored_too=True)
     return np.asarray(live.past_times(len(values))[~np.isnan(values)])
 
 

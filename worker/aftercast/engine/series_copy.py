@@ -25,6 +25,7 @@ from aftercast.engine.state.record import (
     given_values,
     latest_cell,
     read_record,
+    with_ignored,
 )
 from aftercast.engine.step.schedule import latest_time, schedule_kernel
 from aftercast.engine.views import SeriesView
@@ -91,9 +92,10 @@ class SeriesCopy:
         record.status[self.closed(np.arange(1 - len(record.values), 1))] = StepStatus.CLOSED
         return record
 
-    def values(self) -> Floats:
+    def values(self, *, ignored_too: bool = False) -> Floats:
         """The latest steps' values as they came, and NaN where none did or it is ignored."""
-        return given_values(self.block, self.layout.stored)
+        cells = given_values(self.block, self.layout.stored)
+        return with_ignored(cells) if ignored_too else cells
 
     def planned(self, times: Floats) -> dict[str, Floats]:
         """For each field that the profile uses, its cells in the plan at each of these times, or NaN."""

@@ -20,6 +20,7 @@ from aftercast.web.output_scan import OutputScanner
 from aftercast.web.ranking import Rankings
 
 if TYPE_CHECKING:
+    from aftercast.engine.core import Engine
     from aftercast.engine.series_copy import SeriesCopy
 
 Query = Mapping[str, str]
@@ -104,21 +105,24 @@ class Api:
 
     def _state(self, query: Query) -> Record:
         view = self._copy(query).view
-        return asdict(view) | {"silent": _is_silent(view)}
+        ignored = self._engine_of(view.series).ignored.stretches(view.series)
+        return asdict(view) | {"silent": _is_silent(view), "ignored": ignored}
 
     def _outlook(self, query: Query) -> bytes:
         return self._outlooks.answer(
             _series(query), query.get("ahead"), query.get("quantiles", ""), query.get("per")
         )
 
-    def _copy(self, query: Query) -> "SeriesCopy":
-        series = _series(query)
+    def _engine_of(self, series: str) -> "Engine":
         partition = partition_of(series, self._settings.streams.partitions)
         engine = self._status.engines.get(partition)
         if engine is None:
             message = f"This series belongs to partition {partition}, which this worker does not own now."
             raise ApiError(HTTPStatus.NOT_FOUND, message)
-        copy = engine.copy_of(series)
+        return engine
+
+    def _copy(self, query: Query) -> "SeriesCopy":
+        copy = self._engine_of(series := _series(query)).copy_of(series)
         if copy is None:
             raise no_such_series()
         return copy

@@ -31,7 +31,7 @@ def kept_points(copy: "SeriesCopy") -> Floats:
 
     Their times are those of the steps, and their numbers are counted back from the newest.
     """
-    values = copy.values()
+    values = copy.values(ignored_too=True)
     seen = np.flatnonzero(~np.isnan(values))[-MAX_POINTS:]
     points = np.full((len(seen), len(_COLUMNS)), nan)
     points[:, _N] = np.arange(copy.count - len(seen), copy.count) + 1
@@ -58,7 +58,8 @@ class Chart:
         for row in outputs[-self._most - 1 :].tolist():
             if not isnan(value := row[VALUE]):
                 # After a gap, the forecast that was scored is not the one last published.
-                if not isclose(value - self._standing[0], row[ERROR], rel_tol=1e-9):
+                ignored = isnan(row[ERROR]) and row[N] > 1
+                if not ignored and not isclose(value - self._standing[0], row[ERROR], rel_tol=1e-9):
                     self._standing = (value - row[ERROR], nan, nan)
                 self._points.append((row[N], row[TS], value, *self._standing, row[SCORE], row[ANOMALY]))
             self._standing = (row[FORECAST], row[LOWER], row[UPPER])
@@ -76,7 +77,10 @@ class Chart:
 
     def meets(self, kept: Floats) -> bool:
         """Whether the chart still matches the series' state, given as `kept_points`. False after a reset."""
-        return bool((kept[:, _VALUE] == self._points[-1][_VALUE]).any()) and self.n <= kept[-1, _N]
+        same = np.isclose(
+            kept[:, _VALUE], self._points[-1][_VALUE], 1e-9, 0
+        )  # An ignored one has ten digits.
+        return bool(same.any()) and self.n <= kept[-1, _N]
 
     def columns(self, kept: Floats | None = None) -> dict[str, Any]:
         """Columns of equal length, with NaN for an unknown number. `kept_points` extend both ends."""

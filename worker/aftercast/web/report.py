@@ -42,6 +42,7 @@ class Report:
         self._charts: dict[str, Chart] = {}
         self._detailed: set[str] = set()
         self._outlooks: dict[str, Record] = {}
+        self._ignored: dict[str, list[list[float]]] = {}
         self._odd_values: dict[str, tuple[float, float] | None] = {}
 
     @property
@@ -87,6 +88,10 @@ class Report:
     def add_odd_value(self, series: str, odd: tuple[float, float] | None) -> None:
         """See `SeriesCopy.odd_value`."""
         self._odd_values[series] = odd
+
+    def add_ignored(self, series: str, stretches: list[list[float]]) -> None:
+        """See `IgnoredSpans.stretches`."""
+        self._ignored[series] = stretches
 
     def render(self, title: str, scores: Record, *, forecast: bool = False) -> bytes:
         """The page, given the backtest's report. A `forecast` also lists the outlook's numbers."""
@@ -134,6 +139,8 @@ class Report:
         }
         record |= self._outlooks.get(name, {}) | {"odd": self._odd_values.get(name)}
         record["episodes"] = episodes[-_EPISODES[not detailed] :]
+        if ignored := self._ignored.get(name):
+            record["ignored"] = ignored[-_EPISODES[0] :]
         chart = self._charts.get(name, Chart()).columns()
         room = self._room(name) - _size(record)
         while _size(short := compact(chart)) > room and len(chart["n"]) > 8:

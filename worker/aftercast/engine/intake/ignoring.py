@@ -62,6 +62,10 @@ class IgnoredSpans:
     def edges(self, series: str) -> Edges:
         return self._edges(series)
 
+    def stretches(self, series: str) -> list[list[float]]:
+        """The series' spans, joined where they meet, as starts and ends in epoch milliseconds."""
+        return list((np.reshape(self._edges(series), (-1, 2)) / 1000).tolist())
+
     def covers(self, series: str, time: float) -> bool:
         return not isnan(time) and bisect_right(self._edges(series), time) % 2 == 1
 

@@ -90,6 +90,10 @@ function stillAhead(outlook, past) {
   return first < 0 ? null : Object.fromEntries(Object.entries(outlook).map(([key, x]) => [key, Array.isArray(x) ? x.slice(first) : x]));
 }
 
+// For each span that covers any of these times, the first and last index that it covers.
+const covered = (times, spans) => spans.map(([start, end]) => (ts) => ts != null && start <= ts && ts < end)
+  .map((inside) => [times.findIndex(inside), times.findLastIndex(inside)]).filter(([first]) => first >= 0);
+
 // Shown with enough digits for the width of the interval at that step.
 const numberAt = (columns, i) => (column) => number(column[i], digitsFor(column[i], columns.upper[i] - columns.lower[i]));
 const padded = (column, x) => [...column, ...Array(x.length - column.length).fill(null)];
@@ -137,7 +141,7 @@ class Charts {
   }
 
   // The notes are on the values, the weights and the outlook. `marks` may hold a limit, the latest episode,
-  // and the `band` that was expected for the last value.
+  // the `band` that was expected for the last value, and the `ignored` spans of time.
   show(series, past, outlook, timed, notes, marks = {}) {
     this.reach = outlook?.step.at(-1) ?? 0;
     outlook = past?.n.length && outlook ? stillAhead(outlook, past) : null;
@@ -182,6 +186,7 @@ class Charts {
     this.newest = Math.max(0, x.findLastIndex((at) => at <= max));
     this.fan = this.outlook ? bandsOf(this.outlook) : [];
     this.episodes = stretches(past, this.marks.episode);
+    this.ignored = covered([...past.ts, ...(this.outlook?.ts ?? [])], this.marks.ignored ?? []);
     this.drawValues(x, range);
     this.weightsHead.hidden = !past.weights.length;
     if (past.weights.length) this.drawWeights(x, range);
@@ -258,10 +263,12 @@ class Charts {
     ctx.beginPath();
     ctx.rect(left, top, width, height);
     ctx.clip();
-    ctx.fillStyle = colour("episode");
-    for (const stretch of this.episodes) {
-      const [from, to] = stretch.map((i) => plot.valToPos(plot.data[0][i], "x", true));
-      ctx.fillRect(from - 3 * pixel, top, to - from + 6 * pixel, height);
+    for (const [fill, shaded] of [["episode", this.episodes], ["ignored", this.ignored]]) {
+      ctx.fillStyle = colour(fill);
+      for (const stretch of shaded) {
+        const [from, to] = stretch.map((i) => plot.valToPos(plot.data[0][i], "x", true));
+        ctx.fillRect(from - 3 * pixel, top, to - from + 6 * pixel, height);
+      }
     }
     if (this.marks.band) {
       const [low, high] = this.marks.band.map((y) => plot.valToPos(y, "y", true));
@@ -300,6 +307,7 @@ class Charts {
       swatch(colour("band"), past.lower[i] == null ? "no interval" : `interval ${shown(past.lower)} to ${shown(past.upper)}`),
       this.marks.band ? swatch(colour("expected"), "expected for the last value") : "",
       this.episodes.length ? swatch(colour("bad"), "unusual episode") : "",
+      this.ignored.length ? swatch(colour("ignored"), "ignored") : "",
       this.marks.limit == null ? "" : swatch(colour("warn"), `limit ${number(this.marks.limit)}`));
     this.legends[1].replaceChildren(
       ...past.weights.map(({ model, weight }, j) => swatch(PALETTE[j], model, " ", el("b", {}, percent(weight[i])))),

@@ -167,8 +167,9 @@ async function showSeries(state, current) {
     chosenView = { series, notes: ["Reading the series' past…", ""] };
     drawCharts();
   }
-  chosenView.marks = { episode: state.episode, limit: state.limit?.limit, band: hasBand(state) ? [state.expected_lower, state.expected_upper] : null };
-  const version = JSON.stringify([state.n, state.ts]), view = chosenView;
+  chosenView.marks = { episode: state.episode, limit: state.limit?.limit, ignored: state.ignored,
+    band: hasBand(state) ? [state.expected_lower, state.expected_upper] : null };
+  const version = JSON.stringify([state.n, state.ts, state.forecast, state.ignored]), view = chosenView;
   const changed = view.version !== version;
   if (changed) await readPast(view, state, version, current);
   // The past does not wait long for the outlook, whose kernels may have to be compiled first.

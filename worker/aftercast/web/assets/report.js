@@ -114,7 +114,7 @@ function choose(index) {
     ...sentences.map((text) => el("p", { className: "lead" }, text)));
   $("episodes").replaceChildren(...(episodes.length ? [heading(episodes.length < anomalies ? "The latest unusual episodes" : "Unusual episodes"), episodeTable(episodes.toReversed())] : []));
   const notes = [extent(past, observations), past.weights.length ? "The weights used to forecast each value." : "", outlook ? shortened(outlook, "steps")[0]?.textContent ?? "" : ""];
-  charts.show(series, past, outlook, true, notes, { limit: warning?.limit });
+  charts.show(series, past, outlook, true, notes, { limit: warning?.limit, ignored: chosen.ignored });
   for (const id of ["measures", "distances", "tests", "models"]) $(id).replaceChildren();
   if (chosen.details) showDetails(chosen);
 }
