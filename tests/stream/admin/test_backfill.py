@@ -79,7 +79,7 @@ def test_a_backfilled_series_does_not_count_as_idle(redis_url, db, start_worker,
 
 
 def test_with_no_worker_it_says_so_and_leaves_nothing(db, run_backfill, monkeypatch):
-    monkeypatch.setattr(backfill, "VACANT_SECONDS", 0)
+    monkeypatch.setattr("aftercast.stream.admin.asking.VACANT_SECONDS", 0)
     assert "No worker is serving 'observations'" in run_backfill(ENTRIES[:10], status=1).stderr
     assert db.keys() == []
 
