@@ -102,10 +102,14 @@ def _edges_of(spans: tuple[Span, ...], zone: str | None, step: Step | None) -> E
 
 def marked_rows(entries: Batch, sources: Sequence[int]) -> list[int]:
     """The observations that the journal has marked as ignored. `sources` has each one's row of `entries`."""
+    marks = {
+        name
+        for name in set().union(*entries.known.values())
+        if re.fullmatch(IGNORED_FIELD + "[0-9]{1,9}", name)
+    }
     rows = []
-    for row, known in entries.known.items():
-        for name in known:
-            if name.startswith(IGNORED_FIELD) and (place := name.removeprefix(IGNORED_FIELD)).isdecimal():
-                found = bisect_right(sources, row - 1) + int(place)
-                rows += [found] * (found < len(sources) and sources[found] == row)
+    for row, known in entries.known.items() if marks else ():
+        for name in sorted(marks & known.keys()):
+            found = bisect_right(sources, row - 1) + int(name.removeprefix(IGNORED_FIELD))
+            rows += [found] * (found < len(sources) and sources[found] == row)
     return rows
