@@ -6,6 +6,7 @@ from aftercast.compiled.kernel import helper
 from aftercast.compiled.pointers import Cells
 from aftercast.engine.parts.anomalies.cells import (
     AGE,
+    ALIKE,
     BAR,
     BEFORE_THAT,
     CYCLE,
@@ -68,7 +69,7 @@ from aftercast.engine.parts.anomalies.thresholds import learn_means, learn_peaks
 from aftercast.engine.state.header import NEGATIVE
 
 #: On a holiday or another special day the band is this many times as wide, and after a gap at most.
-WIDEST = 2.5
+WIDEST = 2.0
 
 
 @helper
@@ -102,10 +103,12 @@ def ratio_of(block: Cells, layout: Cells, state: Cells, work: Cells, y: float, s
 
 
 @helper
-def strongest(block: Cells, layout: Cells, state: Cells, work: Cells, y: float) -> tuple[float, int]:
-    """The largest ratio to a threshold, and its signal. A jump that passes is named before any other."""
+def strongest(
+    block: Cells, layout: Cells, state: Cells, work: Cells, y: float, first: int
+) -> tuple[float, int]:
+    """From the `first` signal on, the largest ratio and its signal. A jump that passes is named first."""
     best, found = 0.0, JUMP
-    for signal in range(SIGNALS - 1, -1, -1):
+    for signal in range(SIGNALS - 1, first - 1, -1):
         ratio = ratio_of(block, layout, state, work, y, signal) if work[SIZES + signal] else 0.0
         found = signal if ratio > best or (signal < VALUE and ratio > work[BAR]) else found
         best = max(best, ratio)
@@ -176,7 +179,7 @@ def judge(
     expect(block, layout, state, work)
     place_band(block, state, work, steps, forecast)
     measure(state, work, work[NEAR] if ignored else y)
-    set_thresholds(state, work, special)
+    set_thresholds(state, work, y, special)
 
     # 2. A late job is waited for only while its values are seen. A nightly one may rest on a first weekend.
     day = untried_day(block, layout, work)
@@ -192,9 +195,11 @@ def judge(
     jump, untried = JUMP + (UP if y > work[NEAR] else DOWN), is_untried(day, state, work, y)
     far = work[SIZES + jump] > min(least_of(state, jump), work[BAR] * work[THRESHOLDS + jump])
     routine = far and (untried or is_routine_jump(block, layout, state, work, y))
-    if routine:
+    ratio, signal = strongest(
+        block, layout, state, work, y, SIGNALS if untried else VALUE if routine else JUMP
+    )
+    if routine and work[ALIKE]:  # Then it says nothing of the noise either.
         work[SIZES + jump] = 0.0
-    ratio, signal = (0.0, jump) if untried else strongest(block, layout, state, work, y)
 
     # 4. Begin, continue or end an episode.
     width = reach_of(state, work, UP) + reach_of(state, work, DOWN)

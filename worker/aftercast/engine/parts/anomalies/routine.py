@@ -1,12 +1,13 @@
 """What leaves the band and is only routine, and the routine job that fails to come."""
 
-from math import inf, nan
+from math import inf
 
 from aftercast.compiled.kernel import helper
 from aftercast.compiled.pointers import Cells, at
 from aftercast.engine.clock import clock
 from aftercast.engine.clock.calendar import DAY
 from aftercast.engine.parts.anomalies.cells import (
+    AGE,
     ALIKE,
     FIRST,
     MEAN_LEVEL,
@@ -16,6 +17,7 @@ from aftercast.engine.parts.anomalies.cells import (
     OWED,
     OWED_BY,
     OWED_VALUE,
+    PREVIOUS,
     SEASONS,
     SLACK,
     THEN,
@@ -26,13 +28,13 @@ from aftercast.engine.parts.anomalies.cells import (
 )
 from aftercast.engine.parts.anomalies.seasons import earlier, has_a_say, slack_of, usual_value
 from aftercast.engine.parts.anomalies.signals import NOTHING
-from aftercast.engine.parts.anomalies.thresholds import ONE_OFF, peaks_of
+from aftercast.engine.parts.anomalies.thresholds import ONE_OFF, YOUNG, peaks_of
 from aftercast.engine.parts.calendar import PERIOD, STEP_SEASON
 from aftercast.engine.parts.screen import as_it_came
 from aftercast.engine.state.header import CLOCK, TICK
 
 #: A value is like another if that goes this share of its way from what was expected.
-LIKE = 0.7
+LIKE = 2.0 / 3.0
 #: A job can be missed once it has run so many times.
 RUNS = 3
 #: A nightly job starts on the hour or half hour, before dawn.
@@ -46,33 +48,53 @@ FIRST_NIGHT, FIRST_WEEKEND, MONDAY_AFTER = range(1, 4)
 def furthest_near(
     block: Cells, layout: Cells, state: Cells, work: Cells, tick: int, slack: int, side: float
 ) -> tuple[float, float]:
-    """The highest of `side` times the usual values around a tick, and the size of any job that led to it."""
-    furthest, largest_step, last = -inf, 0.0, nan
+    """The highest of `side` times the usual values around a tick, and the largest step among them."""
+    furthest, largest_step = -inf, 0.0
+    last = side * usual_value(block, layout, state, work, tick - slack - 1)
     for near in range(max(tick - slack, 1), tick + slack + 1):
         y = side * usual_value(block, layout, state, work, near)
         furthest = y if y > furthest else furthest
         largest_step, last = abs(y - last) if abs(y - last) > largest_step else largest_step, y
-    return furthest, max(min(largest_step, furthest - side * state[MEAN_LEVEL]), 0.0)
+    return furthest, largest_step
 
 
 @helper
-def has_precedent(block: Cells, layout: Cells, state: Cells, work: Cells, y: float, as_a_jump: bool) -> bool:
-    """Whether the series has been about as far from its mean level at about this time.
+def job_size(state: Cells, found: tuple[float, float], side: float) -> float:
+    """Of what `furthest_near` has found: its step, as far as that leads away from the mean level."""
+    furthest, step = found
+    return max(min(step, furthest - side * state[MEAN_LEVEL]), 0.0)
 
-    For a jump, the distance is from what was expected. Each season is then moved to the present level, and
-    its job may have grown.
+
+@helper
+def is_like(
+    state: Cells, work: Cells, y: float, found: tuple[float, float], offset: float, jump: bool
+) -> bool:
+    """Whether what `furthest_near` has found went about as far from the mean level as this value.
+
+    For a `jump`, the distance is from what was expected. What was found must then have been sudden too. It is
+    moved by its season's `offset`, and may have grown.
     """
-    origin = work[NEAR] if as_a_jump else state[MEAN_LEVEL]
-    side, season = 1.0 if y > origin else -1.0, int(layout[STEP_SEASON])
-    needed = side * origin + LIKE * abs(y - origin)
+    origin = work[NEAR] if jump else state[MEAN_LEVEL]
+    side, (reached, step) = 1.0 if y > origin else -1.0, found
+    if jump:
+        is_sudden = step >= (1.0 - LIKE) * abs(y - state[PREVIOUS])
+        reached += side * offset + (1.0 - LIKE) * job_size(state, found, side) if is_sudden else -inf
+    return reached - side * origin >= LIKE * abs(y - origin)
+
+
+@helper
+def has_precedent(block: Cells, layout: Cells, state: Cells, work: Cells, y: float, jump: bool) -> bool:
+    """Whether an earlier season had such a value, or such a `jump`, at about this time."""
+    side, season = 1.0 if y > (work[NEAR] if jump else state[MEAN_LEVEL]) else -1.0, int(layout[STEP_SEASON])
     for k in range(1, 1 + SEASONS):
-        reached, job = furthest_near(block, layout, state, work, int(work[THEN + k]), int(work[SLACK]), side)
-        if reached + as_a_jump * (side * earlier(state, k)[OFFSET] + (1.0 - LIKE) * job) >= needed:
+        found = furthest_near(block, layout, state, work, int(work[THEN + k]), int(work[SLACK]), side)
+        if is_like(state, work, y, found, earlier(state, k)[OFFSET], jump):
             return True
         if layout[PERIOD] and season > 1:  # A period does not end the day's own events.
-            then = int(work[NOW]) - k * season
-            reached, job = furthest_near(block, layout, state, work, then, slack_of(season), side)
-            if reached + as_a_jump * (1.0 - LIKE) * job >= needed:
+            found = furthest_near(
+                block, layout, state, work, int(work[NOW]) - k * season, slack_of(season), side
+            )
+            if is_like(state, work, y, found, 0.0, jump):
                 return True
     return False
 
@@ -80,16 +102,21 @@ def has_precedent(block: Cells, layout: Cells, state: Cells, work: Cells, y: flo
 @helper
 def is_routine_jump(block: Cells, layout: Cells, state: Cells, work: Cells, y: float) -> bool:
     """Whether a value far from what was expected has a precedent, or is only back at its usual level."""
-    is_back = abs(y - work[USUAL]) < (1.0 - LIKE) * abs(y - work[NEAR])
-    return is_back or has_precedent(block, layout, state, work, y, True)
+    size = abs(y - work[NEAR])
+    if not work[ALIKE] and state[AGE] < 2.0 * YOUNG:  # A job's period may not yet have been found.
+        side, now = 1.0 if y > work[NEAR] else -1.0, int(work[NOW])
+        found = furthest_near(block, layout, state, work, now, int(state[AGE]), side)
+        if job_size(state, found, side) >= LIKE * size:
+            return True
+    return abs(y - work[USUAL]) < (1.0 - LIKE) * size or has_precedent(block, layout, state, work, y, True)
 
 
 @helper
 def job_tolerance(block: Cells, layout: Cells, state: Cells, work: Cells) -> float:
     """By how much a job that the most alike season had at about this time may differ in size."""
     then, slack = int(work[THEN + int(work[ALIKE])]), int(work[SLACK])
-    _, rise = furthest_near(block, layout, state, work, then, slack, 1.0)
-    _, fall = furthest_near(block, layout, state, work, then, slack, -1.0)
+    rise = job_size(state, furthest_near(block, layout, state, work, then, slack, 1.0), 1.0)
+    fall = job_size(state, furthest_near(block, layout, state, work, then, slack, -1.0), -1.0)
     return (1.0 - LIKE) * max(rise, fall)
 
 

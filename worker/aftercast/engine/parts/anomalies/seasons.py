@@ -41,9 +41,9 @@ from aftercast.engine.parts.calendar import ALONE, PERIOD
 from aftercast.engine.parts.screen import as_it_came
 
 #: The observations that an offset is a mean of, and that a drift is.
-OFFSET_MEMORY, DRIFT_MEMORY = 8.0, 28.0
+OFFSET_MEMORY, DRIFT_MEMORY = 7.0, 40.0
 #: Errors up to this many usual ones are ordinary. No mean takes in more of one.
-ORDINARY = 2.4
+ORDINARY = 2.2
 #: A job may be early or late by this share of its season, which is 45 minutes of a day.
 SLACK_SHARE = 1.0 / 32.0
 

@@ -48,7 +48,7 @@ from aftercast.engine.parts.anomalies.thresholds import (
 )
 
 #: The observations that the recent error is a mean of, and the mean level unless a cycle has more.
-RECENT_MEMORY, LEVEL_MEMORY = 12.0, 300.0
+RECENT_MEMORY, LEVEL_MEMORY = 9.0, 300.0
 #: A share that is next to nothing, such as an outage leaves of what was expected.
 NOTHING = 0.05
 #: A threshold allows for this many times the resolution, since what is expected can lie between two values.
@@ -100,7 +100,7 @@ def measure(state: Cells, work: Cells, y: float) -> None:
 
 
 @helper
-def set_thresholds(state: Cells, work: Cells, special: bool) -> None:
+def set_thresholds(state: Cells, work: Cells, y: float, special: bool) -> None:
     """Of both sides of a jump, which make the band, and on an ordinary day of each signal with a size."""
     chance = chance_margin(state)
     for signal in range(SIGNALS):
@@ -109,7 +109,7 @@ def set_thresholds(state: Cells, work: Cells, special: bool) -> None:
     # Losing everything is unusual whatever the past peaks, unless that is noise, or has lately been usual.
     fall, since_zero = (1.0 - NOTHING) * work[LOW] / work[SCALE], work[NOW] - state[LAST_ZERO]
     is_rare = state[AGE] > WARM_UP and (not state[LAST_ZERO] or since_zero > max(work[CYCLE], WARM_UP))
-    if is_rare and fall > least_of(state, JUMP):
+    if is_rare and not y < 0.0 and fall > least_of(state, JUMP):
         work[THRESHOLDS + JUMP + DOWN] = min(work[THRESHOLDS + JUMP + DOWN], fall)
 
 

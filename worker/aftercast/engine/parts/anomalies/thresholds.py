@@ -46,20 +46,19 @@ from aftercast.engine.parts.anomalies.cells import (
 from aftercast.engine.parts.anomalies.seasons import ORDINARY
 
 # By `kind_of`: JUMP, VALUE, LEVEL, PATTERN, NOISY, QUIET, STUCK.
-LEAST = (5.5, 5.8, 2.5, 8.5, 3.2, 7.0, 10.0)
-MARGIN = (1.4, 1.1, 1.05, 1.3, 1.4, 2.0, 4.0)
-BASE = 0.4
-EARLY = 30.0
+LEAST = (5.7, 4.5, 3.0, 7.5, 3.6, 9.0, 10.0)
+MARGIN = (2.0, 1.1, 1.05, 1.3, 1.4, 2.0, 4.0)
+BASE = 0.5
 #: A peak counts for at most this many times the next lower, so that a fault or two do not hide the next.
-ONE_OFF = 1.7
-#: Where large errors do not come in bursts, a new record is only chance, and margins are wider by up to this.
-CHANCE = 1.0
+ONE_OFF = 1.6
+#: Where large errors do not come in bursts, a new record is only chance, and margins are wider by about this.
+CHANCE = 1.4
 #: The correlation of successive large errors from which they count as coming in bursts.
-BURSTY = 0.21
+BURSTY = 0.25
 #: A signal is not judged before WARM_UP observations. After n, youth is 1 + (YOUNG / n)³.
 WARM_UP, YOUNG = 50.0, 130.0
 #: The observations that a mean lasts for. A peak lasts for FADING of them, and for at least so many seasons.
-MEMORY, FADING, FADING_SEASONS = 1500.0, 20_000.0, 60.0
+MEMORY, FADING, FADING_SEASONS = 1500.0, 10_000.0, 60.0
 
 
 @helper
@@ -87,7 +86,7 @@ def least_of(state: Cells, signal: int) -> float:
 @helper
 def chance_margin(state: Cells) -> float:
     correlation = state[EXCESS_PRODUCT] / state[EXCESS_SQUARE] if state[EXCESS_SQUARE] > 0.0 else 0.0
-    return CHANCE * min(max(2.0 * (1.0 - correlation / BURSTY), 0.0), 1.0)
+    return CHANCE * (1.0 + YOUNG / state[AGE]) * min(max(2.0 * (1.0 - correlation / BURSTY), 0.0), 1.0)
 
 
 @helper
@@ -103,6 +102,8 @@ def threshold(state: Cells, work: Cells, signal: int, chance: float) -> float:
         second = min(max(peaks[SECOND] - base, 0.0), ONE_OFF * max(peaks[THIRD] - base, 0.0))
         height = 0.5 * (min(height, ONE_OFF * second) + second)
     tail = base + (margin + (chance if signal < PATTERN else 0.0)) * height
+    if signal < LEVEL:  # Where both sides have a heavy tail, each is evidence of the other's.
+        tail += 2.0 * chance * max(min(peaks[SECOND], peaks_of(state, signal ^ 1)[SECOND]) - least, 0.0)
     grain = margin if signal == STUCK else work[GRAIN]  # Any series may repeat a value a few times.
     young = YOUNG / age
     return (max(least, tail) + grain) * (1.0 + young * young * young)
@@ -131,7 +132,7 @@ def learn_peaks(state: Cells, work: Cells) -> None:
     """Follow each signal's rising peak, and rank it once it has passed. Now and then rank and fade all."""
     reviews = not state[AGE] % YOUNG
     state[RECENT_EPISODES] *= 1.0 - 1.0 / MEMORY
-    for signal in range(SIGNALS if state[AGE] >= EARLY else 0):
+    for signal in range(SIGNALS if state[AGE] >= WARM_UP else 0):
         peaks, size = peaks_of(state, signal), work[SIZES + signal]
         peaks[RISING] = max(peaks[RISING], size)
         if not state[HELD_FOR] and (reviews or size < 0.5 * peaks[RISING]):
