@@ -125,11 +125,11 @@ class Sums:
 def gather_plans(plans: Batch, step: Step, zone_of: Callable[[str], str | None] | None) -> list[int]:
     """Gathers each step's plans into the first of their rows, and returns those rows."""
     first: dict[tuple[str, int], int] = {}
+    grids = {name: StepGrid(step, zone_of(name) if zone_of else None) for name in set(plans.series)}
     for row in plans.plans():
         name, known = plans.series[row], plans.known[row]
-        grid = StepGrid(step, zone_of(name) if zone_of else None)
-        number = grid.number(int(known[TARGET]))
-        known[TARGET] = float(grid.start(number))
+        number = grids[name].number(int(known[TARGET]))
+        known[TARGET] = float(grids[name].start(number))
         if (kept := first.setdefault((name, number), row)) != row:
             _gather(plans.known[kept], known)
     return list(first.values())

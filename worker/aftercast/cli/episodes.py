@@ -6,7 +6,7 @@ import numpy as np
 
 from aftercast.cli.text import number
 from aftercast.entries.timestamps import format_time
-from aftercast.entries.zones import local_milliseconds
+from aftercast.entries.zones import local_dates
 
 CAUSES = {
     "rise": "a sudden rise",
@@ -25,7 +25,7 @@ def step_time(ts: float, zone: str, step_seconds: float) -> str:
     """A step of a day or longer is shown as its local date, and any other in UTC."""
     if step_seconds < 86_400:
         return format_time(ts)
-    return format_time(float(local_milliseconds(zone or None, np.array([ts]))[0]))[:10]
+    return local_dates(zone or None, np.array([ts]))[0] or "-"
 
 
 def moment(ts: float, n: int, zone: str = "", step_seconds: float = 0.0) -> str:

@@ -22,7 +22,7 @@ from aftercast.settings import Settings
 class Future:
     """It is read at once, so that a fault shows before the long run."""
 
-    def __init__(self, file: Path, hints: Hints, settings: Settings, past: Table, step: str | None) -> None:
+    def __init__(self, file: Path, hints: Hints, settings: Settings, past: Table, step: Step | None) -> None:
         """It is read as `past` was, the file of values. `step` is that of `--sum`."""
         hints = replace(
             hints,
@@ -53,7 +53,7 @@ class Future:
         if len(set(zip(self._plans.series, self._plans.ts, strict=True))) < len(self._plans):
             fail(f"{table.label}: times repeat within a series. Name its series as {past.label} does")
         if step:
-            rows = gather_plans(self._plans, Step.parse(step), settings.zone_of)
+            rows = gather_plans(self._plans, step, settings.zone_of)
             self._plans, self._lines = take(self._plans, rows), [self._lines[row] for row in rows]
         self._plans.ts[:] = np.nan  # Or a forecast of a past step would be taken for the next one's.
 

@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from aftercast.backtest.sums import Sums
     from aftercast.engine.series_copy import SeriesCopy
     from aftercast.entries.corrections import Span
+    from aftercast.entries.duration import Step
     from aftercast.files.table import Table
     from aftercast.outlook.request import Request
     from aftercast.settings import Settings
@@ -66,32 +67,32 @@ def file_settings(config: Path | None, command: str, unused: Sequence[str], **fl
     return settings
 
 
-def with_sum(settings: "Settings", step: str | None) -> "Settings":
-    """Under `--sum` every series has that step, and its rows are gathered already."""
-    from aftercast.entries.duration import Step
+def with_sum(settings: "Settings", text: str | None) -> "tuple[Settings, Step | None]":
+    """The settings under `--sum`, and its step. Every series has that step, and its rows are gathered."""
+    from aftercast.entries.duration import HALF_MONTH, Step
 
-    if step is None:
-        return settings
+    if text is None:
+        return settings, None
     if key := next((key for p in settings.profile for key in ("bucket", "counter") if getattr(p, key)), None):
         fail(f"--sum cannot be used with a profile's `{key}`", MISUSED)
     with suppress(ValueError):
-        if step[-1:].isalpha() and Step.parse(step).microseconds >= 1000 and step != "0.5mo":
-            return settings.without("grace").override(step=step)
-    fail(f"--sum {step}: expected a step of 1ms or more, such as 1h, 1d, 1w or 1mo", MISUSED)
+        step = Step.parse(text)
+        if text[-1:].isalpha() and step.microseconds >= 1000 and step.microseconds != HALF_MONTH:
+            return settings.without("grace").override(step=text), step
+    fail(f"--sum {text}: expected a step of 1ms or more, such as 1h, 1d, 1w or 1mo", MISUSED)
 
 
-def rows_of(table: "Table", settings: "Settings", step: str | None) -> "Table | Sums":
+def rows_of(table: "Table", settings: "Settings", step: "Step | None") -> "Table | Sums":
     """The table itself, or under `--sum` its totals."""
     from aftercast.backtest.sums import Sums
     from aftercast.cli.episodes import step_time
-    from aftercast.entries.duration import Step
 
     if step is None:
         return table
-    sums = Sums(table, length := Step.parse(step), settings.parser(), settings.zone_of)
+    sums = Sums(table, step, settings.parser(), settings.zone_of)
     if doubt := sums.doubt():
         text, start = doubt
-        time = step_time(start / 1000, settings.profile[0].timezone or "", length.microseconds / 1e6)
+        time = step_time(start / 1000, settings.profile[0].timezone or "", step.microseconds / 1e6)
         note(f"warning: {text}. --until {time} leaves that out.")
     return sums
 

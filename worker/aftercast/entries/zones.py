@@ -13,6 +13,7 @@ from zoneinfo import ZoneInfo, available_timezones
 import numpy as np
 
 from aftercast.compiled.arrays import Floats
+from aftercast.entries.timestamps import format_time
 
 #: In epoch seconds: the years 1900 to 2100. Outside them a zone keeps the nearest offset.
 _FIRST, _LAST = -2_208_988_800, 4_133_980_800
@@ -125,3 +126,9 @@ def local_milliseconds(zone: str | None, times: Floats) -> Floats:
         return times
     starts, offsets = transitions(zone)
     return np.asarray(times + offsets[np.searchsorted(starts, 1000 * times, "right") - 1] // 1000)
+
+
+def local_dates(zone: str | None, times: Floats) -> list[str | None]:
+    """Epoch milliseconds as the zone's dates, such as "2025-06-01". None for an unknown time."""
+    texts = map(format_time, local_milliseconds(zone, times).tolist())
+    return [None if text == "-" else text[:10] for text in texts]

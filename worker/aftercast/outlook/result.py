@@ -8,8 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from aftercast.compiled.arrays import Floats
-from aftercast.entries.timestamps import format_time
-from aftercast.entries.zones import local_milliseconds
+from aftercast.entries.zones import local_dates
 from aftercast.outlook.request import explaining_names, quantile_name
 
 
@@ -60,8 +59,7 @@ class OutlookColumns:
 
     def dates(self) -> list[str | None]:
         """Each row's local date, such as "2025-06-01"."""
-        texts = map(format_time, local_milliseconds(self.zone, self.ts).tolist())
-        return [None if text == "-" else text[:10] for text in texts]
+        return local_dates(self.zone, self.ts)
 
     def numbers(self, effects: Iterable[str] | None = None) -> dict[str, NDArray[Any]]:
         """The columns after `step`, as `column_names` has them. `effects` is as for `explained`."""

@@ -78,12 +78,12 @@ def backtest(
         timezone=hints.timezone,
         regressors=regressors,
     )
-    settings = running.with_sum(settings, step)
+    settings, summed = running.with_sum(settings, step)
     spans = running.spans_of(ignore, settings)
     running.check_outputs(file, out, report)
     try:
         table = open_table(file, hints, settings, until=until, regressors=regressors, events=step is not None)
-        rows = running.rows_of(table, settings, step)
+        rows = running.rows_of(table, settings, summed)
         with write_entries(out, settings) if out else nullcontext() as output:
             from aftercast.web.report import Report
 

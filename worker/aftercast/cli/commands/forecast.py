@@ -85,7 +85,7 @@ def forecast(
     settings = running.file_settings(
         config, command, unused, season=season, timezone=hints.timezone, regressors=regressors
     )
-    settings = running.with_sum(settings, step)
+    settings, summed = running.with_sum(settings, step)
     spans = running.spans_of(ignore, settings)
     for given in filter(None, (file, future)):
         running.check_outputs(given, out, report)
@@ -99,8 +99,8 @@ def forecast(
     warnings: dict[str, list[str]] = {}
     try:
         table = open_table(file, hints, settings, until=until, regressors=regressors, events=step is not None)
-        rows = running.rows_of(table, settings, step)
-        plans = future and Future(future, hints, settings, table, step)
+        rows = running.rows_of(table, settings, summed)
+        plans = future and Future(future, hints, settings, table, summed)
 
         from aftercast.backtest.file_run import FileRun
         from aftercast.web.report import Report
