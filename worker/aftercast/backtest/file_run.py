@@ -34,7 +34,7 @@ class FileRun:
         self.parser = settings.parser()
 
     def run(self, rows: Iterable[ParsedRows], progress: OnProgress = lambda *_: None) -> None:
-        done, size, unread = 0, _SMALLEST, dict[int, Refusal]()
+        done, size, unread = 0, _SMALLEST, list[tuple[int, Refusal]]()
 
         def waiting() -> None:
             progress(done, True)
@@ -43,17 +43,17 @@ class FileRun:
             nonlocal done
             for lines, parsed in rows:
                 done += len(parsed.refused)
-                unread.update((lines[index], refusal) for index, refusal in parsed.refused.items())
+                unread.extend((lines[index], refusal) for index, refusal in parsed.refused.items())
                 yield [lines[index] for index in parsed.rows] if parsed.refused else lines, parsed.batch
 
         try:
             for lines, batch in with_foresight(batches(), self._foresight):
-                refused, start = dict[int, Refusal](), 0
+                refused, start = list[tuple[int, Refusal]](), 0
                 while start < len(batch):
                     started = time.perf_counter()
                     for piece in self._pieces(batch, range(start, min(start + size, len(batch)))):
                         found = self._learn(select(batch, piece), waiting)
-                        refused |= {lines[piece[row]]: refusal for row, refusal in found.items()}
+                        refused += [(lines[piece[row]], refusal) for row, refusal in found.items()]
                         start, done = (
                             piece.stop,
                             done + len(piece) - lines[piece.start : piece.stop].count(-1),
@@ -61,8 +61,7 @@ class FileRun:
                     quick = time.perf_counter() - started < _BATCH_SECONDS
                     size = min(2 * size, _LARGEST) if quick else max(size // 2, _SMALLEST)
                     progress(done, False)
-                refused.pop(-1, None)
-                self.rejections.add(unread | refused)
+                self.rejections.add(unread + [(line, why) for line, why in refused if line != -1])
                 unread.clear()
             self.rejections.add(unread)
         finally:

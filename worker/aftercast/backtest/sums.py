@@ -58,12 +58,12 @@ class Sums:
         #: By step, the time of its last event in any series.
         self._last: dict[int, float] = {}
         for lines, parsed in table.parsed(parser):
-            batch, refused = parsed.batch, {lines[index]: why for index, why in parsed.refused.items()}
+            batch, refused = parsed.batch, [(lines[index], why) for index, why in parsed.refused.items()]
             for row, (name, time, value) in enumerate(
                 zip(batch.series, batch.ts.tolist(), batch.value.tolist(), strict=True)
             ):
                 if isnan(time):
-                    refused[lines[parsed.rows[row]]] = _NO_TIME
+                    refused.append((lines[parsed.rows[row]], _NO_TIME))
                     continue
                 if name not in self._series:
                     self._series[name] = _Steps(StepGrid(step, zone_of(name) if zone_of else None))
@@ -115,11 +115,10 @@ class Sums:
         end = steps.grid.number(int(self._end)) + 1
         return range(min(steps.totals, default=end), end)
 
-    def _note_refused(self, by_line: dict[int, Refusal]) -> None:
-        nothing = Parsed(
-            Batch([], np.empty(0), np.empty(0), np.empty(0)), [], dict(enumerate(by_line.values()))
-        )
-        self._refused.append(ParsedRows(list(by_line), nothing))
+    def _note_refused(self, refused: list[tuple[int, Refusal]]) -> None:
+        lines, causes = zip(*refused, strict=True)
+        nothing = Parsed(Batch([], np.empty(0), np.empty(0), np.empty(0)), [], dict(enumerate(causes)))
+        self._refused.append(ParsedRows(list(lines), nothing))
 
 
 def gather_plans(plans: Batch, step: Step, zone_of: Callable[[str], str | None] | None) -> list[int]:

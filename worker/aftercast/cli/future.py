@@ -27,6 +27,7 @@ class Future:
         hints = replace(
             hints,
             value_column=(),
+            header_line=None,
             series_column=[past.columns.names[place] for place in past.columns.series],
             day_first=past.day_first if hints.day_first is None else hints.day_first,
             regressors=settings.regressors,
@@ -46,7 +47,7 @@ class Future:
         for lines, parsed in table.parsed(
             Parser(settings.entries, zone_of=settings.zone_of, lists=lambda *_: True)
         ):
-            self._rejections.add({lines[index]: refusal for index, refusal in parsed.refused.items()})
+            self._rejections.add((lines[index], refusal) for index, refusal in parsed.refused.items())
             self._lines += [lines[index] for index in parsed.rows]
             batches.append(parsed.batch)
         self._plans = join(batches)
@@ -70,7 +71,7 @@ class Future:
             refused = engine.process(replace(take(self._plans, rows), series=[series] * len(rows))).refused
             served.update([name] * (len(refused) < len(rows)))
             self._rejections.add(
-                {self._lines[rows[i]]: why for i, why in refused.items() if why.reason != "late"}
+                (self._lines[rows[i]], why) for i, why in refused.items() if why.reason != "late"
             )
         note_rejections(self._rejections, f"of {self._label} rejected")
         if not served:

@@ -26,7 +26,9 @@ REPEATED, IRREGULAR = 0.05, 0.3
 def note_reading(table: "Table") -> None:
     """Say what was detected, and warn of columns that may be times or series names under another heading."""
     if table.found:
-        note(f"Reading {table.label}: {'; '.join(table.found)}.")
+        note(f"Reading {table.label}: {'; '.join(table.found)}{_yield_of(table)}.")
+    if line := table.next_table:
+        note(f"warning: only the first table is read. For the next, give --header-line {line}.")
     columns = table.columns
     if table.ahead:
         names = shlex.quote(",".join(columns.names[place].removeprefix("x.") for place in table.ahead[:16]))
@@ -42,6 +44,20 @@ def note_reading(table: "Table") -> None:
     if not columns.time:
         message += " Each row is the next step, unless --time-column names a column."
     note(message)
+
+
+def _yield_of(table: "Table") -> str:
+    import numpy as np
+
+    from aftercast.entries.zones import local_dates
+
+    if not table.size:
+        return ""
+    text = f". That is {counted(table.size, 'value')} in {sum(map(bool, table.sizes.values())):,} series"
+    if table.span:
+        first, last = local_dates(table.columns.zone, np.divide(table.span, 1000))
+        text += f", from {first} to {last}" + f" in {table.columns.zone}" * bool(table.columns.zone)
+    return text
 
 
 def note_unmet(found: Iterable["Unmet"]) -> None:
@@ -124,6 +140,7 @@ def note_outlooks(warnings: Mapping[str, list[str]]) -> None:
 def note_skipped(table: "Table") -> None:
     for skipped, noun, what in (
         (table.missing, "missing value", ""),
+        (table.summaries, "value", " for a year or a quarter, among shorter periods"),
         (table.remarks, "row", " of totals, units or remarks"),
     ):
         if skipped.count:
@@ -131,14 +148,15 @@ def note_skipped(table: "Table") -> None:
             note(f"warning: skipped {counted(skipped.count, noun)}{what}, {where} line {skipped.first_line}.")
 
 
-def note_rejections(rejections: "Rejections", verb: str, qualifier: str = "") -> None:
-    """`qualifier`, such as "at least ", goes before each count."""
+def note_rejections(rejections: "Rejections", verb: str, qualifier: str = "", wide: bool = False) -> None:
+    """`qualifier`, such as "at least ", goes before each count. A `wide` table's row has several values."""
     if not rejections:
         return
-    note(f"warning: {qualifier}{counted(len(rejections), 'row')} {verb}:")
+    noun = "value" if wide else "row"
+    note(f"warning: {qualifier}{counted(len(rejections), noun)} {verb}:")
     for reason, group in rejections.by_reason.items():
         first, *others = group.lines
-        note(f"  {reason}: {qualifier}{counted(group.count, 'row')}. Line {first}: {group.message}")
+        note(f"  {reason}: {qualifier}{counted(group.count, noun)}. Line {first}: {group.message}")
         if others:
             more = ", ..." if group.count > len(group.lines) else ""
             note(f"    also line{'s' * (len(others) > 1)} {', '.join(map(str, others))}{more}")

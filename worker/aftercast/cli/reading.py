@@ -25,9 +25,13 @@ def _flag(kind: Any, metavar: str | None, text: str, *names: str) -> Any:
 
 
 _FLAGS = {
-    "time_column": _flag(list[str], "NAME", "The column of times. Repeat it for a date and a time of day."),
+    "time_column": _flag(
+        list[str], "NAME", "The column of times, or 0. Repeat it for a date and a time of day."
+    ),
     "value_column": _flag(list[str], "NAME", "The column of values. Repeat it for a series from each."),
-    "series_column": _flag(list[str], "NAME", "The column of series names. Repeat it to join several."),
+    "series_column": _flag(list[str], "NAME", "The column of series names, or 0. Repeat it to join several."),
+    "header_line": _flag(int, "N", "The line of the table's header, or 0 if it has none."),
+    "time_format": _flag(str, "FORMAT", "How times are written, such as '%d.%m.%Y %H:%M'."),
     "day_first": _flag(bool, None, "How to read 01/02/2024.", "--day-first/--month-first"),
     "decimal": _flag(str, "MARK", "The decimal mark: a point or a comma."),
     "separator": _flag(str, "CHAR", "What separates cells: one character, tab or space."),
@@ -87,7 +91,7 @@ def open_table(
     def whole(series: str) -> bool:
         return not (sending or events) and not settings.gathers(series)
 
-    hints = replace(hints, regressors=settings.regressors)
+    hints = replace(hints, regressors=settings.regressors, events=events)
     with progress() as say:
         table = Table(file, hints, settings.entries.ts_unit, say, before_wait, settings.zone_of, whole)
         if end:
@@ -99,12 +103,23 @@ def open_table(
             fail(f"{problem} (found {table.columns.listed(range(table.columns.width))})")
         note(f"warning: {problem}.")
     note_reading(table)
+    zone, zone_of = table.columns.zone, settings.zone_of or (lambda _: None)
+    if sending and zone and not all(map(zone_of, table.sizes)):
+        note(f"warning: the times are in {zone}. For that clock, the worker needs a profile's `timezone`.")
     if unused := settings.unused_sources(table.columns.names[place][2:] for place in table.columns.forecasts):
         note(
             f"warning: {unused}"
             + "\n  If the worker has one already, give its settings with --config." * sending
         )
     return table
+
+
+def in_zone_of(table: "Table", settings: "Settings") -> "Settings":
+    """The settings, with the zone that the file states in each profile that has none."""
+    if not (zone := table.columns.zone):
+        return settings
+    profiles = tuple(p.model_copy(update={"timezone": p.timezone or zone}) for p in settings.profile)
+    return settings.model_copy(update={"profile": profiles})
 
 
 def rows_done(done: int, table: "Table | Sums") -> str:
@@ -122,6 +137,15 @@ def _hints(flags: dict[str, Any]) -> Hints:
         "a".encode(flags.get("encoding", "utf-8"))
     except (LookupError, ValueError):
         fail(f"--encoding {flags['encoding']}: no such encoding; try utf-8, cp1252 or shift_jis", MISUSED)
+    if flags.get("header_line", 0) < 0:
+        fail(
+            f"--header-line {flags['header_line']}: give a line's number from 1, or 0 for no header", MISUSED
+        )
+    if (pattern := flags.get("time_format")) is not None:
+        from aftercast.files.spelling.dates import is_format
+
+        if not is_format(pattern):
+            fail(f"--time-format {pattern}: give strptime's codes, with the year, as in '%d.%m.%Y'", MISUSED)
     if (zone := flags.get("timezone")) is not None:
         from aftercast.entries.zones import checked_zone
 

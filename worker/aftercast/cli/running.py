@@ -199,10 +199,15 @@ class _Forgiving(io.FileIO):
 
 
 def note_rows(run: "FileRun", table: "Table", summed: bool) -> None:
+    from aftercast.files.judging.soundness import FEW, MOST
+
     note_periods(run.engine)
     note_unmet(run.engine.take_unmet())
     note_skipped(table)
-    note_rejections(run.rejections, "rejected")
+    note_rejections(run.rejections, "rejected", wide=table.is_wide)
+    future = run.rejections.by_reason.get("future")
+    if future and not summed and future.count >= FEW and future.count > MOST * (table.size or 0):
+        fail(f"most times in {table.label} are in the future. If they are misread, give --time-format")
     if run.ignored:
         note(f"Ignored {counted(run.ignored, 'value')}.")
     elif run.engine.ignored:

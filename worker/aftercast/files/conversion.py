@@ -9,10 +9,11 @@ import pyarrow.compute as pc
 
 from aftercast.entries.zones import LocalTimes
 from aftercast.files import FileError
-from aftercast.files.arrays import Indexes, Texts, combined
+from aftercast.files.arrays import Indexes, Mask, Texts, combined
 from aftercast.files.data_rows import DataRows, Skipped
 from aftercast.files.entry_blocks import EntryBlock
 from aftercast.files.formats.cells import CellBlock
+from aftercast.files.spelling.date_columns import PERIODS, periods_of
 from aftercast.files.survey import Survey
 
 ZoneOf = Callable[[str], str | None]
@@ -21,8 +22,10 @@ ZoneOf = Callable[[str], str | None]
 class Conversion:
     """One pass over the rows. Each value is an entry, and so is a row that has only further fields."""
 
-    def __init__(self, rows: DataRows, survey: Survey, name: str, zone_of: ZoneOf | None) -> None:
-        """`name` is that of the series, if the file has only one."""
+    def __init__(
+        self, rows: DataRows, survey: Survey, name: str, zone_of: ZoneOf | None, finest: Indexes | None
+    ) -> None:
+        """`name` is that of the series, if the file has only one. `finest` is from an earlier pass."""
         self._rows, self._columns, self._survey, self._name = rows, rows.columns, survey, name
         self._local = zone_of and LocalTimes(zone_of)
         #: Each series' name and number, and the numbers of a row's series by the cells that name them.
@@ -31,15 +34,36 @@ class Conversion:
         self._by_labels: dict[tuple[str, ...], list[int]] = {}
         #: By series: the base of its numbers' units.
         self._bases: dict[int, int] = {}
-        self.missing = Skipped()
+        #: The series that have only blanks for a name.
+        self.unnamed: list[int] = []
+        #: By series: how many values it has for years, for quarters, and for anything shorter.
+        self._periods, self._finest = np.zeros((0, PERIODS), np.intp), finest
+        #: `summaries` are a year's or a quarter's values among those of shorter periods.
+        self.missing, self.summaries = Skipped(), Skipped()
 
     def blocks(self, follow: bool = False) -> Iterator[EntryBlock]:
         for cells, times in self._rows.read(follow):
             block = self.convert(cells, times)
             wanted = np.any([block.has(field) for field in block.batch.schema.names[5:]], axis=0)
             self.missing.add(block["line"][~wanted])
+            if self._survey.dates.has_mixed_periods:
+                wanted &= ~self._summaries(block, periods_of(times).repeat(len(block) // len(cells)))
             if wanted.any():
                 yield block if wanted.all() else EntryBlock(block.batch.filter(wanted), self.names)
+
+    def finest(self) -> Indexes:
+        """After a pass: by series, the period that most of its values are for."""
+        return np.asarray(self._periods.argmax(axis=1))
+
+    def _summaries(self, block: EntryBlock, periods: Indexes) -> Mask:
+        series, valued = block["series"], block.has("value")
+        self._periods = np.pad(self._periods, ((0, len(self.names) - len(self._periods)), (0, 0)))
+        np.add.at(self._periods, (series[valued], periods[valued]), 1)
+        if self._finest is None:
+            return np.zeros(len(block), bool)
+        found = valued & (periods < np.pad(self._finest, (0, len(self.names)))[series])
+        self.summaries.add(block["line"][found])
+        return np.asarray(found)
 
     def convert(self, cells: CellBlock, times: Texts | None) -> EntryBlock:
         """An entry for each row and column of values, even where the value is missing."""
@@ -80,6 +104,7 @@ class Conversion:
             names = [_joined((*labels, columns.names[place])) for place in columns.values]
         for name in names:
             if self._numbers.setdefault(name, len(self.names)) == len(self.names):
+                self.unnamed += [len(self.names)] * bool(labels and not any(labels))
                 self.names.append(name)
         return self._by_labels.setdefault(labels, [self._numbers[name] for name in names])
 

@@ -27,7 +27,7 @@ def histories(table: Table, parser: Parser, most: int, rejections: Rejections) -
     for _, pieces in groupby(_by_series(table), lambda piece: piece["series"][0]):
         batches, lines, cut = list[Batch](), list[int](), 0
         for given, parsed in (rows for piece in pieces for rows in piece.parsed(parser)):
-            rejections.add({given[index]: refusal for index, refusal in parsed.refused.items()})
+            rejections.add((given[index], refusal) for index, refusal in parsed.refused.items())
             batches.append(parsed.batch)
             lines += [given[index] for index in parsed.rows]
             while len(lines) - len(batches[0]) >= most:

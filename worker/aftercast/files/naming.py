@@ -9,6 +9,7 @@ import pyarrow as pa
 from aftercast.compiled.arrays import Floats
 from aftercast.files.arrays import Indexes, as_numpy, distinct
 from aftercast.files.data_rows import DataRows
+from aftercast.files.layout.time_columns import regularity
 from aftercast.files.spelling import known_names
 from aftercast.files.spelling.dates import MONTHS
 from aftercast.files.survey import Survey
@@ -20,6 +21,8 @@ MOST_TRIED = 32
 #: Times repeat if this share of the rows have their series' and time in common with an earlier row.
 MANY_REPEATS = 0.2
 
+#: Fewer names or times than this show nothing of whether the rows are events.
+_FEWEST_EVENTS = 5
 _WEEKDAYS = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
 _TWO_WAY = {"true", "false", "yes", "no", "y", "n", "on", "off", "weekday", "weekend"}
 
@@ -41,7 +44,7 @@ class RowSample:
         self.labels, self.numbered = columns.labels()[:MOST_TRIED], columns.numbered_labels()[:MOST_TRIED]
         places = [*columns.series, *self.labels, *self.numbered]
         kept: Any = None
-        for cells, written in rows.read():
+        for cells, written in rows.read(also=places):
             times = cells.lines.astype(float) if written is None else survey.dates.read(written).microseconds
             # A row's values are summed, so that rows can be compared by one number.
             numbers = survey.numbers_of(cells)[0].numbers.reshape(len(cells), -1)
@@ -57,6 +60,37 @@ class RowSample:
         """The usual gap between consecutive distinct times, in microseconds."""
         gaps = np.diff(np.unique(self._times))
         return float(np.median(gaps)) if len(gaps) else 86_400e6
+
+    def regularity(self) -> float:
+        """Of the series' times."""
+        order = np.argsort(self._times, kind="stable")
+        gaps = _steps(self._series(self._columns.series)[order], self._times[order])
+        return regularity(gaps[gaps > 0])
+
+    def distinct_share(self) -> float:
+        """The share of the rows that do not repeat a time of their series."""
+        return self._different(self._columns.series) / max(len(self._lines), 1)
+
+    def numbers_events(self, place: int) -> bool:
+        """Whether nearly every name in a column has just one of the file's times, as orders' numbers have."""
+        names, times = len(np.unique(self._cells[place][1])), len(np.unique(self._moments))
+        return min(names, times) >= _FEWEST_EVENTS and self._different([place]) <= 1.1 * names
+
+    def scatters(self, places: list[int]) -> bool:
+        """Whether some of the columns that name series only deal out events among them, as payees do.
+
+        Without them times repeat. With them, each series has few of the file's times, and at uneven gaps.
+        """
+        columns, count = self._columns, len(self._lines)
+        keys = map(columns.key, places)
+        if any(
+            key in known_names.LABELS + known_names.ENTITY or known_names.LIKE_LABEL.fullmatch(key)
+            for key in keys
+        ):
+            return False
+        repeated = count - self._different(set(columns.series) - set(places))
+        slots = (self._series(columns.series).max() + 1) * (self._moments.max() + 1)
+        return bool(repeated >= MANY_REPEATS * count and 3 * count < slots and self.regularity() < 0.5)
 
     def repeats(self, places: Sequence[int], events: bool = False) -> Repeats:
         """The rows that would be lost if the columns at `places` named the series.

@@ -1,14 +1,18 @@
 """A first pass over a file, which settles how it spells its numbers and times."""
 
+from contextlib import suppress
+
 import numpy as np
 import pyarrow as pa
 
 from aftercast.entries.timestamps import Unit
+from aftercast.files import FileError
 from aftercast.files.arrays import Texts, is_filled, matching
 from aftercast.files.data_rows import DataRows
 from aftercast.files.formats.cells import CellBlock
 from aftercast.files.hints import Hints
 from aftercast.files.layout.header_row import kind
+from aftercast.files.layout.time_columns import copies_of_time
 from aftercast.files.spelling.date_columns import Dates
 from aftercast.files.spelling.known_names import TOTAL
 from aftercast.files.spelling.number_columns import Numbers, ReadNumbers
@@ -20,12 +24,18 @@ class Survey:
     def __init__(self, rows: DataRows, hints: Hints, unit: Unit, partial: bool) -> None:
         """`partial` says that more rows are to come."""
         self._columns = columns = rows.columns
+        columns.check_values()
+        self._chosen = bool(hints.value_column)
         self._places = [*columns.values, *columns.known]
-        self.numbers = Numbers([columns.names[place] for place in self._places])
+        self.numbers = Numbers(
+            [columns.names[place] for place in self._places], codes=not (columns.plain or hints.events)
+        )
         self.dates = Dates(hints.day_first, unit)
         count, odd, last = 0, 0, None
         ends: list[CellBlock] = []
-        for cells, times in rows.read():
+        self._first: tuple[CellBlock, Texts | None] | None = None
+        for cells, times in rows.read(also=columns.possible_regressors()):
+            self._first = self._first or (cells, times)
             ends = [*(ends[:1] or [cells]), cells]
             self.numbers.see(cells.lines, *cells.by_row(self._places))
             if times is not None:
@@ -44,15 +54,28 @@ class Survey:
             rows.footer = last
         if not partial and not hints.value_column:
             filled = [place for index, place in enumerate(columns.values) if self.numbers.has_numbers(index)]
-            columns.values = filled or columns.values
+            columns.keep_values(filled)
         self.rows = count
         #: The columns that go on where the values have ended, in the last row or else the first.
         self.ahead = (
             self._filled_ahead(ends[1], len(ends[1]) - 1) or self._filled_ahead(ends[0], 0) if ends else []
         )
         #: Notes for the user.
-        self.found = self.numbers.settle(hints.decimal, rows.separator, rows.label, partial)
-        self.found += self.dates.settle(rows.label, partial)
+        self.found = []
+        doubts = [FileError] * rows.tentative
+        with suppress(*doubts):
+            self.found += self.numbers.settle(hints.decimal, rows.separator, rows.label, partial)
+        with suppress(*doubts):
+            self.found += self.dates.settle(rows.label, partial)
+
+    def drop_copies_of_time(self) -> None:
+        """Leave out the columns of numbers that only say the time again, or a part of it."""
+        columns, (cells, written) = self._columns, self._first or (None, None)
+        if self._chosen or len(columns.values) < 2 or cells is None or written is None:
+            return
+        times, numbers = self.dates.read(written).microseconds, self.numbers_of(cells)[0].numbers
+        copies = copies_of_time(times, numbers.reshape(len(cells), -1))
+        columns.keep_values([place for place, copy in zip(columns.values, copies, strict=True) if not copy])
 
     def _filled_ahead(self, cells: CellBlock, row: int) -> list[int]:
         """Among several columns of values, a flag is the sign that the others are not series of their own."""

@@ -39,5 +39,5 @@ def read_values(
             else:
                 found.by_series.setdefault(name, deque(maxlen=max_values)).append(value)
                 last_times[name] = last if isnan(ts) else ts
-        found.rejections.add({lines[row]: refusal for row, refusal in refused.items()})
+        found.rejections.add((lines[row], refusal) for row, refusal in refused.items())
     return found

@@ -171,8 +171,8 @@ class _Judgement:
         batch = pa.record_batch(list(arrays.values()), names=names)
         day_first = known.day_first if known else None
         hints = Hints(time_column=ts, value_column=values, series_column=labels, day_first=day_first)
-        table = TypedColumns(names, lambda: [batch], "")
-        self._rows = DataRows(table, sample_of(table.rows()), hints, "the frame", grids=False)
+        table = TypedColumns(names, lambda _, places: [batch.select(places).columns], "")
+        self._rows = DataRows(table, sample_of(table.rows()), hints, "the frame")
         self._columns = columns = self._rows.columns
         if known and known.day_parts:
             columns.time_parts = known.day_parts

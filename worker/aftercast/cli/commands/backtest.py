@@ -19,7 +19,7 @@ from aftercast.cli.options import (
     print_json,
     read_request,
 )
-from aftercast.cli.reading import open_table, with_file_flags
+from aftercast.cli.reading import in_zone_of, open_table, with_file_flags
 from aftercast.files.hints import Hints
 
 
@@ -83,6 +83,7 @@ def backtest(
     running.check_outputs(file, out, report)
     try:
         table = open_table(file, hints, settings, until=until, regressors=regressors, events=step is not None)
+        settings = in_zone_of(table, settings)
         rows = running.rows_of(table, settings, summed)
         with write_entries(out, settings) if out else nullcontext() as output:
             from aftercast.web.report import Report

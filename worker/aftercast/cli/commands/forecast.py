@@ -20,7 +20,7 @@ from aftercast.cli.options import (
     read_request,
 )
 from aftercast.cli.progress import progress
-from aftercast.cli.reading import open_table, with_file_flags
+from aftercast.cli.reading import in_zone_of, open_table, with_file_flags
 from aftercast.files.hints import Hints
 
 if TYPE_CHECKING:
@@ -99,6 +99,7 @@ def forecast(
     warnings: dict[str, list[str]] = {}
     try:
         table = open_table(file, hints, settings, until=until, regressors=regressors, events=step is not None)
+        settings = in_zone_of(table, settings)
         rows = running.rows_of(table, settings, summed)
         plans = future and Future(future, hints, settings, table, summed)
 

@@ -164,7 +164,7 @@ class _Sender:
         self.sent += len(entries)
         self._last_line = lines[-1]
         refused = self._parser.parse(entries, np.full(len(entries), time.time() * 1000)).refused
-        self.rejections.add({lines[index]: refusal for index, refusal in refused.items()})
+        self.rejections.add((lines[index], refusal) for index, refusal in refused.items())
         self._outcomes.expect(added, lines, refused)
 
     def _note_progress(self) -> None:

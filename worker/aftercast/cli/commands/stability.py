@@ -63,7 +63,7 @@ def stability(
     except FileError as error:
         fail(error)
     note_skipped(table)
-    note_rejections(found.rejections, "rejected")
+    note_rejections(found.rejections, "rejected", wide=table.is_wide)
     if not found.by_series:
         fail(
             f"{table.label} has no usable rows" + ("" if series is None else f" of a series named {series!r}")

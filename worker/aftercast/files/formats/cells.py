@@ -1,13 +1,14 @@
 """What every format gives: its first rows one by one, to find the table in, and then blocks of rows."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import chain
-from typing import Protocol, Self
+from typing import NamedTuple, Protocol, Self
 
 import numpy as np
+import pyarrow as pa
 
-from aftercast.files.arrays import Indexes, Mask, Texts, listed, texts_of
+from aftercast.files.arrays import Indexes, Mask, Texts, is_filled, listed, texts_of
 from aftercast.files.spelling.numbers import Exact
 
 #: The line on which a row starts, and its cells.
@@ -41,6 +42,14 @@ class CellBlock:
         too_wide = {line: len(cells) for line, cells in rows if len(cells) > width and any(cells[width:])}
         return cls(np.array([line for line, _ in rows], np.intp), width, texts_of(flat), exact, too_wide)
 
+    @classmethod
+    def of_columns(cls, lines: Indexes, columns: Sequence[Texts | None], exact: Sequence[bool]) -> Self:
+        """Without the blank rows. None is an empty column."""
+        empty = pa.repeat("", len(lines))
+        text = pa.concat_arrays([empty if column is None else column for column in columns])
+        cells = cls(lines, len(columns), text, np.repeat(exact, len(lines)))
+        return cells.only(cells.rows_with(is_filled(text)))
+
     def __len__(self) -> int:
         return len(self.lines)
 
@@ -64,6 +73,16 @@ class CellBlock:
         each = np.tile(kept, self.width)
         return replace(self, lines=self.lines[kept], text=self.text.filter(each), exact=self.exact[each])
 
+    def filled_down(self, places: Sequence[int], above: list[str]) -> Self:
+        """With each blank in these columns as the cell above it. `above`, the row before, is updated."""
+        index, size = np.arange(len(self.text)).reshape(self.width, -1), len(self.text)
+        for place in places:
+            latest = np.maximum.accumulate(np.where(is_filled(self.column(place)), index[place], -1))
+            index[place] = np.where(latest < 0, size + place, latest)
+        text = pa.concat_arrays([self.text, texts_of(above)])
+        above[:] = listed(text.take(index[:, -1]))
+        return replace(self, text=text.take(index.ravel()))
+
     def rows_with(self, marked: Mask) -> Mask:
         """For each row, whether any of its cells in `text` is marked."""
         return np.asarray(marked.reshape(self.width, -1).any(axis=0))
@@ -74,6 +93,16 @@ class CellBlock:
         return [(line, flat[row :: len(self)]) for row, line in enumerate(self.lines.tolist())]
 
 
+class Stated(NamedTuple):
+    """What a typed file says of a column."""
+
+    #: One of date, number and text.
+    kind: str
+    #: Whether it is part of a data frame's index, and so holds no values.
+    is_index: bool = False
+    zone: str | None = None
+
+
 class Format(Protocol):
     #: What was detected, for the user.
     found: list[str]
@@ -81,12 +110,17 @@ class Format(Protocol):
     separator: str | None
     #: Whether the first row is known to be the header.
     headed: bool
+    #: By the columns' places.
+    stated: Mapping[int, Stated]
 
     def rows(self) -> Iterator[Row]:
         """Those that are not blank, trimmed. Only the first few are read this way."""
 
-    def blocks(self, width: int, after: int, follow: bool) -> Iterator[CellBlock]:
-        """The rows that start `after` a line. With `follow`, a live pipe's later rows come too."""
+    def blocks(self, width: int, after: int, follow: bool, used: Collection[int]) -> Iterator[CellBlock]:
+        """The rows that start `after` a line. With `follow`, a live pipe's later rows come too.
+
+        The columns that are not `used` may be left empty.
+        """
 
 
 def in_blocks(rows: Iterable[Row], width: int, after: int) -> Iterator[CellBlock]:

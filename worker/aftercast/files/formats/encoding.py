@@ -5,6 +5,8 @@ import re
 from typing import IO
 
 UTF8 = "utf-8-sig"
+#: What a blank row is made of.
+BLANK = " \t\r\n,;|"
 
 _MARKS = (
     ((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE), "utf-32"),
@@ -18,8 +20,11 @@ _CELL_BREAK = re.compile(rb"[\n\r\t,;]")
 _NOT_WESTERN = re.compile(rb"[\x80-\xff]{3}|[\x81\x8d\x8f\x90\x9d]|(?:[\x81-\x9f].){2}")
 
 
-def detect_encoding(binary: IO[bytes]) -> str:
-    """Judge by the byte-order mark, or else the zero bytes, or else the non-ASCII text anywhere in it."""
+def detect_encoding(binary: IO[bytes], patience: int) -> str:
+    """Judge by the byte-order mark, or else the zero bytes, or else the non-ASCII text anywhere in it.
+
+    The search ends after `patience` bytes that cannot be rows: blanks, or a line without an end.
+    """
     chunk = binary.read(2**16)
     for marks, encoding in _MARKS:
         if chunk.startswith(marks):
@@ -30,8 +35,10 @@ def detect_encoding(binary: IO[bytes]) -> str:
     if zeros[0] or zeros[1]:
         return "utf-16-be" if zeros[0] else "utf-16-le"
     words: dict[bytes, None] = {}
-    while chunk and len(words) < _SAMPLE_WORDS:
+    while chunk and len(words) < _SAMPLE_WORDS and patience > 0:
         chunk += binary.readline(2**16)
+        if not (chunk.translate(None, BLANK.encode()) and (b"\n" in chunk or b"\r" in chunk)):
+            patience -= len(chunk)
         if not chunk.isascii():
             words |= {word[:1024]: None for word in _CELL_BREAK.split(chunk) if not word.isascii()}
         chunk = binary.read(2**16)

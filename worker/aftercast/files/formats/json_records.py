@@ -2,13 +2,13 @@
 
 import json
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
 from aftercast.entries.labels import series_name
 from aftercast.files import FileError
-from aftercast.files.formats.cells import CellBlock, Row, in_blocks
+from aftercast.files.formats.cells import CellBlock, Row, Stated, in_blocks
 from aftercast.files.formats.lines import Lines, split_lines
 from aftercast.files.spelling.numbers import Exact
 
@@ -28,6 +28,7 @@ class JsonRecords:
 
     separator: str | None = None
     headed = True
+    stated: Mapping[int, Stated] = {}
 
     def __init__(self, lines: Lines, start: str) -> None:
         self._lines, self._document, kind = lines, None, "JSON Lines"
@@ -52,7 +53,7 @@ class JsonRecords:
         for chunk in self._records(False):
             yield from self._as_rows(chunk)
 
-    def blocks(self, width: int, after: int, follow: bool) -> Iterator[CellBlock]:
+    def blocks(self, width: int, after: int, follow: bool, used: Collection[int]) -> Iterator[CellBlock]:
         for chunk in self._records(follow):
             yield from in_blocks(self._as_rows(chunk), width, after)
 

@@ -15,6 +15,7 @@ import msgpack
 
 MAX_BYTES = 2 << 30
 _SAMPLE_ROWS = 200
+_KEY_COLUMNS = 2
 
 
 def _cell(value: Any) -> str | float:
@@ -27,9 +28,23 @@ def _cell(value: Any) -> str | float:
 
 
 def _rows(sheet: Any) -> Iterator[tuple[int, list[str | float]]]:
+    """A cell that is merged down over several rows is in each of them."""
+    merged = {(top, left): end for (top, left), (end, _) in sheet.merged_cell_ranges or () if end > top}
+    tops = {top for top, _ in merged}
+    #: By column: the last row that a merged cell covers, and that cell.
+    running: dict[int, tuple[int, str | float]] = {}
     # Rows come from the sheet's first, but columns only from the first that is used.
     for line, values in enumerate(sheet.iter_rows() if sheet.start else (), 1):
         cells = [""] * sheet.start[1] + list(map(_cell, values))
+        running = {place: held for place, held in running.items() if line - 1 <= held[0]}
+        for place, (_, cell) in running.items() if cells.count("") < len(cells) else ():
+            cells[place] = cell
+        for place, cell in enumerate(cells) if line - 1 in tops else ():
+            # A merged amount, such as an order's total, counts once. Years and codes come first in a row.
+            if (line - 1, place) in merged and (
+                isinstance(cell, str) or place < sheet.start[1] + _KEY_COLUMNS
+            ):
+                running[place] = merged[line - 1, place], cell
         while cells and cells[-1] == "":
             cells.pop()
         if cells:

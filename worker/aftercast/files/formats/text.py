@@ -3,9 +3,10 @@
 import csv
 import re
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import suppress
 from itertools import islice
+from string import ascii_letters
 
 import numpy as np
 import pyarrow as pa
@@ -13,8 +14,7 @@ import pyarrow.compute as pc
 from pyarrow import csv as arrow_csv
 
 from aftercast.files import FileError
-from aftercast.files.arrays import is_filled
-from aftercast.files.formats.cells import SAMPLE_ROWS, CellBlock, Row, in_blocks
+from aftercast.files.formats.cells import SAMPLE_ROWS, CellBlock, Row, Stated, in_blocks
 from aftercast.files.formats.lines import Lines, count_lines, split_lines
 from aftercast.files.spelling.dates import is_date
 from aftercast.files.spelling.known_names import is_known
@@ -30,51 +30,64 @@ Chunks = Iterator[tuple[int, str]]
 
 class SeparatedText:
     headed = False
+    stated: Mapping[int, Stated] = {}
 
-    def __init__(self, lines: Lines, separator: str | None) -> None:
-        self._lines, self.found = lines, lines.found.copy()
-        every = (line[: 2**16] for _, chunk in lines.chunks() for line in split_lines(chunk))
+    def __init__(self, lines: Lines, separator: str | None, first_line: int = 1) -> None:
+        """The lines before `first_line` are not looked at."""
+        self._lines, self._first_line, self.found = lines, first_line, lines.found.copy()
+        every = (line[: 2**16] for _, chunk in self._chunks(first_line) for line in split_lines(chunk))
         sample = list(islice(filter(str.strip, every), SAMPLE_ROWS))
         declared = _SEP_LINE.fullmatch(sample[0]) if sample else None
         self._declared = bool(declared)
         self._between = separator or (declared[1] if declared else _separator(sample))
         self.separator: str | None = self._between
         if self._between != "," and not separator:
-            self.found.append(f"{_SEPARATORS.get(self._between, repr(self._between))} between cells")
+            named = {**_SEPARATORS, " ": "spaces"}.get(self._between, repr(self._between))
+            self.found.append(f"{named} between cells")
 
     def rows(self) -> Iterator[Row]:
-        chunks = self._lines.chunks()
+        chunks = self._chunks(self._first_line)
         return islice((row for chunk in chunks for row in self._split(*chunk, chunks)), self._declared, None)
 
-    def blocks(self, width: int, after: int, follow: bool) -> Iterator[CellBlock]:
-        chunks = self._lines.chunks(follow)
+    def blocks(self, width: int, after: int, follow: bool, used: Collection[int]) -> Iterator[CellBlock]:
+        chunks = self._chunks(self._first_line, follow)
         for line, chunk in chunks:
-            if cells := width <= _ARROW_COLUMNS and self._rectangle(line, chunk, width):
+            if cells := width <= _ARROW_COLUMNS and self._rectangle(line, chunk, width, used):
                 yield cells.only(cells.lines > after)
+            elif self._between == " ":
+                rows = self._split(line, chunk, chunks)
+                yield from in_blocks(((n, _without_remark(row, width)) for n, row in rows), width, after)
             else:
                 yield from in_blocks(self._split(line, chunk, chunks), width, after)
 
-    def _rectangle(self, line: int, chunk: str, width: int) -> CellBlock | None:
+    def _chunks(self, first_line: int, follow: bool = False) -> Chunks:
+        for line, chunk in self._lines.chunks(follow):
+            if line >= first_line:
+                yield line, chunk
+            elif rest := "".join(split_lines(chunk)[first_line - line :]):
+                yield first_line, rest
+
+    def _rectangle(self, line: int, chunk: str, width: int, used: Collection[int]) -> CellBlock | None:
         """None unless each line is a row of `width` cells, which both readers would split alike."""
         last_line = chunk.rstrip("\r\n").rpartition("\n")[2]
         if self._between == " " or not self._between.isascii() or ' "' in chunk or last_line.count('"') % 2:
             return None
         names = list(map(str, range(width)))
+        types = {names[place]: pa.string() for place in used}
         try:
             raw = chunk.encode()
             table = arrow_csv.read_csv(
                 pa.BufferReader(raw),
                 arrow_csv.ReadOptions(use_threads=False, block_size=len(raw) + 1, column_names=names),
                 arrow_csv.ParseOptions(delimiter=self._between, ignore_empty_lines=False),
-                arrow_csv.ConvertOptions(check_utf8=False, column_types=dict.fromkeys(names, pa.string())),
+                arrow_csv.ConvertOptions(check_utf8=False, column_types=types, include_columns=list(types)),
             )
         except (pa.ArrowInvalid, UnicodeEncodeError):
             return None
         if len(table) != count_lines(chunk):
             return None
-        text = pc.utf8_trim_whitespace(pa.concat_arrays([part for column in table for part in column.chunks]))
-        cells = CellBlock(line + np.arange(len(table)), width, text, np.zeros(len(text), bool))
-        return cells.only(cells.rows_with(is_filled(text)))
+        columns = [pc.utf8_trim_whitespace(table[n].combine_chunks()) if n in types else None for n in names]
+        return CellBlock.of_columns(line + np.arange(len(table)), columns, [False] * width)
 
     def _split(self, line: int, chunk: str, more: Chunks) -> Iterator[Row]:
         """The rows of a chunk. One that runs past its end takes in `more`."""
@@ -103,6 +116,11 @@ class SeparatedText:
             ) from None
 
 
+def _without_remark(cells: list[str], width: int) -> list[str]:
+    """Where spaces separate cells, words may follow a row's last one."""
+    return cells[:width] if len(cells) > width and cells[width][:1] in ascii_letters + "#(" else cells
+
+
 def _separator(sample: list[str]) -> str:
     """The separator that gives a header of known names, or else cells of numbers. Commas lose a tie."""
 
@@ -118,8 +136,9 @@ def _separator(sample: list[str]) -> str:
     counts: dict[str, int] = {}
     merits = {separator: merit(separator) for separator in _SEPARATORS}
     best = max(_SEPARATORS, key=lambda s: (merits[s], 2 * counts[s] > max(counts.values())))
-    if any(merits[best]):
-        return best
-    # Numbers and dates may have spaces in them, so spaces separate cells only where nothing else does.
-    whole = sum(is_number(line.strip()) or is_date(line.strip()) for line in sample)
-    return " " if merit(" ")[1] and counts[" "] > 2 * whole and 2 * counts[" "] > len(sample) else ","
+    # Numbers and dates may have spaces in them, so spaces separate cells only where little else does.
+    rows = [line.strip() for line in sample if not line.startswith("#")]
+    others = max(sum(is_number(row) or is_date(row) for row in rows), *counts.values())
+    if not merits[best][0] and merit(" ")[1] and counts[" "] > max(2 * others, len(rows) / 2):
+        return " "
+    return best if any(merits[best]) else ","

@@ -4,14 +4,14 @@ import shutil
 import subprocess
 import sys
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator, Mapping
 from pathlib import Path
 
 import msgpack
 
 from aftercast.files import FileError
 from aftercast.files.formats import sheet_process
-from aftercast.files.formats.cells import CellBlock, Row, in_blocks
+from aftercast.files.formats.cells import CellBlock, Row, Stated, in_blocks
 from aftercast.files.source import Source
 from aftercast.files.spelling.numbers import Exact
 
@@ -19,6 +19,7 @@ from aftercast.files.spelling.numbers import Exact
 class Workbook:
     separator: str | None = None
     headed = False
+    stated: Mapping[int, Stated] = {}
 
     def __init__(self, source: Source, wanted: str | None) -> None:
         self._folder = tempfile.TemporaryDirectory()
@@ -40,7 +41,7 @@ class Workbook:
             for line, cells in msgpack.Unpacker(file):
                 yield line, [cell if isinstance(cell, str) else _number(cell) for cell in cells]
 
-    def blocks(self, width: int, after: int, follow: bool) -> Iterator[CellBlock]:
+    def blocks(self, width: int, after: int, follow: bool, used: Collection[int]) -> Iterator[CellBlock]:
         return in_blocks(self.rows(), width, after)
 
 

@@ -4,17 +4,18 @@ import re
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import accumulate, pairwise, takewhile
 
 import numpy as np
 import pyarrow as pa
 
 from aftercast.files.arrays import combined, is_filled, texts_of
 from aftercast.files.formats.cells import CellBlock, Row
+from aftercast.files.hints import Hints
 from aftercast.files.layout.header_row import Header, kind
-from aftercast.files.layout.time_columns import clock_of, slot_time
+from aftercast.files.layout.time_columns import clock_of, names_part, slot_time
 from aftercast.files.spelling import known_names
-from aftercast.files.spelling.dates import MONTHS, is_date, is_date_in_digits
+from aftercast.files.spelling.dates import MONTHS, YEAR, by_format, is_date, is_date_in_digits
 from aftercast.files.spelling.numbers import is_number
 
 _NUMBERED = re.compile(r"(\D*?)[ _.-]?(\d{1,6})")
@@ -22,6 +23,8 @@ _HOUR_WORDS = ("", "h", "he", "hr", "hour", "hour ending", "hh", "p", "sp", "per
 _TIME_WORDS = re.compile(r"(week|day|month|year|period|time|step|hour|quarter|t|q|w)[ _-]?\d*", re.IGNORECASE)
 #: A row of a series without times has at least this many values.
 _FEWEST_STEPS = 8
+#: The most columns that may follow those of the times.
+_MOST_AFTER = 4
 
 
 @dataclass(frozen=True, slots=True)
@@ -54,11 +57,16 @@ class Grid:
         return unfolded.only(is_filled(values)) if self.padded else unfolded
 
 
-def find_grid(sample: list[Row]) -> tuple[Header, Grid] | None:
-    """The header of a grid is the first row that is at least half as full as any."""
+def find_grid(sample: list[Row], hints: Hints) -> tuple[Header, Grid] | None:
+    """The header of a grid is the first row that is at least half as full as any, unless a flag names it."""
     filled = [sum(map(bool, cells)) for _, cells in sample]
-    index = next(index for index, count in enumerate(filled) if 2 * count > max(filled))
+    index = 0 if hints.header_line else next(i for i, count in enumerate(filled) if 2 * count > max(filled))
     (line, names), start = sample[index], index + 1
+    if hints.time_format:
+        names = [by_format(name, hints.time_format) or name for name in names]
+    if not hints.header_line and (joined := _under_years(sample, index)):
+        start, names = joined
+        line = sample[start - 1][0]
     while start < len(sample) and not any(map(is_number, sample[start][1])):  # Such as a row of units.
         start += 1
     below = [cells + [""] * (len(names) - len(cells)) for _, cells in sample[start:]]
@@ -72,11 +80,36 @@ def find_grid(sample: list[Row]) -> tuple[Header, Grid] | None:
         if grid := of_kind(names, below):
             return Header(names, line, start), grid
     rows = [cells for _, cells in sample]
+    years = [cells[0] for cells in rows if len(cells) == 13 and re.fullmatch(YEAR, cells[0])]
+    if names[0] in years and len(set(years)) == len(years) > len(rows) / 2 and all(map(is_number, names)):
+        months = ["year", *map(str, range(1, 13))]
+        if grid := _of_year(months, rows[index:]):
+            return Header(months, line, index), grid
     if min(filled) > _FEWEST_STEPS and all(is_number(cells[1]) for cells in rows):
         numbered = ["", *map(str, range(max(map(len, rows)) - 1))]
         if grid := _of_steps(numbered, rows):
             return Header(numbered, sample[0][0], 0), grid
     return None
+
+
+def _under_years(sample: list[Row], index: int) -> tuple[int, list[str]] | None:
+    """Months or quarters below a row of years, at or by `index`: where the data start, and their headings."""
+    for top in range(max(index - 1, 0), min(index + 1, len(sample) - 1)):
+        above, names = sample[top][1], sample[top + 1][1]
+        heads = any(
+            re.fullmatch(YEAR, y) and is_date(f"{y} {n}") for y, n in zip(above, names, strict=False) if n
+        )
+        if heads and names_part(list(filter(None, names)), "month"):
+            padded = (above + [""] * len(names))[: len(names)]
+            years = list(accumulate(padded, _latest_year))
+            return top + 2, [
+                f"{y} {n}" if is_date(f"{y} {n}") else n for y, n in zip(years, names, strict=True)
+            ]
+    return None
+
+
+def _latest_year(year: str, cell: str) -> str:
+    return cell if re.fullmatch(YEAR, cell) else year
 
 
 def _of_year(names: list[str], below: list[list[str]]) -> Grid | None:
@@ -129,20 +162,29 @@ def _of_day(names: list[str], below: list[list[str]]) -> Grid | None:
 def _of_dates(names: list[str], below: list[list[str]]) -> Grid | None:
     start = next((place for place, cell in enumerate(names) if is_date(cell) or is_number(cell)), len(names))
     across = {place: name for place, name in enumerate(names) if place >= start and name}
-    if across and known_names.TOTAL.fullmatch(across[max(across)]):
-        del across[max(across)]
+    # Totals and the like may follow the times.
+    ends = list(takewhile(lambda place: kind(across[place]) == "text", reversed(across)))
+    after = (
+        ", ".join(repr(across.pop(place)[:40]) for place in ends[::-1]) if len(ends) <= _MOST_AFTER else ""
+    )
     times = list(across.values())
     if len(times) < 3 or any(map(is_date, below[0])):
         return None
-    if not all(map(is_date, times)):
+    if not (all(is_date(time) or is_date_in_digits(time) for time in times) and any(map(is_date, times))):
         if not (start and all(time.isdigit() and is_date_in_digits(time) for time in times)):
             return None
         steps = {int(later) - int(earlier) for earlier, later in pairwise(times)}
         if (len(steps) > 1 or 0 in steps) and not (len(times[0]) > 4 and min(steps) > 0):
             return None
-    what = "times across the columns"
+    what = "times across the columns" + f", without {after}" * bool(after)
     if start == 1 and (clock_of(below[0][0]) or known_names.key(names[0]) in known_names.PARTS["hour"]):
         return Grid(what, ["time" if clock_of(below[0][0]) else "hour", "date", "value"], [0], across)
+    if (
+        start
+        and all(len(time) == 4 for time in times)
+        and names_part([row[start - 1] for row in below], "month")
+    ):
+        return Grid(what, [*names[: start - 1], "month", "year", "value"], list(range(start)), across)
     kept = list(range(start)) if any(any(cells[:start]) for cells in below) else []
     return Grid(what, [*["series"][: len(kept)], "ts", "value"], kept, across, joined=True)
 

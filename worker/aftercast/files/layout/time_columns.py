@@ -4,6 +4,11 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
+from aftercast.compiled.arrays import Floats
+from aftercast.files.arrays import Mask
+from aftercast.files.spelling.dates import MONTHS
 from aftercast.files.spelling.known_names import PARTS, SLOT
 
 _CLOCK = re.compile(
@@ -11,6 +16,8 @@ _CLOCK = re.compile(
     re.IGNORECASE,
 )
 _MIDNIGHT = re.compile(r"[T ]00:00:00(\.0+)?$")
+_FEWEST_TO_COMPARE = 10
+_PART_OF_YEAR = re.compile(r"M\d\d|Q0?[1-4]|[1-4]\D* (quart|trim|kw?art|qtr)\w*|(quart|trim)\w* [1-4]", re.I)
 _SLOTS_A_DAY = (24, 48, 96, 144, 288)
 
 
@@ -22,6 +29,52 @@ def clock_of(cell: str) -> str | None:
 def slot_time(slot: int, each_day: int) -> str:
     """The start, as HH:MM, of period number `slot` (from 0) in a day of `each_day` equal periods."""
     return "{:02}:{:02}".format(*divmod(slot * 1440 // each_day, 60))
+
+
+def regularity(gaps: Floats) -> float:
+    """The share of the gaps between times that are within an eighth of the usual one, as months are."""
+    usual = np.quantile(gaps, 0.5, method="lower") if len(gaps) else 0
+    return float(np.mean(np.abs(gaps - usual) <= usual / 8)) if len(gaps) else 1.0
+
+
+def in_order(numbers: Floats) -> bool:
+    """Whether they mostly run one way. They may start again, for each series."""
+    steps = np.diff(numbers)
+    return bool(min((steps < 0).sum(), (steps > 0).sum()) <= len(steps) / 5)
+
+
+def copies_of_time(microseconds: Floats, numbers: Floats) -> Mask:
+    """For each column of `numbers`: whether it gives its rows' times again, or a part of them."""
+    known = ~np.isnan(microseconds)
+    times, numbers = microseconds[known].astype("M8[us]"), numbers[known]
+    if len(np.unique(times)) < _FEWEST_TO_COMPARE:
+        return np.zeros(numbers.shape[1], bool)
+    years, months, days, hours = (times.astype(f"M8[{unit}]") for unit in "YMDh")
+    year, month = years.astype(int) + 1970, (months - years).astype(int) + 1
+    day, hour = (days - months).astype(int) + 1, (hours - days).astype(int)
+    year_part, seconds = (days - years).astype(int) / 365.25, times.astype(int) / 1e6
+    # Each form, and how far a copy may be from it, as the middle or the end of a period is.
+    forms = [(year + year_part, 1.0), (100 * year + month, 0), (10_000 * year + 100 * month + day, 0)]
+    forms += [(seconds, 86_400), (1e3 * seconds, 86_400e3)] * bool(seconds.min() > 1e8)
+    cycles = (month, (month + 2) // 3, day, hour, (days - years).astype(int) + 1)
+    # A part that has not yet started again could be any column that counts.
+    forms += [(part, 0) for part in cycles if np.diff(part).min() < 0 < np.diff(part).max()]
+    return np.asarray(
+        np.any([(abs(numbers - form[:, None]) <= off).all(axis=0) for form, off in forms], axis=0)
+    )
+
+
+def names_part(cells: Sequence[str], part: str) -> bool:
+    """Whether most cells give this part of a time in more than digits, as `March`, `Q2` and `09:30` do."""
+    if part == "month":
+        named = (_PART_OF_YEAR.fullmatch(cell) or _is_month(cell.lower().rstrip(".")) for cell in cells)
+        return len(set(cells)) > 2 and 3 * sum(map(bool, named)) > 2 * len(cells)
+    return part == "hour" and 2 * sum(bool(clock_of(cell)) for cell in cells) > len(cells)
+
+
+def _is_month(word: str) -> bool:
+    """Also in a language that we do not know, if it starts alike."""
+    return word in MONTHS or (word.isalpha() and word[:3] in MONTHS)
 
 
 def part_named(key: str) -> str | None:

@@ -25,8 +25,19 @@ from aftercast.files.arrays import (
     mapped,
     matching,
     only_where,
+    texts_of,
 )
-from aftercast.files.spelling.dates import DIGITS, ISO, NUMBER, ORDERS, THREE, is_time, parse_date
+from aftercast.files.spelling.dates import (
+    DIGITS,
+    ISO,
+    NUMBER,
+    ORDERS,
+    THREE,
+    YEAR,
+    YEAR_AND_NUMBER,
+    is_time,
+    parse_date,
+)
 
 #: A date, and a time of day after a space.
 _TWO_PARTS = r"^(?P<day>[^:]*[0-9][^: ,]*),? (?P<clock>[0-9]?[0-9]:[0-9][0-9].*)$"
@@ -34,6 +45,11 @@ _SOME_DAY = "2000-01-01"
 #: Either a range, or a time with an offset. Only the rest of the column can tell.
 _RANGE_OR_OFFSET = re.compile(r"(.*(?<![\d:])\d\d?:\d\d)-(\d\d?:\d\d)")
 _TWO_YEARS = re.compile(r"(\d\d(\d\d))[-/](\d\d)")
+_IN_DIGITS = re.compile(f"^({DIGITS.pattern}|{YEAR_AND_NUMBER.pattern}|{YEAR})$")
+#: A year, and a quarter.
+_LONG_PERIODS = (rf"^{YEAR}( ?[(\[*].*)?$", r"(?i)(^|[0-9 -])Q(TR)? ?[1-4]($|[ /-])")
+#: The kinds of period that `periods_of` tells apart.
+PERIODS = len(_LONG_PERIODS) + 1
 
 
 class ReadTimes(NamedTuple):
@@ -51,6 +67,11 @@ def are_times(text: Texts) -> Mask:
         return np.ones(len(text), bool)
     days, codes = distinct(_split(text)[0])
     return np.array(list(map(is_time, days)), bool)[codes]
+
+
+def periods_of(text: Texts) -> Indexes:
+    """For each time: 0 for a year, 1 for a quarter, and 2 for anything shorter."""
+    return np.select([matching(text, pattern) for pattern in _LONG_PERIODS], range(PERIODS - 1), PERIODS - 1)
 
 
 class Dates:
@@ -75,14 +96,18 @@ class Dates:
         self._ends: set[str] = set()
         #: The first years of cells such as 2019/20. None once there is a cell of another kind.
         self._first_years: set[str] | None = set()
+        self._periods: set[int] = set()
 
     def see(self, lines: Indexes, text: Texts) -> None:
         if _as_programs_write(text, "auto"):
             self._first_years = None
             if text[0].as_py().isdigit():
                 self._see_whole_numbers(text)
+            else:
+                self._periods.add(PERIODS - 1)
             return
         days, codes = distinct(_split(text)[0])
+        self._periods.update(periods_of(texts_of([day for day in days if is_time(day)])).tolist())
         for line, cell in zip(lines[first_rows(codes)].tolist(), days, strict=True):
             if cell:
                 self._see(line, cell)
@@ -91,7 +116,8 @@ class Dates:
         numbers = as_numpy(text.cast(pa.float64()))
         self._low, self._high = min(self._low, numbers.min()), max(self._high, numbers.max())
         self._count += len(np.unique(numbers)) if self._high < 55_000 else 0
-        self._all_digits = self._all_digits and bool(matching(text, f"^{DIGITS.pattern}$").all())
+        self._periods.update(np.unique(periods_of(text)).tolist() if numbers.min() < 2200 else [PERIODS - 1])
+        self._all_digits = self._all_digits and bool(matching(text, _IN_DIGITS.pattern).all())
 
     def _see(self, line: int, cell: str) -> None:
         if self._first_years is not None:
@@ -105,7 +131,7 @@ class Dates:
         if NUMBER.fullmatch(cell):
             self._low, self._high = min(self._low, float(cell)), max(self._high, float(cell))
             self._count += 1
-            self._all_digits = self._all_digits and bool(DIGITS.fullmatch(cell))
+            self._all_digits = self._all_digits and bool(_IN_DIGITS.fullmatch(cell))
             return
         readings = {order: parse_date(cell, order) for order in self._orders}
         if not any(readings.values()):
@@ -162,6 +188,12 @@ class Dates:
         return self._order == "dmy" if shown else None
 
     @property
+    def has_mixed_periods(self) -> bool:
+        """Whether years or quarters lie among shorter periods, as offices of statistics list them."""
+        has_numbers = self._low <= self._high
+        return len(self._periods) > 1 and (self._all_digits or not has_numbers)
+
+    @property
     def _has_ranges(self) -> bool:
         return len(self._ends) > 2
 
@@ -182,6 +214,7 @@ class Dates:
         elif self._numbers != "epoch":
             with suppress(ValueError, OverflowError):
                 moment = _from_number(cell, self._numbers)
+            cell += f" (among {self._numbers})"  # Left as it is, the parser would read it as an epoch time.
         return moment.isoformat().removesuffix("T00:00:00") if moment else cell
 
     def _settle_numbers(self) -> list[str]:
@@ -191,7 +224,7 @@ class Dates:
         by_calendar = any(abs(step * each_year - 365.25) < 2 for each_year in (1, 4, 12))
         if self._low >= 1500 and self._high < 2200:
             self._numbers = "years"
-        elif self._all_digits:
+        elif self._all_digits and not 1e9 <= self._low < 1.9e9:  # Those are epoch seconds of today.
             self._numbers = "dates in digits"
         elif all(1900_000 < end < 2200_000 and 1 <= end % 1000 <= 366 for end in (self._low, self._high)):
             self._numbers = "days of the year"
@@ -200,7 +233,7 @@ class Dates:
         elif self._high >= 1e8:
             return []
         name = "epoch seconds" if self._numbers == "epoch" else self._numbers
-        return [f"times such as {self._low:.15g} as {name}"]
+        return [f"times such as {self._high if self.has_mixed_periods else self._low:.15g} as {name}"]
 
     def _settle_order(self, label: str, line: int, cell: str) -> bool:
         """Choose the order of day, month and year, or raise `FileError` if the dates leave it open."""
@@ -240,7 +273,7 @@ def _from_number(cell: str, kind: str) -> datetime | None:
         return datetime(1899, 12, 30) + timedelta(seconds=round(float(cell) * 86_400))
     if kind == "days of the year":
         return datetime.strptime(cell, "%Y%j")
-    if kind == "years":
+    if kind == "years" or len(cell) == 4:
         year, part = divmod(float(cell), 1)
         if abs(part * 12 - round(part * 12)) < 0.05 and part < 0.95:
             return datetime(int(year), round(part * 12) + 1, 1)
@@ -248,7 +281,7 @@ def _from_number(cell: str, kind: str) -> datetime | None:
     if not (match := DIGITS.fullmatch(cell)):
         return None
     y, month, day, hour, minute, second = map(int, match.groups("0"))
-    return datetime(y, month, day if match[3] else 1, hour, minute, second)
+    return datetime(y, month, day if match[3] else 1, 0, minute, second) + timedelta(hours=hour)
 
 
 def _split(text: Texts) -> tuple[Texts, Texts]:

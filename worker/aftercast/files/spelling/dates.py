@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from datetime import date, datetime, timedelta
+from datetime import UTC, date, datetime, timedelta
 from functools import lru_cache
 
 _MONTH_NAMES = (
@@ -41,14 +41,18 @@ _BETWEEN = re.compile(
     r" (?:-|TO|BIS|~) | ?[–—] ?|(?<=-\d\d)/(?=\d{4}-)|(?<=:\d\d)/|(?<=Z)/|(?<=:\d\d)-(?=24:)"
 )
 _YEARS = re.compile(r"((?:1[5-9]|2[01])\d\d)[-/](\d{4})")
-#: Such as `(CET)`, or `(Pacific Daylight Time)` after an offset.
-_NOTE = re.compile(r"(?<=\d) \([A-Z/ ]+\)")
+#: Such as `(CET)`, `(Pacific Daylight Time)` after an offset, or `(p)` for provisional.
+_NOTE = re.compile(r"(?<=\d)(?: ?\([A-Z/ ]+\)| \[\w+\]$|\*+$)")
 _WEEKDAY = re.compile(r"^(?:MON|TUE|WED|THU|FRI|SAT|SUN)[A-Z]*\.?,? ")
 _CTIME = re.compile(r"([A-Z]{3} \d\d?) (\d\d:\d\d:\d\d(?: [A-Z]+| [+-]\d{4})?) (\d{4})")
 THREE = re.compile(r"(\d\d?)([/. -]) ?(\d\d?)\2 ?(\d{4}|\d\d)\.?")
 _PART = re.compile(r"\d+|[^\W\d]+")
 _FILLER = {"ST", "ND", "RD", "TH", "OF", "DE", "M", "年", "月", "日", "년", "월", "일"}
-DIGITS = re.compile(r"((?:1[5-9]|2[01])\d\d)(0[1-9]|1[0-2])(?:([0-3]\d)(?:([0-2]\d)(\d\d)(\d\d)?)?)?")
+DIGITS = re.compile(r"((?:1[5-9]|2[01])\d\d)(0[1-9]|1[0-2])(?:([0-3]\d)(?:([0-2]\d)(\d\d)?(\d\d)?)?)?")
+YEAR = "(1[5-9]|2[01])[0-9][0-9]"
+#: A month, but it could be a week, or a thirteenth month that stands for the year.
+YEAR_AND_NUMBER = re.compile(YEAR + "(0[1-9]|[1-4][0-9]|5[0-3])")
+EXCEL_DATE = re.compile(r"[34]\d{4}(\.\d+)?")
 ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 
 
@@ -68,6 +72,27 @@ def is_date_in_digits(cell: str) -> bool:
     )
 
 
+def is_format(pattern: str) -> bool:
+    """Whether `by_format` can read times by it: whether it gives back the year of one written so."""
+    try:
+        written = datetime(2001, 3, 5, tzinfo=UTC).strftime(pattern.replace("%q", "1"))
+    except ValueError:
+        return False
+    return (by_format(written, pattern) or "").startswith("2001")
+
+
+def by_format(cell: str, pattern: str) -> str | None:
+    """The cell in ISO 8601, if it fits a `strptime` pattern. `%q` is the quarter; weeks start on Monday."""
+    if re.search("%[VUW]", pattern) and not re.search("%[uwaA]", pattern):
+        cell, pattern = cell + "|1", pattern + "|%u"
+    try:
+        moment = datetime.strptime(cell, pattern.replace("%q", "%m"))
+        moment = moment.replace(month=3 * moment.month - 2) if "%q" in pattern else moment
+    except (ValueError, re.error):
+        return None
+    return moment.isoformat().removesuffix("T00:00:00")
+
+
 @lru_cache(maxsize=4096)
 def parse_date(cell: str, order: str) -> datetime | None:
     """A range of times stands for its start."""
@@ -79,6 +104,8 @@ def parse_date(cell: str, order: str) -> datetime | None:
             return start
     if (years := _YEARS.fullmatch(text)) and int(years[2]) == int(years[1]) + 1:
         return datetime(int(years[1]), 1, 1)
+    if re.fullmatch(YEAR, text) and text != cell:  # It had a note.
+        return datetime(int(text), 1, 1)
     return _moment(text, order)
 
 
@@ -138,7 +165,7 @@ def _day(text: str, order: str) -> datetime:
             return datetime.strptime(year + day, "%Y%j")
         case [], [digits] if len(digits) == 8:
             return datetime.fromisoformat(digits)
-        case ["Q" | "QTR" | "H" as period], [year, number] if len(number) == 1:
+        case ["Q" | "QTR" | "QUARTER" | "QUARTAL" | "H" as period], [year, number] if len(number) == 1:
             return datetime(_year(year), (int(number) - 1) * (6 if period == "H" else 3) + 1, 1)
         case ["W"], [year, week, *weekday] if len(year) == 4:
             return datetime.fromisocalendar(int(year), int(week), int(weekday[0]) if weekday else 1)

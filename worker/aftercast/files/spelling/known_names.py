@@ -32,7 +32,9 @@ LABELS = (
     *("symbol", "ticker", "store", "store_id", "item", "product", "product_id", "sku", "station"),
 )
 #: Names of columns that only number the rows.
-COUNTERS = ("", "index", "unnamed_0", "rownames", "row", "no", "t", "step", "id")
+COUNTERS = ("unnamed_0", "rownames", "row", "step", "id")
+#: The same, unless their cells say otherwise: a price index, a temperature, nitric oxide.
+LIKE_COUNTERS = ("index", "t", "no")
 
 #: Names that suggest a label, but may also be those of a measurement.
 LIKE_LABEL = re.compile(
@@ -45,9 +47,9 @@ IDENTIFIER = re.compile(
     r"(meter|account|station|site|store|sensor|device|customer|user|order|item|product)_?(id|no|nr|num|number)"
 )
 #: The same, if they repeat.
-PLACE = re.compile(r"lat|lon|lng|latitude|longitude|elevation|altitude")
+PLACE = re.compile(r"(lat|lon|lng|latitude|longitude|elevation|altitude)(_[xy])?")
 #: Names under which long numbers are times.
-LIKE_TIME = re.compile(r"time|date|clock|stamp|_at$|_ts$")
+LIKE_TIME = re.compile(r"time|date|clock|stamp|created|_at$|_ts$")
 #: Names of columns that tell series apart wherever they have more than one word.
 ENTITY = ("entity", "entity_id", "statistic_id")
 #: Names of columns that say something of a row, and never which series it is in.

@@ -23,12 +23,14 @@ from aftercast.files.arrays import (
     only_where,
     texts_of,
 )
-from aftercast.files.spelling.numbers import is_bare_number, is_missing, read_number, split_unit
-from aftercast.files.spelling.units import Measure, conversions
+from aftercast.files.spelling.numbers import is_bare_number, is_missing, read_number, split_unit, without_flag
+from aftercast.files.spelling.units import FLAG, Measure, conversions
 
 _ZEROED = str.maketrans("23456789", "11111111")
 _PLAIN = {mark: rf"^[+-]?([0-9]+[{mark}]?[0-9]*|[{mark}][0-9]+)([eE][+-]?[0-9]+)?$" for mark in ".,"}
 _EITHER_WAY = r"^[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}([eE].*)?$"
+#: What instruments and archives write for a missing value.
+_CODES = (-99.9, -99.99, -999, -999.9, -999.99, -9999, -9999.9, -99999)
 #: How many different units of a column are told apart.
 _MOST_UNITS = 64
 
@@ -45,12 +47,18 @@ class ReadNumbers(NamedTuple):
 class Numbers:
     """Call `see` on each block, then `settle`, then `read`. The columns' cells come row after row."""
 
-    def __init__(self, headings: Sequence[str]) -> None:
-        self._headings = headings
+    def __init__(self, headings: Sequence[str], codes: bool = False) -> None:
+        """With `codes`, a number such as -999 is a missing value in a column that has none near it."""
+        self._headings, self._seeks_codes = headings, codes
+        #: By column: the code that is nearest to 0, the lowest other number, and how many are codes.
+        self._code, self._lowest = np.full(len(headings), -np.inf), np.full(len(headings), np.inf)
+        self._coded = np.zeros(len(headings), np.intp)
         self._votes: Counter[str] = Counter()
         #: The first number that either mark can read, such as 1,234: its line, its text and its mark.
         self._ambiguous: tuple[int, str, str] | None = None
         self._has_integers = False
+        #: The first number that has a flag.
+        self._flagged = ""
         #: Votes by the number's shape (its digits 2 to 9 turned to 1), so that each is worked out once.
         self._shapes: dict[str, str | None] = {}
         #: By column: its bare numbers, and its others by their unit.
@@ -61,10 +69,12 @@ class Numbers:
         self._mark, self._unsure = ".", False
 
     def has_numbers(self, column: int) -> bool:
-        return bool(self._bare[column]) or column in self._units
+        return bool(self._bare[column] > self._coded[column]) or column in self._units
 
     def see(self, lines: Indexes, text: Texts, exact: Mask) -> None:
-        width, (plain, _) = len(self._headings), _plain(text)
+        width, (plain, numbers) = len(self._headings), _plain(text)
+        if self._seeks_codes:
+            self._see_codes(numbers.reshape(-1, width))
         bare, rest = plain.copy(), is_filled(text) & ~plain & ~exact
         self._see_plain(lines, text, plain & ~exact, ".")
         if rest.any():
@@ -95,16 +105,24 @@ class Numbers:
         # A pipe's first rows may not show its decimal mark, and then a later 1,234 must not be guessed at.
         self._unsure = partial and not (decimal or self._votes["."] or self._votes[","] or self._ambiguous)
         notes = {told: None} if told else {}
+        if self._flagged:
+            notes[f"numbers such as {self._flagged!r} without their flags"] = None
+        if self._has_codes().any():
+            notes[f"{self._code[self._has_codes()][0]:g} as a missing value"] = None
         for column, seen in self._units.items():
             found = conversions(seen + Counter({"": int(self._bare[column])}), self._headings[column])
             self._conversions[column] = found
-            for unit, (base, size) in found.items():
+            for unit, (base, size) in (item for item in found.items() if item[1] != FLAG):
                 self.bases += [base] * (base not in self.bases[1:])
                 notes[f"1 {unit} as {size:,f} {base}".strip() if size != 1 else f"numbers in {base}"] = None
         return list(notes)[:8]
 
     def read(self, text: Texts, exact: Mask) -> ReadNumbers:
         plain, numbers = _plain(text)
+        if (columns := self._has_codes()).any():
+            coded = np.isin(numbers, _CODES) & np.tile(columns, len(text) // len(columns))
+            text = only_where(~coded, text).fill_null("")
+            plain, numbers = plain & ~coded, np.where(coded, np.nan, numbers)
         if self._mark == ",":
             written = ~exact & matching(text, _PLAIN[","])
             text, plain = (
@@ -123,13 +141,23 @@ class Numbers:
         bases[rows] = np.array([base for _, base in read], np.intp)[codes]
         return ReadNumbers(text, _plain(text.fill_null(""))[1], bases if len(self.bases) > 2 else None)
 
+    def _see_codes(self, numbers: Floats) -> None:
+        coded = np.isin(numbers, _CODES)
+        self._coded += coded.sum(axis=0)
+        self._code = np.maximum(self._code, np.where(coded, numbers, -np.inf).max(axis=0))
+        self._lowest = np.fmin(self._lowest, np.fmin.reduce(np.where(coded, np.inf, numbers), axis=0))
+
+    def _has_codes(self) -> Mask:
+        return np.asarray((self._coded > 0) & (self._lowest > self._code / 3) & (self._mark == "."))
+
     def _read_cell(self, cell: str, column: int) -> tuple[str | None, int]:
         if is_missing(cell):
             return None, 0
         number, size, base = cell, Decimal(1), 0
         known = self._conversions.get(column, {})
         if known and not is_bare_number(cell) and (parts := split_unit(cell)) and parts[1] in known:
-            number, size, base = parts[0], known[parts[1]].size, self.bases.index(known[parts[1]].base, 1)
+            number, measure = parts[0], known[parts[1]]
+            size, base = measure.size, 0 if measure == FLAG else self.bases.index(measure.base, 1)
         text = None if self._unsure and "," in number else read_number(number, self._mark)
         if text is None:
             # Left as it is, the parser would read it with a decimal point.
@@ -150,6 +178,7 @@ class Numbers:
         number, unit = (cell, "") if self._vote(line, cell) is not None else split_unit(cell) or ("", "")
         if not number:
             return None
+        self._flagged = self._flagged or cell * (without_flag(cell) != cell)
         self._votes[self._vote(line, number) or ""] += count
         return unit
 

@@ -18,6 +18,9 @@ _WRITTEN = {
     for mark, group in ((".", ","), (",", "."))
 }
 _LONGEST_UNIT = 16
+#: What statistics offices put after a value that is estimated, provisional, revised and so on.
+_FLAG = re.compile(r"(?<=[0-9])(?: ([bcdefinprsuz]{1,3}|[EPR])| ?[*#†]{1,3}| ?[(\[][a-zA-Z][)\]])$")
+_BLANKED = re.compile(r"[-*_]+|: [a-z]{1,3}|\[[a-z]\]")
 
 
 class Exact(str):
@@ -25,7 +28,15 @@ class Exact(str):
 
 
 def is_missing(cell: str) -> bool:
-    return cell.lower() in _MISSING or (cell[0] == "#" and _SHEET_ERROR.fullmatch(cell) is not None)
+    if cell.lower() in _MISSING:
+        return True
+    return cell[0] in "#-*_:[" and bool(_SHEET_ERROR.fullmatch(cell) or _BLANKED.fullmatch(cell))
+
+
+def without_flag(cell: str) -> str:
+    """The cell without a mark such as the `e` of `83372 e`. Letters that are a unit stay."""
+    flag = _FLAG.search(cell)
+    return cell[: flag.start()] if flag and not (flag[1] and measure_of(flag[1])) else cell
 
 
 def is_number(cell: str) -> bool:
@@ -50,7 +61,7 @@ def read_number(cell: str, mark: str) -> str | None:
     """The number in the form that entries take, with its digits unchanged; None if it is not one."""
     if (mark == "." and _PLAIN.fullmatch(cell)) or isinstance(cell, Exact):
         return cell
-    text = _UNIT.sub(lambda unit: unit[1] or "", unicodedata.normalize("NFKC", cell))
+    text = _UNIT.sub(lambda unit: unit[1] or "", without_flag(unicodedata.normalize("NFKC", cell)))
     text = text.replace("−", "-").replace("–", "-").removeprefix("'")
     if text.startswith("(") and text.endswith(")"):
         text = "-" + text[1:-1]

@@ -16,6 +16,8 @@ def _sizes(spelt: dict[str, str]) -> dict[str, Decimal]:
     return {name: Decimal(size) for names, size in spelt.items() for name in names.split()}
 
 
+#: Among bare numbers, `b` marks a break in the series and `s` an estimate.
+FLAG = Measure("flag", Decimal(1))
 _COUNTS = _sizes({"K k": "1e3", "M Mil mn Mio": "1e6", "G Bil bn Mrd": "1e9", "T Tri": "1e12"})
 _PREFIXES = _sizes({"n": "1e-9", "μ u": "1e-6", "m": "1e-3", "c": "1e-2", "h": "1e2", "k K": "1e3"})
 _PREFIXES |= _sizes({"M": "1e6", "G": "1e9", "T": "1e12", "P": "1e15"})
@@ -65,4 +67,6 @@ def conversions(seen: Mapping[str, int], heading: str) -> dict[str, Measure]:
         if not base or cells > (seen.get("", 0) if known else sum(seen.values()) / 2):
             alone = base and " " not in unit and len({found[other].size for other in kin}) == 1
             kept[unit] = Measure(unit, Decimal(1)) if alone and len(kin) == 1 else Measure(base, size)
+        elif kin in (["b"], ["s"]):
+            kept[unit] = FLAG
     return kept

@@ -27,10 +27,15 @@ class BadCells:
 
 
 class Trial:
-    def __init__(self, blocks: Iterable[EntryBlock]) -> None:
+    def __init__(self, blocks: Iterable[EntryBlock], timed: bool, unnamed: list[int]) -> None:
+        """`unnamed` has the series whose names are blank. It may grow with each block."""
+        self._timed, self._unnamed = timed, unnamed
         #: By series: its values, those that are numbers, and those whose time is readable too.
         self.counts = np.zeros((0, 3), np.intp)
         self.bad_values, self.bad_times = BadCells(), BadCells()
+        #: The numbers whose time or series' name is blank.
+        self.unplaced = BadCells()
+        self.earliest = np.inf
         #: Whether some series goes back in time, and whether one has the same time twice in a row.
         self.disordered = self.repeats = False
         #: By series, the time of its last value in the file, and of its latest.
@@ -51,7 +56,10 @@ class Trial:
             self.counts[:, column] += np.bincount(series[rows], minlength=len(self.counts))
         self.bad_values.add(block, "value", valued & ~is_number)
         self.bad_times.add(block, "ts", bad_time)
+        nameless = np.isin(series, self._unnamed)
+        self.unplaced.add(block, "value", is_number & ~bad_time & (nameless | (self._timed & ~timed)))
         if (rows := valued & timed).any():
+            self.earliest = min(self.earliest, times[rows].min())
             self._follow(series[rows], times[rows])
 
     def _follow(self, series: Indexes, times: np.typing.NDArray[np.float64]) -> None:

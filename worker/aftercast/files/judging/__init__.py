@@ -1,0 +1,1 @@
+"""Trying the readings that a file could have, and judging each by what it yields."""
