@@ -9,6 +9,7 @@ from aftercast.backtest.origins import Origins
 from aftercast.backtest.outlook_scores import OutlookScores
 from aftercast.backtest.scores import Scores
 from aftercast.backtest.summary import Record, summarise
+from aftercast.engine.series_copy import SeriesCopy
 from aftercast.entries.alerts import ToleranceAlert, as_record
 from aftercast.entries.batch import Batch
 from aftercast.entries.results import Results, observed
@@ -47,14 +48,11 @@ class Backtest(FileRun):
         scores = summarise(self.scores, listed)
         for series in scores["series"]:
             series["anomalies"] = self._episodes.anomalies_of(series["series"])
-            if copy := self.engine.copy_of(series["series"]):
-                period = copy.layout.kind.period
-                span = str(copy.step.times(period))
-                series |= {"season": copy.layout.season, "period": period, "period_span": span}
-                series |= {
-                    "zone": copy.layout.profile.timezone or "",
-                    "step_seconds": copy.step.microseconds / 1e6,
-                }
+            if (name := series["series"]) in self.engine:
+                block, layout = self.engine.state_of(name)
+                step, period = SeriesCopy(name, block, layout).step, layout.kind.period
+                series |= {"season": layout.season, "period": period, "period_span": str(step.times(period))}
+                series |= {"zone": layout.profile.timezone or "", "step_seconds": step.microseconds / 1e6}
         return scores | {
             "episodes": self._episodes.summarise(),
             "alerts": alerts if self._monitored else None,

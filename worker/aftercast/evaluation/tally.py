@@ -67,24 +67,31 @@ def sign(x: float) -> int:
 
 
 @helper
-def compare(sums: Cells, t: int, ahead: int, d: float) -> None:
-    """Add the loss difference number t, counted from 0."""
+def before(place: int, lag: int, size: int) -> int:
+    """The place in a ring that is `lag` before this one. A remainder would take a division, which is slow."""
+    return place - lag if place >= lag else place - lag + size
+
+
+@helper
+def compare(sums: Cells, t: int, now: int, ahead: int, d: float) -> None:
+    """Add the loss difference number t, counted from 0, whose place in the ring is `now`."""
     ring, size = at(sums, RECENT), 2 * ahead
-    ring[t % size] = d
+    ring[now] = d
     sums[D] += d
     sums[D_SQUARE] += d * d
     for lag in range(1, min(ahead, t + 1)):
+        d_then = ring[before(now, lag, size)]
         sums[PAIRS] += 1.0
-        sums[PRODUCTS] += d * ring[(t - lag) % size]
-        sums[ENDS] += d + ring[(t - lag) % size]
+        sums[PRODUCTS] += d * d_then
+        sums[ENDS] += d + d_then
     if t >= ahead:
-        z = d * ring[(t - ahead) % size]
+        z = d * ring[before(now, ahead, size)]
         sums[Z1] += d
         sums[Z2] += z
         for lag in range(min(ahead, t - ahead + 1)):
             weight = 1.0 - lag / ahead if lag else 0.5
-            d_then = ring[(t - lag) % size]
-            z_then = d_then * ring[(t - lag - ahead) % size]
+            d_then = ring[before(now, lag, size)]
+            z_then = d_then * ring[before(now, lag + ahead, size)]
             sums[OMEGA11] += 2.0 * weight * d * d_then
             sums[OMEGA12] += weight * (d * z_then + z * d_then)
             sums[OMEGA22] += 2.0 * weight * z * z_then
@@ -117,8 +124,9 @@ def measure(tally: Cells, ahead: int, y: float, x: float, published: float, naiv
         tally[UNIT] = tally[UNIT] if tally[UNIT] else max(error, other)
         error, other = error / tally[UNIT], other / tally[UNIT]
     t = int(tally[COUNT])
-    compare(at(tally, COMPARISONS), t, ahead, error - other)
-    compare(at(tally, COMPARISONS + RECENT + 2 * ahead), t, ahead, error * error - other * other)
+    now = t & 1 if ahead == 1 else t % (2 * ahead)
+    compare(at(tally, COMPARISONS), t, now, ahead, error - other)
+    compare(at(tally, COMPARISONS + RECENT + 2 * ahead), t, now, ahead, error * error - other * other)
     tally[COUNT] += 1.0
 
 

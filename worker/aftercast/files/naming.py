@@ -119,7 +119,8 @@ class RowSample:
                 return sorted(found)
             # The one column of words names the series even if times still repeat, as with events.
             if len(self.labels) == 1 and 3 * repeated >= count > self._series(self.labels).max() + 1:
-                return self.labels
+                # If it never changes, it can name a file's one series, but adds nothing to other names.
+                return self.labels * (not named or len(self._cells[self.labels[0]][0]) > 1)
         return [place for place in self.labels if count and self._tells_apart(place)][:1]
 
     def _resolving(self, places: list[int], repeated: int) -> list[int]:

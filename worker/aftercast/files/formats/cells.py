@@ -45,10 +45,10 @@ class CellBlock:
     @classmethod
     def of_columns(cls, lines: Indexes, columns: Sequence[Texts | None], exact: Sequence[bool]) -> Self:
         """Without the blank rows. None is an empty column."""
-        empty = pa.repeat("", len(lines))
+        empty = pa.repeat("", len(lines) * any(column is None for column in columns))
         text = pa.concat_arrays([empty if column is None else column for column in columns])
         cells = cls(lines, len(columns), text, np.repeat(exact, len(lines)))
-        return cells.only(cells.rows_with(is_filled(text)))
+        return cells if is_filled(cells.column(0)).all() else cells.only(cells.rows_with(is_filled(text)))
 
     def __len__(self) -> int:
         return len(self.lines)

@@ -4,6 +4,8 @@ import codecs
 import io
 from collections.abc import Iterator
 
+import numpy as np
+
 from aftercast.files import FileError
 from aftercast.files.formats.encoding import BLANK, UTF8, detect_encoding
 from aftercast.files.source import Source
@@ -75,7 +77,9 @@ def _filled_part(chunk: str) -> tuple[int, int]:
 
 
 def count_lines(chunk: str) -> int:
-    ends = chunk.count("\n") + (chunk.count("\r") - chunk.count("\r\n") if "\r" in chunk else 0)
+    # NumPy counts many times as fast as `str.count`.
+    feeds = np.count_nonzero(np.frombuffer(chunk.encode(errors="replace"), np.uint8) == ord("\n"))
+    ends = int(feeds) + (chunk.count("\r") - chunk.count("\r\n") if "\r" in chunk else 0)
     return ends + (chunk[-1] not in "\r\n")
 
 

@@ -7,6 +7,7 @@ from collections.abc import Collection, Iterator, Mapping
 from contextlib import suppress
 from itertools import islice
 from string import ascii_letters
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -14,6 +15,7 @@ import pyarrow.compute as pc
 from pyarrow import csv as arrow_csv
 
 from aftercast.files import FileError
+from aftercast.files.arrays import Texts
 from aftercast.files.formats.cells import SAMPLE_ROWS, CellBlock, Row, Stated, in_blocks
 from aftercast.files.formats.lines import Lines, count_lines, split_lines
 from aftercast.files.spelling.dates import is_date
@@ -69,8 +71,10 @@ class SeparatedText:
 
     def _rectangle(self, line: int, chunk: str, width: int, used: Collection[int]) -> CellBlock | None:
         """None unless each line is a row of `width` cells, which both readers would split alike."""
-        last_line = chunk.rstrip("\r\n").rpartition("\n")[2]
-        if self._between == " " or not self._between.isascii() or ' "' in chunk or last_line.count('"') % 2:
+        if self._between == " " or not self._between.isascii():
+            return None
+        quoted = '"' in chunk
+        if quoted and (' "' in chunk or chunk.rstrip("\r\n").rpartition("\n")[2].count('"') % 2):
             return None
         names = list(map(str, range(width)))
         types = {names[place]: pa.string() for place in used}
@@ -84,9 +88,9 @@ class SeparatedText:
             )
         except (pa.ArrowInvalid, UnicodeEncodeError):
             return None
-        if len(table) != count_lines(chunk):
+        if quoted and len(table) != count_lines(chunk):
             return None
-        columns = [pc.utf8_trim_whitespace(table[n].combine_chunks()) if n in types else None for n in names]
+        columns = [_trimmed(table[n]) if n in types else None for n in names]
         return CellBlock.of_columns(line + np.arange(len(table)), columns, [False] * width)
 
     def _split(self, line: int, chunk: str, more: Chunks) -> Iterator[Row]:
@@ -114,6 +118,13 @@ class SeparatedText:
             raise FileError(
                 f"{self._lines.label}, line {line}: not valid CSV ({error}); check its quotes"
             ) from None
+
+
+def _trimmed(column: Any) -> Texts:
+    """Most columns have only visible ASCII, which is far quicker to see than to trim."""
+    texts = column.chunk(0) if column.num_chunks == 1 else column.combine_chunks()
+    codes = np.frombuffer(texts.buffers()[2] or b"", np.int8)
+    return texts if codes.min(initial=127) > ord(" ") else pc.utf8_trim_whitespace(texts)
 
 
 def _without_remark(cells: list[str], width: int) -> list[str]:

@@ -237,6 +237,6 @@ def _check_lengths(reading: FileReading) -> None:
         some = "each" if single == len(values) else f"each of {single:,}"
         named = f" Is it right that {columns.listed(columns.series)} names them?" * bool(columns.series)
         raise FileError(
-            f"{reading.file.label}: {some} of its {len(values):,} series has a single value, which is too few "
-            f"to forecast.{named} --series-column and --value-column choose other columns"
+            f"{reading.file.label}: {some} of its {len(values):,} series has a single value, which is "
+            f"too few to forecast.{named} --series-column and --value-column choose other columns"
         )

@@ -10,13 +10,13 @@ import numpy as np
 from aftercast.entries.batch import FORECAST, REGRESSOR
 from aftercast.entries.fields import regressor_columns
 from aftercast.files import FileError
-from aftercast.files.arrays import Texts, combined, texts_of
+from aftercast.files.arrays import Texts, combined, mapped, texts_of
 from aftercast.files.formats.cells import CellBlock, Stated
 from aftercast.files.hints import NO_COLUMN, Hints
 from aftercast.files.layout.header_row import kind
 from aftercast.files.layout.time_columns import TimeParts, in_order, names_part, part_named, regularity
 from aftercast.files.spelling import known_names
-from aftercast.files.spelling.dates import EXCEL_DATE, MONTHS, by_format, is_date_in_digits
+from aftercast.files.spelling.dates import EXCEL_DATE, MONTHS, by_format, is_date_in_digits, plain_digits
 from aftercast.files.spelling.numbers import is_number, read_number, split_unit
 
 _LISTED = 8
@@ -49,7 +49,7 @@ class Columns:
         self.kinds = [_usual_kind(cells) for cells in self.cells]
         for place, own in stated.items():
             self.kinds[place] = self.kinds[place] or own.kind * (own.kind != "number")
-        self._stated, self._format, self._sampled = stated, hints.time_format, len(sample)
+        self._stated, self._format, self.sampled = stated, hints.time_format, len(sample)
         self._leading = [bool(cell) for cell in sample[0][: self.width]]
         self._uses = Counter(
             name.lower() if known_names.is_known(name) and name[1:2] != "." else name for name in self.names
@@ -90,6 +90,9 @@ class Columns:
         samples = [self.cells[place] for place in self.time]
         in_parts = self.time[1:] and not self._format
         self.time_parts = TimeParts.of([self._keys[i] for i in self.time], samples) if in_parts else None
+        self._formatted_digits = bool(samples) and 2 * sum(plain_digits(c) != c for c in samples[0]) > len(
+            samples[0]
+        )
         #: The time zone that the file states.
         self.zone = next((stated[place].zone for place in self.time if place in stated), None)
 
@@ -114,7 +117,7 @@ class Columns:
     def grouping(self) -> list[int]:
         """The columns before the values that are often blank, as if a cell held for the rows below it."""
         before = range(min([*self.values[-1:], len(self._leading)]))
-        places = [i for i in before if self._leading[i] and 1.5 * len(self.cells[i]) <= self._sampled]
+        places = [i for i in before if self._leading[i] and 1.5 * len(self.cells[i]) <= self.sampled]
         return [
             i for i in places if self.kinds[i] != "number" or i not in self.values or self._holds_times(i)
         ]
@@ -148,7 +151,8 @@ class Columns:
     def time_of(self, cells: CellBlock) -> Texts:
         """Each row's time as one text, from one column or several."""
         if not self.time_parts and not self._format:
-            return cells.column(self.time[0])
+            column = cells.column(self.time[0])
+            return mapped(column, plain_digits) if self._formatted_digits else column
         parts, codes = combined([cells.column(place) for place in self.time])
         return texts_of(list(map(self.time_parts.join if self.time_parts else self._formatted, parts))).take(
             codes

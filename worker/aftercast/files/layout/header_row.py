@@ -113,6 +113,7 @@ class _FirstRows:
             if (self.known[i] and self._filled[i] > 1) or self._filled[i] >= max(width - 1, min(width, 2))
         ]
         above = above or [i for i in rows if len(self._rows[i]) == size and self._rows[i][-1]]
+        above = above or [i for i in rows if self._is_words[i] and self._filled[i] > max(width / 2, 1)]
         above = above or [i for i in rows if self.known[i] and "date" not in usual]
         if not above:
             return Header(None, self._lines[min(first, end - 1)], first, end)
@@ -122,6 +123,7 @@ class _FirstRows:
             different = min(len(set(self._rows[i]) - {""}), size)
             return (
                 not is_units,
+                self.known[i] > 1 or size < 4 or 2 * self._filled[i] > width,
                 self.known[i],
                 not (self._comment[i] or self._rows[i][0].startswith("#")),
                 different,

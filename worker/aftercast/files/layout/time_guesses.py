@@ -16,6 +16,7 @@ from aftercast.files.spelling.dates import (
     YEAR_AND_NUMBER,
     is_date_in_digits,
     parse_date,
+    plain_digits,
 )
 
 #: The most columns that are tried as the start of a time.
@@ -51,10 +52,14 @@ def guess_times(columns: Columns) -> Iterator[TimeGuess]:
 
 def _counts_time(columns: Columns, place: int) -> bool:
     """Whether its numbers are dates in digits, or else run evenly in the range of some kind of time."""
-    cells = list(filter(NUMBER.fullmatch, columns.cells[place]))
-    if columns.kinds[place] != "number" or 2 * len(cells) <= len(columns.cells[place]):
+    if columns.kinds[place] != "number" or not any(map(_may_be_time, columns.cells[place][:3])):
         return False
-    if all(map(DIGITS.fullmatch, cells)) and (len(cells[0]) > 6 or len(set(cells)) > 9):
+    cells = list(filter(NUMBER.fullmatch, map(plain_digits, columns.cells[place])))
+    if 2 * len(cells) <= len(columns.cells[place]):
+        return False
+    if sum(map(bool, map(DIGITS.fullmatch, cells))) > 0.9 * len(cells) and (
+        len(cells[0]) > 6 or len(set(cells)) > 9
+    ):
         return True
     if not in_order(numbers := np.array(cells, float)):
         return False
@@ -62,6 +67,13 @@ def _counts_time(columns: Columns, place: int) -> bool:
     if all(map(YEAR_AND_NUMBER.fullmatch, cells)) or (not place and all(map(EXCEL_DATE.fullmatch, cells))):
         return len(gaps) > 9 and regularity(gaps) > 0.7 and np.median(gaps) in (1, 7, 30, 31)
     return all(map(is_date_in_digits, cells)) and regularity(gaps) > 0.7
+
+
+def _may_be_time(cell: str) -> bool:
+    """A quick look, for tables of many columns."""
+    return bool(
+        is_date_in_digits(plain_digits(cell)) or YEAR_AND_NUMBER.fullmatch(cell) or EXCEL_DATE.fullmatch(cell)
+    )
 
 
 def _finer(columns: Columns, start: int, free: list[int]) -> Iterator[TimeGuess]:
@@ -74,8 +86,8 @@ def _finer(columns: Columns, start: int, free: list[int]) -> Iterator[TimeGuess]
     else:
         parts = ["hour", "minute"] * (len(first) == 8 and first.isdigit())
     for part in parts:
-        times = list(zip(*(columns.cells[place] for place in places), strict=False))
-        if 1.5 * len(set(times)) > len(times):  # Only a time that repeats can lack a part.
+        times = set(zip(*(columns.cells[place] for place in places), strict=False))
+        if 1.5 * len(times) > columns.sampled:  # Only a time that repeats can lack a part.
             return
         beside = [i for i in (max(places) + 1, min(places) - 1) if i in free]
         worded = [i for i in (free if part == "month" else beside) if names_part(columns.cells[i], part)]

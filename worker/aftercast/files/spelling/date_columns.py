@@ -1,6 +1,7 @@
 """A file's times: which spelling they have, and turning them into ISO 8601."""
 
 import re
+from collections import Counter
 from contextlib import suppress
 from datetime import date, datetime, timedelta
 from itertools import pairwise
@@ -83,7 +84,9 @@ class Dates:
         self._orders = list(ORDERS) if day_first is None else [self._order]
         self._unit: Unit = unit
         self._numbers = "epoch"
-        self._low, self._high, self._all_digits = float("inf"), float("-inf"), True
+        self._low, self._high = float("inf"), float("-inf")
+        #: How many of the bare numbers are dates in digits, and how many are not.
+        self._in_digits: Counter[bool] = Counter()
         self._count = 0
         self._example = ""
         #: For each order of day, month and year: the days that it gives, and the first cell to rule it out.
@@ -117,7 +120,8 @@ class Dates:
         self._low, self._high = min(self._low, numbers.min()), max(self._high, numbers.max())
         self._count += len(np.unique(numbers)) if self._high < 55_000 else 0
         self._periods.update(np.unique(periods_of(text)).tolist() if numbers.min() < 2200 else [PERIODS - 1])
-        self._all_digits = self._all_digits and bool(matching(text, _IN_DIGITS.pattern).all())
+        count = int(matching(text, _IN_DIGITS.pattern).sum())
+        self._in_digits.update({True: count, False: len(text) - count})
 
     def _see(self, line: int, cell: str) -> None:
         if self._first_years is not None:
@@ -131,7 +135,7 @@ class Dates:
         if NUMBER.fullmatch(cell):
             self._low, self._high = min(self._low, float(cell)), max(self._high, float(cell))
             self._count += 1
-            self._all_digits = self._all_digits and bool(_IN_DIGITS.fullmatch(cell))
+            self._in_digits[bool(_IN_DIGITS.fullmatch(cell))] += 1
             return
         readings = {order: parse_date(cell, order) for order in self._orders}
         if not any(readings.values()):
@@ -190,8 +194,12 @@ class Dates:
     @property
     def has_mixed_periods(self) -> bool:
         """Whether years or quarters lie among shorter periods, as offices of statistics list them."""
-        has_numbers = self._low <= self._high
-        return len(self._periods) > 1 and (self._all_digits or not has_numbers)
+        return len(self._periods) > 1 and self._all_digits
+
+    @property
+    def _all_digits(self) -> bool:
+        """A few mistyped ones do not make epoch times of the rest."""
+        return self._in_digits[True] >= 20 * self._in_digits[False]
 
     @property
     def _has_ranges(self) -> bool:

@@ -5,6 +5,8 @@ import unicodedata
 from datetime import UTC, date, datetime, timedelta
 from functools import lru_cache
 
+from aftercast.files.spelling.numbers import read_number
+
 _MONTH_NAMES = (
     "january januar janvier enero gennaio janeiro januari jänner",
     "february februar février febrero febbraio fevereiro februari",
@@ -70,6 +72,14 @@ def is_date_in_digits(cell: str) -> bool:
     return bool(
         DIGITS.fullmatch(cell) or re.fullmatch(r"(1[5-9]|2[01])\d\d(\.\d+)?|1\d{9}(\d{3}){0,3}", cell)
     )
+
+
+def plain_digits(cell: str) -> str:
+    """A date in digits that was formatted as a number, such as `20240131.0`, as digits alone."""
+    for number in (read_number(cell, mark) for mark in ".," if not cell.isdigit()):
+        if number and DIGITS.fullmatch(digits := f"{float(number):.15g}"):
+            return digits
+    return cell
 
 
 def is_format(pattern: str) -> bool:
