@@ -18,6 +18,8 @@ from aftercast.files.survey import Survey
 
 ZoneOf = Callable[[str], str | None]
 
+_FEWEST_PERIODS = 12
+
 
 class Conversion:
     """One pass over the rows. Each value is an entry, and so is a row that has only further fields."""
@@ -52,8 +54,9 @@ class Conversion:
                 yield block if wanted.all() else EntryBlock(block.batch.filter(wanted), self.names)
 
     def finest(self) -> Indexes:
-        """After a pass: by series, the period that most of its values are for."""
-        return np.asarray(self._periods.argmax(axis=1))
+        """After a pass: by series, the shortest period that it has more than a stray few values for."""
+        enough = self._periods >= np.minimum(self._periods.max(axis=1, keepdims=True), _FEWEST_PERIODS)
+        return np.asarray(PERIODS - 1 - enough[:, ::-1].argmax(axis=1))
 
     def _summaries(self, block: EntryBlock, periods: Indexes) -> Mask:
         series, valued = block["series"], block.has("value")

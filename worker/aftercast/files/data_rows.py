@@ -168,7 +168,8 @@ class DataRows:
         """Whether a row without a time is a comment, a total, units, a footnote or the header again."""
         columns = self.columns
         has_number = any(kind(cells[place]) == "number" for place in (*columns.values, *columns.known))
-        if cells[0].startswith(_COMMENT) and not is_missing(cells[0]):
+        is_number_sign = has_number and cells[0][1:].isdecimal()  # As in `#1001`, an order.
+        if cells[0].startswith(_COMMENT) and not (is_missing(cells[0]) or is_number_sign):
             return not has_number or columns.series[:1] != [0] or has_time
         if not columns.time:
             is_words = all(kind(cell) == "text" for cell in cells if cell) and sum(map(bool, cells)) > 1

@@ -59,4 +59,4 @@ def open_format(source: Source, hints: Hints) -> Format:
     lines = Lines(source, hints.encoding)
     if json_records.START.match(first := next(lines.pieces())):
         return json_records.JsonRecords(lines, first)
-    return SeparatedText(lines, hints.separator, hints.header_line or 1)
+    return SeparatedText(lines, hints.separator, hints.header_line)

@@ -24,6 +24,7 @@ from aftercast.files.spelling.numbers import is_number
 
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas"}
 _SEP_LINE = re.compile(r'"?sep=(.)"?[,;\t]*\s*', re.IGNORECASE)
+_COMMENTS = re.compile(r"(?:#(?!\d).*\n)++")
 #: Arrow sets the size of a whole chunk aside for each column.
 _ARROW_COLUMNS = 128
 
@@ -34,10 +35,11 @@ class SeparatedText:
     headed = False
     stated: Mapping[int, Stated] = {}
 
-    def __init__(self, lines: Lines, separator: str | None, first_line: int = 1) -> None:
+    def __init__(self, lines: Lines, separator: str | None, first_line: int | None) -> None:
         """The lines before `first_line` are not looked at."""
-        self._lines, self._first_line, self.found = lines, first_line, lines.found.copy()
-        every = (line[: 2**16] for _, chunk in self._chunks(first_line) for line in split_lines(chunk))
+        self._lines, self.found = lines, lines.found.copy()
+        self._first_line = first_line or self._after_comments()
+        every = (line[: 2**16] for _, chunk in self._chunks(self._first_line) for line in split_lines(chunk))
         sample = list(islice(filter(str.strip, every), SAMPLE_ROWS))
         declared = _SEP_LINE.fullmatch(sample[0]) if sample else None
         self._declared = bool(declared)
@@ -61,6 +63,12 @@ class SeparatedText:
                 yield from in_blocks(((n, _without_remark(row, width)) for n, row in rows), width, after)
             else:
                 yield from in_blocks(self._split(line, chunk, chunks), width, after)
+
+    def _after_comments(self) -> int:
+        """The first line to look at. Of a long run of comments, only the last can be a header."""
+        start, chunk = next(self._lines.chunks(), (1, ""))
+        comments = _COMMENTS.match(chunk)
+        return start + max(comments[0].count("\n") - SAMPLE_ROWS // 4, 0) if comments else 1
 
     def _chunks(self, first_line: int, follow: bool = False) -> Chunks:
         for line, chunk in self._lines.chunks(follow):

@@ -217,7 +217,7 @@ def _check_repeats(reading: FileReading) -> None:
         )
     message = f"{label}: times repeat, as on lines {first} and {later}, "
     message += f"so {lost.share:.0%} of the rows would be dropped."
-    words = [i for i in words if not whole or 2 * len(set(columns.cells[i])) <= len(columns.cells[i])]
+    words = [i for i in words if not whole or len(set(columns.cells[i])) <= max(columns.sampled / 2, FEW)]
     if words and (not whole or sample.repeats(columns.series + words).share < MANY_REPEATS):
         message += f" Say which of {columns.listed(words)} names the series with --series-column, "
         message += "once for each." if whole else "once for each, or give --series-column 0."

@@ -1,0 +1,332 @@
+"""Exports that a rule for each part of a file misreads. Each is built here from known values."""
+
+import gzip
+import io
+import re
+import shlex
+from datetime import datetime
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pytest
+from openpyxl import Workbook
+from pyarrow import parquet
+
+from aftercast.files import FileError
+from aftercast.files.formats import typed
+from aftercast.files.hints import Hints
+from aftercast.files.table import Table
+from tests.cli.conftest import aftercast, forecast, run  # noqa: F401
+from tests.files.test_kinds import DAYS, HOURS, csv, known, read, workbook  # noqa: F401
+
+# ruff: noqa: F811
+
+MONTHS = list(pd.date_range("2000", periods=240, freq="MS"))
+
+
+def series(times, *names):
+    """The n-th of them counts from 5,000·n."""
+    return {name: known(times, first=5000 * n)["f"] for n, name in enumerate(names)}
+
+
+def rows(times, spelling, count=1):
+    return [(f"{at:{spelling}}", *(i + 5000 * n for n in range(count))) for i, at in enumerate(times)]
+
+
+def station():
+    prose = "Town (Field)\nPosition 4E 2N, Lat 52.0, 40m high\nGuessed values get a * after their value.\n"
+    lines = (
+        f"  {at:%Y %-m} {i}{'*' * (i % 7 == 0)} {5000 + i}" + "#  Provisional" * (i > 230)
+        for i, at in enumerate(MONTHS)
+    )
+    return prose + "  yyyy mm tmax sun\n  degC hours\n" + "\n".join(lines)
+
+
+def stacked_periods():
+    longer = [(f"{year}{part}", 7) for part in ("", " Q1", " Q2", " Q3", " Q4") for year in range(1940, 2020)]
+    return csv(["Title", "Rate"], [("Release date", "21-04-2021"), *longer, *rows(MONTHS, "%Y %b")])
+
+
+def merged(table, *ranges):
+    book, file = Workbook(), io.BytesIO()
+    for row in table:
+        book.active.append(row)
+    for cells in ranges:
+        book.active.merge_cells(cells)
+    book.save(file)
+    return file.getvalue()
+
+
+STORES = [(name, at, value) for name, pairs in series(DAYS[:20], "n", "s").items() for at, value in pairs]
+BY_DAY = sorted((at, name, value) for name, at, value in STORES)
+EXPORTS = {
+    "a heading in a comment": (
+        csv(["# STN,YYYYMMDD,  TG,  RH"], rows(DAYS, "  999,%Y%m%d", 2)),
+        series(DAYS, "TG", "RH"),
+    ),
+    "long comments": ("# a note, 2\n" * 300 + csv(["when,load"], rows(HOURS, "%F %T")), known(HOURS)),
+    "digits as a number": (csv(["STN,Tag8,TG"], rows(DAYS, "999,%Y%m%d.0")), known(DAYS)),
+    "date and hour in digits": (
+        "# ---,,\n"
+        + csv(["Channel,Date + hour,Users"], [("a", *row) for row in rows(HOURS, "%Y%m%d%H")[::-1]]),
+        known(HOURS, "a"),
+    ),
+    "comments and no header": (
+        "# These values stand for each month\n#  decimal monthly\n"
+        + csv(
+            [], [(at.year, at.month, at.year + (at.month - 0.5) / 12, i) for i, at in enumerate(MONTHS)], " "
+        ),
+        known(MONTHS),
+    ),
+    "prose, flags and remarks": (station(), series(MONTHS, "tmax", "sun")),
+    "months without a heading": (
+        "Table: 1\n;;Index;Rate;Change\n;;2015=100;in (%);in (%)\n"
+        + csv([], rows(MONTHS, "%Y;%B", 3), ";")
+        + "___\nmade up",
+        series(MONTHS, "Index", "Rate", "Change"),
+    ),
+    "a year only above its months": (
+        re.sub(r"\d{4},(?!Jan)", ",", csv(["Jahr,Monat,Umsatz"], rows(MONTHS, "%Y,%B"))),
+        known(MONTHS),
+    ),
+    "years, quarters and months": (stacked_periods(), known(MONTHS)),
+    "months, then years": (
+        csv([",Mkt"], [*rows(MONTHS, "%Y%m"), [""], [",Mkt"], *rows(MONTHS[::12], "%Y")]),
+        known(MONTHS),
+    ),
+    "letters after values": (
+        csv(
+            ["unit,geo", *(f"{at:%Y-%m} " for at in MONTHS), "2020-01"],
+            [["NR,AA", *(f"{i} {['', '', '', '', 'e', 'p', 'b', 's'][i % 8]}" for i in range(240)), ": c"]],
+            "\t",
+        ),
+        known(MONTHS, "NR,AA"),
+    ),
+    "months across, then totals": (
+        workbook(
+            [
+                ["Sales: 2000"],
+                ["Code", "Kind"],
+                ["", "", *(f"{at:%b. %Y}" for at in MONTHS[:8]), "Sep. 2000(p)", "CY CUM", "PY CUM"],
+                ["", "NOT ADJUSTED"],
+                *(["", name, *range(5000 * n, 5000 * n + 9), 7, 8] for n, name in enumerate("ab")),
+            ]
+        ),
+        series(MONTHS[:9], "a", "b"),
+    ),
+    "months under years": (
+        csv(["", 2000, *[""] * 11, 2001], [["", *(f"{at:%b}" for at in MONTHS[:24])], ["a", *range(24)]]),
+        known(MONTHS[:24], "a"),
+    ),
+    "months by years": (
+        csv(["Month,2000,2001,2002"], [(f"{at:%b}", i, i + 12, i + 24) for i, at in enumerate(MONTHS[:12])]),
+        known(MONTHS[:36]),
+    ),
+    "a summary above the table": (
+        'Description,,Amt.\nOpening,,"5"\nIn,,"3"\nOut,,"-4"\nClosing,,"4"\n\n'
+        + csv(["Date,Description,Amount"], rows(DAYS[:4], "%m/%d/%Y,Shop")),
+        known(DAYS[:4]),
+    ),
+    "a date that never changes": (
+        csv(["Extracted,Week ending,Units"], rows(DAYS, "2025-06-01,%F")),
+        known(DAYS),
+    ),
+    "hours without a header": (csv([], rows(HOURS, "%F,%-H")), known(HOURS)),
+    "merged dates": (
+        merged([["date", "store", "sales"], *BY_DAY], *(f"A{n}:A{n + 1}" for n in range(2, 42, 2))),
+        series(DAYS[:20], "n", "s"),
+    ),
+    "merged names": (
+        merged([["store", "date", "sales"], *STORES], "A2:A21", "A22:A41"),
+        series(DAYS[:20], "n", "s"),
+    ),
+    "late values": (
+        csv(["date,sales"], [(at, "") for at in pd.date_range("2018", periods=2000)] + rows(DAYS, "%F")),
+        known(DAYS),
+    ),
+    "a code for missing": (csv(["date,T"], [*rows(DAYS[:-1], "%F"), (DAYS[-1], -999)]), known(DAYS[:-1])),
+}
+
+
+@pytest.mark.parametrize("export", EXPORTS)
+def test_an_export_gives_the_series_that_it_was_built_from(read, export):
+    content, expected = EXPORTS[export]
+    assert list(read(content).values()) == list(expected.values())
+    assert len(expected) == 1 or list(read(content)) == list(expected)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_numbers_that_only_have_the_range_of_a_time_stay_values(read, seed):
+    rng = np.random.default_rng(seed)
+    hours, years = rng.integers(0, 24, 300).tolist(), rng.integers(1990, 2020, 300).tolist()
+    found = read(csv(["day,a,b"], zip(DAYS, hours, years, strict=False)))
+    assert [[value for _, value in pairs] for pairs in found.values()] == [hours, years]
+    assert list(read(csv(["a,b"], zip(hours, years, strict=True)))) == ["a", "b"]
+    assert len(read(csv(["n"], [[2000 + i] for i in range(30)]))["f"]) == 30
+
+
+def test_a_series_of_years_is_kept_beside_one_of_months(read):
+    table = [("y", *row) for row in rows(MONTHS[::12], "%Y")] + [("m", *row) for row in rows(MONTHS, "%Y-%m")]
+    assert read(csv(["series,date,value"], table)) == known(MONTHS[::12], "y") | known(MONTHS, "m")
+
+
+def test_the_first_of_several_tables_is_read_and_the_others_can_be(run, tmp_path):
+    tables = (
+        csv([f"Nth day,{name}"], [(f"{i:04}", n) for i in range(28)]) for name, n in (("a", 7), ("b", 9))
+    )
+    (tmp_path / "f.csv").write_text("\n# \n".join(tables))
+    first, told = forecast(run, "f.csv", "--ahead", 1)
+    assert "only the first table is read. For the next, give --header-line 32" in told
+    second, _ = forecast(run, "f.csv", "--ahead", 1, "--header-line", 32)
+    assert (first.forecast.tolist(), second.forecast.tolist()) == ([7], [9])
+
+
+def orders():
+    for number in range(120):
+        at = f"{DAYS[number // 4]:%F} {number % 4 + 9}:15:00"
+        yield f"#{1000 + number}", at, 5 + number % 2 * 10, at, 1, f"Item {number % 17}"
+        yield f"#{1000 + number}", "", "", at, 1, f"Item {number % 13 + 20}"
+
+
+def payments():
+    rng = np.random.default_rng(0)
+    return ((at.date(), f"Shop {n}", 10) for at in DAYS[:60] for n in rng.choice(20, 4, replace=False))
+
+
+@pytest.mark.parametrize(
+    "content",
+    [csv(["Name,Paid at,Total,Created at,Quantity,Item"], orders()), csv(["Date,Payee,Amount"], payments())],
+    ids=["orders", "payments"],
+)
+def test_events_are_refused_with_flags_that_add_them_up(run, tmp_path, content):
+    (tmp_path / "f.csv").write_text(content)
+    told = run("forecast", "f.csv", status=1).stderr
+    assert content.splitlines()[1].replace(",", " | ") in told
+    flags = shlex.split(re.search(r"Add them up with --sum \w+ (.*), or name", told)[1])
+    assert forecast(run, "f.csv", "--ahead", 1, "--sum", "1d", *flags)[0].forecast.tolist() == [40]
+
+
+@pytest.mark.parametrize(
+    ("content", "cause", "flags", "times"),
+    [
+        (
+            csv(["time,G"], rows(HOURS, "%Y%m%d:%H%M")),
+            "seems to hold times",
+            {"time_format": "%Y%m%d:%H%M"},
+            HOURS,
+        ),
+        (
+            csv(["YearWeek,Cases"], rows(DAYS[2::7], "%G%V")),
+            "--time-format",
+            {"time_format": "%G%V"},
+            DAYS[2::7],
+        ),
+        (
+            csv(["Period,Sales"], [(f"{at.year}K{at.quarter}", i) for i, at in enumerate(MONTHS[::3])]),
+            "seems to hold times",
+            {"time_format": "%YK%q"},
+            MONTHS[::3],
+        ),
+        (
+            csv(["År,Månad,Antal"], rows(MONTHS, "%Y,%-m")),
+            "part of the time, or name the series. For the first, give --time-column 'År' --time-column",
+            {"time_column": ["År", "Månad"]},
+            MONTHS,
+        ),
+        (
+            csv(["who", *(f"m{at:%Y_%m}x" for at in MONTHS)], [["f", *range(240)]]),
+            "run across line 1|single value",
+            {"time_format": "m%Y_%mx"},
+            MONTHS,
+        ),
+        (
+            "A note.\n" * 300 + csv(["when,load"], rows(HOURS, "%F %T")),
+            "--header-line",
+            {"header_line": 301},
+            HOURS,
+        ),
+        (
+            csv(["Date,a,,Day,b"], [(at, 1, "", DAYS[i], i) for i, at in enumerate(DAYS[20:])]),
+            "second table .* --time-column Day --value-column b",
+            {"time_column": ["Day"], "value_column": ["b"]},
+            DAYS[:-20],
+        ),
+    ],
+    ids=range(7),
+)
+def test_an_unclear_table_is_refused_and_flags_read_it(read, content, cause, flags, times):
+    with pytest.raises(FileError, match=rf"(?s)({cause}).*The first rows"):
+        read(content)
+    assert read(content, **flags) == known(times)
+
+
+def test_flags_can_say_that_there_is_no_header_or_no_time(read):
+    assert read("Sales\n" + csv([], rows(DAYS, "%F")), header_line=0) == known(DAYS)
+    assert read(csv(["date,n"], rows(DAYS, "%F")), time_column=["0"]) == known([None] * len(DAYS))
+
+
+def test_what_is_lost_is_counted_in_values(run, tmp_path):
+    table = [("a", *["<1"] * 3, *range(37)), ("b", "", *range(39))]
+    (tmp_path / "f.csv").write_text(csv(["who", *(at.date() for at in DAYS[:40])], table))
+    told = forecast(run, "f.csv", "--ahead", 1)[1]
+    assert "bad_value: 3 values. Line 2: value '<1'" in told
+    assert "skipped 1 missing value, on line 3" in told
+
+
+@pytest.mark.parametrize(
+    "table",
+    [
+        [(at, "<1" if i % 3 else i) for i, at in enumerate(DAYS[:30])],
+        [(at.replace(year=2190) if i % 3 else at, i) for i, at in enumerate(DAYS[:30])],
+    ],
+    ids=["bad values", "future times"],
+)
+def test_a_run_that_loses_most_of_a_file_fails(run, tmp_path, table):
+    (tmp_path / "f.csv").write_text(csv(["ts,value"], table))
+    assert re.search("20 (of the 30|rows)", run("forecast", "f.csv", status=1).stderr)
+
+
+FRAME = pd.DataFrame({"date": DAYS, "sales": np.arange(420.0)})
+
+
+@pytest.mark.parametrize(
+    "frame",
+    [
+        FRAME.set_axis(np.arange(420) ** 2),
+        FRAME.assign(hash=b"\xff\xfe").astype({"hash": pd.ArrowDtype(pa.large_binary())}),
+        pd.concat([pd.DataFrame({"date": pd.date_range("2018", periods=2000), "sales": np.nan}), FRAME]),
+    ],
+    ids=["a filtered index", "bytes", "late values"],
+)
+def test_a_typed_file_gives_only_its_values(read, frame):
+    assert read(frame.to_parquet()) == known(DAYS)
+
+
+def test_periods_are_read_by_a_process_that_has_not_used_them(aftercast, tmp_path):
+    FRAME.assign(date=FRAME.date.dt.to_period("D")).to_parquet(tmp_path / "f.parquet")
+    assert "2025-03-08" in aftercast("forecast", "f.parquet", "--ahead", 1).stdout
+
+
+def test_a_columns_zone_keeps_the_peak_at_nine_when_the_clock_changes(run, tmp_path):
+    times = pd.date_range("2025-03-01", "2025-03-29 23:00", freq="h", tz="Europe/Berlin")
+    pd.DataFrame({"date": times, "sales": 100.0 + 50 * (times.hour == 9)}).to_parquet(tmp_path / "f.parquet")
+    found = forecast(run, "f.parquet", "--ahead", 20)[0]
+    peak = pd.Timestamp(found.ts[found.forecast.idxmax()])
+    assert peak.tz_convert(None) == datetime(2025, 3, 30, 7)
+
+
+def test_only_the_columns_that_are_used_are_read(tmp_path, monkeypatch):
+    parquet.write_table(pa.table({**FRAME, "note": ["text"] * 420}), tmp_path / "f.parquet")
+    table, kinds, as_text = Table(tmp_path / "f.parquet", Hints()), [], typed._as_text
+    monkeypatch.setattr(typed, "_as_text", lambda column: kinds.append(column.type) or as_text(column))
+    assert len(list(table)) == 420
+    assert pa.string() not in kinds
+
+
+def test_endless_blanks_are_refused_but_a_sheets_empty_rows_are_not(read, monkeypatch):
+    table = csv(["date,n"], rows(DAYS, "%F")).encode()
+    assert read(gzip.compress(b"\n" * 200_000 + table + b",\r\n" * 2**20, 1)) == known(DAYS)
+    monkeypatch.setattr("aftercast.files.formats.lines.MAX_BLANKS", 2**21)
+    with pytest.raises(FileError, match="blank lines take more than 2,097,152 characters"):
+        read(gzip.compress(table + b"\n" * 2**22, 1) + b"not even gzip, and never reached")
