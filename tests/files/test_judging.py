@@ -81,10 +81,10 @@ EXPORTS = {
     ),
     "prose, flags and remarks": (station(), series(MONTHS, "tmax", "sun")),
     "months without a heading": (
-        "Table: 1\n;;Index;Rate;Change\n;;2015=100;in (%);in (%)\n"
+        "Table: 1\n;;Prices;Rate;Change\n;;2015=100;in (%);in (%)\n"
         + csv([], rows(MONTHS, "%Y;%B", 3), ";")
         + "___\nmade up",
-        series(MONTHS, "Index", "Rate", "Change"),
+        series(MONTHS, "Prices", "Rate", "Change"),
     ),
     "a year only above its months": (
         re.sub(r"\d{4},(?!Jan)", ",", csv(["Jahr,Monat,Umsatz"], rows(MONTHS, "%Y,%B"))),
@@ -196,7 +196,7 @@ def payments():
 
 @pytest.mark.parametrize(
     "content",
-    [csv(["Name,Paid at,Total,Created at,Quantity,Item"], orders()), csv(["Date,Payee,Amount"], payments())],
+    [csv(["Name,Paid at,Total,Created at,Quantity,Lineitem"], orders()), csv(["Date,Payee,Amount"], payments())],
     ids=["orders", "payments"],
 )
 def test_events_are_refused_with_flags_that_add_them_up(run, tmp_path, content):

@@ -54,7 +54,9 @@ def choose_reading(file: OpenFile) -> FileReading:
         reading = FileReading(file, chosen)
         soundness.check(reading, rivals)
     except FileError as error:
-        raise FileError(f"{error}\n{_first_rows(file, chosen.header)}") from None
+        guessed = " and ".join(str(place + 1) for place in chosen.time or ())
+        doubt = f"\nThe times were taken from column {guessed}. --time-column names another, or 0 for none."
+        raise FileError(f"{error}{doubt * bool(guessed)}\n{_first_rows(file, chosen.header)}") from None
     return reading
 
 
@@ -86,7 +88,7 @@ def _tables(file: OpenFile) -> list[Candidate]:
     if file.rows.headed:
         return [Candidate(Header(sample[0][1], 0, 1))]
     if hints.header_line:
-        return [Candidate(Header(headings(sample[0][1], spaced), sample[0][0], 1))]
+        return [Candidate(Header(headings(sample, 0, spaced), sample[0][0], 1))]
     headers = find_headers(sample, named, spaced)
     wanted = {name for name in named if not name.isdecimal()}
     headers = [one for one in headers if wanted <= set(map(key, one.names or ()))] or headers

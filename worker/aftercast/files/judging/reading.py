@@ -55,7 +55,8 @@ class FileReading:
         self.found_names: list[int] = []
         self._finest: Indexes | None = None
         trial = None if columns.labels() else self._try()
-        if self.survey.rows and (not trial or trial.disordered or trial.repeats) and self._name_series():
+        doubtful = not trial or trial.disordered or trial.repeats or trial.is_mostly_single
+        if self.survey.rows and doubtful and self._name_series():
             trial = None
         self.trial = trial or self._try()
         #: Whether the file has all of each series, a row for each step.

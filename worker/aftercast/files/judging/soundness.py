@@ -36,10 +36,9 @@ def check(reading: FileReading, rivals: list[Candidate]) -> None:
         return
     _check_undated(reading)
     _check_beside(reading)
+    _check_events(reading)
     _check_cells(reading)
-    if reading.columns.time:
-        _check_events(reading)
-        _check_repeats(reading)
+    _check_repeats(reading)
     _check_lengths(reading)
 
 
@@ -174,7 +173,7 @@ def _check_cells(reading: FileReading) -> None:
 def _check_events(reading: FileReading) -> None:
     """Orders' numbers and payees can tell rows apart, but do not make series of them."""
     columns, found = reading.columns, reading.found_names
-    if not reading.whole or reading.survey.rows < FEW:
+    if not (columns.time and reading.whole) or reading.survey.rows < FEW:
         return
     if reading.event_ids:
         cause = f"nearly every name in {columns.listed(reading.event_ids)} has just one time"
@@ -199,7 +198,7 @@ def _sum_flags(reading: FileReading) -> str:
 
 
 def _check_repeats(reading: FileReading) -> None:
-    if not reading.may_repeat:
+    if not (reading.columns.time and reading.may_repeat):
         return
     columns, sample, whole = reading.columns, reading.sample, reading.whole
     lost = sample.repeats(columns.series, events=whole)
@@ -233,7 +232,7 @@ def _check_lengths(reading: FileReading) -> None:
     single = int((values == 1).sum())
     if not reading.whole or "series" in map(columns.key, columns.series):
         return
-    if single >= FEW and single > MOST * values.sum():
+    if single >= FEW and reading.trial.is_mostly_single:
         some = "each" if single == len(values) else f"each of {single:,}"
         named = f" Is it right that {columns.listed(columns.series)} names them?" * bool(columns.series)
         raise FileError(

@@ -43,6 +43,12 @@ class Trial:
         for block in blocks:
             self._add(block)
 
+    @property
+    def is_mostly_single(self) -> bool:
+        """Whether most values are the only one of their series."""
+        values = self.counts[:, VALUES]
+        return bool(2 * (values == 1).sum() > values.sum())
+
     def _add(self, block: EntryBlock) -> None:
         if (more := len(block.names) - len(self.counts)) > 0:
             self.counts = np.pad(self.counts, ((0, more), (0, 0)))

@@ -47,11 +47,11 @@ def _is_comment(cells: list[str]) -> bool:
     return cells[0].startswith("#") and not cells[0][1:2].isalnum()
 
 
-def headings(cells: list[str], spaced: bool) -> list[str]:
-    """A header may be written as a comment."""
-    if spaced:
-        return cells[1:] if cells[0] == "#" else [cells[0].removeprefix("#"), *cells[1:]]
-    return [cells[0].removeprefix("# ").lstrip(), *cells[1:]]
+def headings(sample: list[Row], index: int, spaced: bool) -> list[str]:
+    """Where spaces separate cells, a lone `#` starts a comment, unless it heads the rows' numbers."""
+    cells, below = sample[index][1], sample[index + 1 : index + 2]
+    numbers_rows = any(row[0] in ("0", "1") and len(row) == len(cells) for _, row in below)
+    return cells[1:] or [""] if spaced and cells[0] == "#" and not numbers_rows else cells
 
 
 def find_headers(sample: list[Row], named: set[str], spaced: bool, headed: bool = True) -> list[Header]:
@@ -71,7 +71,7 @@ def find_headers(sample: list[Row], named: set[str], spaced: bool, headed: bool 
 class _FirstRows:
     def __init__(self, sample: list[Row], named: set[str], spaced: bool) -> None:
         self._spaced, self._lines = spaced, [line for line, _ in sample]
-        self._rows = [headings(cells, spaced) or [""] for _, cells in sample]
+        self._rows = [headings(sample, index, spaced) for index in range(len(sample))]
         self._comment = [_is_comment(cells) for _, cells in sample]
         self._shapes = [tuple(map(kind, cells)) for cells in self._rows]
         self._filled = [sum(map(bool, cells)) for cells in self._rows]

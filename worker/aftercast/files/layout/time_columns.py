@@ -67,14 +67,12 @@ def copies_of_time(microseconds: Floats, numbers: Floats) -> Mask:
 def names_part(cells: Sequence[str], part: str) -> bool:
     """Whether most cells give this part of a time in more than digits, as `March`, `Q2` and `09:30` do."""
     if part == "month":
-        named = (_PART_OF_YEAR.fullmatch(cell) or _is_month(cell.lower().rstrip(".")) for cell in cells)
-        return len(set(cells)) > 2 and 3 * sum(map(bool, named)) > 2 * len(cells)
+        words = {cell.lower().rstrip(".") for cell in cells}
+        named = [word for word in words if word in MONTHS or _PART_OF_YEAR.fullmatch(word)]
+        # In a language that we do not know, most months still start alike.
+        alike = {MONTHS.get(word[:3]) for word in words if word.isalpha()} - {None}
+        return len(named) > max(len(words) / 2, 2) or (len(alike) >= 9 and len(words) <= 13)
     return part == "hour" and 2 * sum(bool(clock_of(cell)) for cell in cells) > len(cells)
-
-
-def _is_month(word: str) -> bool:
-    """Also in a language that we do not know, if it starts alike."""
-    return word in MONTHS or (word.isalpha() and word[:3] in MONTHS)
 
 
 def part_named(key: str) -> str | None:

@@ -25,12 +25,15 @@ _MOST_TRIED = 4
 _OWN_HEADINGS = ("ts", "timestamp", "datetime", "ds", "date")
 #: Each part of a time in turn: its least and greatest number, and how many different ones show it whole.
 _CYCLES = {"month": (1, 12, 12), "day": (1, 31, 28), "hour": (0, 25, 23), "minute": (0, 59, 2)}
+_GROUP = re.compile(
+    r"dept|department|region|branch|filiale|zone|district|area|category|class|group|team|ward"
+)
 
 
 class TimeGuess(NamedTuple):
     #: The largest part first.
     places: list[int]
-    #: False if the last part could as well number the series, as with twelve stores.
+    #: False if it could well be something else: twelve stores for months, or a count near 2,000 for years.
     sure: bool = True
 
 
@@ -42,7 +45,11 @@ def guess_times(columns: Columns) -> Iterator[TimeGuess]:
     if columns.time and columns.key(columns.time[0]) in _OWN_HEADINGS:
         starts = []
     for start in dict.fromkeys(columns.time[:1] + starts):
-        guesses = [TimeGuess([start]), *_finer(columns, start, free)]
+        is_short = (
+            len(plain_digits(columns.cells[start][0]).partition(".")[0]) < 6
+            and columns.kinds[start] == "number"
+        )
+        guesses = [TimeGuess([start], sure=not is_short), *_finer(columns, start, free)]
         if len(set(columns.cells[start])) == 1 and columns.kinds[start] == "number":
             del guesses[0]  # One number is no sign of a time, unless further parts follow.
         for guess in guesses:
@@ -106,7 +113,8 @@ def _finer(columns: Columns, start: int, free: list[int]) -> Iterator[TimeGuess]
 def _may_count(columns: Columns, place: int, part: str) -> bool:
     """Whether its numbers are in the part's range, and go round by one same step."""
     (low, high, _), key, cells = _CYCLES[part], columns.key(place), columns.cells[place]
-    if known_names.LIKE_LABEL.fullmatch(key) and not any(map(part_named, key.split("_"))):
+    is_label = key in known_names.LABELS or known_names.LIKE_LABEL.fullmatch(key) or _GROUP.fullmatch(key)
+    if is_label and not any(map(part_named, key.split("_"))):
         return False
     if not all(cell.isdecimal() and len(cell) < 3 and low <= int(cell) <= high for cell in cells):
         return False
