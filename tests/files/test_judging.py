@@ -66,6 +66,11 @@ EXPORTS = {
         series(DAYS, "TG", "RH"),
     ),
     "long comments": ("# a note, 2\n" * 300 + csv(["when,load"], rows(HOURS, "%F %T")), known(HOURS)),
+    "a remark among the rows": (
+        csv(["When,Sold"], [*rows(DAYS, "%F")[:4], [""], ["Note,till replaced"], *rows(DAYS, "%F")[4:]]),
+        known(DAYS),
+    ),
+    "no times in their column": (csv(["ts,n"], [("", i) for i in range(4)]), known([None] * 4)),
     "digits as a number": (csv(["STN,Tag8,TG"], rows(DAYS, "999,%Y%m%d.0")), known(DAYS)),
     "date and hour in digits": (
         "# ---,,\n"
@@ -196,7 +201,10 @@ def payments():
 
 @pytest.mark.parametrize(
     "content",
-    [csv(["Name,Paid at,Total,Created at,Quantity,Lineitem"], orders()), csv(["Date,Payee,Amount"], payments())],
+    [
+        csv(["Name,Paid at,Total,Created at,Quantity,Lineitem"], orders()),
+        csv(["Date,Payee,Amount"], payments()),
+    ],
     ids=["orders", "payments"],
 )
 def test_events_are_refused_with_flags_that_add_them_up(run, tmp_path, content):

@@ -15,11 +15,10 @@ from aftercast.files.layout.column_roles import Columns
 from aftercast.files.layout.grids import Grid
 from aftercast.files.layout.header_row import Header, is_data, kind
 from aftercast.files.spelling.date_columns import are_times
-from aftercast.files.spelling.known_names import TOTAL
+from aftercast.files.spelling.known_names import TIME, TOTAL, key
 from aftercast.files.spelling.numbers import is_missing
 
 _COMMENT = ("#", "```", "//")
-_LONGEST_HEADING = 60
 
 
 @dataclass(slots=True)
@@ -104,9 +103,8 @@ class DataRows:
                 kept = cells.lines < (self.next_table or np.inf)
                 self.remarks.add(cells.lines[remarks & kept])
                 cells, times = cells.only(kept & ~remarks), times and times.filter(kept & ~remarks)
-            for line in cells.lines[np.isin(cells.lines, list(cells.too_wide))][
-                : not self.tentative
-            ].tolist():
+            too_wide = [] if self.tentative else list(cells.too_wide)
+            for line in cells.lines[np.isin(cells.lines, too_wide)][:1].tolist():
                 raise FileError(
                     f"{self.label}, line {line}: {cells.too_wide[line]} cells, but the header has "
                     f"{self._width}. Put quotes round a cell that has the separator in it, or give "
@@ -141,14 +139,18 @@ class DataRows:
                 self.header_again = self.header_again or line
                 if self._one_table:
                     return line
-            elif self._is_header(row, filled):
+            elif self._heads_other(row, cells.only((cells.lines == line + 1) & ~remarks)):
                 return line
         return 0
 
-    def _is_header(self, row: list[str], filled: list[int]) -> bool:
-        """Whether a row of words, with these over our values, is short and full like a header."""
-        places = [*self.columns.time[:1], *filled]
-        return all(0 < len(row[place]) < _LONGEST_HEADING for place in places) and sum(map(bool, row)) > 1
+    def _heads_other(self, row: list[str], below: CellBlock) -> bool:
+        """Whether a row of words is another table's header. A remark is followed by more of our own rows."""
+        time = self.columns.time[:1]
+        if not time:
+            return len(below) > 0
+        if key(row[time[0]]) in (self.columns.key(time[0]), *TIME):
+            return True
+        return len(below) > 0 and not are_times(self.columns.time_of(below)).all()
 
     def _remarks(self, cells: CellBlock, times: Texts | None) -> Mask:
         if times is not None:

@@ -1,6 +1,7 @@
 """The tables that a file's first rows may hold: each one's header, and where its data start."""
 
 from collections import Counter
+from functools import lru_cache
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -27,6 +28,7 @@ class Header(NamedTuple):
     end: int | None = None
 
 
+@lru_cache(maxsize=2**16, typed=True)
 def kind(cell: str) -> str:
     """One of date, number and text; empty for a missing value."""
     return "" if is_missing(cell) else "number" if is_number(cell) else "date" if is_date(cell) else "text"
@@ -83,7 +85,7 @@ class _FirstRows:
         ]
 
     def breaks(self) -> list[int]:
-        """Where a run of data ends above a new row of headings, after which the data go on differently."""
+        """Where a run of data ends above a new row of headings, such as that of another table."""
         found, data = [], [i for i, data in enumerate(self.is_data) if data]
         for last, first in pairwise(data):
             new = [
@@ -93,10 +95,15 @@ class _FirstRows:
                 and self._filled[i] >= max(self._filled[first] - 1, min(self._filled[first], 2))
                 and self._rows[i] not in self._rows[:i]
             ]
-            apart = new and self._lines[new[-1]] > self._lines[last] + 1
-            if apart or (new and (self._shapes[last] != self._shapes[first] or self.known[new[-1]] > 1)):
+            if new and (self._shapes[last] != self._shapes[first] or self._heads_again(new[-1])):
                 found.append(last + 1)
         return found
+
+    def _heads_again(self, i: int) -> bool:
+        """Whether a row among data of one shape is a header, and no mere remark."""
+        earlier = (self._rows[row][0] for row in range(i) if self._is_words[row])
+        under_title = sum(self.is_data[:i]) == i == 1  # Such as `Report,2024`.
+        return under_title or self.known[i] > 0 or self._rows[i][0] in earlier
 
     def header(self, top: int, start: int, end: int) -> Header:
         """Of the data from `start` to `end`. It lies between `top` and them."""

@@ -44,7 +44,7 @@ def guess_times(columns: Columns) -> Iterator[TimeGuess]:
     starts = [i for i in free if columns.kinds[i] == "date" or _counts_time(columns, i)][:_MOST_TRIED]
     if columns.time and columns.key(columns.time[0]) in _OWN_HEADINGS:
         starts = []
-    for start in dict.fromkeys(columns.time[:1] + starts):
+    for start in dict.fromkeys([i for i in columns.time[:1] if columns.cells[i]] + starts):
         is_short = (
             len(plain_digits(columns.cells[start][0]).partition(".")[0]) < 6
             and columns.kinds[start] == "number"
