@@ -35,6 +35,7 @@ KEYS = {
     "outlook": {"ahead": 3, "every": 100},
     "sensitivity": 0,
     "direction": "down",
+    "min_deviation": 1000,
     "limit": {"above": 90, "within": "100d"},
     "alerts": "anomaly",
     "level": 0.6,

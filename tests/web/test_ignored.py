@@ -28,6 +28,7 @@ def test_the_live_page_shades_a_span_as_soon_as_it_is_ignored(redis_url, visit):
         start, end = (int(entries[i]["ts"]) for i in (160, 180))
         client.ignore("ord*", start, end)
         page.locator(".legend").get_by_text("ignored").wait_for()
+        page.wait_for_function(SHADED)
         assert 0.05 < page.evaluate(SHADED) < 0.35
         assert web.api("state", series="orders")["ignored"] == [[1000 * start, 1000 * end]]
         assert web.api("history", series="orders")["value"] == VALUES.tolist()
@@ -42,4 +43,5 @@ def test_the_report_shades_a_span(tmp_path, visit, monkeypatch):
     assert CliRunner().invoke(app, ["forecast", str(file), *flags]).exit_code == 0
     page = visit(report.as_uri())
     page.locator(".legend").get_by_text("ignored").wait_for()
+    page.wait_for_function(SHADED)
     assert 0.1 < page.evaluate(SHADED) < 0.25
