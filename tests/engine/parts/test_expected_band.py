@@ -78,6 +78,37 @@ def test_the_band_does_not_follow_a_long_outage():
         assert view.expected < view.expected_upper < 1.25 * view.expected
 
 
+def test_an_outage_of_days_is_one_episode_and_a_relapse_another():
+    first, relapse = TODAY + 9 * HOUR, TODAY + 2 * DAY + 14 * HOUR
+    found = episodes(*traffic((first, 2 * DAY), (relapse, HOUR), left=0))
+    assert found == [(first, first + 2 * DAY + 3), (relapse, relapse + HOUR + 3)]
+
+
+@pytest.mark.parametrize(("level", "direction"), [(1.5, "both"), (0.6, "both"), (1.5, "down")])
+def test_an_open_episode_does_not_hide_an_outage(level, direction):
+    series = traffic((outage := TODAY + 19 * HOUR, 2 * HOUR), left=0)
+    series.values[TODAY + 9 * HOUR :] *= level
+    ends = dict(episodes(*series, direction=direction))
+    assert outage in ends
+    assert level < 1 or ends[outage] < outage + 2 * HOUR + 6
+
+
+def test_the_end_of_a_change_that_had_become_normal_is_not_flagged():
+    first = TODAY + 9 * HOUR
+    assert episodes(*traffic((first, 2 * DAY), left=0.5, days=20)) == [(first, first + DAY)]
+
+
+def test_a_constant_that_changes_for_good_is_flagged_once():
+    assert flagged_rows(*timed(np.repeat([0, 5e7], 3000), 300)) == [3000]
+
+
+def test_an_outage_in_opening_hours_ends_with_them_or_sooner():
+    series, first = traffic((TODAY + 13 * HOUR, 2 * HOUR), left=0), TODAY + 13 * HOUR
+    hour, day = np.arange(len(series.ts)) % DAY / HOUR, np.arange(len(series.ts)) // DAY
+    series.values[(hour < 9) | (hour >= 17) | (day % 7 >= 5)] = 0
+    assert [found for found in episodes(*series) if found[0] > 7 * DAY] == [(first, first + 2 * HOUR + 3)]
+
+
 def test_the_band_is_unknown_at_first_and_then_holds_a_healthy_series():
     young, *later = views(
         make_engine(), healthy("drifting job", 300, 10, 2000), [40, *range(8 * DAY, 9 * DAY)]

@@ -77,9 +77,8 @@ class Chart:
 
     def meets(self, kept: Floats) -> bool:
         """Whether the chart still matches the series' state, given as `kept_points`. False after a reset."""
-        same = np.isclose(
-            kept[:, _VALUE], self._points[-1][_VALUE], 1e-9, 0
-        )  # An ignored one has ten digits.
+        # An ignored value is kept to ten digits.
+        same = np.isclose(kept[:, _VALUE], self._points[-1][_VALUE], rtol=1e-9, atol=0)
         return bool(same.any()) and self.n <= kept[-1, _N]
 
     def columns(self, kept: Floats | None = None) -> dict[str, Any]:

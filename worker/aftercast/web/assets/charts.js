@@ -185,8 +185,9 @@ class Charts {
     const range = min < max ? [min, max] : [min - 1, max + 1];
     this.newest = Math.max(0, x.findLastIndex((at) => at <= max));
     this.fan = this.outlook ? bandsOf(this.outlook) : [];
-    this.episodes = stretches(past, this.marks.episode);
     this.ignored = covered([...past.ts, ...(this.outlook?.ts ?? [])], this.marks.ignored ?? []);
+    // A flag that was published stays in the stream when its span is ignored afterwards.
+    this.episodes = stretches(past, this.marks.episode).filter(([flag]) => !this.ignored.some(([from, to]) => from <= flag && flag <= to));
     this.drawValues(x, range);
     this.weightsHead.hidden = !past.weights.length;
     if (past.weights.length) this.drawWeights(x, range);

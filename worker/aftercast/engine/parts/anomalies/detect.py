@@ -27,10 +27,10 @@ from aftercast.engine.parts.anomalies.cells import (
     UPPER,
     WORKING_CELLS,
 )
-from aftercast.engine.parts.anomalies.holding import band_of, holds
+from aftercast.engine.parts.anomalies.holding import band_of, holds, holds_level
 from aftercast.engine.parts.anomalies.judge import judge
 from aftercast.engine.parts.anomalies.seasons import season_of
-from aftercast.engine.parts.anomalies.signals import RECENT_MEMORY
+from aftercast.engine.parts.anomalies.signals import RECENT_MEMORY, is_nothing
 from aftercast.engine.parts.anomalies.thresholds import WARM_UP
 from aftercast.engine.parts.bank import BANK_FROM
 from aftercast.engine.parts.baseline import as_value, effect_of
@@ -91,6 +91,19 @@ def show_band(block: Cells, layout: Cells, state: Cells, work: Cells) -> None:
         state[EXPECTED] = state[LOWER] = state[UPPER] = nan
 
 
+@helper
+def ratio_for_another(latest: Cells, state: Cells, value: float) -> float:
+    """The ratio above which a value begins a new episode, although one is open."""
+    if not latest[episode.OPEN]:  # Nobody has been told of it, as when it is in the other direction.
+        return 0.0
+    if is_nothing(value, state[EXPECTED]) and not is_nothing(latest[episode.VALUE], latest[episode.EXPECTED]):
+        return 0.0
+    if state[HELD_STEPS] <= RECENT_MEMORY:
+        return inf
+    turned = (value > state[EXPECTED]) != (latest[episode.VALUE] > latest[episode.EXPECTED])
+    return 0.0 if turned and holds_level(state) else WORSE * latest[episode.WORST]
+
+
 @kernel
 def detect(block: Cells, layout: Cells, y: float, ts: float, steps: int, late: int, special: int) -> None:
     latest = at(block, HEADER)
@@ -107,9 +120,7 @@ def detect(block: Cells, layout: Cells, y: float, ts: float, steps: int, late: i
     factor = 1.0 + effect[0] if effect[0] > -1.0 else 1.0
     work[NOW], work[SMALLEST] = block[TICK] + 1.0, layout[MIN_DEVIATION] / factor
     forecast = y - block[ERROR] / factor if special else nan
-    # An episode that nobody has been told of, such as one in the other direction, hides nothing.
-    settled = state[HELD_STEPS] > RECENT_MEMORY
-    worse = 0.0 if not latest[episode.OPEN] else WORSE * latest[episode.WORST] if settled else inf
+    worse = ratio_for_another(latest, state, as_value(y, effect))
     ratio, signal, begins = judge(block, layout, state, work, y, steps, forecast, worse)
     show_band(block, layout, state, work)
 
@@ -122,4 +133,4 @@ def detect(block: Cells, layout: Cells, y: float, ts: float, steps: int, late: i
     elif begins or not holds(state):
         latest[episode.OPEN] = 0.0
     if latest[episode.OPEN] and not state[CALM]:
-        latest[episode.WORST], latest[episode.LAST_TS] = max(latest[episode.WORST], min(ratio, 1e6)), ts
+        latest[episode.WORST], latest[episode.LAST_TS] = max(latest[episode.WORST], ratio), ts

@@ -63,7 +63,7 @@ def score_of(episode: Cells) -> float:
 @helper
 def set_score(episode: Cells, ratio: float) -> None:
     """From the strongest signal's ratio to its threshold, which is NaN if the observation was not judged."""
-    cube = min(ratio, 1e6) ** 3
+    cube = ratio * ratio * ratio
     episode[SCORE] = 1.0 + (1e4 * cube / (1.0 + cube) + 0.5) // 1.0 if ratio >= 0.0 else 0.0
 
 

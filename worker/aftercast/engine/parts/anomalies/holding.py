@@ -39,6 +39,7 @@ from aftercast.engine.parts.anomalies.cells import (
     WAY_BACK,
 )
 from aftercast.engine.parts.anomalies.seasons import ORDINARY, season_of, start_from
+from aftercast.engine.parts.anomalies.signals import is_nothing
 from aftercast.engine.parts.anomalies.thresholds import WARM_UP, kind_of, limit_peaks, peaks_of
 
 #: An episode ends after so many calm observations. A calm one has less than this share of what began it.
@@ -79,11 +80,10 @@ def band_of(state: Cells, work: Cells) -> tuple[float, float]:
 def begin(state: Cells, work: Cells, signal: int, size: float, first_tick: float) -> None:
     """`size` is what must shrink: the values' distance from what was expected, or else the signal's size."""
     spans = at(state, EPISODE_SPANS)
-    if not holds(state):
-        for cell in range(2 * SPANS - 1, 1, -1):
-            spans[cell] = spans[cell - 2]
-        spans[0] = first_tick
-    spans[1], state[HELD_FOR], state[WAY_BACK] = work[NOW], 1.0 + signal, CALM_SHARE * size
+    for cell in range(2 * SPANS - 1, 1, -1):
+        spans[cell] = spans[cell - 2]
+    spans[0], spans[1] = first_tick, work[NOW]
+    state[HELD_FOR], state[WAY_BACK] = 1.0 + signal, CALM_SHARE * size
     state[HELD_STEPS] = state[CALM] = 0.0
     state[RECENT_EPISODES] += 1.0
 
@@ -125,9 +125,11 @@ def go_on(block: Cells, layout: Cells, state: Cells, work: Cells, y: float, rout
     """Take a further observation into the open episode, which may end it."""
     state[CALM] = state[CALM] + 1.0 if is_calm(state, work, y, routine) else 0.0
     state[HELD_STEPS], state[EPISODE_SPANS + 1] = state[HELD_STEPS] + 1.0, work[NOW]
+    # A change that lasts is the new normal. An outage is not, while any season before it is remembered.
+    lasting = max(work[CYCLE], WARM_UP) * (SEASONS if is_nothing(y, work[NEAR]) else 1)
     if state[CALM] >= CALM_STEPS:
         let_go(state, work, is_a_repeat(layout, state, work))
-    elif state[HELD_STEPS] >= max(work[CYCLE], WARM_UP):  # It has lasted, and is the new normal.
+    elif state[HELD_STEPS] >= lasting and not state[CALM]:
         let_go(state, work, True)
         start_from(block, layout, state, work, y)
         for signal in range(SIGNALS):

@@ -50,11 +50,13 @@ from aftercast.engine.parts.anomalies.holding import (
 )
 from aftercast.engine.parts.anomalies.routine import (
     has_precedent,
+    is_back_for_good,
     is_job_missed,
     is_routine_jump,
     is_untried,
     job_tolerance,
     untried_day,
+    was_still,
 )
 from aftercast.engine.parts.anomalies.seasons import expect, follow, retreat, season_of, start_from
 from aftercast.engine.parts.anomalies.signals import (
@@ -70,6 +72,8 @@ from aftercast.engine.state.header import NEGATIVE
 
 #: On a holiday or another special day the band is this many times as wide, and after a gap at most.
 WIDEST = 2.0
+#: A series without noise can pass its threshold by any number of times.
+HIGHEST_RATIO = 1e6
 
 
 @helper
@@ -90,7 +94,8 @@ def ratio_of(block: Cells, layout: Cells, state: Cells, work: Cells, y: float, s
     ratio = size / work[THRESHOLDS + signal]
     if signal >= NOISY:
         matters = max(state[USUAL_ERROR], state[RECENT_ERROR]) >= work[SMALLEST]
-        return ratio if matters and not work[SIDE] else 0.0
+        is_still = signal != NOISY and ratio > work[BAR] and was_still(block, layout, state, work)
+        return ratio if matters and not (work[SIDE] or is_still) else 0.0
     departure = (y - work[NEAR if signal < VALUE else USUAL]) * (1.0 if side == UP else -1.0)
     if departure <= max(work[SMALLEST], CALM_SHARE * size * work[SCALE] if signal >= PATTERN else 0.0):
         return 0.0
@@ -200,11 +205,18 @@ def judge(
     )
     if routine and work[ALIKE]:  # Then it says nothing of the noise either.
         work[SIZES + jump] = 0.0
+    if untried:
+        work[SIZES + PATTERN + UP] = work[SIZES + PATTERN + DOWN] = 0.0
 
     # 4. Begin, continue or end an episode.
     width = reach_of(state, work, UP) + reach_of(state, work, DOWN)
-    begins = ratio > work[BAR] and (not holds(state) or (signal < NOISY and ratio > worse))
-    if begins:
+    begins = ratio > work[BAR] and (
+        not holds(state) or (signal < NOISY and min(ratio, HIGHEST_RATIO) > worse)
+    )
+    if begins and signal < VALUE and not holds(state) and is_back_for_good(state, work, y):
+        start_from(block, layout, state, work, y)
+        begins, routine, ratio = False, True, 0.0
+    elif begins:
         begin_with(state, work, y, signal)
     elif waits and is_job_missed(block, layout, state, work, y, width):
         signal = begin_with_missed_job(state, work, y)
@@ -216,4 +228,4 @@ def judge(
 
     # 5. Learn.
     learn_from(state, work, y, special)
-    return ratio, signal, begins
+    return min(ratio, HIGHEST_RATIO), signal, begins

@@ -9,6 +9,7 @@ from aftercast.engine.clock.calendar import DAY
 from aftercast.engine.parts.anomalies.cells import (
     AGE,
     ALIKE,
+    CYCLE,
     FIRST,
     MEAN_LEVEL,
     NEAR,
@@ -19,6 +20,7 @@ from aftercast.engine.parts.anomalies.cells import (
     OWED_VALUE,
     PREVIOUS,
     SEASONS,
+    SETTLED,
     SLACK,
     THEN,
     UP,
@@ -109,6 +111,24 @@ def is_routine_jump(block: Cells, layout: Cells, state: Cells, work: Cells, y: f
         if job_size(state, found, side) >= LIKE * size:
             return True
     return abs(y - work[USUAL]) < (1.0 - LIKE) * size or has_precedent(block, layout, state, work, y, True)
+
+
+@helper
+def is_back_for_good(state: Cells, work: Cells, y: float) -> bool:
+    """Whether a jump only undoes a change that had become the new normal: most seasons had such a value."""
+    alike = 0
+    for k in range(1, 1 + SEASONS):
+        alike += abs(y - work[WAS + k]) < (1.0 - LIKE) * abs(y - work[NEAR])
+    return 2 * alike > SEASONS and state[SETTLED] < min(SEASONS * work[CYCLE], state[AGE] - 1.0)
+
+
+@helper
+def was_still(block: Cells, layout: Cells, state: Cells, work: Cells) -> bool:
+    """Whether the most alike season's value did not change at this time either, as when a shop is closed."""
+    alike = int(work[ALIKE])
+    return alike > 0 and work[WAS + alike] == usual_value(
+        block, layout, state, work, int(work[THEN + alike]) - 1
+    )
 
 
 @helper

@@ -18,6 +18,7 @@ from aftercast.engine.parts.anomalies.cells import (
     DRIFT,
     EARLIER,
     EPISODE_SPANS,
+    HELD_FOR,
     KEPT_FROM,
     MEAN_LEVEL,
     MISS,
@@ -95,8 +96,10 @@ def has_a_say(work: Cells, k: int) -> bool:
 
 
 @helper
-def miss_of(season: Cells) -> float:
-    return season[MISS] if season[MISS] >= 0.0 else inf
+def miss_of(state: Cells, k: int) -> float:
+    """An episode may last for hours, so then a season must have been alike for more than the last value."""
+    season = earlier(state, k)
+    return abs(season[DRIFT]) if state[HELD_FOR] else season[MISS] if season[MISS] >= 0.0 else inf
 
 
 @helper
@@ -108,16 +111,13 @@ def expect(block: Cells, layout: Cells, state: Cells, work: Cells) -> None:
         then = tick_back(layout, state, int(work[NOW]), k) if season > 1 else 0
         work[THEN + k], work[WAS + k] = then, usual_value(block, layout, state, work, then)
         if has_a_say(work, k):
-            least_miss = min(least_miss, miss_of(earlier(state, k)))
+            least_miss = min(least_miss, miss_of(state, k))
             if not alike or abs(earlier(state, k)[DRIFT]) < abs(earlier(state, alike)[DRIFT]):
                 alike = k
 
     ranked, count = at(work, SORTED), 0
     for k in range(1, 1 + SEASONS):
-        if (
-            has_a_say(work, k)
-            and miss_of(earlier(state, k)) <= least_miss + 2.0 * ORDINARY * state[USUAL_ERROR]
-        ):
+        if has_a_say(work, k) and miss_of(state, k) <= least_miss + 2.0 * ORDINARY * state[USUAL_ERROR]:
             candidate, place = work[WAS + k] + earlier(state, k)[OFFSET], count
             while place and ranked[place - 1] > candidate:
                 ranked[place], place = ranked[place - 1], place - 1

@@ -56,6 +56,11 @@ GRAINS = 1.25
 
 
 @helper
+def is_nothing(y: float, expected: float) -> bool:
+    return abs(y) < NOTHING * expected
+
+
+@helper
 def noise_scale(state: Cells, expected: float) -> float:
     """As with counts, noise is taken to grow with the root of the level, where that is well above zero."""
     level = state[MEAN_LEVEL]
@@ -120,6 +125,8 @@ def learn_error(state: Cells, work: Cells, y: float, usual_too: bool) -> float:
     most = ORDINARY * max(usual, recent) + work[GRAIN] if age > RECENT_MEMORY else inf
     # The last value is the better guess for a series that wanders.
     error = min(abs(y - work[NEAR]), abs(y - state[PREVIOUS])) / work[SCALE]
+    if not (y or error) and state[MEAN_LEVEL] > ORDINARY * usual > 0.0:
+        return most * work[SCALE]  # The zeros of closing hours say nothing of the noise in opening hours.
     state[RECENT_ERROR] += (min(error, most) - recent) / min(age, RECENT_MEMORY)
     if usual_too:
         learn_bursts(state, error)
