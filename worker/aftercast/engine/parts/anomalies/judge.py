@@ -97,7 +97,8 @@ def ratio_of(block: Cells, layout: Cells, state: Cells, work: Cells, y: float, s
         is_still = signal != NOISY and ratio > work[BAR] and was_still(block, layout, state, work)
         return ratio if matters and not (work[SIDE] or is_still) else 0.0
     departure = (y - work[NEAR if signal < VALUE else USUAL]) * (1.0 if side == UP else -1.0)
-    if departure <= max(work[SMALLEST], CALM_SHARE * size * work[SCALE] if signal >= PATTERN else 0.0):
+    least = CALM_SHARE * size if signal >= PATTERN else least_of(state, JUMP) if signal >= VALUE else 0.0
+    if departure <= max(work[SMALLEST], least * work[SCALE]):
         return 0.0
     if signal < VALUE or ratio <= work[BAR]:
         return ratio

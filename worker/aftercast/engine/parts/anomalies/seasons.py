@@ -23,6 +23,7 @@ from aftercast.engine.parts.anomalies.cells import (
     MEAN_LEVEL,
     MISS,
     NEAR,
+    NOISY,
     NOW,
     OFFSET,
     SCALE,
@@ -35,6 +36,7 @@ from aftercast.engine.parts.anomalies.cells import (
     THEN,
     USUAL,
     USUAL_ERROR,
+    VALUE,
     WAS,
 )
 from aftercast.engine.parts.bank import BANK_FROM
@@ -42,7 +44,7 @@ from aftercast.engine.parts.calendar import ALONE, PERIOD
 from aftercast.engine.parts.screen import as_it_came
 
 #: The observations that an offset is a mean of, and that a drift is.
-OFFSET_MEMORY, DRIFT_MEMORY = 7.0, 40.0
+OFFSET_MEMORY, DRIFT_MEMORY = 6.0, 40.0
 #: Errors up to this many usual ones are ordinary. No mean takes in more of one.
 ORDINARY = 2.2
 #: A job may be early or late by this share of its season, which is 45 minutes of a day.
@@ -115,16 +117,20 @@ def expect(block: Cells, layout: Cells, state: Cells, work: Cells) -> None:
             if not alike or abs(earlier(state, k)[DRIFT]) < abs(earlier(state, alike)[DRIFT]):
                 alike = k
 
-    ranked, count = at(work, SORTED), 0
+    ranked, count, tolerance = at(work, SORTED), 0, 2.0 * ORDINARY * state[USUAL_ERROR]
     for k in range(1, 1 + SEASONS):
-        if has_a_say(work, k) and miss_of(state, k) <= least_miss + 2.0 * ORDINARY * state[USUAL_ERROR]:
+        if has_a_say(work, k) and miss_of(state, k) <= least_miss + tolerance:
             candidate, place = work[WAS + k] + earlier(state, k)[OFFSET], count
             while place and ranked[place - 1] > candidate:
                 ranked[place], place = ranked[place - 1], place - 1
             ranked[place], count = candidate, count + 1
     work[NEAR] = 0.5 * (ranked[count // 2] + ranked[(count - 1) // 2]) if count else earlier(state, 0)[OFFSET]
-    work[USUAL] = work[NEAR] - earlier(state, alike)[OFFSET] if alike else state[MEAN_LEVEL]
-    work[ALIKE] = alike
+    work[ALIKE], work[USUAL] = alike, work[WAS + alike] if alike else state[MEAN_LEVEL]
+    smoother = work[NEAR] - earlier(state, alike)[OFFSET]
+    if alike and abs(smoother - work[USUAL]) <= tolerance:
+        work[USUAL] = smoother
+    if VALUE < state[HELD_FOR] <= NOISY:  # A slow departure is measured from there to its end.
+        work[NEAR] = work[USUAL]
 
 
 @helper
@@ -151,8 +157,8 @@ def follow(state: Cells, work: Cells, y: float, reach: float, most: float) -> No
 @helper
 def retreat(state: Cells, work: Cells) -> None:
     """Take back what the offsets have learned of a slow departure, now that it has been flagged."""
-    gone, alike = work[NEAR] - work[USUAL], int(work[ALIKE])
-    drifted = earlier(state, alike)[DRIFT] if alike else gone
+    alike, gone = earlier(state, int(work[ALIKE])), work[NEAR] - work[USUAL]
+    gone, drifted = (alike[OFFSET], alike[DRIFT]) if work[ALIKE] else (gone, gone)
     for k in range(1 + SEASONS):
         earlier(state, k)[OFFSET] -= gone
         earlier(state, k)[DRIFT] -= drifted

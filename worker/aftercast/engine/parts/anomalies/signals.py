@@ -48,7 +48,7 @@ from aftercast.engine.parts.anomalies.thresholds import (
 )
 
 #: The observations that the recent error is a mean of, and the mean level unless a cycle has more.
-RECENT_MEMORY, LEVEL_MEMORY = 9.0, 300.0
+RECENT_MEMORY, LEVEL_MEMORY = 7.0, 300.0
 #: A share that is next to nothing, such as an outage leaves of what was expected.
 NOTHING = 0.05
 #: A threshold allows for this many times the resolution, since what is expected can lie between two values.
@@ -125,7 +125,7 @@ def learn_error(state: Cells, work: Cells, y: float, usual_too: bool) -> float:
     most = ORDINARY * max(usual, recent) + work[GRAIN] if age > RECENT_MEMORY else inf
     # The last value is the better guess for a series that wanders.
     error = min(abs(y - work[NEAR]), abs(y - state[PREVIOUS])) / work[SCALE]
-    if not (y or error) and state[MEAN_LEVEL] > ORDINARY * usual > 0.0:
+    if not (y or error) and work[ALIKE] and is_nothing(max(work[NEAR], usual), state[MEAN_LEVEL]):
         return most * work[SCALE]  # The zeros of closing hours say nothing of the noise in opening hours.
     state[RECENT_ERROR] += (min(error, most) - recent) / min(age, RECENT_MEMORY)
     if usual_too:

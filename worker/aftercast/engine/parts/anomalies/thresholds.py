@@ -46,15 +46,17 @@ from aftercast.engine.parts.anomalies.cells import (
 from aftercast.engine.parts.anomalies.seasons import ORDINARY
 
 # By `kind_of`: JUMP, VALUE, LEVEL, PATTERN, NOISY, QUIET, STUCK.
-LEAST = (5.7, 4.5, 3.0, 7.5, 3.6, 9.0, 10.0)
-MARGIN = (2.0, 1.1, 1.05, 1.3, 1.4, 2.0, 4.0)
+LEAST = (5.2, 4.5, 3.4, 7.0, 3.8, 9.0, 10.0)
+MARGIN = (2.0, 1.1, 1.2, 1.3, 1.5, 2.0, 4.0)
 BASE = 0.5
 #: A peak counts for at most this many times the next lower, so that a fault or two do not hide the next.
-ONE_OFF = 1.6
+ONE_OFF = 1.4
 #: Where large errors do not come in bursts, a new record is only chance, and margins are wider by about this.
 CHANCE = 1.4
 #: The correlation of successive large errors from which they count as coming in bursts.
 BURSTY = 0.25
+#: From about this many episodes within MEMORY, they are the way that the series is.
+COMMON = 2.0
 #: A signal is not judged before WARM_UP observations. After n, youth is 1 + (YOUNG / n)³.
 WARM_UP, YOUNG = 50.0, 130.0
 #: The observations that a mean lasts for. A peak lasts for FADING of them, and for at least so many seasons.
@@ -149,7 +151,8 @@ def limit_peaks(state: Cells, work: Cells) -> None:
 
     The longer it has lasted, the less it says of how far a single healthy value strays.
     """
-    chance, most = chance_margin(state), ONE_OFF ** (1.0 + state[RECENT_EPISODES])
+    chance, common = chance_margin(state), min(state[RECENT_EPISODES] / COMMON, 5.0)
+    most = ONE_OFF ** (2.0 + common * common * common)
     for signal in range(SIGNALS if state[AGE] > YOUNG else 0):
         peaks = peaks_of(state, signal)
         steps = 1.0 + state[HELD_STEPS] - state[CALM] if signal < VALUE else 1.0
