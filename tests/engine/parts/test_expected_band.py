@@ -93,6 +93,15 @@ def test_an_open_episode_does_not_hide_an_outage(level, direction):
     assert level < 1 or ends[outage] < outage + 2 * HOUR + 6
 
 
+def test_a_change_in_the_other_direction_becomes_normal_and_leaves_an_outage_no_precedent():
+    firsts = [TODAY + 5 * HOUR, TODAY + 3 * DAY + 5 * HOUR]
+    series = traffic(*((first, HOUR) for first in firsts), days=18)
+    series.values[TODAY + 9 * HOUR :] *= 1.5
+    assert flagged_rows(*series, direction="down") == firsts
+    (view,) = views(make_engine(direction="down"), series, [TODAY + DAY + 10 * HOUR])
+    assert view.expected == pytest.approx(1.5 * level_at(10 * HOUR), rel=0.05)
+
+
 def test_the_end_of_a_change_that_had_become_normal_is_not_flagged():
     first = TODAY + 9 * HOUR
     assert episodes(*traffic((first, 2 * DAY), left=0.5, days=20)) == [(first, first + DAY)]

@@ -79,11 +79,8 @@ def catch_up(block: Cells, layout: Cells, state: Cells, work: Cells) -> None:
 @helper
 def show_band(block: Cells, layout: Cells, state: Cells, work: Cells) -> None:
     """Write it with the regressors' effects, and within the floor and the ceiling."""
-    (lower, upper), (floor, ceiling), effect = (
-        band_of(state, work),
-        limits_of(block, layout),
-        effect_of(layout, 0),
-    )
+    lower, upper = band_of(state, work)
+    (floor, ceiling), effect = limits_of(block, layout), effect_of(layout, 0)
     state[EXPECTED] = expected = as_value(work[NEAR], effect)
     state[LOWER] = max(as_value(lower, effect), min(floor, expected))
     state[UPPER] = min(as_value(upper, effect), max(ceiling, expected))
@@ -92,10 +89,10 @@ def show_band(block: Cells, layout: Cells, state: Cells, work: Cells) -> None:
 
 
 @helper
-def ratio_for_another(latest: Cells, state: Cells, value: float) -> float:
+def ratio_for_another(latest: Cells, state: Cells, value: float, direction: float) -> float:
     """The ratio above which a value begins a new episode, although one is open."""
     if not latest[episode.OPEN]:  # Nobody has been told of it, as when it is in the other direction.
-        return 0.0
+        return inf if direction * (value - state[EXPECTED]) < 0.0 else 0.0
     if is_nothing(value, state[EXPECTED]) and not is_nothing(latest[episode.VALUE], latest[episode.EXPECTED]):
         return 0.0
     if state[HELD_STEPS] <= RECENT_MEMORY:
@@ -120,7 +117,7 @@ def detect(block: Cells, layout: Cells, y: float, ts: float, steps: int, late: i
     factor = 1.0 + effect[0] if effect[0] > -1.0 else 1.0
     work[NOW], work[SMALLEST] = block[TICK] + 1.0, layout[MIN_DEVIATION] / factor
     forecast = y - block[ERROR] / factor if special else nan
-    worse = ratio_for_another(latest, state, as_value(y, effect))
+    worse = ratio_for_another(latest, state, as_value(y, effect), layout[DIRECTION])
     ratio, signal, begins = judge(block, layout, state, work, y, steps, forecast, worse)
     show_band(block, layout, state, work)
 

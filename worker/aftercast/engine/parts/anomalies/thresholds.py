@@ -55,7 +55,7 @@ ONE_OFF = 1.4
 CHANCE = 1.4
 #: The correlation of successive large errors from which they count as coming in bursts.
 BURSTY = 0.25
-#: From about this many episodes within MEMORY, they are the way that the series is.
+#: Once there are well over this many episodes within MEMORY, they are the way that the series is.
 COMMON = 2.0
 #: A signal is not judged before WARM_UP observations. After n, youth is 1 + (YOUNG / n)³.
 WARM_UP, YOUNG = 50.0, 130.0
