@@ -55,7 +55,7 @@ class EntryBlock:
 
         An outside forecast up to then is of the next value, whatever time it bears, and gets none.
         """
-        latest = np.pad(latest, (0, len(self.names) - len(latest)), constant_values=np.nan)
+        latest = np.pad(latest, (0, len(self.names)), constant_values=np.nan)
         offers = self.has_any(FORECAST) & (self["microseconds"] <= latest[self["series"]])
         targets = only_where(~self.has("value") & ~offers, self.batch["ts"])
         return EntryBlock(self.batch.append_column(TARGET, targets), self.names)
