@@ -108,6 +108,6 @@ def test_each_series_values_are_counted_under_the_name_that_its_entries_have(tmp
 
 
 def test_a_long_file_with_outside_forecasts_may_bring_a_new_series_after_its_first_block(read):
-    rows = [f"early,{1_700_000_000 + 60 * n},1,2\n" for n in range(40_000)]
+    rows = [f"early,{1_700_000_000 + 60 * n},1,2\n" for n in range(100_000)]
     entries = read("series,ts,value,f.planner\n" + "".join(rows) + "late,1700000000,3,4\n")
-    assert (len(entries), entries[-1][1][b"series"]) == (40_001, b"late")
+    assert (len(entries), entries[-1][1][b"series"]) == (100_001, b"late")
