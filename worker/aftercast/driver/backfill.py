@@ -12,7 +12,7 @@ import numpy as np
 
 from aftercast.compiled.arrays import Floats
 from aftercast.driver.driver import Driver
-from aftercast.driver.kept_values import held_entry, is_timed, kept_observations, parts_of
+from aftercast.driver.kept_values import CHUNK, held_entry, is_timed, kept_observations, parts_of
 from aftercast.engine.clock import clock
 from aftercast.engine.intake.gathering import batch_of
 from aftercast.engine.intake.open_buckets import OpenBuckets
@@ -45,9 +45,6 @@ from aftercast.entries.batch import (
 from aftercast.entries.corrections import IGNORED_MARK
 from aftercast.entries.output import Output, format_results
 from aftercast.entries.results import observed
-
-#: Rows learned at a time, between which the caller hears that work goes on.
-CHUNK = 2000
 
 
 @dataclass(slots=True)

@@ -20,6 +20,9 @@ from aftercast.entries.batch import REGRESSOR, Batch
 from aftercast.entries.corrections import IGNORED_MARK
 from aftercast.models.external import OFFERED, PRESENT
 
+#: Rows learned again at a time, between which the caller hears that work goes on.
+CHUNK = 2000
+
 
 def is_timed(copy: SeriesCopy) -> bool:
     """Whether the latest observation came with a time."""

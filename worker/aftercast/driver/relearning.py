@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from aftercast.compiled.arrays import Floats
 from aftercast.driver.driver import Driver, Waiting
-from aftercast.driver.kept_values import held_entry, parts_of
+from aftercast.driver.kept_values import CHUNK, held_entry, parts_of
 from aftercast.engine.clock import clock, closing, holidays
 from aftercast.engine.clock.calendar import DAY
 from aftercast.engine.clock.zone import offsets_at
@@ -36,8 +36,6 @@ from aftercast.entries.output import Output, format_results
 from aftercast.entries.results import ANOMALY_NUMBERS, NUMBERS, Results
 from aftercast.models import external
 
-#: Rows learned at a time, between which the caller hears that work goes on.
-CHUNK = 2000
 #: A new series cannot yet tell a wild value, so none may be among the first so many that it is given.
 UNSCREENED = 32
 

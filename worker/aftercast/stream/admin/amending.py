@@ -6,7 +6,7 @@ from functools import partial
 
 from aftercast.entries.corrections import Correction, Span, not_listed, unpack_spans
 from aftercast.settings.schema import Settings
-from aftercast.stream.admin.asking import POLL_SECONDS, answers_to, require_worker
+from aftercast.stream.admin.asking import POLL_SECONDS, answers_to, require_worker, unknown_request
 from aftercast.stream.client.servers import Servers
 from aftercast.stream.connection.errors import StreamError
 from aftercast.stream.connection.keys import Keys, partition_of
@@ -55,7 +55,7 @@ def _ask(servers: Servers, partitions: Sequence[int], amendment: Amendment) -> l
     def in_turn(link: Link, keys: Keys) -> Amended:
         _await_backlog(link, keys, deadline)
         if not (found := answers_to(link, keys, settings, WorkerRequest(amendment=amendment))):
-            raise StreamError(f"The worker on {keys.input!r} does not know this request. Upgrade it.")
+            raise unknown_request(keys)
         return Amended(*found[0])
 
     for partition in partitions:

@@ -67,7 +67,11 @@ def answers_to(link: Link, keys: Keys, settings: Settings, request: WorkerReques
     for _ in range(ATTEMPTS):
         if (answers := ask(link, keys, settings, request)) is not None:
             return answers
-    raise StreamError(f"The worker on {keys.input!r} does not know this request. Upgrade it.")
+    raise unknown_request(keys)
+
+
+def unknown_request(keys: Keys) -> StreamError:
+    return StreamError(f"The worker on {keys.input!r} does not know this request. Upgrade it.")
 
 
 def require_worker(link: Link, keys: Keys, purpose: str) -> None:
