@@ -56,7 +56,7 @@ def added_line(track: Track) -> Text:
 
 
 def flag_line(flag: Flag) -> Text:
-    numbers = f"{number(flag.step.value, 4)}, where {number(flag.step.forecast.point, 4)} was expected"
+    numbers = f"{number(flag.step.value, 4)}, where {number(flag.step.forecast.point, 4)} was forecast"
     return Text(f"Anomaly in {printable(flag.series)} at {format_time(flag.ts)}: {numbers}", "red")
 
 
