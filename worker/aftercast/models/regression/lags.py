@@ -81,15 +81,16 @@ def known(state: Cells, spec: Cells, now: int, tick: int) -> float:
 
 
 @helper
-def product(state: Cells, i: int, j: int) -> float:
-    return state[PRODUCTS + max(i, j) * (max(i, j) + 1) // 2 + min(i, j)]
+def square(state: Cells, i: int) -> float:
+    """A regressor's sum of squares."""
+    return state[PRODUCTS + i * (i + 3) // 2]
 
 
 @helper
 def put(state: Cells, i: int, x: float, otherwise: float) -> None:
     """Set a regressor from an earlier season, or use `otherwise` if that season has a gap."""
     x = otherwise if isnan(x) else x
-    most = CLIP * CLIP * max(product(state, i, i), state[SQUARES])
+    most = CLIP * CLIP * max(square(state, i), state[SQUARES])
     if x * x * state[WEIGHT] > most:
         x *= sqrt(most / (x * x * state[WEIGHT]))
     state[REGRESSORS + i] = x
@@ -98,7 +99,7 @@ def put(state: Cells, i: int, x: float, otherwise: float) -> None:
 @helper
 def put_level(state: Cells, i: int, x: float, otherwise: float) -> None:
     """`put`, but a level that a jump has left far behind counts as a gap."""
-    most = CLIP * CLIP * max(product(state, i, i), state[SQUARES], otherwise * otherwise * state[WEIGHT])
+    most = CLIP * CLIP * max(square(state, i), state[SQUARES], otherwise * otherwise * state[WEIGHT])
     put(state, i, nan if x * x * state[WEIGHT] > most else x, otherwise)
 
 
@@ -146,10 +147,12 @@ def estimate(state: Cells, change: float) -> None:
         row = at(row, i + 1)
     for turn in range(IMPROVED):
         i = (whole(state[COUNT], ANY) % WIDTH * IMPROVED + turn) % WIDTH
-        own, rest = product(state, i, i), state[CROSSES + i]
+        own, rest = square(state, i), state[CROSSES + i]
         b[i] = 0.0
-        for j in range(WIDTH):
-            rest -= product(state, i, j) * b[j]
+        cell = PRODUCTS + i * (i + 1) // 2
+        for j in range(WIDTH):  # Along the triangle's row i, and then down its column i.
+            rest -= state[cell] * b[j]
+            cell += 1 if j < i else j + 1
         own += RIDGE * (own + state[SQUARES]) / state[WEIGHT]
         b[i] = rest / own if own > 0.0 else 0.0
 

@@ -10,6 +10,7 @@ judged by what came before it.
 
 from math import inf
 
+from aftercast.compiled.counts import ANY, whole
 from aftercast.compiled.kernel import helper
 from aftercast.compiled.pointers import Cells, at
 from aftercast.engine.parts.anomalies.cells import (
@@ -132,7 +133,7 @@ def learn_means(state: Cells, work: Cells) -> None:
 @helper
 def learn_peaks(state: Cells, work: Cells) -> None:
     """Follow each signal's rising peak, and rank it once it has passed. Now and then rank and fade all."""
-    reviews = not state[AGE] % YOUNG
+    reviews = not whole(state[AGE], ANY) % int(YOUNG)
     state[RECENT_EPISODES] *= 1.0 - 1.0 / MEMORY
     for signal in range(SIGNALS if state[AGE] >= WARM_UP else 0):
         peaks, size = peaks_of(state, signal), work[SIZES + signal]
