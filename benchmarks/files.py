@@ -1,4 +1,4 @@
-"""A backtest of 2 million plain rows, beside an earlier release: CPU time and peak memory.
+"""A backtest of 2 million plain rows, beside an earlier release: time, CPU time and peak memory.
 
 git worktree add ../release 972600c && python -m benchmarks.files ../release
 """
@@ -9,6 +9,7 @@ import os
 import subprocess
 import sys
 import tempfile
+import time
 from pathlib import Path
 
 import numpy as np
@@ -27,20 +28,21 @@ def write(path, series, unit, rows):
     with path.open("w") as file:
         file.write("series,ts,value\n")
         for step in range(rows // series):
-            time = str(np.datetime64("2020-01-01T00:00:00") + np.timedelta64(step, unit))
+            ts = str(np.datetime64("2020-01-01T00:00:00") + np.timedelta64(step, unit))
             level = 100 + 20 * math.sin(step * math.pi / (12 if unit == "h" else 720))
-            file.writelines(f"s{n},{time},{level + 3 * rng.standard_normal():.3f}\n" for n in range(series))
+            file.writelines(f"s{n},{ts},{level + 3 * rng.standard_normal():.3f}\n" for n in range(series))
 
 
 def backtest(tree, path):
-    """CPU seconds and peak MB."""
+    """Seconds, CPU seconds and peak MB."""
     command = [sys.executable, "-m", "aftercast", "backtest", path]
     variables = os.environ | {"PYTHONPATH": str(tree / "worker")}
+    started = time.perf_counter()
     process = subprocess.Popen(command, env=variables, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
     _, status, usage = os.wait4(process.pid, 0)
     process.returncode = status
     assert status == 0
-    return usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1000
+    return time.perf_counter() - started, usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1000
 
 
 def main():
@@ -57,10 +59,16 @@ def main():
             for tree in trees * 2:  # The first time, the kernels may be compiled.
                 quarter = backtest(tree, small)
             found = np.array([[backtest(tree, path) for tree in trees] for _ in range(options.rounds)])
-            (before, _), (now, memory) = np.median(found, axis=0)
-            ratio = np.median(found[:, 1, 0] / found[:, 0, 0])
-            print(f"{series} series: {before:.1f} s then, {now:.1f} s now, ratio {ratio:.2f}; ", end="")
-            print(f"{memory:.0f} MB, and {quarter[1]:.0f} MB for a quarter of the rows", flush=True)
+            seconds, cpu, memory = np.median(found[:, 1], axis=0)
+            ratios = found[:, 1] / found[:, 0]
+            ratio, cpu_ratio, _ = np.median(ratios, axis=0)
+            print(
+                f"{series} series: {seconds:.1f} s, ratio {ratio:.2f} "
+                f"({ratios[:, 0].min():.2f} to {ratios[:, 0].max():.2f}); "
+                f"CPU {cpu:.1f} s, ratio {cpu_ratio:.2f}; "
+                f"{memory:.0f} MB, and {quarter[2]:.0f} MB for a quarter of the rows",
+                flush=True,
+            )
 
 
 if __name__ == "__main__":

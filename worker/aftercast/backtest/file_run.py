@@ -1,10 +1,19 @@
-"""The worker's parser and engine, driven by a file instead of a stream."""
+"""The worker's parser and engine, driven by a file instead of a stream.
+
+Three threads share the work: one reads ahead, the caller's runs the engine, and one tells the listeners.
+"""
 
 import time
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import closing
+from functools import partial
+from typing import NamedTuple
 
+from aftercast.backtest.origins import Origins
+from aftercast.beside import Later, ahead, behind
 from aftercast.driver import fit_pool
 from aftercast.driver.driver import Driver
+from aftercast.engine.series_copy import SeriesCopy
 from aftercast.entries.batch import Batch, Refusal, select
 from aftercast.entries.foresight import Numbered, with_foresight
 from aftercast.entries.results import Results, observed
@@ -14,9 +23,22 @@ from aftercast.settings import Settings
 
 #: Batches grow and shrink between these sizes to take about this long, so that progress moves.
 _SMALLEST, _LARGEST, _BATCH_SECONDS = 8, 4096, 0.25
+#: More than a block of a file gives, since the first of those takes as long to read as the whole block.
+_READ_AHEAD = 16
 
 #: Hears how many rows are done, and whether the run is waiting for a fit.
 OnProgress = Callable[[int, bool], None]
+Refused = list[tuple[int, Refusal]]
+
+
+class _Read(NamedTuple):
+    #: Each row's line, or −1 for a plan that is sent ahead.
+    lines: list[int]
+    batch: Batch
+    #: Its rows in pieces, each with the series that are at an origin once it is learned.
+    pieces: list[tuple[range, list[str]]]
+    #: The lines that the parser has refused since the batch before.
+    unread: Refused
 
 
 class FileRun:
@@ -29,51 +51,63 @@ class FileRun:
         self.rejections = Rejections()
         #: How many values have been ignored.
         self.ignored = 0
-        #: Each hears every batch and its traced results. Without one, nothing is traced.
+        #: Each hears every batch and its traced results, while the engine goes on, so it must not read that.
+        #: Without one, nothing is traced.
         self.listeners: list[Callable[[Batch, Results], None]] = []
         self.parser = settings.parser()
+        self._origins = Origins({})
+        self._done, self._size = 0, _SMALLEST
 
     def run(self, rows: Iterable[ParsedRows], progress: OnProgress = lambda *_: None) -> None:
-        done, size, unread = 0, _SMALLEST, list[tuple[int, Refusal]]()
-
-        def waiting() -> None:
-            progress(done, True)
-
-        def batches() -> Iterator[Numbered]:
-            nonlocal done
-            for lines, parsed in rows:
-                done += len(parsed.refused)
-                unread.extend((lines[index], refusal) for index, refusal in parsed.refused.items())
-                yield [lines[index] for index in parsed.rows] if parsed.refused else lines, parsed.batch
-
         try:
-            for lines, batch in with_foresight(batches(), self._foresight):
-                refused, start = list[tuple[int, Refusal]](), 0
-                while start < len(batch):
-                    started = time.perf_counter()
-                    for piece in self._pieces(batch, range(start, min(start + size, len(batch)))):
-                        found = self._learn(select(batch, piece), waiting)
-                        refused += [(lines[piece[row]], refusal) for row, refusal in found.items()]
-                        start, done = (
-                            piece.stop,
-                            done + len(piece) - lines[piece.start : piece.stop].count(-1),
-                        )
-                    quick = time.perf_counter() - started < _BATCH_SECONDS
-                    size = min(2 * size, _LARGEST) if quick else max(size // 2, _SMALLEST)
-                    progress(done, False)
-                self.rejections.add(unread + [(line, why) for line, why in refused if line != -1])
-                unread.clear()
-            self.rejections.add(unread)
+            with behind() as later, closing(ahead(self._read(rows), _READ_AHEAD)) as batches:
+                for lines, batch, pieces, refused in batches:
+                    self._done += len(refused)
+                    for piece, due in pieces:
+                        refused += self._learn(lines, batch, piece, later, progress)
+                        for copy in filter(None, map(self.engine.copy_of, due)):
+                            later(partial(self._at_origin, copy), copy.block.nbytes)
+                    self.rejections.add(refused)
         finally:
             fit_pool.shut_down()
 
-    def _pieces(self, batch: Batch, rows: range) -> Iterable[range]:
-        """Cuts the rows. Each piece is learned before the next is asked for."""
-        return [rows]
+    def _read(self, rows: Iterable[ParsedRows]) -> Iterator[_Read]:
+        unread = Refused()
 
-    def _learn(self, batch: Batch, waiting: Callable[[], None]) -> dict[int, Refusal]:
-        results = self.engine.process(batch, waiting, trace=bool(self.listeners))
-        self.ignored += len(observed(batch, results)[1].ignored)
+        def numbered() -> Iterator[Numbered]:
+            for lines, parsed in rows:
+                unread.extend((lines[index], refusal) for index, refusal in parsed.refused.items())
+                yield [lines[index] for index in parsed.rows] if parsed.refused else lines, parsed.batch
+
+        for lines, batch in with_foresight(numbered(), self._foresight):
+            yield _Read(lines, batch, list(self._origins.split(batch)), unread.copy())
+            unread.clear()
+        yield _Read([], Batch.empty(), [], unread)
+
+    def _learn(
+        self, lines: list[int], whole: Batch, rows: range, later: Later, progress: OnProgress
+    ) -> Refused:
+        refused, trace = Refused(), bool(self.listeners)
+        while rows:
+            started, part, rows = time.perf_counter(), rows[: self._size], rows[self._size :]
+            batch, own = select(whole, part), lines[part.start : part.stop]
+            results = self.engine.process(batch, lambda: progress(self._done, True), trace=trace)
+            learned = observed(batch, results)[1]
+            if trace:
+                later(partial(self._tell, batch, results), learned.nbytes)
+            refused += [(own[row], why) for row, why in results.refused.items() if own[row] != -1]
+            self.ignored += len(learned.ignored)
+            self._done += len(own) - (own.count(-1) if self._foresight else 0)
+            if time.perf_counter() - started > _BATCH_SECONDS:
+                self._size = max(self._size // 2, _SMALLEST)
+            elif len(part) == self._size:
+                self._size = min(2 * self._size, _LARGEST)
+            progress(self._done, False)
+        return refused
+
+    def _tell(self, batch: Batch, results: Results) -> None:
         for listener in self.listeners:
             listener(batch, results)
-        return results.refused
+
+    def _at_origin(self, copy: SeriesCopy) -> None:
+        """Called in turn with the listeners."""

@@ -38,17 +38,17 @@ class Origins:
         self._coming = {name: origins_of(sizes[name])[::-1] for name in chosen}
         self._seen = Counter[str]()
 
-    def split(self, batch: Batch, rows: range) -> Iterator[tuple[range, list[str]]]:
-        """Consecutive pieces of the rows, each with the series that are at an origin once it is learned."""
-        start, names, due = rows.start, batch.series[rows.start : rows.stop], dict[str, None]()
+    def split(self, batch: Batch) -> Iterator[tuple[range, list[str]]]:
+        """Consecutive pieces of its rows, each with the series that are at an origin once it is learned."""
+        start, names, due = 0, batch.series if self._coming else [], dict[str, None]()
         counts = {name: count for name, count in Counter(names).items() if self._coming.get(name)}
-        valued = not np.isnan(batch.value[rows.start : rows.stop]).any()
+        valued = not np.isnan(batch.value).any()
         if valued and all(
             self._seen[name] + count < self._coming[name][-1] for name, count in counts.items()
         ):
             self._seen.update(counts)
             names = []
-        for row, name in enumerate(names, start):
+        for row, name in enumerate(names):
             if name in due:
                 yield range(start, row), list(due)
                 start, due = row, {}
@@ -57,4 +57,4 @@ class Origins:
                 if self._seen[name] == coming[-1]:
                     coming.pop()
                     due[name] = None
-        yield range(start, rows.stop), list(due)
+        yield range(start, len(batch)), list(due)

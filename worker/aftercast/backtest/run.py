@@ -1,6 +1,5 @@
 """A run through a file in which every forecast is scored."""
 
-from collections.abc import Iterator
 from dataclasses import asdict
 
 from aftercast.backtest.episodes import Episodes
@@ -60,11 +59,8 @@ class Backtest(FileRun):
             "outlook": self.outlooks.summarise(list(self.scores.series), listed),
         }
 
-    def _pieces(self, batch: Batch, rows: range) -> Iterator[range]:
-        for piece, due in self._origins.split(batch, rows):
-            yield piece
-            for copy in filter(None, map(self.engine.copy_of, due)):
-                self.outlooks.issue(copy)
+    def _at_origin(self, copy: SeriesCopy) -> None:
+        self.outlooks.issue(copy)
 
     def _score(self, batch: Batch, results: Results) -> None:
         observations, learned = observed(batch, results)

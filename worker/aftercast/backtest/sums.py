@@ -117,7 +117,7 @@ class Sums:
 
     def _note_refused(self, refused: list[tuple[int, Refusal]]) -> None:
         lines, causes = zip(*refused, strict=True)
-        nothing = Parsed(Batch([], np.empty(0), np.empty(0), np.empty(0)), [], dict(enumerate(causes)))
+        nothing = Parsed(Batch.empty(), [], dict(enumerate(causes)))
         self._refused.append(ParsedRows(list(lines), nothing))
 
 

@@ -43,7 +43,7 @@ class Future:
         note_reading(table)
         self._label, self._for_all, self._rejections = table.label, not columns.series, Rejections()
         self._lines: list[int] = []
-        batches = [Batch([], *np.empty((3, 0)))]
+        batches = [Batch.empty()]
         for lines, parsed in table.parsed(
             Parser(settings.entries, zone_of=settings.zone_of, lists=lambda *_: True)
         ):

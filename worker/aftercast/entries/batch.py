@@ -45,6 +45,10 @@ class Batch:
     #: Only in the journal: by series, the alert state that its rows here left it with, if they changed it.
     alert_states: dict[str, AlertState] = field(default_factory=dict)
 
+    @classmethod
+    def empty(cls) -> "Batch":
+        return cls([], np.empty(0), np.empty(0), np.empty(0))
+
     def __len__(self) -> int:
         return len(self.series)
 

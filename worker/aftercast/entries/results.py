@@ -86,6 +86,13 @@ class Results:
     #: Filled when `process` is asked to trace.
     traces: list[Trace] = field(default_factory=list)
 
+    @property
+    def nbytes(self) -> int:
+        """About how much memory it holds."""
+        traced = (a for t in self.traces for a in (t.forecasts, t.weights, t.combined, t.lower, t.upper))
+        texts = chain(self.models or (), self.path or ())
+        return self.numbers.nbytes + sum(array.nbytes for array in traced) + sum(map(len, texts))
+
     def ticks(self, rows: int) -> NDArray[np.int64]:
         """The tick of each of the batch's `rows` according to the traces, or 0 if it was not scored."""
         ticks = np.zeros(rows, np.int64)

@@ -28,11 +28,13 @@ def issued_bytes(layout: Layout) -> int:
 
 
 def with_room(traced: Floats, layouts: Sequence[Layout], *, scored: bool) -> Floats:
-    """The array, with rows long enough for any of the layouts. NaN marks what the kernel has not written."""
+    """The array, with rows long enough for any of the layouts. A row that is not written has no layout."""
     cells = TRACE_PENDING + max((_cells(layout, scored) for layout in layouts), default=0)
     if traced.shape[1] >= cells:
         return traced
-    return np.pad(traced, ((0, 0), (0, cells - traced.shape[1])), constant_values=np.nan)
+    wider = np.empty((len(traced), cells))
+    wider[:, TRACE_LAYOUT], wider[:, : traced.shape[1]] = np.nan, traced
+    return wider
 
 
 def read_pending(layout: Layout, rows: Any, ticks: Floats, pending: Floats, expected: Any = None) -> Trace:
@@ -82,11 +84,12 @@ def _cells(layout: Layout, scored: bool) -> int:
 def _by_layout(
     traced: Floats, layouts: Sequence[Layout], *, scored: bool
 ) -> Iterator[tuple[Layout, Any, Floats]]:
-    """Each layout's rows, and a copy of their cells from TRACE_PENDING on."""
+    """Each layout's rows, and their cells from TRACE_PENDING on."""
     numbers, numbered = traced[:, TRACE_LAYOUT], {layout.number: layout for layout in layouts}
     for number in np.unique(numbers[~np.isnan(numbers)]):
         layout, rows = numbered[int(number)], np.flatnonzero(numbers == number)
-        yield layout, rows, traced[rows, TRACE_PENDING : TRACE_PENDING + _cells(layout, scored)]
+        own = traced[:, TRACE_PENDING : TRACE_PENDING + _cells(layout, scored)]
+        yield layout, rows, own if len(rows) == len(traced) else own[rows]
 
 
 def _write_models(trace: Trace, out: list[bytes]) -> None:

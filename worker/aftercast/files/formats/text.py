@@ -14,6 +14,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pyarrow import csv as arrow_csv
 
+from aftercast.beside import ahead
 from aftercast.files import FileError
 from aftercast.files.arrays import Texts
 from aftercast.files.formats.cells import SAMPLE_ROWS, CellBlock, Row, Stated, in_blocks
@@ -54,6 +55,10 @@ class SeparatedText:
         return islice((row for chunk in chunks for row in self._split(*chunk, chunks)), self._declared, None)
 
     def blocks(self, width: int, after: int, follow: bool, used: Collection[int]) -> Iterator[CellBlock]:
+        blocks = self._blocks(width, after, follow, used)
+        return blocks if follow else ahead(blocks, 2)
+
+    def _blocks(self, width: int, after: int, follow: bool, used: Collection[int]) -> Iterator[CellBlock]:
         chunks = self._chunks(self._first_line, follow)
         for line, chunk in chunks:
             if cells := width <= _ARROW_COLUMNS and self._rectangle(line, chunk, width, used):
