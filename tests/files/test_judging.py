@@ -13,6 +13,8 @@ import pytest
 from openpyxl import Workbook
 from pyarrow import parquet
 
+from aftercast import Forecaster
+from aftercast.cli.notes import note_reading
 from aftercast.files import FileError
 from aftercast.files.formats import typed
 from aftercast.files.hints import Hints
@@ -150,6 +152,51 @@ EXPORTS = {
         csv(["date,sales"], [(at, "") for at in pd.date_range("2018", periods=2000)] + rows(DAYS, "%F")),
         known(DAYS),
     ),
+    "more facts than rows": (
+        csv(["Fact,Size"], [(f"fact {i}", i) for i in range(40)])
+        + csv(["\ndate,value"], rows(DAYS[:3], "%F")),
+        known(DAYS[:3]),
+    ),
+    "one named month": (csv(["Year,Month,Day,n"], rows(DAYS[:9], "%Y,%b,%-d")), known(DAYS[:9])),
+    "overlapping seasons": (
+        csv(
+            ["SEAS YR TOTAL"],
+            [("DJFMAMJJASONDJ"[i % 12 :][:3], at.year, i) for i, at in enumerate(MONTHS)],
+            " ",
+        ),
+        known(MONTHS),
+    ),
+    "halves of years": (
+        csv(["Year,Half,Price"], [(at.year, f"H{i % 2 + 1}", i) for i, at in enumerate(MONTHS[::6])]),
+        known(MONTHS[::6]),
+    ),
+    "a month after a point": (csv(["Period,Jobs"], rows(MONTHS[2::3], "%Y.%m")), known(MONTHS[2::3])),
+    "a quarter after a point": (
+        csv(["Period,Jobs"], [(f"{at.year}.{at.quarter}", i) for i, at in enumerate(MONTHS[::3])]),
+        known(MONTHS[::3]),
+    ),
+    "a logger's units and records": (
+        csv(
+            ["TIMESTAMP,RECORD,Batt,Air\nTS,RN,Volts,Deg C"],
+            [(at, 400 + i, i, 5000 + i) for at, i in rows(HOURS, "%F %T")],
+        ),
+        series(HOURS, "Batt", "Air"),
+    ),
+    "units that all differ": (
+        csv([",Prices,Rate\n,2015=100,in\xa0(%)"], rows(MONTHS, "%Y-%m", 2)),
+        series(MONTHS, "Prices", "Rate"),
+    ),
+    "the hour on another clock": (
+        csv(["start,OPR_HR,MW"], [(at, (at.hour + 17) % 24 + 1, i) for i, at in enumerate(HOURS)]),
+        known(HOURS),
+    ),
+    "names after the times": (
+        csv(
+            ["Sum", *(f"{at:%b %Y}" for at in MONTHS[:9])],
+            [(36 + n, *range(5000 * n, 5000 * n + 9), "ab"[n]) for n in (0, 1)],
+        ),
+        series(MONTHS[:9], "a", "b"),
+    ),
     "a code for missing": (csv(["date,T"], [*rows(DAYS[:-1], "%F"), (DAYS[-1], -999)]), known(DAYS[:-1])),
 }
 
@@ -169,6 +216,57 @@ def test_numbers_that_only_have_the_range_of_a_time_stay_values(read, seed):
     assert [[value for _, value in pairs] for pairs in found.values()] == [hours, years]
     assert list(read(csv(["a,b"], zip(hours, years, strict=True)))) == ["a", "b"]
     assert len(read(csv(["n"], [[2000 + i] for i in range(30)]))["f"]) == 30
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize(("level", "rise"), [(1800, 1), (40_000, 3)], ids=["years", "Excel dates"])
+def test_measurements_that_rise_through_the_range_of_a_time_stay_values(read, seed, level, rise):
+    rng = np.random.default_rng(seed)
+    table = [(level + rise * i + rng.integers(4), name, i) for name in "abcd" for i in range(30)]
+    assert len(read(csv(["count,shop,x"], table[::-1] if seed else table))) == 8
+
+
+def test_zeros_before_the_time_are_a_series(read):
+    assert list(read(csv(["rain,date,sun"], rows(DAYS, "0,%F")))) == ["rain", "sun"]
+
+
+def test_a_frames_row_numbers_go_by_their_heading_but_a_files_temperature_is_read(read):
+    frame = pd.DataFrame({"date": DAYS[:9], "t": np.sin(np.arange(9)), "sold": 5.0})
+    assert set(Forecaster().update_frame(frame).series) == {"sold"}
+    assert list(read(frame.to_csv(index=False))) == ["t", "sold"]
+
+
+def test_parts_of_a_year_or_a_day_do_not_become_series_unasked(read):
+    fiscal = [(f"{2000 + i // 12}/{i // 12 + 1:02}", f"{at:%B}", i) for i, at in enumerate(MONTHS[3:63])]
+    content = csv(["Financial year,Month,n"], fiscal)
+    with pytest.raises(
+        FileError, match=r"--time-column 0 --series-column 0 --value-column n.*--series-column Month"
+    ):
+        read(content)
+    assert read(content, time_column=["0"], series_column=["0"], value_column=["n"]) == known([None] * 60)
+    assert len(read(content, series_column=["Month"])) == 12
+    content = csv([], [(at.date(), *range(24 * day + 50, 24 * day + 74)) for day, at in enumerate(DAYS[:3])])
+    with pytest.raises(FileError, match=r"each day has 24 values.*add a header.*--header-line 0"):
+        read(content)
+    assert read(csv(["day", *(f"{hour}:00" for hour in range(24))], []) + content) == known(HOURS, first=50)
+    assert len(read(content, header_line=0)) == 24
+
+
+def test_other_sheets_and_names_that_look_alike_are_pointed_out(tmp_path, capsys):
+    book = Workbook()
+    for row in [
+        ("date", "series", "value"),
+        ("2020-01-01", "north.", "1"),
+        *((at, "North", str(i)) for at, i in rows(DAYS[:9], "%F")),
+    ]:
+        book.active.append(row)
+    later = book.create_sheet("2025")
+    later["A1"] = later["A2"] = 1
+    book.save(tmp_path / "f.xlsx")
+    note_reading(Table(tmp_path / "f.xlsx"))
+    told = capsys.readouterr().err
+    assert "the sheet 'Sheet' alone (--sheet reads another: '2025')" in told
+    assert "'north.' and 'North' are separate series" in told
 
 
 def test_a_series_of_years_is_kept_beside_one_of_months(read):
@@ -244,7 +342,7 @@ def test_events_are_refused_with_flags_that_add_them_up(run, tmp_path, content):
         ),
         (
             csv(["who", *(f"m{at:%Y_%m}x" for at in MONTHS)], [["f", *range(240)]]),
-            "run across line 1|single value",
+            "run across line 1",
             {"time_format": "m%Y_%mx"},
             MONTHS,
         ),

@@ -216,6 +216,8 @@ def test_other_grids(read):
         ("Year,DOY,Hour", "%Y,%-j,%-H", HOURS),
         ("Year,Week", "%G,%-V", [at + timedelta(days=2) for at in DAYS[::7]]),
         ("Date,Hour", "%Y%m%d,%-H", HOURS),
+        ("Date,Time", "%F,%H%M", HOURS),
+        ("Year,Månad,Day", "%Y,%-m,%-d", DAYS),
         ("Date,Interval", "%d.%m.%Y,%H:00 - %H:59", HOURS),
         ("When", "%Y-%j", DAYS),
         ("date", "%Y%j", DAYS),

@@ -1,6 +1,7 @@
 """What the commands that read a file tell the user about it."""
 
 import shlex
+import unicodedata
 from collections.abc import Iterable, Mapping
 from itertools import islice
 from typing import TYPE_CHECKING
@@ -30,6 +31,8 @@ def note_reading(table: "Table") -> None:
     if line := table.next_table:
         note(f"warning: only the first table is read. For the next, give --header-line {line}.")
     columns = table.columns
+    if columns.series:
+        _note_twins(table.sizes)
     if table.ahead:
         names = shlex.quote(",".join(columns.names[place].removeprefix("x.") for place in table.ahead[:16]))
         note(
@@ -44,6 +47,16 @@ def note_reading(table: "Table") -> None:
     if not columns.time:
         message += " Each row is the next step, unless --time-column names a column."
     note(message)
+
+
+def _note_twins(names: Iterable[str]) -> None:
+    """Warn of the first two series whose names differ only as a slip in typing would make them."""
+    seen: dict[str, str] = {}
+    for name in names:
+        plain = unicodedata.normalize("NFKC", name).casefold().replace("./", "/").rstrip(".")
+        if (twin := seen.setdefault(plain, name)) != name:
+            note(f"warning: {twin!r} and {name!r} are separate series. If they are one, spell them alike.")
+            return
 
 
 def _yield_of(table: "Table") -> str:

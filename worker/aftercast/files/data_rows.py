@@ -148,7 +148,7 @@ class DataRows:
         time = self.columns.time[:1]
         if not time:
             return len(below) > 0
-        if key(row[time[0]]) in (self.columns.key(time[0]), *TIME):
+        if key(row[time[0]]) in (self.columns.keys[time[0]], *TIME):
             return True
         return len(below) > 0 and not are_times(self.columns.time_of(below)).all()
 

@@ -29,3 +29,5 @@ class Hints:
     regressors: Sequence[str] = ()
     #: Whether the table is one of plans alone, whose values are not wanted. It need have no `series_column`.
     future: bool = False
+    #: Whether the table is a data frame. It may have one row, so only headings show what counts rows.
+    frame: bool = False

@@ -82,7 +82,7 @@ class RowSample:
         Without them times repeat. With them, each series has few of the file's times, and at uneven gaps.
         """
         columns, count = self._columns, len(self._lines)
-        keys = map(columns.key, places)
+        keys = (columns.keys[place] for place in places)
         if any(
             key in known_names.LABELS + known_names.ENTITY or known_names.LIKE_LABEL.fullmatch(key)
             for key in keys
@@ -134,7 +134,7 @@ class RowSample:
             gains = {
                 place: self._different([*named, *found, place]) - different
                 for place in places
-                if (known_names.LIKE_LABEL.fullmatch(self._columns.key(place)) and not self._moments.any())
+                if (known_names.LIKE_LABEL.fullmatch(self._columns.keys[place]) and not self._moments.any())
                 or self._series([*named, *found, place]).max() + 1
                 <= count / (1.5 if place in self.labels else 3)
             }
@@ -150,7 +150,7 @@ class RowSample:
         The signs are its heading, rows that are in time order only within each name, or names that
         alternate and have their own level or steady step. Weekdays, months and yes/no never name series.
         """
-        cells, key = self._cells[place][0], self._columns.key(place)
+        cells, key = self._cells[place][0], self._columns.keys[place]
         words = {cell.lower() for cell in cells}
         calendar = all(word.startswith(_WEEKDAYS) or word in MONTHS for word in words) or words <= _TWO_WAY
         whole, parts = self._series(self._columns.series), self._series([*self._columns.series, place])

@@ -68,14 +68,23 @@ class Survey:
         with suppress(*doubts):
             self.found += self.dates.settle(rows.label, partial)
 
-    def drop_copies_of_time(self) -> None:
-        """Leave out the columns of numbers that only say the time again, or a part of it."""
+    def drop_keys(self) -> None:
+        """Leave out the columns of numbers that only place a row.
+
+        They say the time again, or a part of it; or stand before it and never change, as a station's number.
+        """
         columns, (cells, written) = self._columns, self._first or (None, None)
         if self._chosen or len(columns.values) < 2 or cells is None or written is None:
             return
         times, numbers = self.dates.read(written).microseconds, self.numbers_of(cells)[0].numbers
-        copies = copies_of_time(times, numbers.reshape(len(cells), -1))
-        columns.keep_values([place for place, copy in zip(columns.values, copies, strict=True) if not copy])
+        numbers = numbers.reshape(len(cells), -1)
+        is_code = (
+            (numbers[: columns.sampled] == numbers[0].round()).all(axis=0)
+            & (numbers[0] > 0)
+            & (len(cells) > 1)
+        )
+        keys = copies_of_time(times, numbers) | (is_code & np.less(columns.values, min(columns.time)))
+        columns.keep_values([place for place, is_key in zip(columns.values, keys, strict=True) if not is_key])
 
     def _filled_ahead(self, cells: CellBlock, row: int) -> list[int]:
         """Among several columns of values, a flag is the sign that the others are not series of their own."""

@@ -170,7 +170,9 @@ class _Judgement:
         names = [f"column {name}" if known_names.key(name).isdecimal() else name for name in arrays]
         batch = pa.record_batch(list(arrays.values()), names=names)
         day_first = known.day_first if known else None
-        hints = Hints(time_column=ts, value_column=values, series_column=labels, day_first=day_first)
+        hints = Hints(
+            time_column=ts, value_column=values, series_column=labels, day_first=day_first, frame=True
+        )
         table = TypedColumns(names, lambda _, places: [batch.select(places).columns], "")
         self._rows = DataRows(table, sample_of(table.rows()), hints, "the frame")
         self._columns = columns = self._rows.columns
@@ -182,17 +184,17 @@ class _Judgement:
         self.day_parts = columns.time_parts if columns.time_parts and columns.time_parts.each_day else None
 
         is_named = self._is_chosen or any(
-            columns.key(place) in known_names.SERIES for place in columns.series
+            columns.keys[place] in known_names.SERIES for place in columns.series
         )
         #: The labels that were chosen, or have a heading such as `unique_id`.
         self.named = self._named(columns.series) if is_named else []
         #: Those that have a heading such as `store`, and repeat a cell.
         self.usual = [] if is_named else self._named(columns.series)
-        others = [place for place in columns.values if columns.key(place) not in _LABELS]
+        others = [place for place in columns.values if columns.keys[place] not in _LABELS]
         numbered = self._whole(columns.spare() + (columns.values if others and not values else []))
         #: Those that have such a heading, and do not.
         self.by_heading = self._named(
-            [i for i in sorted({*columns.labels(), *numbered}) if columns.key(i) in _LABELS and not is_named]
+            [i for i in sorted({*columns.labels(), *numbered}) if columns.keys[i] in _LABELS and not is_named]
         )
         self.times, self.unread_times = self._read_times(len(batch), bool(chosen["ts"]))
 
@@ -217,7 +219,7 @@ class _Judgement:
         """The columns that could name series, the likeliest first."""
         columns = self._columns
         places = [] if self._is_chosen else columns.labels() + self._whole(columns.spare())
-        places.sort(key=lambda place: not known_names.LIKE_LABEL.fullmatch(columns.key(place)))
+        places.sort(key=lambda place: not known_names.LIKE_LABEL.fullmatch(columns.keys[place]))
         return [c for c in dict.fromkeys(self.usual + self._named(places)) if not self.is_remark(c)]
 
     def order(self) -> list[str]:

@@ -4,6 +4,7 @@ calamine holds the whole rectangle of a sheet, so one stray cell far away can ma
 there is. It then aborts, which must not end the command without a word.
 """
 
+import re
 import sys
 from collections.abc import Iterator
 from contextlib import suppress
@@ -16,6 +17,7 @@ import msgpack
 MAX_BYTES = 2 << 30
 _SAMPLE_ROWS = 200
 _KEY_COLUMNS = 2
+_DIGITS = re.compile(r"[-+]?\d[-\d.,:/ T]*")
 
 
 def _cell(value: Any) -> str | float:
@@ -51,6 +53,11 @@ def _rows(sheet: Any) -> Iterator[tuple[int, list[str | float]]]:
             yield line, cells
 
 
+def _has_numbers(cells: list[str | float]) -> bool:
+    """They may be stored as text. Then it takes two, since a list of notes is numbered that way too."""
+    return sum(bool(_DIGITS.fullmatch(cell)) if isinstance(cell, str) else 2 for cell in cells) > 1
+
+
 def _choose(book: Any, wanted: str | None) -> tuple[Any, str]:
     """The sheet named, or else the first visible one with numbers; and what to tell the user."""
     from python_calamine import SheetTypeEnum, SheetVisibleEnum
@@ -64,11 +71,13 @@ def _choose(book: Any, wanted: str | None) -> tuple[Any, str]:
     for name in names:
         sheet = book.get_sheet_by_name(name)
         rows = islice(_rows(sheet), _SAMPLE_ROWS)
-        if sum(not all(isinstance(cell, str) for cell in cells) for _, cells in rows) > 1:
+        if sum(_has_numbers(cells) for _, cells in rows) > 1:
             break
     else:
         sheet = book.get_sheet_by_name(names[0])
-    return sheet, f"the sheet {sheet.name!r}" + " (--sheet names another)" * (len(names) > 1)
+    others = [repr(name) for name in names if name != sheet.name]
+    unread = f" alone (--sheet reads another: {', '.join(others[:8])}{', ...' * (len(others) > 8)})"
+    return sheet, f"the sheet {sheet.name!r}" + unread * bool(others)
 
 
 def _end(message: str, status: int = 1) -> None:

@@ -24,7 +24,6 @@ from aftercast.files.judging.reading import FileReading, OpenFile
 from aftercast.files.judging.trial import SOUND, VALUES
 from aftercast.files.layout.grids import find_grid
 from aftercast.files.layout.header_row import Header, find_headers, headings
-from aftercast.files.layout.time_guesses import guess_times
 from aftercast.files.spelling.known_names import key
 
 #: A score is close to the best if it is at least this share of it.
@@ -67,7 +66,7 @@ def _candidates(file: OpenFile) -> Iterator[Candidate]:
             columns = DataRows(file.rows, file.sample, file.hints, file.label, table).columns
             if columns.plain and table.header.names and columns.time:
                 continue
-            guesses = [] if table.grid or file.hints.time_column else list(guess_times(columns))
+            guesses = [] if table.grid or file.hints.time_column else columns.other_times()
             timed = [table._replace(time=guess.places, sure=guess.sure) for guess in guesses]
             yield from timed
             if not table.grid and not file.rows.headed and (blanks := columns.grouping()):

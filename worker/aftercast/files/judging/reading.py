@@ -46,7 +46,7 @@ class FileReading:
         rows.progress, rows.tentative = file.progress, tentative
         self.columns = columns = rows.columns
         self.survey = Survey(rows, file.hints, file.ts_unit, file.live)
-        self.survey.drop_copies_of_time()
+        self.survey.drop_keys()
         #: Columns that would name series too, had the user not chosen others.
         self.passed_over: list[int] = []
         #: Columns with a name's heading that only number events, such as orders.
@@ -94,7 +94,7 @@ class FileReading:
             self.passed_over = self.sample.further_names()
             return False
         if columns.time and (hints.events or self.file.whole(self.file.name)):
-            usual = [place for place in before if columns.key(place) not in known_names.SERIES]
+            usual = [place for place in before if columns.keys[place] not in known_names.SERIES]
             self.event_ids = list(filter(self.sample.numbers_events, usual))
             columns.series = [place for place in before if place not in self.event_ids]
         self.found_names = [] if self.event_ids else self.sample.further_names()

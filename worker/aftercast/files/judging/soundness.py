@@ -11,7 +11,8 @@ from aftercast.files.hints import NO_COLUMN
 from aftercast.files.judging.reading import FileReading
 from aftercast.files.judging.trial import NUMBERS, VALUES
 from aftercast.files.layout.column_roles import Columns
-from aftercast.files.layout.time_columns import names_part
+from aftercast.files.layout.time_columns import SLOTS_A_DAY, names_months
+from aftercast.files.layout.time_guesses import holds_times
 from aftercast.files.naming import MANY_REPEATS
 from aftercast.files.spelling import known_names
 from aftercast.files.spelling.dates import MONTHS
@@ -25,6 +26,8 @@ _STEPS = ("1s", "1m", "5m", "15m", "30m", "1h", "1d", "1w", "1mo", "1q", "1y")
 _WITH_YEAR = re.compile(r"(?<!\d)(19|20)\d\d(\d\d){0,5}(?!\d)")
 _FORMAT = "--time-format, as in '%d.%m.%Y %H:%M'"
 _UNTIMED = "--time-column 0 if each row is just the next step"
+_DAY = 86_400e6
+_PART_OF_YEAR = re.compile("season|semester|half|term|period|month|quarter")
 _AMOUNT = re.compile(r"total|amount|sales|revenue|quantity|qty")
 
 
@@ -35,6 +38,7 @@ def check(reading: FileReading, rivals: list[Candidate]) -> None:
     if reading.file.live:
         return
     _check_undated(reading)
+    _check_parts(reading)
     _check_beside(reading)
     _check_events(reading)
     _check_cells(reading)
@@ -53,9 +57,13 @@ def _flags(flag: str, columns: Columns, places: Sequence[int]) -> str:
     """By heading, where that is short and clear."""
     names = [columns.names[place] for place in places]
     clear = all(
-        columns.key(i) and columns.names.count(name) == 1 for i, name in zip(places, names, strict=True)
+        columns.keys[i] and columns.names.count(name) == 1 for i, name in zip(places, names, strict=True)
     )
-    words = map(shlex.quote, names) if clear and max(map(len, names)) < 40 else (str(i + 1) for i in places)
+    words = (
+        map(shlex.quote, names)
+        if clear and all(len(name) < 40 for name in names)
+        else (str(i + 1) for i in places)
+    )
     return " ".join(f"{flag} {word}" for word in words)
 
 
@@ -92,16 +100,15 @@ def _check_rivals(reading: FileReading, rivals: list[Candidate]) -> None:
 def _check_undated(reading: FileReading) -> None:
     """A file is read without times only if it shows none, or the user has chosen its columns."""
     columns, file = reading.columns, reading.file
-    if columns.time or file.hints.time_column or file.hints.value_column or reading.survey.rows < FEW:
+    if columns.time or file.hints.time_column or file.hints.value_column:
         return
     for place in columns.spare() + columns.series:
-        cells, key = columns.cells[place], columns.key(place)
+        cells, key = columns.cells[place], columns.keys[place]
         likely = not place or known_names.LIKE_TIME.search(key) or key in known_names.TIME
         dated = sum(bool((_WITH_YEAR.search if likely else _WITH_YEAR.match)(cell)) for cell in cells)
-        is_dated = (
-            2 * dated > len(cells) and len(set(cells)) >= FEW and not known_names.LIKE_LABEL.fullmatch(key)
-        )
-        if is_dated or (place in reading.found_names and names_part(cells, "month")):
+        is_dated = 2 * dated > len(cells) and len(set(cells)) >= FEW and not holds_times(columns, place)
+        is_dated = is_dated and not known_names.LIKE_LABEL.fullmatch(key)
+        if is_dated or (place in reading.found_names and names_months(cells)):
             example = cells[len(cells) // 2][:40]
             raise FileError(
                 f"{file.label}: {columns.listed([place])} seems to hold times, such as {example!r}, "
@@ -117,13 +124,42 @@ def _check_undated(reading: FileReading) -> None:
             )
 
 
+def _check_parts(reading: FileReading) -> None:
+    """One series must not become a series for each month of the year, or for each period of the day."""
+    columns, file = reading.columns, reading.file
+    if not columns.time or file.hints.series_column or file.hints.value_column:
+        return
+    for place in reading.found_names:
+        cells = columns.cells[place]
+        is_part = names_months(cells) or _PART_OF_YEAR.fullmatch(columns.keys[place])
+        if is_part and reading.sample.usual_gap() > 360 * _DAY:
+            others = _flags("--series-column", columns, [i for i in columns.series if i != place])
+            raise FileError(
+                f"{file.label}: {columns.listed([place])} seems to hold parts of a year, such as "
+                f"{cells[0][:40]!r}, that cannot be joined to {columns.listed(columns.time)}. If each row is "
+                f"the next step, give --time-column 0 {others or '--series-column 0'} "
+                f"{_flags('--value-column', columns, columns.values[:1])}. For a series from each part, "
+                f"give {_flags('--series-column', columns, columns.series)}"
+            )
+    if columns.has_header or file.hints.header_line == 0:
+        return
+    after = [place for place in columns.values if place > max(columns.time)]
+    count = sum(place == after[0] + i for i, place in enumerate(after))  # Those side by side.
+    if count in SLOTS_A_DAY and reading.sample.usual_gap() == _DAY:
+        raise FileError(
+            f"{file.label}: each day has {count} values, and no header says what they are. If they are "
+            "parts of the day, add a header with their times, as in 00:30. For a series from each column, "
+            "give --header-line 0"
+        )
+
+
 def _check_beside(reading: FileReading) -> None:
     """A blank column and then other dates start a second table, whose values have their own times."""
     columns = reading.columns
     if not columns.time or reading.file.hints.value_column:
         return
     for place in columns.spare():
-        apart = place > columns.time[0] + 1 and not (columns.cells[place - 1] or columns.key(place - 1))
+        apart = place > columns.time[0] + 1 and not (columns.cells[place - 1] or columns.keys[place - 1])
         others = columns.kinds[place] == "date" and columns.cells[place] != columns.cells[columns.time[0]]
         if apart and others and (own := [i for i in columns.values if i > place]):
             raise FileError(
@@ -193,7 +229,7 @@ def _sum_flags(reading: FileReading) -> str:
     step = next((step for step in _STEPS if Step.parse(step).microseconds >= 0.9 * gap), "1y")
     if len(columns.values) < 2:
         return f"--sum {step}"
-    amounts = [place for place in columns.values if _AMOUNT.match(columns.key(place))]
+    amounts = [place for place in columns.values if _AMOUNT.match(columns.keys[place])]
     return f"--sum {step} {_flags('--value-column', columns, (amounts or columns.values)[:1])}"
 
 
@@ -230,7 +266,7 @@ def _check_repeats(reading: FileReading) -> None:
 def _check_lengths(reading: FileReading) -> None:
     columns, values = reading.columns, reading.trial.counts[:, VALUES]
     single = int((values == 1).sum())
-    if not reading.whole or "series" in map(columns.key, columns.series):
+    if not reading.whole or columns.headed(["series"], columns.series):
         return
     if single >= FEW and reading.trial.is_mostly_single:
         some = "each" if single == len(values) else f"each of {single:,}"

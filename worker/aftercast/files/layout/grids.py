@@ -13,7 +13,7 @@ from aftercast.files.arrays import combined, is_filled, texts_of
 from aftercast.files.formats.cells import CellBlock, Row
 from aftercast.files.hints import Hints
 from aftercast.files.layout.header_row import Header, kind
-from aftercast.files.layout.time_columns import clock_of, names_part, slot_time
+from aftercast.files.layout.time_columns import clock_of, names_months, slot_time
 from aftercast.files.spelling import known_names
 from aftercast.files.spelling.dates import MONTHS, YEAR, by_format, is_date, is_date_in_digits
 from aftercast.files.spelling.numbers import is_number
@@ -69,6 +69,7 @@ def find_grid(sample: list[Row], hints: Hints) -> tuple[Header, Grid] | None:
         line = sample[start - 1][0]
     while start < len(sample) and not any(map(is_number, sample[start][1])):  # Such as a row of units.
         start += 1
+    names = names + [""] * (max((len(cells) for _, cells in sample[start:]), default=0) - len(names))
     below = [cells + [""] * (len(names) - len(cells)) for _, cells in sample[start:]]
     kinds: tuple[Callable[[list[str], list[list[str]]], Grid | None], ...] = (
         _of_year,
@@ -99,7 +100,7 @@ def _under_years(sample: list[Row], index: int) -> tuple[int, list[str]] | None:
         heads = any(
             re.fullmatch(YEAR, y) and is_date(f"{y} {n}") for y, n in zip(above, names, strict=False) if n
         )
-        if heads and names_part(list(filter(None, names)), "month"):
+        if heads and names_months(list(filter(None, names))):
             padded = (above + [""] * len(names))[: len(names)]
             years = list(accumulate(padded, _latest_year))
             return top + 2, [
@@ -160,7 +161,7 @@ def _of_day(names: list[str], below: list[list[str]]) -> Grid | None:
 
 
 def _of_dates(names: list[str], below: list[list[str]]) -> Grid | None:
-    start = next((place for place, cell in enumerate(names) if is_date(cell) or is_number(cell)), len(names))
+    start = next((place for place, cell in enumerate(names) if kind(cell) in ("date", "number")), len(names))
     across = {place: name for place, name in enumerate(names) if place >= start and name}
     # Totals and the like may follow the times.
     ends = list(takewhile(lambda place: kind(across[place]) == "text", reversed(across)))
@@ -179,13 +180,15 @@ def _of_dates(names: list[str], below: list[list[str]]) -> Grid | None:
     what = "times across the columns" + f", without {after}" * bool(after)
     if start == 1 and (clock_of(below[0][0]) or known_names.key(names[0]) in known_names.PARTS["hour"]):
         return Grid(what, ["time" if clock_of(below[0][0]) else "hour", "date", "value"], [0], across)
-    if (
-        start
-        and all(len(time) == 4 for time in times)
-        and names_part([row[start - 1] for row in below], "month")
-    ):
+    if start and all(len(time) == 4 for time in times) and names_months([row[start - 1] for row in below]):
         return Grid(what, [*names[: start - 1], "month", "year", "value"], list(range(start)), across)
     kept = list(range(start)) if any(any(cells[:start]) for cells in below) else []
+    if not any(kind(cell) == "text" for cells in below for cell in cells[:start]):
+        # The series' names may come after the times instead.
+        for place in range(max(across) + 1, len(names)):
+            labels = [cells[place] for cells in below if any(is_number(cells[i]) for i in across)]
+            if len(set(labels)) == len(labels) and all(kind(cell) == "text" for cell in labels):
+                kept, what = [place], "times across the columns"
     return Grid(what, [*["series"][: len(kept)], "ts", "value"], kept, across, joined=True)
 
 

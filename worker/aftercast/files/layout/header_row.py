@@ -9,7 +9,7 @@ from aftercast.files.formats.cells import Row
 from aftercast.files.spelling.dates import is_date, is_date_in_digits
 from aftercast.files.spelling.known_names import is_known, key
 from aftercast.files.spelling.numbers import is_missing, is_number
-from aftercast.files.spelling.units import measure_of
+from aftercast.files.spelling.units import is_unit
 
 #: Fewer rows of data than this are notes on what follows, and no table.
 _FEWEST_ROWS = 3
@@ -80,7 +80,7 @@ class _FirstRows:
         self._is_words = [{"number", "date"}.isdisjoint(shape) for shape in self._shapes]
         self.is_data = [is_data(cells) for _, cells in sample]
         self.known = [
-            words * _usual_names(cells, named)
+            _usual_names(cells, named) if words else 0
             for cells, words in zip(self._rows, self._is_words, strict=True)
         ]
 
@@ -120,13 +120,12 @@ class _FirstRows:
             if (self.known[i] and self._filled[i] > 1) or self._filled[i] >= max(width - 1, min(width, 2))
         ]
         above = above or [i for i in rows if len(self._rows[i]) == size and self._rows[i][-1]]
-        above = above or [i for i in rows if self._is_words[i] and self._filled[i] > max(width / 2, 1)]
         above = above or [i for i in rows if self.known[i] and "date" not in usual]
         if not above:
             return Header(None, self._lines[min(first, end - 1)], first, end)
 
         def merit(i: int) -> tuple[int, ...]:
-            is_units = sum(len(cell) > 1 and bool(measure_of(cell)) for cell in self._rows[i]) > 1
+            is_units = sum(map(is_unit, self._rows[i])) > 1
             different = min(len(set(self._rows[i]) - {""}), size)
             return (
                 not is_units,

@@ -18,7 +18,9 @@ _CLOCK = re.compile(
 _MIDNIGHT = re.compile(r"[T ]00:00:00(\.0+)?$")
 _FEWEST_TO_COMPARE = 10
 _PART_OF_YEAR = re.compile(r"M\d\d|Q0?[1-4]|[1-4]\D* (quart|trim|kw?art|qtr)\w*|(quart|trim)\w* [1-4]", re.I)
-_SLOTS_A_DAY = (24, 48, 96, 144, 288)
+#: Three months by their initials, such as DJF, and the middle one's number.
+_SEASONS = {"djfmamjjasondj"[month : month + 3]: str(month + 1) for month in range(12)}
+SLOTS_A_DAY = (24, 48, 96, 144, 288)
 
 
 def clock_of(cell: str) -> str | None:
@@ -38,9 +40,12 @@ def regularity(gaps: Floats) -> float:
 
 
 def in_order(numbers: Floats) -> bool:
-    """Whether they mostly run one way. They may start again, for each series."""
-    steps = np.diff(numbers)
-    return bool(min((steps < 0).sum(), (steps > 0).sum()) <= len(steps) / 5)
+    """Whether they run one way, but for a rare slip, or for starting again with each series."""
+    steps = np.abs(changes := np.diff(numbers))
+    back, on = sorted((steps[changes < 0], steps[changes > 0]), key=len)
+    if 50 * len(back) <= len(steps):
+        return True
+    return bool(5 * len(back) <= len(steps) and np.median(back) >= 3 * np.median(on))
 
 
 def copies_of_time(microseconds: Floats, numbers: Floats) -> Mask:
@@ -59,20 +64,21 @@ def copies_of_time(microseconds: Floats, numbers: Floats) -> Mask:
     cycles = (month, (month + 2) // 3, day, hour, (days - years).astype(int) + 1)
     # A part that has not yet started again could be any column that counts.
     forms += [(part, 0) for part in cycles if np.diff(part).min() < 0 < np.diff(part).max()]
-    return np.asarray(
-        np.any([(abs(numbers - form[:, None]) <= off).all(axis=0) for form, off in forms], axis=0)
-    )
+    copies = [(abs(numbers - form[:, None]) <= off).all(axis=0) for form, off in forms]
+    if (
+        len(np.unique(hour)) == 24 < len(np.unique(hours))
+    ):  # The hour may be counted from 1, or on another clock.
+        copies.append((np.ptp((numbers - hour[:, None]) % 24, axis=0) == 0) & (numbers.max(axis=0) <= 24))
+    return np.asarray(np.any(copies, axis=0))
 
 
-def names_part(cells: Sequence[str], part: str) -> bool:
-    """Whether most cells give this part of a time in more than digits, as `March`, `Q2` and `09:30` do."""
-    if part == "month":
-        words = {cell.lower().rstrip(".") for cell in cells}
-        named = [word for word in words if word in MONTHS or _PART_OF_YEAR.fullmatch(word)]
-        # In a language that we do not know, most months still start alike.
-        alike = {MONTHS.get(word[:3]) for word in words if word.isalpha()} - {None}
-        return len(named) > max(len(words) / 2, 2) or (len(alike) >= 9 and len(words) <= 13)
-    return part == "hour" and 2 * sum(bool(clock_of(cell)) for cell in cells) > len(cells)
+def names_months(cells: Sequence[str]) -> bool:
+    """Whether most cells give a part of a year in more than digits, as `March`, `Q2` and `DJF` do."""
+    words = {cell.lower().rstrip(".") for cell in cells}
+    named = [word for word in words if word in MONTHS or word in _SEASONS or _PART_OF_YEAR.fullmatch(word)]
+    # In a language that we do not know, most months still start alike.
+    alike = {MONTHS.get(word[:3]) for word in words if word.isalpha()} - {None}
+    return len(named) > max(len(words) / 2, 2) or words == {"h1", "h2"} or 9 <= len(alike) <= len(words) <= 13
 
 
 def part_named(key: str) -> str | None:
@@ -102,7 +108,7 @@ class TimeParts:
             parts[parts.index("day")] = "day of year"
         parts = parts[: len(keys)]
         if parts[-1] == "hour" and numbers[-1] and (SLOT.fullmatch(keys[-1]) or 25 < max(numbers[-1]) < 100):
-            each_day = next((n for n in _SLOTS_A_DAY if max(numbers[-1]) <= n + n // 24), 0)
+            each_day = next((n for n in SLOTS_A_DAY if max(numbers[-1]) <= n + n // 24), 0)
             if each_day > 24:
                 return cls([*parts[:-1], "slot"], each_day, min(*numbers[-1], 1))
         return cls(parts)
@@ -121,7 +127,8 @@ class TimeParts:
         if by.get("month", "").startswith("Q0"):
             return f"{year}-Q{by['month'][2:]}"
         if "month" in by:
-            return "-".join([year, by["month"], *filter(None, [by.get("day")])])
+            month = _SEASONS.get(by["month"].lower(), by["month"])
+            return "-".join([year, month, *filter(None, [by.get("day")])])
         letter, number = ("W", by["week"]) if "week" in by else ("Q", by.get("quarter", ""))
         return f"{year}-{letter * number.isdigit()}{number}"
 

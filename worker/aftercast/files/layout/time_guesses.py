@@ -1,30 +1,36 @@
-"""The columns that could hold a table's times, going by their cells alone."""
+"""The columns that could hold a table's times: one that starts a time, and those with its further parts."""
 
 import re
 from collections.abc import Iterator
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
 
-from aftercast.files.layout.column_roles import Columns
-from aftercast.files.layout.time_columns import in_order, names_part, part_named, regularity
+from aftercast.files.layout.first_cells import FirstCells
+from aftercast.files.layout.time_columns import in_order, names_months, part_named, regularity
 from aftercast.files.spelling import known_names
 from aftercast.files.spelling.dates import (
     DIGITS,
     EXCEL_DATE,
+    MONTHS,
     NUMBER,
     YEAR_AND_NUMBER,
+    by_format,
     is_date_in_digits,
-    parse_date,
     plain_digits,
 )
+from aftercast.files.spelling.numbers import is_number
 
-#: The most columns that are tried as the start of a time.
+#: The most columns that are tried as the start of a time for their cells alone.
 _MOST_TRIED = 4
-#: Under one of these headings, no other column's dates are tried.
-_OWN_HEADINGS = ("ts", "timestamp", "datetime", "ds", "date")
+#: Under one of these headings any number is a time, and no other column is tried.
+_OWN_HEADINGS = ("ts", "timestamp", "datetime", "ds", "date", "datum", "epoch")
 #: Each part of a time in turn: its least and greatest number, and how many different ones show it whole.
 _CYCLES = {"month": (1, 12, 12), "day": (1, 31, 28), "hour": (0, 25, 23), "minute": (0, 59, 2)}
+_CLOCK = re.compile(r"\d\d?(:\d\d.*| ?[ap]m)?|\d{3,4}", re.IGNORECASE)
+_CODED_PERIOD = re.compile(r"[MQ]\d\d?")
+#: Headings under which twelve numbers are not months.
 _GROUP = re.compile(
     r"dept|department|region|branch|filiale|zone|district|area|category|class|group|team|ward"
 )
@@ -37,43 +43,70 @@ class TimeGuess(NamedTuple):
     sure: bool = True
 
 
-def guess_times(columns: Columns) -> Iterator[TimeGuess]:
-    """Other times than those that the headings suggest."""
-    free = [i for i in range(columns.width) if columns.cells[i] and not columns.is_settled(i)]
-    numeric = {*columns.values, *columns.known, *(i for i in free if columns.kinds[i] == "number")}
-    starts = [i for i in free if columns.kinds[i] == "date" or _counts_time(columns, i)][:_MOST_TRIED]
-    if columns.time and columns.key(columns.time[0]) in _OWN_HEADINGS:
-        starts = []
-    for start in dict.fromkeys([i for i in columns.time[:1] if columns.cells[i]] + starts):
-        is_short = (
-            len(plain_digits(columns.cells[start][0]).partition(".")[0]) < 6
-            and columns.kinds[start] == "number"
-        )
-        guesses = [TimeGuess([start], sure=not is_short), *_finer(columns, start, free)]
-        if len(set(columns.cells[start])) == 1 and columns.kinds[start] == "number":
-            del guesses[0]  # One number is no sign of a time, unless further parts follow.
-        for guess in guesses:
-            if not set(guess.places) <= set(columns.time) and numeric - set(guess.places):
-                yield guess
+def guess_times(table: FirstCells, free: list[int], time_format: str | None) -> Iterator[TimeGuess]:
+    """Among the `free` columns, the likeliest first. That one has no columns if none plainly holds times."""
+    if time_format:
+        yield TimeGuess(list(islice((i for i in free if _fits(table.cells[i][:20], time_format)), 1)))
+        return
+    if (first := next(_plain_starts(table, free), None)) is None:
+        yield TimeGuess([])
+    else:
+        yield from _in_parts(table, first, free)
+        if table.keys[first] in _OWN_HEADINGS:
+            return
+    others = (i for i in free if i != first and (table.kinds[i] == "date" or _counts_time(table, i)))
+    for start in islice(others, _MOST_TRIED):
+        guesses = _in_parts(table, start, free)
+        if table.kinds[start] == "number" and len(set(table.cells[start])) == 1:
+            # One number is no sign of a time, unless further parts follow.
+            guesses = (guess for guess in guesses if guess.places[1:])
+        yield from guesses
 
 
-def _counts_time(columns: Columns, place: int) -> bool:
+def holds_times(table: FirstCells, place: int) -> bool:
+    if table.kinds[place] != "number":
+        return table.kinds[place] == "date"
+    return all(is_date_in_digits(cell) for cell in table.cells[place] if is_number(cell))
+
+
+def _fits(cells: list[str], time_format: str) -> bool:
+    return 2 * sum(bool(by_format(cell, time_format)) for cell in cells) > len(cells)
+
+
+def _plain_starts(table: FirstCells, free: list[int]) -> Iterator[int]:
+    """The columns whose heading or spelling says that they hold times, the clearest first."""
+    for place in table.headed(known_names.TIME, free):
+        key, is_numeric = table.keys[place], table.kinds[place] == "number"
+        numbers_do = key in _OWN_HEADINGS or all(map(EXCEL_DATE.fullmatch, table.cells[place]))
+        if key == "ts" or holds_times(table, place) or (is_numeric and numbers_do):
+            yield place
+    yield from (i for i in free if table.kinds[i] == "date")
+    timelike = (i for i in free if known_names.LIKE_TIME.search(table.keys[i]))
+    yield from (i for i in timelike if holds_times(table, i) and len(table.cells[i][0]) > 5)
+    # Bare digits count only in the first column of numbers, in order, and if it is not the only one.
+    for place in islice((i for i in free if table.kinds[i] == "number"), table.kinds.count("number") > 1):
+        digits = list(filter(is_number, table.cells[place]))
+        if sorted(digits) in (digits, digits[::-1]) and holds_times(table, place):
+            yield place
+
+
+def _counts_time(table: FirstCells, place: int) -> bool:
     """Whether its numbers are dates in digits, or else run evenly in the range of some kind of time."""
-    if columns.kinds[place] != "number" or not any(map(_may_be_time, columns.cells[place][:3])):
+    if table.kinds[place] != "number" or not any(map(_may_be_time, table.cells[place][:3])):
         return False
-    cells = list(filter(NUMBER.fullmatch, map(plain_digits, columns.cells[place])))
-    if 2 * len(cells) <= len(columns.cells[place]):
+    cells = list(filter(NUMBER.fullmatch, map(plain_digits, table.cells[place])))
+    if 2 * len(cells) <= len(table.cells[place]):
         return False
-    if sum(map(bool, map(DIGITS.fullmatch, cells))) > 0.9 * len(cells) and (
-        len(cells[0]) > 6 or len(set(cells)) > 9
-    ):
+    in_digits = sum(map(bool, map(DIGITS.fullmatch, cells))) > 0.9 * len(cells)
+    if in_digits and (len(cells[0]) > 6 or len(set(cells)) > 9):
         return True
-    if not in_order(numbers := np.array(cells, float)):
+    numbers = np.array(cells, float)
+    gaps = np.abs(np.diff(numbers))
+    if not in_order(numbers) or regularity(gaps := gaps[gaps > 0]) <= 0.7:
         return False
-    gaps = np.diff(np.unique(numbers))
     if all(map(YEAR_AND_NUMBER.fullmatch, cells)) or (not place and all(map(EXCEL_DATE.fullmatch, cells))):
-        return len(gaps) > 9 and regularity(gaps) > 0.7 and np.median(gaps) in (1, 7, 30, 31)
-    return all(map(is_date_in_digits, cells)) and regularity(gaps) > 0.7
+        return len(set(cells)) > 10 and np.median(gaps) in (1, 7, 30, 31)
+    return all(map(is_date_in_digits, cells))
 
 
 def _may_be_time(cell: str) -> bool:
@@ -83,36 +116,100 @@ def _may_be_time(cell: str) -> bool:
     )
 
 
-def _finer(columns: Columns, start: int, free: list[int]) -> Iterator[TimeGuess]:
-    """The start with one further part after another, each from the next column that has that part's range."""
-    first, places = columns.cells[start][0], [start]
-    if re.fullmatch(r"\d{4}(\.0)?", first):
-        parts = list(_CYCLES)
-    elif ":" not in first.removesuffix("00:00:00") and (parse_date(first, "dmy") or parse_date(first, "mdy")):
-        parts = ["hour", "minute"]
-    else:
-        parts = ["hour", "minute"] * (len(first) == 8 and first.isdigit())
-    for part in parts:
-        times = set(zip(*(columns.cells[place] for place in places), strict=False))
-        if 1.5 * len(times) > columns.sampled:  # Only a time that repeats can lack a part.
+def _in_parts(table: FirstCells, start: int, free: list[int]) -> Iterator[TimeGuess]:
+    """The start with the parts that headings name, and then with further ones that only cells show."""
+    places, lacking = _named_parts(table, start, free)
+    is_short = table.kinds[start] == "number" and len(plain_digits(table.cells[start][0]).split(".")[0]) < 6
+    yield TimeGuess(places, sure=len(places) > 1 or not is_short)
+    yield from _finer(table, places, lacking, free)
+    if is_short and len(places) > 1:  # The headings may have skipped a part, such as the month.
+        yield from _finer(table, [start], list(_CYCLES), free)
+
+
+def _finer(table: FirstCells, places: list[int], lacking: list[str], free: list[int]) -> Iterator[TimeGuess]:
+    """While times repeat, one further part after another, each from a column that has that part's range."""
+    for part in lacking:
+        if 1.5 * len(set(zip(*(table.cells[i] for i in places), strict=False))) > table.sampled:
             return
-        beside = [i for i in (max(places) + 1, min(places) - 1) if i in free]
-        worded = [i for i in (free if part == "month" else beside) if names_part(columns.cells[i], part)]
-        found = worded or [i for i in beside if _may_count(columns, i, part)]
-        if not (found := [i for i in found if i not in places]):
+        others = [i for i in free if table.cells[i] and i not in places]
+        beside = [i for i in (max(places) + 1, min(places) - 1) if i in others]
+        worded = [i for i in others if part == "month" and names_months(table.cells[i])]
+        worded += [
+            i for i in beside if part == "hour" and _holds_clock(table.cells[i], _fills_day(table.cells[i]))
+        ]
+        if not (found := worded or [i for i in beside if _may_count(table, i, part)]):
             return
         places = [*places, found[0]]
         if worded:
             yield TimeGuess(places)
-        elif _covers(numbers := set(map(int, columns.cells[found[0]])), part):
-            heading = columns.key(found[0])
+        elif _covers(numbers := set(map(int, table.cells[found[0]])), part):
+            heading = table.keys[found[0]]
             named = not heading or any(map(part_named, heading.split("_")))
             yield TimeGuess(places, named or len(places) > 2 or 0 in numbers)
 
 
-def _may_count(columns: Columns, place: int, part: str) -> bool:
+def _named_parts(table: FirstCells, start: int, free: list[int]) -> tuple[list[int], list[str]]:
+    """The start and the further parts of its time, by their headings; and the parts that could follow."""
+    cells, places = table.cells[start], [start]
+    if part_named(table.keys[start]) == "year":
+        month, day = _headed(table, "month", free), _headed(table, "day", free)
+        places += month + day if month and day else _headed(table, "day of year", free) or day
+        if len(places) == 1:
+            periods = table.headed(["period"], free)
+            coded = [i for i in periods if all(map(_CODED_PERIOD.fullmatch, table.cells[i]))]
+            found = _headed(table, "week", free) or month or _headed(table, "quarter", free) or coded[:1]
+            if found:
+                return places + found, ["day", "hour", "minute"] if found == month else []
+    if not cells or not all(map(_is_day, cells)):
+        return places, []
+    if len(places) == 1 and re.fullmatch(r"\d{4}(\.0)?", cells[0]):
+        return places, list(_CYCLES)
+    if clock := _clock_parts(table, places[-1], [i for i in free if i not in places]):
+        return places + clock, ["minute"] * (len(clock) == 1 and table.kinds[clock[0]] == "number")
+    is_day = len(places) > 1 or table.kinds[start] == "date" or len(cells[0]) == 8
+    return places, ["hour", "minute"] * is_day
+
+
+def _headed(table: FirstCells, part: str, free: list[int]) -> list[int]:
+    """The column whose heading names this part of a time and whose cells fit it, as a list of one or none."""
+    for place in table.headed(known_names.PARTS[part], free):
+        cells = table.cells[place]
+        is_month = names_months(cells) or 2 * sum(cell.lower() in MONTHS for cell in cells) > len(cells)
+        if table.kinds[place] == "number" or part == "quarter" or (part == "month" and is_month):
+            return [place]
+    return []
+
+
+def _clock_parts(table: FirstCells, day: int, free: list[int]) -> list[int]:
+    """Bare numbers count as hours, or as a day's equal parts, only by their heading."""
+    for place in free:
+        key, cells = table.keys[place], table.cells[place]
+        counts = part_named(key) == "hour" or key == "hhmm"
+        if known_names.SLOT.fullmatch(key) and 2 * len(set(table.cells[day])) < len(cells):
+            counts = len(set(cells)) > 20
+        if (counts or key in known_names.CLOCK or place == day + 1) and _holds_clock(cells, counts):
+            minute = _headed(table, "minute", free) if part_named(key) == "hour" else []
+            return [place, *minute, *_headed(table, "second", free)] if minute else [place]
+    return []
+
+
+def _is_day(cell: str) -> bool:
+    return ":" not in cell.removesuffix("00:00:00.000000").removesuffix("00:00:00")
+
+
+def _holds_clock(cells: list[str], counts: bool) -> bool:
+    """Whether most cells are times of day. With `counts`, bare numbers are too."""
+    return 2 * sum(bool(_CLOCK.fullmatch(c)) and (counts or not c.isdigit()) for c in cells) > len(cells)
+
+
+def _fills_day(cells: list[str]) -> bool:
+    """Whether they are times of day without a colon, such as 0930, that go on to the day's last hour."""
+    return all(re.fullmatch("[0-2][0-9][0-5][05]", cell) for cell in cells) and "2300" <= max(cells) <= "2400"
+
+
+def _may_count(table: FirstCells, place: int, part: str) -> bool:
     """Whether its numbers are in the part's range, and go round by one same step."""
-    (low, high, _), key, cells = _CYCLES[part], columns.key(place), columns.cells[place]
+    (low, high, _), key, cells = _CYCLES[part], table.keys[place], table.cells[place]
     is_label = key in known_names.LABELS or known_names.LIKE_LABEL.fullmatch(key) or _GROUP.fullmatch(key)
     if is_label and not any(map(part_named, key.split("_"))):
         return False

@@ -47,6 +47,11 @@ _SOME_DAY = "2000-01-01"
 _RANGE_OR_OFFSET = re.compile(r"(.*(?<![\d:])\d\d?:\d\d)-(\d\d?:\d\d)")
 _TWO_YEARS = re.compile(r"(\d\d(\d\d))[-/](\d\d)")
 _IN_DIGITS = re.compile(f"^({DIGITS.pattern}|{YEAR_AND_NUMBER.pattern}|{YEAR})$")
+#: What a year may have after its point, other than a fraction, and the month that each stands for.
+_AFTER_POINT = {
+    "years and months": {month / 100: month for month in range(1, 13)},
+    "years and quarters": {quarter / 10: 3 * quarter - 2 for quarter in range(1, 5)},
+}
 #: A year, and a quarter.
 _LONG_PERIODS = (rf"^{YEAR}( ?[(\[*].*)?$", r"(?i)(^|[0-9 -])Q(TR)? ?[1-4]($|[ /-])")
 #: The kinds of period that `periods_of` tells apart.
@@ -88,6 +93,8 @@ class Dates:
         #: How many of the bare numbers are dates in digits, and how many are not.
         self._in_digits: Counter[bool] = Counter()
         self._count = 0
+        #: Of the bare numbers: the first few different parts after the point.
+        self._fractions: set[float] = set()
         self._example = ""
         #: For each order of day, month and year: the days that it gives, and the first cell to rule it out.
         self._days: dict[str, set[date]] = {order: set() for order in self._orders}
@@ -135,6 +142,8 @@ class Dates:
         if NUMBER.fullmatch(cell):
             self._low, self._high = min(self._low, float(cell)), max(self._high, float(cell))
             self._count += 1
+            if len(self._fractions) <= 12:
+                self._fractions.add(round(float(cell) % 1, 6))
             self._in_digits[bool(_IN_DIGITS.fullmatch(cell))] += 1
             return
         readings = {order: parse_date(cell, order) for order in self._orders}
@@ -231,7 +240,8 @@ class Dates:
         step = (self._high - self._low) / max(self._count - 1, 1)
         by_calendar = any(abs(step * each_year - 365.25) < 2 for each_year in (1, 4, 12))
         if self._low >= 1500 and self._high < 2200:
-            self._numbers = "years"
+            counted = (name for name, each in _AFTER_POINT.items() if self._fractions <= each.keys())
+            self._numbers = next(counted, "years") if len(self._fractions) > 2 else "years"
         elif self._all_digits and not 1e9 <= self._low < 1.9e9:  # Those are epoch seconds of today.
             self._numbers = "dates in digits"
         elif all(1900_000 < end < 2200_000 and 1 <= end % 1000 <= 366 for end in (self._low, self._high)):
@@ -281,6 +291,8 @@ def _from_number(cell: str, kind: str) -> datetime | None:
         return datetime(1899, 12, 30) + timedelta(seconds=round(float(cell) * 86_400))
     if kind == "days of the year":
         return datetime.strptime(cell, "%Y%j")
+    if kind in _AFTER_POINT:
+        return datetime(int(float(cell)), _AFTER_POINT[kind].get(round(float(cell) % 1, 6), 0), 1)
     if kind == "years" or len(cell) == 4:
         year, part = divmod(float(cell), 1)
         if abs(part * 12 - round(part * 12)) < 0.05 and part < 0.95:

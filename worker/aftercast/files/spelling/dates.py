@@ -33,6 +33,7 @@ MONTHS = {
 _ZONES = {"": None, "Z": 0, "UTC": 0, "GMT": 0, "CET": 1, "CEST": 2, "EET": 2, "EEST": 3, "JST": 9}
 _ZONES |= {"EST": -5, "EDT": -4, "CDT": -5, "MST": -7, "MDT": -6, "PST": -8, "PDT": -7}
 
+YEAR = "(?:1[5-9]|2[01])[0-9][0-9]"
 ISO = re.compile(r"\d{4}-\d\d(?:-\d\d(?:[T ]\d\d:\d\d(?::\d\d(?:\.\d+)?)?(?:Z|[+-]\d\d:\d\d)?)?)?", re.ASCII)
 NUMBER = re.compile(r"[+-]?\d{1,20}(?:\.\d*)?", re.ASCII)
 _CLOCK = re.compile(
@@ -42,7 +43,7 @@ _CLOCK = re.compile(
 _BETWEEN = re.compile(
     r" (?:-|TO|BIS|~) | ?[–—] ?|(?<=-\d\d)/(?=\d{4}-)|(?<=:\d\d)/|(?<=Z)/|(?<=:\d\d)-(?=24:)"
 )
-_YEARS = re.compile(r"((?:1[5-9]|2[01])\d\d)[-/](\d{4})")
+_YEARS = re.compile(rf"({YEAR})[-/](\d{{4}})")
 #: Such as `(CET)`, `(Pacific Daylight Time)` after an offset, or `(p)` for provisional.
 _NOTE = re.compile(r"(?<=\d)(?: ?\([A-Z/ ]+\)| \[\w+\]$|\*+$)")
 _WEEKDAY = re.compile(r"^(?:MON|TUE|WED|THU|FRI|SAT|SUN)[A-Z]*\.?,? ")
@@ -50,8 +51,8 @@ _CTIME = re.compile(r"([A-Z]{3} \d\d?) (\d\d:\d\d:\d\d(?: [A-Z]+| [+-]\d{4})?) (
 THREE = re.compile(r"(\d\d?)([/. -]) ?(\d\d?)\2 ?(\d{4}|\d\d)\.?")
 _PART = re.compile(r"\d+|[^\W\d]+")
 _FILLER = {"ST", "ND", "RD", "TH", "OF", "DE", "M", "年", "月", "日", "년", "월", "일"}
-DIGITS = re.compile(r"((?:1[5-9]|2[01])\d\d)(0[1-9]|1[0-2])(?:([0-3]\d)(?:([0-2]\d)(\d\d)?(\d\d)?)?)?")
-YEAR = "(1[5-9]|2[01])[0-9][0-9]"
+DIGITS = re.compile(rf"({YEAR})(0[1-9]|1[0-2])(?:([0-3]\d)(?:([0-2]\d)(\d\d)?(\d\d)?)?)?")
+_TIME_IN_DIGITS = re.compile(rf"{DIGITS.pattern}|{YEAR}(\.\d+)?|1\d{{9}}(\d\d\d){{0,3}}")
 #: A month, but it could be a week, or a thirteenth month that stands for the year.
 YEAR_AND_NUMBER = re.compile(YEAR + "(0[1-9]|[1-4][0-9]|5[0-3])")
 EXCEL_DATE = re.compile(r"[34]\d{4}(\.\d+)?")
@@ -69,14 +70,14 @@ def is_time(cell: str) -> bool:
 
 def is_date_in_digits(cell: str) -> bool:
     """Whether a bare number looks like a time: 20240131, a year, or an epoch time."""
-    return bool(
-        DIGITS.fullmatch(cell) or re.fullmatch(r"(1[5-9]|2[01])\d\d(\.\d+)?|1\d{9}(\d{3}){0,3}", cell)
-    )
+    return bool(_TIME_IN_DIGITS.fullmatch(cell))
 
 
 def plain_digits(cell: str) -> str:
     """A date in digits that was formatted as a number, such as `20240131.0`, as digits alone."""
-    for number in (read_number(cell, mark) for mark in ".," if not cell.isdigit()):
+    if len(cell) < 7 or cell.isdigit():
+        return cell
+    for number in (read_number(cell, mark) for mark in ".,"):
         if number and DIGITS.fullmatch(digits := f"{float(number):.15g}"):
             return digits
     return cell

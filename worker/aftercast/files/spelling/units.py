@@ -1,5 +1,6 @@
 """The units that dashboards and spreadsheets put after numbers, and how they convert."""
 
+import re
 from collections.abc import Mapping
 from decimal import Decimal
 from functools import lru_cache
@@ -36,6 +37,8 @@ _KNOWN |= {name: Measure("", size) for name, size in _COUNTS.items()}
 #: In a column that also has thousands or millions, these mean million and billion, not metres and bytes.
 _ALSO_COUNTS = {"m": Measure("", Decimal("1e6")), "B": Measure("", Decimal("1e9"))}
 
+_IN_HEADER = re.compile(r"\(.*\)|\[.*\]|[%$€£]|\d{4} ?= ?100|(?i:deg(rees)? ?[CF]?|volts?|per ?cent)")
+
 
 @lru_cache(maxsize=1024)
 def measure_of(unit: str) -> Measure | None:
@@ -45,6 +48,12 @@ def measure_of(unit: str) -> Measure | None:
         base, size = _KNOWN.get(rest, Measure(rest, Decimal(1)))
         return Measure(base, size * _COUNTS[count])
     return _KNOWN.get(unit)
+
+
+def is_unit(cell: str) -> bool:
+    """Whether a cell of a header only gives a unit, as `kWh`, `[pieces]`, `in %` and `2015=100` do."""
+    unit = " ".join(cell.split()).removeprefix("in ")
+    return bool(_IN_HEADER.fullmatch(unit) or (len(unit) > 1 and measure_of(unit)))
 
 
 def conversions(seen: Mapping[str, int], heading: str) -> dict[str, Measure]:
