@@ -25,6 +25,7 @@ from tests.files.test_kinds import DAYS, HOURS, csv, known, read, workbook  # no
 # ruff: noqa: F811
 
 MONTHS = list(pd.date_range("2000", periods=240, freq="MS"))
+WEEKS = list(pd.date_range("2017-01-02", periods=156, freq="7D"))
 
 
 def series(times, *names):
@@ -341,6 +342,24 @@ def test_events_are_refused_with_flags_that_add_them_up(run, tmp_path, content):
             MONTHS,
         ),
         (
+            csv(["Anno,Trimestre,n"], [(at.year, at.quarter, i) for i, at in enumerate(MONTHS[::3])]),
+            "give --time-column Anno --time-column Trimestre",
+            {"time_column": ["Anno", "Trimestre"]},
+            MONTHS[::3],
+        ),
+        (
+            csv(["År,Vecka,n"], rows(WEEKS, "%G,%-V")),
+            "part of the time",
+            {"time_column": ["År", "Vecka"]},
+            WEEKS,
+        ),
+        (
+            csv(["Dag,Kwartier,n"], [(DAYS[i // 96].date(), i % 96 + 1, i) for i in range(480)]),
+            "part of the time",
+            {"time_column": ["Dag", "Kwartier"]},
+            pd.date_range(DAYS[0], periods=480, freq="15min"),
+        ),
+        (
             csv(["who", *(f"m{at:%Y_%m}x" for at in MONTHS)], [["f", *range(240)]]),
             "run across line 1",
             {"time_format": "m%Y_%mx"},
@@ -359,7 +378,7 @@ def test_events_are_refused_with_flags_that_add_them_up(run, tmp_path, content):
             DAYS[:-20],
         ),
     ],
-    ids=range(7),
+    ids=range(10),
 )
 def test_an_unclear_table_is_refused_and_flags_read_it(read, content, cause, flags, times):
     with pytest.raises(FileError, match=rf"(?s)({cause}).*The first rows"):

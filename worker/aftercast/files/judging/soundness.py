@@ -28,6 +28,7 @@ _FORMAT = "--time-format, as in '%d.%m.%Y %H:%M'"
 _UNTIMED = "--time-column 0 if each row is just the next step"
 _DAY = 86_400e6
 _PART_OF_YEAR = re.compile("season|semester|half|term|period|month|quarter")
+_ROMAN = {"I", "II", "III", "IV"}
 _AMOUNT = re.compile(r"total|amount|sales|revenue|quantity|qty")
 
 
@@ -131,7 +132,7 @@ def _check_parts(reading: FileReading) -> None:
         return
     for place in reading.found_names:
         cells = columns.cells[place]
-        is_part = names_months(cells) or _PART_OF_YEAR.fullmatch(columns.keys[place])
+        is_part = names_months(cells) or set(cells) == _ROMAN or _PART_OF_YEAR.fullmatch(columns.keys[place])
         if is_part and reading.sample.usual_gap() > 360 * _DAY:
             others = _flags("--series-column", columns, [i for i in columns.series if i != place])
             raise FileError(

@@ -102,7 +102,10 @@ class TimeParts:
         if "year" not in parts and not (numbers[0] and all(len(cell) == 4 for cell in samples[0][:1])):
             parts = ["date", "hour", "minute", "second"]
         elif "" in parts or len(set(parts)) < len(parts):
-            second = "day of year" if max(numbers[1], default=0) > 53 else parts[1] or "month"
+            highest = max(numbers[1], default=0)
+            in_fours = highest == 4 and len(keys) == 2 and len(set(samples[0])) > 2
+            counted = "week" if highest > 31 else "quarter" if in_fours else "month"
+            second = "day of year" if highest > 53 else parts[1] or counted
             parts = ["year", second, *["day"] * (second == "month"), "hour", "minute", "second"]
         if "day" in parts and "month" not in parts:
             parts[parts.index("day")] = "day of year"

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator
-from itertools import islice
+from itertools import islice, product
 from typing import NamedTuple
 
 import numpy as np
@@ -28,9 +28,11 @@ _MOST_TRIED = 4
 _OWN_HEADINGS = ("ts", "timestamp", "datetime", "ds", "date", "datum", "epoch")
 #: Each part of a time in turn: its least and greatest number, and how many different ones show it whole.
 _CYCLES = {"month": (1, 12, 12), "day": (1, 31, 28), "hour": (0, 25, 23), "minute": (0, 59, 2)}
+#: In a part's place, a count to one of these could be quarters or weeks, or a day's equal periods.
+_OTHER_COUNTS = {"month": (4, 52, 53), "hour": (48, 96)}
 _CLOCK = re.compile(r"\d\d?(:\d\d.*| ?[ap]m)?|\d{3,4}", re.IGNORECASE)
 _CODED_PERIOD = re.compile(r"[MQ]\d\d?")
-#: Headings under which twelve numbers are not months.
+#: Headings under which a count is no part of a time.
 _GROUP = re.compile(
     r"dept|department|region|branch|filiale|zone|district|area|category|class|group|team|ward"
 )
@@ -133,11 +135,14 @@ def _finer(table: FirstCells, places: list[int], lacking: list[str], free: list[
             return
         others = [i for i in free if table.cells[i] and i not in places]
         beside = [i for i in (max(places) + 1, min(places) - 1) if i in others]
+        for place, count in product(beside, _OTHER_COUNTS.get(part, ())):
+            if _goes_round(table, place, 1, count) and len(set(table.cells[place])) == count:
+                yield TimeGuess([*places, place], sure=False)
         worded = [i for i in others if part == "month" and names_months(table.cells[i])]
         worded += [
             i for i in beside if part == "hour" and _holds_clock(table.cells[i], _fills_day(table.cells[i]))
         ]
-        if not (found := worded or [i for i in beside if _may_count(table, i, part)]):
+        if not (found := worded or [i for i in beside if _goes_round(table, i, *_CYCLES[part][:2])]):
             return
         places = [*places, found[0]]
         if worded:
@@ -207,9 +212,9 @@ def _fills_day(cells: list[str]) -> bool:
     return all(re.fullmatch("[0-2][0-9][0-5][05]", cell) for cell in cells) and "2300" <= max(cells) <= "2400"
 
 
-def _may_count(table: FirstCells, place: int, part: str) -> bool:
-    """Whether its numbers are in the part's range, and go round by one same step."""
-    (low, high, _), key, cells = _CYCLES[part], table.keys[place], table.cells[place]
+def _goes_round(table: FirstCells, place: int, low: int, high: int) -> bool:
+    """Whether its numbers are in the range, and go round by one same step."""
+    key, cells = table.keys[place], table.cells[place]
     is_label = key in known_names.LABELS or known_names.LIKE_LABEL.fullmatch(key) or _GROUP.fullmatch(key)
     if is_label and not any(map(part_named, key.split("_"))):
         return False

@@ -161,7 +161,7 @@ def _day(text: str, order: str) -> datetime:
             raise ValueError(text)
         by = dict(zip(order, three.group(1, 3, 4), strict=True))
         return datetime(_year(by["y"]), int(by["m"]), int(by["d"]))
-    if re.fullmatch(r"[+-]?\d+[.,]\d+|[-+($].*", text):
+    if re.fullmatch(r"[+-]?\d+[.,]\d+|[-+($].*|[A-Z]+ \d\d?-\d\d?", text):  # An amount, or days: Jan 8-14.
         raise ValueError(text)
     parts = [part for part in _PART.findall(text) if part not in _FILLER]
     numbers = [part for part in parts if part.isdigit()]
