@@ -158,6 +158,10 @@ EXPORTS = {
         + csv(["\ndate,value"], rows(DAYS[:3], "%F")),
         known(DAYS[:3]),
     ),
+    "no heading at either end": (
+        csv([",,a,b,c,"], [(*row, "") for row in rows(MONTHS, "%Y,%B", 3)]),
+        series(MONTHS, *"abc"),
+    ),
     "one named month": (csv(["Year,Month,Day,n"], rows(DAYS[:9], "%Y,%b,%-d")), known(DAYS[:9])),
     "overlapping seasons": (
         csv(
@@ -229,6 +233,10 @@ def test_measurements_that_rise_through_the_range_of_a_time_stay_values(read, se
 
 def test_zeros_before_the_time_are_a_series(read):
     assert list(read(csv(["rain,date,sun"], rows(DAYS, "0,%F")))) == ["rain", "sun"]
+    assert list(read(csv(["sun,seats,date"], [(i, 80, at) for at, i in rows(DAYS, "%F")]))) == [
+        "sun",
+        "seats",
+    ]
 
 
 def test_a_frames_row_numbers_go_by_their_heading_but_a_files_temperature_is_read(read):

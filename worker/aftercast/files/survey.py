@@ -71,7 +71,7 @@ class Survey:
     def drop_keys(self) -> None:
         """Leave out the columns of numbers that only place a row.
 
-        They say the time again, or a part of it; or stand before it and never change, as a station's number.
+        They say the time again, or a part of it; or lead the row and never change, as a station's number.
         """
         columns, (cells, written) = self._columns, self._first or (None, None)
         if self._chosen or len(columns.values) < 2 or cells is None or written is None:
@@ -83,7 +83,8 @@ class Survey:
             & (numbers[0] > 0)
             & (len(cells) > 1)
         )
-        keys = copies_of_time(times, numbers) | (is_code & np.less(columns.values, min(columns.time)))
+        keys = copies_of_time(times, numbers)
+        keys |= np.logical_and.accumulate(is_code | keys) & np.less(columns.values, min(columns.time))
         columns.keep_values([place for place, is_key in zip(columns.values, keys, strict=True) if not is_key])
 
     def _filled_ahead(self, cells: CellBlock, row: int) -> list[int]:

@@ -120,6 +120,7 @@ class _FirstRows:
             if (self.known[i] and self._filled[i] > 1) or self._filled[i] >= max(width - 1, min(width, 2))
         ]
         above = above or [i for i in rows if len(self._rows[i]) == size and self._rows[i][-1]]
+        above = above or [i for i in rows if self._is_words[i] and self._filled[i] > max(width / 2, 1)]
         above = above or [i for i in rows if self.known[i] and "date" not in usual]
         if not above:
             return Header(None, self._lines[min(first, end - 1)], first, end)

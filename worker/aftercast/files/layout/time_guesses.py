@@ -48,7 +48,7 @@ class TimeGuess(NamedTuple):
 def guess_times(table: FirstCells, free: list[int], time_format: str | None) -> Iterator[TimeGuess]:
     """Among the `free` columns, the likeliest first. That one has no columns if none plainly holds times."""
     if time_format:
-        yield TimeGuess(list(islice((i for i in free if _fits(table.cells[i][:20], time_format)), 1)))
+        yield TimeGuess(next(([i] for i in free if _fits(table.cells[i][:20], time_format)), []))
         return
     if (first := next(_plain_starts(table, free), None)) is None:
         yield TimeGuess([])
@@ -86,7 +86,8 @@ def _plain_starts(table: FirstCells, free: list[int]) -> Iterator[int]:
     timelike = (i for i in free if known_names.LIKE_TIME.search(table.keys[i]))
     yield from (i for i in timelike if holds_times(table, i) and len(table.cells[i][0]) > 5)
     # Bare digits count only in the first column of numbers, in order, and if it is not the only one.
-    for place in islice((i for i in free if table.kinds[i] == "number"), table.kinds.count("number") > 1):
+    numeric = [i for i in free if table.kinds[i] == "number"]
+    for place in numeric[:1] if table.kinds.count("number") > 1 else ():
         digits = list(filter(is_number, table.cells[place]))
         if sorted(digits) in (digits, digits[::-1]) and holds_times(table, place):
             yield place
