@@ -1,4 +1,4 @@
-"""The log and STL transforms, against scipy's log-normal and statsmodels' STL."""
+"""The log and STL transforms, against scipy's log-normal, statsmodels' STL and NumPy's median."""
 
 import numpy as np
 import pytest
@@ -6,6 +6,9 @@ from numpy.testing import assert_allclose
 from scipy.stats import lognorm
 from statsmodels.tsa.seasonal import STL
 
+from aftercast.compiled.kernel import kernel
+from aftercast.compiled.pointers import Cells
+from aftercast.models.transforms.decompose import median
 from tests.driving import path_of, run, run_model, seasonal_series
 from tests.models.leaf import once, predict
 
@@ -57,3 +60,17 @@ def test_missing_steps_do_not_disturb_the_season_that_stl_finds():
     model = once("naive", len(kept), stl=True)
     out = run(values[kept], ts=3600.0 * kept, models=[model], season=6, step="1h", horizon=6)
     assert_allclose(path_of(out), values[60:], atol=0.2)
+
+
+@kernel
+def median_of(values: Cells, count: int) -> float:
+    return median(values, count)
+
+
+@pytest.mark.parametrize("different", [1, 2, 5, 10**6])
+def test_the_median_is_right_in_any_order_and_with_ties(different):
+    rng = np.random.default_rng(different)
+    for count in range(1, 80):
+        drawn = rng.integers(0, different, count).astype(float)
+        for values in (drawn, np.sort(drawn), np.sort(drawn)[::-1]):
+            assert median_of.call(values.copy(), count) == np.median(values)

@@ -7,7 +7,7 @@ The steps that it sleeps through are skipped, so its tests take the steps on eit
 
 from math import erfc, isnan, sqrt
 
-from aftercast.compiled.kernel import helper, kernel
+from aftercast.compiled.kernel import helper, inlined, kernel
 from aftercast.compiled.pointers import Cells, at
 
 # A tally: these, then a comparison for each of LOSSES.
@@ -72,7 +72,7 @@ def before(place: int, lag: int, size: int) -> int:
     return place - lag if place >= lag else place - lag + size
 
 
-@helper
+@inlined
 def compare(sums: Cells, t: int, now: int, ahead: int, d: float) -> None:
     """Add the loss difference number t, counted from 0, whose place in the ring is `now`."""
     ring, size = at(sums, RECENT), 2 * ahead
@@ -95,6 +95,12 @@ def compare(sums: Cells, t: int, now: int, ahead: int, d: float) -> None:
             sums[OMEGA11] += 2.0 * weight * d * d_then
             sums[OMEGA12] += weight * (d * z_then + z * d_then)
             sums[OMEGA22] += 2.0 * weight * z * z_then
+
+
+@inlined
+def compare_losses(tally: Cells, t: int, now: int, ahead: int, error: float, other: float) -> None:
+    compare(at(tally, COMPARISONS), t, now, ahead, error - other)
+    compare(at(tally, COMPARISONS + RECENT + 2 * ahead), t, now, ahead, error * error - other * other)
 
 
 @helper
@@ -124,9 +130,10 @@ def measure(tally: Cells, ahead: int, y: float, x: float, published: float, naiv
         tally[UNIT] = tally[UNIT] if tally[UNIT] else max(error, other)
         error, other = error / tally[UNIT], other / tally[UNIT]
     t = int(tally[COUNT])
-    now = t & 1 if ahead == 1 else t % (2 * ahead)
-    compare(at(tally, COMPARISONS), t, now, ahead, error - other)
-    compare(at(tally, COMPARISONS + RECENT + 2 * ahead), t, now, ahead, error * error - other * other)
+    if ahead == 1:  # With the constant, the compiler drops the loops over lags.
+        compare_losses(tally, t, t & 1, 1, error, other)
+    else:
+        compare_losses(tally, t, t % (2 * ahead), ahead, error, other)
     tally[COUNT] += 1.0
 
 

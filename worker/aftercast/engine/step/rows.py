@@ -46,7 +46,7 @@ class BatchRows:
     ) -> None:
         """`fields` is the catalogue's."""
         self.cells = cells = np.zeros((len(batch), KNOWN + len(fields)))
-        cells[:, SLOT], cells[:, TIME] = slots, batch.ts
+        cells[:, SLOT], cells[:, TIME] = np.fromiter(slots, np.intp, len(batch)), batch.ts
         cells[:, OUT_TS], cells[:, OUT_VALUE] = batch.arrival, batch.value
         if fields:
             cells[:, KNOWN:] = np.nan

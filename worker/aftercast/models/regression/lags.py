@@ -81,16 +81,16 @@ def known(state: Cells, spec: Cells, now: int, tick: int) -> float:
 
 
 @helper
-def square(state: Cells, i: int) -> float:
-    """A regressor's sum of squares."""
-    return state[PRODUCTS + i * (i + 3) // 2]
+def row_of(state: Cells, i: int) -> Cells:
+    """A regressor's sums of products with those before it, and then with itself."""
+    return at(state, PRODUCTS + (i * (i + 1) >> 1))
 
 
 @helper
 def put(state: Cells, i: int, x: float, otherwise: float) -> None:
     """Set a regressor from an earlier season, or use `otherwise` if that season has a gap."""
     x = otherwise if isnan(x) else x
-    most = CLIP * CLIP * max(square(state, i), state[SQUARES])
+    most = CLIP * CLIP * max(row_of(state, i)[i], state[SQUARES])
     if x * x * state[WEIGHT] > most:
         x *= sqrt(most / (x * x * state[WEIGHT]))
     state[REGRESSORS + i] = x
@@ -99,7 +99,7 @@ def put(state: Cells, i: int, x: float, otherwise: float) -> None:
 @helper
 def put_level(state: Cells, i: int, x: float, otherwise: float) -> None:
     """`put`, but a level that a jump has left far behind counts as a gap."""
-    most = CLIP * CLIP * max(square(state, i), state[SQUARES], otherwise * otherwise * state[WEIGHT])
+    most = CLIP * CLIP * max(row_of(state, i)[i], state[SQUARES], otherwise * otherwise * state[WEIGHT])
     put(state, i, nan if x * x * state[WEIGHT] > most else x, otherwise)
 
 
@@ -138,21 +138,19 @@ def estimate(state: Cells, change: float) -> None:
     state[USUAL] += (error - state[USUAL]) / min(state[COUNT], USUAL_MEMORY)
     state[WEIGHT] = keep * state[WEIGHT] + weight
     state[SQUARES] = keep * state[SQUARES] + weight * change * change
-    row = at(state, PRODUCTS)
     for i in range(WIDTH):
-        weighted = weight * x[i]
+        row, weighted = row_of(state, i), weight * x[i]
         state[CROSSES + i] = keep * state[CROSSES + i] + weighted * change
         for j in range(i + 1):
             row[j] = keep * row[j] + weighted * x[j]
-        row = at(row, i + 1)
     for turn in range(IMPROVED):
         i = (whole(state[COUNT], ANY) % WIDTH * IMPROVED + turn) % WIDTH
-        own, rest = square(state, i), state[CROSSES + i]
-        b[i] = 0.0
-        cell = PRODUCTS + i * (i + 1) // 2
-        for j in range(WIDTH):  # Along the triangle's row i, and then down its column i.
-            rest -= state[cell] * b[j]
-            cell += 1 if j < i else j + 1
+        own, rest = row_of(state, i)[i], state[CROSSES + i]
+        # The coefficient of the turn before comes last, so that the CPU can overlap the turns.
+        for j in range(i + 1, WIDTH):
+            rest -= row_of(state, j)[i] * b[j]
+        for j in range(i):
+            rest -= row_of(state, i)[j] * b[j]
         own += RIDGE * (own + state[SQUARES]) / state[WEIGHT]
         b[i] = rest / own if own > 0.0 else 0.0
 

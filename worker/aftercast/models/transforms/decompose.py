@@ -29,20 +29,31 @@ def scratch_cells(count: int, period: int) -> int:
 
 
 @helper
+def partition(values: Cells, low: int, high: int, pivot: float, with_equal: bool) -> int:
+    """Move the values below the pivot to the front, and return where they end (Lomuto).
+
+    It has no branch on the values, which would be mispredicted half the time.
+    """
+    end = low
+    for i in range(low, high):
+        x = values[i]
+        values[i], values[end] = values[end], x
+        end += not x > pivot if with_equal else x < pivot
+    return end
+
+
+@helper
 def median(values: Cells, count: int) -> float:
     """The median, by Hoare's selection. Reorders the values."""
-    middle, low, high = count // 2, 0, count - 1
-    while low < high:
-        pivot, i, j = values[middle], low, high
-        while i <= j:
-            while values[i] < pivot:
-                i += 1
-            while values[j] > pivot:
-                j -= 1
-            if i <= j:
-                values[i], values[j] = values[j], values[i]
-                i, j = i + 1, j - 1
-        low, high = i if j < middle else low, j if middle < i else high
+    middle, low, high = count // 2, 0, count
+    while high - low > 1:
+        pivot = values[middle]
+        end = partition(values, low, high, pivot, False)
+        if end == low:  # The pivot is the least.
+            end = partition(values, low, high, pivot, True)
+            if middle < end:
+                break
+        low, high = (low, end) if middle < end else (end, high)
     if count % 2:
         return values[middle]
     below = values[0]
