@@ -82,6 +82,8 @@ class DataRows:
         self.progress: Callable[[int], None] = lambda _: None
         #: Whether a row that is too wide is let pass, since this is only a trial.
         self.tentative = False
+        #: Up to this line, an earlier pass has found no row that could be a remark.
+        self._clean_to = 0
 
     def read(
         self, follow: bool = False, also: Iterable[int] = ()
@@ -90,14 +92,19 @@ class DataRows:
 
         Columns without a role may be empty, but for those in `also`.
         """
-        self.remarks, done, last, above = Skipped(), 0, 0, [""] * self._width
+        self.remarks, done, last, above, clean = Skipped(), 0, 0, [""] * self._width, True
         for block in self._rows.blocks(self._width, self._after, follow, self._used(also)):
             cells = self.grid.unfold(block) if self.grid else block
             if not len(cells):
                 continue
             cells = cells.filled_down(self._filled, above) if self._filled else cells
             times = self.columns.time_of(cells) if self.columns.time else None
-            remarks = self._remarks(cells, times) | (cells.lines == self.footer)
+            remarks = cells.lines == self.footer
+            if cells.lines[-1] > self._clean_to:
+                doubtful = self._doubtful(cells, times)
+                if clean := clean and not doubtful.any():
+                    self._clean_to = int(cells.lines[-1])
+                remarks |= self._remarks(cells, times, doubtful)
             if remarks.any():
                 self.next_table = self._next_table(cells, remarks, last)
                 kept = cells.lines < (self.next_table or np.inf)
@@ -152,16 +159,20 @@ class DataRows:
             return True
         return len(below) > 0 and not are_times(self.columns.time_of(below)).all()
 
-    def _remarks(self, cells: CellBlock, times: Texts | None) -> Mask:
+    def _doubtful(self, cells: CellBlock, times: Texts | None) -> Mask:
+        """The rows that could be remarks."""
         if times is not None:
-            doubtful, timed = ~are_times(times), is_filled(times)
-        else:
-            first, timed = cells.column(0), np.zeros(len(cells), bool)
-            doubtful = matching(first, f"^({'|'.join(_COMMENT)})")
-            if self._heading and not self._rows.headed:
-                doubtful |= as_numpy(pc.is_in(first, texts_of(self._heading[:1])))
-                doubtful[1:] |= doubtful[:-1] | (np.diff(cells.lines) > 1)  # Another header may come there.
+            return ~are_times(times)
+        first = cells.column(0)
+        doubtful = matching(first, f"^({'|'.join(_COMMENT)})")
+        if self._heading and not self._rows.headed:
+            doubtful |= as_numpy(pc.is_in(first, texts_of(self._heading[:1])))
+            doubtful[1:] |= doubtful[:-1] | (np.diff(cells.lines) > 1)  # Another header may come there.
+        return doubtful
+
+    def _remarks(self, cells: CellBlock, times: Texts | None, doubtful: Mask) -> Mask:
         if doubtful.any():
+            timed = np.zeros(len(cells), bool) if times is None else is_filled(times)
             rows = zip(cells.only(doubtful).rows(), timed[doubtful].tolist(), strict=True)
             doubtful[doubtful] = [self._is_remark(row, has_time) for (_, row), has_time in rows]
         return doubtful
