@@ -202,6 +202,10 @@ EXPORTS = {
         ),
         series(MONTHS[:9], "a", "b"),
     ),
+    "a month's code beside its name": (
+        csv(["Table,Zeit,Code,Label,Prices"], rows(MONTHS, "61111,%Y,MONAT%m,%B")),
+        known(MONTHS),
+    ),
     "a code for missing": (csv(["date,T"], [*rows(DAYS[:-1], "%F"), (DAYS[-1], -999)]), known(DAYS[:-1])),
 }
 

@@ -51,7 +51,14 @@ def mistaken_parts(columns: Columns, time: Sequence[int]) -> list[int]:
     """The columns of another reading's time that this one has as values or as series' names."""
     if len(time) == 1 and columns.time:
         return []  # A second date, such as that of a forecast's issue, may well name series.
-    return [place for place in time if place in columns.series or place in columns.values]
+    parts = [columns.cells[place] for place in time if place not in columns.time]
+    codes = [i for i in columns.series if any(_correspond(columns.cells[i], part) for part in parts)]
+    return [place for place in time if place in columns.series or place in columns.values] or codes
+
+
+def _correspond(one: list[str], other: list[str]) -> bool:
+    """Whether two columns say the same in other words, as a month's code and its name do."""
+    return 1 < len(set(one)) == len(set(other)) == len(set(zip(one, other, strict=False)))
 
 
 def _flags(flag: str, columns: Columns, places: Sequence[int]) -> str:
