@@ -206,6 +206,10 @@ EXPORTS = {
         csv(["Table,Zeit,Code,Label,Prices"], rows(MONTHS, "61111,%Y,MONAT%m,%B")),
         known(MONTHS),
     ),
+    "months and minutes under one heading": (
+        csv(["#YY MM DD hh mm WSPD"], rows(HOURS, "%Y %m %d %H 50"), " "),
+        known([at.replace(minute=50) for at in HOURS]),
+    ),
     "a code for missing": (csv(["date,T"], [*rows(DAYS[:-1], "%F"), (DAYS[-1], -999)]), known(DAYS[:-1])),
 }
 

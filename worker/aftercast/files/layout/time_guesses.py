@@ -195,6 +195,8 @@ def _clock_parts(table: FirstCells, day: int, free: list[int]) -> list[int]:
             counts = len(set(cells)) > 20
         if (counts or key in known_names.CLOCK or place == day + 1) and _holds_clock(cells, counts):
             minute = _headed(table, "minute", free) if part_named(key) == "hour" else []
+            if key == "hh":  # Elsewhere, `mm` is a month or a length.
+                minute = minute or table.headed(["mm", "mn"], [i for i in free if i == place + 1])
             return [place, *minute, *_headed(table, "second", free)] if minute else [place]
     return []
 
