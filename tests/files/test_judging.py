@@ -471,3 +471,18 @@ def test_endless_blanks_are_refused_but_a_sheets_empty_rows_are_not(read, monkey
     monkeypatch.setattr("aftercast.files.formats.lines.MAX_BLANKS", 2**21)
     with pytest.raises(FileError, match="blank lines take more than 2,097,152 characters"):
         read(gzip.compress(table + b"\n" * 2**22, 1) + b"not even gzip, and never reached")
+
+
+def test_a_count_that_starts_among_the_years_and_leaves_them_stays_a_value(read):
+    assert list(read(csv(["members,x"], [(1990 + i, i % 7) for i in range(300)]))) == ["members", "x"]
+
+
+@pytest.mark.parametrize("spelling", ["%d.%m.%Y", "%Y%m%d"])
+def test_a_count_among_the_years_does_not_displace_dates(read, spelling):
+    table = [(2020 + i, f"{at:{spelling}}", shop, i % 7) for i, at in enumerate(DAYS[:12]) for shop in "ab"]
+    assert [at for at, _ in read(csv(["members,when,shop,x"], table))["a/x"]] == DAYS[:12]
+
+
+def test_a_count_and_twelve_numbered_shops_do_not_displace_dates(read):
+    table = [(at.date(), shop, 2020 + i, i % 7) for i, at in enumerate(DAYS[:12]) for shop in range(1, 13)]
+    assert [at for at, _ in read(csv([], table))["1/column 4"]] == DAYS[:12]

@@ -120,7 +120,7 @@ def _score(file: OpenFile, candidate: Candidate, candidates: list[Candidate]) ->
         # Its fault must be told, unless something better is on offer than a smaller table without times.
         return _size(len(file.sample[candidate.header.skip : candidate.header.end])) * _UNTIMED**2
     columns, trial = reading.columns, reading.trial
-    if not (sound := trial.counts[:, SOUND]).any():
+    if not (sound := trial.counts[:, SOUND]).any() or (candidate.time and reading.survey.dates.only_count):
         return 0.0
     sample, values = reading.sample, trial.counts[:, VALUES].sum()
     kept = (sound.sum() - trial.unplaced.count) / values

@@ -57,7 +57,13 @@ def guess_times(table: FirstCells, free: list[int], time_format: str | None) -> 
         if table.keys[first] in _OWN_HEADINGS:
             return
     others = (i for i in free if i != first and (table.kinds[i] == "date" or _counts_time(table, i)))
-    for start in islice(others, _MOST_TRIED):
+    if first is not None and table.kinds[first] == "date":
+        # Bare numbers displace written dates only if they tell more rows apart.
+        least = len(set(table.cells[first]))
+        others = (
+            i for i in others if table.kinds[i] == "date" or least == 1 or len(set(table.cells[i])) > least
+        )
+    for start in sorted(islice(others, _MOST_TRIED), key=lambda i: _is_short(table, i)):
         guesses = _in_parts(table, start, free)
         if table.kinds[start] == "number" and len(set(table.cells[start])) == 1:
             # One number is no sign of a time, unless further parts follow.
@@ -119,10 +125,15 @@ def _may_be_time(cell: str) -> bool:
     )
 
 
+def _is_short(table: FirstCells, place: int) -> bool:
+    """Whether it has numbers of so few digits, as years have, that they could well be measurements."""
+    return table.kinds[place] == "number" and len(plain_digits(table.cells[place][0]).split(".")[0]) < 6
+
+
 def _in_parts(table: FirstCells, start: int, free: list[int]) -> Iterator[TimeGuess]:
     """The start with the parts that headings name, and then with further ones that only cells show."""
     places, lacking = _named_parts(table, start, free)
-    is_short = table.kinds[start] == "number" and len(plain_digits(table.cells[start][0]).split(".")[0]) < 6
+    is_short = _is_short(table, start)
     yield TimeGuess(places, sure=len(places) > 1 or not is_short)
     yield from _finer(table, places, lacking, free)
     if is_short and len(places) > 1:  # The headings may have skipped a part, such as the month.

@@ -201,6 +201,11 @@ class Dates:
         return self._order == "dmy" if shown else None
 
     @property
+    def only_count(self) -> bool:
+        """Once settled: whether the times are bare numbers that fit no calendar, nor an epoch of our day."""
+        return self._unit == "auto" and self._numbers == "epoch" and self._low <= self._high < 1e8
+
+    @property
     def has_mixed_periods(self) -> bool:
         """Whether years or quarters lie among shorter periods, as offices of statistics list them."""
         return len(self._periods) > 1 and self._all_digits
