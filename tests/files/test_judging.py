@@ -486,3 +486,9 @@ def test_a_count_among_the_years_does_not_displace_dates(read, spelling):
 def test_a_count_and_twelve_numbered_shops_do_not_displace_dates(read):
     table = [(at.date(), shop, 2020 + i, i % 7) for i, at in enumerate(DAYS[:12]) for shop in range(1, 13)]
     assert [at for at, _ in read(csv([], table))["1/column 4"]] == DAYS[:12]
+
+
+def test_a_first_row_that_lacks_a_cell_is_no_header(read):
+    content = "  mean 1.50 0.25 0.75\n" + csv([], [(i, "mean", i / 8, 0.5, i / 4) for i in range(1, 20)], " ")
+    with pytest.raises(FileError, match="no header and no dates. Give --value-column"):
+        read(content)

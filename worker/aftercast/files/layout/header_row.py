@@ -144,6 +144,9 @@ class _FirstRows:
     def _heads_spaced(self, i: int, first: int, size: int) -> bool:
         """Where spaces separate cells, a sentence has many. A header has one for each column, and is near."""
         lacking = size - len(self._rows[i])
+        fractions = sum("." in cell and is_number(cell) for cell in self._rows[i])
+        if 2 * fractions > len(self._rows[i]) and "date" not in self._shapes[min(first, len(self._rows) - 1)]:
+            return False  # A row of data that lacks its first cell.
         if self._comment[i] or self.known[i] < 2:
             return first - i <= _SPACED_REACH and 0 <= lacking <= (not self._comment[i])
         return lacking >= 0
