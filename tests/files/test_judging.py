@@ -492,3 +492,8 @@ def test_a_first_row_that_lacks_a_cell_is_no_header(read):
     content = "  mean 1.50 0.25 0.75\n" + csv([], [(i, "mean", i / 8, 0.5, i / 4) for i in range(1, 20)], " ")
     with pytest.raises(FileError, match="no header and no dates. Give --value-column"):
         read(content)
+
+
+def test_a_second_table_may_have_a_heading_of_two_lines(read):
+    tables = (csv([f"Nth day,{name}"], [(f"{i:04}", i) for i in range(28)]) for name in ("a", '"b\nc"'))
+    assert read("\n# \n".join(tables)) == known([None] * 28)

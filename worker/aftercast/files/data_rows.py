@@ -146,7 +146,7 @@ class DataRows:
                 self.header_again = self.header_again or line
                 if self._one_table:
                     return line
-            elif self._heads_other(row, cells.only((cells.lines == line + 1) & ~remarks)):
+            elif self._heads_other(row, cells.only((cells.lines == line + _height(row)) & ~remarks)):
                 return line
         return 0
 
@@ -188,3 +188,8 @@ class DataRows:
             is_words = all(kind(cell) == "text" for cell in cells if cell) and sum(map(bool, cells)) > 1
             return cells == self._heading or (is_words and not (columns.plain or self._rows.headed))
         return not has_number or any(map(TOTAL.match, cells))
+
+
+def _height(row: list[str]) -> int:
+    """In lines of text."""
+    return 1 + sum(cell.count("\n") for cell in row)
