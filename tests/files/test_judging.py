@@ -497,3 +497,11 @@ def test_a_first_row_that_lacks_a_cell_is_no_header(read):
 def test_a_second_table_may_have_a_heading_of_two_lines(read):
     tables = (csv([f"Nth day,{name}"], [(f"{i:04}", i) for i in range(28)]) for name in ("a", '"b\nc"'))
     assert read("\n# \n".join(tables)) == known([None] * 28)
+
+
+def test_the_flags_for_events_with_several_columns_of_words_work_at_once(run, tmp_path):
+    table = [(at.date(), "ab"[i % 2], "Card", 10 + n) for i, at in enumerate(DAYS[:30]) for n in range(3)]
+    (tmp_path / "f.csv").write_text(csv(["Date,Payee,Kind,Amount"], table))
+    told = run("forecast", "f.csv", status=1).stderr
+    flags = shlex.split(re.search(r"add them up with (.*), or another", told)[1])
+    assert forecast(run, "f.csv", "--ahead", 1, *flags)[0].forecast.tolist() == [33]

@@ -267,7 +267,8 @@ def _check_repeats(reading: FileReading) -> None:
     if line := reading.rows.header_again:
         message += f" Line {line} may start another table: --header-line {line} reads only that one."
     if whole:
-        message += f" If the rows are events, add them up with {_sum_flags(reading)}, or another step."
+        flags = _sum_flags(reading) + " --series-column 0" * unclear
+        message += f" If the rows are events, add them up with {flags}, or another step."
     raise FileError(message)
 
 
