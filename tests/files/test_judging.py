@@ -505,3 +505,14 @@ def test_the_flags_for_events_with_several_columns_of_words_work_at_once(run, tm
     told = run("forecast", "f.csv", status=1).stderr
     flags = shlex.split(re.search(r"add them up with (.*), or another", told)[1])
     assert forecast(run, "f.csv", "--ahead", 1, *flags)[0].forecast.tolist() == [33]
+
+
+def test_months_that_run_over_the_turn_of_a_year_need_both_years(read):
+    def grid(label):
+        years = [(label(2000 + n), *range(12 * n, 12 * n + 12)) for n in range(5)]
+        return csv(["Year", *(f"{at:%b}" for at in MONTHS[3:15])], years)
+
+    with pytest.raises(FileError, match=r"f.csv: its months start with 'Apr'.*as in 2000/2001"):
+        read(grid(str))
+    assert read(grid(lambda year: f"{year}/{year + 1}")) == known(MONTHS[3:63])
+    assert read(grid(lambda year: f"{year}-{year % 100 + 1:02}")) == known(MONTHS[3:63])

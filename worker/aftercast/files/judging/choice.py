@@ -82,8 +82,11 @@ def _tables(file: OpenFile) -> list[Candidate]:
         return [Candidate(find_headers(sample, set(), spaced, headed=False)[0])]
     if hints.header_line and sample[0][0] != hints.header_line:
         raise FileError(f"{file.label}: --header-line {hints.header_line} names a blank line")
-    if not named and (found := find_grid(sample, hints)):
-        return [Candidate(*found)]
+    try:
+        if not named and (found := find_grid(sample, hints)):
+            return [Candidate(*found)]
+    except FileError as error:
+        raise FileError(f"{file.label}: {error}") from None
     if file.rows.headed:
         return [Candidate(Header(sample[0][1], 0, 1))]
     if hints.header_line:

@@ -4,12 +4,15 @@ import re
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from itertools import accumulate, pairwise, takewhile
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
-from aftercast.files.arrays import combined, is_filled, texts_of
+from aftercast.files import FileError
+from aftercast.files.arrays import combined, is_filled, mapped, texts_of
 from aftercast.files.formats.cells import CellBlock, Row
 from aftercast.files.hints import Hints
 from aftercast.files.layout.header_row import Header, kind
@@ -21,6 +24,7 @@ from aftercast.files.spelling.numbers import is_number
 _NUMBERED = re.compile(r"(\D*?)[ _.-]?(\d{1,6})")
 _HOUR_WORDS = ("", "h", "he", "hr", "hour", "hour ending", "hh", "p", "sp", "period", "interval", "stunde")
 _TIME_WORDS = re.compile(r"(week|day|month|year|period|time|step|hour|quarter|t|q|w)[ _-]?\d*", re.IGNORECASE)
+_TWO_YEARS = re.compile(rf"(?:FY ?)?({YEAR}) ?[-–/] ?(\d\d){{1,2}}")
 #: A row of a series without times has at least this many values.
 _FEWEST_STEPS = 8
 #: The most columns that may follow those of the times.
@@ -39,6 +43,8 @@ class Grid:
     joined: bool = False
     #: Whether an empty cell is only padding, and no missing value.
     padded: bool = False
+    #: If each row runs over the turn of a year: how many columns of values come before it.
+    first_year: int = 0
 
     def unfold(self, cells: CellBlock) -> CellBlock:
         count, rows = len(self.across), np.arange(len(cells))
@@ -47,6 +53,10 @@ class Grid:
             labels, codes = combined(columns)
             columns = [texts_of(["/".join(dict.fromkeys(filter(None, row))) for row in labels]).take(codes)]
         columns = [column.take(rows.repeat(count)) for column in columns]
+        if self.first_year:
+            early = np.tile(np.arange(count) < self.first_year, len(cells))
+            start, end = (mapped(columns[-1], partial(_one_of_two_years, later)) for later in (0, 1))
+            columns[-1] = pc.if_else(early, start, end)
         if any(self.across.values()):
             columns.append(texts_of(list(self.across.values())).take(np.tile(np.arange(count), len(cells))))
         values, exact = cells.by_row(list(self.across))
@@ -125,12 +135,33 @@ def _of_year(names: list[str], below: list[list[str]]) -> Grid | None:
         across = {place: str(number) for place, number in numbered.items() if part}
     own = ["year", "month"] if part == "day" else ["year"]
     first = min(across, default=0) - len(own)
-    if first < 0 or not (len(below[0][first]) == 4 and is_date_in_digits(below[0][first])):
+    if first < 0:
         return None
-    headings = [*names[:first], *own, part, "value"]
+    year, before = below[0][first], _before_january(list(across.values())) if part == "month" else 0
+    is_year = len(year) == 4 and is_date_in_digits(year)
+    if before and is_year:
+        raise FileError(
+            f"its months start with {names[min(across)]!r}, so {year} may be the year in which a row starts "
+            f"or ends. Write both years, as in {year}/{int(year) + 1}, or put January first"
+        )
+    if not is_year and not (before and _TWO_YEARS.fullmatch(year)):
+        return None
+    headings, kept = [*names[:first], *own, part, "value"], list(range(min(across)))
     return Grid(
-        f"{part}s across the columns", headings, list(range(min(across))), across, padded=part == "day"
+        f"{part}s across the columns", headings, kept, across, padded=part == "day", first_year=before
     )
+
+
+def _before_january(months: list[str]) -> int:
+    """How many come before it, if they are in turn, as in a financial year. Otherwise 0."""
+    numbers = [MONTHS.get(month.lower(), 0) for month in months]
+    return numbers.index(1) if all(b == a % 12 + 1 for a, b in pairwise(numbers)) else 0
+
+
+def _one_of_two_years(later: int, cell: str) -> str:
+    """Any other number is marked, since it could be either."""
+    years = _TWO_YEARS.fullmatch(cell)
+    return str(int(years[1]) + later) if years else cell + "?" * cell.isdigit()
 
 
 def _of_day(names: list[str], below: list[list[str]]) -> Grid | None:
