@@ -474,23 +474,23 @@ def test_endless_blanks_are_refused_but_a_sheets_empty_rows_are_not(read, monkey
 
 
 def test_a_count_that_starts_among_the_years_and_leaves_them_stays_a_value(read):
-    assert list(read(csv(["members,x"], [(1990 + i, i % 7) for i in range(300)]))) == ["members", "x"]
+    assert list(read(csv(["x,members"], [(i % 7, 1990 + i) for i in range(300)]))) == ["x", "members"]
 
 
 @pytest.mark.parametrize("spelling", ["%d.%m.%Y", "%Y%m%d"])
 def test_a_count_among_the_years_does_not_displace_dates(read, spelling):
-    table = [(2020 + i, f"{at:{spelling}}", shop, i % 7) for i, at in enumerate(DAYS[:12]) for shop in "ab"]
-    assert [at for at, _ in read(csv(["members,when,shop,x"], table))["a/x"]] == DAYS[:12]
+    table = [(i % 7, 2000 + i, f"{at:{spelling}}", shop) for i, at in enumerate(DAYS[:12]) for shop in "ab"]
+    assert [at for at, _ in read(csv(["x,members,when,shop"], table))["a/x"]] == DAYS[:12]
 
 
 def test_a_count_and_twelve_numbered_shops_do_not_displace_dates(read):
-    table = [(at.date(), shop, 2020 + i, i % 7) for i, at in enumerate(DAYS[:12]) for shop in range(1, 13)]
+    table = [(at.date(), shop, 2000 + i, i % 7) for i, at in enumerate(DAYS[:12]) for shop in range(1, 13)]
     assert [at for at, _ in read(csv([], table))["1/column 4"]] == DAYS[:12]
 
 
 def test_a_first_row_that_lacks_a_cell_is_no_header(read):
     content = "  mean 1.50 0.25 0.75\n" + csv([], [(i, "mean", i / 8, 0.5, i / 4) for i in range(1, 20)], " ")
-    with pytest.raises(FileError, match="no header and no dates. Give --value-column"):
+    with pytest.raises(FileError, match=r"no header and no dates. Give --value-column"):
         read(content)
 
 

@@ -127,7 +127,8 @@ def _may_be_time(cell: str) -> bool:
 
 def _is_short(table: FirstCells, place: int) -> bool:
     """Whether it has numbers of so few digits, as years have, that they could well be measurements."""
-    return table.kinds[place] == "number" and len(plain_digits(table.cells[place][0]).split(".")[0]) < 6
+    cells = table.cells[place]
+    return table.kinds[place] == "number" and len(plain_digits(cells[len(cells) // 2]).split(".")[0]) < 6
 
 
 def _in_parts(table: FirstCells, start: int, free: list[int]) -> Iterator[TimeGuess]:
