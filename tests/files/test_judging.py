@@ -241,7 +241,7 @@ def test_measurements_that_rise_through_the_range_of_a_time_stay_values(read, se
 
 def test_zeros_before_the_time_are_a_series(read):
     assert list(read(csv(["rain,date,sun"], rows(DAYS, "0,%F")))) == ["rain", "sun"]
-    assert list(read(csv(["sun,seats,date"], [(i, 80, at) for at, i in rows(DAYS, "%F")]))) == [
+    assert list(read(csv(["sun,seats,date"], [(i + 5, 80, at) for at, i in rows(DAYS, "%F")]))) == [
         "sun",
         "seats",
     ]
