@@ -516,3 +516,10 @@ def test_months_that_run_over_the_turn_of_a_year_need_both_years(read):
         read(grid(str))
     assert read(grid(lambda year: f"{year}/{year + 1}")) == known(MONTHS[3:63])
     assert read(grid(lambda year: f"{year}-{year % 100 + 1:02}")) == known(MONTHS[3:63])
+
+
+def test_repeated_times_point_to_a_last_column_of_numbers_that_may_name_series(read):
+    content = csv(["date,n,line"], [(at, i + 5000 * n, n) for n in (0, 1) for at, i in rows(DAYS, "%F")])
+    with pytest.raises(FileError, match="a column of numbers names the series, give it with --series-column"):
+        read(content)
+    assert read(content, series_column=["line"]) == series(DAYS, "0", "1")

@@ -264,6 +264,8 @@ def _check_repeats(reading: FileReading) -> None:
     if words and (not whole or sample.repeats(columns.series + words).share < MANY_REPEATS):
         message += f" Say which of {columns.listed(words)} names the series with --series-column, "
         message += "once for each." if whole else "once for each, or give --series-column 0."
+    elif len(columns.values) > 1 and not reading.file.hints.series_column:
+        message += " If a column of numbers names the series, give it with --series-column."
     if line := reading.rows.header_again:
         message += f" Line {line} may start another table: --header-line {line} reads only that one."
     if whole:
