@@ -247,6 +247,14 @@ def test_zeros_before_the_time_are_a_series(read):
     ]
 
 
+@pytest.mark.parametrize("heading", ["qty", "Unit price", "order_count"])
+def test_a_heading_of_amounts_keeps_a_constant_or_an_even_rise_as_values(read, heading):
+    assert list(read(csv([f"{heading},date,sun"], rows(DAYS, "1,%F")))) == [heading, "sun"]
+    rising = [(1990 + i, i % 7) for i in range(30)]
+    assert list(read(csv([f"{heading},sun"], rising))) == [heading, "sun"]
+    assert read(csv(["sales_year,sun"], rising))["f"][0][0].year == 1990
+
+
 def test_a_frames_row_numbers_go_by_their_heading_but_a_files_temperature_is_read(read):
     frame = pd.DataFrame({"date": DAYS[:9], "t": np.sin(np.arange(9)), "sold": 5.0})
     assert set(Forecaster().update_frame(frame).series) == {"sold"}

@@ -14,7 +14,7 @@ from aftercast.files.hints import Hints
 from aftercast.files.layout.header_row import kind
 from aftercast.files.layout.time_columns import copies_of_time
 from aftercast.files.spelling.date_columns import Dates
-from aftercast.files.spelling.known_names import TOTAL
+from aftercast.files.spelling.known_names import MEASURE, TOTAL
 from aftercast.files.spelling.number_columns import Numbers, ReadNumbers
 
 
@@ -78,11 +78,8 @@ class Survey:
             return
         times, numbers = self.dates.read(written).microseconds, self.numbers_of(cells)[0].numbers
         numbers = numbers.reshape(len(cells), -1)
-        is_code = (
-            (numbers[: columns.sampled] == numbers[0].round()).all(axis=0)
-            & (numbers[0] > 0)
-            & (len(cells) > 1)
-        )
+        is_code = (numbers[: columns.sampled] == numbers[0].round()).all(axis=0) & (numbers[0] > 0)
+        is_code &= [len(cells) > 1 and not MEASURE.fullmatch(columns.keys[i]) for i in columns.values]
         keys = copies_of_time(times, numbers)
         keys |= np.logical_and.accumulate(is_code | keys) & np.less(columns.values, min(columns.time))
         columns.keep_values([place for place, is_key in zip(columns.values, keys, strict=True) if not is_key])

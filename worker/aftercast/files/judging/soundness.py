@@ -29,7 +29,6 @@ _UNTIMED = "--time-column 0 if each row is just the next step"
 _DAY = 86_400e6
 _PART_OF_YEAR = re.compile("season|semester|half|term|period|month|quarter")
 _ROMAN = {"I", "II", "III", "IV"}
-_AMOUNT = re.compile(r"total|amount|sales|revenue|quantity|qty")
 
 
 def check(reading: FileReading, rivals: list[Candidate]) -> None:
@@ -237,7 +236,7 @@ def _sum_flags(reading: FileReading) -> str:
     step = next((step for step in _STEPS if Step.parse(step).microseconds >= 0.9 * gap), "1y")
     if len(columns.values) < 2:
         return f"--sum {step}"
-    amounts = [place for place in columns.values if _AMOUNT.match(columns.keys[place])]
+    amounts = [place for place in columns.values if known_names.AMOUNT.match(columns.keys[place])]
     return f"--sum {step} {_flags('--value-column', columns, (amounts or columns.values)[:1])}"
 
 

@@ -95,13 +95,19 @@ def _plain_starts(table: FirstCells, free: list[int]) -> Iterator[int]:
     numeric = [i for i in free if table.kinds[i] == "number"]
     for place in numeric[:1] if table.kinds.count("number") > 1 else ():
         digits = list(filter(is_number, table.cells[place]))
-        if sorted(digits) in (digits, digits[::-1]) and holds_times(table, place):
+        if (
+            sorted(digits) in (digits, digits[::-1])
+            and holds_times(table, place)
+            and not _measures(table, place)
+        ):
             yield place
 
 
 def _counts_time(table: FirstCells, place: int) -> bool:
     """Whether its numbers are dates in digits, or else run evenly in the range of some kind of time."""
     if table.kinds[place] != "number" or not any(map(_may_be_time, table.cells[place][:3])):
+        return False
+    if _measures(table, place):
         return False
     cells = list(filter(NUMBER.fullmatch, map(plain_digits, table.cells[place])))
     if 2 * len(cells) <= len(table.cells[place]):
@@ -129,6 +135,13 @@ def _is_short(table: FirstCells, place: int) -> bool:
     """Whether it has numbers of so few digits, as years have, that they could well be measurements."""
     cells = table.cells[place]
     return table.kinds[place] == "number" and len(plain_digits(cells[len(cells) // 2]).split(".")[0]) < 6
+
+
+def _measures(table: FirstCells, place: int) -> bool:
+    """Whether its heading says that such numbers are values, as under `price` but not `sales_year`."""
+    key = table.keys[place]
+    names_time = any(word in known_names.TIME or part_named(word) for word in key.split("_"))
+    return bool(known_names.MEASURE.fullmatch(key)) and _is_short(table, place) and not names_time
 
 
 def _in_parts(table: FirstCells, start: int, free: list[int]) -> Iterator[TimeGuess]:

@@ -38,7 +38,7 @@ LIKE_COUNTERS = ("index", "t", "no")
 
 #: Names that suggest a label, but may also be those of a measurement.
 LIKE_LABEL = re.compile(
-    r"(\w+_)?(id|ids|name|key|entity|meter|account|station|site|store|shop|sensor|device|customer|user|"
+    r"(\w+_)?(id|ids|name|key|entity|meter|account|station|stn|site|store|shop|sensor|device|customer|user|"
     r"channel|node|instance|host|tag|field|measurement|no|nr|num|number|zähler(nummer)?)"
 )
 #: Names of columns whose numbers measure nothing.
@@ -48,6 +48,10 @@ IDENTIFIER = re.compile(
 )
 #: The same, if they repeat.
 PLACE = re.compile(r"(lat|lon|lng|latitude|longitude|elevation|altitude)(_[xy])?")
+#: How the names of columns start that are worth adding up.
+AMOUNT = re.compile(r"total|amount|sales|revenue|quantity|qty")
+#: Names of columns whose numbers are values, even if they look like years or never change.
+MEASURE = re.compile(rf"(\w+_)?({AMOUNT.pattern}|count|units|price|cost)(_\w+)?")
 #: Names under which long numbers are times.
 LIKE_TIME = re.compile(r"time|date|clock|stamp|created|_at$|_ts$")
 #: Names of columns that tell series apart wherever they have more than one word.
