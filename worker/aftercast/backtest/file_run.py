@@ -22,9 +22,11 @@ from aftercast.files.rejections import Rejections
 from aftercast.settings import Settings
 
 #: Batches grow and shrink between these sizes to take about this long, so that progress moves.
-_SMALLEST, _LARGEST, _BATCH_SECONDS = 8, 4096, 0.25
+_SMALLEST, _LARGEST, _BATCH_SECONDS = 8, 16_384, 0.25
+#: They also shrink if their results take more than this, as with a long horizon.
+_BATCH_BYTES = 2**24
 #: More than a block of a file gives, since the first of those takes as long to read as the whole block.
-_READ_AHEAD = 16
+_READ_AHEAD = 8
 
 #: Hears how many rows are done, and whether the run is waiting for a fit.
 OnProgress = Callable[[int, bool], None]
@@ -98,7 +100,7 @@ class FileRun:
             refused += [(own[row], why) for row, why in results.refused.items() if own[row] != -1]
             self.ignored += len(learned.ignored)
             self._done += len(own) - (own.count(-1) if self._foresight else 0)
-            if time.perf_counter() - started > _BATCH_SECONDS:
+            if time.perf_counter() - started > _BATCH_SECONDS or learned.nbytes > _BATCH_BYTES:
                 self._size = max(self._size // 2, _SMALLEST)
             elif len(part) == self._size:
                 self._size = min(2 * self._size, _LARGEST)

@@ -51,7 +51,11 @@ def inlined(function: Function) -> Function:
 
 def as_python(function: Function) -> Function:
     """A helper that calls no other helper, in a form that Python can call, with arrays for `Cells`."""
-    return cast(Function, getattr(function, "py_func", function))
+    plain = cast(FunctionType, getattr(function, "py_func", function))
+    for name in plain.__code__.co_names:
+        if hasattr(plain.__globals__.get(name), "py_func"):  # The call would crash the process.
+            raise TypeError(f"Python cannot call {plain.__name__}, since it calls the helper {name}")
+    return cast(Function, plain)
 
 
 class Kernel:

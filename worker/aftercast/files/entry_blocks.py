@@ -17,8 +17,8 @@ from aftercast.files.arrays import Mask, as_bytes, as_numpy, encoded, only_where
 #: The line on which an entry starts, and its flat `[field, value, ...]` list.
 Entry = tuple[int, list[bytes]]
 
-#: Entries are parsed in pieces of this size, since one bad entry sends its whole piece down the slow path.
-_PIECE = 4096
+#: Entries are parsed in pieces. One bad entry sends its whole piece down the slow path, so that one is small.
+_PIECE, _SLOW_PIECE = 16_384, 2048
 #: The columns of a block before those of text.
 NUMERIC = ("line", "series", "microseconds", "number")
 
@@ -78,22 +78,23 @@ class EntryBlock:
                 entry += () if cell is None else (field, cell)
             yield line, entry
 
-    def parsed(self, parser: Parser) -> Iterator[ParsedRows]:
-        for start in range(0, len(self), _PIECE):
-            piece = EntryBlock(self.batch.slice(start, _PIECE), self.names)
+    def parsed(self, parser: Parser, size: int = _PIECE) -> Iterator[ParsedRows]:
+        for start in range(0, len(self), size):
+            piece = EntryBlock(self.batch.slice(start, size), self.names)
             times, found = piece["microseconds"], None
             if piece.batch.schema.names[-1] == "value" and not np.isnan(times[piece.has("ts")]).any():
                 series = list(map(self.names.__getitem__, piece["series"].tolist()))
                 found = parser.check(series, piece["number"], times, time.time() * 1000)
-            yield from (
-                [ParsedRows(piece["line"].tolist(), found)]
-                if found
-                else parse_entries(piece.entries(), parser)
-            )
+            if found:
+                yield ParsedRows(piece["line"].tolist(), found)
+            elif size > _SLOW_PIECE:
+                yield from piece.parsed(parser, _SLOW_PIECE)
+            else:
+                yield from parse_entries(piece.entries(), parser)
 
 
 def parse_entries(entries: Iterable[Entry], parser: Parser) -> Iterator[ParsedRows]:
     remaining = iter(entries)
-    while chunk := list(islice(remaining, _PIECE)):
+    while chunk := list(islice(remaining, _SLOW_PIECE)):
         lines, fields = zip(*chunk, strict=True)
         yield ParsedRows(list(lines), parser.parse(fields, np.full(len(fields), np.nan), time.time() * 1000))

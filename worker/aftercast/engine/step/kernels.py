@@ -2,6 +2,8 @@
 
 from math import floor, inf, isnan, nan, sqrt
 
+import numpy as np
+
 from aftercast.compiled import running
 from aftercast.compiled.kernel import helper, inlined, kernel
 from aftercast.compiled.pointers import Cells, at, cells_at, evaluate, run
@@ -211,7 +213,7 @@ def issue_next(block: Cells, layout: Cells, totals: Cells) -> None:
     """
     time, timed = latest_time(block)
     due, ahead = next_due(block, layout, time, 0, timed)
-    block[TARGET_TS], origin = due // 1000.0, block
+    block[TARGET_TS], origin = np.floor(due / 1000.0), block
     aim(block, layout, due, timed)
     if ahead != 1:
         origin = cells_at(layout[OPENING])

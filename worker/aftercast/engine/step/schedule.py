@@ -2,6 +2,8 @@
 
 from math import nan
 
+import numpy as np
+
 from aftercast.compiled.kernel import helper, kernel
 from aftercast.compiled.pointers import Cells, at
 from aftercast.engine.clock import clock
@@ -22,7 +24,8 @@ LONGEST_CLOSED = 14.0
 @helper
 def latest_time(block: Cells) -> tuple[float, bool]:
     """The latest observation's time in microseconds, and whether it came with that."""
-    timed = block[CLOCK + clock.TIMED] > 0.0 and block[CLOCK + clock.LAST] // 1000.0 == block[TS]
+    # `//` would take the remainder first, which is slow for such large numbers.
+    timed = block[CLOCK + clock.TIMED] > 0.0 and np.floor(block[CLOCK + clock.LAST] / 1000.0) == block[TS]
     return block[CLOCK + clock.LAST] if timed else 1000.0 * block[TS] if block[COUNT] else nan, timed
 
 

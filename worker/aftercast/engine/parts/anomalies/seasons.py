@@ -67,9 +67,15 @@ def earlier(state: Cells, k: int) -> Cells:
 
 
 @helper
+def spans_back_to(state: Cells, tick: int) -> int:
+    """Where the episodes' spans end that this tick could be in. Mostly it is after them all."""
+    return EPISODE_SPANS + (2 * SPANS if tick <= state[EPISODE_SPANS + 1] else 0)
+
+
+@helper
 def usual_value(block: Cells, layout: Cells, state: Cells, work: Cells, tick: int) -> float:
     """An earlier tick's value. NaN if it is not known, or was part of an episode."""
-    for span in range(EPISODE_SPANS, EPISODE_SPANS + 2 * SPANS, 2):
+    for span in range(EPISODE_SPANS, spans_back_to(state, tick), 2):
         if state[span] <= tick <= state[span + 1]:
             return nan
     return as_it_came(block, layout, tick) if tick < work[NOW] else nan
@@ -84,7 +90,7 @@ def tick_back(layout: Cells, state: Cells, tick: int, k: int) -> int:
         short = min(season, int(layout[PERIOD]))
         lag = short * int(k * max(season, layout[PERIOD]) / short + 0.5)
     then = tick - lag
-    for span in range(EPISODE_SPANS, EPISODE_SPANS + 2 * SPANS, 2):
+    for span in range(EPISODE_SPANS, spans_back_to(state, then), 2):
         steps = state[span + 1] - state[span] + 1.0
         if steps >= season and state[span] <= then <= state[span + 1]:
             then -= season * ceil(whole(steps, tick) / season)
