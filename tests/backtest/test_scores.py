@@ -106,10 +106,11 @@ def test_a_large_series_counts_no_more_than_a_small_one_and_a_constant_one_is_sk
     assert (model["series"], model["mase_skipped"], model["relative_skipped"]) == (3, 1, 1)
 
 
-def through_engine(values, ts, size, **profile):
+def through_engine(values, ts, size, names=None, **profile):
     engine, scores = make_engine(horizon=3, **profile), Scores(3, medians=True)
     for first in range(0, len(values), size):
-        batch = make_batch(values[first : first + size], ts=ts[first : first + size])
+        part = slice(first, first + size)
+        batch = make_batch(values[part], ts=ts[part], series=names[part] if names else "s")
         scores.add(batch, engine.process(batch, trace=True))
     return summarise(scores)
 
@@ -117,6 +118,14 @@ def through_engine(values, ts, size, **profile):
 def test_batch_size_changes_no_digit_even_as_the_bank_gains_a_season():
     values, ts = seasonal_series(100, 24), 3600 * np.arange(100)
     reports = [through_engine(values, ts, size, shadow=[{"kind": "mean"}]) for size in (1, 7, 100)]
+    assert len(set(map(orjson.dumps, reports))) == 1
+
+
+def test_batch_size_changes_no_digit_where_series_reach_the_same_banks_by_different_ways():
+    # The second starts with steps of two hours, so it comes to the first one's bank from a newer one.
+    hours = np.concatenate([np.arange(100), 2 * np.arange(30), 60 + np.arange(170)])
+    values, names = seasonal_series(300, 24), ["a"] * 100 + ["b"] * 200
+    reports = [through_engine(values, 3600 * hours, size, names) for size in (1, 37, 300)]
     assert len(set(map(orjson.dumps, reports))) == 1
 
 

@@ -20,7 +20,7 @@ from aftercast.files import FileError
 from aftercast.files.source import STANDARD
 from aftercast.outlook.request import Request, column_names
 from aftercast.outlook.result import OutlookColumns
-from aftercast.writing import whole_file
+from aftercast.writing import regular_target, whole_file
 
 # Leading apostrophes count too, so that removing one from such a cell always gives the text back.
 _FORMULA = re.compile(rb"['\s]*[=+\-@\t\r]")
@@ -81,6 +81,11 @@ def iso_times(outlook: OutlookColumns) -> list[str]:
         endings = (f"{'+-'[m < 0]}{abs(m) // 60:02}:{abs(m) % 60:02}" for m in offsets.astype(int).tolist())
         texts = [text.replace("Z", ending) for text, ending in zip(texts, endings, strict=True)]
     return texts
+
+
+def is_stream(path: Path) -> bool:
+    """Whether a write may have to wait for a reader."""
+    return path == STANDARD or regular_target(path) is None
 
 
 @contextmanager

@@ -14,6 +14,8 @@ from aftercast.beside import Later, ahead, behind
 from aftercast.driver import fit_pool
 from aftercast.driver.driver import Driver
 from aftercast.engine.series_copy import SeriesCopy
+from aftercast.engine.state.layout import Layout
+from aftercast.engine.step.traces import row_bytes
 from aftercast.entries.batch import Batch, Refusal, select
 from aftercast.entries.foresight import Numbered, with_foresight
 from aftercast.entries.results import Results, observed
@@ -23,8 +25,8 @@ from aftercast.settings import Settings
 
 #: Batches grow and shrink between these sizes to take about this long, so that progress moves.
 _SMALLEST, _LARGEST, _BATCH_SECONDS = 8, 16_384, 0.25
-#: They also shrink if their results take more than this, as with a long horizon.
-_BATCH_BYTES = 2**24
+#: They also stay so small that their results take no more than this, as with a long horizon.
+_BATCH_BYTES = 2**25
 #: More than a block of a file gives, since the first of those takes as long to read as the whole block.
 _READ_AHEAD = 8
 
@@ -56,8 +58,12 @@ class FileRun:
         #: Each hears every batch and its traced results, while the engine goes on, so it must not read that.
         #: Without one, nothing is traced.
         self.listeners: list[Callable[[Batch, Results], None]] = []
+        #: Listeners that may wait for ever, as on a pipe. They run on this thread, which Ctrl-C interrupts.
+        self.blocking: list[Callable[[Batch, Results], None]] = []
         self.parser = settings.parser()
         self._origins = Origins({})
+        self._row_bytes = row_bytes(list(map(Layout.largest, settings.resolved())), scored=True)
+        self._largest = max(min(_BATCH_BYTES // self._row_bytes, _LARGEST), _SMALLEST)
         self._done, self._size = 0, _SMALLEST
 
     def run(self, rows: Iterable[ParsedRows], progress: OnProgress = lambda *_: None) -> None:
@@ -96,14 +102,16 @@ class FileRun:
             results = self.engine.process(batch, lambda: progress(self._done, True), trace=trace)
             learned = observed(batch, results)[1]
             if trace:
-                later(partial(self._tell, batch, results), learned.nbytes)
+                later(partial(self._tell, batch, results), len(learned.numbers) * self._row_bytes)
+            for listener in self.blocking:
+                listener(batch, results)
             refused += [(own[row], why) for row, why in results.refused.items() if own[row] != -1]
             self.ignored += len(learned.ignored)
             self._done += len(own) - (own.count(-1) if self._foresight else 0)
-            if time.perf_counter() - started > _BATCH_SECONDS or learned.nbytes > _BATCH_BYTES:
+            if time.perf_counter() - started > _BATCH_SECONDS:
                 self._size = max(self._size // 2, _SMALLEST)
             elif len(part) == self._size:
-                self._size = min(2 * self._size, _LARGEST)
+                self._size = min(2 * self._size, self._largest)
             progress(self._done, False)
         return refused
 

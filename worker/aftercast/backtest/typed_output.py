@@ -125,10 +125,11 @@ class _Parquet:
     def _flush(self) -> None:
         from pyarrow.parquet import ParquetWriter
 
-        if self._held:
-            self._writer = self._writer or ParquetWriter(self._file, self._held[0].schema)
-            self._writer.write_table(pa.Table.from_batches(self._held))
-            self._held, self._rows = [], 0
+        # Rows that fail are not held, or closing would fail again and hide the cause.
+        held, self._held, self._rows = self._held, [], 0
+        if held:
+            self._writer = self._writer or ParquetWriter(self._file, held[0].schema)
+            self._writer.write_table(pa.Table.from_batches(held))
 
 
 class _Workbook:

@@ -35,6 +35,8 @@ def shut_down() -> None:
 
 def submit(chain: Sequence[Callable[[Floats, int], Fit]], values: Floats, first_tick: int) -> Future[Fitted]:
     global _pool
+    from multiprocessing import resource_tracker
+
     import loky
 
     with _pool_lock:
@@ -42,7 +44,13 @@ def submit(chain: Sequence[Callable[[Floats, int], Fit]], values: Floats, first_
             timeout=300, initializer=_serve_parent, initargs=(os.getpid(),), env=_ONE_THREAD
         )
         assert _pool is not None
-        return _pool.submit(_fit_chain, chain, values, first_tick)
+        # A process that starts now inherits the mask, so Ctrl-C cannot end it before `_serve_parent` runs.
+        resource_tracker.ensure_running()  # loky would start it, which clears the mask.
+        usual = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+        try:
+            return _pool.submit(_fit_chain, chain, values, first_tick)
+        finally:
+            signal.pthread_sigmask(signal.SIG_SETMASK, usual)
 
 
 def _serve_parent(parent: int) -> None:
@@ -54,9 +62,8 @@ def _serve_parent(parent: int) -> None:
         os._exit(0)
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    if os.name == "posix":
-        signal.signal(signal.SIGHUP, signal.SIG_IGN)
-        os.nice(5)
+    signal.signal(signal.SIGHUP, signal.SIG_IGN)
+    os.nice(5)
     threading.Thread(target=watch, daemon=True).start()
 
 

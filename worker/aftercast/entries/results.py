@@ -37,7 +37,7 @@ NO_OBSERVATION = Refusal("", "")
 
 @dataclass(slots=True)
 class Trace:
-    """What was forecast for the values in some rows of a batch: those whose series share a layout.
+    """What was forecast for the values in some rows of a batch, whose series share a layout.
 
     Arrays are indexed by position in `rows`, then by steps ahead less one. NaN marks no forecast.
     """
@@ -83,15 +83,8 @@ class Results:
     doubts: list[int] = field(default_factory=list)
     #: The rows whose values were ignored.
     ignored: list[int] = field(default_factory=list)
-    #: Filled when `process` is asked to trace.
+    #: Filled when `process` is asked to trace. Taken in turn, they have each series' rows in order.
     traces: list[Trace] = field(default_factory=list)
-
-    @property
-    def nbytes(self) -> int:
-        """About how much memory it holds."""
-        traced = (a for t in self.traces for a in (t.forecasts, t.weights, t.combined, t.lower, t.upper))
-        texts = chain(self.models or (), self.path or ())
-        return self.numbers.nbytes + sum(array.nbytes for array in traced) + sum(map(len, texts))
 
     def ticks(self, rows: int) -> NDArray[np.int64]:
         """The tick of each of the batch's `rows` according to the traces, or 0 if it was not scored."""

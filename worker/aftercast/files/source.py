@@ -165,8 +165,7 @@ class _View(io.RawIOBase):
         return self._at
 
     def readinto(self, buffer: Any) -> int:
-        os.lseek(self._fd, self._at, os.SEEK_SET)
-        chunk = os.read(self._fd, len(buffer))
+        chunk = os.pread(self._fd, len(buffer), self._at)
         self._at += len(chunk)
         if not chunk and self._rest:
             chunk = self._rest(len(buffer))

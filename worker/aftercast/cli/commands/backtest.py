@@ -62,6 +62,7 @@ def backtest(
     regressors: RegressorsOption = None,
 ) -> None:
     """Score the forecasts that the worker would publish for a file. Needs no Redis."""
+    from aftercast.backtest.csv_output import is_stream
     from aftercast.backtest.outputs import write_entries
     from aftercast.files import FileError
     from aftercast.files.source import STANDARD
@@ -94,8 +95,8 @@ def backtest(
             page = Report(len(rows.sizes))
             if report:
                 run.listeners.append(page.add)
-            if output:
-                run.listeners.append(output)
+            if out and output:
+                (run.blocking if is_stream(out) else run.listeners).append(output)
             running.run_through(run, rows, spans)
             if not run.scores:
                 running.note_rows(run, table, step is not None)

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import orjson
+from numpy.typing import NDArray
 
 from aftercast.compiled.arrays import Floats
 from aftercast.engine.parts.distances import LOWER, MEANS, PATH_CELLS, TARGET, UPPER
@@ -19,12 +20,11 @@ _MODEL_TEXT, _STEP_TEXT = 76, 104
 _COPIES = 4
 
 
-def issued_bytes(layout: Layout) -> int:
-    """The working memory for one entry of a batch, where the output has `models` or `path`."""
-    text = layout.horizon * _STEP_TEXT
-    if layout.profile.detail:
-        text += sum(len(name.encode()) + _MODEL_TEXT for name in layout.names)
-    return _COPIES * (8 * _cells(layout, scored=False) + text)
+def row_bytes(layouts: Sequence[Layout], *, scored: bool = False) -> int:
+    """The working memory for each entry's `models`, `path` and traces. All take as much as the widest."""
+    verbose = any(layout.profile.detail or layout.horizon != 1 for layout in layouts)
+    issued = max(map(_issued_bytes, layouts)) if verbose else 0
+    return issued + (8 * max(_cells(layout, scored) for layout in layouts) if scored else 0)
 
 
 def with_room(traced: Floats, layouts: Sequence[Layout], *, scored: bool) -> Floats:
@@ -57,22 +57,29 @@ def read_pending(layout: Layout, rows: Any, ticks: Floats, pending: Floats, expe
     )
 
 
-def read_scored(traced: Floats, layouts: Sequence[Layout]) -> Iterator[Trace]:
+def read_scored(traced: Floats, slots: Floats, layouts: Sequence[Layout]) -> Iterator[Trace]:
     """The forecasts made for each row's value. They are NaN where a distance has kept none."""
-    for layout, rows, cells in _by_layout(traced, layouts, scored=True):
+    for layout, rows, cells in _by_layout(traced, slots, layouts, scored=True):
         pending = cells.reshape(len(rows), layout.horizon, layout.pending_cells)
         pending[pending[..., TARGET] != traced[rows, TRACE_TICK, None]] = np.nan
         yield read_pending(layout, rows, traced[rows, TRACE_TICK], pending, traced[rows, TRACE_EXPECTED] > 0)
 
 
-def write_issued(traced: Floats, layouts: Sequence[Layout], results: Results) -> None:
+def write_issued(traced: Floats, slots: Floats, layouts: Sequence[Layout], results: Results) -> None:
     """Fill in the `models` and `path` of results that have those."""
-    for layout, rows, cells in _by_layout(traced, layouts, scored=False):
+    for layout, rows, cells in _by_layout(traced, slots, layouts, scored=False):
         pending, paths = cells[:, None, : layout.pending_cells], cells[:, layout.pending_cells :]
         if results.models and layout.profile.detail:
             _write_models(read_pending(layout, rows, traced[rows, TRACE_TICK], pending), results.models)
         if results.path:
             _write_paths(rows, paths.reshape(len(rows), layout.horizon, PATH_CELLS), results.path)
+
+
+def _issued_bytes(layout: Layout) -> int:
+    text = layout.horizon * _STEP_TEXT
+    if layout.profile.detail:
+        text += sum(len(name.encode()) + _MODEL_TEXT for name in layout.names)
+    return _COPIES * (8 * _cells(layout, scored=False) + text)
 
 
 def _cells(layout: Layout, scored: bool) -> int:
@@ -82,14 +89,29 @@ def _cells(layout: Layout, scored: bool) -> int:
 
 
 def _by_layout(
-    traced: Floats, layouts: Sequence[Layout], *, scored: bool
+    traced: Floats, slots: Floats, layouts: Sequence[Layout], *, scored: bool
 ) -> Iterator[tuple[Layout, Any, Floats]]:
-    """Each layout's rows, and their cells from TRACE_PENDING on."""
-    numbers, numbered = traced[:, TRACE_LAYOUT], {layout.number: layout for layout in layouts}
-    for number in np.unique(numbers[~np.isnan(numbers)]):
-        layout, rows = numbered[int(number)], np.flatnonzero(numbers == number)
+    """Groups of rows that share a layout, and their cells from TRACE_PENDING on."""
+    numbers, numbered = traced[:, TRACE_LAYOUT].copy(), {layout.number: layout for layout in layouts}
+    for rows in _groups(numbers, slots):
+        layout = numbered[int(numbers[rows[0]])]
         own = traced[:, TRACE_PENDING : TRACE_PENDING + _cells(layout, scored)]
         yield layout, rows, own if len(rows) == len(traced) else own[rows]
+
+
+def _groups(numbers: Floats, slots: Floats) -> Iterator[NDArray[np.intp]]:
+    """The rows that have each number. A series' rows stay in order, so a number may need several groups."""
+    rows = np.flatnonzero(~np.isnan(numbers))
+    while len(rows):
+        different, later = np.unique(numbers[rows]), rows[:0]
+        if len(different) > 1:
+            ordered = rows[np.argsort(slots[rows], kind="stable")]
+            same = np.append(False, np.diff(slots[ordered]) == 0)
+            falls = np.cumsum(same & (np.diff(numbers[ordered], prepend=0) < 0))
+            waits = falls > np.maximum.accumulate(np.where(same, 0, falls))
+            rows, later = np.sort(ordered[~waits]), np.sort(ordered[waits])
+        yield from filter(len, (rows[numbers[rows] == number] for number in different))
+        rows = later
 
 
 def _write_models(trace: Trace, out: list[bytes]) -> None:

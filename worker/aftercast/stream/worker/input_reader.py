@@ -9,7 +9,7 @@ import numpy as np
 
 from aftercast.compiled.arrays import Floats
 from aftercast.engine.state.layout import Layout
-from aftercast.engine.step.traces import issued_bytes
+from aftercast.engine.step.traces import row_bytes
 from aftercast.settings.schema import Settings
 from aftercast.stream.connection.errors import Interrupted
 from aftercast.stream.connection.link import Link, pairs
@@ -59,9 +59,8 @@ def _order(entry_id: bytes) -> tuple[int, ...]:
 
 def batch_limit(settings: Settings) -> int:
     """The most entries in a batch: `worker.batch_size`, or fewer if their output would be large."""
-    verbose = any(profile.detail or profile.horizon != 1 for profile in settings.resolved())
     layouts = list(map(Layout.largest, settings.resolved()))
-    largest = max(map(issued_bytes, layouts)) if verbose else 1
+    largest = row_bytes(layouts) or 1
     if (released := max(layout.gatherer.most_released if layout.gatherer else 1 for layout in layouts)) > 1:
         largest = max(largest, PLAIN_BYTES) * released
     return min(settings.worker.batch_size, max(1, OUTPUT_BYTES // largest))
