@@ -32,7 +32,8 @@ def steady(seed=0):
 @pytest.mark.parametrize("width", [360, 1280])
 def test_it_says_what_is_unusual_now_since_when_and_what_was_expected(redis_url, visit, width):
     with site(redis_url) as web:
-        outage = [*steady(), *np.random.default_rng(1).normal(100, 5, 30), 99]
+        # It leaves next to nothing, which is unusual on any day of the week.
+        outage = [*steady(), *np.random.default_rng(1).normal(20, 5, 30), 19]
         web.publish(
             minutes("orders", outage) + minutes("calm", steady()) + minutes("quit", steady(), ago=190)
         )
@@ -42,7 +43,7 @@ def test_it_says_what_is_unusual_now_since_when_and_what_was_expected(redis_url,
         assert page.locator("#grid bdi").all_inner_texts() == ["orders", "quit", "calm"]
         orders, quit, _ = page.locator("#grid a").all_inner_texts()
         assert re.search(r"Unusual now, since .* \(3[01] minutes ago\)", orders)
-        band = re.search(r"Last value 99, \d+ seconds ago; expected ([\d.]+) to ([\d.]+)\.", orders)
+        band = re.search(r"Last value 19, \d+ seconds ago; expected ([\d.]+) to ([\d.]+)\.", orders)
         assert 400 < float(band[1]) < 495 < 505 < float(band[2]) < 600
         assert re.search(r"Silent. Last value [\d.]+, 3 hours ago", quit)
         assert page.evaluate(CUT_OFF) == []

@@ -161,6 +161,12 @@ def test_the_labelled_streams_score_at_least_70():
     assert nab.score(tallies, sum(len(s.windows) for s in streams)) >= 70
 
 
+@pytest.mark.parametrize("day", range(7))
+def test_a_fall_on_a_series_first_day_is_flagged_on_any_day_of_the_week(day):
+    values = np.random.default_rng(day).normal(500, 5, 230) - 400 * (np.arange(230) >= 200)
+    assert flagged_rows(START + day * DAY + 60 * np.arange(230), values) == [200]
+
+
 def test_the_first_weekend_follows_the_profiles_clock():
     """Saturday begins in Auckland while it is still Friday in UTC."""
     series = healthy("weekend steps", 300, 9, 2000)

@@ -153,7 +153,8 @@ def untried_day(block: Cells, layout: Cells, work: Cells) -> int:
     weekday = (local // DAY + 3.0) % WEEK
     if days <= 1.0 and local % DAY < DAWN and local % HALF_HOUR < time[clock.STEP]:
         return FIRST_NIGHT
-    if weekday >= SATURDAY and days < WEEK:
+    began_today = (work[NOW] - 1.0) * time[clock.STEP] <= local % DAY
+    if weekday >= SATURDAY and days < WEEK and not began_today:
         return FIRST_WEEKEND
     return MONDAY_AFTER if weekday == MONDAY and days > 2.0 else 0
 
