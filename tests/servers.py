@@ -8,6 +8,7 @@ import time
 import urllib.error
 import urllib.request
 from contextlib import ExitStack
+from itertools import cycle
 from pathlib import Path
 
 import pytest
@@ -16,6 +17,8 @@ import redis
 from aftercast.stream.connection.embedded import free_port, server_binary
 
 COMMAND = [sys.executable, "-m", "aftercast"]
+#: This process's share of the ports below those that the system picks, as it does for an embedded server.
+_HTTP_PORTS = cycle(range(12_000 + os.getpid() % 100, 32_000, 100))
 
 
 def wait_for(condition, seconds=60):
@@ -73,7 +76,7 @@ class Run:
     """An `aftercast run` process. `config` is TOML text; with no `url` it starts its embedded server."""
 
     def __init__(self, directory, url=None, config="", arguments=()):
-        self.http = f"127.0.0.1:{free_port()}"
+        self.http = f"127.0.0.1:{free_port(next(_HTTP_PORTS))}"
         stem = directory / f"run-{time.monotonic_ns()}"
         self.config, self._log = stem.with_suffix(".toml"), stem.with_suffix(".log")
         self.data = directory / "embedded"
