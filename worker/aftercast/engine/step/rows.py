@@ -102,7 +102,7 @@ class BatchRows:
         if self._scored.size:
             results.traces = list(traces.read_scored(self._scored, cells[:, SLOT], layouts))
         if self._issued.size:
-            traces.write_issued(self._issued, cells[:, SLOT], layouts, results)
+            traces.write_issued(self._issued, layouts, results)
 
     def _firsts(self, rows: NDArray[np.intp]) -> list[int]:
         return sorted(rows[np.unique(self.cells[rows, SLOT], return_index=True)[1]].tolist())

@@ -59,15 +59,17 @@ def read_pending(layout: Layout, rows: Any, ticks: Floats, pending: Floats, expe
 
 def read_scored(traced: Floats, slots: Floats, layouts: Sequence[Layout]) -> Iterator[Trace]:
     """The forecasts made for each row's value. They are NaN where a distance has kept none."""
-    for layout, rows, cells in _by_layout(traced, slots, layouts, scored=True):
-        pending = cells.reshape(len(rows), layout.horizon, layout.pending_cells)
-        pending[pending[..., TARGET] != traced[rows, TRACE_TICK, None]] = np.nan
-        yield read_pending(layout, rows, traced[rows, TRACE_TICK], pending, traced[rows, TRACE_EXPECTED] > 0)
+    for turn in _in_turns(traced, slots):
+        for layout, rows, cells in _by_layout(traced, turn, layouts, scored=True):
+            ticks = traced[rows, TRACE_TICK]
+            pending = cells.reshape(len(rows), layout.horizon, layout.pending_cells)
+            pending[pending[..., TARGET] != ticks[:, None]] = np.nan
+            yield read_pending(layout, rows, ticks, pending, traced[rows, TRACE_EXPECTED] > 0)
 
 
-def write_issued(traced: Floats, slots: Floats, layouts: Sequence[Layout], results: Results) -> None:
+def write_issued(traced: Floats, layouts: Sequence[Layout], results: Results) -> None:
     """Fill in the `models` and `path` of results that have those."""
-    for layout, rows, cells in _by_layout(traced, slots, layouts, scored=False):
+    for layout, rows, cells in _by_layout(traced, _written(traced), layouts, scored=False):
         pending, paths = cells[:, None, : layout.pending_cells], cells[:, layout.pending_cells :]
         if results.models and layout.profile.detail:
             _write_models(read_pending(layout, rows, traced[rows, TRACE_TICK], pending), results.models)
@@ -88,30 +90,32 @@ def _cells(layout: Layout, scored: bool) -> int:
     return layout.pending_cells + layout.horizon * PATH_CELLS
 
 
+def _written(traced: Floats) -> NDArray[np.intp]:
+    return np.flatnonzero(~np.isnan(traced[:, TRACE_LAYOUT]))
+
+
+def _in_turns(traced: Floats, slots: Floats) -> Iterator[NDArray[np.intp]]:
+    """The written rows, in parts within which no series moves to a layout of a lower number."""
+    rows, numbers = _written(traced), traced[:, TRACE_LAYOUT].copy()
+    while len(rows) and np.ptp(numbers[rows]):
+        ordered = rows[np.argsort(slots[rows], kind="stable")]
+        same = np.append(False, np.diff(slots[ordered]) == 0)
+        falls = np.cumsum(same & (np.diff(numbers[ordered], prepend=0) < 0))
+        waits = falls > np.maximum.accumulate(np.where(same, 0, falls))
+        yield np.sort(ordered[~waits])
+        rows = np.sort(ordered[waits])
+    yield rows
+
+
 def _by_layout(
-    traced: Floats, slots: Floats, layouts: Sequence[Layout], *, scored: bool
+    traced: Floats, among: NDArray[np.intp], layouts: Sequence[Layout], *, scored: bool
 ) -> Iterator[tuple[Layout, Any, Floats]]:
-    """Groups of rows that share a layout, and their cells from TRACE_PENDING on."""
-    numbers, numbered = traced[:, TRACE_LAYOUT].copy(), {layout.number: layout for layout in layouts}
-    for rows in _groups(numbers, slots):
-        layout = numbered[int(numbers[rows[0]])]
+    """Each layout's rows `among` these, by its number, and their cells from TRACE_PENDING on."""
+    numbers, numbered = traced[among, TRACE_LAYOUT], {layout.number: layout for layout in layouts}
+    for number in np.unique(numbers):
+        layout, rows = numbered[int(number)], among[numbers == number]
         own = traced[:, TRACE_PENDING : TRACE_PENDING + _cells(layout, scored)]
         yield layout, rows, own if len(rows) == len(traced) else own[rows]
-
-
-def _groups(numbers: Floats, slots: Floats) -> Iterator[NDArray[np.intp]]:
-    """The rows that have each number. A series' rows stay in order, so a number may need several groups."""
-    rows = np.flatnonzero(~np.isnan(numbers))
-    while len(rows):
-        different, later = np.unique(numbers[rows]), rows[:0]
-        if len(different) > 1:
-            ordered = rows[np.argsort(slots[rows], kind="stable")]
-            same = np.append(False, np.diff(slots[ordered]) == 0)
-            falls = np.cumsum(same & (np.diff(numbers[ordered], prepend=0) < 0))
-            waits = falls > np.maximum.accumulate(np.where(same, 0, falls))
-            rows, later = np.sort(ordered[~waits]), np.sort(ordered[waits])
-        yield from filter(len, (rows[numbers[rows] == number] for number in different))
-        rows = later
 
 
 def _write_models(trace: Trace, out: list[bytes]) -> None:
