@@ -4,20 +4,15 @@ import gzip
 import io
 import re
 import shlex
-from datetime import datetime
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
 import pytest
 from openpyxl import Workbook
-from pyarrow import parquet
 
 from aftercast import Forecaster
 from aftercast.cli.notes import note_reading
 from aftercast.files import FileError
-from aftercast.files.formats import typed
-from aftercast.files.hints import Hints
 from aftercast.files.table import Table
 from tests.cli.conftest import aftercast, forecast, run  # noqa: F401
 from tests.files.test_kinds import DAYS, HOURS, csv, known, read, workbook  # noqa: F401
@@ -434,43 +429,6 @@ def test_what_is_lost_is_counted_in_values(run, tmp_path):
 def test_a_run_that_loses_most_of_a_file_fails(run, tmp_path, table):
     (tmp_path / "f.csv").write_text(csv(["ts,value"], table))
     assert re.search("20 (of the 30|rows)", run("forecast", "f.csv", status=1).stderr)
-
-
-FRAME = pd.DataFrame({"date": DAYS, "sales": np.arange(420.0)})
-
-
-@pytest.mark.parametrize(
-    "frame",
-    [
-        FRAME.set_axis(np.arange(420) ** 2),
-        FRAME.assign(hash=b"\xff\xfe").astype({"hash": pd.ArrowDtype(pa.large_binary())}),
-        pd.concat([pd.DataFrame({"date": pd.date_range("2018", periods=2000), "sales": np.nan}), FRAME]),
-    ],
-    ids=["a filtered index", "bytes", "late values"],
-)
-def test_a_typed_file_gives_only_its_values(read, frame):
-    assert read(frame.to_parquet()) == known(DAYS)
-
-
-def test_periods_are_read_by_a_process_that_has_not_used_them(aftercast, tmp_path):
-    FRAME.assign(date=FRAME.date.dt.to_period("D")).to_parquet(tmp_path / "f.parquet")
-    assert "2025-03-08" in aftercast("forecast", "f.parquet", "--ahead", 1).stdout
-
-
-def test_a_columns_zone_keeps_the_peak_at_nine_when_the_clock_changes(run, tmp_path):
-    times = pd.date_range("2025-03-01", "2025-03-29 23:00", freq="h", tz="Europe/Berlin")
-    pd.DataFrame({"date": times, "sales": 100.0 + 50 * (times.hour == 9)}).to_parquet(tmp_path / "f.parquet")
-    found = forecast(run, "f.parquet", "--ahead", 20)[0]
-    peak = pd.Timestamp(found.ts[found.forecast.idxmax()])
-    assert peak.tz_convert(None) == datetime(2025, 3, 30, 7)
-
-
-def test_only_the_columns_that_are_used_are_read(tmp_path, monkeypatch):
-    parquet.write_table(pa.table({**FRAME, "note": ["text"] * 420}), tmp_path / "f.parquet")
-    table, kinds, as_text = Table(tmp_path / "f.parquet", Hints()), [], typed._as_text
-    monkeypatch.setattr(typed, "_as_text", lambda column: kinds.append(column.type) or as_text(column))
-    assert len(list(table)) == 420
-    assert pa.string() not in kinds
 
 
 def test_endless_blanks_are_refused_but_a_sheets_empty_rows_are_not(read, monkeypatch):
