@@ -208,9 +208,9 @@ def test_a_token_is_read_for_each_request_and_follows_no_redirect(gateway, load,
     (tmp_path / "token").write_text("first")
     gateway.faults = [replace]
     load(gateway.url, "load", token_file=tmp_path / "token", tenant="shop", history=60)
-    assert [headers["Authorization"] for *_, headers in gateway.requests] == ["Bearer first"] * 2 + [
-        "Bearer second"
-    ]
+    tokens = [headers["Authorization"] for *_, headers in gateway.requests]
+    # If a step ends meanwhile, the server's clock is read again, so the number of later requests varies.
+    assert (tokens[:2], set(tokens[2:])) == (["Bearer first"] * 2, {"Bearer second"})
     assert gateway.requests[0][2]["X-Scope-OrgID"] == "shop"
     gateway.faults = [lambda _: (302, b"", {"Location": f"{gateway.url}/elsewhere"})]
     with pytest.raises(PrometheusError, match=r"302.*elsewhere"):
