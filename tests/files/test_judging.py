@@ -14,10 +14,8 @@ from aftercast import Forecaster
 from aftercast.cli.notes import note_reading
 from aftercast.files import FileError
 from aftercast.files.table import Table
-from tests.cli.conftest import aftercast, forecast, run  # noqa: F401
-from tests.files.test_kinds import DAYS, HOURS, csv, known, read, workbook  # noqa: F401
-
-# ruff: noqa: F811
+from tests.cli.conftest import forecast
+from tests.files.building import DAYS, HOURS, csv, known, workbook
 
 MONTHS = list(pd.date_range("2000", periods=240, freq="MS"))
 WEEKS = list(pd.date_range("2017-01-02", periods=156, freq="7D"))

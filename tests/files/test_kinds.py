@@ -12,47 +12,9 @@ import pandas as pd
 import pytest
 from openpyxl import Workbook
 
-from aftercast.entries.parser import EntrySettings, Parser
 from aftercast.files import FileError
-from aftercast.files.hints import Hints
 from aftercast.files.table import Table
-
-START = datetime(2024, 1, 13)
-HOURS = [START + timedelta(hours=hour) for hour in range(72)]
-DAYS = [START + timedelta(days=day) for day in range(420)]
-
-
-def csv(header, rows, between=","):
-    return "\n".join(between.join(map(str, row)) for row in [header, *rows] if row) + "\n"
-
-
-def known(times, name="f", first=0):
-    return {name: [(at, first + float(index)) for index, at in enumerate(times)]}
-
-
-@pytest.fixture
-def read(tmp_path):
-    """Each series' times and values, none of which may be refused."""
-
-    def read(content, **hints):
-        (tmp_path / "f.csv").write_bytes(content if isinstance(content, bytes) else content.encode())
-        found = {}
-        for _, parsed in Table(tmp_path / "f.csv", Hints(**hints)).parsed(Parser(EntrySettings())):
-            assert not parsed.refused
-            for name, ts, value in zip(parsed.batch.series, parsed.batch.ts, parsed.batch.value, strict=True):
-                at = None if np.isnan(ts) else datetime(1970, 1, 1) + timedelta(microseconds=ts)
-                found.setdefault(name, []).append((at, value))
-        return found
-
-    return read
-
-
-def workbook(rows):
-    book, file = Workbook(), io.BytesIO()
-    for row in rows:
-        book.active.append(row)
-    book.save(file)
-    return file.getvalue()
+from tests.files.building import DAYS, HOURS, START, csv, known, workbook
 
 
 def zipped(**members):

@@ -11,11 +11,8 @@ from pyarrow import parquet
 from aftercast.files.formats import typed
 from aftercast.files.hints import Hints
 from aftercast.files.table import Table
-from tests.cli.conftest import aftercast, forecast, run  # noqa: F401
-from tests.files.test_kinds import DAYS, known, read  # noqa: F401
-
-# ruff: noqa: F811
-
+from tests.cli.conftest import forecast
+from tests.files.building import DAYS, known
 
 FRAME = pd.DataFrame({"date": DAYS, "sales": np.arange(420.0)})
 
