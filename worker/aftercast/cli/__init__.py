@@ -3,6 +3,7 @@
 import atexit
 import gc
 import io
+import os
 import sys
 from typing import Annotated
 
@@ -82,4 +83,6 @@ def main() -> None:
     # A worker's batch, too, makes thousands of short-lived lists and no cycles.
     gc.set_threshold(20_000)
     atexit.register(gc.freeze)
+    # Our matrices are too small to share out, and OpenBLAS's threads spin on every core as it loads.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     app(prog_name="aftercast")
