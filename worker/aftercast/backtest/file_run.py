@@ -9,6 +9,8 @@ from contextlib import closing
 from functools import partial
 from typing import NamedTuple
 
+import numpy as np
+
 from aftercast.backtest.origins import Origins
 from aftercast.beside import Later, ahead, behind
 from aftercast.driver import fit_pool
@@ -67,6 +69,7 @@ class FileRun:
         self._done, self._size = 0, _SMALLEST
 
     def run(self, rows: Iterable[ParsedRows], progress: OnProgress = lambda *_: None) -> None:
+        _keep_freed_memory()
         try:
             with behind() as later, closing(ahead(self._read(rows), _READ_AHEAD)) as batches:
                 for lines, batch, pieces, refused in batches:
@@ -121,3 +124,11 @@ class FileRun:
 
     def _at_origin(self, copy: SeriesCopy) -> None:
         """Called in turn with the listeners."""
+
+
+def _keep_freed_memory() -> None:
+    """Have glibc reuse a batch's arrays for the next, which would otherwise fault their pages in anew.
+
+    It keeps up to twice the largest block under 32 MiB that has been freed: see mallopt(3).
+    """
+    np.empty(31 * 2**20, np.uint8)
