@@ -112,6 +112,22 @@ def test_the_last_row_of_a_long_file_can_settle_the_first(table):
     assert texts(table(content + "z;01/13/2024;0,5\n"))[0] == "s0 2024-01-02 1234"
 
 
+def beside(others):
+    return "ts\tvalue\tother\n" + "".join(f"202{i}-01-01\t183.057\t{cell}\n" for i, cell in enumerate(others))
+
+
+@pytest.mark.parametrize("others", [("868.395", "1.773.525"), ("3", "", "12,5")])
+def test_no_decimal_point_is_guessed_beside_a_column_that_cannot_have_one(table, others):
+    with pytest.raises(FileError, match=r"may be 183\.057 or 183057"):
+        table(beside(others))
+    assert texts(table(beside(others), decimal=","))[0] == "sales 2020-01-01 183057"
+
+
+@pytest.mark.parametrize("other", ["1,773,525", "192.168.100.101", "01.02.2024", "1.2.3", "red, small", ".."])
+def test_other_columns_with_points_and_commas_leave_the_guess_alone(table, other):
+    assert texts(table(beside([other, other])))[0] == "sales 2020-01-01 183.057"
+
+
 def test_flags_settle_what_the_file_does_not(table):
     content = "a:b:c:d\n01/02/2024:Łódź:1.234:9\n".encode("cp1250")
     named = {"time_column": ["A"], "series_column": ["2"], "value_column": ["c"]}

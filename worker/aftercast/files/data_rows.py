@@ -57,6 +57,8 @@ class DataRows:
         self._heading, self._after = header.names, sample[header.skip - 1][0] if header.skip else 0
         self.header_line, self._one_table = header.line, bool(hints.header_line)
         names, data, stated = header.names, sample[header.skip : header.end], rows.stated
+        #: The table's first rows of data, as the file has them.
+        self.first_rows = [cells for _, cells in data if is_data(cells)]
         if self.grid:
             names, data = self.grid.names, self.grid.unfold(CellBlock.of(data, len(names or ()))).rows()
             hints, stated = replace(hints, time_format=None), {}

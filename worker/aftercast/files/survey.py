@@ -27,9 +27,8 @@ class Survey:
         columns.check_values()
         self._chosen = bool(hints.value_column)
         self._places = [*columns.values, *columns.known]
-        self.numbers = Numbers(
-            [columns.names[place] for place in self._places], codes=not (columns.plain or hints.events)
-        )
+        headings = [columns.names[place] for place in self._places]
+        self.numbers = Numbers(headings, codes=not (columns.plain or hints.events), rows=rows.first_rows)
         self.dates = Dates(hints.day_first, unit)
         count, odd, last = 0, 0, None
         ends: list[CellBlock] = []

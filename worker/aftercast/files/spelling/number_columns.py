@@ -3,6 +3,7 @@
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 from decimal import Decimal
+from itertools import zip_longest
 from typing import NamedTuple
 
 import numpy as np
@@ -47,9 +48,12 @@ class ReadNumbers(NamedTuple):
 class Numbers:
     """Call `see` on each block, then `settle`, then `read`. The columns' cells come row after row."""
 
-    def __init__(self, headings: Sequence[str], codes: bool = False) -> None:
-        """With `codes`, a number such as -999 is a missing value in a column that has none near it."""
-        self._headings, self._seeks_codes = headings, codes
+    def __init__(self, headings: Sequence[str], codes: bool = False, rows: Sequence[list[str]] = ()) -> None:
+        """With `codes`, a number such as -999 is a missing value in a column that has none near it.
+
+        `rows` are the table's first, whole. Their other columns can speak against a guess at the mark.
+        """
+        self._headings, self._seeks_codes, self._rows = headings, codes, rows
         #: By column: the code that is nearest to 0, the lowest other number, and how many are codes.
         self._code, self._lowest = np.full(len(headings), -np.inf), np.full(len(headings), np.inf)
         self._coded = np.zeros(len(headings), np.intp)
@@ -209,12 +213,24 @@ class Numbers:
         # The numbers leave it open, so the separator decides: commas between cells imply a decimal point.
         if not commas and separator == "," and mark == ".":
             return ".", None
-        if not commas and (separator == "," or (separator != ";" and mark == "." and not self._has_integers)):
+        likely = separator != ";" and mark == "." and not self._has_integers
+        if not commas and (separator == "," or (likely and not _has_comma_column(self._rows))):
             return ".", f"{cell} as {read_number(cell, '.')} (--decimal)"
         raise FileError(
             f"{label}, line {line}: {cell!r} may be {read_number(cell, '.')} or {read_number(cell, ',')}, "
             "and the other numbers do not say which. Name the decimal mark: --decimal . or --decimal ,"
         )
+
+
+def _has_comma_column(rows: Sequence[list[str]]) -> bool:
+    """Whether some column is all numbers only under a decimal comma. Three points may be an IP address."""
+    for column in zip_longest(*rows, fillvalue=""):
+        telling = (cell for cell in column if "," in cell or cell.count(".") == 2)
+        if any(read_number(cell, ".") is None for cell in telling if not is_missing(cell)) and all(
+            is_missing(cell) or read_number(cell, ",") for cell in column
+        ):
+            return True
+    return False
 
 
 def _plain(text: Texts) -> tuple[Mask, Floats]:
