@@ -223,12 +223,13 @@ class Numbers:
 
 
 def _has_comma_column(rows: Sequence[list[str]]) -> bool:
-    """Whether some column is all numbers only under a decimal comma. Three points may be an IP address."""
+    """Whether some column can be read with a decimal comma, and cannot with a decimal point."""
     for column in zip_longest(*rows, fillvalue=""):
-        telling = (cell for cell in column if "," in cell or cell.count(".") == 2)
-        if any(read_number(cell, ".") is None for cell in telling if not is_missing(cell)) and all(
-            is_missing(cell) or read_number(cell, ",") for cell in column
-        ):
+        cells = [cell for cell in column if not is_missing(cell)]
+        # 12,5 and 1.773.525 are evidence. 192.168.100.101 is not, since it may be an IP address.
+        evidence = (cell for cell in cells if "," in cell or cell.count(".") == 2)
+        rules_out_point = any(read_number(cell, ".") is None for cell in evidence)
+        if rules_out_point and all(read_number(cell, ",") for cell in cells):
             return True
     return False
 
